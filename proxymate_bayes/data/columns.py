@@ -1,0 +1,87 @@
+"""Values of any type as names, and the kinds of column that hold numbers or times."""
+
+import datetime as dt
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from proxymate_bayes.errors import InputError
+
+_NUMBER_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
+
+
+def name_of(value: object) -> str:
+    """The name that a value has as a domain, segment or category.
+
+    Examples
+    --------
+    >>> name_of(7), name_of(7.0), name_of("007"), name_of(pd.Timestamp("2026-01-05"))
+    ('7', '7', '007', '2026-01-05')
+    """
+    if isinstance(value, str):
+        return str.__str__(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    if isinstance(value, Decimal) and value.is_finite() and value == int(value):
+        return str(int(value))
+    if isinstance(value, np.datetime64):
+        value = pd.Timestamp(value)
+    if isinstance(value, dt.datetime) and value is not pd.NaT and value.time() == dt.time():
+        return value.date().isoformat()
+    return str(value)
+
+
+def distinct(series: pd.Series, column: str) -> tuple[np.ndarray, pd.Index]:
+    """Each row's code (-1 where missing) and the distinct values, by first appearance."""
+    try:
+        codes, values = pd.factorize(series)
+    except (TypeError, NotImplementedError):
+        raise InputError(
+            f"Column {column!r} holds lists or records. Give it one number or name per row."
+        ) from None
+    if isinstance(values, pd.CategoricalIndex):
+        values = values.categories.take(values.codes)
+    return codes, values
+
+
+def as_names(series: pd.Series, column: str, missing: tuple[str, ...] = ()) -> pd.Categorical:
+    """The column as categories of text, where blank cells and ``missing`` words are missing."""
+    codes, values = distinct(series, column)
+    # Iterating over an index would widen float32, and name 0.1 as 0.10000000149.
+    items: Any = values.to_numpy() if values.dtype == np.float32 else values.tolist()
+    names = [None if item != item else name_of(item) for item in items]
+    kept = [name if name and name.strip() not in ("", *missing) else None for name in names]
+    merged, categories = pd.factorize(np.array(kept, dtype=object))
+    return pd.Categorical.from_codes(
+        np.append(merged, -1)[codes], pd.Index(categories, dtype=str), validate=False
+    )
+
+
+def has_number_dtype(series: pd.Series) -> bool:
+    """Whether the column converts to floats without a look at its cells."""
+    return series.dtype.kind in "biuf"
+
+
+def holds_numbers(series: pd.Series) -> bool:
+    """Whether the column holds numbers or booleans, also as Python objects."""
+    return has_number_dtype(series) or types.infer_dtype(series) in _NUMBER_OBJECTS
+
+
+def as_days(series: pd.Series) -> np.ndarray | None:
+    """Times as days since 1970 and durations as days, or None for any other column."""
+    kind = series.dtype.kind
+    if kind == "O" and types.infer_dtype(series) in ("date", "datetime", "datetime64"):
+        kind = "M"
+    if kind == "M":
+        times = pd.to_datetime(series, utc=True).astype("datetime64[us, UTC]")
+        spans = times.to_numpy(dtype="datetime64[us]") - np.datetime64(0, "us")
+    elif kind == "m":
+        spans = series.astype("timedelta64[us]").to_numpy()
+    else:
+        return None
+    return spans / np.timedelta64(1, "D")
