@@ -173,7 +173,7 @@ def _end_of_data(
         if sum(1 for other in labels if isinstance(other, str) and other.strip() == label) > 1:
             break
         is_total = _TOTAL.fullmatch(label) and (
-            filled(row[lead : lead + 1]) or all(str(other).strip() for other in labels[:1])
+            filled(row[lead : lead + 1]) or labels.count("") <= 1
         )
         alone = len(cells) == 1 and width - lead > 1 and not _NUMBER.fullmatch(label)
         after_gap = number - tail[k - 1][0] > 1

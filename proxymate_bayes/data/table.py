@@ -17,13 +17,14 @@ from proxymate_bayes.data.columns import (
     holds_numbers,
     name_of,
 )
-from proxymate_bayes.data.contents import Contents, row_words
+from proxymate_bayes.data.contents import Contents, fold, row_words
 from proxymate_bayes.data.files import read_source
 from proxymate_bayes.data.numerals import Numerals
 from proxymate_bayes.data.read_options import ReadOptions, setting
 from proxymate_bayes.errors import InputError, listing, unknown
 
 _ROWS_SHOWN = 3
+_NAMES_COMPARED = 10_000
 
 
 def load(
@@ -106,7 +107,16 @@ class Table:
 
     def names(self, column: str) -> pd.Categorical:
         """The column as text categories in order of appearance. Only blanks are missing."""
-        return as_names(self._series(column), column, self._options.missing or ())
+        names = as_names(self._series(column), column, self._options.missing or ())
+        spellings: dict[str, str] = {}
+        for name in names.categories[:_NAMES_COMPARED]:
+            if (first := spellings.setdefault(fold(name), name)) != name:
+                self._note(
+                    f"Column {column!r} has names that differ only in case or spacing, such as "
+                    f"{first!r} and {name!r}. They were kept apart."
+                )
+                break
+        return names
 
     def covariate(self, column: str) -> np.ndarray | pd.Categorical:
         """The column as numbers if it holds numbers, and otherwise as names."""
@@ -130,9 +140,9 @@ class Table:
                 numeric = self._is_numeric(column)
                 data[column] = self.numbers(column) if numeric else self.names(column)
                 continue
-            data[column] = series.reset_index(drop=True)
             if self._options.missing:
-                data[column] = data[column].mask(self.names(column).isna())
+                series = series.mask(self.names(column).isna())
+            data[column] = series.reset_index(drop=True)
         return pd.DataFrame(data, index=pd.RangeIndex(len(self)), copy=True)
 
     def where(self, mask: np.ndarray) -> str:
@@ -197,11 +207,13 @@ class Table:
         if text.stray.any():
             rows = cells.rows(text.stray)
             marks = self._options.decimal or self._options.thousands
+            # A comma in the option would split it into several words.
+            word = next((word for word in self._examples(column, rows) if "," not in word), "?")
             raise InputError(
                 f"Column {column!r} must hold numbers, but does not in {self._quote(column, rows)}"
                 f"{', under the decimal and thousands marks that are set' if marks else ''}. "
-                "Correct those cells or, if they mean that the value is missing, set "
-                f"{setting('missing', self._examples(column, rows)[0])}."
+                "Correct those cells, or name the word that stands for a missing value: "
+                f"{setting('missing', word)}."
             )
         decimal = self._decimal_mark(column)
         values = np.where(np.isnan(cells.stored), text.values(decimal), cells.stored)

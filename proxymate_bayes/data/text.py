@@ -39,8 +39,9 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     try:
         text = data.decode(name)
     except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"The file is not valid {name} text ({error}). Save it as UTF-8, or name its "
+            f"Line {line} is not valid {name} text. Save the file as UTF-8, or name its "
             f"encoding, such as {setting('encoding', 'cp1250')}."
         ) from None
     if "\0" in text:
