@@ -1,0 +1,10 @@
+"""Type aliases that the whole package shares."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Draws = dict[str, Array]
+#: Aggregates behind one plot: arrays, numbers, text and lists of text. Never unit-level rows.
+FigureData = dict[str, Any]

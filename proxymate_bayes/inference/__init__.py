@@ -1,0 +1,1 @@
+"""Priors, samplers, the Bayesian bootstrap and fitted models."""

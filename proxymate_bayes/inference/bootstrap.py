@@ -1,0 +1,117 @@
+"""The Bayesian bootstrap, over random buckets so that its cost does not grow with the rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from .._types import Array
+
+MOST_BUCKETS = 1000
+REPLICATES = 1000
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The labelled rows' weights, with their uncertainty where a model gave them.
+
+    In draw ``d``, a row's log weight moves by ``gradient[row] @ deviations[d]``.
+    """
+
+    values: Array
+    gradient: Array | None = None
+    deviations: Array | None = None
+
+    @property
+    def equal(self) -> bool:
+        return bool(np.ptp(self.values) <= 1e-12 * self.values.max())
+
+    def take(self, rows: Array) -> "Weights":
+        gradient = None if self.gradient is None else self.gradient[rows]
+        return Weights(self.values[rows], gradient, self.deviations)
+
+    def factors(self, cell: Array, count: int) -> Array | float:
+        """How each draw of the weights scales each cell of rows: draws by cells."""
+        if self.gradient is None or self.deviations is None:
+            return 1.0
+        members = sparse.csr_array((self.values, (cell, np.arange(len(cell)))))
+        mean = members @ self.gradient / np.maximum(members.sum(axis=1), 1e-300)[:, None]
+        return np.exp(np.clip(self.deviations[:count] @ mean.T, -5, 5))
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Each row's bucket, and each replicate's weight for each bucket (mean 1)."""
+
+    bucket: Array
+    replicates: Array
+
+    @classmethod
+    def over(cls, labelled: Array, cluster: Array | None, rng: np.random.Generator) -> "Bootstrap":
+        """Deal the independent units into buckets, those with labels apart from the rest.
+
+        A bucket's weight is the mean of its units' Exp(1) weights in distribution up to scale,
+        so a mean's bootstrap variance is that of the exact bootstrap in expectation.
+        """
+        has_label = labelled if cluster is None else np.bincount(cluster, labelled) > 0
+        dealt, first = np.zeros(len(has_label), dtype=np.int32), 0
+        for members in (np.flatnonzero(has_label), np.flatnonzero(~has_label)):
+            dealt[members] = first + rng.permutation(len(members)) % MOST_BUCKETS
+            first += min(len(members), MOST_BUCKETS)
+        replicates = rng.standard_exponential((REPLICATES, first))
+        return cls(dealt if cluster is None else dealt[cluster], replicates)
+
+    def take(self, rows: Array) -> "Bootstrap":
+        return Bootstrap(self.bucket[rows], self.replicates)
+
+    def totals(self, values: Array) -> Array:
+        """The sum of these values in each replicate."""
+        return self.replicates @ np.bincount(self.bucket, values, self.replicates.shape[1])
+
+    def cell_weights(self, cell: Array, weights: Weights, count: int) -> Array:
+        """The total weight of each cell of rows in the first replicates: replicates by cells."""
+        shape = (cell.max() + 1, self.replicates.shape[1])
+        members = sparse.csr_array((weights.values, (cell, self.bucket)), shape)
+        totals = (members @ self.replicates[:count].T).T
+        return totals * weights.factors(cell, count)
+
+
+def kish(weights: Array) -> Array:
+    """Kish's effective sample size, along the last axis."""
+    return weights.sum(axis=-1) ** 2 / (weights**2).sum(axis=-1)
+
+
+def cluster_sums(values: Array, cluster: Array | None) -> Array:
+    return values if cluster is None else np.bincount(cluster, values)
+
+
+def effective_units(weights: Array, cluster: Array | None) -> float:
+    """Kish's size over the independent units."""
+    return float(kish(cluster_sums(weights, cluster)))
+
+
+def small_sample_factors(units: float, count: int, rng: np.random.Generator) -> Array:
+    """Multipliers that give bootstrap deviations a t's spread: the bootstrap alone is too narrow."""
+    freedom = max(units - 1, 1.0)
+    return np.sqrt((freedom + 2) / rng.chisquare(freedom, count))
+
+
+def beyond_chance(observed: Array, noise: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Posterior draws of true differences, given observed ones and draws of their noise.
+
+    A distance made of differences is biased upward by that noise. Here the true differences
+    are all zero with prior probability 1/4, and otherwise normal with a spread that the data
+    decide (a uniform prior on the shrinkage). Returns the draws, and the share of the observed
+    differences that each draw keeps.
+    """
+    variance = (noise**2).mean(axis=0)
+    noisy = variance > 1e-24
+    count, size = len(noise), int(noisy.sum())
+    half = max(np.sum(observed[noisy] ** 2 / variance[noisy]) / 2, 1e-9)
+    shape = size / 2 + 1
+    mass = max(special.gammainc(shape, half), 1e-300)
+    log_slab = special.gammaln(shape) + np.log(mass) - shape * np.log(half)
+    none = special.expit(-half - log_slab - np.log(3)) if mass > 1e-300 else 1.0
+    kept = 1 - np.minimum(special.gammaincinv(shape, mass * rng.random(count)) / half, 1)
+    kept = np.where(rng.random(count) < none, 0.0, kept)[:, None]
+    return np.where(noisy, kept * observed + np.sqrt(kept) * noise, observed), kept[:, 0]

@@ -1,0 +1,170 @@
+"""Smooth, centred regression columns for the proxy and the covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._types import Array
+
+Column = Array | pd.Categorical
+_MOST_ROWS = 50_000  # a column's shape is learnt from its quantiles on about this many points
+
+
+class Term(NamedTuple):
+    """Columns that share one prior scale. ``kind`` is linear, smooth, missing or category."""
+
+    source: str
+    kind: str
+    labels: tuple[str, ...]
+
+
+def spaced(values: Array) -> Array:
+    """Sorted values, thinned evenly if there are many."""
+    ordered = np.sort(values)
+    step = max(1, len(ordered) // _MOST_ROWS)
+    return ordered[step // 2 :: step]
+
+
+@dataclass(frozen=True)
+class ScoreScale:
+    """An increasing map from a classifier's scores to a scale on which log odds can be linear.
+
+    Probabilities get their logit, eased beyond ±12, with exact 0 and 1 just past the rest.
+    Other scores are standardised, with their tails drawn in.
+    """
+
+    probability: bool
+    low: float
+    high: float
+
+    @classmethod
+    def learn(cls, scores: Array, probability: bool) -> ScoreScale:
+        if not probability:
+            centre, spread = float(np.median(scores)), float(np.std(scores)) or 1.0
+            return cls(False, centre - spread, centre + spread)
+        inside = scores[(scores > 0) & (scores < 1)]
+        ends = _eased(np.array([inside.min(initial=0.05), inside.max(initial=0.95)]))
+        return cls(True, float(ends[0] - 1), float(ends[1] + 1))
+
+    def __call__(self, scores: Array) -> Array:
+        if self.probability:
+            return np.clip(_eased(scores), self.low, self.high)
+        return 3 * np.arcsinh((2 * scores - self.low - self.high) / (self.high - self.low) / 3)
+
+
+def _eased(probabilities: Array) -> Array:
+    logit = special.logit(probabilities)
+    excess = np.maximum(abs(logit) - 12, 0)
+    return np.clip(logit, -12, 12) + np.sign(logit) * np.log1p(excess)
+
+
+class _Numeric:
+    """A straight line, and smooth departures from it along the column's normal scores."""
+
+    def __init__(self, name: str, values: Array, smooth: bool, bounded: bool) -> None:
+        missing = np.isnan(values)
+        known = spaced(values[~missing] if missing.any() else values)
+        self.terms: list[Term] = []
+        self._missing, self._bounded = float(missing.mean()), bounded
+        self._varies = len(known) > 0 and known[-1] > known[0]
+        self._rotation = np.zeros((0, 0))
+        if self._varies:
+            self._centre, self._spread = known.mean(), known.std()
+            self.terms.append(Term(name, "linear", (name,)))
+        if self._varies and smooth:
+            self._learn_smooth(known)
+            labels = tuple(f"{name} (smooth {i + 1})" for i in range(self._rotation.shape[1]))
+            self.terms += [Term(name, "smooth", labels)] if labels else []
+        if 0 < self._missing < 1:
+            self.terms.append(Term(name, "missing", (f"{name} missing",)))
+
+    def _learn_smooth(self, known: Array) -> None:
+        marks = special.ndtr(np.linspace(-3, 3, 61))
+        self._knots = np.unique(known[(marks * len(known)).astype(int)])
+        ranks = np.searchsorted(known, self._knots) + np.searchsorted(known, self._knots, "right")
+        self._scores = special.ndtri(ranks / 2 / len(known))
+        raw = self._raw(known[:: max(1, len(known) // 2000)])
+        self._line = np.linalg.lstsq(raw[:, :2], raw[:, 2:])[0]
+        _, size, axes = np.linalg.svd(raw[:, 2:] - raw[:, :2] @ self._line, full_matrices=False)
+        size = size / np.sqrt(len(raw))
+        kept = np.flatnonzero(size > 1e-3)[:4]
+        self._rotation = axes[kept].T / max(np.linalg.norm(size), 1e-3)
+
+    def _straight(self, values: Array) -> Array:
+        straight = (values - self._centre) / self._spread
+        return np.clip(straight, -6, 6) if self._bounded else straight
+
+    def _raw(self, values: Array) -> Array:
+        score = np.interp(values, self._knots, self._scores)
+        bumps = [np.exp(-0.5 * (score - centre) ** 2) for centre in (-2, -0.7, 0.7, 2)]
+        return np.column_stack([np.ones(len(values)), self._straight(values), score, *bumps])
+
+    def columns(self, values: Array) -> list[Array]:
+        blocks = []
+        if self._rotation.size:
+            raw = self._raw(values)
+            blocks = [raw[:, 1:2], (raw[:, 2:] - raw[:, :2] @ self._line) @ self._rotation]
+        elif self._varies:
+            blocks = [self._straight(values)[:, None]]
+        if 0 < self._missing < 1:
+            blocks = [*map(np.nan_to_num, blocks), np.isnan(values)[:, None] - self._missing]
+        return blocks
+
+
+class _Category:
+    def __init__(self, name: str, values: pd.Categorical) -> None:
+        shares = np.bincount(values.codes + 1, minlength=len(values.categories) + 1) / len(values)
+        present = np.flatnonzero(shares)
+        self._kept = present if len(present) > 2 else present[1:]
+        self._shares = shares[self._kept]
+        names = ["missing", *values.categories]
+        labels = tuple(f"{name} = {names[i]}" for i in self._kept)
+        self.terms = [Term(name, "category", labels)] if labels else []
+
+    def columns(self, values: pd.Categorical) -> list[Array]:
+        return [(values.codes[:, None] + 1 == self._kept) - self._shares] if self.terms else []
+
+
+class Features:
+    """Regression columns, learnt from a population and then computed for any of its rows."""
+
+    def __init__(self, columns: Mapping[str, Column], smooth: bool, bounded: bool) -> None:
+        self._columns = columns
+        self._encoders = [
+            _Category(name, values)
+            if isinstance(values, pd.Categorical)
+            else _Numeric(name, values, smooth, bounded)
+            for name, values in columns.items()
+        ]
+        self.terms = [term for encoder in self._encoders for term in encoder.terms]
+        self.labels = [label for term in self.terms for label in term.labels]
+
+    def design(self, rows: Array) -> Array:
+        """A column of ones, then every term's columns, for these row numbers."""
+        blocks = [np.ones((len(rows), 1))]
+        for encoder, values in zip(self._encoders, self._columns.values(), strict=True):
+            blocks += encoder.columns(values[rows])
+        return np.hstack(blocks)
+
+
+def bins(values: Array, count: int) -> Array:
+    """Bin numbers that keep ties together: by quantile, and by width to resolve the tails."""
+    ordered = spaced(values)
+    distinct = ordered[np.append(True, np.diff(ordered) > 0)]
+    if len(distinct) <= count:
+        return np.searchsorted((distinct[1:] + distinct[:-1]) / 2, values)
+    marks = special.ndtr(np.linspace(-3, 3, count - count // 4))
+    even = np.linspace(ordered[0], ordered[-1], count // 4 + 1)[1:-1]
+    return np.searchsorted(np.union1d(ordered[(marks * len(ordered)).astype(int)], even), values)
+
+
+def coarsened(values: Array, count: int) -> Array:
+    """Each value replaced by the mean of its bin."""
+    cell = bins(values, count)
+    return (np.bincount(cell, values) / np.maximum(np.bincount(cell), 1))[cell]

@@ -1,0 +1,143 @@
+"""A fitted model: its draws, its diagnostics, and on demand its PyMC model and ArviZ data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._types import Array, Draws
+from ..errors import InputError
+from .spec import Spec
+
+CHAINS, DRAWS = 4, 4000
+_PRIOR_DRAWS = 1000
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """How a model was sampled, and whether the draws can be trusted.
+
+    Attributes
+    ----------
+    sampler
+        ``importance``, ``nuts``, or ``reweighted`` from a fit under other priors.
+    ess
+        The importance weights' own effective size, or the least bulk ESS under NUTS.
+    pareto_k, r_hat, divergences
+        NaN or 0 where the sampler has no such figure.
+    """
+
+    sampler: str
+    converged: bool
+    ess: float
+    pareto_k: float = math.nan
+    r_hat: float = math.nan
+    divergences: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One model's posterior. ``model`` and ``idata`` are built when first asked for."""
+
+    name: str
+    diagnostics: Diagnostics
+    _draws: Draws = field(repr=False)
+    _dims: Mapping[str, tuple[str, ...]] = field(repr=False)
+    _coords: Mapping[str, Sequence[Any]] = field(repr=False)
+    _seed: int = field(repr=False)
+    _spec: Spec | None = field(repr=False, default=None)
+    _statistics: Draws = field(repr=False, default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("model", "idata")}
+
+    @cached_property
+    def model(self) -> Any:
+        """The ``pymc.Model``, with its data and priors, to draw, sample or extend."""
+        from .builder import Builder
+
+        if self._spec is None:
+            raise InputError(
+                f"The model {self.name!r} needs the unit-level rows, and this report was saved "
+                "without them. Run pb.validate on the data again, or save with rows=True."
+            )
+        return Builder(self._spec.rows or self._spec).model
+
+    @cached_property
+    def idata(self) -> Any:
+        """ArviZ's container: posterior, prior, predictive, likelihood, data and statistics.
+
+        A unit-level fit that was saved without its rows has the posterior alone.
+        """
+        from .stack import container
+
+        return container(self._groups(predictive=True))
+
+    def _groups(self, predictive: bool) -> dict[str, Any]:
+        from .density import Density
+        from .stack import container, group, pm, quiet, xr
+
+        groups = {"posterior": dataset(self._draws, self._dims, self._coords)}
+        groups["posterior"].attrs = {
+            "sampler": self.diagnostics.sampler,
+            "ess": self.diagnostics.ess,
+        }
+        if self._spec is None:
+            return groups
+        spec = self._spec.rows or self._spec
+        density = Density(spec)
+        name, pointwise = density.pointwise(self._draws)
+        dims = spec.dims[name]
+        left_out = dims[:1]
+        if spec.clusters is not None:
+            members = spec.clusters[:, None] == np.arange(len(spec.coords["cluster"]))
+            pointwise, left_out = pointwise @ members, ("cluster",)
+        statistics = {"lp": Density(self._spec).log_joint(self._draws), **self._statistics}
+        groups |= {
+            "log_likelihood": dataset({name: pointwise}, {name: left_out}, spec.coords),
+            "log_prior": dataset(density.split(self._draws)[0]),
+            "sample_stats": dataset(statistics),
+            "observed_data": xr.Dataset(
+                {name: (dims, spec.data[name])}, {dim: list(spec.coords[dim]) for dim in dims}
+            ),
+        }
+        if predictive:
+            options = {"random_seed": self._seed, "compile_kwargs": {"mode": _python_mode()}}
+            with quiet(), self.model:
+                trace = container({"posterior": groups["posterior"][list(spec.priors)]})
+                replicated = pm.sample_posterior_predictive(trace, progressbar=False, **options)
+                prior = pm.sample_prior_predictive(_PRIOR_DRAWS, **options)
+            groups |= {
+                "posterior_predictive": group(replicated, "posterior_predictive")[[name]],
+                "prior": group(prior, "prior"),
+                "prior_predictive": group(prior, "prior_predictive")[[name]],
+            }
+        return groups
+
+
+def _python_mode() -> Any:
+    from .stack import pytensor
+
+    return pytensor.compile.mode.Mode(linker="py", optimizer="fast_compile")
+
+
+def dataset(
+    draws: Mapping[str, Array],
+    dims: Mapping[str, tuple[str, ...]] | None = None,
+    coords: Mapping[str, Sequence[Any]] | None = None,
+) -> Any:
+    """Draws as an xarray Dataset, with the chain and draw dimensions that ArviZ expects."""
+    from .stack import xr
+
+    named = {name: (dims or {}).get(name, ()) for name in draws}
+    variables = {
+        name: (("chain", "draw", *named[name]), values.reshape(CHAINS, -1, *values.shape[1:]))
+        for name, values in draws.items()
+    }
+    labels = {dim: list((coords or {})[dim]) for used in named.values() for dim in used}
+    return xr.Dataset(variables, {"chain": range(CHAINS), "draw": range(DRAWS // CHAINS), **labels})

@@ -1,0 +1,157 @@
+"""Adaptive importance sampling with a mixture of Student-t proposals."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .._types import Array
+from .stack import smooth
+
+TARGET_ESS = 4000
+_MOST_PARTICLES = 60_000
+_MOST_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """Particles, their Pareto-smoothed weights, and the k of the weights' tail."""
+
+    points: Array
+    weights: Array
+    pareto_k: float
+
+    @property
+    def ess(self) -> float:
+        return float(1 / (self.weights @ self.weights))
+
+
+@dataclass(frozen=True)
+class _Proposal:
+    shares: Array
+    means: Array
+    roots: Array  # Cholesky factors of the scale matrices
+    nu: float
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        noise = rng.standard_normal((count, self.means.shape[1]))
+        noise *= np.sqrt(self.nu / rng.chisquare(self.nu, (count, 1)))
+        parts = np.split(noise, np.cumsum(rng.multinomial(count, self.shares))[:-1])
+        return np.concatenate(
+            [m + part @ root.T for m, root, part in zip(self.means, self.roots, parts, strict=True)]
+        )
+
+    def distances(self, points: Array) -> Array:
+        whitened = np.linalg.inv(self.roots) @ (points.T - self.means[:, :, None])
+        return np.einsum("kdn,kdn->kn", whitened, whitened)
+
+    def log_parts(self, distances: Array) -> Array:
+        """Each component's weighted log density, up to a constant that all share."""
+        log_size = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+        power = (self.nu + self.means.shape[1]) / 2
+        return (np.log(self.shares) - log_size)[:, None] - power * np.log1p(distances / self.nu)
+
+    def log_density(self, points: Array) -> Array:
+        parts = self.log_parts(self.distances(points))
+        top = parts.max(axis=0)
+        return top + np.log(np.exp(parts - top).sum(axis=0))
+
+
+def sample(
+    log_density: Callable[[Array], Array], start: Array, rng: np.random.Generator
+) -> Weighted:
+    """Sample a density on the real coordinates, given a rough cloud of points from it."""
+    dim = start.shape[1]
+    centre, root = _moments(start, np.full(len(start), 1 / len(start)))
+
+    def draw(proposal: _Proposal, count: int) -> tuple[Array, Array]:
+        points = proposal.draw(rng, count)
+        return points, log_density(centre + points @ root.T) - proposal.log_density(points)
+
+    # The work is done in whitened coordinates, where the first proposal is standard.
+    proposal = _Proposal(np.ones(1), np.zeros((1, dim)), np.eye(dim)[None], max(5.0, dim))
+    settled = 0
+    for _ in range(_MOST_ROUNDS):
+        points, log_weights = draw(proposal, max(2000, 40 * dim))
+        if not np.isfinite(log_weights.max()):
+            break
+        weights, power = _tempered(log_weights, least=max(200, 5 * dim))
+        efficiency = 1 / (weights @ weights) / len(weights) if power == 1 else 0.0
+        settled += power == 1
+        if efficiency > 0.7 or (settled > 2 and efficiency > 0.45) or settled > 5:
+            break
+        proposal = _adapted(proposal, points, weights, rng, split=power == 1 and dim <= 12)
+
+    # Fresh particles only: those above chose the proposal, which would bias their weights.
+    points, log_weights = draw(proposal, int(1.3 * TARGET_ESS))
+    while True:
+        result = Weighted(centre + points @ root.T, *smooth(log_weights))
+        good = result.pareto_k < 0.7
+        if (good and result.ess >= TARGET_ESS) or len(points) >= _MOST_PARTICLES:
+            return result
+        wanted = len(points) * (1.1 * TARGET_ESS / result.ess - 1 if good else 1)
+        more, more_weights = draw(proposal, int(np.clip(wanted, 1000, 20_000)))
+        points, log_weights = np.vstack([points, more]), np.append(log_weights, more_weights)
+
+
+def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """Indices of equally weighted draws, by systematic resampling, in random order."""
+    marks = (np.arange(count) + rng.random()) / count
+    return rng.permutation(np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1))
+
+
+def _tempered(log_weights: Array, least: int) -> tuple[Array, float]:
+    """Weights raised to the highest power, up to 1, that leaves ``least`` effective particles."""
+    power = 1.0
+    while True:
+        weights = np.exp(power * (log_weights - log_weights.max()))
+        weights /= weights.sum()
+        if 1 / (weights @ weights) >= least or power < 1e-30:
+            return weights, power
+        power *= 0.6
+
+
+def _moments(points: Array, weights: Array) -> tuple[Array, Array]:
+    mean = weights @ points
+    centred = points - mean
+    covariance = (centred.T * weights) @ centred
+    ridge = 1e-10 * np.diag(covariance) + 1e-200
+    return mean, np.linalg.cholesky(covariance + np.diag(ridge))
+
+
+def _adapted(
+    old: _Proposal, points: Array, weights: Array, rng: np.random.Generator, split: bool
+) -> _Proposal:
+    """Fit the proposal to weighted particles by a few steps of EM.
+
+    A mixture's first component spans all the particles, so that no region loses its cover.
+    """
+    mean, root = _moments(points, weights)
+    if not split:
+        return _Proposal(np.ones(1), mean[None], root[None], old.nu)
+    count = 5
+    points = points[resample(weights, 1000, rng)]
+    new = _Proposal(
+        np.full(count, 1 / count), points[:count], np.stack([0.7 * root] * count), old.nu
+    )
+    if len(old.shares) > 1:
+        new = _Proposal(old.shares[1:], old.means[1:], old.roots[1:], old.nu)
+    whole = root @ root.T
+    for _ in range(5):
+        distances = new.distances(points)
+        belongs = special.softmax(new.log_parts(distances), axis=0)
+        pull = belongs * (new.nu + len(mean)) / (new.nu + distances) + 1e-12
+        sizes = belongs.sum(axis=1)
+        means = pull @ points / pull.sum(axis=1, keepdims=True)
+        centred = points.T - means[:, :, None]
+        scatter = (centred * pull[:, None]) @ centred.transpose(0, 2, 1)
+        # One particle's worth of the whole spread keeps a small component from collapsing.
+        roots = np.linalg.cholesky((scatter + 0.5 * whole) / (sizes + 0.5)[:, None, None])
+        new = _Proposal((sizes + 10) / (sizes + 10).sum(), means, roots, old.nu)
+    return _Proposal(
+        np.append(0.12, 0.88 * new.shares),
+        np.vstack([mean, new.means]),
+        np.concatenate([1.2 * root[None], new.roots]),
+        old.nu,
+    )

@@ -1,0 +1,51 @@
+"""NUTS through nutpie: the fallback, and the reference that the default sampler is held to."""
+
+import numpy as np
+
+from .._types import Draws
+from .builder import Builder
+from .coordinates import Coordinates
+from .fit import CHAINS, DRAWS, Diagnostics
+from .spec import Spec
+from .stack import az, group, quiet
+
+
+def sample(
+    spec: Spec, rng: np.random.Generator, progress: bool
+) -> tuple[Draws, Diagnostics, Draws]:
+    """Draws, their diagnostics, and the sampler's statistics for each draw."""
+    coordinates = Coordinates(spec)
+    centre, _ = coordinates.constrain(np.median(coordinates.start(rng), axis=0)[None])
+    with quiet():
+        import nutpie
+
+        model = Builder(spec).model
+        compiled = nutpie.compile_pymc_model(
+            model,
+            initial_points={name: value[0] for name, value in centre.items()},
+            jitter_rvs=set(),  # a jitter of 1 would ignore the data's units
+        )
+        trace = nutpie.sample(
+            compiled,
+            draws=2 * DRAWS // CHAINS,
+            tune=1000,
+            chains=CHAINS,
+            target_accept=0.95,
+            seed=int(rng.integers(2**31)),
+            progress_bar=progress,
+            save_warmup=False,
+        )
+        kept = {"draw": slice(None, None, 2)}
+        posterior = group(trace, "posterior")[list(spec.priors)].isel(kept)
+        statistics = group(trace, "sample_stats")
+        divergences = int(statistics["diverging"].sum())
+        r_hat = float(np.max([v.max() for v in az.rhat(posterior).data_vars.values()]))
+        ess = float(np.min([v.min() for v in az.ess(posterior).data_vars.values()]))
+    converged = r_hat < 1.02 and ess >= 400 and divergences <= 0.01 * 2 * DRAWS
+    draws = {k: v.to_numpy().reshape(DRAWS, *spec.shape(k)) for k, v in posterior.items()}
+    per_draw = {k: statistics[k].isel(kept).to_numpy().ravel() for k in ("diverging", "energy")}
+    return (
+        draws,
+        Diagnostics("nuts", converged, ess, r_hat=r_hat, divergences=divergences),
+        per_draw,
+    )

@@ -1,0 +1,134 @@
+"""Every parameter that takes a prior, its default, and the named presets."""
+
+from typing import NamedTuple
+
+from .prior import POSITIVE, REAL, Prior
+
+
+class Parameter(NamedTuple):
+    """A model's parameter. ``units`` are those that its prior may use."""
+
+    support: tuple[float, float]
+    units: tuple[str, ...]
+    default: Prior
+
+
+def _t(sigma: float, units: str = "relative", mu: float = 0.0) -> Prior:
+    return Prior("student_t", nu=4, mu=mu, sigma=sigma, units=units)
+
+
+def _half_t(sigma: float, nu: float = 4) -> Prior:
+    return Prior("half_student_t", nu=nu, sigma=sigma, units="relative")
+
+
+def _either(chance: float, near_identity: float, free: float) -> Prior:
+    """With this chance, near a perfect proxy's value; otherwise free on the data's scale."""
+    return Prior.mixture((chance, _t(near_identity, "identity")), (1 - chance, _t(free)))
+
+
+_PLAIN, _SCALED, _ANY = ("data",), ("data", "relative"), ("data", "relative", "identity")
+_NOISE = Prior("log_normal", mu=-0.5, sigma=2, units="relative")
+# On the logit scale, this has the tails of Jeffreys' prior for a rate.
+_LOG_ODDS = Prior("logistic", sigma=2)
+_JEFFREYS = Prior("beta", alpha=0.5, beta=0.5)
+_STANDARD = Prior("normal", sigma=1)
+
+PARAMETERS = {
+    # Selection
+    "selection_intercept": Parameter(REAL, _PLAIN, _LOG_ODDS),
+    "selection_effect": Parameter(REAL, _PLAIN, _STANDARD),
+    # Measurement
+    "unit_bias": Parameter(REAL, _SCALED, _t(2.5)),
+    "unit_slope": Parameter(REAL, _ANY, _t(1.5)),
+    "unit_sigma": Parameter(POSITIVE, _SCALED, _NOISE),
+    "calibration_intercept": Parameter(REAL, _PLAIN, _LOG_ODDS),
+    "calibration_slope": Parameter(REAL, _PLAIN, _t(1.5, "data", mu=1)),
+    "calibration_step": Parameter(POSITIVE, _PLAIN, Prior("gamma", alpha=2, scale=0.5)),
+    "calibration_subgroup": Parameter(REAL, _PLAIN, _STANDARD),
+    "temperature": Parameter(POSITIVE, _PLAIN, Prior("log_normal", sigma=1)),
+    "prevalence": Parameter((0.0, 1.0), _PLAIN, _JEFFREYS),
+    "sensitivity": Parameter((0.0, 1.0), _PLAIN, _JEFFREYS),
+    "specificity": Parameter((0.0, 1.0), _PLAIN, _JEFFREYS),
+    # Joint labelled/unlabelled
+    "outcome_intercept": Parameter(REAL, _SCALED, _t(2.5)),
+    "outcome_slope": Parameter(REAL, _ANY, _t(1.0)),
+    "outcome_sigma": Parameter(POSITIVE, _SCALED, _NOISE),
+    "outcome_log_odds": Parameter(REAL, _PLAIN, _LOG_ODDS),
+    "outcome_log_odds_slope": Parameter(REAL, _SCALED, _t(1.5)),
+    "outcome_effect": Parameter(REAL, _PLAIN, _STANDARD),
+    "prediction_mean": Parameter(REAL, _SCALED, Prior("normal", sigma=2.5, units="relative")),
+    # Meta-regression
+    "mu": Parameter(REAL, _SCALED, _t(2.5)),
+    "omega": Parameter(POSITIVE, _SCALED, _half_t(1.0)),
+    "anchor": Parameter(REAL, _ANY, _either(0.4, 0.1, 2.5)),
+    "slope": Parameter(REAL, _ANY, _either(0.5, 0.12, 1.2)),
+    "tau": Parameter(POSITIVE, _SCALED, _half_t(0.7, nu=2)),
+    "correlation": Parameter((-1.0, 1.0), _PLAIN, Prior("uniform", lower=-0.99, upper=0.99)),
+    # Bias random effect
+    "bias_mean": Parameter(REAL, _ANY, _t(2.5)),
+    "bias_sd": Parameter(POSITIVE, _SCALED, _half_t(1.0)),
+}
+
+PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
+    "default": (
+        "Even odds that the proxy tracks the primary one to one; otherwise any relation.",
+        {},
+    ),
+    "skeptical": (
+        "The proxy probably says little: slopes shrink to zero, and domains differ a lot.",
+        {
+            "slope": _t(0.5),
+            "anchor": _t(2.5),
+            "tau": _half_t(1.2),
+            "outcome_slope": _t(0.4),
+            "outcome_log_odds_slope": _t(0.6),
+            "unit_slope": _t(0.5),
+            "calibration_slope": _t(0.75, "data"),
+        },
+    ),
+    "optimistic": (
+        "The proxy probably works: it is near one to one, and domains differ little.",
+        {
+            "slope": _either(0.9, 0.1, 1.5),
+            "anchor": _either(0.8, 0.1, 2.5),
+            "tau": _half_t(0.2),
+            "bias_sd": _half_t(0.3),
+            "outcome_slope": _t(0.4, mu=0.8),
+            "outcome_log_odds_slope": _t(0.75, mu=1.5),
+            "calibration_slope": _t(0.3, "data", mu=1),
+            "sensitivity": Prior("beta", alpha=4, beta=1),
+            "specificity": Prior("beta", alpha=4, beta=1),
+        },
+    ),
+    "vague": (
+        "As little as a proper prior can say: every scale is several times the data's.",
+        {
+            "mu": _t(10),
+            "omega": _half_t(4),
+            "anchor": _t(10),
+            "slope": _t(5),
+            "tau": _half_t(3),
+            "bias_mean": _t(10),
+            "bias_sd": _half_t(4),
+            "unit_bias": _t(10),
+            "unit_slope": _t(5),
+            "calibration_slope": _t(5, "data", mu=1),
+            "outcome_intercept": _t(10),
+            "outcome_slope": _t(5),
+            "outcome_log_odds": Prior("logistic", sigma=4),
+            "outcome_log_odds_slope": _t(4),
+            "selection_effect": Prior("normal", sigma=2),
+            "outcome_effect": Prior("normal", sigma=2),
+        },
+    ),
+    "same_units": (
+        "Both outcomes measure the same thing in the same units, so slopes are near 1.",
+        {
+            "slope": _t(0.3, "identity"),
+            "anchor": _t(1.0, "identity"),
+            "unit_slope": _t(0.3, "identity"),
+            "outcome_slope": _t(0.5, "identity"),
+            "calibration_slope": _t(0.5, "data", mu=1),
+        },
+    ),
+}

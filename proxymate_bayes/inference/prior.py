@@ -1,0 +1,193 @@
+"""One prior distribution, as small printable data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from ..errors import InputError, unknown
+
+REAL, POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
+UNITS = ("data", "relative", "identity")
+
+
+class Family(NamedTuple):
+    parameters: tuple[str, ...]
+    support: tuple[float, float]
+    draw: Callable[..., Array]
+
+
+FAMILIES = {
+    "normal": Family(("mu", "sigma"), REAL, lambda g, n, m, s: g.normal(m, s, n)),
+    "student_t": Family(
+        ("nu", "mu", "sigma"), REAL, lambda g, n, nu, m, s: m + s * g.standard_t(nu, n)
+    ),
+    "cauchy": Family(("mu", "sigma"), REAL, lambda g, n, m, s: m + s * g.standard_cauchy(n)),
+    "logistic": Family(("mu", "sigma"), REAL, lambda g, n, m, s: g.logistic(m, s, n)),
+    "uniform": Family(("lower", "upper"), REAL, lambda g, n, a, b: g.uniform(a, b, n)),
+    "half_normal": Family(("sigma",), POSITIVE, lambda g, n, s: abs(g.normal(0, s, n))),
+    "half_student_t": Family(
+        ("nu", "sigma"), POSITIVE, lambda g, n, nu, s: s * abs(g.standard_t(nu, n))
+    ),
+    "half_cauchy": Family(("sigma",), POSITIVE, lambda g, n, s: s * abs(g.standard_cauchy(n))),
+    "exponential": Family(("scale",), POSITIVE, lambda g, n, s: g.exponential(s, n)),
+    "gamma": Family(("alpha", "scale"), POSITIVE, lambda g, n, a, s: g.gamma(a, s, n)),
+    "log_normal": Family(("mu", "sigma"), POSITIVE, lambda g, n, m, s: g.lognormal(m, s, n)),
+    "beta": Family(("alpha", "beta"), (0.0, 1.0), lambda g, n, a, b: g.beta(a, b, n)),
+}
+_SIGNED = ("mu", "lower", "upper")
+
+
+class Reference(NamedTuple):
+    """What "relative" and "identity" units mean for one parameter of one data set."""
+
+    location: float = 0.0
+    scale: float = 1.0
+    identity: float = 0.0
+    identity_scale: float = 1.0
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Prior:
+    """A prior distribution for one parameter.
+
+    Parameters
+    ----------
+    family
+        ``normal``, ``student_t``, ``cauchy``, ``logistic``, ``uniform``, ``half_normal``,
+        ``half_student_t``, ``half_cauchy``, ``exponential``, ``gamma``, ``log_normal`` or ``beta``.
+    units
+        ``"data"`` for the data's own units; ``"relative"`` for multiples of the data's scale
+        around the data's centre; ``"identity"`` for a distance from a perfect proxy's value.
+    **parameters
+        The family's parameters, by name. ``mu`` is 0 if left out.
+
+    Examples
+    --------
+    >>> Prior("half_normal", sigma=0.1)
+    Prior('half_normal', sigma=0.1)
+    """
+
+    family: str
+    values: tuple[float, ...]
+    units: str
+    components: tuple[Prior, ...]
+
+    def __init__(self, family: str, *, units: str = "data", **parameters: float) -> None:
+        if family not in FAMILIES:
+            raise unknown("prior family", family, FAMILIES)
+        if units not in UNITS:
+            raise unknown("prior units", units, UNITS)
+        names = FAMILIES[family].parameters
+        for name in parameters.keys() - set(names):
+            raise unknown(f"parameter of a {family} prior", name, names)
+        given = {"mu": 0.0} | parameters
+        for name in names:
+            value = given.get(name)
+            if not isinstance(value, Real) or not math.isfinite(value):
+                raise InputError(f"A {family} prior needs a finite number for {name!r}.")
+            if name not in _SIGNED and value <= 0:
+                raise InputError(f"{name!r} of a {family} prior must be above 0, not {value}.")
+        if family == "uniform" and given["lower"] >= given["upper"]:
+            raise InputError("'lower' of a uniform prior must be below 'upper'.")
+        self._fill(family, tuple(float(given[name]) for name in names), units, ())
+
+    def _fill(self, *fields: object) -> Prior:
+        for name, value in zip(("family", "values", "units", "components"), fields, strict=True):
+            object.__setattr__(self, name, value)
+        return self
+
+    @classmethod
+    def mixture(cls, *parts: tuple[float, Prior]) -> Prior:
+        """Average over several priors, each given as ``(weight, prior)``."""
+        if len(parts) < 2 or not all(isinstance(w, Real) and 0 < w < math.inf for w, _ in parts):
+            raise InputError("A mixture needs two or more (weight, prior) pairs, weights above 0.")
+        weights, priors = zip(*parts, strict=True)
+        if any(p.components for p in priors) or {p.support for p in priors} not in (
+            {REAL},
+            {POSITIVE},
+        ):
+            raise InputError("A mixture's parts must be all unbounded or all positive families.")
+        shares = tuple(round(weight / sum(weights), 12) for weight in weights)
+        return object.__new__(cls)._fill("mixture", shares, "data", priors)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The family's parameters by name; empty for a mixture."""
+        names = () if self.components else FAMILIES[self.family].parameters
+        return dict(zip(names, self.values, strict=False))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The range of values that the prior allows."""
+        if self.components:
+            return self.components[0].support
+        if self.family == "uniform":
+            return self.values[0], self.values[1]
+        return FAMILIES[self.family].support
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        """Random values, in the prior's own units."""
+        if not self.components:
+            return FAMILIES[self.family].draw(rng, size, *self.values)
+        chosen = rng.choice(len(self.values), size, p=self.values)
+        return np.choose(chosen, [part.draw(rng, size) for part in self.components])
+
+    def _resolve(self, reference: Reference) -> Prior:
+        """The same prior in the data's own units."""
+        if self.components:
+            parts = [part._resolve(reference) for part in self.components]
+            return Prior.mixture(*zip(self.values, parts, strict=True))
+        if self.units == "data":
+            return self
+        return self._moved(*(reference[:2] if self.units == "relative" else reference[2:]))
+
+    def _moved(self, location: float, scale: float) -> Prior:
+        moved = self.parameters
+        if self.family == "log_normal":
+            moved["mu"] += math.log(scale)
+        else:
+            for name in moved.keys() & {*_SIGNED, "sigma", "scale"}:
+                moved[name] = moved[name] * scale + (location if name in _SIGNED else 0.0)
+        return Prior(self.family, units="data", **moved)
+
+    def _to_dict(self) -> dict[str, Any]:
+        if not self.components:
+            return {"family": self.family, **self.parameters, "units": self.units}
+        parts = zip(self.values, self.components, strict=True)
+        return {"family": "mixture", "parts": [{"weight": w, **p._to_dict()} for w, p in parts]}
+
+    @classmethod
+    def _from_dict(cls, fields: Mapping[str, Any]) -> Prior:
+        rest = dict(fields)
+        family = rest.pop("family", None)
+        if not isinstance(family, str):
+            raise InputError(f"A prior needs a 'family', one of: {', '.join(FAMILIES)}.")
+        if family != "mixture":
+            return cls(family, **rest)
+        parts = rest.pop("parts", None)
+        if rest or not isinstance(parts, list) or not all(isinstance(p, Mapping) for p in parts):
+            raise InputError("A mixture takes only 'parts': a list of priors, each with a weight.")
+        copies = [dict(part) for part in parts]
+        return cls.mixture(*[(part.pop("weight", None), cls._from_dict(part)) for part in copies])
+
+    def __repr__(self) -> str:
+        if self.components:
+            parts = zip(self.values, self.components, strict=True)
+            return f"Prior.mixture({', '.join(f'({w:g}, {p!r})' for w, p in parts)})"
+        units = "" if self.units == "data" else f", units={self.units!r}"
+        values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
+        return f"Prior({self.family!r}, {values}{units})"
+
+    def __str__(self) -> str:
+        if self.components:
+            parts = zip(self.values, self.components, strict=True)
+            return " + ".join(f"{weight:g} × {part}" for weight, part in parts)
+        values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
+        return f"{self.family}({values})" + ("" if self.units == "data" else f" {self.units}")

@@ -1,0 +1,148 @@
+"""The priors of all the models together: printable, comparable, and kept as TOML."""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ..errors import InputError, unknown
+from .presets import PARAMETERS, PRESETS
+from .prior import FAMILIES, REAL, Prior, Reference
+
+
+class Priors(Mapping[str, Prior]):
+    """A prior for every parameter: a preset, with any of its priors replaced.
+
+    Parameters
+    ----------
+    preset
+        ``default``, ``skeptical``, ``optimistic``, ``vague`` or ``same_units``.
+    name
+        What to call these priors in tables.
+    **priors
+        A :class:`Prior` for each parameter to change.
+
+    Examples
+    --------
+    >>> priors = Priors(tau=Prior("half_normal", sigma=0.1))
+    >>> print(priors["tau"])
+    half_normal(sigma=0.1)
+    >>> priors == Priors()
+    False
+    """
+
+    def __init__(
+        self, preset: str = "default", *, name: str | None = None, **priors: Prior | Mapping
+    ) -> None:
+        if not isinstance(preset, str) or preset not in PRESETS:
+            raise unknown("prior preset", preset, PRESETS)
+        rationale, changes = PRESETS[preset]
+        self.name = str(name or ("custom" if priors else preset))
+        self.rationale = (
+            f"The {preset} preset, with its own {', '.join(priors)}." if priors else rationale
+        )
+        self._priors = {key: parameter.default for key, parameter in PARAMETERS.items()} | changes
+        self._priors |= {key: _checked(key, prior) for key, prior in priors.items()}
+
+    def __getitem__(self, parameter: str) -> Prior:
+        return self._priors[parameter]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._priors)
+
+    def __len__(self) -> int:
+        return len(self._priors)
+
+    def __repr__(self) -> str:
+        lines = (f"  {key:<23} {prior}" for key, prior in self.items())
+        return "\n".join([f"Priors {self.name!r}: {self.rationale}", *lines])
+
+    def replace(self, *, name: str | None = None, **priors: Prior | Mapping) -> Priors:
+        """A copy with some priors changed."""
+        copy = Priors("default", name=name or "custom", **(self._priors | priors))
+        copy.rationale = f"The {self.name} priors, with their own {', '.join(priors) or 'name'}."
+        return copy
+
+    def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The priors as TOML text, also written to ``path`` if one is given."""
+        text = tomli_w.dumps(self._to_dict())
+        if path is not None:
+            Path(path).write_text(text, encoding="utf-8")
+        return text
+
+    @classmethod
+    def from_toml(cls, path: str | os.PathLike[str]) -> Priors:
+        """Read priors from a file. Parameters that it leaves out follow its ``preset``."""
+        try:
+            fields = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        except (OSError, ValueError) as error:
+            raise InputError(f"Cannot read priors from {str(path)!r}: {error}") from None
+        return cls._from_dict({"name": Path(path).stem} | fields)
+
+    def plot(self, proxy_scale: float = 1.0, primary_scale: float = 1.0) -> Any:
+        """Draw what these priors claim about a new domain before any fit. Returns a Figure."""
+        from ..report.plots.priors import prior_predictive
+
+        return prior_predictive(self, proxy_scale, primary_scale)
+
+    def _to_dict(self) -> dict[str, Any]:
+        priors = {key: prior._to_dict() for key, prior in self.items()}
+        return {"name": self.name, "rationale": self.rationale, **priors}
+
+    @classmethod
+    def _from_dict(cls, fields: Mapping[str, Any]) -> Priors:
+        rest = dict(fields)
+        rationale = rest.pop("rationale", None)
+        priors = cls(**rest)
+        priors.rationale = str(rationale or priors.rationale)
+        return priors
+
+
+def as_priors(given: object) -> Priors:
+    """Priors from a preset's name, a TOML file's path, or a ``Priors``."""
+    if isinstance(given, Priors):
+        return given
+    if isinstance(given, str) and (given in PRESETS or not given.lower().endswith(".toml")):
+        return Priors(given)
+    if isinstance(given, str | os.PathLike):
+        return Priors.from_toml(given)
+    raise InputError(
+        f"priors must be a preset ({', '.join(PRESETS)}), a Priors or a .toml file, not {given!r}."
+    )
+
+
+def resolve(priors: Priors, *plain: str, **scaled: Reference) -> dict[str, Prior]:
+    """The named priors in the data's own units."""
+    references = dict.fromkeys(plain, Reference()) | scaled
+    return {name: priors[name]._resolve(reference) for name, reference in references.items()}
+
+
+def _checked(name: str, given: Prior | Mapping) -> Prior:
+    if name not in PARAMETERS:
+        raise unknown("parameter for a prior", name, PARAMETERS)
+    if not isinstance(given, Prior | Mapping):
+        raise InputError(f"The prior for {name!r} must be a Prior or a table, not {given!r}.")
+    prior = given if isinstance(given, Prior) else Prior._from_dict(given)
+    (lowest, highest), units, _ = PARAMETERS[name]
+    if prior.support[0] < lowest or prior.support[1] > highest:
+        fits = [
+            k for k, f in FAMILIES.items() if f.support[0] >= lowest and f.support[1] <= highest
+        ]
+        raise InputError(
+            f"{name!r} lies between {lowest:g} and {highest:g}, but {prior} allows other values "
+            f"(negative ones, or too large). Use {', '.join(fits)}, or a uniform within that range."
+        )
+    for part in prior.components or (prior,):
+        if part.units not in units:
+            raise unknown(f"units for the prior on {name!r}", part.units, units)
+        centred = FAMILIES[part.family].support == REAL
+        if part.units != "data" and (part.family == "beta" or (lowest < 0 and not centred)):
+            raise InputError(
+                f"A {part.family} prior on {name!r} cannot be {part.units}: give it units='data'."
+            )
+    return prior

@@ -1,0 +1,131 @@
+"""Penalised regression in NumPy: starting points, smoothing scales and compressed data.
+
+Nothing here is a posterior. It prepares what the PyMC models take.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._types import Array
+
+MOST_CELLS = 600  # above this, or above MOST_COLUMNS, a binary likelihood enters by its summary
+MOST_COLUMNS = 24
+MOST_SHOWN_ROWS = 2000
+_SCALES = np.geomspace(0.01, 8, 14)
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """A log likelihood near its peak: ``score @ b - b @ information @ b / 2``."""
+
+    information: Array
+    score: Array
+
+    def posterior(self, scales: Array) -> tuple[Array, Array]:
+        """Mean and covariance under independent normal priors of these scales."""
+        outer = np.outer(scales, scales)
+        covariance = outer * np.linalg.inv(self.information * outer + np.eye(len(scales)))
+        covariance = (covariance + covariance.T) / 2
+        return covariance @ self.score, covariance
+
+    def evidence(self, scales: Array) -> float:
+        """The log marginal likelihood, up to a constant."""
+        precision = self.information * np.outer(scales, scales) + np.eye(len(scales))
+        pull = scales * self.score
+        return float(pull @ np.linalg.solve(precision, pull) - np.linalg.slogdet(precision)[1]) / 2
+
+    def smoothing(self, scales: Array, terms: Sequence[slice], least: Sequence[float]) -> Array:
+        """Each term's prior scale at its posterior mean, given the others' (empirical Bayes)."""
+        scales = scales.copy()
+        for _ in range(2 if len(terms) > 1 else 1):
+            for term, floor in zip(terms, least, strict=True):
+                scales[term] = 0.0
+                mean, covariance = self.posterior(scales)
+                cross = self.information[term]
+                strength, axes = np.linalg.eigh(cross[:, term] - cross @ covariance @ cross.T)
+                pull = axes.T @ (self.score[term] - cross @ mean)
+                spread = 1 + np.outer(_SCALES**2, np.maximum(strength, 0))
+                evidence = (np.outer(_SCALES**2, pull**2) / spread - np.log(spread)).sum(axis=1) / 2
+                chance = special.softmax(evidence - np.log1p(_SCALES**2))
+                scales[term] = max(floor, np.exp(chance @ np.log(_SCALES)))
+        return scales
+
+    def root(self) -> tuple[Array, Array]:
+        """A design and unit-variance pseudo-observations that have this likelihood."""
+        strength, axes = np.linalg.eigh(self.information)
+        kept = strength > 1e-10 * strength.max()
+        size = np.sqrt(strength[kept])
+        return (axes[:, kept] * size).T, axes[:, kept].T @ self.score / size
+
+
+def logistic_expansion(design: Array, successes: Array, trials: Array, at: Array) -> Quadratic:
+    chance = special.expit(design @ at)
+    information = (design.T * (trials * chance * (1 - chance))) @ design
+    return Quadratic(information, design.T @ (successes - trials * chance) + information @ at)
+
+
+def logistic_mode(
+    design: Array, successes: Array, trials: Array, scales: Array, start: Array | None = None
+) -> tuple[Array, Quadratic]:
+    """The mode under normal priors by damped Newton steps, and the likelihood around it."""
+
+    def objective(at: Array) -> float:
+        logit = design @ at
+        return successes @ logit - trials @ np.logaddexp(0, logit) - np.sum((at / scales) ** 2) / 2
+
+    mode = np.zeros(design.shape[1]) if start is None else start
+    best = objective(mode)
+    for _ in range(60):
+        quadratic = logistic_expansion(design, successes, trials, mode)
+        step = quadratic.posterior(scales)[0] - mode
+        while (value := objective(mode + step)) < best and np.abs(step).max() > 1e-9:
+            step /= 2
+        mode, gain, best = mode + step, value - best, value
+        if gain < 1e-3:
+            break
+    return mode, logistic_expansion(design, successes, trials, mode)
+
+
+def cells(design: Array, *totals: Array) -> tuple[Array, ...]:
+    """The distinct rows of a design, with each total summed over equal rows."""
+    probe = np.random.default_rng(0).standard_normal(design.shape[1])
+    cell, _ = pd.factorize(np.round(design @ probe, 10))
+    first = np.zeros(cell.max() + 1, dtype=int)
+    first[cell] = np.arange(len(cell))
+    return design[first], *(np.bincount(cell, total) for total in totals)
+
+
+def binary_data(
+    name: str, design: Array, successes: Array, trials: Array, mode: Array
+) -> tuple[Array, dict[str, Array]]:
+    """The design and data of a logistic likelihood: binomial cells, or else their summary."""
+    design, successes, trials = cells(design, successes, trials)
+    if len(design) <= MOST_CELLS and design.shape[1] <= MOST_COLUMNS:
+        return design, {name: successes, "trials": trials}
+    root, pseudo = logistic_expansion(design, successes, trials, mode).root()
+    return root, {name: pseudo}
+
+
+def normal_data(
+    name: str, design: Array, values: Array, weights: Array, least_squares: float
+) -> tuple[Array, dict[str, Array]]:
+    """The design and sufficient statistics of a normal likelihood, rows counted by weight."""
+    weighted = design.T * weights
+    root, pseudo = Quadratic(weighted @ design, weighted @ values).root()
+    fitted = design @ np.linalg.lstsq(root, pseudo)[0]
+    squares = weights @ (values - fitted) ** 2
+    freedom = weights.sum() - len(root)
+    if freedom < 0.5:
+        return root, {name: pseudo}
+    rest = {"squares": np.array(max(squares, least_squares)), "freedom": np.array(freedom)}
+    return root, {name: pseudo, **rest}
+
+
+def slices(widths: Sequence[int], first: int) -> list[slice]:
+    """Consecutive slices of these widths."""
+    return [slice(a, b) for a, b in pairwise(first + np.cumsum([0, *widths]))]

@@ -1,0 +1,117 @@
+"""Chooses how a model is sampled, and guards the result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._types import Array, Draws
+from .coordinates import Coordinates
+from .fit import DRAWS, Diagnostics, Fit
+from .seeds import stream
+from .spec import Spec
+
+SAMPLERS = ("auto", "nuts")
+MOST_PARETO_K = 0.7
+LEAST_ESS = 1000
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Fits models by name.
+
+    Attributes
+    ----------
+    method
+        ``"auto"`` keeps an importance sample that passes the guard, and otherwise runs NUTS.
+        ``"importance"`` never falls back, and is for the many small refits behind a check.
+    scope
+        The domain at hand, which sets its fits' names and random streams apart.
+    earlier
+        Fits of the same data under other priors, to be reweighted where that is reliable.
+    """
+
+    method: str = "auto"
+    seed: int = 0
+    progress: bool = False
+    scope: str | None = None
+    earlier: Mapping[str, Fit] = field(default_factory=dict)
+
+    def rng(self, *purpose: object) -> np.random.Generator:
+        return stream(self.seed, self.scope, *purpose)
+
+    def fit(self, model: str, spec: Spec, *parts: str | None) -> Fit:
+        from . import importance, nuts
+        from .density import Density
+
+        label = " / ".join(part for part in (self.scope, *parts) if part is not None)
+        name = f"{model}[{label}]" if label else model
+        rng, density = self.rng(name), Density(spec)
+        statistics: Draws = {}
+        found = None
+        if name in self.earlier:
+            # A stricter k than for a fresh fit: a prior's tails are what reweighting misses.
+            found = _reweighted(self.earlier[name], spec, rng, 0.5, 2 * LEAST_ESS)
+        if found is None and self.method != "nuts":
+            coordinates = Coordinates(spec)
+
+            def log_density(points: Array) -> Array:
+                values, jacobian = coordinates.constrain(points)
+                return density.log_joint(values) + jacobian
+
+            cloud = importance.sample(log_density, coordinates.start(rng), rng)
+            diagnostics = _guarded("importance", cloud.ess, cloud.pareto_k)
+            if diagnostics.converged or self.method == "importance":
+                points = cloud.points[importance.resample(cloud.weights, DRAWS, rng)]
+                found = coordinates.constrain(points)[0], diagnostics
+        if found is None:
+            draws, diagnostics, statistics = nuts.sample(spec, rng, self.progress)
+        else:
+            draws, diagnostics = found
+        draws = draws | density.deterministics(draws)
+        return Fit(name, diagnostics, draws, spec.dims, spec.coords, self.seed, spec, statistics)
+
+    def refit(self, fit: Fit, spec: Spec, *purpose: object) -> Draws:
+        """Rough draws of a fit's model on part of its data, for held-out predictions."""
+        found = _reweighted(fit, spec, self.rng(fit.name, *purpose), 0.7, 300)
+        if found is not None:
+            return found[0]
+        quick = replace(self, method="importance", earlier={})
+        return quick.fit(fit.name, spec, *map(str, purpose))._draws
+
+
+def _guarded(sampler: str, ess: float, pareto_k: float) -> Diagnostics:
+    converged = pareto_k < MOST_PARETO_K and ess >= LEAST_ESS
+    return Diagnostics(sampler, bool(converged), ess, pareto_k=pareto_k)
+
+
+def _reweighted(
+    old: Fit, spec: Spec, rng: np.random.Generator, most_k: float, least_ess: float
+) -> tuple[Draws, Diagnostics] | None:
+    """An earlier fit's draws reweighted to this Spec's posterior, or None if that is unreliable."""
+    from .density import Density
+    from .importance import resample
+    from .stack import smooth
+
+    before = old._spec
+    if before is None or not old.diagnostics.converged or not _same_space(before, spec):
+        return None
+    draws = {name: old._draws[name] for name in spec.priors}
+    change = Density(spec).log_joint(draws) - Density(before).log_joint(draws)
+    if np.ptp(change) < 1e-9:
+        return draws, old.diagnostics
+    weights, pareto_k = smooth(change)
+    ess = min(old.diagnostics.ess, DRAWS) / (weights @ weights) / DRAWS
+    if pareto_k > most_k or ess < least_ess:
+        return None
+    chosen = resample(weights, DRAWS, rng)
+    return {k: v[chosen] for k, v in draws.items()}, _guarded("reweighted", float(ess), pareto_k)
+
+
+def _same_space(one: Spec, other: Spec) -> bool:
+    def space(spec: Spec) -> list[object]:
+        return [(name, prior.support, spec.shape(name)) for name, prior in spec.priors.items()]
+
+    return one.build is other.build and space(one) == space(other)

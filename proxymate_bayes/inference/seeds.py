@@ -1,0 +1,10 @@
+"""Random streams that depend on the seed and on a purpose, never on the order of the work."""
+
+import zlib
+
+import numpy as np
+
+
+def stream(seed: int, *purpose: object) -> np.random.Generator:
+    """A generator of its own for each seed and purpose."""
+    return np.random.default_rng([seed, *(zlib.crc32(str(part).encode()) for part in purpose)])

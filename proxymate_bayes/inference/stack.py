@@ -1,0 +1,92 @@
+"""The one home of the differences between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1.
+
+Importing this module imports PyMC, which takes seconds, so others import it where they fit.
+"""
+
+import logging
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+
+_LOCK = threading.RLock()
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Hold back the libraries' warnings and log lines. Ours are in each fit's diagnostics."""
+    with _LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        loggers = [logging.getLogger(name) for name in ("pymc", "pytensor", "arviz", "nutpie")]
+        levels = [logger.level for logger in loggers]
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL)
+        try:
+            yield
+        finally:
+            for logger, level in zip(loggers, levels, strict=True):
+                logger.setLevel(level)
+
+
+with quiet():
+    import arviz as az
+    import pymc as pm
+    import pytensor
+    import pytensor.tensor as pt
+    import xarray as xr
+
+__all__ = ["az", "pm", "pt", "pytensor", "xr"]
+
+ARVIZ_1 = not az.__version__.startswith("0.")
+
+
+def container(groups: Mapping[str, Any]) -> Any:
+    """ArviZ's own container for these datasets: a DataTree, or an InferenceData before 1.0."""
+    with quiet():
+        return xr.DataTree.from_dict(dict(groups)) if ARVIZ_1 else az.InferenceData(**groups)
+
+
+def group(idata: Any, name: str) -> Any:
+    """One group of a container, as a Dataset."""
+    return idata[name].to_dataset() if isinstance(idata, xr.DataTree) else idata[name]
+
+
+def smooth(log_weights: Array) -> tuple[Array, float]:
+    """Pareto-smoothed importance weights that sum to 1, and the Pareto k of their tail."""
+    top = log_weights.max()
+    if not np.isfinite(top):
+        return np.full(len(log_weights), 1 / len(log_weights)), np.inf
+    log_weights = np.maximum(log_weights - top, -700.0)
+    smoothed, k = log_weights, -np.inf
+    if np.ptp(log_weights) > 1e-6:
+        with quiet():
+            try:
+                if ARVIZ_1:
+                    from arviz_stats.base import array_stats
+
+                    # This version takes log-likelihoods, the negatives of the log weights.
+                    smoothed, k = array_stats.psislw(-log_weights)
+                else:
+                    smoothed, k = az.psislw(log_weights)
+            except ValueError:  # a tail of tied weights has no Pareto fit
+                k = np.inf
+    weights = np.exp(smoothed - np.max(smoothed))
+    return weights / weights.sum(), float(k) if not np.isnan(k) else np.inf
+
+
+def power_scaling(posterior: Any, log_prior: Any, log_likelihood: Any) -> dict[str, Any]:
+    """Each variable's sensitivity to power-scaling the prior and the likelihood."""
+    idata = container(
+        {"posterior": posterior, "log_prior": log_prior, "log_likelihood": log_likelihood}
+    )
+    with quiet():
+        found = {
+            part: az.psense(idata, group=part) if ARVIZ_1 else az.psens(idata, component=part)
+            for part in ("prior", "likelihood")
+        }
+    return {k: v.to_dataset() if isinstance(v, xr.DataTree) else v for k, v in found.items()}

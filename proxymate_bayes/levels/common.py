@@ -1,0 +1,77 @@
+"""What every level is given, and what it hands back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+from scipy import special
+
+from .._types import FigureData
+from ..checks.bridge import Adjustment
+from ..checks.judge import Finding, Judge
+from ..estimate import Estimate
+from ..inference.fit import Fit
+from ..inference.priors import Priors
+from ..inference.sampler import Sampler
+
+POSTERIOR = "posterior"
+
+
+@dataclass(frozen=True)
+class Context:
+    """How to fit and how to judge. With no checks in ``judge``, a level only fits."""
+
+    sampler: Sampler = field(default_factory=Sampler)
+    priors: Priors = field(default_factory=Priors)
+    judge: Judge = field(default_factory=Judge)
+
+    @property
+    def interval(self) -> float:
+        """The probability that every interval holds."""
+        return self.judge.interval
+
+    @property
+    def z(self) -> float:
+        return float(special.ndtri((1 + self.interval) / 2))
+
+    def within(self, name: str | None) -> Context:
+        """The same, with fits named and seeded for a domain or a segment."""
+        scope = " / ".join(part for part in (self.sampler.scope, name) if part is not None)
+        return replace(self, sampler=replace(self.sampler, scope=scope or None))
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One row of ``report.estimates``."""
+
+    method: str
+    estimate: float
+    lower: float
+    upper: float
+    domain: str | None = None
+    segment: str | None = None
+    arm: str | None = None
+
+    @classmethod
+    def of(cls, method: str, estimate: Estimate) -> Answer:
+        return cls(method, estimate.value, estimate.lower, estimate.upper)
+
+
+@dataclass
+class Record:
+    """What a level adds to the report. The workflow fills in each row's domain."""
+
+    findings: list[Finding] = field(default_factory=list)
+    adjustments: list[Adjustment] = field(default_factory=list)
+    answers: list[Answer] = field(default_factory=list)
+    fits: list[Fit] = field(default_factory=list)
+    figures: dict[str, FigureData] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, other: Record) -> None:
+        self.findings += other.findings
+        self.adjustments += other.adjustments
+        self.answers += other.answers
+        self.fits += other.fits
+        self.figures |= other.figures
+        self.notes += other.notes

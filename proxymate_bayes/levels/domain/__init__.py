@@ -1,0 +1,1 @@
+"""Does the relation between proxy and primary carry over to a new domain?"""

@@ -1,0 +1,1 @@
+"""Do the labelled rows stand for the population?"""

@@ -1,0 +1,1 @@
+"""Does the proxy track the primary row by row?"""

@@ -1,0 +1,1 @@
+"""The report, and its forms: text, JSON, HTML, netCDF and plots."""
