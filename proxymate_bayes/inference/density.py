@@ -21,6 +21,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "Second": lambda x, y: np.broadcast_arrays(x, y)[1],
     "Identity": lambda x: x,
     "Clip": np.clip,
+    "Pow": lambda x, y: x ** y.item() if y.size == 1 and y.ndim <= x.ndim else x**y,
     "Add": lambda *terms: reduce(np.add, terms),
     "Mul": lambda *terms: reduce(np.multiply, terms),
 }
@@ -45,6 +46,10 @@ class Density:
     def log_joint(self, draws: Draws) -> Array:
         total = sum(_per_draw(term) for term in self.terms(draws).values())
         return np.where(np.isfinite(total), total, -np.inf)
+
+    def log_prior(self, draws: Draws) -> Array:
+        terms = self._run(self._template.priors, draws)
+        return np.sum([_per_draw(term) for term in terms.values()], axis=0)
 
     def terms(self, draws: Draws) -> Draws:
         """Each variable's pointwise log density: the priors', then the likelihoods'."""
@@ -95,6 +100,10 @@ class _Template:
             self.terms = self._program(variables, self._model.logp(variables, sum=False))
 
     @cached_property
+    def priors(self) -> "_Program":
+        return self.terms.only([rv.name for rv in self._model.free_RVs])
+
+    @cached_property
     def deterministics(self) -> "_Program":
         variables = self._model.deterministics
         with quiet():
@@ -132,6 +141,9 @@ class _Program:
             for variable in node.inputs
             if isinstance(variable, pytensor.graph.Constant)
         }
+
+    def only(self, names: Sequence[str]) -> "_Program":
+        return _Program({name: self._outputs[name] for name in names})
 
     def __call__(self, inputs: dict[Any, Any]) -> Draws:
         values = self._constants | inputs
@@ -179,4 +191,6 @@ def _matmul(left: Array, right: Array) -> Array:
     """A matrix times a batch of vectors is one matrix product, far quicker than many."""
     if left.ndim == right.ndim == 3 and len(left) == 1 and right.shape[2] == 1:
         return (right[:, :, 0] @ left[0].T)[:, :, None]
+    if left.ndim == right.ndim == 3 and len(right) == 1 and left.shape[1] == 1:
+        return (left[:, 0] @ right[0])[:, None]
     return left @ right

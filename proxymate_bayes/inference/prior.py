@@ -45,12 +45,16 @@ _SIGNED = ("mu", "lower", "upper")
 
 
 class Reference(NamedTuple):
-    """What "relative" and "identity" units mean for one parameter of one data set."""
+    """What "relative" and "identity" units mean for one parameter of one data set.
+
+    Where the outcomes' units are not ``comparable``, a mixture loses its "identity" parts.
+    """
 
     location: float = 0.0
     scale: float = 1.0
     identity: float = 0.0
     identity_scale: float = 1.0
+    comparable: bool = True
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -142,11 +146,14 @@ class Prior:
     def _resolve(self, reference: Reference) -> Prior:
         """The same prior in the data's own units."""
         if self.components:
-            parts = [part._resolve(reference) for part in self.components]
-            return Prior.mixture(*zip(self.values, parts, strict=True))
+            parts = list(zip(self.values, self.components, strict=True))
+            if not reference.comparable:
+                parts = [(w, part) for w, part in parts if part.units != "identity"] or parts
+            parts = [(weight, part._resolve(reference)) for weight, part in parts]
+            return Prior.mixture(*parts) if len(parts) > 1 else parts[0][1]
         if self.units == "data":
             return self
-        return self._moved(*(reference[:2] if self.units == "relative" else reference[2:]))
+        return self._moved(*(reference[:2] if self.units == "relative" else reference[2:4]))
 
     def _moved(self, location: float, scale: float) -> Prior:
         moved = self.parameters

@@ -1,0 +1,68 @@
+"""Fits the bias random-effect model, across domains or across segments."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..._types import Array
+from ...inference.fit import Fit
+from ...inference.prior import Reference
+from ...inference.priors import Priors, resolve
+from ...inference.spec import Spec, Start
+from ..common import Context
+from .scales import FLOOR, scale_of, shared_controls
+
+_LOGGED = ("bias_sd",)
+
+
+def fit_bias(
+    names: Sequence[str],
+    differences: Array,
+    ses: Array,
+    context: Context,
+    name: str = "bias",
+    *,
+    cluster: Sequence[str] | None = None,
+    shared: Array | None = None,
+) -> Fit:
+    """The posterior of ``bias_mean`` and ``bias_sd``, from one or more rows.
+
+    Parameters
+    ----------
+    differences, ses
+        Each row's proxy minus its primary, and the SE of that.
+    cluster, shared
+        Each row's cluster, and the share of its sampling variance that the cluster has in common.
+    """
+    spec = specify_bias(names, differences, ses, context.priors, cluster, shared)
+    return context.sampler.fit(name, spec)
+
+
+def specify_bias(
+    names: Sequence[str],
+    differences: Array,
+    ses: Array,
+    priors: Priors,
+    cluster: Sequence[str] | None = None,
+    shared: Array | None = None,
+) -> Spec:
+    from .bias_model import bias
+
+    differences, ses = np.asarray(differences, dtype=float), np.asarray(ses, dtype=float)
+    centre, spread = scale_of(differences, ses)
+    if len(differences) == 1 or spread == 0:
+        # Nothing shows how much the bias varies, so it may vary by as much as its own size.
+        spread = float(np.hypot(centre, spread)) or 1.0
+    ses = np.maximum(ses, FLOOR * spread)
+    data, coords, codes = {"difference": differences, "se": ses}, {"domain": tuple(names)}, None
+    if cluster is not None:
+        codes, labels = pd.factorize(np.array(cluster, dtype=object))
+        data |= shared_controls(codes, shared)
+        coords["cluster"] = tuple(labels)
+    resolved = resolve(
+        priors, bias_mean=Reference(centre, spread, 0.0, spread), bias_sd=Reference(scale=spread)
+    )
+    seen = spread if len(ses) == 1 else min(spread, differences.std() + np.median(ses))
+    start = Start(np.array([centre, np.log(seen / 2)]), np.diag([seen**2 / len(ses), 1]), _LOGGED)
+    return Spec(bias, data, resolved, start, {"difference": ("domain",)}, coords, clusters=codes)

@@ -1,0 +1,61 @@
+"""The numbers behind the Domain Level's plots."""
+
+import numpy as np
+
+from ..._types import FigureData
+from ...data.summaries import Summaries
+from ...estimate import Estimate
+from .fitted import Fitted
+from .held_out import HeldOut
+from .process import RESIDUALS, Line
+
+_GRID = 25
+_DRAWS = 2000
+
+
+def domains(fitted: Fitted, targets: Summaries, estimates: dict[str, Estimate]) -> FigureData:
+    """The estimates, the line, and where a new domain's true primary falls given its true proxy."""
+    history, predictor, context = fitted.history, fitted.predictor, fitted.context
+    seen = np.append(history.proxy, targets.proxy)
+    margin = 0.15 * np.ptp(seen) + np.median(history.proxy_se) or fitted.scales.proxy.spread
+    grid = np.linspace(seen.min() - margin, seen.max() + margin, _GRID)
+    line = Line.of({k: v[:_DRAWS] for k, v in fitted.draws.items()}, predictor.centre)
+    rng, shape = context.sampler.rng("band"), line.tau.shape
+    residual = line.tau * RESIDUALS[predictor.residuals].draw(rng, shape) * rng.normal(size=shape)
+    tail = (1 - context.interval) / 2
+    band = np.quantile(line.at(grid) + residual, [tail, 0.5, 1 - tail], axis=0)
+    lower, middle, upper = np.clip(band, *history.bounds)
+    correlation = np.where(
+        np.isnan(history.correlation), np.median(predictor.correlation), history.correlation
+    )
+    return {
+        "interval": context.interval,
+        "names": list(history.names),
+        "proxy": history.proxy,
+        "proxy_se": history.proxy_se,
+        "primary": history.primary,
+        "primary_se": history.primary_se,
+        "correlation": correlation,
+        "line": {"proxy": grid, "lower": lower, "median": middle, "upper": upper},
+        "targets": {
+            "names": list(targets.names),
+            "proxy": targets.proxy,
+            **{
+                end: np.array([getattr(estimates[name], end) for name in targets.names])
+                for end in ("lower", "value", "upper")
+            },
+        },
+    }
+
+
+def leave_one_out(fitted: Fitted, held: HeldOut) -> FigureData:
+    lower, median, upper = held.observed
+    return {
+        "interval": fitted.context.interval,
+        "names": list(fitted.history.names),
+        "primary": fitted.history.primary,
+        "lower": lower,
+        "median": median,
+        "upper": upper,
+        "pit": held.pit,
+    }

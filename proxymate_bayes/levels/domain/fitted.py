@@ -1,0 +1,73 @@
+"""The fitted meta-regression, with everything that is drawn from it afterwards."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Draws
+from ...data.summaries import Summaries
+from ...inference.fit import Fit
+from ...inference.spec import Spec
+from ..common import Context
+from .latent import Latent, draw_latent
+from .predictor import Predictor
+from .process import RESIDUALS, Noise
+from .scales import Scales, floored
+from .specify import specify
+
+_PULL_DRAWS = 16_000
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    history: Summaries
+    context: Context
+    scales: Scales
+    spec: Spec
+    fit: Fit
+    predictor: Predictor
+    latent: Latent
+
+    @classmethod
+    def of(cls, history: Summaries, context: Context, residuals: str = "normal") -> "Fitted":
+        scales = Scales.of(history)
+        spec = specify(history, context.priors, residuals, scales)
+        fit = context.sampler.fit("meta_regression", spec)
+        draws = fit._draws
+        usual = np.full(len(draws["tau"]), np.nan_to_num(floored(history).correlation).mean())
+        predictor = Predictor(
+            mu=draws["mu"],
+            omega=draws["omega"],
+            anchor=draws["anchor"],
+            slope=draws["slope"],
+            tau=draws["tau"],
+            correlation=draws.get("correlation", usual),
+            centre=scales.proxy.centre,
+            least_proxy=float(history.proxy.min()),
+            most_proxy=float(history.proxy.max()),
+            lowest=float(history.bounds[0]),
+            highest=float(history.bounds[1]),
+            residuals=residuals,
+            interval=context.interval,
+            seed=context.sampler.seed,
+        )
+        latent = draw_latent(spec, draws, RESIDUALS[residuals], context.sampler.rng("latent"))
+        return cls(history, context, scales, spec, fit, predictor, latent)
+
+    @property
+    def draws(self) -> Draws:
+        return self.fit._draws
+
+    @property
+    def noise(self) -> Noise:
+        return Noise.of(self.spec.data, self.draws)
+
+    def prior_pull(self) -> float:
+        """How far the prior moves the prediction for a domain one SD above the centre."""
+        from ...inference.density import Density
+        from ...inference.influence import prior_pull
+
+        proxy = self.scales.proxy.centre + self.history.proxy.std()
+        proxy_se, rng = float(np.median(self.history.proxy_se)), self.context.sampler.rng("pull")
+        chosen, _, predicted = self.predictor._draw(proxy, proxy_se, _PULL_DRAWS, rng)
+        return float(prior_pull(predicted, Density(self.spec).log_prior(self.draws)[chosen]))

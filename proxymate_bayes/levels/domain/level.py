@@ -1,0 +1,105 @@
+"""Runs the Domain Level: fit, diagnose, adjust, re-validate, and predict the targets."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from ...data.summaries import Summaries
+from ...errors import unknown
+from ...estimate import Estimate
+from ...inference.fit import Fit
+from ..common import Context, Record
+from . import answers, figures
+from .adjustments import adjustments, revalidate
+from .bias import fit_bias
+from .classical import regression
+from .evidence import Evidence
+from .fitted import Fitted
+from .held_out import can_hold_out
+from .notes import flag_few_domains, notes
+from .predictor import Predictor
+from .process import RESIDUALS
+
+
+@dataclass(frozen=True, eq=False)
+class DomainResult:
+    """What the Domain Level found.
+
+    Attributes
+    ----------
+    estimates
+        By domain: a target's prediction, or a historical domain's true primary.
+    converged
+        Whether the meta-regression did, on which every check and prediction rests.
+    p_rising
+        The probability that the slope is above 0.
+    prior_pull
+        How far power-scaling the prior moves the prediction for a typical new domain.
+    """
+
+    record: Record
+    predictor: Predictor
+    estimates: dict[str, Estimate]
+    converged: bool
+    p_rising: float
+    prior_pull: float
+
+
+def run(summaries: Summaries, context: Context, residuals: str = "normal") -> DomainResult:
+    """Validate the proxy across two or more historical domains."""
+    if residuals not in RESIDUALS:
+        raise unknown("kind of residuals", residuals, RESIDUALS)
+    history, targets = summaries.historical, summaries.targets
+    fitted = Fitted.of(history, context, residuals)
+    bias = _fit_bias(fitted)
+    converged = fitted.fit.diagnostics.converged
+    evidence = Evidence(fitted, regression(history, "dl"), regression(history, "reml"))
+
+    findings = context.judge.run("domain", evidence, converged=converged)
+    decided = adjustments(evidence, float(np.median(bias._draws["bias_mean"])), findings)
+    applied = {row.adjustment for row in decided if row.applied}
+    if "regression_calibration" in applied:
+        findings += revalidate(evidence)
+
+    estimates = answers.posterior_estimates(fitted, targets)
+    record = Record(
+        findings=flag_few_domains(findings, len(history)),
+        adjustments=decided,
+        answers=[
+            *answers.target_answers(
+                evidence, bias, targets, estimates, "warn_and_bound" in applied
+            ),
+            *answers.historical_answers(fitted, estimates),
+        ],
+        fits=[fitted.fit, bias],
+        figures={
+            "classical": {"dl": asdict(evidence.dl), "reml": asdict(evidence.reml)},
+            "domains": figures.domains(fitted, targets, estimates),
+        },
+        notes=notes(fitted, targets),
+    )
+    if findings and can_hold_out(fitted):
+        record.figures["leave_one_out"] = figures.leave_one_out(fitted, evidence.held_out)
+    return DomainResult(
+        record,
+        fitted.predictor,
+        {name: estimates[name] for name in summaries.names},
+        converged,
+        float(np.mean(fitted.draws["slope"] > 0)),
+        fitted.prior_pull(),
+    )
+
+
+def _fit_bias(fitted: Fitted) -> Fit:
+    """The bias model, with a withheld correlation set to the meta-regression's mean for it."""
+    history = fitted.history
+    noise = fitted.noise._replace(proxy_se=history.proxy_se, primary_se=history.primary_se)
+    variances = np.atleast_2d(noise.residual_variance(1.0)).mean(axis=0)
+    return fit_bias(
+        history.names,
+        history.proxy - history.primary,
+        np.sqrt(variances),
+        fitted.context,
+        cluster=history.cluster,
+        shared=history.shared,
+    )

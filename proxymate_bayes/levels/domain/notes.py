@@ -1,0 +1,71 @@
+"""What a reader should know before relying on the Domain Level."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...checks.judge import NOT_APPLICABLE, Finding
+from ...data.summaries import Summaries
+from ...errors import listing
+from .fitted import Fitted
+from .scales import floored
+
+FEW_DOMAINS = 5
+
+
+def notes(fitted: Fitted, targets: Summaries) -> list[str]:
+    history, found = fitted.history, []
+    if "correlation" in fitted.spec.priors:
+        found.append(
+            "The correlation of the two estimates' sampling errors was not given for "
+            f"{fitted.spec.data['withheld'].sum():.0f} of {len(history)} historical domains, so "
+            f"it has a prior, {fitted.spec.priors['correlation']}. Give it if you can: shared "
+            "noise can pass for a real relation."
+        )
+    if not history.noise_known:
+        found.append(
+            "The primary has no standard errors, so this is a regression with unknown noise: "
+            "τ includes the sampling noise, and a prediction is of the primary's estimate."
+        )
+    if _slope_unidentified(history):
+        found.append(
+            "The slope is unidentified: the historical proxy estimates differ by no more than "
+            "their sampling noise, so it rests on its prior."
+        )
+    if len(history) == 2:
+        found.append("A line passes through any two domains, so τ is unidentified.")
+    if len(history) < FEW_DOMAINS:
+        found.append(
+            f"With {len(history)} historical domains, fewer than five, the classical verdicts "
+            "and intervals are unreliable, and the posterior leans on its prior."
+        )
+    outside = [
+        name
+        for name, proxy in zip(targets.names, targets.proxy, strict=True)
+        if fitted.predictor.extrapolates(proxy)
+    ]
+    if outside:
+        found.append(
+            f"The prediction is an extrapolation for {listing(outside)}: the proxy is outside "
+            "its historical range, and the line may not hold there."
+        )
+    return found
+
+
+def flag_few_domains(findings: list[Finding], count: int) -> list[Finding]:
+    if count >= FEW_DOMAINS:
+        return findings
+    warning = "The classical verdict is unreliable with fewer than five domains."
+    return [
+        f if f.status == NOT_APPLICABLE else replace(f, note=f"{f.note} {warning}".strip())
+        for f in findings
+    ]
+
+
+def _slope_unidentified(history: Summaries) -> bool:
+    """Is Cochran's Q of the proxy estimates no more than noise alone would give on average?"""
+    if np.ptp(history.proxy) == 0:
+        return True
+    weights = 1 / floored(history).proxy_se ** 2
+    away = history.proxy - np.average(history.proxy, weights=weights)
+    return bool(weights @ away**2 <= len(history) - 1)

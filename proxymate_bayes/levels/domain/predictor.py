@@ -1,0 +1,162 @@
+"""Predicts a new domain from the meta-regression's draws, with no refit and no PyMC."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from itertools import count as counter
+from itertools import islice
+from numbers import Real
+
+import numpy as np
+
+from ..._types import Array, Draws
+from ...data.summaries import Summaries
+from ...errors import InputError
+from ...estimate import Estimate, from_draws
+from ...inference.seeds import stream
+from .process import RESIDUALS, Line, Noise, generate
+from .scales import shared_controls
+
+PARAMETERS = ("mu", "omega", "anchor", "slope", "tau", "correlation")
+#: The prior chance that a new domain's true proxy is not from the history's normal law.
+UNLIKE_HISTORY = 0.06
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """The posterior draws, and what else a prediction needs.
+
+    Attributes
+    ----------
+    correlation
+        Of the sampling errors: its posterior where it was withheld, else the historical mean.
+    centre
+        The proxy value at which the line equals ``anchor``.
+    least_proxy, most_proxy
+        The range of the historical proxy estimates.
+    lowest, highest
+        The range of the estimand.
+    """
+
+    mu: Array = field(repr=False)
+    omega: Array = field(repr=False)
+    anchor: Array = field(repr=False)
+    slope: Array = field(repr=False)
+    tau: Array = field(repr=False)
+    correlation: Array = field(repr=False)
+    centre: float
+    least_proxy: float
+    most_proxy: float
+    lowest: float = -math.inf
+    highest: float = math.inf
+    residuals: str = "normal"
+    interval: float = 0.95
+    seed: int = 0
+
+    def predict(
+        self,
+        proxy: float,
+        proxy_se: float,
+        primary_se: float = 0.0,
+        correlation: float | None = None,
+    ) -> Estimate:
+        """A new domain's true primary; with ``primary_se`` above 0, its estimate of the primary.
+
+        Every call uses the same random numbers, so two domains' draws are not a joint sample.
+        """
+        _require("proxy", proxy, -math.inf, math.inf, "a finite number")
+        _require("proxy_se", proxy_se, 0, math.inf, "a finite number, 0 or more")
+        _require("primary_se", primary_se, 0, math.inf, "a finite number, 0 or more")
+        if correlation is not None:
+            _require("correlation", correlation, -1, 1, "between -1 and 1")
+        rng = stream(self.seed, "predict")
+        chosen, error, draws = self._draw(proxy, proxy_se, len(self.tau), rng)
+        if primary_se > 0:
+            r = self.correlation[chosen] if correlation is None else correlation
+            draws += primary_se * (r * error + np.sqrt(1 - r**2) * rng.standard_normal(len(draws)))
+        draws = np.clip(draws, self.lowest, self.highest)
+        if not self.extrapolates(proxy):
+            return from_draws(draws, self.interval)
+        return from_draws(
+            draws,
+            self.interval,
+            f"This is an extrapolation: the proxy, {proxy:.6g}, is outside the historical range "
+            f"of {self.least_proxy:.6g} to {self.most_proxy:.6g}, and the line may not hold there.",
+        )
+
+    def extrapolates(self, proxy: float) -> bool:
+        return not self.least_proxy <= proxy <= self.most_proxy
+
+    def simulate(self, count: int, like: Summaries, rng: np.random.Generator) -> Summaries:
+        """New domains from one posterior draw, with the SEs and clusters of ``like``'s history."""
+        history = like.historical
+        codes = history.cluster_codes
+        groups = [np.flatnonzero(codes == c) for c in rng.integers(codes.max() + 1, size=count)]
+        rows = np.concatenate([np.zeros(0, dtype=int), *groups])[:count]
+        new_codes = np.repeat(np.arange(count), [len(group) for group in groups])[:count]
+        new = history.take(rows)
+
+        index = rng.integers(len(self.tau), size=1)
+        draw = {name: getattr(self, name)[index] for name in PARAMETERS}
+        correlation = np.where(np.isnan(new.correlation), draw["correlation"], new.correlation)
+        controls = shared_controls(new_codes, new.shared)
+        noise = Noise(new.proxy_se, new.primary_se, correlation, **controls)
+        line = Line.of(draw, self.centre)
+        made = generate(line, noise, (1, count), rng, RESIDUALS[self.residuals])
+        labels = _fresh(count, {*like.names, *(like.cluster or ())})
+        return replace(
+            new,
+            names=labels,
+            proxy=made.proxy[0],
+            primary=made.primary[0],
+            cluster=None if like.cluster is None else tuple(labels[code] for code in new_codes),
+        )
+
+    def _with(self, draws: Draws) -> Predictor:
+        """The same predictor with other draws of some of the parameters."""
+        size = len(draws["tau"])
+        kept = {name: draws.get(name, getattr(self, name)[:size]) for name in PARAMETERS}
+        return replace(self, **kept)  # type: ignore[arg-type]
+
+    def _draw(
+        self, proxy: float, proxy_se: float, count: int, rng: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
+        """Which posterior draws were used, the proxy's standardised error, and the true primary."""
+        variances, log_chances = self._proxy_law(proxy, proxy_se)
+        total = variances + proxy_se**2
+        log_weights = log_chances - ((proxy - self.mu) ** 2 / total + np.log(total)) / 2
+        reach = np.cumsum(np.exp(log_weights - log_weights.max()))
+        picks = np.searchsorted(reach, (np.arange(count) + rng.random()) / count * reach[-1])
+        picks = rng.permutation(picks)
+        chosen, variance, total = picks % len(self.mu), variances.flat[picks], total.flat[picks]
+
+        error = proxy_se * (proxy - self.mu[chosen]) / total
+        error += np.sqrt(variance / total) * rng.standard_normal(count)
+        residual = RESIDUALS[self.residuals].draw(rng, (count,)) * rng.standard_normal(count)
+        on_line = self.anchor[chosen] + self.slope[chosen] * (
+            proxy - self.centre - proxy_se * error
+        )
+        return chosen, error, on_line + self.tau[chosen] * residual
+
+    def _proxy_law(self, proxy: float, proxy_se: float) -> tuple[Array, Array]:
+        """The variances and log chances of a normal mixture for the new domain's true proxy.
+
+        The first part is the history's. The rest make a Cauchy-like tail that starts beyond both
+        ω and the SE, so that a surprising proxy is believed, however alike the history was.
+        """
+        base = self.omega**2 + proxy_se**2
+        farthest = np.max((proxy - self.mu) ** 2 / base)
+        steps = 3.0 ** np.arange(2 + int(np.log(1 + farthest) / np.log(9)))[:, None]
+        variances = np.vstack([self.omega**2, (2 * steps) ** 2 * base])
+        return variances, np.log(np.vstack([1 - UNLIKE_HISTORY, UNLIKE_HISTORY * 2 / 3 / steps]))
+
+
+def _require(name: str, value: object, low: float, high: float, wanted: str) -> None:
+    if not isinstance(value, Real) or not math.isfinite(value) or not low <= float(value) <= high:
+        raise InputError(f"{name} must be {wanted}, not {value!r}.")
+
+
+def _fresh(count: int, taken: set[str]) -> tuple[str, ...]:
+    names = (f"simulated {number}" for number in counter(1))
+    return tuple(islice((name for name in names if name not in taken), count))

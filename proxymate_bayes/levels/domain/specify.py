@@ -1,0 +1,92 @@
+"""Gives the meta-regression its data, its priors in the data's units, and a place to start."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...data.summaries import Summaries
+from ...inference.prior import Prior, Reference
+from ...inference.priors import Priors, resolve
+from ...inference.spec import Spec, Start
+from .classical import regression
+from .process import Noise
+from .scales import Scales, floored, shared_controls
+
+
+def scaled_priors(priors: Priors, scales: Scales) -> dict[str, Prior]:
+    """The priors of the five parameters that have units."""
+    proxy, primary, comparable = scales.proxy, scales.primary, scales.comparable
+    return resolve(
+        priors,
+        mu=Reference(*proxy),
+        omega=Reference(scale=proxy.spread),
+        anchor=Reference(*primary, proxy.centre, primary.spread, comparable),
+        slope=Reference(0.0, scales.ratio, 1.0, 1.0, comparable),
+        tau=Reference(scale=primary.spread),
+    )
+
+
+def specify(
+    history: Summaries, priors: Priors, residuals: str = "normal", scales: Scales | None = None
+) -> Spec:
+    """The model of these domains. Pass ``scales`` to keep the priors of a larger set."""
+    from .model import meta_regression
+
+    scales = scales or Scales.of(history)
+    history = floored(history)
+    withheld = np.isnan(history.correlation)
+    resolved = scaled_priors(priors, scales)
+    data = {
+        "estimates": np.column_stack([history.proxy, history.primary]),
+        "proxy_se": history.proxy_se,
+        "primary_se": history.primary_se,
+        "known_correlation": np.nan_to_num(history.correlation),
+        "centre": np.array(scales.proxy.centre),
+        **shared_controls(history.cluster_codes, history.shared),
+    }
+    if withheld.any():
+        data["withheld"] = withheld.astype(float)
+        resolved |= resolve(priors, "correlation")
+    coords = {"domain": history.names, "outcome": ("proxy", "primary")}
+    if history.cluster is not None:
+        coords["cluster"] = tuple(dict.fromkeys(history.cluster))
+    return Spec(
+        meta_regression,
+        data,
+        resolved,
+        _start(history, scales, len(resolved)),
+        dims={"estimates": ("domain", "outcome")},
+        coords=coords,
+        options=("student_t",) if residuals == "student_t" else (),
+        clusters=None if history.cluster is None else history.cluster_codes,
+    )
+
+
+def _start(history: Summaries, scales: Scales, size: int) -> Start:
+    """A weighted regression's estimates and errors, widened, and held to the data's scale."""
+    noise = Noise(history.proxy_se, history.primary_se, np.nan_to_num(history.correlation))
+    variance = noise.residual_variance(regression(history, "dl").slope)
+    line = regression(replace(history, primary_se=np.sqrt(variance), noise_known=True), "dl")
+    count, away = len(history), history.proxy - scales.proxy.centre
+
+    tau2 = line.tau2 + np.median(variance) / np.sqrt(2 * count)
+    tau2 += (scales.primary.spread / 2) ** 2 if count == 2 else 0.0
+    weights = 1 / (tau2 + variance)
+    slope_precision = weights @ away**2 + 1 / scales.ratio**2
+    slope = line.slope * (weights @ away**2) / slope_precision
+    anchor = np.average(history.primary - slope * away, weights=weights)
+
+    proxy_noise = np.median(history.proxy_se**2)
+    seen = np.average(away**2, weights=1 / (scales.proxy.spread**2 + history.proxy_se**2))
+    omega2 = max(seen - proxy_noise, proxy_noise / np.sqrt(2 * count))
+
+    mean = [scales.proxy.centre, np.log(omega2) / 2, anchor, slope, np.log(tau2) / 2, 0.0]
+    variances = [
+        2 * (omega2 + proxy_noise) / count,
+        2 / count,
+        2 / weights.sum(),
+        2 / slope_precision,
+        0.8,
+        0.2,
+    ]
+    return Start(np.array(mean[:size]), np.diag(variances[:size]), ("omega", "tau"))
