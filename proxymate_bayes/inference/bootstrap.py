@@ -90,6 +90,24 @@ def effective_units(weights: Array, cluster: Array | None) -> float:
     return float(kish(cluster_sums(weights, cluster)))
 
 
+def effective_size(weights: Array, cluster: Array | None, *residuals: Array) -> float:
+    """How many independent rows of equal weight would say as much about these centred residuals.
+
+    It lies between Kish's size over the clusters and over the rows. Few clusters cannot show
+    that their rows are independent, so they stay near the former.
+    """
+    rows = float(kish(weights))
+    if cluster is None:
+        return rows
+    worst = rows / effective_units(weights, cluster)
+    effects = [
+        np.sum(cluster_sums(part, cluster) ** 2) / (part @ part) if part.any() else worst
+        for part in (weights * residual for residual in residuals)
+    ]
+    doubt = min(1.0, 2 / (cluster.max() + 1))
+    return float(rows / (np.clip(max(effects), 1, worst) ** (1 - doubt) * worst**doubt))
+
+
 def small_sample_factors(units: float, count: int, rng: np.random.Generator) -> Array:
     """Multipliers that give bootstrap deviations a t's spread: the bootstrap alone is too narrow."""
     freedom = max(units - 1, 1.0)

@@ -1,0 +1,215 @@
+"""The calibration maps of a score: logistic regressions on cells of like rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..._types import Array, Draws
+from ...data.pairs import Pairs
+from ...inference.features import ScoreScale, bins
+from ...inference.prior import Prior
+from ...inference.priors import Priors, resolve
+from ...inference.regression import binary_data, logistic_mode, slices
+from ...inference.spec import Spec, Start
+from .correction import MONOTONE, PLATT, SUBGROUP, TEMPERATURE, Correction, ramps
+from .laplace import laplace
+from .maps import LEAST_TO_CHOOSE, Counted, Map, left_out
+
+PIECES = 4
+MOST_SHIFTS = 100  # segments with a shift of their own; those with the fewest labels are pooled
+_LEAST_EVENTS = 10  # of the rarer class, to learn a shape
+_MOST_COMBINATIONS = 400
+_INTERCEPT, _SLOPE = "calibration_intercept", "calibration_slope"
+_STEP, _SHIFT = "calibration_step", "calibration_subgroup"
+# The model's name for each part of the design, whose columns follow the parameters.
+_COLUMNS: dict[str, dict[str, int | slice]] = {
+    TEMPERATURE: {"logit": 0},
+    PLATT: {"logit": 1},
+    MONOTONE: {"ramps": slice(1, None)},
+    SUBGROUP: {"one": 0, "logit": 1, "member": slice(2, None)},
+}
+# The parameters that are positive, and the power at which each multiplies its columns.
+_POWERS = {"temperature": -1, _STEP: 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Curve(Map):
+    """A calibration map.
+
+    Attributes
+    ----------
+    cell, design
+        Each row's cell, and each cell's regression columns.
+    units
+        What one unit of each step or shift is, in log odds.
+    """
+
+    kind: str
+    rows: Counted
+    priors: dict[str, Prior]
+    cell: Array
+    design: Array
+    scale: ScoreScale
+    centre: float = 0.0
+    knots: tuple[float, ...] = ()
+    units: Array | float = 1.0
+    segments: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def totals(self, weights: Array) -> tuple[Array, Array]:
+        """Each cell's positives and labels."""
+        size = len(self.design)
+        positives = np.bincount(self.cell, weights * self.rows.primary, size)
+        return positives, np.bincount(self.cell, weights, size)
+
+    @cached_property
+    def start(self) -> Start:
+        names = list(self.priors)
+        names += names[-1:] * (self.design.shape[1] - len(names))
+        powers = np.array([_POWERS.get(name, 0) for name in names])
+        priors = [self.priors[name] for name in names]
+        mode, covariance = laplace(self.design, *self.totals(self.rows.weights), priors, powers)
+        return Start(mode, covariance, tuple(_POWERS))
+
+    def summarised(self, weights: Array) -> Spec:
+        return self._spec(self._cells("primary", weights))
+
+    def itemised(self, shown: Array, rest: Array | None) -> Spec:
+        weights = self.rows.weights[shown]
+        data = {"primary": weights * self.rows.primary[shown], "primary_weight": weights}
+        data |= self._columns("primary", self.design[self.cell[shown]])
+        spec = self._spec(data | ({} if rest is None else self._cells("rest", rest)))
+        return replace(spec, dims={**spec.dims, "primary": ("row",)})
+
+    def _cells(self, name: str, weights: Array) -> dict[str, Array]:
+        design, data = binary_data(name, self.design, *self.totals(weights), self.start.mean)
+        if "trials" in data:
+            data[f"{name}_weight"] = data.pop("trials")
+        return data | self._columns(name, design)
+
+    def _columns(self, name: str, design: Array) -> dict[str, Array]:
+        return {f"{name}_{part}": design[:, at] for part, at in _COLUMNS[self.kind].items()}
+
+    def _spec(self, data: dict[str, Array]) -> Spec:
+        from . import model
+
+        spec = Spec(getattr(model, self.kind), data, self.priors, self.start)
+        if self.kind == MONOTONE:
+            pieces = range(len(self.knots) + 1)
+            return replace(spec, dims={_STEP: ("piece",)}, coords={"piece": pieces})
+        if self.kind == SUBGROUP:
+            labels = [f"{k} = {name}" for k, names in self.segments.items() for name in names]
+            return replace(spec, dims={_SHIFT: ("subgroup",)}, coords={"subgroup": labels})
+        return spec
+
+    def correction(self, draws: Draws) -> Correction:
+        if self.kind == TEMPERATURE:
+            slopes = 1 / draws["temperature"][:, None]
+            return Correction(self.kind, np.zeros(len(slopes)), slopes, scale=self.scale)
+        slopes = draws[_STEP] * self.units if self.kind == MONOTONE else draws[_SLOPE][:, None]
+        parts = zip(self.segments, slices([*map(len, self.segments.values())], 0), strict=True)
+        offsets = {column: (draws[_SHIFT] * self.units)[:, at] for column, at in parts}
+        shape = self.centre, self.knots, self.scale, self.segments
+        return Correction(self.kind, draws[_INTERCEPT], slopes, *shape, offsets)
+
+    def loo(self, draws: Draws) -> Array:
+        coefficients = np.column_stack([draws[k] ** _POWERS.get(k, 1) for k in self.priors])
+        kind, seen = pd.factorize(2 * self.cell + self.rows.primary.astype(int))
+        signed = self.design[seen // 2] * (2 * (seen % 2) - 1)[:, None]
+        weights = np.bincount(kind, self.rows.weights) / np.bincount(kind) * self.rows.overlap
+        return left_out(special.log_expit(coefficients @ signed.T), weights)[kind]
+
+
+def candidates(pairs: Pairs, priors: Priors) -> list[Map]:
+    """Platt's map, and each other one that these labels can support."""
+    scale = ScoreScale.learn(pairs.proxy, pairs.probability)
+    rows = Counted.of(pairs, scale(pairs.proxy))
+    line = platt(rows, scale, priors, rows.mean(rows.proxy))
+    events = min(np.count_nonzero(rows.primary), np.count_nonzero(1 - rows.primary)) / rows.overlap
+    found: list[Map | None] = [line]
+    if rows.size >= LEAST_TO_CHOOSE and events:
+        rising = line.start.mean[1] > 0 and len(line.design) > 1
+        if pairs.probability and rising:
+            found.append(temperature(line, priors))
+        if events >= _LEAST_EVENTS and rising and (knots := _knots(line)):
+            found.append(monotone(line, priors, knots, float(line.start.mean[1])))
+        if segments := _segments(pairs):
+            found.append(subgroup(line, priors, segments))
+    return [candidate for candidate in found if candidate]
+
+
+def platt(rows: Counted, scale: ScoreScale, priors: Priors, centre: float) -> Curve:
+    """Scores are binned finely enough that the error stays well below the posterior's spread."""
+    count = int(np.clip(np.sqrt(rows.size), 40, 300))
+    cell = pd.factorize(bins(rows.proxy, count), sort=True)[0]
+    logit = np.bincount(cell, rows.weights * rows.proxy) / np.bincount(cell, rows.weights)
+    design = np.column_stack([np.ones(len(logit)), logit - centre])
+    return Curve(PLATT, rows, resolve(priors, _INTERCEPT, _SLOPE), cell, design, scale, centre)
+
+
+def temperature(line: Curve, priors: Priors) -> Curve:
+    design, given = line.design[:, 1:] + line.centre, resolve(priors, "temperature")
+    return replace(line, kind=TEMPERATURE, priors=given, design=design, centre=0.0)
+
+
+def monotone(line: Curve, priors: Priors, knots: tuple[float, ...], slope: float) -> Curve:
+    """Each piece's slope is a multiple of the given one."""
+    pieces = slope * ramps(line.design[:, 1] + line.centre, knots, line.centre)
+    design, given = np.hstack([line.design[:, :1], pieces]), resolve(priors, _INTERCEPT, _STEP)
+    return replace(line, kind=MONOTONE, priors=given, design=design, knots=knots, units=slope)
+
+
+def subgroup(
+    line: Curve, priors: Priors, groups: dict[str, pd.Categorical], spread: float | None = None
+) -> Curve:
+    """Platt's map with a shift for each segment. Their spread is learnt unless it is given."""
+    cell = line.cell
+    for values in groups.values():
+        cell = pd.factorize(cell * (len(values.categories) + 1) + values.codes + 1)[0]
+    first = np.zeros(cell.max() + 1, dtype=int)
+    first[cell] = np.arange(len(cell))
+    members = [v.codes[first, None] == np.arange(len(v.categories)) for v in groups.values()]
+    curve = replace(
+        line,
+        kind=SUBGROUP,
+        priors=resolve(priors, _INTERCEPT, _SLOPE, _SHIFT),
+        cell=cell,
+        design=np.hstack([line.design[line.cell[first]], *members]),
+        segments={column: tuple(map(str, v.categories)) for column, v in groups.items()},
+    )
+    units = np.full(curve.design.shape[1], spread or 0.5)
+    if spread is None:
+        units[:2] = 5 + abs(line.start.mean)
+        _, likelihood = logistic_mode(curve.design, *curve.totals(line.rows.weights), units)
+        terms = slices([part.shape[1] for part in members], 2)
+        units = likelihood.smoothing(units, terms, [0.1] * len(terms))
+    units[:2] = 1
+    return replace(curve, design=curve.design * units, units=units[2:])
+
+
+def _knots(line: Curve) -> tuple[float, ...]:
+    """Quantiles of the scores with both classes counted alike, so rare events are resolved."""
+    positives, labels = line.totals(line.rows.weights)
+    negatives = labels - positives
+    mass = np.cumsum(positives / positives.sum() + negatives / negatives.sum()) / 2
+    at = np.unique(np.searchsorted(mass, np.arange(1, PIECES) / PIECES))
+    inner = at[(at > 0) & (at < len(mass) - 1)]
+    return tuple(map(float, line.design[inner, 1] + line.centre))
+
+
+def _segments(pairs: Pairs) -> dict[str, pd.Categorical]:
+    """The segment columns that vary, each cut down to the segments that get their own shift."""
+    kept: dict[str, pd.Categorical] = {}
+    joint = np.zeros(len(pairs), dtype=int)
+    for column, values in pairs.groups.items():
+        counts = np.bincount(values.codes + 1, minlength=len(values.categories) + 1)
+        largest = np.argsort(-counts[1:], kind="stable")[: MOST_SHIFTS // len(pairs.groups)]
+        own = values.set_categories(values.categories[np.sort(largest[counts[1:][largest] > 0])])
+        crossed, seen = pd.factorize(joint * (MOST_SHIFTS + 1) + own.codes + 1)
+        if np.ptp(own.codes) and len(seen) <= _MOST_COMBINATIONS:
+            kept[column], joint = own, crossed
+    return kept

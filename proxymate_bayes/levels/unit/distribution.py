@@ -1,0 +1,81 @@
+"""Checks of distributional fidelity: whether the two columns are spread alike."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._types import Array
+from ...checks.definition import Measured, check
+from .agreement import NUMBERS, SHARE, SIZE, moments, standard_bias
+from .calibration import BINS, NET
+from .evidence import Evidence
+from .statistics import equal_mass
+
+
+class Contrast(NamedTuple):
+    """The proxy's distribution less the primary's: exactly, and in bins of equal pooled weight.
+
+    Attributes
+    ----------
+    largest, area
+        The greatest gap between the two distribution functions, and the area between them.
+    steps
+        The distances between the means of neighbouring bins.
+    observed, draws, kept
+        Each bin's difference in share; its draws net of chance; and what each draw keeps of it.
+    """
+
+    largest: float
+    area: float
+    steps: Array
+    observed: Array
+    draws: Array
+    kept: Array
+
+
+def _contrast(e: Evidence) -> Contrast:
+    x, y = e.proxy_ranks, e.primary_ranks
+    both = np.concatenate([x.values, y.values])
+    order = np.argsort(both, kind="stable")
+    new = np.append(True, np.diff(both[order]) > 0)
+    values, place = both[order][new], np.empty(len(both), dtype=np.intp)
+    place[order] = np.cumsum(new) - 1
+    gap = abs(np.cumsum(np.bincount(place, np.append(x.mass, -y.mass))))
+    mass = np.bincount(place, np.append(x.mass, y.mass)) / 2
+
+    cell = equal_mass(mass, BINS)
+    cell = np.cumsum(np.append(0, np.diff(cell) > 0))
+    means, cells = np.bincount(cell, mass * values) / np.bincount(cell, mass), cell[-1] + 1
+    of_x, of_y = np.split(cell[place], [len(x.values)])
+    replicates = e.shares(of_x[x.code], cells) - e.shares(of_y[y.code], cells)
+    net = e.net_of_chance(replicates, 1 / (cells * max(e.units, 10) * len(e.pairs)))
+    return Contrast(gap.max(), gap[:-1] @ np.diff(values), np.diff(means), replicates[0], *net)
+
+
+def _running(differences: Array) -> Array:
+    return abs(np.cumsum(differences, axis=-1))
+
+
+@check("unit", at_most=0.2, bounds=SHARE, outcomes=NUMBERS)
+def ks_distance(e: Evidence) -> Measured:
+    """Are the two distribution functions close everywhere?"""
+    c = e.shared(_contrast)
+    within_bins = c.kept * (c.largest - _running(c.observed).max())
+    return Measured(c.largest, _running(c.draws).max(axis=1) + within_bins, NET)
+
+
+@check("unit", at_most=0.2, bounds=SHARE, outcomes=NUMBERS)
+def tv_distance(e: Evidence) -> Measured:
+    """Do the two columns fill ten bins of equal pooled weight alike?"""
+    c = e.shared(_contrast)
+    return Measured(abs(c.observed).sum() / 2, abs(c.draws).sum(axis=1) / 2, NET)
+
+
+@check("unit", at_most=0.2, bounds=SIZE, outcomes=NUMBERS)
+def wasserstein(e: Evidence) -> Measured:
+    """Would a small move, in SDs of the primary, turn one distribution into the other?"""
+    spread, c = np.sqrt(e.shared(moments).primary), e.shared(_contrast)
+    within_bins = c.kept * (c.area - _running(c.observed)[:-1] @ c.steps)
+    draws = (_running(c.draws)[:, :-1] @ c.steps + within_bins) / spread[1:]
+    # The distance is at least the difference in means, which is measured more sharply than bins.
+    return Measured(c.area / spread[0], np.maximum(draws, abs(e.shared(standard_bias))), NET)

@@ -1,0 +1,199 @@
+"""What the unit checks read: the labelled rows, and Bayesian-bootstrap replicates of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from ..._types import Array
+from ...checks.definition import Measured
+from ...data.pairs import Pairs
+from ...inference.bootstrap import (
+    Bootstrap,
+    beyond_chance,
+    effective_size,
+    effective_units,
+    small_sample_factors,
+)
+from ...inference.sampler import Sampler
+from .correction import Correction
+from .statistics import Ranks
+
+REPLICATES = 500
+LEAST_UNITS = 5
+MOST_ROWS = 1000  # up to here each row has its own weight in each replicate; beyond, its bucket's
+_CUSTOM_REPLICATES = 300
+T = TypeVar("T")
+
+
+class Fitted(NamedTuple):
+    """The measurement model's draws: its map, and for a continuous primary its noise."""
+
+    correction: Correction
+    sigma: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Paired rows. In every array of replicates, position 0 holds the data as they are."""
+
+    pairs: Pairs
+    sampler: Sampler
+    stage: str = "before"
+    fitted: Fitted | None = None
+    interval: float = 0.95
+
+    def rng(self, *purpose: object) -> np.random.Generator:
+        """A stream for each purpose, so that no result depends on which other checks ran."""
+        return self.sampler.rng("unit", self.stage, *purpose)
+
+    def shared(self, compute: Callable[[Evidence], T]) -> T:
+        """What several checks need, computed once."""
+        known = vars(self).setdefault("_shared", {})
+        if compute not in known:
+            known[compute] = compute(self)
+        return known[compute]
+
+    @cached_property
+    def weights(self) -> Array:
+        """The rows' weights, adding up to 1."""
+        return self.pairs.weights.values / self.pairs.weights.values.sum()
+
+    @cached_property
+    def units(self) -> float:
+        """The effective number of independent units."""
+        return effective_units(self.weights, self.pairs.cluster)
+
+    @cached_property
+    def count(self) -> int:
+        """The number of independent units."""
+        return len(self.pairs) if self.pairs.cluster is None else int(self.pairs.cluster.max()) + 1
+
+    @property
+    def enough(self) -> bool:
+        return self.count >= LEAST_UNITS and self.units >= LEAST_UNITS / 2
+
+    @cached_property
+    def primary_ranks(self) -> Ranks:
+        return Ranks.of(self.pairs.primary, self.weights)
+
+    @cached_property
+    def proxy_ranks(self) -> Ranks:
+        return Ranks.of(self.pairs.proxy, self.weights)
+
+    def size(self, values: Array, among: Array | float = 1.0) -> float:
+        """The effective number of rows behind a mean of these values, among some of the rows."""
+        weights = self.weights * among
+        centred = values - weights @ values / weights.sum()
+        return effective_size(weights, self.pairs.cluster, np.where(abs(centred) > 1e-12, centred, 0))
+
+    def mean(self, values: Array) -> Array:
+        """The weighted mean in each replicate."""
+        if len(self.pairs) <= MOST_ROWS:
+            return self._row_weights @ values
+        return self.shares(np.zeros(len(values), dtype=np.intp), 1, values)[:, 0]
+
+    def shares(self, cell: Array, cells: int, values: Array | float = 1.0) -> Array:
+        """Each cell's part of the weighted mean of these values: replicates by cells."""
+        rows = len(cell)
+        if rows > MOST_ROWS:
+            return self._totals(cell, cells, self.weights * values) / self._total
+        members = sparse.csr_array((np.ones(rows) * values, (cell, np.arange(rows))), (cells, rows))
+        return (members @ self._row_weights.T).T
+
+    def posterior(self, replicates: Array, value: float | None = None) -> Array:
+        """Draws about a value, the data's own unless given, widened for few units."""
+        centre = replicates[0] if value is None else value
+        return centre + self._widening * (replicates[1:] - replicates[0])
+
+    def with_prior(
+        self, draws: Array, size: float, count: float, ends: tuple[float, float] = (0, 1)
+    ) -> Array:
+        """Draws of a mean of ``size`` rows, joined by ``count`` pseudo-rows at each end."""
+        rng = self.rng("prior", round(size, 6), count)
+        seen, low, high = rng.gamma([[size], [count], [count]], size=(3, len(draws)))
+        return (seen * draws + low * ends[0] + high * ends[1]) / (seen + low + high)
+
+    def net_of_chance(self, replicates: Array, least: Array | float = 0.0) -> tuple[Array, Array]:
+        """Draws of true differences (replicates by differences), and the share that each keeps.
+
+        ``least`` is the variance that each difference has at least: the bootstrap cannot see the
+        events that did not happen.
+        """
+        rng = self.rng("chance", replicates.shape[1])
+        observed, noise = replicates[0], replicates[1:] - replicates[0]
+        unseen = np.sqrt(np.maximum(least - (noise**2).mean(axis=0), 0))
+        noise = noise + unseen * rng.standard_normal(noise.shape)
+        widened = noise * self._widening[:, None]
+        if len(observed) == 1:
+            return beyond_chance(observed, widened, rng)
+        # In a handful of rows any pattern could be chance, which must not amount to a pass.
+        draws, kept = beyond_chance(observed, noise, rng)
+        whole = rng.random(len(kept)) < LEAST_UNITS / (LEAST_UNITS + self.units)
+        return np.where(whole[:, None], observed + widened, draws), np.where(whole, 1.0, kept)
+
+    def custom(self, function: Callable[[Array, Array, Array], float]) -> Measured:
+        """Measure ``function(primary, proxy, weights)``, with its bootstrap posterior."""
+        primary, proxy = self.pairs.primary.view(), self.pairs.proxy.view()
+        primary.flags.writeable = proxy.flags.writeable = False
+        values = np.array(
+            [
+                float(function(primary, proxy, len(primary) * self._replicate(number)))
+                for number in range(_CUSTOM_REPLICATES + 1)
+            ]
+        )
+        widening = self._widening[:_CUSTOM_REPLICATES]
+        return Measured(values[0], values[0] + widening * (values[1:] - values[0]))
+
+    @cached_property
+    def _widening(self) -> Array:
+        return small_sample_factors(self.units, REPLICATES, self.rng("widening"))
+
+    @cached_property
+    def _bootstrap(self) -> Bootstrap:
+        labelled = np.ones(len(self.pairs), dtype=bool)
+        drawn = Bootstrap.over(labelled, self.pairs.cluster, self.rng("bootstrap"))
+        replicates = drawn.replicates[: REPLICATES + 1].copy()
+        replicates[0] = 1
+        return Bootstrap(drawn.bucket.astype(np.intp), replicates)
+
+    @cached_property
+    def _moves(self) -> tuple[Array, Array] | None:
+        """Each replicate's draw of the weight model, and the log weights' gradient."""
+        weights = self.pairs.weights
+        if weights.gradient is None or weights.deviations is None:
+            return None
+        drawn = weights.deviations[np.arange(REPLICATES) % len(weights.deviations)]
+        return np.pad(drawn, ((1, 0), (0, 0))), weights.gradient
+
+    def _replicate(self, which: int | slice) -> Array:
+        weights = self._bootstrap.replicates[which][..., self._bootstrap.bucket] * self.weights
+        if self._moves:
+            weights *= np.exp(np.clip(self._moves[0][which] @ self._moves[1].T, -5, 5))
+        return weights / weights.sum(axis=-1, keepdims=True)
+
+    @cached_property
+    def _row_weights(self) -> Array:
+        return np.asfortranarray(self._replicate(slice(None)))
+
+    @cached_property
+    def _total(self) -> Array:
+        return self._totals(np.zeros(len(self.pairs), dtype=np.intp), 1, self.weights)
+
+    def _totals(self, cell: Array, cells: int, terms: Array) -> Array:
+        """Sums by cell over buckets. The weight model's draws enter to first order."""
+        bucket, replicates = self._bootstrap.bucket, self._bootstrap.replicates
+        buckets = replicates.shape[1]
+        table = np.bincount(bucket * cells + cell, terms, buckets * cells).reshape(buckets, cells)
+        totals = replicates @ table
+        if self._moves is None:
+            return totals
+        shape = (cells, len(cell))
+        members = sparse.csc_array((terms, cell, np.arange(len(cell) + 1)), shape)
+        totals += self._moves[0] @ (members @ self._moves[1]).T
+        return np.maximum(totals, 0) if terms.min() >= 0 else totals

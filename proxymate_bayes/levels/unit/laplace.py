@@ -1,0 +1,54 @@
+"""A Gaussian guess at a calibration map's posterior, for the sampler to start from."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from ..._types import Array
+from ...inference.prior import Prior
+
+
+def laplace(
+    design: Array, positives: Array, labels: Array, priors: Sequence[Prior], powers: Array
+) -> tuple[Array, Array]:
+    """The mode and its covariance, by Fisher scoring, with each prior taken as a Student-t(4).
+
+    A parameter with a power is given by its logarithm, and enters the regression at that power.
+    """
+    logged = powers != 0
+    centre, scale = np.transpose([*map(_shape, priors, map(bool, logged))])
+
+    def coefficients(at: Array) -> Array:
+        return np.where(logged, np.exp(np.clip(powers * at, -30, 30)), at)
+
+    def objective(at: Array) -> float:
+        logit = design @ coefficients(at)
+        penalty = 2.5 * np.log1p(((at - centre) / scale) ** 2 / 4).sum()
+        return positives @ logit - labels @ np.logaddexp(0, logit) - penalty
+
+    mode, best = centre, objective(centre)
+    for _ in range(100):
+        chance = special.expit(design @ coefficients(mode))
+        slopes = design * np.where(logged, powers * coefficients(mode), 1)
+        pull = 5 / (4 * scale**2 + (mode - centre) ** 2)
+        precision = (slopes.T * (labels * chance * (1 - chance))) @ slopes + np.diag(pull)
+        gradient = slopes.T @ (positives - labels * chance) - pull * (mode - centre)
+        step = np.linalg.solve(precision, gradient)
+        while (value := objective(mode + step)) < best and np.abs(step).max() > 1e-9:
+            step /= 2
+        mode, gain, best = mode + step, value - best, value
+        if gain < 1e-3:
+            break
+    covariance = np.linalg.inv(precision)
+    return mode, (covariance + covariance.T) / 2
+
+
+@lru_cache(maxsize=64)
+def _shape(prior: Prior, logged: bool) -> tuple[float, float]:
+    draws = prior.draw(np.random.default_rng(0), 2000)
+    low, middle, high = np.quantile(draws, [0.16, 0.5, 0.84])
+    if logged:
+        low, middle, high = np.log(np.maximum([low, middle, high], 1e-300))
+    return float(middle), float(high - low) / 2

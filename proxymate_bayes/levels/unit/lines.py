@@ -1,0 +1,137 @@
+"""The maps of a continuous primary: a shift, and a straight line."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._types import Array, Draws
+from ...data.pairs import Pairs
+from ...inference.prior import Prior, Reference
+from ...inference.priors import Priors, resolve
+from ...inference.regression import MOST_SHOWN_ROWS
+from ...inference.spec import Spec, Start
+from .correction import ADDITIVE, LINEAR, Correction
+from .maps import LEAST_TO_CHOOSE, Counted, Map, left_out
+
+#: Residuals are never taken to be smaller than this share of the data's spread, so that a
+#: perfect proxy still has a proper posterior.
+LEAST_NOISE = 1e-6
+
+
+class Moments(NamedTuple):
+    """The weighted least-squares line of the primary on the proxy."""
+
+    size: float
+    centre: float
+    spread: float
+    bias: float
+    slope: float
+    noise: float
+
+    @classmethod
+    def of(cls, rows: Counted, weights: Array) -> Moments:
+        size = float(weights.sum())
+        centre, level = (float(weights @ v) / size for v in (rows.proxy, rows.primary))
+        x, y = rows.proxy - centre, rows.primary - level
+        spread = math.sqrt(weights @ x**2 / size)
+        if spread <= 1e-13 * abs(centre):
+            spread = 0.0
+        slope = float(weights @ (x * y)) / size / spread**2 if spread else 0.0
+        noise = math.sqrt(weights @ (y - slope * x) ** 2 / size)
+        scale = max(spread, abs(slope) * spread, noise, 1e-6 * abs(level), 1e-6 * abs(centre))
+        noise = max(noise, LEAST_NOISE * (scale or 1.0))
+        return cls(size, centre, spread, level - centre, slope, noise)
+
+    def error(self, slope: float) -> float:
+        """The residuals' SD about a line of this slope through the means."""
+        return math.hypot(self.noise, (self.slope - slope) * self.spread)
+
+    def data(self, name: str) -> dict[str, Array]:
+        """Four rows with these moments, which therefore have the same normal likelihood."""
+        x, e = self.spread * np.array([-1, -1, 1, 1]), self.noise * np.array([-1, 1, -1, 1])
+        return {
+            name: self.centre + self.bias + self.slope * x + e,
+            f"{name}_proxy": self.centre + x,
+            f"{name}_weight": np.full(4, self.size / 4),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Line(Map):
+    kind: str
+    rows: Counted
+    priors: dict[str, Prior]
+
+    @cached_property
+    def moments(self) -> Moments:
+        return Moments.of(self.rows, self.rows.weights)
+
+    def summarised(self, weights: Array) -> Spec:
+        return self._spec(Moments.of(self.rows, weights).data("primary"))
+
+    def itemised(self, shown: Array, rest: Array | None) -> Spec:
+        rows = self.rows
+        data = {
+            "primary": rows.primary[shown],
+            "primary_proxy": rows.proxy[shown],
+            "primary_weight": rows.weights[shown],
+        }
+        others = {} if rest is None else Moments.of(rows, rest).data("rest")
+        return replace(self._spec(data | others), dims={"primary": ("row",)})
+
+    def _spec(self, data: dict[str, Array]) -> Spec:
+        from . import model
+
+        seen = self.moments
+        sigma = seen.error(seen.slope if self.kind == LINEAR else 1)
+        error = sigma / math.sqrt(seen.size)
+        guesses = {
+            "unit_bias": (seen.bias, error),
+            "unit_slope": (seen.slope, error / (seen.spread or 1.0)),
+            "unit_sigma": (math.log(sigma), 1 / math.sqrt(2 * seen.size)),
+        }
+        mean, spread = np.transpose([guesses[name] for name in self.priors])
+        start = Start(mean, np.diag(spread**2) * (1 + 4 / seen.size), ("unit_sigma",))
+        data = data | {"centre": np.array(seen.centre)}
+        return Spec(getattr(model, self.kind), data, self.priors, start)
+
+    def correction(self, draws: Draws) -> Correction:
+        centre, bias = self.moments.centre, draws["unit_bias"]
+        slope = draws.get("unit_slope", np.ones(len(bias)))
+        return Correction(self.kind, centre + bias, slope[:, None], centre)
+
+    def loo(self, draws: Draws) -> Array:
+        rows, line = self.rows, self.correction(draws)
+        if len(rows.primary) > MOST_SHOWN_ROWS:
+            # No one row moves the fit, so LOO has reached its limit: Akaike's penalty.
+            fitted = line.intercept.mean() + line.slopes.mean() * (rows.proxy - line.centre)
+            residuals = rows.primary - fitted
+            sigma = max(math.sqrt(rows.mean(residuals**2)), self.moments.noise)
+            return _log_normal(residuals, sigma) - len(self.priors) / rows.size
+        density = _log_normal(rows.primary - line.draws(rows.proxy), draws["unit_sigma"][:, None])
+        return left_out(density, rows.weights * rows.overlap)
+
+
+def _log_normal(residuals: Array, sigma: Array | float) -> Array:
+    return -((residuals / sigma) ** 2) / 2 - np.log(sigma * math.sqrt(2 * math.pi))
+
+
+def candidates(pairs: Pairs, priors: Priors) -> list[Map]:
+    rows = Counted.of(pairs, pairs.proxy)
+    seen = Moments.of(rows, rows.weights)
+    spread = seen.error(0)
+    bias = Reference(scale=max(spread, math.hypot(seen.bias, seen.error(1))))
+    noise = Reference(scale=max(spread, seen.error(1)))
+    found: list[Map] = [Line(ADDITIVE, rows, resolve(priors, unit_bias=bias, unit_sigma=noise))]
+    if rows.size >= LEAST_TO_CHOOSE and seen.spread:
+        slope = Reference(scale=spread / seen.spread, identity=1.0)
+        given = resolve(
+            priors, unit_bias=bias, unit_slope=slope, unit_sigma=Reference(scale=spread)
+        )
+        found.append(Line(LINEAR, rows, given))
+    return found
