@@ -1,12 +1,44 @@
 """Maps a model's parameters to and from one unconstrained vector."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from .._types import Array, Draws
-from .spec import Spec
+from .prior import REAL, Prior
+from .spec import Spec, Start
+
+_CHUNK = 200_000  # particles times rows held at once
+
+
+@dataclass(frozen=True)
+class Funnel:
+    """Says that some parameters are roughly a regression's, with variances ``noise + scale²``.
+
+    With few precise rows, their posterior narrows without limit as the scale shrinks. Measured
+    from the regression's fit at each scale, in its SEs, they have no such funnel. A poor hint
+    costs time but not correctness, since it only changes coordinates.
+    """
+
+    scale: str
+    intercept: str
+    response: Array
+    noise: Array
+    slope: str | None = None
+    regressor: Array | None = None
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        return (self.intercept,) if self.slope is None else (self.intercept, self.slope)
+
+
+@dataclass(frozen=True)
+class FunnelStart(Start):
+    """A start with funnels. Its guesses for their coefficients serve only if a prior is bounded."""
+
+    funnels: tuple[Funnel, ...] = ()
 
 
 class Coordinates:
@@ -16,6 +48,11 @@ class Coordinates:
         self._spec = spec
         ends = np.cumsum([math.prod(spec.shape(name)) for name in spec.priors])
         self._slices = dict(zip(spec.priors, map(slice, [0, *ends[:-1]], ends), strict=True))
+        self._funnels = [
+            funnel
+            for funnel in (spec.start.funnels if isinstance(spec.start, FunnelStart) else ())
+            if all(spec.priors[name].support == REAL for name in funnel.coefficients)
+        ]
 
     def constrain(self, points: Array) -> tuple[Draws, Array]:
         """The parameters at these points, and the log Jacobian of the map."""
@@ -31,7 +68,33 @@ class Coordinates:
                     value = np.exp(free)
                     jacobian += free.sum(axis=1)
             draws[name] = value.reshape(len(points), *self._spec.shape(name))
+        for funnel in self._funnels:
+            with np.errstate(all="ignore"):
+                jacobian += self._open(funnel, draws)
         return draws, jacobian
+
+    def _open(self, funnel: Funnel, draws: Draws) -> Array:
+        """Turn standard scores into coefficients, in place, and return the log Jacobian."""
+        centre, precision = _as_normal(self._spec.priors[funnel.intercept])
+        y = funnel.response - centre
+        x = np.zeros(len(y)) if funnel.regressor is None else funnel.regressor
+        terms = np.column_stack([np.ones(len(y)), x, y, x * x, x * y])
+        squares = np.array_split(
+            draws[funnel.scale] ** 2, 1 + len(y) * len(draws[funnel.scale]) // _CHUNK
+        )
+        sums = np.vstack([1 / (part[:, None] + funnel.noise) @ terms for part in squares])
+        total, sx, sy, sxx, sxy = sums.T
+        total = total + precision
+        jacobian = -np.log(total) / 2
+        if funnel.slope is not None:
+            guess, firmness = _as_normal(self._spec.priors[funnel.slope])
+            spread = np.maximum(sxx - sx**2 / total, 0) + firmness
+            fitted = (sxy - sx * sy / total + firmness * guess) / spread
+            draws[funnel.slope] = fitted + draws[funnel.slope] / np.sqrt(spread)
+            sy = sy - draws[funnel.slope] * sx
+            jacobian -= np.log(spread) / 2
+        draws[funnel.intercept] = centre + sy / total + draws[funnel.intercept] / np.sqrt(total)
+        return jacobian
 
     def start(self, rng: np.random.Generator) -> Array:
         """A cloud of points with the moments of the Spec's guess, moved inside the priors."""
@@ -55,4 +118,12 @@ class Coordinates:
                 points[:, where] = special.logit(share)
             else:
                 points[:, where] = np.log(np.maximum(value, 1e-300))
+        for name in (name for funnel in self._funnels for name in funnel.coefficients):
+            points[:, self._slices[name]] = noise[:, self._slices[name]]
         return points
+
+
+def _as_normal(prior: Prior) -> tuple[float, float]:
+    """The mean and precision of a normal about as wide as an unbounded prior's widest part."""
+    widest = max(prior.components or (prior,), key=lambda part: part.parameters["sigma"])
+    return widest.parameters["mu"], 0.5 / widest.parameters["sigma"] ** 2

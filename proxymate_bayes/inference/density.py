@@ -116,13 +116,19 @@ class _Template:
         return _Program({v.name: graph for v, graph in zip(variables, batched, strict=True)})
 
 
-def _unchecked(outputs: Sequence[Any]) -> list[Any]:
-    """The graphs without parameter checks: particles are valid by construction."""
-    rebuilt: dict[Any, Any] = {}
+def _unchecked(outputs: Sequence[Any], replaced: dict[Any, Any] | None = None) -> list[Any]:
+    """The graphs without parameter checks, since particles are valid by construction.
+
+    Nested graphs, such as PyMC 6's log-sum-exp, are opened: they would run a particle at a time.
+    """
+    rebuilt = dict(replaced or {})
     for node in pytensor.graph.traversal.toposort(outputs):
         inputs = [rebuilt.get(variable, variable) for variable in node.inputs]
-        if isinstance(node.op, pytensor.raise_op.CheckAndRaise):
+        if isinstance(node.op, pytensor.raise_op.CheckAndRaise | pytensor.compile.ops.ViewOp):
             rebuilt[node.outputs[0]] = inputs[0]
+        elif isinstance(node.op, pytensor.compile.builders.OpFromGraph):
+            given = dict(zip(node.op.inner_inputs, inputs, strict=True))
+            rebuilt.update(zip(node.outputs, _unchecked(node.op.inner_outputs, given), strict=True))
         elif any(new is not old for new, old in zip(inputs, node.inputs, strict=True)):
             rebuilt.update(zip(node.outputs, node.op.make_node(*inputs).outputs, strict=True))
     return [rebuilt.get(output, output) for output in outputs]
@@ -134,7 +140,13 @@ class _Program:
     def __init__(self, outputs: dict[str, Any]) -> None:
         self._outputs = outputs
         nodes = list(pytensor.graph.traversal.toposort(list(outputs.values())))
-        self._steps = [(node.inputs, node.outputs, _operation(node)) for node in nodes]
+        # Dropping each array after its last use keeps the work inside the processor's cache.
+        last_use = {variable: node for node in nodes for variable in node.inputs}
+        last_use |= dict.fromkeys(outputs.values())
+        self._steps = [
+            (n.inputs, n.outputs, _operation(n), {v for v in n.inputs if last_use[v] is n})
+            for n in nodes
+        ]
         self._constants = {
             variable: variable.data
             for node in nodes
@@ -148,8 +160,10 @@ class _Program:
     def __call__(self, inputs: dict[Any, Any]) -> Draws:
         values = self._constants | inputs
         with np.errstate(all="ignore"):
-            for arguments, results, operation in self._steps:
+            for arguments, results, operation, spent in self._steps:
                 values.update(zip(results, operation(*map(values.get, arguments)), strict=True))
+                for variable in spent:
+                    del values[variable]
         return {name: values[output] for name, output in self._outputs.items()}
 
 

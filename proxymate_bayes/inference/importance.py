@@ -12,6 +12,9 @@ from .stack import smooth
 TARGET_ESS = 4000
 _MOST_PARTICLES = 60_000
 _MOST_ROUNDS = 30
+_MOST_K = 0.7
+_MOST_MIXTURE_DIM = 12
+_RETRIES = (15_000, 15_000, 15_000)
 
 
 @dataclass(frozen=True)
@@ -81,18 +84,28 @@ def sample(
         settled += power == 1
         if efficiency > 0.7 or (settled > 2 and efficiency > 0.45) or settled > 5:
             break
-        proposal = _adapted(proposal, points, weights, rng, split=power == 1 and dim <= 12)
+        split = power == 1 and dim <= _MOST_MIXTURE_DIM
+        proposal = _adapted(proposal, points, weights, rng, split)
 
-    # Fresh particles only: those above chose the proposal, which would bias their weights.
-    points, log_weights = draw(proposal, int(1.3 * TARGET_ESS))
-    while True:
-        result = Weighted(centre + points @ root.T, *smooth(log_weights))
-        good = result.pareto_k < 0.7
-        if (good and result.ess >= TARGET_ESS) or len(points) >= _MOST_PARTICLES:
-            return result
-        wanted = len(points) * (1.1 * TARGET_ESS / result.ess - 1 if good else 1)
-        more, more_weights = draw(proposal, int(np.clip(wanted, 1000, 20_000)))
-        points, log_weights = np.vstack([points, more]), np.append(log_weights, more_weights)
+    def collect(proposal: _Proposal, most: int) -> Weighted:
+        # Fresh particles only: earlier ones chose the proposal, which would bias their weights.
+        points, log_weights = draw(proposal, int(1.3 * TARGET_ESS))
+        while True:
+            found = Weighted(points, *smooth(log_weights))
+            good = found.pareto_k < _MOST_K
+            if (good and found.ess >= TARGET_ESS) or len(points) >= most:
+                return found
+            wanted = len(points) * (1.1 * TARGET_ESS / found.ess - 1 if good else 1)
+            more, more_weights = draw(proposal, int(np.clip(wanted, 1000, min(most, 20_000))))
+            points, log_weights = np.vstack([points, more]), np.append(log_weights, more_weights)
+
+    # A large sample can find a tail that the short rounds missed, and a mixture can then cover it.
+    for most in (*(_RETRIES if dim <= _MOST_MIXTURE_DIM else ()), _MOST_PARTICLES):
+        found = collect(proposal, most)
+        if (found.pareto_k < _MOST_K and found.ess >= TARGET_ESS / 2) or most == _MOST_PARTICLES:
+            break
+        proposal = _with_tail(proposal, found, rng)
+    return Weighted(centre + found.points @ root.T, found.weights, found.pareto_k)
 
 
 def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:
@@ -153,5 +166,22 @@ def _adapted(
         np.append(0.12, 0.88 * new.shares),
         np.vstack([mean, new.means]),
         np.concatenate([1.2 * root[None], new.roots]),
+        old.nu,
+    )
+
+
+def _with_tail(old: _Proposal, found: Weighted, rng: np.random.Generator) -> _Proposal:
+    """The proposal with more components, fitted where its weights were largest."""
+    if not np.isfinite(found.pareto_k):
+        return old
+    heaviest = np.argsort(found.weights)[-300:]
+    weights = found.weights[heaviest] / found.weights[heaviest].sum()
+    single = _Proposal(old.shares[:1], old.means[:1], old.roots[:1], old.nu)
+    weights, _ = _tempered(np.log(weights), least=60)
+    tail = _adapted(single, found.points[heaviest], weights, rng, split=True)
+    return _Proposal(
+        np.append(0.65 * old.shares, 0.35 * tail.shares),
+        np.vstack([old.means, tail.means]),
+        np.concatenate([old.roots, 1.2 * tail.roots]),
         old.nu,
     )

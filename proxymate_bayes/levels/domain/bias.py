@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
+from ...inference.coordinates import Funnel, FunnelStart
 from ...inference.fit import Fit
 from ...inference.prior import Reference
 from ...inference.priors import Priors, resolve
-from ...inference.spec import Spec, Start
+from ...inference.spec import Spec
 from ..common import Context
 from .scales import FLOOR, scale_of, shared_controls
-
-_LOGGED = ("bias_sd",)
 
 
 def fit_bias(
@@ -64,5 +63,10 @@ def specify_bias(
         priors, bias_mean=Reference(centre, spread, 0.0, spread), bias_sd=Reference(scale=spread)
     )
     seen = spread if len(ses) == 1 else min(spread, differences.std() + np.median(ses))
-    start = Start(np.array([centre, np.log(seen / 2)]), np.diag([seen**2 / len(ses), 1]), _LOGGED)
+    start = FunnelStart(
+        np.array([centre, np.log(seen / 2)]),
+        np.diag([seen**2 / len(ses), 1]),
+        ("bias_sd",),
+        (Funnel("bias_sd", "bias_mean", differences, ses**2),),
+    )
     return Spec(bias, data, resolved, start, {"difference": ("domain",)}, coords, clusters=codes)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.summaries import Summaries
+from ...inference.coordinates import Funnel, FunnelStart
 from ...inference.prior import Prior, Reference
 from ...inference.priors import Priors, resolve
 from ...inference.spec import Spec, Start
@@ -89,4 +90,8 @@ def _start(history: Summaries, scales: Scales, size: int) -> Start:
         0.8,
         0.2,
     ]
-    return Start(np.array(mean[:size]), np.diag(variances[:size]), ("omega", "tau"))
+    funnels = (
+        Funnel("omega", "mu", history.proxy, history.proxy_se**2),
+        Funnel("tau", "anchor", history.primary, variance, "slope", away),
+    )
+    return FunnelStart(np.array(mean[:size]), np.diag(variances[:size]), ("omega", "tau"), funnels)

@@ -1,0 +1,125 @@
+"""The Domain Level's plots."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+
+from ..._types import Array, FigureData
+from ...estimate import percent
+from .style import BLUE, GREY, INK, ORANGE, RED, SKY, Plot, canvas, finish, legend, plain
+
+_MOST_LABELS = 15
+_MOST_ROWS = 60
+_LABEL_SIZE = 7.5
+
+
+def domains(data: FigureData) -> Plot:
+    """Each domain's estimates with their errors, the fitted line, and the targets."""
+    figure = canvas(5.2)
+    axes, level = figure.subplots(), percent(data["interval"])
+    line, targets = data["line"], data["targets"]
+    proxy, primary = np.asarray(data["proxy"]), np.asarray(data["primary"])
+    band = f"{level} range of a new domain's true primary"
+    axes.fill_between(
+        line["proxy"], line["lower"], line["upper"], color=SKY, alpha=0.25, lw=0, label=band
+    )
+    axes.plot(line["proxy"], line["median"], color=BLUE, label="Fitted line")
+    if np.any(data["proxy_se"]) or np.any(data["primary_se"]):
+        faint = float(np.clip(2.5 / np.sqrt(len(proxy)), 0.12, 0.7))
+        outlines = PolyCollection(_ellipses(data), facecolor="none", edgecolor=GREY, lw=0.7)
+        axes.add_collection(outlines, autolim=False).set_alpha(faint)
+        axes.plot([], [], "o", ms=9, mfc="none", mec=GREY, label=f"{level} sampling error")
+    size = 4.5 if len(proxy) <= _MOST_ROWS else 2
+    axes.plot(proxy, primary, "o", ms=size, color=INK, label="Historical domain")
+    if len(targets["names"]):
+        axes.vlines(targets["proxy"], targets["lower"], targets["upper"], color=ORANGE, lw=2)
+        label = f"Target, with its {level} interval"
+        axes.plot(targets["proxy"], targets["value"], "D", color=ORANGE, mec=INK, label=label)
+
+    axes.margins(x=0, y=0.08)
+    left, right = axes.set_xlim(axes.get_xlim())
+    bottom, top = axes.set_ylim(axes.get_ylim())
+    low, high = max(left, bottom), min(right, top)
+    # In other units, the identity would be a nearly flat or upright line that means nothing.
+    if high - low > 0.1 * max(right - left, top - bottom):
+        axes.plot([low, high], [low, high], "--", color=GREY, lw=1, label="Primary equals proxy")
+    finish(axes, "Does the primary follow the proxy across domains?", "Proxy", "Primary")
+    legend(figure)
+
+    points = list(zip(targets["names"], targets["proxy"], targets["value"], strict=True))
+    if len(points) + len(proxy) <= _MOST_LABELS + 3:
+        points += zip(data["names"], proxy, primary, strict=True)
+    _label(axes, points[: _MOST_LABELS + 3])
+    return figure
+
+
+def leave_one_out(data: FigureData) -> Plot:
+    """Each domain's primary estimate against its prediction from the other domains."""
+    primary, lower, median, upper = (
+        np.asarray(data[key]) for key in ("primary", "lower", "median", "upper")
+    )
+    inside, level = (lower <= primary) & (primary <= upper), percent(data["interval"])
+    title = f"{inside.sum()} of {len(inside)} held-out domains fall inside their {level} intervals"
+    shown = np.argsort(-abs(np.asarray(data["pit"]) - 0.5), kind="stable")[:_MOST_ROWS]
+    if len(shown) < len(inside):
+        title += f"; the {len(shown)} least expected are shown"
+    shown = shown[np.argsort(median[shown], kind="stable")]
+
+    figure = canvas(1.7 + len(shown) * (0.24 if len(shown) <= 25 else 0.15))
+    axes, rows = figure.subplots(), np.arange(len(shown))
+    axes.hlines(rows, lower[shown], upper[shown], color=SKY, lw=3, label="Predicted from the rest")
+    axes.plot(median[shown], rows, "|", color=BLUE, ms=8, mew=1.5)
+    for kept, marker, colour, label in (
+        (inside[shown], "o", INK, "Observed"),
+        (~inside[shown], "X", RED, "Observed, outside"),
+    ):
+        if kept.any():
+            axes.plot(primary[shown][kept], rows[kept], marker, color=colour, ms=5, label=label)
+    axes.set_yticks(rows, [plain(data["names"][k], 24) for k in shown])
+    axes.set_ylim(-0.7, len(shown) - 0.3)
+    finish(axes, title, "Primary estimate")
+    legend(figure)
+    return figure
+
+
+def _ellipses(data: FigureData) -> list[Array]:
+    """The outline that holds the chosen share of each domain's sampling error."""
+    angle = np.linspace(0, 2 * np.pi, 60)
+    radius = np.sqrt(-2 * np.log1p(-data["interval"]))
+    x, sx, y, sy, r = (
+        np.asarray(data[key])[:, None]
+        for key in ("proxy", "proxy_se", "primary", "primary_se", "correlation")
+    )
+    across = r * np.cos(angle) + np.sqrt(1 - r**2) * np.sin(angle)
+    return list(np.stack([x + radius * sx * np.cos(angle), y + radius * sy * across], axis=-1))
+
+
+def _label(axes: Any, points: list[tuple[str, float, float]]) -> None:
+    """Name each point at its first corner that is free, and leave it unnamed if none is."""
+    # Sizes are shares of the axes, which are about 440 by 280 points.
+    to_share = axes.transLimits.transform
+    taken = [(*(to_share(point[1:]) - 0.008), 0.016, 0.016) for point in points]
+    for name, x, y in points:
+        text, (across, up) = plain(name, 18), to_share((x, y))
+        width, height = 0.62 * _LABEL_SIZE * len(text) / 440, 1.2 * _LABEL_SIZE / 280
+        for right, above in ((True, True), (True, False), (False, True), (False, False)):
+            left = across + 0.01 if right else across - 0.01 - width
+            low = up + 0.01 if above else up - 0.01 - height
+            free = not any(
+                left < a + w and a < left + width and low < b + h and b < low + height
+                for a, b, w, h in taken
+            )
+            if free and 0 <= left <= 1 - width and 0 <= low <= 1 - height:
+                taken.append((left, low, width, height))
+                axes.text(
+                    left if right else left + width,
+                    low,
+                    text,
+                    transform=axes.transAxes,
+                    ha="left" if right else "right",
+                    va="bottom",
+                    fontsize=_LABEL_SIZE,
+                    color=INK,
+                )
+                break
