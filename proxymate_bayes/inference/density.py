@@ -194,7 +194,7 @@ def _ufunc(node: Any) -> Callable[..., Any] | None:
         return None
     path = "" if kind in _UFUNCS else named[0]  # type: ignore[index]
     function = _UFUNCS.get(kind) or getattr(special if "." in path else np, path.split(".")[-1])
-    if dtype == "float64":  # PyTensor's small constants are int8 or float32
+    if dtype.startswith("float"):  # PyTensor's small constants are int8 or float32
         return lambda *inputs: function(
             *(np.asarray(x, float) if x.itemsize < 8 and x.dtype != bool else x for x in inputs)
         )

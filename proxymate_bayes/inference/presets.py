@@ -61,8 +61,8 @@ PARAMETERS = {
     "mu": Parameter(REAL, _SCALED, _t(2.5)),
     "omega": Parameter(POSITIVE, _SCALED, _half_t(1.0)),
     "anchor": Parameter(REAL, _ANY, _either(0.4, 0.1, 2.5)),
-    "slope": Parameter(REAL, _ANY, _either(0.5, 0.12, 1.2)),
-    "tau": Parameter(POSITIVE, _SCALED, _half_t(0.7, nu=2)),
+    "slope": Parameter(REAL, _ANY, _either(0.5, 0.12, 0.8)),
+    "tau": Parameter(POSITIVE, _SCALED, Prior("half_cauchy", sigma=0.6, units="relative")),
     "correlation": Parameter((-1.0, 1.0), _PLAIN, Prior("uniform", lower=-0.99, upper=0.99)),
     # Bias random effect
     "bias_mean": Parameter(REAL, _ANY, _t(2.5)),
@@ -77,7 +77,7 @@ PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
     "skeptical": (
         "The proxy probably says little: slopes shrink to zero, and domains differ a lot.",
         {
-            "slope": _t(0.5),
+            "slope": _t(0.4),
             "anchor": _t(2.5),
             "tau": _half_t(1.2),
             "outcome_slope": _t(0.4),

@@ -110,7 +110,7 @@ class Prior:
     @classmethod
     def mixture(cls, *parts: tuple[float, Prior]) -> Prior:
         """Average over several priors, each given as ``(weight, prior)``."""
-        if len(parts) < 2 or not all(isinstance(w, Real) and 0 < w < math.inf for w, _ in parts):
+        if len(parts) < 2 or not all(map(_is_part, parts)):
             raise InputError("A mixture needs two or more (weight, prior) pairs, weights above 0.")
         weights, priors = zip(*parts, strict=True)
         if any(p.components for p in priors) or {p.support for p in priors} not in (
@@ -198,3 +198,10 @@ class Prior:
             return " + ".join(f"{weight:g} × {part}" for weight, part in parts)
         values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
         return f"{self.family}({values})" + ("" if self.units == "data" else f" {self.units}")
+
+
+def _is_part(part: object) -> bool:
+    match part:
+        case (Real() as weight, Prior()):
+            return 0 < float(weight) < math.inf
+    return False

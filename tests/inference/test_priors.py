@@ -1,0 +1,65 @@
+from pathlib import Path
+
+import pytest
+
+from proxymate_bayes.errors import InputError
+from proxymate_bayes.inference.presets import PRESETS
+from proxymate_bayes.inference.prior import Prior
+from proxymate_bayes.inference.priors import Priors, as_priors
+
+EXAMPLES = sorted((Path(__file__).parents[2] / "models" / "priors").glob("*.toml"))
+TIGHT = Prior("half_normal", sigma=0.1)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_presets_survive_toml(tmp_path, preset):
+    priors = Priors(preset)
+    priors.to_toml(tmp_path / "priors.toml")
+    loaded = as_priors(tmp_path / "priors.toml")
+    assert (loaded, loaded.name, loaded.rationale) == (priors, preset, priors.rationale)
+
+
+def test_presets_differ():
+    assert len({tuple(Priors(preset).values()) for preset in PRESETS}) == len(PRESETS)
+
+
+def test_the_examples_load_and_change_something():
+    assert EXAMPLES
+    for path in EXAMPLES:
+        priors = as_priors(str(path))
+        assert priors.name == path.stem
+        assert all(priors != Priors(preset) for preset in PRESETS)
+
+
+def test_replace_leaves_the_original():
+    original = Priors("skeptical")
+    changed = original.replace(tau=TIGHT)
+    assert [name for name in original if original[name] != changed[name]] == ["tau"]
+    assert original == Priors("skeptical")
+    assert "half_normal(sigma=0.1)" in repr(changed)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: as_priors("sceptical"), "Did you mean 'skeptical'"),
+        (lambda: as_priors(3), "must be a preset"),
+        (lambda: as_priors("absent.toml"), "Cannot read"),
+        (lambda: Priors(taus=TIGHT), "Did you mean 'tau'"),
+        (lambda: Priors(tau=0.1), "must be a Prior"),
+        (lambda: Priors(tau={"sigma": 1}), "needs a 'family'"),
+        (lambda: Priors(tau=Prior("normal", sigma=1)), "negative"),
+        (lambda: Priors(correlation=Prior("uniform", lower=-2, upper=1)), "between -1 and 1"),
+        (lambda: Priors(tau=Prior("half_normal", sigma=1, units="identity")), "units"),
+        (lambda: Priors(slope=Prior("half_normal", sigma=1, units="relative")), "units='data'"),
+    ],
+)
+def test_bad_priors_are_refused(make, message):
+    with pytest.raises(InputError, match=message):
+        make()
+
+
+def test_broken_toml_is_refused(tmp_path):
+    (tmp_path / "broken.toml").write_text("[tau\n")
+    with pytest.raises(InputError, match="broken"):
+        Priors.from_toml(tmp_path / "broken.toml")
