@@ -104,12 +104,12 @@ def effective_size(weights: Array, cluster: Array | None, *residuals: Array) -> 
         np.sum(cluster_sums(part, cluster) ** 2) / (part @ part) if part.any() else worst
         for part in (weights * residual for residual in residuals)
     ]
-    doubt = min(1.0, 2 / (cluster.max() + 1))
+    doubt = min(1.0, 2 / np.count_nonzero(cluster_sums(weights, cluster)))
     return float(rows / (np.clip(max(effects), 1, worst) ** (1 - doubt) * worst**doubt))
 
 
 def small_sample_factors(units: float, count: int, rng: np.random.Generator) -> Array:
-    """Multipliers that give bootstrap deviations a t's spread: the bootstrap alone is too narrow."""
+    """Multipliers that give bootstrap deviations a t's spread: alone they are too narrow."""
     freedom = max(units - 1, 1.0)
     return np.sqrt((freedom + 2) / rng.chisquare(freedom, count))
 

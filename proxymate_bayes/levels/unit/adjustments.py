@@ -25,7 +25,7 @@ _KINDS = {
 }
 _UNFITTED = {
     LINEAR: "it needs ten effective labels and a proxy that varies",
-    TEMPERATURE: "it needs ten effective labels, both classes, and probabilities that rise with them",
+    TEMPERATURE: "it needs ten labels of each class, and probabilities that rise with them",
     MONOTONE: "it needs ten labels of each class, and three distinct scores that rise with them",
     SUBGROUP: "it needs ten effective labels, both classes, and two labelled segments",
 }
@@ -96,7 +96,10 @@ def isotonic(pairs: Pairs, fold: Array) -> Array:
 
 
 def _errors(pairs: Pairs, predicted: Array) -> str:
-    weights, residuals = pairs.weights.values / pairs.weights.values.sum(), pairs.primary - predicted
+    weights, residuals = (
+        pairs.weights.values / pairs.weights.values.sum(),
+        pairs.primary - predicted,
+    )
     gaps = np.bincount(Ranks.of(predicted, weights).bins(BINS), weights * residuals)
     return f"Brier score {weights @ residuals**2:.4g} and ECE {abs(gaps).sum():.3g}"
 

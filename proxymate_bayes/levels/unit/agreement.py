@@ -37,12 +37,19 @@ def moments(e: Evidence) -> Moments:
     return Moments(md + e.weights @ columns[2], vd, vy, vx, e.mean(x * y) - mx * my)
 
 
-def standard_bias(e: Evidence) -> Array:
-    """Draws of the mean difference in SDs of the primary, net of chance."""
-    m, least = e.shared(moments), 0.0
-    if e.pairs.outcome != CONTINUOUS and e.pairs.probability:
-        least = chance_variance(e).sum()
-    return e.net_of_chance(m.bias[:, None], least)[0][:, 0] / np.sqrt(m.primary[1:])
+def mean_error(e: Evidence) -> Array:
+    """Draws of the size of the mean difference."""
+    calibrated = e.pairs.outcome != CONTINUOUS and e.pairs.probability
+    least = chance_variance(e).sum() if calibrated else 0.0
+    return abs(e.or_zero(e.mean(e.pairs.proxy - e.pairs.primary), least))
+
+
+def beyond_mean_error(e: Evidence, draws: Array) -> Array:
+    """Draws of a distance that is at least the mean difference, which bins measure less sharply.
+
+    Both come from the same rows, so large draws of one are paired with large draws of the other.
+    """
+    return np.maximum(draws, np.sort(e.shared(mean_error))[np.argsort(np.argsort(draws))])
 
 
 def chance_variance(e: Evidence, cell: Array | None = None, cells: int = 1) -> Array:
@@ -93,8 +100,8 @@ def t_test(e: Evidence) -> Measured:
     t = bias / np.float64(error) if bias else 0.0
     p = 2 * special.stdtr(e.count - 1, -abs(t))
     note = f"Proxy less primary: {bias:.3g} on average. Paired t = {t:.3g}, p = {p:.3g}."
-    value = abs(bias) / math.sqrt(m.primary[0])
-    return Measured(value, abs(e.shared(standard_bias)), note, classical=bool(p >= 0.05))
+    spread = np.sqrt(m.primary)
+    return Measured(abs(bias) / spread[0], e.shared(mean_error) / spread[1:], note, bool(p >= 0.05))
 
 
 @check("unit", at_most=0.25, bounds=SIZE, outcomes=NUMBERS)

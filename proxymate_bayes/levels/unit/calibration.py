@@ -6,12 +6,12 @@ import numpy as np
 
 from ..._types import Array
 from ...checks.definition import BINARY, BINARY_SCORE, Measured, check, require
-from .agreement import CONSTANT, SHARE, SIZE, chance_variance, positive
+from .agreement import CONSTANT, SHARE, SIZE, beyond_mean_error, chance_variance, positive
 from .evidence import Evidence
 
 SCORES, LABELS = (BINARY_SCORE,), (BINARY_SCORE, BINARY)
 BINS = 10
-NET = "The interval allows for what chance alone gives, so it can lie below the statistic."
+NET = "Chance alone adds to this distance, and the interval allows for that."
 _TOLERANCE = 0.05
 
 
@@ -67,7 +67,8 @@ def _relative_brier(e: Evidence) -> tuple[float, float, Array]:
 def ece(e: Evidence) -> Measured:
     """Do the scores match the observed rates, in ten bins of equal weight?"""
     gaps = e.shared(_gaps)
-    return Measured(abs(gaps.observed).sum(), abs(gaps.draws).sum(axis=1), NET, factor=_rarity(e))
+    draws = beyond_mean_error(e, abs(gaps.draws).sum(axis=1))
+    return Measured(abs(gaps.observed).sum(), draws, NET, factor=_rarity(e))
 
 
 @check("unit", at_most=_TOLERANCE, bounds=SHARE, outcomes=SCORES)
@@ -76,7 +77,8 @@ def ecce(e: Evidence) -> Measured:
     gaps, residuals = e.shared(_gaps), e.weights * (e.pairs.primary - e.pairs.proxy)
     value = float(_range(np.bincount(e.proxy_ranks.code, residuals)))
     within_bins = gaps.kept * (value - _range(gaps.observed))
-    return Measured(value, _range(gaps.draws) + within_bins, NET, factor=_rarity(e))
+    draws = beyond_mean_error(e, _range(gaps.draws) + within_bins)
+    return Measured(value, draws, NET, factor=_rarity(e))
 
 
 @check("unit", at_most=0.25, bounds=SHARE, outcomes=SCORES)
@@ -106,5 +108,5 @@ def calibration_ratio(e: Evidence) -> Measured:
     floor = min(0.5 / len(primary), rate[0] / 2)
     log_ratio = np.log(np.maximum(predicted, floor) / np.maximum(rate, floor / 100))
     least = chance_variance(e).sum() / max(predicted[0], rate[0]) ** 2
-    draws = np.exp(e.net_of_chance(log_ratio[:, None], least)[0][:, 0])
+    draws = np.exp(e.or_zero(log_ratio, least))
     return Measured(predicted[0] / rate[0], draws, note)

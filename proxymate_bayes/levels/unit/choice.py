@@ -54,6 +54,7 @@ class Choice:
         return self.map.correction(self.draws)
 
 
+@np.errstate(invalid="ignore")  # a rate of exactly 0 or 1 has an undefined log density
 def choose(pairs: Pairs, context: Context) -> Choice:
     """Rivals are compared by importance sampling; only the winner is worth a run of NUTS."""
     sampler = context.sampler
@@ -100,6 +101,7 @@ def folds(pairs: Pairs, rng: np.random.Generator) -> Array:
     return fold[unit]
 
 
+@np.errstate(invalid="ignore")
 def held_out(pairs: Pairs, choice: Choice, fold: Array, sampler: Sampler) -> Array:
     """Each row's corrected proxy, from the chosen map refitted without the row's fold."""
     predicted = np.empty(len(pairs))

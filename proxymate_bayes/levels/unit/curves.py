@@ -23,7 +23,7 @@ from .maps import LEAST_TO_CHOOSE, Counted, Map, left_out
 PIECES = 4
 MOST_SHIFTS = 100  # segments with a shift of their own; those with the fewest labels are pooled
 _LEAST_EVENTS = 10  # of the rarer class, to learn a shape
-_MOST_COMBINATIONS = 400
+_MOST_COMBINATIONS = 600  # of segments across columns; a column that would pass it gets no shifts
 _INTERCEPT, _SLOPE = "calibration_intercept", "calibration_slope"
 _STEP, _SHIFT = "calibration_step", "calibration_subgroup"
 # The model's name for each part of the design, whose columns follow the parameters.
@@ -68,25 +68,29 @@ class Curve(Map):
 
     @cached_property
     def start(self) -> Start:
+        return self._guess(self.rows.weights)
+
+    def _guess(self, weights: Array) -> Start:
         names = list(self.priors)
         names += names[-1:] * (self.design.shape[1] - len(names))
         powers = np.array([_POWERS.get(name, 0) for name in names])
         priors = [self.priors[name] for name in names]
-        mode, covariance = laplace(self.design, *self.totals(self.rows.weights), priors, powers)
-        return Start(mode, covariance, tuple(_POWERS))
+        return Start(*laplace(self.design, *self.totals(weights), priors, powers), tuple(_POWERS))
 
     def summarised(self, weights: Array) -> Spec:
-        return self._spec(self._cells("primary", weights))
+        start = self.start if weights is self.rows.weights else self._guess(weights)
+        return self._spec(self._cells("primary", weights, start), start)
 
     def itemised(self, shown: Array, rest: Array | None) -> Spec:
         weights = self.rows.weights[shown]
         data = {"primary": weights * self.rows.primary[shown], "primary_weight": weights}
         data |= self._columns("primary", self.design[self.cell[shown]])
-        spec = self._spec(data | ({} if rest is None else self._cells("rest", rest)))
+        data |= {} if rest is None else self._cells("rest", rest, self.start)
+        spec = self._spec(data, self.start)
         return replace(spec, dims={**spec.dims, "primary": ("row",)})
 
-    def _cells(self, name: str, weights: Array) -> dict[str, Array]:
-        design, data = binary_data(name, self.design, *self.totals(weights), self.start.mean)
+    def _cells(self, name: str, weights: Array, start: Start) -> dict[str, Array]:
+        design, data = binary_data(name, self.design, *self.totals(weights), start.mean)
         if "trials" in data:
             data[f"{name}_weight"] = data.pop("trials")
         return data | self._columns(name, design)
@@ -94,10 +98,10 @@ class Curve(Map):
     def _columns(self, name: str, design: Array) -> dict[str, Array]:
         return {f"{name}_{part}": design[:, at] for part, at in _COLUMNS[self.kind].items()}
 
-    def _spec(self, data: dict[str, Array]) -> Spec:
+    def _spec(self, data: dict[str, Array], start: Start) -> Spec:
         from . import model
 
-        spec = Spec(getattr(model, self.kind), data, self.priors, self.start)
+        spec = Spec(getattr(model, self.kind), data, self.priors, start)
         if self.kind == MONOTONE:
             pieces = range(len(self.knots) + 1)
             return replace(spec, dims={_STEP: ("piece",)}, coords={"piece": pieces})
@@ -121,7 +125,11 @@ class Curve(Map):
         kind, seen = pd.factorize(2 * self.cell + self.rows.primary.astype(int))
         signed = self.design[seen // 2] * (2 * (seen % 2) - 1)[:, None]
         weights = np.bincount(kind, self.rows.weights) / np.bincount(kind) * self.rows.overlap
-        return left_out(special.log_expit(coefficients @ signed.T), weights)[kind]
+        scores = [
+            left_out(special.log_expit(coefficients @ signed[part].T), weights[part])
+            for part in np.array_split(np.arange(len(seen)), 1 + len(seen) // 2000)
+        ]
+        return np.concatenate(scores)[kind]
 
 
 def candidates(pairs: Pairs, priors: Priors) -> list[Map]:
@@ -132,10 +140,10 @@ def candidates(pairs: Pairs, priors: Priors) -> list[Map]:
     events = min(np.count_nonzero(rows.primary), np.count_nonzero(1 - rows.primary)) / rows.overlap
     found: list[Map | None] = [line]
     if rows.size >= LEAST_TO_CHOOSE and events:
-        rising = line.start.mean[1] > 0 and len(line.design) > 1
-        if pairs.probability and rising:
+        rising = events >= _LEAST_EVENTS and line.start.mean[1] > 0 and len(line.design) > 1
+        if rising and pairs.probability:
             found.append(temperature(line, priors))
-        if events >= _LEAST_EVENTS and rising and (knots := _knots(line)):
+        if rising and (knots := _knots(line)):
             found.append(monotone(line, priors, knots, float(line.start.mean[1])))
         if segments := _segments(pairs):
             found.append(subgroup(line, priors, segments))
@@ -204,12 +212,12 @@ def _knots(line: Curve) -> tuple[float, ...]:
 def _segments(pairs: Pairs) -> dict[str, pd.Categorical]:
     """The segment columns that vary, each cut down to the segments that get their own shift."""
     kept: dict[str, pd.Categorical] = {}
-    joint = np.zeros(len(pairs), dtype=int)
+    combinations = 1
     for column, values in pairs.groups.items():
         counts = np.bincount(values.codes + 1, minlength=len(values.categories) + 1)
         largest = np.argsort(-counts[1:], kind="stable")[: MOST_SHIFTS // len(pairs.groups)]
         own = values.set_categories(values.categories[np.sort(largest[counts[1:][largest] > 0])])
-        crossed, seen = pd.factorize(joint * (MOST_SHIFTS + 1) + own.codes + 1)
-        if np.ptp(own.codes) and len(seen) <= _MOST_COMBINATIONS:
-            kept[column], joint = own, crossed
+        crossed = combinations * len(own.categories)
+        if own.codes.min() < own.codes.max() and crossed <= _MOST_COMBINATIONS:
+            kept[column], combinations = own, crossed
     return kept

@@ -124,7 +124,9 @@ def _matthews(table: Array) -> Array:
 def roc_auc(e: Evidence) -> Measured:
     """Does a positive row usually score above a negative one?"""
     value, draws = _area(e, statistics.area_under_roc)
-    return Measured(value, e.with_prior(draws, e.shared(rarer_size), 0.75))
+    # An area varies less than a share does, so its pseudo-rows fade as the rarer class grows.
+    size = e.shared(rarer_size)
+    return Measured(value, e.with_prior(draws, size, min(1.0, 2.5 / size)))
 
 
 @check("unit", at_least=_PR_GAIN, bounds=SHARE, outcomes=SCORES)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._types import Array
 from ...checks.definition import Measured, check
-from .agreement import NUMBERS, SHARE, SIZE, moments, standard_bias
+from .agreement import NUMBERS, SHARE, SIZE, beyond_mean_error, moments
 from .calibration import BINS, NET
 from .evidence import Evidence
 from .statistics import equal_mass
@@ -48,7 +48,9 @@ def _contrast(e: Evidence) -> Contrast:
     means, cells = np.bincount(cell, mass * values) / np.bincount(cell, mass), cell[-1] + 1
     of_x, of_y = np.split(cell[place], [len(x.values)])
     replicates = e.shares(of_x[x.code], cells) - e.shares(of_y[y.code], cells)
-    net = e.net_of_chance(replicates, 1 / (cells * max(e.units, 10) * len(e.pairs)))
+    # Were the columns alike, each difference would vary about zero, not about its observed value.
+    about_zero = replicates.var(axis=0) + (replicates[0] ** 2 + 1 / (cells * len(x.code))) / e.units
+    net = e.net_of_chance(replicates, about_zero)
     return Contrast(gap.max(), gap[:-1] @ np.diff(values), np.diff(means), replicates[0], *net)
 
 
@@ -76,6 +78,5 @@ def wasserstein(e: Evidence) -> Measured:
     """Would a small move, in SDs of the primary, turn one distribution into the other?"""
     spread, c = np.sqrt(e.shared(moments).primary), e.shared(_contrast)
     within_bins = c.kept * (c.area - _running(c.observed)[:-1] @ c.steps)
-    draws = (_running(c.draws)[:, :-1] @ c.steps + within_bins) / spread[1:]
-    # The distance is at least the difference in means, which is measured more sharply than bins.
-    return Measured(c.area / spread[0], np.maximum(draws, abs(e.shared(standard_bias))), NET)
+    draws = beyond_mean_error(e, _running(c.draws)[:, :-1] @ c.steps + within_bins)
+    return Measured(c.area / spread[0], draws / spread[1:], NET)

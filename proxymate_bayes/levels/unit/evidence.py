@@ -90,7 +90,9 @@ class Evidence:
         """The effective number of rows behind a mean of these values, among some of the rows."""
         weights = self.weights * among
         centred = values - weights @ values / weights.sum()
-        return effective_size(weights, self.pairs.cluster, np.where(abs(centred) > 1e-12, centred, 0))
+        return effective_size(
+            weights, self.pairs.cluster, np.where(abs(centred) > 1e-12, centred, 0)
+        )
 
     def mean(self, values: Array) -> Array:
         """The weighted mean in each replicate."""
@@ -119,23 +121,37 @@ class Evidence:
         seen, low, high = rng.gamma([[size], [count], [count]], size=(3, len(draws)))
         return (seen * draws + low * ends[0] + high * ends[1]) / (seen + low + high)
 
-    def net_of_chance(self, replicates: Array, least: Array | float = 0.0) -> tuple[Array, Array]:
+    def or_zero(self, replicates: Array, least: float = 0.0) -> Array:
+        """Draws of one difference, which has a prior chance of a third of being zero.
+
+        Otherwise a posterior much wider than the tolerance would fail for its width alone. The
+        alternative predicts differences three times the noise, and is not shrunk.
+        """
+        rng = self.rng("zero")
+        noise = self._noise(replicates[:, None], least, rng)[:, 0] * self._widening
+        with np.errstate(all="ignore"):
+            odds = 0.5 * 3 * np.exp(-(replicates[0] ** 2) / np.mean(noise**2) * (1 - 1 / 9) / 2)
+        return np.where(rng.random(REPLICATES) < odds / (1 + odds), 0.0, replicates[0] + noise)
+
+    def net_of_chance(self, replicates: Array, least: Array | float) -> tuple[Array, Array]:
         """Draws of true differences (replicates by differences), and the share that each keeps.
 
-        ``least`` is the variance that each difference has at least: the bootstrap cannot see the
-        events that did not happen.
+        A quarter of the draws, and more for few units, keep the differences whole: that chance
+        could explain a distance stops it from failing, but is not enough for it to pass.
         """
         rng = self.rng("chance", replicates.shape[1])
-        observed, noise = replicates[0], replicates[1:] - replicates[0]
-        unseen = np.sqrt(np.maximum(least - (noise**2).mean(axis=0), 0))
-        noise = noise + unseen * rng.standard_normal(noise.shape)
-        widened = noise * self._widening[:, None]
-        if len(observed) == 1:
-            return beyond_chance(observed, widened, rng)
-        # In a handful of rows any pattern could be chance, which must not amount to a pass.
+        observed, noise = replicates[0], self._noise(replicates, least, rng)
         draws, kept = beyond_chance(observed, noise, rng)
-        whole = rng.random(len(kept)) < LEAST_UNITS / (LEAST_UNITS + self.units)
-        return np.where(whole[:, None], observed + widened, draws), np.where(whole, 1.0, kept)
+        whole = np.arange(REPLICATES) < REPLICATES * max(0.25, 5 / (5 + self.units))
+        plain = observed + noise * self._widening[:, None]
+        return np.where(whole[:, None], plain, draws), np.where(whole, 1.0, kept)
+
+    @staticmethod
+    def _noise(replicates: Array, least: Array | float, rng: np.random.Generator) -> Array:
+        """Deviations of at least this variance: the bootstrap cannot see what did not happen."""
+        noise = replicates[1:] - replicates[0]
+        unseen = np.sqrt(np.maximum(least - (noise**2).mean(axis=0), 0))
+        return noise + unseen * rng.standard_normal(noise.shape)
 
     def custom(self, function: Callable[[Array, Array, Array], float]) -> Measured:
         """Measure ``function(primary, proxy, weights)``, with its bootstrap posterior."""

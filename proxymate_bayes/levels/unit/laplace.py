@@ -13,26 +13,26 @@ from ...inference.prior import Prior
 def laplace(
     design: Array, positives: Array, labels: Array, priors: Sequence[Prior], powers: Array
 ) -> tuple[Array, Array]:
-    """The mode and its covariance, by Fisher scoring, with each prior taken as a Student-t(4).
+    """The mode and its covariance, by Fisher scoring, with each prior taken as a Student-t.
 
     A parameter with a power is given by its logarithm, and enters the regression at that power.
     """
     logged = powers != 0
-    centre, scale = np.transpose([*map(_shape, priors, map(bool, logged))])
+    freedom, centre, scale = np.transpose([*map(_shape, priors, map(bool, logged))])
 
     def coefficients(at: Array) -> Array:
         return np.where(logged, np.exp(np.clip(powers * at, -30, 30)), at)
 
     def objective(at: Array) -> float:
         logit = design @ coefficients(at)
-        penalty = 2.5 * np.log1p(((at - centre) / scale) ** 2 / 4).sum()
+        penalty = (freedom + 1) / 2 @ np.log1p(((at - centre) / scale) ** 2 / freedom)
         return positives @ logit - labels @ np.logaddexp(0, logit) - penalty
 
     mode, best = centre, objective(centre)
     for _ in range(100):
         chance = special.expit(design @ coefficients(mode))
         slopes = design * np.where(logged, powers * coefficients(mode), 1)
-        pull = 5 / (4 * scale**2 + (mode - centre) ** 2)
+        pull = (freedom + 1) / (freedom * scale**2 + (mode - centre) ** 2)
         precision = (slopes.T * (labels * chance * (1 - chance))) @ slopes + np.diag(pull)
         gradient = slopes.T @ (positives - labels * chance) - pull * (mode - centre)
         step = np.linalg.solve(precision, gradient)
@@ -46,9 +46,12 @@ def laplace(
 
 
 @lru_cache(maxsize=64)
-def _shape(prior: Prior, logged: bool) -> tuple[float, float]:
+def _shape(prior: Prior, logged: bool) -> tuple[float, float, float]:
+    """Degrees of freedom, centre and scale. A normal's are exact, as a hundred shifts share it."""
+    if prior.family == "normal":
+        return 1e6, prior.parameters["mu"], prior.parameters["sigma"]
     draws = prior.draw(np.random.default_rng(0), 2000)
     low, middle, high = np.quantile(draws, [0.16, 0.5, 0.84])
     if logged:
         low, middle, high = np.log(np.maximum([low, middle, high], 1e-300))
-    return float(middle), float(high - low) / 2
+    return 4.0, float(middle), float(high - low) / 2

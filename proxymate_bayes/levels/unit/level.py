@@ -17,6 +17,7 @@ from .choice import choose, folds, held_out
 from .correction import Correction
 from .discrimination import DEFAULT_CUTOFF
 from .evidence import Evidence, Fitted
+from .figures import figures
 
 _MOST_SORTED = 100_000
 
@@ -67,12 +68,12 @@ def run(pairs: Pairs, context: Context) -> UnitResult:
         decision = Decision.of(pairs, correction.kind, record.findings)
         record.adjustments = account(pairs, choice, decision, fold, predicted)
         corrected = decision.correct
-        #FIGURES
+        record.figures = figures(before, correction, predicted if corrected else None)
     del before  # its sorted columns are as large as the data
     if corrected and predicted is not None:
-        after = Evidence(_corrected(pairs, correction, predicted), sampler, "after")
-        again = _descriptive(replace(after, interval=context.interval), context)
-        record.findings += _judged(again, context, "after", converged)
+        mended = _corrected(pairs, correction, predicted)
+        after = Evidence(mended, sampler, "after", interval=context.interval)
+        record.findings += _judged(_descriptive(after, context), context, "after", converged)
 
     if predicted is not None and order is not None:
         predicted = predicted[np.argsort(order)]

@@ -19,7 +19,7 @@ from .correction import ADDITIVE, LINEAR, Correction
 from .maps import LEAST_TO_CHOOSE, Counted, Map, left_out
 
 #: Residuals are never taken to be smaller than this share of the data's spread, so that a
-#: perfect proxy still has a proper posterior.
+#: perfect proxy still has a proper posterior. Two to four rows, which can agree by luck, get more.
 LEAST_NOISE = 1e-6
 
 
@@ -44,7 +44,7 @@ class Moments(NamedTuple):
         slope = float(weights @ (x * y)) / size / spread**2 if spread else 0.0
         noise = math.sqrt(weights @ (y - slope * x) ** 2 / size)
         scale = max(spread, abs(slope) * spread, noise, 1e-6 * abs(level), 1e-6 * abs(centre))
-        noise = max(noise, LEAST_NOISE * (scale or 1.0))
+        noise = max(noise, max(LEAST_NOISE, 0.03 ** max(size - 1, 1)) * (scale or 1.0))
         return cls(size, centre, spread, level - centre, slope, noise)
 
     def error(self, slope: float) -> float:
@@ -113,7 +113,8 @@ class Line(Map):
             residuals = rows.primary - fitted
             sigma = max(math.sqrt(rows.mean(residuals**2)), self.moments.noise)
             return _log_normal(residuals, sigma) - len(self.priors) / rows.size
-        density = _log_normal(rows.primary - line.draws(rows.proxy), draws["unit_sigma"][:, None])
+        noise = draws["unit_sigma"][:, None]
+        density = _log_normal(rows.primary - line.draws(rows.proxy, count=len(noise)), noise)
         return left_out(density, rows.weights * rows.overlap)
 
 

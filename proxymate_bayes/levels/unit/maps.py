@@ -41,7 +41,8 @@ class Counted:
             error = y - x * (weights @ (x * y)) / (weights @ x**2 or 1.0)
             residuals = [error, error * x, y - x] if x.any() else [y]
         size = effective_size(weights, pairs.cluster, *residuals)
-        return cls(pairs.primary, proxy, weights * size / weights.sum(), kish(weights) / size)
+        overlap = float(kish(weights)) / size
+        return cls(pairs.primary, proxy, weights * size / weights.sum(), overlap)
 
     @property
     def size(self) -> float:
@@ -75,8 +76,8 @@ class Map(ABC):
 
     def spec(self) -> Spec:
         weights = self.rows.weights
-        shown = np.linspace(0, len(weights) - 1, min(len(weights), MOST_SHOWN_ROWS)).round()
-        shown = shown.astype(int)
+        count = min(len(weights), MOST_SHOWN_ROWS)
+        shown = np.arange(count) * len(weights) // count
         rest = weights.copy()
         rest[shown] = 0
         itemised = self.itemised(shown, rest if rest.any() else None)
