@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import PolyCollection
+from matplotlib.patheffects import withStroke
 
 from ..._types import Array, FigureData
 from ...estimate import percent
@@ -20,13 +21,13 @@ def domains(data: FigureData) -> Plot:
     axes, level = figure.subplots(), percent(data["interval"])
     line, targets = data["line"], data["targets"]
     proxy, primary = np.asarray(data["proxy"]), np.asarray(data["primary"])
-    band = f"{level} range of a new domain's true primary"
+    band = f"{level} range of true primaries"
     axes.fill_between(
         line["proxy"], line["lower"], line["upper"], color=SKY, alpha=0.25, lw=0, label=band
     )
     axes.plot(line["proxy"], line["median"], color=BLUE, label="Fitted line")
     if np.any(data["proxy_se"]) or np.any(data["primary_se"]):
-        faint = float(np.clip(2.5 / np.sqrt(len(proxy)), 0.12, 0.7))
+        faint = float(np.clip(1.6 / np.sqrt(len(proxy)), 0.08, 0.7))
         outlines = PolyCollection(_ellipses(data), facecolor="none", edgecolor=GREY, lw=0.7)
         axes.add_collection(outlines, autolim=False).set_alpha(faint)
         axes.plot([], [], "o", ms=9, mfc="none", mec=GREY, label=f"{level} sampling error")
@@ -76,7 +77,9 @@ def leave_one_out(data: FigureData) -> Plot:
     ):
         if kept.any():
             axes.plot(primary[shown][kept], rows[kept], marker, color=colour, ms=5, label=label)
-    axes.set_yticks(rows, [plain(data["names"][k], 24) for k in shown])
+    # Names are cut short only as far as leaves them distinct.
+    choices = [[plain(data["names"][k], most) for k in shown] for most in (24, 36, 48)]
+    axes.set_yticks(rows, max(choices, key=lambda labels: len(set(labels))))
     axes.set_ylim(-0.7, len(shown) - 0.3)
     finish(axes, title, "Primary estimate")
     legend(figure)
@@ -121,5 +124,6 @@ def _label(axes: Any, points: list[tuple[str, float, float]]) -> None:
                     va="bottom",
                     fontsize=_LABEL_SIZE,
                     color=INK,
+                    path_effects=[withStroke(linewidth=2, foreground="white")],
                 )
                 break

@@ -41,13 +41,13 @@ def prior_predictive(priors: Priors, proxy_scale: float = 1.0, primary_scale: fl
 
     ends = np.quantile(draws["slope"], [0.02, 0.98])
     slopes.hist(draws["slope"], 50, range=tuple(ends), color=BLUE)
-    finish(slopes, f"Slope: above 0 with chance {np.mean(draws['slope'] > 0):.0%}", "Slope")
+    finish(slopes, f"P(slope > 0) = {np.mean(draws['slope'] > 0):.0%}", "Slope")
 
     explained = (draws["slope"] * draws["omega"]) ** 2
     r_squared = explained / (explained + draws["tau"] ** 2)
     association.hist(r_squared, 25, range=(0, 1), color=BLUE)
     association.axvline(0.7, color=GREY, lw=1)
-    finish(association, f"R²: above 0.7 with chance {np.mean(r_squared > 0.7):.0%}", "R²")
+    finish(association, f"P(R² > 0.7) = {np.mean(r_squared > 0.7):.0%}", "R²")
     for axes in (slopes, association):
         axes.set_yticks([])
     figure.suptitle(f"What the {plain(priors.name)} priors claim", x=0.01, ha="left", color=INK)
