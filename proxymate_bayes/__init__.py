@@ -1,0 +1,39 @@
+"""Bayesian validation and correction of proxy metrics, with few domains and few labels."""
+
+from . import simulate
+from ._version import __version__
+from .api import compare, load, plan, validate, validate_summaries
+from .checks.custom import Check
+from .errors import InputError
+from .estimate import Estimate
+from .estimators import ATE, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
+from .inference.fit import Fit
+from .inference.prior import Prior
+from .inference.priors import Priors
+from .report.report import Report
+from .workflow.verdict import Verdict
+
+__all__ = [
+    "ATE",
+    "Check",
+    "Estimate",
+    "Estimator",
+    "Fit",
+    "InputError",
+    "Mean",
+    "Prior",
+    "Priors",
+    "Quantile",
+    "Ratio",
+    "RelativeLift",
+    "Report",
+    "Total",
+    "Verdict",
+    "__version__",
+    "compare",
+    "load",
+    "plan",
+    "simulate",
+    "validate",
+    "validate_summaries",
+]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from proxymate_bayes.errors import InputError, listing, unknown
+from ..errors import InputError, listing, unknown
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060"))
 

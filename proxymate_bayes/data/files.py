@@ -7,12 +7,12 @@ import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from proxymate_bayes.data.contents import Contents
-from proxymate_bayes.data.frames import read_frame, read_parquet
-from proxymate_bayes.data.read_options import READ_OPTIONS, ReadOptions, setting
-from proxymate_bayes.data.sheets import read_workbook
-from proxymate_bayes.data.text import decode, read_delimited, read_json
-from proxymate_bayes.errors import InputError
+from ..errors import InputError
+from .contents import Contents
+from .frames import read_frame, read_parquet
+from .read_options import READ_OPTIONS, ReadOptions, setting
+from .sheets import read_workbook
+from .text import decode, read_delimited, read_json
 
 __all__ = ["READ_OPTIONS", "read_source"]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from proxymate_bayes.data.columns import name_of
-from proxymate_bayes.data.contents import Contents, locate
-from proxymate_bayes.errors import InputError, listing
+from ..errors import InputError, listing
+from .columns import name_of
+from .contents import Contents, locate
 
 
 def read_frame(source: Any, wanted: Sequence[str] | None, notes: list[str]) -> Contents:

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from proxymate_bayes.data.columns import name_of
-from proxymate_bayes.data.contents import Contents, fold, locate, row_words
-from proxymate_bayes.data.read_options import ReadOptions, setting
-from proxymate_bayes.errors import InputError
+from ..errors import InputError
+from .columns import name_of
+from .contents import Contents, fold, locate, row_words
+from .read_options import ReadOptions, setting
 
 Row = Sequence[Any]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from proxymate_bayes.data.read_options import ReadOptions
+from .read_options import ReadOptions
 
 MISSING_WORDS = ("", "na", "n/a", "nan", "-nan", "null", "none", "#n/a", "#na", "<na>", "\\n")
 TRUE_WORDS = ("yes", "true", "y", "t")

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from proxymate_bayes.errors import InputError, listing, unknown
+from ..errors import InputError, listing, unknown
 
 FORMATS = ("csv", "tsv", "excel", "parquet", "jsonl")
 _SPELT_OUT = {

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from proxymate_bayes.data.contents import Contents, fold
-from proxymate_bayes.data.layout import EDGE_ROWS, filled, matches, read_rows
-from proxymate_bayes.data.read_options import ReadOptions, setting
-from proxymate_bayes.errors import InputError, listing, unknown
+from ..errors import InputError, listing, unknown
+from .contents import Contents, fold
+from .layout import EDGE_ROWS, filled, matches, read_rows
+from .read_options import ReadOptions, setting
 
 
 def read_workbook(

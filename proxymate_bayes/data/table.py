@@ -9,7 +9,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from proxymate_bayes.data.columns import (
+from ..errors import InputError, listing, unknown
+from .columns import (
     as_days,
     as_names,
     distinct,
@@ -17,11 +18,10 @@ from proxymate_bayes.data.columns import (
     holds_numbers,
     name_of,
 )
-from proxymate_bayes.data.contents import Contents, fold, row_words
-from proxymate_bayes.data.files import read_source
-from proxymate_bayes.data.numerals import Numerals
-from proxymate_bayes.data.read_options import ReadOptions, setting
-from proxymate_bayes.errors import InputError, listing, unknown
+from .contents import Contents, fold, row_words
+from .files import read_source
+from .numerals import Numerals
+from .read_options import ReadOptions, setting
 
 _ROWS_SHOWN = 3
 _NAMES_COMPARED = 10_000
@@ -87,8 +87,8 @@ class Table:
     def __len__(self) -> int:
         return len(self._contents.rows)
 
-    def numbers(self, column: str) -> np.ndarray:
-        """A copy of the column as finite floats, with NaN where a value is missing."""
+    def numbers(self, column: str, finite_in: np.ndarray | bool = True) -> np.ndarray:
+        """A copy of the column as floats, finite in these rows, and NaN where one is missing."""
         series = self._series(column)
         if has_number_dtype(series):
             values = np.array(series.to_numpy(dtype=np.float64, na_value=np.nan))
@@ -97,7 +97,7 @@ class Table:
         if self._options.missing:
             words = pd.Series(self._options.missing, dtype=object)
             values[np.isin(values, pd.to_numeric(words, errors="coerce"))] = np.nan
-        infinite = np.isinf(values)
+        infinite = np.isinf(values) & finite_in
         if infinite.any():
             raise InputError(
                 f"Column {column!r} is infinite in {self._quote(column, infinite)}. "
@@ -149,6 +149,11 @@ class Table:
         """Words for the first rows of a mask: row numbers in a file, index labels in a frame."""
         positions = np.flatnonzero(mask)
         return row_words(self._contents.rows[positions[:_ROWS_SHOWN]].tolist(), len(positions))
+
+    def refuse(self, column: str, rows: np.ndarray, fault: str, remedy: str) -> None:
+        """Refuse the table if any of these rows has this fault."""
+        if rows.any():
+            raise InputError(f"Column {column!r} {fault} in {self.where(rows)}. {remedy}")
 
     def _series(self, column: str) -> pd.Series:
         if column not in self._contents.columns:

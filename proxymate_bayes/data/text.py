@@ -14,10 +14,10 @@ from typing import Any
 
 import pandas as pd
 
-from proxymate_bayes.data.contents import Contents, fold, locate
-from proxymate_bayes.data.layout import EDGE_ROWS, filled, matches, read_rows
-from proxymate_bayes.data.read_options import ReadOptions, setting
-from proxymate_bayes.errors import InputError, listing
+from ..errors import InputError, listing
+from .contents import Contents, fold, locate
+from .layout import EDGE_ROWS, filled, matches, read_rows
+from .read_options import ReadOptions, setting
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {

@@ -25,10 +25,11 @@ class Term(NamedTuple):
 
 
 def spaced(values: Array) -> Array:
-    """Sorted values, thinned evenly if there are many."""
+    """Sorted values, thinned evenly if there are many. The extremes are kept."""
     ordered = np.sort(values)
-    step = max(1, len(ordered) // _MOST_ROWS)
-    return ordered[step // 2 :: step]
+    if len(ordered) <= _MOST_ROWS:
+        return ordered
+    return ordered[np.linspace(0, len(ordered) - 1, _MOST_ROWS).astype(int)]
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class _Numeric:
         self._varies = len(known) > 0 and known[-1] > known[0]
         self._rotation = np.zeros((0, 0))
         if self._varies:
-            self._centre, self._spread = known.mean(), known.std()
+            self._centre, self.spread = known.mean(), known.std()
             self.terms.append(Term(name, "linear", (name,)))
         if self._varies and smooth:
             self._learn_smooth(known)
@@ -97,7 +98,7 @@ class _Numeric:
         self._rotation = axes[kept].T / max(np.linalg.norm(size), 1e-3)
 
     def _straight(self, values: Array) -> Array:
-        straight = (values - self._centre) / self._spread
+        straight = (values - self._centre) / self.spread
         return np.clip(straight, -6, 6) if self._bounded else straight
 
     def _raw(self, values: Array) -> Array:
@@ -144,6 +145,12 @@ class Features:
         ]
         self.terms = [term for encoder in self._encoders for term in encoder.terms]
         self.labels = [label for term in self.terms for label in term.labels]
+
+    def spread(self, name: str) -> float:
+        """The SD by which a numeric column's straight line was standardised."""
+        encoder = dict(zip(self._columns, self._encoders, strict=True))[name]
+        assert isinstance(encoder, _Numeric)
+        return float(encoder.spread)
 
     def design(self, rows: Array) -> Array:
         """A column of ones, then every term's columns, for these row numbers."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -52,21 +52,28 @@ class Fit:
     _seed: int = field(repr=False)
     _spec: Spec | None = field(repr=False, default=None)
     _statistics: Draws = field(repr=False, default_factory=dict)
+    _respecify: Callable[[str], Spec | None] | None = field(repr=False, default=None)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("model", "idata")}
+        return {k: v for k, v in vars(self).items() if k not in ("model", "idata", "_respecify")}
+
+    @property
+    def _specified(self) -> Spec | None:
+        """A saved report holds no models. They are written again from its data, if it has that."""
+        return self._spec or (self._respecify(self.name) if self._respecify else None)
 
     @cached_property
     def model(self) -> Any:
         """The ``pymc.Model``, with its data and priors, to draw, sample or extend."""
         from .builder import Builder
 
-        if self._spec is None:
+        spec = self._specified
+        if spec is None:
             raise InputError(
                 f"The model {self.name!r} needs the unit-level rows, and this report was saved "
                 "without them. Run pb.validate on the data again, or save with rows=True."
             )
-        return Builder(self._spec.rows or self._spec).model
+        return Builder(spec.rows or spec).model
 
     @cached_property
     def idata(self) -> Any:
@@ -87,9 +94,10 @@ class Fit:
             "sampler": self.diagnostics.sampler,
             "ess": self.diagnostics.ess,
         }
-        if self._spec is None:
+        sampled = self._specified
+        if sampled is None:
             return groups
-        spec = self._spec.rows or self._spec
+        spec = sampled.rows or sampled
         density = Density(spec)
         name, pointwise = density.pointwise(self._draws)
         dims = spec.dims[name]
@@ -97,7 +105,7 @@ class Fit:
         if spec.clusters is not None:
             members = spec.clusters[:, None] == np.arange(len(spec.coords["cluster"]))
             pointwise, left_out = pointwise @ members, ("cluster",)
-        statistics = {"lp": Density(self._spec).log_joint(self._draws), **self._statistics}
+        statistics = {"lp": Density(sampled).log_joint(self._draws), **self._statistics}
         groups |= {
             "log_likelihood": dataset({name: pointwise}, {name: left_out}, spec.coords),
             "log_prior": dataset(density.split(self._draws)[0]),
@@ -132,7 +140,7 @@ def dataset(
     coords: Mapping[str, Sequence[Any]] | None = None,
 ) -> Any:
     """Draws as an xarray Dataset, with the chain and draw dimensions that ArviZ expects."""
-    from .stack import xr
+    import xarray as xr
 
     named = {name: (dims or {}).get(name, ()) for name in draws}
     variables = {

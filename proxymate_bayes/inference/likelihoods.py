@@ -38,3 +38,18 @@ def _logp(successes: Any, trials: Any, logit: Any) -> Any:
 def draw_binomial(trials: Array, logit: Array, rng: np.random.Generator, size: Any = None) -> Array:
     whole = np.maximum(np.rint(trials), 1).astype(int)
     return rng.binomial(whole, special.expit(logit), size) * trials / whole
+
+
+def counted_normal(m: Builder, name: str, counts: Any, mean: Any, sigma: Any) -> None:
+    """Normal rows, each of which counts as this many observations."""
+    pm.CustomDist(name, counts, mean, sigma, logp=_counted, random=_draw_normal, **m.observed(name))
+
+
+def _counted(value: Any, counts: Any, mean: Any, sigma: Any) -> Any:
+    return counts * pm.logp(pm.Normal.dist(mean, sigma), value)
+
+
+def _draw_normal(
+    counts: Array, mean: Array, sigma: Array, rng: np.random.Generator, size: Any = None
+) -> Array:
+    return rng.normal(mean, sigma, size)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from scipy import special
 
@@ -67,6 +68,15 @@ class Record:
     fits: list[Fit] = field(default_factory=list)
     figures: dict[str, FigureData] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    def about(self, **place: Any) -> Record:
+        """The same rows, marked with a domain, a segment or an arm."""
+        return replace(
+            self,
+            findings=[replace(row, **place) for row in self.findings],
+            adjustments=[replace(row, **place) for row in self.adjustments],
+            answers=[replace(row, **place) for row in self.answers],
+        )
 
     def add(self, other: Record) -> None:
         self.findings += other.findings

@@ -1,0 +1,253 @@
+"""The calls that users make."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import pandas as pd
+
+from .checks.custom import Check
+from .errors import InputError, unknown
+from .estimators import Estimator
+from .inference.priors import Priors
+from .report.comparison import Comparison
+from .report.report import Report
+from .workflow import study
+from .workflow.analysis import analyse
+from .workflow.comparison import compare_proxies
+
+Names = str | Sequence[str] | None
+Path = str | os.PathLike[str]
+
+
+def validate(
+    data: Any,
+    *,
+    primary: str | None = None,
+    proxy: str | None = None,
+    covariates: Names = None,
+    weights: str | None = None,
+    cluster: str | None = None,
+    domain: str | None = None,
+    segments: Names = None,
+    estimator: Estimator | Callable[..., float] | None = None,
+    outcome: str | None = None,
+    cutoff: float | None = None,
+    challenges: Names = None,
+    checks: Sequence[str | Check] | None = None,
+    thresholds: str | Mapping[str, Any] | None = None,
+    pass_at: float = 0.8,
+    fail_at: float = 0.2,
+    priors: Priors | Path = "default",
+    residuals: str = "normal",
+    level: float = 0.95,
+    seed: int = 0,
+    sampler: str = "auto",
+    progress: bool = True,
+    executor: Executor | None = None,
+    read: Mapping[str, Any] | None = None,
+    **misspelt: Any,
+) -> Report:
+    """Validate a proxy on unit-level rows, and estimate the primary with its help.
+
+    Parameters
+    ----------
+    data
+        A pandas or Polars frame, an Arrow table, a dict of columns, or a file's path.
+    primary, proxy
+        The two outcomes' columns; both are required. The primary is missing on unlabelled rows.
+    covariates
+        Columns, known on every row, that may drive the labelling or predict the primary.
+    weights
+        The labelled rows' known design weights. Without them, weights are modelled.
+    cluster
+        Marks rows that are not independent, such as one account's.
+    domain
+        Splits the rows into domains. One with no labels is a target, and gets a prediction.
+    segments
+        Columns whose values get checks and estimates of their own.
+    estimator
+        What to estimate; the mean by default. An `Estimator`, or a function of
+        ``(values, weights)`` or ``(values, weights, rows)``.
+    outcome
+        ``continuous``, ``binary_score`` or ``binary``. Detected if left out.
+    cutoff
+        The score from which a row counts as flagged; 0.5 by default.
+    challenges
+        Any of ``long_maturation``, ``restricted_labels``, ``low_detectability`` and
+        ``low_sensitivity``, to run only the checks that they and the verdict need.
+    checks
+        Checks' ids, levels' names, ``"all"`` and `Check` objects. ``[]`` only fits and estimates.
+    thresholds
+        ``"strict"``, ``"exploratory"``, or a dict of check to threshold, which may name a
+        ``"preset"`` for the rest.
+    pass_at, fail_at
+        A check passes when its probability of passing is at least the first, and fails when it
+        is at most the second.
+    priors
+        A preset's name, a `Priors`, or the path of a TOML file.
+    residuals
+        ``"normal"`` or ``"student_t"``: how domains scatter about the Domain Level's line.
+    level
+        The probability that every interval holds.
+    seed
+        The same seed and data give the same draws.
+    sampler
+        ``"auto"`` tries importance sampling and falls back on NUTS; ``"nuts"`` always runs it.
+    progress
+        Whether long work shows a progress bar.
+    executor
+        A ``concurrent.futures.Executor`` or a Dask client, to analyse domains in parallel.
+    read
+        Options that override what is inferred about a file, such as ``{"decimal": ","}``.
+
+    Raises
+    ------
+    InputError
+        Before any fitting, if the data or an option cannot be used.
+
+    Examples
+    --------
+    >>> import proxymate_bayes as pb
+    >>> simulated = pb.simulate.labels(seed=1)
+    >>> report = pb.validate(simulated.data, primary="primary", proxy="proxy")
+    >>> report.estimate().lower < simulated.truth < report.estimate().upper
+    True
+    """
+    return _report(study.of_units(_checked(validate, locals())))
+
+
+def validate_summaries(
+    table: Any,
+    *,
+    primary: str | None = None,
+    primary_se: str | None = None,
+    proxy: str | None = None,
+    proxy_se: str | None = None,
+    primary_ci: Sequence[str] | None = None,
+    proxy_ci: Sequence[str] | None = None,
+    ci_level: float | None = None,
+    correlation: str | float | None = None,
+    domain: str | None = None,
+    cluster: str | None = None,
+    challenges: Names = None,
+    checks: Sequence[str | Check] | None = None,
+    thresholds: str | Mapping[str, Any] | None = None,
+    pass_at: float = 0.8,
+    fail_at: float = 0.2,
+    priors: Priors | Path = "default",
+    residuals: str = "normal",
+    level: float = 0.95,
+    seed: int = 0,
+    sampler: str = "auto",
+    progress: bool = True,
+    read: Mapping[str, Any] | None = None,
+    **misspelt: Any,
+) -> Report:
+    """Validate a proxy on one row per domain. A row with no primary is a target.
+
+    The options that are not listed here are those of `validate`.
+
+    Parameters
+    ----------
+    primary, proxy
+        The columns of the two estimates; both are required.
+    primary_se, proxy_se
+        The columns of their standard errors.
+    primary_ci, proxy_ci
+        In place of an SE, the columns of a confidence interval's lower and upper bounds.
+    ci_level
+        The level of those intervals; 0.95 by default.
+    correlation
+        Of the two estimates' sampling errors: a column, a number, or None to give it a prior.
+    domain
+        The column of names. Without it, domains are numbered from 1.
+    cluster
+        Marks the arms of one experiment, which share a control of about their own size.
+
+    Examples
+    --------
+    >>> import proxymate_bayes as pb
+    >>> past = pb.simulate.summaries(seed=1)
+    >>> report = pb.validate_summaries(past.data, **past.options)
+    >>> report.predict(proxy=2.0, proxy_se=0.1).probability(above=0) > 0.9
+    True
+    """
+    return _report(study.of_summaries(_checked(validate_summaries, locals())))
+
+
+def plan(data: Any, *, summaries: bool | None = None, **options: Any) -> pd.DataFrame:
+    """Show which checks would run, and why not the rest, without fitting anything.
+
+    It takes the options of `validate` or, given SEs or ``summaries=True``, of
+    `validate_summaries`. It returns the columns level, check, runs, reason and question.
+
+    Examples
+    --------
+    >>> import proxymate_bayes as pb
+    >>> past = pb.simulate.summaries()
+    >>> steps = pb.plan(past.data, **past.options)
+    >>> steps.loc[steps["runs"], "level"].unique().tolist()
+    ['domain']
+    """
+    if summaries is None:
+        summaries = bool({"primary_se", "proxy_se", "primary_ci", "proxy_ci"} & options.keys())
+    if summaries:
+        planned = study.of_summaries(_bound(validate_summaries, data, options))
+    else:
+        planned = study.of_units(_bound(validate, data, options))
+    rows = [
+        (s.definition.level, s.definition.id, s.runs, s.reason, s.definition.question)
+        for s in planned.plan
+    ]
+    return pd.DataFrame(rows, columns=["level", "check", "runs", "reason", "question"])
+
+
+def compare(
+    data: Any, *, primary: str | None = None, proxies: Names = None, **options: Any
+) -> Comparison:
+    """Validate several candidate proxies on the same rows, weights and random draws.
+
+    It takes the other options of `validate`. The result has ``table``, ``best`` (None if no
+    proxy is good enough), ``reports`` and ``plot()``.
+
+    Examples
+    --------
+    >>> import proxymate_bayes as pb
+    >>> data = pb.simulate.labels(seed=1).data.assign(noise=lambda rows: rows.index % 7)
+    >>> pb.compare(data, primary="primary", proxies=["noise", "proxy"]).best
+    'proxy'
+    """
+    if "proxy" in options:
+        raise InputError("pb.compare takes proxies=[...], not proxy.")
+    table, analyses = compare_proxies(
+        _bound(validate, data, {"primary": primary, **options}), proxies
+    )
+    return Comparison(table, {name: Report(*analysis) for name, analysis in analyses.items()})
+
+
+def load(path: Path) -> Report:
+    """Open a report that `Report.save` wrote. Nothing is sampled, and nothing is unpickled."""
+    from .report import storage
+
+    return Report(*storage.load(path))
+
+
+def _report(prepared: study.Study) -> Report:
+    return Report(analyse(prepared), prepared)
+
+
+def _checked(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    for name in options.get("misspelt", ()):
+        raise unknown("option", name, list(inspect.signature(function).parameters)[1:-1])
+    return options
+
+
+def _bound(function: Callable[..., Any], data: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    arguments = inspect.signature(function).bind(data, **options)
+    arguments.apply_defaults()
+    return _checked(function, dict(arguments.arguments))

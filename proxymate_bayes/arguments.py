@@ -1,0 +1,182 @@
+"""The command line's flags, and the Python options that they stand for."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ._version import __version__
+from .checks.bridge import CHALLENGES
+from .checks.definition import OUTCOMES
+from .errors import InputError
+from .estimators import ATE, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
+from .inference.presets import PRESETS
+from .workflow.verdict import Verdict
+
+#: Each estimator, the flag that it needs, and the others that it takes.
+_ESTIMATORS: dict[str, tuple[type[Estimator], tuple[str, ...]]] = {
+    "mean": (Mean, ()),
+    "total": (Total, ()),
+    "quantile": (Quantile, ("quantile",)),
+    "ate": (ATE, ("treatment", "control")),
+    "lift": (RelativeLift, ("treatment", "control")),
+    "ratio": (Ratio, ("denominator",)),
+}
+_ESTIMATOR_FLAGS = ("quantile", "treatment", "control", "denominator")
+_NOT_OPTIONS = ("command", "file", "json", "out", "require", "scheduler", *_ESTIMATOR_FLAGS)
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today could stop working when a flag is added.
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def parser() -> ArgumentParser:
+    top = _Parser(
+        prog="proxymate-bayes",
+        description="Can a proxy stand in for the outcome that you care about?",
+    )
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, about: str, file: str | None) -> ArgumentParser:
+        p = commands.add_parser(name, help=about, description=about)
+        if file is not None:
+            p.add_argument("file", metavar="REPORT" if name == "show" else "FILE", help=file)
+        output = p.add_argument_group("output").add_argument
+        output("--json", action="store_true", help="print JSON alone")
+        output("--out", type=Path, metavar="DIR", help="write the HTML, JSON and netCDF files here")
+        verdicts = [str(verdict) for verdict in Verdict]
+        output(
+            "--require",
+            choices=verdicts,
+            metavar="VERDICT",
+            help=f"exit 1 below this: {', '.join(verdicts)}",
+        )
+        return p
+
+    table = "a CSV, TSV, Excel, Parquet or JSON Lines file"
+    _units(command("validate", "validate a proxy on unit-level rows", table), several=False)
+    _summaries(command("summaries", "validate a proxy on one row per domain", table))
+    _units(command("compare", "compare candidate proxies on the same rows", table), several=True)
+    command("show", "show a saved report", "a file that --out or report.save() wrote")
+    _inference(command("demo", "run all four levels on simulated data", None))
+    return top
+
+
+def _names(metavar: str) -> dict[str, Any]:
+    return {"nargs": "+", "action": "extend", "metavar": metavar}
+
+
+def _units(p: ArgumentParser, several: bool) -> None:
+    add = p.add_argument_group("columns").add_argument
+    add(
+        "--primary",
+        required=True,
+        metavar="Y",
+        help="the outcome that you care about; blank if unlabelled",
+    )
+    if several:
+        add("--proxies", required=True, help="the candidates", **_names("S"))
+    else:
+        add("--proxy", required=True, metavar="S", help="its proxy, known on every row")
+    add("--covariates", help="what may drive labelling or predict the primary", **_names("COLUMN"))
+    add("--weights", metavar="COLUMN", help="known design weights; else they are modelled")
+    add("--cluster", metavar="COLUMN", help="marks rows that are not independent")
+    add("--domain", metavar="COLUMN", help="splits the rows; a domain with no labels is a target")
+    add("--segments", help="also check and estimate by these", **_names("COLUMN"))
+    add("--outcome", choices=OUTCOMES, help="the outcome type; else it is detected")
+    add("--cutoff", type=float, help="the score from which a row is flagged (0.5)")
+    add = p.add_argument_group("what to estimate").add_argument
+    add("--estimator", choices=_ESTIMATORS, help="mean, unless a flag below implies another")
+    add("--treatment", metavar="COLUMN", help="each row's arm, for ate or lift")
+    add("--control", metavar="ARM", help="the control arm's name")
+    add("--quantile", type=float, metavar="Q", help="which quantile, such as 0.9")
+    add("--denominator", metavar="COLUMN", help="for ratio")
+    _checks(p)
+    _inference(p)("--scheduler", metavar="ADDRESS", help="analyse the domains on this Dask cluster")
+
+
+def _summaries(p: ArgumentParser) -> None:
+    add = p.add_argument_group("columns").add_argument
+    for role, name in (("primary", "Y"), ("proxy", "X")):
+        add(f"--{role}", required=True, metavar=name, help=f"each domain's {role} estimate")
+        add(f"--{role}-se", metavar=f"S{name}", help="its standard error")
+        add(f"--{role}-ci", nargs=2, metavar=("LOWER", "UPPER"), help="or its confidence bounds")
+    add("--ci-level", type=float, metavar="P", help="the level of those bounds (0.95)")
+    add("--correlation", metavar="R", help="of the two sampling errors: a column or a number")
+    add("--domain", metavar="COLUMN", help="the domains' names")
+    add("--cluster", metavar="COLUMN", help="marks arms that share a control")
+    _checks(p)
+    _inference(p)
+
+
+def _checks(p: ArgumentParser) -> None:
+    add = p.add_argument_group("checks and reading").add_argument
+    add("--challenges", help=f"run what these need: {', '.join(CHALLENGES)}", **_names("NAME"))
+    add(
+        "--checks", **_names("ID") | {"nargs": "*"}, help="run only these; with none, only estimate"
+    )
+    add("--thresholds", help="strict, exploratory, or CHECK=VALUE", **_names("SETTING"))
+    add("--pass-at", type=float, metavar="P", help="the probability at which a check passes (0.8)")
+    add("--fail-at", type=float, metavar="P", help="the probability at which it fails (0.2)")
+    add("--read", help="override how the file is read, as in decimal=,", **_names("KEY=VALUE"))
+
+
+def _inference(p: ArgumentParser) -> Any:
+    add = p.add_argument_group("inference").add_argument
+    add("--priors", metavar="NAME", help=f"{', '.join(PRESETS)}, or a TOML file")
+    add("--residuals", metavar="KIND", help="normal or student_t, for domains about the line")
+    add("--level", type=float, metavar="P", help="the intervals' probability (0.95)")
+    add("--seed", type=int, metavar="N", help="the random seed (0)")
+    add("--sampler", metavar="NAME", help="auto or nuts")
+    add("--no-progress", dest="progress", action="store_false", help="show no progress bars")
+    return add
+
+
+def call_options(given: Namespace) -> dict[str, Any]:
+    """The keywords for the Python call. Flags that were left out keep its defaults."""
+    options = {k: v for k, v in vars(given).items() if v is not None and k not in _NOT_OPTIONS}
+    if hasattr(given, "estimator"):
+        options["estimator"] = _estimator(given)
+    if "correlation" in options:
+        options["correlation"] = _number(options["correlation"])
+    if "read" in options:
+        options["read"] = dict(_pair("--read", setting) for setting in options["read"])
+    if "thresholds" in options:
+        pairs = (
+            _pair("--thresholds", s if "=" in s else f"preset={s}") for s in options["thresholds"]
+        )
+        options["thresholds"] = {name: _number(value) for name, value in pairs}
+    return options
+
+
+def _pair(flag: str, setting: str) -> tuple[str, str]:
+    key, equals, value = setting.partition("=")
+    if not equals:
+        raise InputError(f"{flag} takes KEY=VALUE, not {setting!r}.")
+    return key, value
+
+
+def _number(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _estimator(given: Namespace) -> Estimator:
+    flags = [flag for flag in _ESTIMATOR_FLAGS if getattr(given, flag) is not None]
+    implied = (name for name, (_, takes) in _ESTIMATORS.items() if set(flags) & set(takes))
+    name = given.estimator or next(implied, "mean")
+    kind, takes = _ESTIMATORS[name]
+    if stray := [flag for flag in flags if flag not in takes]:
+        raise InputError(f"--{stray[0]} does not apply to the estimator {name}.")
+    if takes and takes[0] not in flags:
+        raise InputError(f"The estimator {name} needs --{takes[0]}.")
+    return kind(*(getattr(given, flag) for flag in takes))

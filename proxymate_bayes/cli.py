@@ -1,0 +1,99 @@
+"""The command line, which mirrors the Python calls."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from . import api, simulate
+from .arguments import call_options, parser
+from .errors import InputError
+from .report.comparison import Comparison
+from .report.files import write_atomically
+from .report.report import Report
+from .workflow.verdict import rank
+
+BELOW_REQUIRED, BAD_INPUT = 1, 2
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        given = parser().parse_args(argv)
+        if given.out is not None:
+            _check_folder(given.out)
+        result = _run(given)
+        written = _write(result, given.out) if given.out is not None else None
+        print(result.to_json() if given.json else result, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (InputError, OSError) as error:
+        print(f"proxymate-bayes: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return 130
+    if written is not None:
+        print(f"Wrote {written}", file=sys.stderr)
+    reports = result.reports.values() if isinstance(result, Comparison) else [result]
+    met = given.require is None or min(rank(r.verdict) for r in reports) <= rank(given.require)
+    return 0 if met else BELOW_REQUIRED
+
+
+def _run(given: Namespace) -> Report | Comparison:
+    if given.command == "show":
+        return api.load(given.file)
+    options = call_options(given)
+    if given.command == "demo":
+        simulated = simulate.domains(8)
+        if not given.json:
+            truth = simulated.truth.iloc[-1]
+            print(f"Simulated data. The target's true mean is {truth:.2f}.\n", flush=True)
+        return api.validate(simulated.data, **simulated.options, **options)
+    if given.command == "summaries":
+        return api.validate_summaries(given.file, **options)
+    with ExitStack() as stack:
+        if given.scheduler is not None:
+            options["executor"] = stack.enter_context(_client(given.scheduler))
+        return (api.compare if given.command == "compare" else api.validate)(given.file, **options)
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask: install this package with its dask extra."
+        ) from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address!r}: {error}") from None
+
+
+def _check_folder(folder: Path) -> None:
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"--out needs a folder that you can write to, and '{nearest}' is not one.")
+
+
+def _write(result: Report | Comparison, folder: Path) -> str:
+    if isinstance(result, Report):
+        result.to_html(folder / "report.html")
+        result.to_json(folder / "report.json")
+        result.save(folder / "report.nc")
+        return f"report.html, report.json and report.nc in {folder}"
+    write_atomically(folder / "comparison.json", result.to_json().encode())
+    for place, name in enumerate(result.table["proxy"], 1):
+        _write(
+            result.reports[name], folder / f"{place}-{re.sub(r'[^A-Za-z0-9_-]', '_', name)[:60]}"
+        )
+    return f"comparison.json and a folder for each proxy in {folder}"

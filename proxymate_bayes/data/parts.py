@@ -1,0 +1,118 @@
+"""A data set as its domains, each of which can be read alone and on another machine."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+
+from .._types import Array
+from ..errors import InputError
+from .contents import fold
+from .limits import enforce
+from .table import load
+from .unit_reader import Roles, read_units
+from .units import Units, members
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One domain: its rows in memory, or its folder of Parquet files.
+
+    Attributes
+    ----------
+    column
+        The column that names the domains.
+    notes, counts
+        What reading inferred and set aside.
+    positions, source_rows
+        Where its rows are among those of the whole table, and how many those are.
+    """
+
+    name: str | None
+    column: str | None
+    roles: Roles
+    units: Units | None = None
+    folder: str | None = None
+    options: Mapping[str, object] | None = None
+    notes: tuple[str, ...] = ()
+    counts: Counter[str] = field(default_factory=Counter)
+    positions: Array | None = None
+    source_rows: int | None = None
+
+    def read(self) -> tuple[Units, tuple[str, ...], Counter[str]]:
+        if self.units is not None:
+            return self.units, self.notes, self.counts
+        table = load(self.folder, self.roles.columns, self.options)
+        units, _, counts, _ = read_units(table, self.roles)
+        return units, tuple(table.notes), counts
+
+
+def split(data: object, roles: Roles, options: Mapping[str, object] | None) -> list[Part]:
+    """The domains in order of appearance. A folder partitioned by domain is not read here."""
+    folders = _partitions(data, roles)
+    if folders:
+        _count(len(folders), roles)
+        inside = replace(
+            roles, domain=None, extra=tuple(c for c in roles.extra if c != roles.domain)
+        )
+        return [
+            Part(name, roles.domain, inside, None, folder, options)
+            for name, folder in folders.items()
+        ]
+    table = load(data, roles.columns, options)
+    units, domain, counts, kept = read_units(table, roles)
+    if not len(units):
+        raise InputError(f"Column {roles.proxy!r} is missing on every row. Check the proxy's name.")
+    positions = np.flatnonzero(kept)
+    whole = Part(None, roles.domain, roles, units, positions=positions, source_rows=len(table))
+    if domain is None:
+        return [replace(whole, notes=tuple(table.notes), counts=counts)]
+    _count(len(domain.categories), roles)
+    rows = members(domain)
+    emptied = [
+        f"Domain {name!r} has no usable rows, so it was left out."
+        for name in domain.categories
+        if name not in rows
+    ]
+    parts = [
+        replace(whole, name=name, units=units.take(at), positions=positions[at])
+        for name, at in rows.items()
+    ]
+    return [replace(parts[0], notes=(*table.notes, *emptied), counts=counts), *parts[1:]]
+
+
+def _count(domains: int, roles: Roles) -> None:
+    remedy = "If it marks rows that belong together, use cluster."
+    enforce("domains", domains, f"Column {roles.domain!r} has", remedy)
+
+
+def _partitions(data: object, roles: Roles) -> dict[str, str]:
+    """Each domain's folder, in natural order, if the data is nothing but such folders."""
+    if roles.domain is None or not isinstance(data, str | os.PathLike):
+        return {}
+    root = Path(os.path.expanduser(data))
+    if roles.domain in (*roles.covariates, *roles.segments, roles.cluster) or not os.path.isdir(
+        root
+    ):
+        return {}
+    entries = [entry for entry in root.iterdir() if entry.name[0] not in "._"]
+    keys = [entry.name.partition("=") for entry in entries]
+    if any(fold(key) != fold(roles.domain) or not value for key, _, value in keys):
+        return {}
+    folders = {
+        unquote(key[2]): str(path.resolve()) for key, path in zip(keys, entries, strict=True)
+    }
+    if "__HIVE_DEFAULT_PARTITION__" in folders:
+        raise InputError(f"Column {roles.domain!r} is blank on some rows. Give each its domain.")
+    return {name: folders[name] for name in sorted(folders, key=_natural)}
+
+
+def _natural(name: str) -> list[str | int]:
+    return [int(piece) if i % 2 else piece for i, piece in enumerate(re.split(r"(\d+)", name))]

@@ -1,0 +1,122 @@
+"""A first pass over every domain: counts, the outcome type, and what must be refused."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..checks.definition import BINARY, BINARY_SCORE, CONTINUOUS
+from ..errors import InputError, listing
+from .limits import enforce
+from .unit_reader import Roles
+from .units import Kind, Units
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One domain in a few numbers.
+
+    Attributes
+    ----------
+    not_binary
+        For the primary and the proxy, a value other than 0 or 1, if there is one.
+    """
+
+    name: str | None
+    rows: int
+    labels: int
+    not_binary: tuple[float | None, float | None]
+    probability: bool
+    signs: frozenset[float]
+    arms: tuple[str, ...]
+    segments: int
+    notes: tuple[str, ...]
+    counts: Counter[str]
+
+
+def profile(name: str | None, units: Units, notes: Sequence[str], counts: Counter[str]) -> Profile:
+    labels = units.primary[units.labelled]
+    return Profile(
+        name,
+        len(units),
+        len(labels),
+        (_not_binary(labels), _not_binary(units.proxy)),
+        bool(np.all((units.proxy >= 0) & (units.proxy <= 1))),
+        frozenset(np.sign([labels.min(initial=0), labels.max(initial=0)]).tolist()),
+        () if units.arm is None else _present(units.arm),
+        sum(len(_present(values)) for values in units.segments.values()),
+        (*notes, *_redundant(units)),
+        counts,
+    )
+
+
+def _present(names: pd.Categorical) -> tuple[str, ...]:
+    return tuple(names.categories[np.flatnonzero(np.bincount(names.codes))])
+
+
+def _not_binary(values: Array) -> float | None:
+    other = (values != 0) & (values != 1)
+    return float(values[other.argmax()]) if other.any() else None
+
+
+def _redundant(units: Units) -> list[str]:
+    """Notes on covariates that are constant or collinear. The models' shrinkage absorbs both."""
+    if len(units) < 20:
+        return []
+    notes, numeric = [], {}
+    for name, values in units.covariates.items():
+        coded = values.codes if isinstance(values, pd.Categorical) else values
+        if np.all(coded == coded[0]) or np.all(pd.isna(values)):
+            notes.append(
+                f"Covariate {name!r} is constant within a domain, and has no effect there."
+            )
+        elif not isinstance(values, pd.Categorical):
+            numeric[name] = values[:: max(1, len(units) // 5000)]
+    sample = pd.DataFrame(numeric).dropna()
+    sample = sample.loc[:, sample.std() > 0]
+    if 1 < sample.shape[1] < len(sample) - 1:
+        strength, axes = np.linalg.eigh(sample.corr())
+        tied = sample.columns[abs(axes[:, strength < 1e-6]).max(axis=1, initial=0) > 0.01]
+        if len(tied):
+            notes.append(f"Covariates {listing(tied)} are collinear, and share one effect.")
+    return notes
+
+
+def kind_of(profiles: Sequence[Profile], roles: Roles, stated: str | None) -> Kind:
+    """The outcome type, detected or checked against the one stated."""
+    segments = sum(p.segments for p in profiles)
+    enforce("segments across all domains", segments, "There are", "Use fewer, or coarser ones.")
+    labels = sum(p.labels for p in profiles)
+    if labels < 2:
+        raise InputError(
+            f"Column {roles.primary!r} has {labels} usable label{'s' * (labels != 1)}. At least 2 "
+            "rows need both the primary and the proxy, and 30 or more make a useful start."
+        )
+    odd_primary, odd_proxy = (
+        next((p.not_binary[i] for p in profiles if p.not_binary[i] is not None), None)
+        for i in (0, 1)
+    )
+    detected = BINARY if odd_proxy is None else BINARY_SCORE
+    outcome = stated or (detected if odd_primary is None else CONTINUOUS)
+    for column, odd, binary in (
+        (roles.primary, odd_primary, outcome != CONTINUOUS),
+        (roles.proxy, odd_proxy, outcome == BINARY),
+    ):
+        if binary and odd is not None:
+            raise InputError(
+                f"outcome={outcome!r} needs only 0 and 1 in column {column!r}, which holds "
+                f"{odd:g}. Recode the column, or leave outcome out."
+            )
+    signs = frozenset().union(*(p.signs for p in profiles))
+    return Kind(outcome, all(p.probability for p in profiles), {-1.0, 1.0} <= signs)
+
+
+def reading_notes(profiles: Sequence[Profile]) -> list[str]:
+    counts = sum((p.counts for p in profiles), Counter[str]())
+    notes = dict.fromkeys(note for p in profiles for note in p.notes)
+    return [*notes, *(f"{what}: {count:,}." for what, count in counts.items())]

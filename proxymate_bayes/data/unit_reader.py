@@ -1,0 +1,165 @@
+"""From a table's columns to checked unit-level rows."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..errors import InputError
+from ..inference.features import Column
+from .limits import enforce
+from .table import Table
+from .units import Units
+
+MISSING_SEGMENT = "(missing)"
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Which column plays which part."""
+
+    primary: str
+    proxy: str
+    covariates: tuple[str, ...] = ()
+    weights: str | None = None
+    cluster: str | None = None
+    domain: str | None = None
+    segments: tuple[str, ...] = ()
+    treatment: str | None = None
+    denominator: str | None = None
+    rivals: tuple[str, ...] = ()
+    extra: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        others = self.columns[1:]
+        if self.primary in [name for name in others if name not in self.extra]:
+            raise InputError(
+                f"Column {self.primary!r} is the primary, so it cannot also be the proxy or play "
+                "another part. Name a different column."
+            )
+        if self.treatment is not None and self.treatment in (self.domain, *self.segments):
+            raise InputError(
+                f"Column {self.treatment!r} names the arms, so it cannot also split the rows into "
+                "domains or segments: each would have one arm."
+            )
+        enforce("covariates", len(self.covariates), "There are", "Keep those that drive labelling.")
+
+    @property
+    def columns(self) -> list[str]:
+        single = (self.weights, self.cluster, self.domain, self.treatment, self.denominator)
+        several = (*self.covariates, *self.segments, *self.rivals, *self.extra)
+        return [self.primary, self.proxy, *(name for name in single if name is not None), *several]
+
+
+def read_units(
+    table: Table, roles: Roles
+) -> tuple[Units, pd.Categorical | None, Counter[str], Array]:
+    """The usable rows, each one's domain, counts of what was set aside, and which were kept."""
+    counts: Counter[str] = Counter()
+    primary, proxy = table.numbers(roles.primary), table.numbers(roles.proxy)
+    drivers = {name: table.numbers(name) for name in roles.rivals}
+    kept = ~np.isnan(proxy)
+    for values in drivers.values():
+        kept &= ~np.isnan(values)
+    counts["Rows left out because the proxy is missing"] = int(np.sum(~kept))
+    counts["Labels on those rows"] = int(np.sum(~kept & ~np.isnan(primary)))
+    for name, values in ((roles.primary, primary), (roles.proxy, proxy)):
+        table.refuse(name, abs(values) > 1e75, "is too large to square", "Rescale the column.")
+
+    def names(column: str | None, what: str) -> pd.Categorical | None:
+        if column is None:
+            return None
+        values = table.names(column)
+        table.refuse(column, values.isna() & kept, "is blank", f"Give every row its {what}.")
+        return values
+
+    domain = names(roles.domain, "domain")
+    cluster = names(roles.cluster, "cluster")
+    weights = denominator = None
+    if roles.weights is not None:
+        weights = _weights(table, roles.weights, kept & ~np.isnan(primary))
+        zero = kept & ~np.isnan(primary) & (weights == 0)
+        counts["Labels left out because their weight is zero"] = int(zero.sum())
+        # Where every row is labelled, the rows are a sample: one without weight is not in it.
+        where = np.zeros(len(table), dtype=int) if domain is None else np.maximum(domain.codes, 0)
+        kept &= ~(zero & (np.bincount(where, kept & np.isnan(primary)) == 0)[where])
+        primary[zero] = np.nan
+    if roles.denominator is not None:
+        denominator = table.numbers(roles.denominator)
+        absent = np.isnan(denominator) & kept
+        table.refuse(roles.denominator, absent, "is missing", "A ratio needs it on every row.")
+    covariates = {name: _covariate(table, name, counts) for name in roles.covariates}
+    units = Units(
+        primary,
+        proxy,
+        weights=weights,
+        cluster=None if cluster is None else cluster.codes.astype(np.int64),
+        covariates=covariates,
+        segments={name: _segment(table, name, counts) for name in roles.segments},
+        arm=names(roles.treatment, "arm"),
+        denominator=denominator,
+        drivers=drivers,
+    )
+    if roles.extra:
+        units = replace(units, extra=table.frame()[list(roles.extra)])
+    if not kept.all():
+        units = units.take(np.flatnonzero(kept))
+        domain = None if domain is None else domain[kept]
+    return units, domain, +counts, kept
+
+
+def _weights(table: Table, column: str, labelled: Array) -> Array:
+    weights = table.numbers(column, finite_in=labelled)
+    remedy = "Give every labelled row a weight of 0 or more, or leave weights out to model them."
+    table.refuse(column, labelled & np.isnan(weights), "has no weight for the label", remedy)
+    table.refuse(column, labelled & (weights < 0), "is negative", remedy)
+    if labelled.any() and not weights[labelled].any():
+        raise InputError(f"Column {column!r} is zero on every labelled row. Give positive weights.")
+    return weights
+
+
+def _covariate(table: Table, name: str, counts: Counter[str]) -> Column:
+    values = table.covariate(name)
+    if _identifies_rows(name, values):
+        raise InputError(
+            f"Column {name!r} looks like an identifier: it has a different value on almost every "
+            "row. Remove it from covariates; if it marks rows that belong together, use cluster."
+        )
+    if isinstance(values, pd.Categorical):
+        what = f"Column {name!r} has"
+        enforce("categories", len(values.categories), what, "Merge the rarest into one.")
+        single = int(np.sum(np.bincount(values.codes + 1)[1:] == 1))
+        counts[f"Categories of {name!r} with one row, whose effects shrink to the rest"] = single
+    absent = int(np.sum(pd.isna(values)))
+    counts[f"Rows where {name!r} is missing, kept as a category of their own"] = absent
+    return values
+
+
+def _identifies_rows(name: str, values: Column) -> bool:
+    if len(values) < 20:
+        return False
+    if isinstance(values, pd.Categorical):
+        return len(values.categories) > max(0.8 * len(values), 19)
+    if not np.array_equal(values, np.rint(values)):
+        return False
+    named = re.search(r"(^|[\W_])(id|ID|Id|key|uuid)$|[a-z](Id|ID)$", name)
+    dense = np.ptp(values) < 1.5 * len(values)
+    return bool(named or dense) and len(pd.unique(values)) == len(values)
+
+
+def _segment(table: Table, name: str, counts: Counter[str]) -> pd.Categorical:
+    values = table.names(name)
+    enforce("segments", len(values.categories), f"Column {name!r} has", "Group its values first.")
+    if values.isna().any():
+        counts[f"Rows with no {name!r}, kept as the segment {MISSING_SEGMENT}"] = (
+            values.isna().sum()
+        )
+        if MISSING_SEGMENT not in values.categories:
+            values = values.add_categories(MISSING_SEGMENT)
+        values = values.fillna(MISSING_SEGMENT)
+    return values

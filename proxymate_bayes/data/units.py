@@ -1,0 +1,138 @@
+"""The checked unit-level rows of one domain."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..inference.features import Column, ScoreScale
+
+PROXY = "the proxy"
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What all domains have in common.
+
+    Attributes
+    ----------
+    probability
+        Whether every proxy value lies from 0 to 1.
+    both_signs
+        Whether the primary takes negative and positive values.
+    control
+        The control arm's name, where there are arms.
+    """
+
+    outcome: str = "continuous"
+    probability: bool = False
+    both_signs: bool = False
+    control: str | None = None
+
+    @property
+    def binary(self) -> bool:
+        return self.outcome != "continuous"
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Rows with a finite proxy. The primary is NaN where there is no label.
+
+    Attributes
+    ----------
+    weights
+        The labelled rows' known weights, all positive; any value elsewhere.
+    cluster
+        Codes from 0, with no gaps.
+    drivers
+        In a comparison, all the candidate proxies: the labelling may have depended on any.
+    extra
+        The columns that a user's estimator reads.
+    """
+
+    primary: Array
+    proxy: Array
+    kind: Kind = Kind()
+    weights: Array | None = None
+    cluster: Array | None = None
+    covariates: dict[str, Column] = field(default_factory=dict)
+    segments: dict[str, pd.Categorical] = field(default_factory=dict)
+    arm: pd.Categorical | None = None
+    denominator: Array | None = None
+    drivers: dict[str, Array] = field(default_factory=dict)
+    extra: pd.DataFrame | None = None
+
+    def __len__(self) -> int:
+        return len(self.proxy)
+
+    @cached_property
+    def labelled(self) -> Array:
+        """The positions of the labelled rows."""
+        return np.flatnonzero(~np.isnan(self.primary))
+
+    @property
+    def complete(self) -> bool:
+        return len(self.labelled) == len(self)
+
+    @property
+    def population(self) -> Array:
+        """What each row counts for: 1, unless all are labelled and stand for others by weight."""
+        return self.weights if self.complete and self.weights is not None else np.ones(len(self))
+
+    @property
+    def labelled_cluster(self) -> Array | None:
+        return None if self.cluster is None else pd.factorize(self.cluster[self.labelled])[0]
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        return pd.DataFrame(index=pd.RangeIndex(len(self))) if self.extra is None else self.extra
+
+    @property
+    def score(self) -> Array:
+        """The proxy, on the scale on which it enters a regression."""
+        if self.kind.outcome != "binary_score":
+            return self.proxy
+        return ScoreScale.learn(self.proxy, self.kind.probability)(self.proxy)
+
+    @property
+    def background(self) -> dict[str, Column]:
+        """Everything but the proxy that is known on every row and may predict the primary."""
+        columns: dict[str, Column] = {**self.segments, **self.covariates}
+        return (
+            columns if self.denominator is None else columns | {"the denominator": self.denominator}
+        )
+
+    def take(self, rows: Array) -> Units:
+        """Some rows, by position."""
+
+        def some(columns: dict) -> dict:
+            return {name: values[rows] for name, values in columns.items()}
+
+        return Units(
+            self.primary[rows],
+            self.proxy[rows],
+            self.kind,
+            None if self.weights is None else self.weights[rows],
+            None if self.cluster is None else pd.factorize(self.cluster[rows])[0],
+            some(self.covariates),
+            some(self.segments),
+            None if self.arm is None else self.arm[rows],
+            None if self.denominator is None else self.denominator[rows],
+            some(self.drivers),
+            None if self.extra is None else self.extra.iloc[rows].reset_index(drop=True),
+        )
+
+    def of_kind(self, kind: Kind) -> Units:
+        return replace(self, kind=kind)
+
+
+def members(names: pd.Categorical) -> dict[str, Array]:
+    """The positions of each name's rows, for the names that occur."""
+    order = np.argsort(names.codes, kind="stable")
+    counts = np.bincount(names.codes, minlength=len(names.categories))
+    parts = np.split(order, np.cumsum(counts)[:-1])
+    return {name: rows for name, rows in zip(names.categories, parts, strict=True) if len(rows)}

@@ -1,0 +1,22 @@
+"""A quick measure of how far a result leans on its prior."""
+
+import numpy as np
+from scipy import special
+
+from .._types import Array
+
+#: Above this pull, the summary says that the result leans on the prior.
+LEANS = 0.3
+
+
+def normal_scores(draws: Array) -> Array:
+    """Each draw's rank as a standard normal value. Resampling makes ties, which stay tied."""
+    ordered = np.sort(draws)
+    ranks = np.searchsorted(ordered, draws) + np.searchsorted(ordered, draws, "right")
+    return special.ndtri(ranks / 2 / len(draws))
+
+
+def prior_pull(draws: Array, log_prior: Array) -> float:
+    """How fast a posterior's centre and width move, in its own SDs, as the prior is powered up."""
+    scores, centred = normal_scores(draws), log_prior - log_prior.mean()
+    return float(np.hypot(np.mean(scores * centred), np.mean(scores**2 * centred) / 2))

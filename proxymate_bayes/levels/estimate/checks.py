@@ -1,0 +1,167 @@
+"""The eight Estimate checks, and the joint model's predictive checks.
+
+The intervals compared here are 95% ones on the labelled rows, whatever the report's level.
+"""
+
+import numpy as np
+from scipy import sparse, special
+
+from ..._types import Array
+from ...checks.definition import Measured, check, predictive_check, predictive_p, require
+from ...inference.bootstrap import cluster_sums, effective_units
+from ...inference.features import bins
+from .comparison import Group
+from .evidence import Evidence
+from .joint import Joint
+
+LEVEL = "estimate"
+_Z = float(special.ndtri(0.975))
+_POSITIVE = (0, np.inf)
+_DRAWS = 1000
+
+
+def _proxy_se(e: Evidence) -> float:
+    require(e.own.se > 0, "The proxy's estimate does not vary over the labelled rows.")
+    return e.own.se
+
+
+@check(LEVEL, at_most=0.1, bounds=_POSITIVE)
+def aggregate_bias(e: Evidence) -> Measured:
+    """How far is the proxy's estimate from the primary's, relative to the primary's?"""
+    floor = "10 SEs of the proxy's estimate" if e.effect else "the primary's SD"
+    note = f"It may be zero, so the divisor is at least {floor}." if e.signed else ""
+    value = abs(e.classical_bias) / e.yardstick(e.labels.value)
+    return Measured(float(value), abs(e.bias) / e.yardstick(e.posterior.draws), note)
+
+
+@check(LEVEL, at_most=1, bounds=_POSITIVE)
+def inferential_validity(e: Evidence) -> Measured:
+    """How far is the primary from the proxy's estimate, in half-widths of the proxy's interval?"""
+    reach = _Z * _proxy_se(e)
+    return Measured(abs(e.classical_bias) / reach, abs(e.bias) / reach)
+
+
+@check(LEVEL, at_least=0.8, bounds=(0, 1))
+def ci_coverage(e: Evidence) -> Measured:
+    """In what share of resamples does the proxy's interval hold the primary?"""
+    se = _proxy_se(e)
+    held = np.mean(abs(e.own.draws - e.labels.value) <= _Z * se)
+    return Measured(float(held), special.ndtr(_Z - e.bias / se) - special.ndtr(-_Z - e.bias / se))
+
+
+@check(LEVEL, at_least=0.5, bounds=(0, 1))
+def ci_overlap(e: Evidence) -> Measured:
+    """What share of the two intervals' union do they have in common?"""
+    proxy, primary = _Z * _proxy_se(e), _Z * e.labels_se
+
+    def overlap(bias: Array | float) -> Array:
+        common = np.clip(proxy + primary - np.abs(bias), 0, 2 * min(proxy, primary))
+        return common / (2 * (proxy + primary) - common)
+
+    return Measured(float(overlap(e.classical_bias)), overlap(e.bias))
+
+
+@check(LEVEL, at_most=1.5, bounds=_POSITIVE)
+def relative_precision(e: Evidence) -> Measured:
+    """How large is the proxy's SE, as a multiple of the primary's?"""
+    ratio = _proxy_se(e) / np.float64(e.labels_se)
+    # Each row's share of the primary's variance, less its share of the proxy's, moves the ratio.
+    shares = []
+    for column in ("primary", "proxy"):
+        squares = np.concatenate([_errors(group, column) ** 2 for group, _ in e.groups])
+        shares.append(squares / squares.sum() if squares.any() else np.eye(1, len(squares))[0])
+    noise = e.sampler.rng("precision").standard_t(max(e.comparison.freedom[1], 1), _DRAWS)
+    return Measured(float(ratio), ratio * np.exp(noise * np.linalg.norm(shares[0] - shares[1]) / 2))
+
+
+def _errors(group: Group, column: str) -> Array:
+    values, weights = getattr(group.units, column)[group.units.labelled], group.weights.values
+    errors = weights * (values - np.average(values, weights=weights)) / weights.sum()
+    return cluster_sums(errors, group.units.labelled_cluster)
+
+
+@check(LEVEL, at_least=1, bounds=(0, 1))
+def sign_agreement(e: Evidence) -> Measured:
+    """Do the proxy's estimate and the primary's have the same sign?"""
+    require(e.signed, "The estimand cannot change sign.")
+    same = np.sign(e.own.value) == np.sign(e.labels.value)
+    return Measured(float(same), 1.0 * (np.sign(e.proxy.value) == np.sign(e.posterior.draws)))
+
+
+@check(LEVEL, at_most=1, bounds=_POSITIVE)
+def effect_size_agreement(e: Evidence) -> Measured:
+    """How far apart are the estimates, in half-widths of the narrower interval?"""
+    reach = _Z * np.float64(min(_proxy_se(e), e.labels_se))
+    return Measured(float(abs(e.classical_bias) / reach), abs(e.bias) / reach)
+
+
+@check(LEVEL, at_most=0.25, bounds=_POSITIVE)
+def unbiasedness(e: Evidence) -> Measured:
+    """How far is the mean of the proxy's resampled estimates from its estimate, in SEs?"""
+    away = (e.own.draws - e.own.value) / _proxy_se(e)
+    noise = e.sampler.rng("unbiasedness").standard_normal(_DRAWS) * away.std() / np.sqrt(len(away))
+    return Measured(float(abs(away.mean())), abs(away.mean() + noise))
+
+
+def _bands(group: Group) -> tuple[Array, Array, Array]:
+    """Each row's band of the proxy, and the labelled rows' weight and effective count in each."""
+    units, weights = group.units, group.weights.values
+    band = bins(units.proxy, 12)
+    own, count = band[units.labelled], band.max() + 1
+    total, squares = (np.bincount(own, weights**power, count) for power in (1, 2))
+    clustered = effective_units(weights, units.labelled_cluster) / effective_units(weights, None)
+    return band, total, clustered * total**2 / np.maximum(squares, 1e-300)
+
+
+@predictive_check(LEVEL)
+def ppc_proxy_distribution(e: Evidence) -> Measured:
+    """Could the weighted labelled rows' proxy values have come from all the rows'?"""
+    require(not all(g.units.complete for g, _ in e.groups), "Every row is labelled.")
+    rng, observed, replicated = e.sampler.rng("proxy distribution"), 0.0, np.zeros(_DRAWS)
+    for group, _ in e.groups:
+        band, total, _ = _bands(group)
+        shares = np.bincount(band) / len(band)
+        size = round(effective_units(group.weights.values, group.units.labelled_cluster))
+        again = rng.multinomial(size, shares, _DRAWS) / size
+        observed += size * np.sum(np.cumsum(total / total.sum() - shares) ** 2)
+        replicated += size * np.sum(np.cumsum(again - shares, axis=1) ** 2, axis=1)
+    return predictive_p(observed, replicated, rng)
+
+
+@predictive_check(LEVEL)
+def ppc_rectifier_by_score(e: Evidence) -> Measured:
+    """Does the joint model reproduce the primary's gap from the proxy in each band of it?"""
+    fitted = [(g, joint) for g, joint in e.groups if joint is not None and joint.working.proxy_sd]
+    require(fitted, "The estimate does not use a regression on the proxy.")
+    rng = e.sampler.rng("rectifier")
+    observed, replicated = np.sum([_band_misfit(*pair, rng) for pair in fitted], axis=0)
+    return predictive_p(observed, replicated, rng)
+
+
+def _band_misfit(group: Group, joint: Joint, rng: np.random.Generator) -> tuple[Array, Array]:
+    band, total, size = _bands(group)
+    labelled, fit = group.units.labelled, joint.working
+    own = band[labelled]
+    share = (group.weights.values / total[own], (own, np.arange(len(own))))
+    average = sparse.csr_array(share, (len(total), len(own)))[total > 0]
+    size, seen, fitted = size[total > 0], average @ fit.primary, fit.prediction[labelled]
+    moves = joint.coefficients[:_DRAWS] - fit.mode
+    if group.units.kind.binary:
+        rate = np.clip(average @ fitted, 1e-12, 1 - 1e-12)
+        slope = (
+            average @ (fit.design * (fitted * (1 - fitted))[:, None]) / (rate * (1 - rate))[:, None]
+        )
+        expected = special.expit(special.logit(rate) + moves @ slope.T)
+        whole = np.maximum(np.rint(size), 1).astype(int)
+        again, variance = (
+            rng.binomial(whole, expected) / whole,
+            expected * (1 - expected) + 0.5 / size,
+        )
+    else:
+        expected = average @ fitted + moves @ (average @ fit.design).T
+        # The estimate allows for unequal spread, so this check must too.
+        local = average @ (fit.primary - fitted) ** 2
+        variance = (size * local + joint.design.variance) / (size + 1)
+        again = rng.normal(expected, np.sqrt(variance / size))
+    misfits = [np.sum(size * (means - expected) ** 2 / variance, axis=1) for means in (seen, again)]
+    return misfits[0], misfits[1]

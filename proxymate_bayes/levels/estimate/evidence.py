@@ -1,0 +1,70 @@
+"""What the Estimate checks look at."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._types import Array
+from ...checks.definition import Measured
+from ...estimate import spread
+from ...inference.sampler import Sampler
+from .comparison import Comparison, Group, Sampled
+from .design import primary_scale
+from .joint import Joint
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """One estimand with a posterior.
+
+    Attributes
+    ----------
+    posterior, proxy
+        The primary and the proxy on all the rows, with paired draws.
+    labels, own
+        The primary and the proxy on the weighted labelled rows.
+    """
+
+    posterior: Sampled
+    proxy: Sampled
+    labels: Sampled
+    own: Sampled
+    comparison: Comparison
+    groups: tuple[tuple[Group, Joint | None], ...]
+    effect: bool
+    signed: bool
+    sampler: Sampler
+
+    @cached_property
+    def bias(self) -> Array:
+        """Posterior draws of φ, the proxy's estimand less the primary's."""
+        return self.proxy.draws - self.posterior.draws
+
+    @property
+    def classical_bias(self) -> float:
+        return self.own.value - self.labels.value
+
+    @property
+    def labels_se(self) -> float:
+        """Where no label differs from another, the posterior's."""
+        return self.labels.se or spread(self.posterior.draws)
+
+    @cached_property
+    def primary_sd(self) -> float:
+        """The SD of the labels, in the estimand's units."""
+        size, freedom = self.comparison.sizes[1], self.comparison.freedom[1]
+        return primary_scale(self.groups[0][0].units) * float(np.sqrt(size * (freedom + 1)))
+
+    def yardstick(self, primary: Array | float) -> Array:
+        """What a bias is relative to. An estimand that may be zero needs a floor."""
+        floor = 10 * self.proxy.se if self.effect else self.primary_sd if self.signed else 0.0
+        return np.maximum(np.abs(primary), floor)
+
+    def custom(self, function: Callable[[Array, Array], Array]) -> Measured:
+        draws = np.asarray(function(self.posterior.draws.copy(), self.proxy.draws.copy()), float)
+        value = function(np.array([self.labels.value]), np.array([self.own.value]))
+        return Measured(float(np.ravel(value)[0]), np.ravel(draws))

@@ -1,0 +1,192 @@
+"""Fits the joint model to one group of rows: a domain, a segment or an arm."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+from scipy import special
+
+from ..._types import Array
+from ...checks.definition import BINARY
+from ...data.units import Units
+from ...inference.bootstrap import Weights
+from ...inference.fit import Fit
+from ...inference.influence import prior_pull
+from ...inference.prior import Reference
+from ...inference.priors import resolve
+from ...inference.regression import (
+    MOST_SHOWN_ROWS,
+    Quadratic,
+    binary_data,
+    logistic_expansion,
+    logistic_mode,
+    normal_data,
+)
+from ...inference.spec import Spec, Start
+from ..common import Context
+from .design import Design, assess, primary_scale
+from .working import Working, regress
+
+#: The scale of "relative" units for the log odds ratio of a 0/1 proxy.
+_LOG_ODDS_RATIO = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """The posterior of a group's mean primary. ``coefficients`` are for the working design."""
+
+    fit: Fit
+    working: Working
+    design: Design
+    coefficients: Array
+    prior_pull: float
+
+    @property
+    def draws(self) -> Array:
+        return self.fit._draws["estimand"]
+
+
+def fit_joint(units: Units, weights: Weights, context: Context, arm: str | None = None) -> Joint:
+    from ...inference.density import Density
+
+    working = regress(units, weights.values)
+    design = assess(units, working, weights)
+    # A parameter times its entry here is the coefficient of a standardised column.
+    per = np.append(1, working.scales[1:])
+    if working.proxy_sd:
+        per[1] = working.proxy_sd
+    spec = (_binary if units.kind.binary else _continuous)(units, working, design, per, context)
+    fit = context.sampler.fit("joint", spec, arm)
+    names = [name for name in spec.priors if name not in ("outcome_sigma", "prediction_mean")]
+    log_priors = Density(spec).split(fit._draws)[0]
+    stated = sum(value for name, value in log_priors.items() if name != "outcome_effect")
+    coefficients = np.column_stack([fit._draws[name] for name in names]) * per
+    return Joint(
+        fit, working, design, coefficients, prior_pull(fit._draws["estimand"], np.asarray(stated))
+    )
+
+
+def _continuous(units: Units, fit: Working, design: Design, per: Array, context: Context) -> Spec:
+    from .model import joint_continuous
+
+    centre, scale = float(fit.prediction.mean()), max(primary_scale(units), fit.prediction.std())
+    references = {"outcome_intercept": Reference(centre, scale)}
+    if fit.proxy_sd:
+        varied = np.std(fit.design[:, 1]) if np.ptp(fit.design[:, 1]) else 1.0
+        references["outcome_slope"] = Reference(
+            0, primary_scale(units) / varied / fit.proxy_sd, 1, 1
+        )
+    root, data = normal_data("primary", fit.design, fit.primary, design.counts, 0.0)
+    data |= {
+        "squares": np.array(design.variance * design.freedom),
+        "freedom": np.array(design.freedom),
+    }
+    inflated = design.variance * (1 + 2 / design.freedom)
+    covariance = Quadratic(root.T @ root / inflated, fit.mode).posterior(
+        np.append(3 * scale, fit.scales[1:])
+    )[1]
+    sigma = {
+        "outcome_sigma": (
+            Reference(0, primary_scale(units)),
+            np.log(design.variance) / 2,
+            0.6 / design.freedom,
+        )
+    }
+    others = sigma | _all_rows(centre, design.population_se, scale)
+    spec = _spec(joint_continuous, fit, per, references, fit.mode, covariance, others, context)
+    rows = {"primary": fit.primary, "counts": design.counts}
+    return _observing(spec, fit, per, (root, data), rows)
+
+
+def _binary(units: Units, fit: Working, design: Design, per: Array, context: Context) -> Spec:
+    from .model import joint_binary
+
+    references = {"outcome_log_odds": Reference()}
+    if fit.proxy_sd:
+        scale = _LOG_ODDS_RATIO if units.kind.outcome == BINARY else 1 / fit.proxy_sd
+        references["outcome_log_odds_slope"] = Reference(0, scale)
+    rows = {"primary": design.counts * fit.primary, "trials": design.counts}
+    mode, quadratic = logistic_mode(fit.design, *rows.values(), fit.scales, fit.mode)
+    if len({term.source for term in fit.features.terms}) > bool(fit.proxy_sd):
+        # The population's cells follow the covariates to first order only, and so must this.
+        root, pseudo = logistic_expansion(fit.design, *rows.values(), mode).root()
+        summary = root, {"primary": pseudo}
+    else:
+        summary = binary_data("primary", fit.design, *rows.values(), mode)
+    rate = float(fit.prediction.mean())
+    others = _all_rows(special.logit(rate), design.population_se / rate / (1 - rate), 2.0)
+    covariance = quadratic.posterior(fit.scales)[1]
+    spec = _spec(joint_binary, fit, per, references, mode, covariance, others, context)
+    return _observing(spec, fit, per, summary, rows)
+
+
+Others = dict[str, tuple[Reference, float, float]]
+
+
+def _all_rows(mean: float, se: float, scale: float) -> Others:
+    """The parameter for the population's mean prediction, unless the rows leave no doubt of it."""
+    wide = Reference(mean, max(scale, 2 * se))
+    return {"prediction_mean": (wide, mean, se**2)} if se > 1e-8 * scale else {}
+
+
+def _spec(
+    build: Callable[..., None],
+    fit: Working,
+    per: Array,
+    references: dict[str, Reference],
+    mode: Array,
+    covariance: Array,
+    others: Others,
+    context: Context,
+) -> Spec:
+    """The model with its priors and its population, but no labelled rows yet.
+
+    ``others`` gives each further parameter's reference, and a guess of its mean and variance.
+    """
+    terms = fit.features.labels[bool(fit.proxy_sd) :]
+    references = references | ({"outcome_effect": Reference()} if terms else {})
+    references |= {name: other[0] for name, other in others.items()}
+    data = {f"population_{k}": v for k, v in _columns(fit.cells * per, fit).items() if k != "ones"}
+    data["shares"] = fit.shares
+    if "prediction_mean" in others:
+        _, mean, variance = others["prediction_mean"]
+        data |= {"all_rows": np.array(mean), "all_rows_se": np.sqrt(np.array(variance))}
+    start = Start(
+        np.append(mode / per, [other[1] for other in others.values()]),
+        scipy.linalg.block_diag(covariance / np.outer(per, per), *(o[2] for o in others.values())),
+        logged=("outcome_sigma",),
+    )
+    priors = resolve(context.priors, **references)
+    return Spec(
+        build, data, priors, start, {"outcome_effect": ("outcome_term",)}, {"outcome_term": terms}
+    )
+
+
+def _columns(design: Array, fit: Working) -> dict[str, Array]:
+    first = 1 + bool(fit.proxy_sd)
+    columns = {"ones": design[:, 0]} | ({"proxy": design[:, 1]} if fit.proxy_sd else {})
+    return columns | ({"terms": design[:, first:]} if design.shape[1] > first else {})
+
+
+def _observing(
+    spec: Spec,
+    fit: Working,
+    per: Array,
+    summary: tuple[Array, dict[str, Array]],
+    rows: dict[str, Array],
+) -> Spec:
+    """The model on the labels' summary, with the same model on the rows for users to see."""
+
+    def given(design: Array, data: dict[str, Array], dim: str) -> Spec:
+        return replace(
+            spec,
+            data={**data, **_columns(design * per, fit), **spec.data},
+            dims={**spec.dims, "primary": (dim,)},
+            coords={**spec.coords, dim: range(len(design))},
+        )
+
+    shown = given(fit.design, rows, "label") if len(fit.design) <= MOST_SHOWN_ROWS else None
+    return replace(given(*summary, "cell"), rows=shown)

@@ -1,0 +1,259 @@
+"""Estimands made of means: the joint model's posterior, and the classical answers beside it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ..._types import Array
+from ...checks.definition import BINARY
+from ...data.units import Units
+from ...estimators import FromMeans
+from ...inference.bootstrap import cluster_sums, effective_units
+from ...inference.fit import DRAWS
+from .comparison import Comparison, Group, Sampled, Unestimable
+from .joint import Joint
+
+#: A method's mean for a group, as coefficients on that group's basic means.
+Recipe = Callable[[str | None], Mapping[str, float]]
+
+
+class Means:
+    """Every group's basic means, with their joint sampling distribution.
+
+    They are named by what is averaged (``y`` primary, ``s`` proxy, ``d`` denominator) and over
+    which rows (``all``, unlabelled ``rest``, ``weighted`` labelled, ``plain`` labelled). ``best``
+    is the joint model's estimate.
+    """
+
+    def __init__(
+        self,
+        units: Units,
+        groups: Mapping[str | None, Group],
+        joints: Mapping[str | None, Joint],
+        rng: np.random.Generator,
+    ) -> None:
+        self.groups, self.joints, self.size = groups, joints, float(units.population.sum())
+        self.at: dict[tuple[str | None, str], int] = {}
+        self.third_moment: dict[str | None, float] = {}
+        values, freedom, blocks = [], [], []
+        for name, group in groups.items():
+            basic = _basic_means(group, joints.get(name))
+            for key, (value, _, count) in basic.items():
+                self.at[name, key] = len(values)
+                values.append(value)
+                freedom.append(count / max(count - 1, 1))
+            influence = [errors for _, errors, _ in basic.values()]
+            if "best" in basic:
+                self.third_moment[name] = np.sum(
+                    cluster_sums(basic["best"][1], group.units.cluster) ** 3
+                )
+            if units.cluster is None:
+                blocks.append(np.array([[one @ other for other in influence] for one in influence]))
+            else:
+                cluster, count = units.cluster[group.rows], units.cluster.max() + 1
+                blocks += [np.bincount(cluster, errors, count) for errors in influence]
+        self.values = np.array(values)
+        self.covariance = (
+            scipy.linalg.block_diag(*blocks) if units.cluster is None else np.inner(blocks, blocks)
+        )
+        self.adjusted = self.covariance * np.sqrt(np.outer(freedom, freedom))
+        self.draws = self._coupled(rng)
+
+    def _coupled(self, rng: np.random.Generator) -> Array:
+        """Draws of all the means in which each ``best`` has the joint model's posterior."""
+        sd = np.sqrt(np.diag(self.adjusted))
+        safe = np.where(sd > 0, sd, 1)
+        correlation = self.adjusted / np.outer(safe, safe) + np.diag(sd == 0)
+        strength, axes = np.linalg.eigh(correlation)
+        root = (axes * np.sqrt(np.maximum(strength, 0))) @ axes.T
+        normal = rng.standard_normal((DRAWS, len(sd))) @ root
+        draws = self.values + normal * sd
+        for name, joint in self.joints.items():
+            best = self.at[name, "best"]
+            posterior = np.sort(joint.draws)[normal[:, best].argsort().argsort()]
+            # The proxy's mean shares the posterior's tails as far as it shares its errors.
+            tails = posterior - np.median(posterior) - normal[:, best] * sd[best]
+            proxy = self.at[name, "s all"]
+            shared = self.adjusted[proxy, best] / safe[best] ** 2
+            draws[:, proxy] += tails * shared * min(1, 1.5 * sd[best] / (np.std(posterior) or 1))
+            draws[:, best] = posterior
+        return draws
+
+    def power(self, name: str | None) -> float:
+        """PPI++'s λ for a group: the weight on the proxy that leaves the least variance."""
+        group = self.groups[name]
+        if (name, "s rest") in self.at:
+            units = group.units
+            labels, own = units.primary[units.labelled], units.proxy[units.labelled]
+            shared = np.mean((labels - labels.mean()) * (own - own.mean()))
+            variance = np.var(units.proxy, ddof=1) * len(units) / (len(units) - len(labels))
+        else:
+            gap = self.vector(name, {"s weighted": 1, "s all": -1})
+            shared = gap @ self.covariance[self.at[name, "y weighted"]]
+            variance = gap @ self.covariance @ gap
+        return float(np.clip(shared / variance, 0, 1)) if variance > 0 else 0.0
+
+    def vector(self, name: str | None, recipe: Mapping[str, float]) -> Array:
+        vector = np.zeros(len(self.values))
+        for key, coefficient in recipe.items():
+            vector[self.at[name, key]] += coefficient
+        return vector
+
+
+def _basic_means(group: Group, joint: Joint | None) -> dict[str, tuple[float, Array, int]]:
+    """Each mean's value, each row's share of its error, and the independent units behind it."""
+    units, labelled = group.units, group.units.labelled
+    everyone = np.arange(len(units))
+    sets = {"all": (everyone, units.population)}
+    if len(labelled):
+        sets |= {
+            "weighted": (labelled, group.weights.values),
+            "plain": (labelled, np.ones(len(labelled))),
+        }
+        if group.weights.equal and len(units) - len(labelled) >= 2:
+            rest = np.flatnonzero(np.isnan(units.primary))
+            sets["rest"] = rest, np.ones(len(rest))
+    means = {}
+    for over, (rows, weights) in sets.items():
+        count = (
+            len(rows)
+            if units.cluster is None
+            else np.count_nonzero(np.bincount(units.cluster[rows]))
+        )
+        columns = {"s": units.proxy, "d": units.denominator}
+        if over in ("weighted", "plain"):
+            columns["y"] = units.primary
+        for what, column in columns.items():
+            if column is not None:
+                values, errors = column[rows], np.zeros(len(units))
+                value = np.average(values, weights=weights) if np.ptp(values) else values[0]
+                errors[rows] = weights * (values - value) / weights.sum()
+                means[f"{what} {over}"] = float(value), errors, int(count)
+    if joint is not None:
+        # Its residuals are already widened for the parameters that were fitted.
+        means["best"] = (
+            float(np.median(joint.draws)),
+            joint.design.influence,
+            len(units) ** 2 + 10**9,
+        )
+    elif len(labelled):
+        means["best"] = means["y weighted"]
+    return means
+
+
+class _Estimand:
+    """One function of some groups' means, linearised for each method."""
+
+    def __init__(self, means: Means, estimator: FromMeans, names: Sequence[str | None]) -> None:
+        self.means, self.estimator, self.names = means, estimator, names
+
+    def of(self, recipe: Recipe | str, over: str, adjusted: bool = True) -> tuple[Sampled, Array]:
+        """The estimate by one method, and its gradient in the basic means."""
+        m = self.means
+        rows = [
+            m.vector(n, {recipe: 1} if isinstance(recipe, str) else recipe(n)) for n in self.names
+        ]
+        has_denominator = (self.names[0], "d all") in m.at
+        pick = np.array(
+            rows + ([m.vector(self.names[0], {f"d {over}": 1})] if has_denominator else [])
+        )
+
+        def combine(parts: Array) -> Any:
+            with np.errstate(all="ignore"):
+                return self.estimator._combine(parts, parts[-1] if has_denominator else 1.0, m.size)
+
+        point, covariance = pick @ m.values, m.adjusted if adjusted else m.covariance
+        steps = 1e-5 * (abs(point) + np.sqrt(abs(np.diag(pick @ covariance @ pick.T))))
+        steps = np.diag(np.where(steps > 0, steps, steps.max() or 1e-5))
+        with np.errstate(all="ignore"):
+            slopes = (
+                (combine(point[:, None] + steps) - combine(point[:, None] - steps))
+                / 2
+                / np.diag(steps)
+            )
+            gradient = slopes @ pick
+            se = float(np.sqrt(np.maximum(gradient @ covariance @ gradient, 0)))
+        return Sampled(float(combine(point)), se, combine(pick @ m.draws.T)), gradient
+
+    def ppi(self, power: Callable[[str | None], float], over: str) -> Sampled:
+        def recipe(name: str | None) -> dict[str, float]:
+            reference = "s rest" if (name, "s rest") in self.means.at else "s all"
+            return {f"y {over}": 1, f"s {over}": -power(name), reference: power(name)}
+
+        return self.of(recipe, "all", adjusted=False)[0]
+
+
+def compare_means(means: Means, estimator: FromMeans, names: Sequence[str | None]) -> Comparison:
+    """The estimand made of these groups: the only one, or the control and an arm."""
+    estimand, groups = _Estimand(means, estimator, names), [means.groups[name] for name in names]
+    proxy, along_proxy = estimand.of("s all", "all")
+    if not np.isfinite([proxy.value, proxy.se]).all():
+        raise Unestimable(f"The proxy's {estimator} divides by a mean of zero.")
+    slopes = np.array([along_proxy[means.at[name, "s all"]] for name in names])
+    everyone = np.array([effective_units(g.units.population, g.units.cluster) for g in groups])
+    labels = np.array(
+        [
+            effective_units(g.weights.values, g.units.labelled_cluster)
+            if g.independent_labels
+            else np.nan
+            for g in groups
+        ]
+    )
+    if groups[0].units.kind.outcome == BINARY:  # no flagged rows is not the same as no error
+        proxy = Sampled(
+            proxy.value, max(proxy.se, 0.7 * float(np.linalg.norm(slopes / everyone))), proxy.draws
+        )
+    sizes = float(np.sum(slopes**2 / everyone)), float(np.sum(slopes**2 / labels))
+    freedom = float(np.sum(everyone - 1)), float(np.sum(labels - 1))
+    shared = float(slopes[0] ** 2 / everyone[0] / sizes[0])
+    if np.isnan(labels).any():
+        return Comparison(proxy, sizes, freedom, shared, classical={"raw_proxy": proxy})
+
+    primary, along_primary = estimand.of("best", "all")
+    if not np.isfinite([primary.value, primary.se]).all():
+        raise Unestimable(f"The primary's {estimator} divides by a mean of zero.")
+    labelled_primary, along_labels = estimand.of("y weighted", "weighted")
+    labelled_proxy, along_own = estimand.of("s weighted", "weighted")
+    reliable = all(name in means.joints for name in names)
+    if reliable and not groups[0].units.kind.binary:
+        third = sum(along_primary[means.at[n, "best"]] ** 3 * means.third_moment[n] for n in names)
+        primary = _skewed(primary, third / primary.se**3 if primary.se**3 > 0 else 0.0)
+    classical = {
+        "raw_proxy": proxy,
+        "labels_only": estimand.of("y plain", "plain")[0],
+        "importance_weighted": labelled_primary,
+        "ppi": estimand.ppi(lambda _: 1, "weighted"),
+        "ppi++": estimand.ppi(means.power, "weighted"),
+    }
+    if not all(group.weights.equal for group in groups):
+        classical["ppi_unweighted"] = estimand.ppi(lambda _: 1, "plain")
+    gap, both = along_own - along_labels, proxy.se * primary.se
+    return Comparison(
+        proxy,
+        sizes,
+        freedom,
+        shared,
+        primary,
+        reliable,
+        labelled_primary,
+        labelled_proxy,
+        float(np.sqrt(np.maximum(gap @ means.adjusted @ gap, 0))),
+        float(along_proxy @ means.adjusted @ along_primary / both) if both > 0 else 0.0,
+        classical,
+    )
+
+
+def _skewed(estimate: Sampled, skewness: float) -> Sampled:
+    """Lengthen the posterior on the side of the residuals' long tail.
+
+    A sample that misses that tail has both a short mean and a small SE. The stretch is about
+    Edgeworth's correction to a studentised mean at the 95% bound.
+    """
+    centre = np.median(estimate.draws)
+    away = estimate.draws - centre
+    stretch = 1 + min(abs(skewness), 1.0) * (away * skewness > 0)
+    return Sampled(estimate.value, estimate.se, centre + away * stretch)

@@ -1,0 +1,163 @@
+"""Any other estimand, by the joint Bayesian bootstrap of labelled and unlabelled rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..._types import Array
+from ...data.units import Units
+from ...estimators import Estimator, Quantile
+from ...inference.bootstrap import (
+    REPLICATES,
+    Bootstrap,
+    Weights,
+    effective_units,
+    small_sample_factors,
+)
+from ...inference.fit import DRAWS
+from ...progress import tracked
+from ..common import Context
+from .comparison import Comparison, Group, Sampled, Unestimable
+
+#: A 95% interval needs this many labels beyond a quantile, or it would end past the last one.
+_BEYOND = 3.7
+_MOST_VALUES = 4000
+
+
+def point(estimator: Estimator, values: Array, weights: Array, rows: pd.DataFrame) -> float:
+    """An estimator's value. It gets copies, so that it may sort or change them."""
+    try:
+        with np.errstate(all="ignore"):
+            return float(estimator.estimate(values.copy(), weights.copy(), rows.copy(deep=False)))
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise Unestimable(f"The estimator {estimator} raised {error!r}.") from error
+
+
+def quantile_obstacle(estimator: Estimator, labels: float) -> str | None:
+    if not isinstance(estimator, Quantile):
+        return None
+    needed = int(np.ceil(_BEYOND / min(estimator.q, 1 - estimator.q)))
+    if labels >= needed:
+        return None
+    return f"The {estimator} needs {needed} independent labels, and these are worth {labels:.0f}."
+
+
+class _Resampler:
+    def __init__(self, units: Units, estimator: Estimator, context: Context) -> None:
+        self.units, self.estimator, self.progress = units, estimator, context.sampler.progress
+        self.rng = context.sampler.rng("bootstrap")
+        self.bootstrap = Bootstrap.over(~np.isnan(units.primary), units.cluster, self.rng)
+
+    def of(self, values: Array, rows: Array, weights: Weights, rare: bool = False) -> Sampled:
+        """The estimate on some rows. ``rare`` adds half a label of each class, as Jeffreys does."""
+        scaled = weights.values * self.units.population.sum() / weights.values.sum()
+        weights, values = Weights(scaled, weights.gradient, weights.deviations), values[rows]
+        frame = self.units.rows.iloc[rows].reset_index(drop=True)
+        value = point(self.estimator, values, scaled, frame)
+        bootstrap = self.bootstrap.take(rows)
+        if isinstance(self.estimator, Quantile):
+            draws = _quantiles(self.estimator, values, weights, bootstrap)
+        else:
+            each = _row_weights(weights, bootstrap)
+            if rare:
+                twins = self.rng.integers(len(rows), size=20)
+                frame = frame.iloc[np.append(np.arange(len(rows)), twins)].reset_index(drop=True)
+                values = np.append(values, np.arange(20) % 2)
+                each = (np.append(w, self.rng.gamma(0.05, scaled.mean(), 20)) for w in each)
+            each = tracked(each, "Bootstrap", REPLICATES, self.progress)
+            draws = np.array([point(self.estimator, values, w, frame) for w in each])
+        if not np.isfinite(value) or not np.isfinite(draws).all():
+            raise Unestimable(f"The estimator {self.estimator} gave a value that is not finite.")
+        return Sampled(value, float(np.std(draws)), draws)
+
+
+def _row_weights(weights: Weights, bootstrap: Bootstrap) -> Iterator[Array]:
+    for at, replicate in enumerate(bootstrap.replicates):
+        drawn = weights.values * replicate[bootstrap.bucket]
+        if weights.gradient is not None and weights.deviations is not None:
+            drawn *= np.exp(np.clip(weights.gradient @ weights.deviations[at], -5, 5))
+        yield drawn * weights.values.sum() / drawn.sum()
+
+
+def _quantiles(estimator: Quantile, values: Array, weights: Weights, bootstrap: Bootstrap) -> Array:
+    """Only the values near the quantile need cells of their own."""
+    order = np.argsort(values)
+    below = np.cumsum(weights.values[order]) / weights.values.sum()
+    ranks = np.arange(len(values))
+    if len(values) > _MOST_VALUES:
+        away = (below - estimator.q) / np.sqrt(estimator.q * (1 - estimator.q) / len(values))
+        stretched = np.arcsinh(away / 4)
+        ranks = np.unique(
+            np.rint(stretched / np.ptp(stretched) * _MOST_VALUES / 2), return_inverse=True
+        )[1]
+    cell = np.empty(len(values), dtype=int)
+    cell[order] = ranks
+    ordered = values[order][np.searchsorted(ranks, np.arange(ranks[-1] + 1), "right") - 1]
+    return estimator._of_sorted(ordered, bootstrap.cell_weights(cell, weights, REPLICATES))
+
+
+def compare_resampled(group: Group, estimator: Estimator, context: Context) -> Comparison:
+    units, weights, labelled = group.units, group.weights, group.units.labelled
+    resampler = _Resampler(units, estimator, context)
+    proxy = resampler.of(units.proxy, np.arange(len(units)), Weights(units.population))
+    everyone = effective_units(units.population, units.cluster)
+    labels = effective_units(weights.values, units.labelled_cluster) if len(labelled) else np.nan
+    sizes, freedom = (1 / everyone, 1 / labels), (everyone - 1, labels - 1)
+    obstacle = quantile_obstacle(estimator, labels) if len(labelled) else None
+    if group.independent_labels < 2 or obstacle:
+        notes = (obstacle,) if obstacle else ()
+        return Comparison(proxy, sizes, freedom, classical={"raw_proxy": proxy}, notes=notes)
+
+    primary = resampler.of(units.primary, labelled, weights, units.kind.binary)
+    own = proxy if units.complete else resampler.of(units.proxy, labelled, weights)
+    gap = own.draws - proxy.draws
+    power = float(np.cov(primary.draws, gap)[0, 1] / np.var(gap, ddof=1)) if np.ptp(gap) else 0.0
+
+    def ppi(power: float, primary: Sampled = primary, own: Sampled = own) -> Sampled:
+        draws = primary.draws + power * (proxy.draws - own.draws)
+        return Sampled(
+            primary.value + power * (proxy.value - own.value), float(np.std(draws)), draws
+        )
+
+    classical = {
+        "raw_proxy": proxy,
+        "labels_only": primary,
+        "importance_weighted": primary,
+        "ppi": ppi(1),
+        "ppi++": ppi(float(np.clip(power, 0, 1))),
+    }
+    if not weights.equal:
+        equal = Weights(np.ones(len(labelled)))
+        classical["labels_only"] = resampler.of(units.primary, labelled, equal)
+        classical["ppi_unweighted"] = ppi(
+            1, classical["labels_only"], resampler.of(units.proxy, labelled, equal)
+        )
+
+    # With few labels the fitted power is mostly noise, and the variance that it removes is too.
+    best = ppi(power * max(0, 1 - 8 / labels))
+    factors = small_sample_factors(labels - 1, DRAWS, resampler.rng)
+
+    def widened(estimate: Sampled) -> Sampled:
+        away = np.resize(estimate.draws, DRAWS) - estimate.value
+        return Sampled(estimate.value, estimate.se, estimate.value + away * factors)
+
+    both = best.se * proxy.se
+    tied = "Every replicate gave the same value, so the interval shows no uncertainty."
+    return Comparison(
+        widened(proxy),
+        sizes,
+        freedom,
+        primary=widened(best),
+        reliable=True,
+        labelled_primary=primary,
+        labelled_proxy=own,
+        rectifier_se=float(np.std(own.draws - primary.draws)),
+        correlation=float(np.cov(best.draws, proxy.draws, ddof=0)[0, 1] / both)
+        if both > 0
+        else 0.0,
+        classical=classical,
+        notes=() if np.ptp(best.draws) else (tied,),
+    )

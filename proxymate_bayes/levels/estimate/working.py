@@ -1,0 +1,145 @@
+"""A quick weighted regression of the primary, which prepares the joint model's data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from ..._types import Array
+from ...data.units import PROXY, Units
+from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk, shrunk_logistic
+from ...inference.bootstrap import effective_units
+from ...inference.features import Column, Features, coarsened
+from ...inference.regression import Quadratic
+
+# How many independent labels, or labels of the rarer class, earn each kind of term.
+_FOR_PROXY, _FOR_COVARIATES, _FOR_SMOOTH = 4, 12, 50
+_CELLS = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Working:
+    """The regression at its mode. Its columns are standardised over all the rows.
+
+    Attributes
+    ----------
+    counts
+        The labelled rows' weights, adding up to Kish's size over the independent units.
+    information
+        The independent labels or, for a 0/1 primary, those of the rarer class.
+    proxy_sd
+        The SD of the proxy's column before it was standardised; 0 if there is no such column.
+    scales, covariance
+        The coefficients' normal prior scales, and their covariance under those priors.
+    prediction
+        The fitted primary on every row.
+    cells, shares
+        All the rows, as a few rows of the design and the share of the population in each.
+    """
+
+    features: Features
+    design: Array
+    primary: Array
+    counts: Array
+    information: float
+    proxy_sd: float
+    scales: Array
+    mode: Array
+    covariance: Array
+    prediction: Array
+    cells: Array
+    shares: Array
+
+
+def regress(units: Units, weights: Array, always: bool = False) -> Working:
+    """With every row labelled, the estimate needs no regressors: there are none unless ``always``."""
+    predicts = always or not units.complete
+    primary, cluster = units.primary[units.labelled], units.labelled_cluster
+    counts = weights * effective_units(weights, cluster) / weights.sum()
+    independent = len(primary) if cluster is None else cluster.max() + 1
+    information, binary = float(counts.sum()), units.kind.binary
+    if binary:
+        information = independent * min(primary.mean(), 1 - primary.mean())
+
+    columns: dict[str, Column] = {}
+    score = units.score if predicts and independent >= _FOR_PROXY else np.zeros(1)
+    if predicts and information >= _FOR_COVARIATES:
+        columns = units.background
+    if np.ptp(score) > 0:
+        score = coarsened(score, _CELLS) if binary and not columns else score
+        columns = {PROXY: score} | columns
+    features = Features(columns, smooth=information >= _FOR_SMOOTH, bounded=False)
+    free = int(bool(features.terms) and features.terms[0].source == PROXY)
+    design = features.design(units.labelled)
+    if binary:
+        scales = np.append(INTERCEPT_SCALE, np.ones(len(features.labels)))
+        scales[1 : 1 + free] = 2.0
+        scales, mode, quadratic = shrunk_logistic(
+            design, counts * primary, counts, features, scales, free
+        )
+        covariance = quadratic.posterior(scales)[1]
+    else:
+        scales, mode, covariance = _ridge(design, primary, counts, features, free)
+    prediction, cells, shares = _population(features, mode, len(units), binary)
+    proxy_sd = features.spread(PROXY) if free else 0.0
+    return Working(
+        features, design, primary, counts, information, proxy_sd,
+        scales, mode, covariance, prediction, cells, shares,
+    )  # fmt: skip
+
+
+def _ridge(
+    design: Array, primary: Array, counts: Array, features: Features, free: int
+) -> tuple[Array, Array, Array]:
+    """Scales and mode in the primary's units, and the covariance per unit of noise variance."""
+    centre = np.average(primary, weights=counts)
+    spread = np.sqrt(np.average((primary - centre) ** 2, weights=counts))
+    spread = spread if np.ptp(primary) > 0 else 1e-12 * abs(centre) or 1e-12
+    gram, pull = (design.T * counts) @ design, design.T @ (counts * (primary - centre))
+    sigma, scales = spread, np.ones(design.shape[1])
+    for step in range(3):
+        quadratic = Quadratic(gram, pull / sigma)
+        scales[0], scales[1 : 1 + free] = 1e3, 2 * spread / sigma
+        if step:
+            scales = shrunk(quadratic, features, scales, free)
+        mean, covariance = quadratic.posterior(scales)
+        mode, used = mean * sigma, scales * sigma
+        freedom = max(counts.sum() - np.sum(covariance * gram), 1)
+        sigma = max(
+            np.sqrt(counts @ (primary - centre - design @ mode) ** 2 / freedom), 1e-4 * spread
+        )
+    mode[0] += centre
+    return used, mode, covariance
+
+
+def _population(
+    features: Features, mode: Array, rows: int, binary: bool
+) -> tuple[Array, Array, Array]:
+    """One pass over all the rows. A curved link needs cells; a linear one, only their mean."""
+    if not features.labels:
+        fitted = special.expit(mode[0]) if binary else mode[0]
+        return np.full(rows, fitted), np.ones((1, 1)), np.ones(1)
+    edges = np.empty(0)
+    if binary:
+        # With a flat fit the cells must still tell proxy values apart, for the slope's other draws.
+        direction = mode + 0.01 * np.sign(mode[1] or 1) * (np.arange(len(mode)) == 1)
+        seen = np.sort(features.design(np.arange(0, rows, max(1, rows // 20_000))) @ direction)
+        marks = np.unique(seen.round(9))
+        if len(marks) > 2 * _CELLS:
+            marks = np.unique(np.quantile(seen, special.ndtr(np.linspace(-4, 4, 2 * _CELLS))))
+        edges = (marks[1:] + marks[:-1]) / 2
+    prediction, totals = np.empty(rows), np.zeros((len(edges) + 1, len(mode)))
+    for run in chunks(rows):
+        design = features.design(run)
+        prediction[run] = design @ mode
+        if binary:
+            cell = np.searchsorted(edges, design @ direction)
+            shape = (len(totals), len(run))
+            totals += sparse.csr_array((np.ones(len(run)), (cell, run - run[0])), shape) @ design
+        else:
+            totals += design.sum(axis=0)
+    totals = totals[totals[:, 0] > 0]
+    fitted = special.expit(prediction) if binary else prediction
+    return fitted, totals / totals[:, :1], totals[:, 0] / rows

@@ -1,0 +1,92 @@
+"""How far the labelled rows' means are from the population's, column by column."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..._types import Array
+from ...inference.bootstrap import kish
+from ...inference.features import Column, spaced
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Standardised mean differences, and the SD that chance alone gives each."""
+
+    labels: list[str]
+    differences: Array
+    chance: Array
+
+    @property
+    def worst(self) -> float:
+        return float(abs(self.differences).max(initial=0))
+
+
+@dataclass(frozen=True)
+class Standardised:
+    """The labelled rows' columns, each in SDs from its mean in the population."""
+
+    labels: list[str]
+    columns: list[Array]
+    labelled_share: float
+    design_effect: float
+
+    @classmethod
+    def of(
+        cls, columns: Mapping[str, Column], labelled: Array, design_effect: float
+    ) -> Standardised:
+        labels, standard, rows = [], [], 1
+        for name, values in columns.items():
+            rows = len(values)
+            for label, own, mean, variance in _moments(name, values, labelled):
+                if variance > 0:
+                    labels.append(label)
+                    standard.append(np.nan_to_num((own - mean) / np.sqrt(variance)))
+        return cls(labels, standard, len(labelled) / rows, design_effect)
+
+    def balance(self, weights: Array) -> Balance:
+        shares = weights / weights.sum()
+        differences = np.array([shares @ column for column in self.columns])
+        # A rare category or a far outlier that happens to be labelled is no sign of a gap.
+        seen = [shares**2 @ (c - d) ** 2 for c, d in zip(self.columns, differences, strict=True)]
+        variance = np.maximum(seen, 1 / kish(weights)) * (1 - self.labelled_share)
+        return Balance(self.labels, differences, np.sqrt(variance * self.design_effect))
+
+
+def _moments(
+    name: str, values: Column, labelled: Array
+) -> Iterator[tuple[str, Array, float, float]]:
+    """A label, the labelled rows' values, and the population's mean and variance."""
+    if isinstance(values, pd.Categorical):
+        shares = np.bincount(values.codes + 1) / len(values)
+        names, own = ["missing", *values.categories], values.codes[labelled] + 1
+        for code in np.flatnonzero(shares):
+            yield (
+                f"{name} = {names[code]}",
+                own == code,
+                shares[code],
+                shares[code] * (1 - shares[code]),
+            )
+        return
+    absent = np.isnan(values)
+    share = float(absent.mean())
+    if share < 1:
+        known = values[~absent] if share else values
+        yield name, values[labelled], known.mean(), known.var() if np.ptp(known) else 0.0
+    yield f"{name} missing", absent[labelled], share, share * (1 - share)
+
+
+def largest_ks(columns: Mapping[str, Column], labelled: Array) -> float:
+    """The largest Kolmogorov-Smirnov distance of a numeric column's labelled rows from all."""
+    largest = 0.0
+    for values in columns.values():
+        if isinstance(values, pd.Categorical) or np.isnan(values[labelled]).all():
+            continue
+        every, own = (spaced(v[~np.isnan(v)]) for v in (values, values[labelled]))
+        below = [np.searchsorted(v, every, "right") / len(v) for v in (every, own)]
+        largest = max(largest, float(abs(below[0] - below[1]).max()))
+    return largest

@@ -1,0 +1,143 @@
+"""The five Representativity checks, and the selection model's predictive checks."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from ..._types import Array
+from ...checks.definition import Measured, check, predictive_check, predictive_p, require
+from ...errors import listing
+from ...inference.bootstrap import beyond_chance, kish
+from ...inference.features import bins
+from .balance import Balance, largest_ks
+from .evidence import DRAWS, Evidence
+
+LEVEL = "representativity"
+_NEGLIGIBLE_SMD = 0.1
+_LARGEST_WEIGHT = 30
+
+
+def _needs_population(e: Evidence) -> None:
+    require(not e.units.complete, "Every row is labelled, so there is no population to compare.")
+
+
+def _needs_weights(e: Evidence) -> None:
+    require(e.selection or e.units.weights is not None, "Every row is labelled, with no weights.")
+
+
+@check(LEVEL, at_most=0.01, bounds=(0, 1))
+def coverage(e: Evidence) -> Measured:
+    """What share of the population lies in categories or ranges that get no labels?"""
+    _needs_population(e)
+    rng = e.sampler.rng("coverage")
+    drawn: dict[str, Array] = defaultdict(lambda: np.zeros(DRAWS))
+    likely: dict[str, float] = defaultdict(float)
+    for gap in e.gaps:
+        drawn[gap.column] += gap.share * (rng.random(DRAWS) < gap.belief)
+        likely[gap.column] += gap.share * (gap.belief > 0.5)
+    labels, rows = len(e.units.labelled), len(e.units)
+    note = f"{labels:,} of {rows:,} rows ({100 * labels / rows:.3g}%) are labelled."
+    if named := [f"{gap.label} ({gap.share:.1%})" for gap in e.gaps if gap.belief > 0.5]:
+        note += f" Uncovered: {listing(named, 5)}."
+    draws = np.max([np.zeros(DRAWS), *drawn.values()], axis=0)
+    return Measured(max(likely.values(), default=0.0), draws, note)
+
+
+def _largest_true_difference(e: Evidence, balance: Balance) -> Array:
+    require(balance.labels, "Neither the proxy nor any covariate varies.")
+    rng = e.sampler.rng("balance")
+    noise = balance.chance * rng.standard_normal((DRAWS, len(balance.chance)))
+    return abs(beyond_chance(balance.differences, noise, rng)[0]).max(axis=1)
+
+
+@check(LEVEL, at_most=_NEGLIGIBLE_SMD, bounds=(0, np.inf))
+def sample_representativity(e: Evidence) -> Measured:
+    """How far are the labelled rows from the population, as the largest SMD?"""
+    _needs_population(e)
+    draws = _largest_true_difference(e, e.before)
+    worst = e.before.labels[int(abs(e.before.differences).argmax())]
+    ks = largest_ks(e.columns, e.units.labelled)
+    return Measured(e.before.worst, draws, f"Largest for {worst}. Largest KS distance {ks:.3f}.")
+
+
+@check(LEVEL, at_least=0.2, bounds=(0, 1))
+def effective_sample_size(e: Evidence) -> Measured:
+    """What share of the labels is left after weighting, by Kish's formula?"""
+    _needs_weights(e)
+    size, labels = float(kish(e.weights.values)), len(e.weights.values)
+    note = f"{labels:,} labels are worth {size:,.0f} equally weighted ones."
+    return Measured(size / labels, 1 / (1 + e.weight_draws[0] ** 2), note)
+
+
+@check(LEVEL, at_most=2, bounds=(0, np.inf))
+def weight_extremity(e: Evidence) -> Measured:
+    """How unequal are the weights, as a CV, and is none above 30 times their mean?"""
+    _needs_weights(e)
+    values, (variation, largest) = e.weights.values, e.weight_draws
+    note = f"The largest is {values.max():.3g} times the mean; max/min {values.max() / values.min():.3g}."
+    return Measured(
+        values.std(),
+        variation,
+        note,
+        classical=False if values.max() > _LARGEST_WEIGHT else None,
+        also=largest <= _LARGEST_WEIGHT,
+    )
+
+
+@check(LEVEL, at_most=_NEGLIGIBLE_SMD, bounds=(0, np.inf))
+def weighting_effectiveness(e: Evidence) -> Measured:
+    """Does weighting halve the largest SMD, or leave it negligible?"""
+    _needs_population(e)
+    return Measured(
+        e.after.worst,
+        _largest_true_difference(e, e.after),
+        f"The largest SMD goes from {e.before.worst:.3f} to {e.after.worst:.3f}.",
+        factor=max(1.0, e.before.worst / 2 / _NEGLIGIBLE_SMD),
+    )
+
+
+def _counts_fit(e: Evidence, by_covariate: bool) -> Measured:
+    """Pearson's discrepancy of the labelled counts in groups of rows, seen and replicated."""
+    selection = e.selection
+    require(selection, "No selection model was needed.")
+    assert selection is not None
+    design, mean = selection.features.design(selection.rows), selection.coefficients.mean(axis=0)
+    chance = special.expit(design @ mean)
+    columns = [c[selection.rows] for c in e.columns.values()] if by_covariate else [chance]
+    groups = [
+        c.codes + 1
+        if isinstance(c, pd.Categorical)
+        else np.where(np.isnan(c), 0, 1 + bins(np.nan_to_num(c), 12))
+        for c in columns
+    ]
+    rows = np.arange(len(chance))
+    count = np.full(len(rows), 1 / e.design_effect)
+    member = sparse.vstack([sparse.csr_array((count, (group, rows))) for group in groups]).tocsr()
+    member = member[member.sum(axis=1) > 0]
+    size, seen = member.sum(axis=1), member @ ~np.isnan(e.units.primary[selection.rows])
+    rate = np.clip(member @ chance / size, 1e-12, 1 - 1e-12)
+    slope = (
+        member @ (design * (chance * (1 - chance))[:, None]) / (size * rate * (1 - rate))[:, None]
+    )
+    rates = special.expit(special.logit(rate) + (selection.coefficients[:DRAWS] - mean) @ slope.T)
+    rng, whole = e.sampler.rng("counts", by_covariate), np.maximum(np.rint(size), 1)
+    replicated = rng.binomial(whole.astype(int), rates) * size / whole
+
+    def discrepancy(counts: Array) -> Array:
+        return np.sum((counts - size * rates) ** 2 / (size * rates * (1 - rates) + 0.5), axis=1)
+
+    return predictive_p(discrepancy(seen), discrepancy(replicated), rng)
+
+
+@predictive_check(LEVEL)
+def ppc_labels_by_propensity(e: Evidence) -> Measured:
+    """Does the selection model reproduce the labelled counts in each band of propensity?"""
+    return _counts_fit(e, by_covariate=False)
+
+
+@predictive_check(LEVEL)
+def ppc_labels_by_covariate(e: Evidence) -> Measured:
+    """Does the selection model reproduce the labelled counts along each covariate?"""
+    return _counts_fit(e, by_covariate=True)

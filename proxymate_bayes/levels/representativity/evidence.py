@@ -1,0 +1,66 @@
+"""What the Representativity checks look at."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._types import Array
+from ...data.units import Units
+from ...inference.bootstrap import Weights
+from ...inference.features import Column
+from ...inference.sampler import Sampler
+from .balance import Balance, Standardised
+from .gaps import Gap, find_gaps
+from .selection import Selection, design_effect, drivers
+
+DRAWS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """``weights`` are the known or the modelled ones, whether or not they end up applied."""
+
+    units: Units
+    weights: Weights
+    selection: Selection | None
+    sampler: Sampler
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        return drivers(self.units)
+
+    @cached_property
+    def design_effect(self) -> float:
+        return design_effect(self.units)
+
+    @cached_property
+    def standardised(self) -> Standardised:
+        return Standardised.of(self.columns, self.units.labelled, self.design_effect)
+
+    @cached_property
+    def before(self) -> Balance:
+        return self.standardised.balance(np.ones(len(self.units.labelled)))
+
+    @cached_property
+    def after(self) -> Balance:
+        return self.standardised.balance(self.weights.values)
+
+    @cached_property
+    def gaps(self) -> list[Gap]:
+        return find_gaps(self.columns, self.units.labelled, self.design_effect)
+
+    @cached_property
+    def weight_draws(self) -> tuple[Array, Array]:
+        """The CV of the weights and their largest over their mean, in each draw."""
+        values, gradient = self.weights.values, self.weights.gradient
+        if gradient is None or self.weights.deviations is None:
+            return np.full(DRAWS, values.std()), np.full(DRAWS, values.max())
+        found = []
+        for deviations in np.split(self.weights.deviations[:DRAWS], 20):
+            drawn = values * np.exp(np.clip(deviations @ gradient.T, -5, 5))
+            found.append([drawn.std(axis=1), drawn.max(axis=1)] / drawn.mean(axis=1))
+        variation, largest = np.hstack(found)
+        return variation, largest

@@ -1,0 +1,117 @@
+"""The Representativity Level: no gap, a gap that weights close, or one too severe."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Array, FigureData
+from ...checks.bridge import BRIDGE, Adjustment, decide
+from ...checks.definition import REGISTER
+from ...checks.judge import measure
+from ...data.units import Units
+from ...inference.bootstrap import Weights, kish
+from ..common import Context, Record
+from .checks import LEVEL
+from .evidence import Evidence
+from .selection import fit_selection
+
+NO_GAP, WEIGHTED, TOO_SEVERE = OUTCOMES = ("no_gap", "weighted", "too_severe")
+#: A log Bayes factor above this shows selection that the means may hide, such as a U shape.
+_CLEAR_EVIDENCE = 3.0
+#: Rows labelled this many times less often than the average are not counted as covered.
+_THIN = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Representativity:
+    """``weights`` are those that later levels use."""
+
+    record: Record
+    outcome: str
+    weights: Weights
+    converged: bool
+    evidence: Evidence
+
+
+def run(units: Units, context: Context) -> Representativity:
+    record, judge = Record(), context.judge
+    equal = Weights(np.ones(len(units.labelled)))
+    selection, weights = None, equal
+    if units.weights is not None:
+        known = units.weights[units.labelled] / units.weights[units.labelled].max()
+        weights = Weights(known / known.mean())
+    elif not units.complete:
+        selection = fit_selection(units, context)
+        weights = selection.weights(units.labelled)
+        record.fits.append(selection.fit)
+    converged = selection is None or selection.fit.diagnostics.converged
+    evidence = Evidence(units, weights, selection, context.sampler)
+    record.findings = judge.run(LEVEL, evidence, converged=converged)
+
+    # The weights that the estimate uses must not depend on which checks were asked for.
+    deciding = {*BRIDGE["importance_weighting"].checks, *BRIDGE["fallbacks"].checks}
+    unasked = [REGISTER[name] for name in sorted(deciding - {f.check for f in record.findings})]
+    findings = record.findings + [judge.finding(d, measure(d, evidence)) for d in unasked]
+    gap, gap_check = decide("importance_weighting", findings)
+    applied = not weights.equal
+    why = "The known weights were applied." if applied else "The labelled rows need no weights."
+    if selection is not None:
+        applied = gap or selection.evidence > _CLEAR_EVIDENCE
+        why = "Modelled weights were applied." if applied else "Chance explains any imbalance."
+        why += f" The log Bayes factor for selection is {selection.evidence:,.1f}."
+    severe, severe_check = decide("fallbacks", findings)
+    next_step = "See report.fallbacks." if severe else "Weighting is enough, or is not needed."
+    record.adjustments = [
+        Adjustment(LEVEL, "importance_weighting", applied, gap_check, why),
+        Adjustment(LEVEL, "fallbacks", severe, severe_check, next_step),
+    ]
+    if severe:
+        cause = next(f for f in findings if f.check == severe_check)
+        record.notes.append(f"The labelling gap is too severe ({cause.check}). {cause.note}")
+    if judge.at(LEVEL):
+        record.figures = _figures(evidence, applied)
+    outcome = TOO_SEVERE if severe else WEIGHTED if applied else NO_GAP
+    return Representativity(record, outcome, weights if applied else equal, converged, evidence)
+
+
+def covered(evidence: Evidence, context: Context) -> Array:
+    """Which rows have labels enough near them to be spoken for."""
+    units = evidence.units
+    if units.complete:
+        values = evidence.weights.values
+        return values <= _THIN * np.median(values)
+    selection = evidence.selection or fit_selection(units, context.within("fallbacks"))
+    kept = selection.propensity(np.arange(len(units))) * _THIN >= len(units.labelled) / len(units)
+    for gap in evidence.gaps:
+        if gap.belief > 0.5:
+            kept &= ~gap.holds(evidence.columns[gap.column])
+    if units.weights is not None:
+        values = evidence.weights.values
+        kept[units.labelled[values > 3 * _THIN * np.median(values)]] = False
+    return kept
+
+
+def _figures(evidence: Evidence, applied: bool) -> dict[str, FigureData]:
+    figures: dict[str, FigureData] = {}
+    if not evidence.units.complete and evidence.before.labels:
+        figures["balance"] = {
+            "labels": evidence.before.labels,
+            "before": evidence.before.differences,
+            "after": evidence.after.differences,
+            "chance": evidence.before.chance,
+            "applied": applied,
+        }
+    if not evidence.weights.equal:
+        values = np.maximum(evidence.weights.values, 1e-12)
+        edges = np.geomspace(min(values.min(), 0.5), max(values.max(), 2) * 1.001, 31)
+        figures["weights"] = {
+            "edges": edges,
+            "labels": np.histogram(values, edges)[0] / len(values),
+            "weight": np.histogram(values, edges, weights=values)[0] / values.sum(),
+            "count": len(values),
+            "effective": float(kish(values)),
+            "applied": applied,
+        }
+    return figures

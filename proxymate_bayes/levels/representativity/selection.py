@@ -1,0 +1,128 @@
+"""Fits the selection model, and turns its propensities into weights with their uncertainty."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..._types import Array
+from ...data.units import PROXY, Units
+from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk_logistic
+from ...inference.bootstrap import REPLICATES, Weights, cluster_sums
+from ...inference.features import Column, Features, coarsened
+from ...inference.fit import Fit
+from ...inference.priors import resolve
+from ...inference.regression import binary_data, cells, logistic_mode
+from ...inference.spec import Spec, Start
+from ..common import Context
+
+#: Past this many labelled or unlabelled rows, the model sees a random sample of that class.
+MOST_ROWS = 60_000
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """A fitted selection model.
+
+    Attributes
+    ----------
+    rows
+        The rows that it saw.
+    coefficients
+        Posterior draws, for the columns of ``features``.
+    offset
+        What sampling those rows added to the log odds.
+    evidence
+        The log Bayes factor against labelling at random.
+    """
+
+    fit: Fit
+    features: Features
+    rows: Array
+    coefficients: Array
+    offset: float
+    evidence: float
+
+    def propensity(self, rows: Array) -> Array:
+        mean = self.coefficients.mean(axis=0)
+        logit = [self.features.design(rows[run]) @ mean for run in chunks(len(rows))]
+        return special.expit(np.clip(np.concatenate(logit) - self.offset, -30, 30))
+
+    def weights(self, labelled: Array) -> Weights:
+        chance = self.propensity(labelled)
+        values = 1 / chance / np.mean(1 / chance)
+        if len(labelled) > 2 * MOST_ROWS:  # by now the weights are as good as known
+            return Weights(values)
+        gradient = self.features.design(labelled) * (chance - 1)[:, None]
+        deviations = self.coefficients - self.coefficients.mean(axis=0)
+        return Weights(values, gradient, deviations[:REPLICATES])
+
+
+def drivers(units: Units) -> dict[str, Column]:
+    """Every column on which labelling may depend."""
+    columns: dict[str, Column] = {**(units.drivers or {PROXY: units.proxy}), **units.background}
+    return columns if units.arm is None else columns | {"the arm": units.arm}
+
+
+def design_effect(units: Units) -> float:
+    """How many rows count as one, because clusters are labelled together."""
+    if units.cluster is None or units.complete:
+        return 1.0
+    surprise = ~np.isnan(units.primary) - len(units.labelled) / len(units)
+    return max(1.0, np.sum(cluster_sums(surprise, units.cluster) ** 2) / np.sum(surprise**2))
+
+
+def fit_selection(units: Units, context: Context) -> Selection:
+    from .model import selection
+
+    rng = context.sampler.rng("selection rows")
+    has_label = ~np.isnan(units.primary)
+    classes = (units.labelled, np.flatnonzero(~has_label))
+    seen = [c if len(c) <= MOST_ROWS else rng.choice(c, MOST_ROWS, replace=False) for c in classes]
+    offset = np.log(len(seen[0]) / len(classes[0])) - np.log(len(seen[1]) / len(classes[1]))
+    rows = np.sort(np.concatenate(seen))
+
+    columns = drivers(units)
+    if PROXY in columns:
+        columns[PROXY] = units.score if len(columns) > 1 else coarsened(units.score, 48)
+    count = 1 / design_effect(units)
+    features = Features(columns, smooth=count * min(map(len, seen)) >= 20, bounded=True)
+    design, labels, trials = cells(
+        features.design(rows), count * has_label[rows], np.full(len(rows), count)
+    )
+    scales = np.append(INTERCEPT_SCALE, np.ones(len(features.labels)))
+    scales, mode, quadratic = shrunk_logistic(design, labels, trials, features, scales, free=0)
+
+    unit = np.append(1, scales[1:])
+    root, data = binary_data("labelled", design * unit, labels, trials, mode / unit)
+    data["ones"] = root[:, 0]
+    names = ["selection_intercept"]
+    if features.labels:
+        data["terms"] = root[:, 1:]
+        names.append("selection_effect")
+    spec = Spec(
+        selection,
+        data,
+        resolve(context.priors, *names),
+        Start(mode / unit, quadratic.posterior(scales)[1] / np.outer(unit, unit)),
+        {"selection_effect": ("selection_term",), "labelled": ("cell",)},
+        {"selection_term": features.labels, "cell": range(len(root))},
+    )
+    fit = context.sampler.fit("selection", spec)
+    coefficients = np.column_stack([fit._draws[name] for name in names]) * unit
+    evidence = _log_evidence(design, labels, trials, scales, mode)
+    evidence -= _log_evidence(design[:, :1], labels, trials, scales[:1], mode[:1])
+    return Selection(fit, features, rows, coefficients, float(offset), evidence)
+
+
+def _log_evidence(
+    design: Array, labels: Array, trials: Array, scales: Array, start: Array
+) -> float:
+    """Laplace's approximation to the log marginal likelihood."""
+    mode, quadratic = logistic_mode(design, labels, trials, scales, start)
+    logit = design @ mode
+    peak = labels @ logit - trials @ np.logaddexp(0, logit) - np.sum((mode / scales) ** 2) / 2
+    precision = quadratic.information * np.outer(scales, scales) + np.eye(len(scales))
+    return float(peak - np.linalg.slogdet(precision)[1] / 2)

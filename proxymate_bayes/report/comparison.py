@@ -1,0 +1,63 @@
+"""What ``pb.compare`` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..workflow.verdict import Verdict, favourable
+from . import export
+from .display import Shown
+from .report import Report
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Shown):
+    """Candidate proxies side by side.
+
+    Attributes
+    ----------
+    table
+        From the likeliest best down: each proxy's verdict; ``p_best``; the share of the primary's
+        variance that it explains, with its interval; ``label_multiplier``, how many labels each
+        label is worth with it given plenty of unlabelled rows; ``labels_worth``, what all the
+        labels are worth with the rows at hand; and its estimate.
+    reports
+        Each proxy's whole report.
+    """
+
+    table: pd.DataFrame
+    reports: dict[str, Report]
+
+    @property
+    def best(self) -> str | None:
+        """The likeliest best among the proxies with a favourable verdict; None if there is none."""
+        rows = zip(self.table["proxy"], self.table["verdict"], strict=True)
+        return next((proxy for proxy, verdict in rows if favourable(verdict)), None)
+
+    def plot(self) -> Any:
+        """A matplotlib Figure of what each proxy explains, and its chance of being the best."""
+        from .plots.decisions import comparison
+
+        return comparison(self.table, next(iter(self.reports.values()))._results.about["level"])
+
+    def to_json(self) -> str:
+        """Strict JSON: the table, the best proxy, and each report."""
+        reports = {name: export.document(report._results) for name, report in self.reports.items()}
+        contents = {"best": self.best, "proxies": self.table, "reports": reports}
+        return export.dumps({"schema_version": export.SCHEMA_VERSION, **contents})
+
+    def _contents(self) -> tuple[list[str], pd.DataFrame]:
+        top = self.table.iloc[0]
+        likeliest = f"{top['proxy']} is the likeliest best, with probability {top['p_best']:.2f}."
+        if self.best is not None:
+            lead = f"Choose {self.best}: it is {self.reports[self.best].verdict}."
+        elif (self.table["verdict"] == Verdict.REJECTED).all():
+            lead = "None is good enough to stand in for the primary."
+        else:
+            lead = "None is good enough on this evidence."
+        return [f"{lead} {likeliest}"], self.table.drop(
+            columns=["r_squared_lower", "r_squared_upper", "label_multiplier"]
+        )

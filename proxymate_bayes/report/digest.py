@@ -1,0 +1,162 @@
+"""What a summary says, in the order it says it. The terminal and the HTML page both use this."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks.definition import LEVELS
+from ..checks.judge import FAIL, INCONCLUSIVE, PASS
+from ..estimate import Estimate, from_draws, shown
+from ..inference.seeds import stream
+from ..levels.common import Answer
+from ..workflow.results import Entry, Results
+from ..workflow.verdict import Verdict
+
+MEANINGS = {
+    Verdict.VALIDATED: "use the proxy as it is",
+    Verdict.VALIDATED_AFTER_ADJUSTMENT: "use the adjusted estimate, not the raw proxy",
+    Verdict.DIRECTION_ONLY: "use the proxy for go or no-go, not for the size",
+    Verdict.INCONCLUSIVE: "these data cannot tell whether the proxy can be trusted",
+    Verdict.REJECTED: "the proxy cannot stand in for the primary",
+}
+
+
+@dataclass(frozen=True)
+class Headline:
+    """An estimate, and sentences that set it beside the labels alone and the raw proxy."""
+
+    title: str
+    estimate: Estimate
+    context: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class LevelSummary:
+    """Counts by status before any adjustment, over all domains, and the checks behind them."""
+
+    level: str
+    counts: Counter[str]
+    failing: Counter[str]
+    inconclusive: Counter[str]
+    applied: tuple[str, ...]
+
+
+def shape(results: Results) -> str:
+    data = results.about["data"]
+    parts = [f"{data['rows']:,} rows", f"{data['labels']:,} labels"] if "rows" in data else []
+    if data["domains"] > 1:
+        parts.append(f"{data['domains']} historical domains")
+    if data["targets"]:
+        parts.append(f"{data['targets']} target{'s' * (data['targets'] > 1)}")
+    return ", ".join(parts)
+
+
+def headlines(results: Results) -> list[Headline]:
+    if results.predictor is None:
+        return [_within(results, entry) for entry in results.headline]
+    assert results.summaries is not None
+    found = [
+        (f"Prediction for {e.label}", e.estimate, _answer(results, e, "raw_proxy"))
+        for e in results.headline
+    ]
+    if not found:
+        history = results.summaries.historical
+        proxy, se = float(np.median(history.proxy)), float(np.median(history.proxy_se))
+        value, _, upper = shown(proxy, proxy - se, proxy + se)
+        title = f"A new domain whose proxy is {value} (the median)"
+        found = [(title, results.predictor.predict(proxy, se), None)]
+    alone = _ignoring_the_proxy(results)
+    return [
+        Headline(
+            title,
+            estimate,
+            (_gain(estimate, alone, "Labels only (past primaries)", False), *_raw(raw)),
+        )
+        for title, estimate, raw in found
+        if estimate is not None
+    ]
+
+
+def _answer(results: Results, entry: Entry, method: str) -> Answer | None:
+    wanted = (method, entry.domain, entry.segment, entry.arm)
+    return next(
+        (a for a in results.answers if (a.method, a.domain, a.segment, a.arm) == wanted), None
+    )
+
+
+def _interval(answer: Answer) -> str:
+    value, lower, upper = shown(answer.estimate, answer.lower, answer.upper)
+    return f"{value} ({lower} to {upper})"
+
+
+def _raw(answer: Answer | None) -> tuple[str, ...]:
+    return () if answer is None else (f"Raw proxy: {_interval(answer)}.",)
+
+
+def _within(results: Results, entry: Entry) -> Headline:
+    assert entry.estimate is not None
+    data = results.about["data"]
+    title = f"{results.about['primary']}, {data['estimand']}" + (
+        f" ({entry.label})" if entry.label else ""
+    )
+    plain, weighted = (_answer(results, entry, m) for m in ("labels_only", "importance_weighted"))
+    lines = []
+    if plain is not None and weighted is not None:
+        differ = not np.isclose(plain.estimate, weighted.estimate, rtol=1e-9, atol=0)
+        name = "Labels only, weighted" if differ else "Labels only"
+        lines.append(_gain(entry.estimate, weighted, name, True))
+        if data["labels"] == data["rows"]:
+            lines = [
+                f"{name}: {_interval(weighted)}. Every row is labelled, so the proxy adds nothing."
+            ]
+        if differ:
+            lines.append(f"Labels only, unweighted: {_interval(plain)}.")
+    if results.representativity == "too_severe" and (
+        ppi := _answer(results, entry, "ppi_unweighted")
+    ):
+        lines.append(f"PPI without weights would have said {_interval(ppi)}.")
+    return Headline(title, entry.estimate, (*lines, *_raw(_answer(results, entry, "raw_proxy"))))
+
+
+def _gain(estimate: Estimate, alone: Answer, name: str, in_labels: bool) -> str:
+    said, width = f"{name}: {_interval(alone)}.", alone.upper - alone.lower
+    if width <= 0:
+        return f"{said} That interval has collapsed; the posterior's has not."
+    ratio = (estimate.upper - estimate.lower) / width
+    if not 0 < ratio < 0.97:
+        return f"{said} The proxy does not narrow that."
+    worth = f", as {ratio**-2:.2g}× the labels would" if in_labels and ratio > 0.1 else ""
+    return f"{said} The proxy narrows that by {min(1 - ratio, 0.99):.0%}{worth}."
+
+
+def _ignoring_the_proxy(results: Results) -> Answer:
+    """The primary of a new domain whose proxy is unknown."""
+    p = results.predictor
+    assert p is not None
+    noise = stream(p.seed, "ignoring the proxy").standard_normal(len(p.tau))
+    draws = p.anchor + p.slope * (p.mu - p.centre) + np.hypot(p.slope * p.omega, p.tau) * noise
+    return Answer.of("labels_only", from_draws(np.clip(draws, p.lowest, p.highest), p.interval))
+
+
+def levels(results: Results) -> list[LevelSummary]:
+    summaries = []
+    for level in LEVELS:
+        own = [
+            f for f in results.findings if (f.level, f.stage, f.segment) == (level, "before", None)
+        ]
+        judged = [f for f in own if f.status in (PASS, FAIL, INCONCLUSIVE)]
+        applied = dict.fromkeys(
+            a.adjustment for a in results.adjustments if a.level == level and a.applied
+        )
+        if own:
+            by = {
+                s: Counter(f.check for f in judged if f.status == s) for s in (FAIL, INCONCLUSIVE)
+            }
+            counts = Counter(f.status for f in judged)
+            summaries.append(
+                LevelSummary(level, counts, by[FAIL], by[INCONCLUSIVE], tuple(applied))
+            )
+    return summaries

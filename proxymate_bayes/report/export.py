@@ -1,0 +1,67 @@
+"""A report as strict JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..workflow.results import Results
+from . import tables
+
+SCHEMA_VERSION = 1
+
+
+def document(results: Results) -> dict[str, Any]:
+    about = results.about
+    headline = [
+        {
+            "domain": entry.domain,
+            "arm": entry.arm,
+            **{
+                name: getattr(entry.estimate, name) for name in ("value", "lower", "upper", "notes")
+            },
+        }
+        for entry in results.headline
+    ]
+    return {
+        "schema_version": SCHEMA_VERSION,
+        "verdict": results.verdict,
+        "reasons": results.reasons,
+        "next_step": results.next_step,
+        "leans_on_prior": results.leaning is not None,
+        "representativity": results.representativity,
+        "headline": headline,
+        **{name: about[name] for name in ("primary", "proxy", "data", "level", "seed", "sampler")},
+        "estimates": tables.estimates(results),
+        "checks": tables.checks(results),
+        "adjustments": tables.adjustments(results),
+        "fallbacks": tables.fallbacks(results),
+        "summaries": tables.summaries(results),
+        "meta_regression": tables.meta_regression(results),
+        "notes": results.notes,
+        "fits": {name: asdict(fit.diagnostics) for name, fit in results.fits.items()},
+        "priors": results.priors._to_dict(),
+        "versions": about["versions"],
+    }
+
+
+def dumps(contents: Any) -> str:
+    return json.dumps(_strict(contents), indent=1, allow_nan=False)
+
+
+def _strict(value: Any) -> Any:
+    """Tables become lists of records, and numbers that are not finite become null."""
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("records")
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

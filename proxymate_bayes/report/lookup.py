@@ -1,0 +1,92 @@
+"""Finds the estimate, and applies the correction, that a user asks a report for."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.columns import name_of
+from ..data.table import column_names, load
+from ..data.units import members
+from ..errors import InputError, listing, unknown
+from ..estimate import Estimate
+from ..workflow.results import Results
+
+_CHUNK = 2000
+
+
+def find_estimate(results: Results, domain: object, segment: object, arm: object) -> Estimate:
+    entries = list(results.entries)
+    if domain is None and segment is None and len({e.domain for e in entries if e.target}) == 1:
+        domain = next(e.domain for e in entries if e.target)
+    for key, wanted in (("domain", domain), ("segment", segment), ("arm", arm)):
+        names = list(dict.fromkeys(getattr(e, key) for e in entries))
+        if wanted is not None:
+            name = _resolve(key, name_of(wanted), [name for name in names if name is not None])
+        elif key == "segment" or len(names) == 1:
+            name = None if key == "segment" else names[0]
+        else:
+            new = " For a new domain, use report.predict()." if key == "domain" else ""
+            raise InputError(f"Say which {key}, with {key}=: {listing(filter(None, names))}.{new}")
+        entries = [e for e in entries if getattr(e, key) == name]
+    if entries[0].estimate is None:
+        raise InputError(f"There is no estimate for {entries[0].label!r}. {entries[0].reason}")
+    return entries[0].estimate
+
+
+def _resolve(key: str, wanted: str, names: list[str]) -> str:
+    """A segment goes by its value or by ``column=value``, whichever the tables use."""
+    if wanted in names:
+        return wanted
+    alike = [n for n in names if wanted == n.partition("=")[2] or n == wanted.partition("=")[2]]
+    if key == "segment" and len(alike) == 1:
+        return alike[0]
+    raise unknown(key, wanted, names)
+
+
+def correct(
+    results: Results, rows: Any, domain: object, interval: bool
+) -> pd.Series | pd.DataFrame:
+    corrections, proxy = results.corrections, results.about["proxy"]
+    if not corrections:
+        raise InputError("A correction needs unit-level rows. For a new domain, use predict().")
+    index = rows.index if isinstance(rows, pd.Series | pd.DataFrame) else None
+    if isinstance(rows, pd.Series | np.ndarray | list | tuple | float | int):
+        rows = {proxy: np.atleast_1d(rows) if np.ndim(rows) == 0 else rows}
+    present, by = column_names(rows), results.about["domain_column"]
+    segments = {name for correction in corrections.values() for name in correction.columns}
+    table = load(rows, [proxy, *(name for name in (*segments, by) if name in present)])
+    values = table.numbers(proxy)
+    if results.about["data"]["outcome"] == "binary":
+        other = ~np.isin(values, (0, 1)) & ~np.isnan(values)
+        table.refuse(proxy, other, "is not 0 or 1", "The correction was fitted to a 0/1 proxy.")
+    elif any(c.scale is not None and c.scale.probability for c in corrections.values()):
+        outside = (values < 0) | (values > 1)
+        table.refuse(
+            proxy, outside, "is outside 0 to 1", "The correction was fitted to probabilities."
+        )
+    groups = {name: table.names(name) for name in segments if name in present}
+
+    where = {"": np.arange(len(values))}
+    if domain is not None:
+        where = {_resolve("domain", name_of(domain), list(filter(None, corrections))): where[""]}
+    elif by in present:
+        names = table.names(by)
+        table.refuse(by, names.isna(), "is blank", "Give every row its domain.")
+        where = members(names)
+    found = np.full((len(values), 3), np.nan)
+    tails = [(1 - results.about["level"]) / 2, (1 + results.about["level"]) / 2]
+    for name, positions in where.items():
+        # A domain without a map of its own gets the mixture of all the domains' maps.
+        maps = [corrections[name]] if name in corrections else list(corrections.values())
+        own = {column: names[positions] for column, names in groups.items()}
+        found[positions, 0] = sum(m.mean(values[positions], own) for m in maps) / len(maps)
+        for start in range(0, len(positions) if interval else 0, _CHUNK):
+            at = positions[start : start + _CHUNK]
+            some = {column: names[at] for column, names in groups.items()}
+            draws = np.vstack([m.draws(values[at], some, max(20, 500 // len(maps))) for m in maps])
+            found[at, 1:] = np.quantile(draws, tails, axis=0).T
+    frame = pd.DataFrame(found, index, ["corrected", "lower", "upper"])
+    return frame if interval else frame["corrected"]

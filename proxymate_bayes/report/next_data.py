@@ -1,0 +1,68 @@
+"""What ``report.next_data()`` returns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+from .display import Shown
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NextData(Shown):
+    """A forecast of what more data would give.
+
+    Attributes
+    ----------
+    subject
+        Whose interval is forecast.
+    table
+        For more domains, more labels or each: the interval's width now and its expected width
+        then, the chance that the verdict will not be inconclusive, and each verdict's chance.
+    where
+        How to spread the new labels over bands of the proxy. The forecast is for random ones.
+    """
+
+    subject: str
+    table: pd.DataFrame
+    where: pd.DataFrame
+    _threshold: tuple[float, float, bool] | None
+
+    @property
+    def threshold_effect(self) -> float | None:
+        """The proxy effect from which a new domain's primary is positive with the chosen probability.
+
+        It is the smallest such effect or, if the slope is negative, the largest. NaN if there is
+        none; None without the Domain Level, or if the estimand cannot change sign.
+        """
+        return None if self._threshold is None else self._threshold[0]
+
+    def _contents(self) -> tuple[list[str], pd.DataFrame]:
+        sentences = [
+            f"With {row['count']:,} more {row['add']}, the interval for {self.subject} would go from "
+            f"{row['width_now']:.3g} wide to about {row['width']:.3g}, and the chance of a verdict "
+            f"other than inconclusive is {row['p_settled']:.0%}."
+            for row in self.table.to_dict("records")
+        ]
+        if len(self.where):
+            top = self.where.iloc[self.where["add"].argmax()]
+            inside = "" if pd.isna(top["domain"]) else f" in {top['domain']}"
+            sentences.append(
+                f"Labels are worth most with {top['stratum']}{inside}: take {top['add']:,} there (see .where)."
+            )
+        if self._threshold is not None:
+            effect, sure, rising = self._threshold
+            which = f"A proxy effect of {effect:.3g} or {'more' if rising else 'less'}"
+            which = (
+                which
+                if math.isfinite(effect)
+                else "No proxy effect"
+                if math.isnan(effect)
+                else "Any proxy effect"
+            )
+            sentences.append(
+                f"{which} makes a new domain's primary positive with probability {sure:g}."
+            )
+        return sentences, self.table.iloc[:, :6]

@@ -1,0 +1,72 @@
+"""Every level's posterior in one dataset."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._types import Array, Draws
+from ..inference.fit import Fit, dataset
+from ..workflow.results import Results
+
+_MODELS = ("selection", "measurement", "joint", "meta_regression", "bias")
+
+
+class Place(NamedTuple):
+    """Where an array's draws start among a variable's flattened columns."""
+
+    variable: str
+    first: int
+
+
+def _variables(results: Results) -> Iterator[tuple[str, Array, str, dict[str, list[str]]]]:
+    """Each array of draws: its variable, its values, whose they are, and its coordinates."""
+    for fit in results.fits.values():
+        model, _, scope = fit.name.removesuffix("]").partition("[")
+        for name, values in fit._draws.items() if model in _MODELS else ():
+            coords = {dim: list(map(str, fit._coords[dim])) for dim in fit._dims.get(name, ())}
+            yield name, values, scope, coords
+    for entry in results.entries:
+        if entry.estimate is not None:
+            yield "estimate", entry.estimate.draws, entry.label, {}
+
+
+def gather(results: Results) -> tuple[Any, dict[int, Place]]:
+    """The dataset, and each array's place in it, by the array's ``id``.
+
+    A variable that several fits have gains a dimension, ``<variable>_of``, which names them.
+    """
+    grouped = defaultdict(list)
+    for name, *rest in _variables(results):
+        grouped[name].append(rest)
+    draws: Draws = {}
+    dims: dict[str, tuple[str, ...]] = {}
+    coords: dict[str, list[str]] = {}
+    places = {}
+    for name, owners in grouped.items():
+        labels: list[str] = []
+        for values, scope, own in owners:
+            places[id(values)] = Place(name, len(labels))
+            labels += [
+                ": ".join(filter(None, (scope, *part))) or "all" for part in product(*own.values())
+            ]
+        values, scope, own = owners[0]
+        if len(owners) > 1 or scope or any(coords.get(dim, c) != c for dim, c in own.items()):
+            values = np.hstack([values.reshape(len(values), -1) for values, _, _ in owners])
+            own = {f"{name}_of": labels}
+        draws[name], dims[name] = values, tuple(own)
+        coords |= {dim: [label.replace("\0", " ") for label in c] for dim, c in own.items()}
+    return dataset(draws, dims, coords), places
+
+
+def deciding_fit(results: Results) -> Fit | None:
+    """The fit of the highest level that ran."""
+    for model in ("meta_regression", "joint", "measurement"):
+        for name, fit in results.fits.items():
+            if name.partition("[")[0] == model:
+                return fit
+    return None

@@ -1,0 +1,241 @@
+"""The report that a validation returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError
+from ..estimate import Estimate
+from ..inference.fit import Fit
+from ..inference.priors import Priors
+from ..workflow.forecast import forecast
+from ..workflow.results import Results
+from ..workflow.study import Study
+from ..workflow.verdict import Verdict
+from . import export, lookup, posterior, tables, text
+from .files import write_atomically
+from .next_data import NextData
+from .sensitivity import Sensitivity
+
+AnyPath = str | os.PathLike[str]
+
+
+class Report:
+    """What `validate`, `validate_summaries` and `load` return. Print it for a summary.
+
+    Each table is a fresh DataFrame, and has an ``arm`` column where a domain has several arms.
+    """
+
+    def __init__(self, results: Results, study: Study | None) -> None:
+        self._results, self._study = results, study
+
+    @property
+    def verdict(self) -> Verdict:
+        """Whether the proxy can stand in for the primary."""
+        return Verdict(self._results.verdict)
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why, in plain sentences. The last one says what to do next."""
+        return [*self._results.reasons, f"Next: {self.next_step}"]
+
+    @property
+    def next_step(self) -> str:
+        """What to do now."""
+        return self._results.next_step
+
+    @property
+    def representativity(self) -> str | None:
+        """The worst domain's ``no_gap``, ``weighted`` or ``too_severe``; None for summaries."""
+        return self._results.representativity
+
+    @property
+    def notes(self) -> list[str]:
+        """What was inferred, assumed or set aside, and what needs care."""
+        results = self._results
+        own = (
+            note
+            for e in results.headline
+            if e.estimate and not e.target
+            for note in e.estimate.notes
+        )
+        return list(dict.fromkeys([*results.notes, *own, *filter(None, [results.leaning])]))
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Each check's classical value, posterior interval, probability of passing and status."""
+        return tables.checks(self._results)
+
+    @property
+    def adjustments(self) -> pd.DataFrame:
+        """What was applied or skipped, and which check decided it."""
+        return tables.adjustments(self._results)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The posterior (method ``posterior``) and the classical answers."""
+        return tables.estimates(self._results)
+
+    @property
+    def fallbacks(self) -> pd.DataFrame:
+        """What can still be said where the labelling gap is too severe; otherwise empty."""
+        return tables.fallbacks(self._results)
+
+    @property
+    def summaries(self) -> pd.DataFrame:
+        """The estimates and SEs that entered the Domain Level."""
+        return tables.summaries(self._results)
+
+    @property
+    def meta_regression(self) -> pd.DataFrame:
+        """The classical line, τ², Q and I², by DerSimonian-Laird and by REML."""
+        return tables.meta_regression(self._results)
+
+    @property
+    def priors(self) -> Priors:
+        """The priors that were used."""
+        return self._results.priors
+
+    @property
+    def fits(self) -> Mapping[str, Fit]:
+        """Each fitted model, by names such as ``joint``, or ``joint[UK]`` for a domain's."""
+        return MappingProxyType(self._results.fits)
+
+    @cached_property
+    def idata(self) -> Any:
+        """ArviZ's container: every level's posterior, and the highest level's other groups."""
+        from ..inference.stack import container
+
+        fit = posterior.deciding_fit(self._results)
+        groups = {} if fit is None else fit._groups(predictive=True)
+        return container(groups | {"posterior": posterior.gather(self._results)[0]})
+
+    def estimate(
+        self, domain: object = None, segment: object = None, arm: object = None
+    ) -> Estimate:
+        """The posterior of the primary estimand. With one target, ``domain`` defaults to it."""
+        return lookup.find_estimate(self._results, domain, segment, arm)
+
+    def predict(
+        self,
+        proxy: float,
+        proxy_se: float = 0.0,
+        *,
+        primary_se: float = 0.0,
+        correlation: float | None = None,
+    ) -> Estimate:
+        """A new domain's true primary estimand, from its proxy estimate, with no refit.
+
+        With ``primary_se``, it predicts the primary as it will be measured, with that SE and with
+        this ``correlation`` of errors (by default, the historical one).
+        """
+        if self._results.predictor is None:
+            raise InputError("predict() needs two or more domains with labels. Pass domain=.")
+        if correlation is not None and not primary_se:
+            raise InputError("correlation matters only for a measured primary: give primary_se.")
+        return self._results.predictor.predict(proxy, proxy_se, primary_se, correlation)
+
+    def correct(
+        self, new_rows: Any, domain: object = None, *, interval: bool = False
+    ) -> pd.Series | pd.DataFrame:
+        """Each new row's expected primary, by the fitted unit-level map.
+
+        Parameters
+        ----------
+        new_rows
+            A table with the proxy's column, or the proxy's values alone.
+        domain
+            Whose map to use. By default each row's own; a new domain gets the average map.
+        interval
+            Return the columns corrected, lower and upper, not a Series.
+        """
+        return lookup.correct(self._results, new_rows, domain, interval)
+
+    def sensitivity(
+        self, priors: Sequence[Any] | Mapping[str, Any] | Priors | AnyPath | None = None
+    ) -> Sensitivity:
+        """Would another prior change the decision? Tries the presets, or those given."""
+        return Sensitivity(self._results, self._inputs("sensitivity()"), priors)
+
+    def next_data(
+        self,
+        labels: int | None = None,
+        domains: int | None = None,
+        *,
+        probability: float = 0.95,
+        simulations: int = 24,
+    ) -> NextData:
+        """Forecast what more labels or more domains would give. By default, twice as many.
+
+        Parameters
+        ----------
+        labels, domains
+            How many to add.
+        probability
+            How sure a new domain's positive effect must be, for ``threshold_effect``.
+        simulations
+            How many future data sets to draw from the posterior predictive and analyse.
+        """
+        study = self._inputs("next_data()")
+        return NextData(*forecast(self._results, study, labels, domains, probability, simulations))
+
+    def plot(self, name: str | None = None, *, domain: object = None, arm: object = None) -> Any:
+        """A matplotlib Figure: the overview, or one of ``report.plots``."""
+        from .plots.catalogue import draw
+
+        return draw(self, name, domain, arm)
+
+    @property
+    def plots(self) -> list[str]:
+        """The names that `plot` takes for this report."""
+        from .plots.catalogue import available
+
+        return available(self)
+
+    def to_html(self, path: AnyPath | None = None) -> str:
+        """One self-contained page, also written to ``path`` if one is given."""
+        from .html import page
+
+        return _written(page(self), path)
+
+    def to_json(self, path: AnyPath | None = None) -> str:
+        """Strict JSON, also written to ``path`` if one is given."""
+        return _written(export.dumps(export.document(self._results)), path)
+
+    def save(self, path: AnyPath, *, rows: bool = False) -> Path:
+        """Write one netCDF file for `load` and ArviZ. It holds unit-level rows only if asked."""
+        from . import storage
+
+        return storage.save(self._results, self._study, path, rows)
+
+    def _inputs(self, what: str) -> Study:
+        if self._study is None:
+            raise InputError(
+                f"{what} needs the unit-level rows, and this report was saved without them. "
+                "Run pb.validate on the data again, or save with rows=True."
+            )
+        return self._study
+
+    def __repr__(self) -> str:
+        return text.summary(self._results)
+
+    def _repr_html_(self) -> str:
+        from .html import fragment
+
+        return fragment(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_results": self._results, "_study": self._study}
+
+
+def _written(contents: str, path: AnyPath | None) -> str:
+    if path is not None:
+        write_atomically(path, contents.encode(errors="backslashreplace"))
+    return contents

@@ -1,0 +1,149 @@
+"""What ``report.sensitivity()`` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from ..errors import InputError, listing, unknown
+from ..workflow import data_sensitivity, prior_sensitivity
+from ..workflow.power_scaling import power_scaling
+from ..workflow.reruns import Focus
+from ..workflow.results import Results
+from ..workflow.study import Study
+from .display import Shown
+
+_ASSUMPTIONS = {
+    "tau_scale": "the scale of τ's prior is multiplied by",
+    "correlation": "the error correlation is",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tipping(Shown):
+    """The decision along two assumptions.
+
+    Attributes
+    ----------
+    table
+        The estimate, the verdict and the sign at each multiple of the τ prior's scale, and at
+        each assumed error correlation.
+    points
+        The values at which the verdict or the sign changes.
+    """
+
+    subject: str
+    table: pd.DataFrame
+    points: pd.DataFrame
+
+    def plot(self) -> Any:
+        from .plots.decisions import tipping
+
+        return tipping(self.subject, self.table, self.points)
+
+    def _contents(self) -> tuple[list[str], pd.DataFrame]:
+        sentences = [
+            f"Where {_ASSUMPTIONS[p['assumption']]} {p['value']:.2g}, the {p['changes']} goes from {p['below']} to {p['above']}."
+            for p in self.points.to_dict("records")
+        ]
+        return sentences or [
+            "Neither the verdict nor the sign changes anywhere in this range."
+        ], self.table
+
+
+class Sensitivity(Shown):
+    """Whether the decision survives other priors, and other views of the data.
+
+    Attributes
+    ----------
+    subject
+        What the estimates in the tables are of.
+    table
+        A row for each prior, the report's own first: prior, estimate, lower, upper, verdict,
+        changed_checks, and method (whether the draws were reweighted or refitted).
+    """
+
+    def __init__(self, results: Results, study: Study, priors: Any) -> None:
+        self._results, self._study = results, study
+        candidates = prior_sensitivity.candidates(priors, results.priors)
+        self.subject = Focus.of(results).label
+        self.table = prior_sensitivity.under_priors(results, study, candidates)
+
+    @property
+    def robust(self) -> bool:
+        """Whether the verdict is the same under every prior."""
+        return bool(self.table["verdict"].nunique() == 1)
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """Each parameter's sensitivity to power-scaling the prior and the likelihood, and a diagnosis."""
+        return power_scaling(self._results)
+
+    def tipping(self) -> Tipping:
+        """The τ prior's scale, and the error correlation, at which the decision changes."""
+        if self._results.summaries is None:
+            raise InputError("Tipping points are of the Domain Level, which did not run.")
+        return Tipping(self.subject, *prior_sensitivity.tipping(self._results, self._study))
+
+    def influence(self) -> pd.DataFrame:
+        """The decision without each domain in turn. ``shift`` is in posterior SDs."""
+        return data_sensitivity.influence(self._results, self._study)
+
+    def labels(self, drop: Any = None, weights: Any = None) -> pd.DataFrame:
+        """The decision with labels dropped or other weights; by default, five standard changes.
+
+        ``drop`` (True or False) and ``weights`` hold one value for each row of the data.
+        """
+        return data_sensitivity.other_labels(self._results, self._study, drop, weights)
+
+    def selection(
+        self, odds_ratios: Sequence[float] = (0.25, 0.5, 0.8, 1, 1.25, 2, 4)
+    ) -> pd.DataFrame:
+        """The estimate if a row's odds of being labelled also depended on its unseen primary.
+
+        An odds ratio is for a positive row against a negative one, or for one SD more of a
+        continuous primary. For an effect it applies to the arm and not to the control.
+        """
+        return data_sensitivity.hidden_selection(self._results, self._study, odds_ratios)
+
+    def plot(self, name: str = "priors") -> Any:
+        """A Figure of ``priors``, ``tipping``, ``influence``, ``labels`` or ``selection``."""
+        from .plots import decisions
+
+        level = self._results.about["level"]
+        plots = {
+            "priors": lambda: decisions.forest(
+                self.table, "prior", "Under other priors", self.subject, level
+            ),
+            "tipping": lambda: self.tipping().plot(),
+            "influence": lambda: decisions.forest(
+                self.influence(), "left_out", "Without each domain", self.subject, level
+            ),
+            "labels": lambda: decisions.forest(
+                self.labels(), "change", "With other labels or weights", self.subject, level
+            ),
+            "selection": lambda: decisions.selection(self.selection(), level),
+        }
+        if name not in plots:
+            raise unknown("sensitivity plot", name, plots)
+        return plots[name]()
+
+    def _contents(self) -> tuple[list[str], pd.DataFrame]:
+        own, count = self._results.verdict, len(self.table)
+        sentences = [f"Robust: the verdict is {own} under all {count} priors."]
+        if not self.robust:
+            others = self.table[self.table["verdict"] != own]
+            changes = ", ".join(
+                f"{v} under {p}" for p, v in zip(others["prior"], others["verdict"], strict=True)
+            )
+            sentences = [f"Not robust: the verdict is {own} as reported, but {changes}."]
+        for diagnosis, rows in self.parameters.groupby("diagnosis"):
+            if diagnosis not in ("data-driven", "prior-sensitive"):
+                sentences.append(
+                    f"{str(diagnosis).capitalize()}: {listing(dict.fromkeys(rows['parameter']))}."
+                )
+        return [*sentences, f"The rows are for {self.subject}."], self.table.drop(columns="method")

@@ -1,0 +1,143 @@
+"""A report as one netCDF file: ArviZ's groups, and one more that holds the rest."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+
+from .._types import Array
+from ..checks.definition import REGISTER
+from ..errors import InputError
+from ..inference.fit import DRAWS
+from ..inference.spec import Spec
+from ..workflow.analysis import analyse
+from ..workflow.results import Results
+from ..workflow.study import Study
+from . import codec
+from .files import write_atomically
+from .posterior import gather
+
+FORMAT = 1
+GROUP = "proxymate_bayes"
+_PACKED = {"zlib": True, "complevel": 3, "fletcher32": True}
+
+
+def save(results: Results, study: Study | None, path: str | os.PathLike[str], rows: bool) -> Path:
+    import xarray as xr
+
+    posterior, places = gather(results)
+    loose: list[Array] = []
+    size = 0
+
+    def store(values: Array) -> Any:
+        nonlocal size
+        if id(values) not in places:
+            places[id(values)] = size  # type: ignore[assignment]
+            loose.append(values)
+            size += values.size
+        return places[id(values)]
+
+    state = codec.encode([results, _portable(study, rows)], store)
+    text = json.dumps(state, allow_nan=False, separators=(",", ":")).encode()
+    numbers = np.concatenate([values.ravel() for values in loose], dtype=float)
+    groups = {
+        "posterior": posterior,
+        GROUP: xr.Dataset(
+            {"state": ("byte", np.frombuffer(text, np.uint8)), "numbers": ("number", numbers)}
+        ),
+    }
+    meta = results.fits.get("meta_regression")
+    if meta is not None and meta._spec is not None:
+        groups = meta._groups(predictive=False) | groups
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {"proxymate_bayes_format": FORMAT, "verdict": results.verdict}
+    encoding = {
+        f"/{name}": dict.fromkeys(group.data_vars, _PACKED) for name, group in groups.items()
+    }
+    # Written in memory first: HDF5 does not recover from a full disk.
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
+    return write_atomically(path, buffer.getvalue())
+
+
+def _portable(study: Study | None, rows: bool) -> Study | None:
+    """The study without the user's own functions, or None if it is rows that were not asked for."""
+    if rows and study is None:
+        raise InputError("This report was saved without its rows, so rows=True has none to save.")
+    if study is None or (study.summaries is None and not rows):
+        return None
+    if type(study.estimator) not in codec.CLASSES.values():
+        raise InputError(
+            f"rows=True cannot save the estimator {study.estimator}, because a file holds no "
+            "code. Save without rows."
+        )
+    judge = study.context.judge
+    built_in = tuple(d for d in judge.definitions if d.id in REGISTER)
+    return replace(
+        study.under(judge=replace(judge, definitions=built_in)),
+        plan=tuple(step for step in study.plan if step.definition.id in REGISTER),
+        parts=tuple(replace(p, units=p.read()[0], folder=None, options=None) for p in study.parts),
+    )
+
+
+def load(path: str | os.PathLike[str]) -> tuple[Results, Study | None]:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"pb.load takes the path of a saved report, not {path!r}.")
+    try:
+        contents = Path(path).expanduser().read_bytes()
+    except OSError as error:
+        raise InputError(f"The report '{path}' cannot be opened: {error.strerror}.") from None
+    try:
+        results, study = _read(contents, path)
+    except InputError:
+        raise
+    except Exception as error:  # damage surfaces as whatever HDF5, JSON or a class happens to raise
+        raise InputError(
+            f"'{path}' is damaged, cut short or not a netCDF file ({type(error).__name__}). Give "
+            "a file that report.save() wrote, or a fresh copy of it."
+        ) from error
+    if study is not None:
+        again = cache(partial(analyse, study))
+
+        def respecify(name: str) -> Spec | None:
+            return again().fits[name]._spec if name in again().fits else None
+
+        fits = {name: replace(fit, _respecify=respecify) for name, fit in results.fits.items()}
+        results = replace(results, fits=fits)
+    return results, study
+
+
+def _read(contents: bytes, path: object) -> tuple[Results, Study | None]:
+    with h5netcdf.File(io.BytesIO(contents), "r") as file:
+        if "proxymate_bayes_format" not in file.attrs:
+            raise InputError(
+                f"'{path}' is a netCDF file, but not a report that report.save() wrote."
+            )
+        if (found := int(file.attrs["proxymate_bayes_format"])) > FORMAT:
+            raise InputError(
+                f"'{path}' has format {found}, and this version reads up to {FORMAT}. "
+                "Upgrade proxymate_bayes to open it."
+            )
+        numbers = file[GROUP]["numbers"][...]
+
+        @cache
+        def variable(name: str) -> Array:
+            return file["posterior"][name][...].reshape(DRAWS, -1)
+
+        def fetch(place: Any, size: int) -> Array:
+            if isinstance(place, int):
+                return numbers[place : place + size]
+            return variable(place[0])[:, place[1] : place[1] + size // DRAWS]
+
+        results, study = codec.decode(json.loads(file[GROUP]["state"][...].tobytes()), fetch)
+    if not isinstance(results, Results):
+        raise TypeError("The file holds no results.")
+    return results, study

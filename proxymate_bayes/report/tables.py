@@ -1,0 +1,63 @@
+"""A report's tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..workflow.results import Results
+
+_NUMBERS = {"statistic", "estimate", "lower", "upper", "threshold", "score", "p_pass", "share"}
+
+
+def _frame(rows: Iterable[dict[str, Any]], columns: str, results: Results) -> pd.DataFrame:
+    """``arm`` is a column only where some domain has several arms."""
+    names = columns.split() + ["arm"] * any(entry.arm is not None for entry in results.entries)
+    frame = pd.DataFrame(
+        [[row[name] for name in names] for row in rows], columns=names, dtype=object
+    )
+    kinds = dict.fromkeys(_NUMBERS, float) | {"applied": bool, "labels": int}
+    return frame.astype({name: kinds[name] for name in names if name in kinds})
+
+
+def checks(results: Results) -> pd.DataFrame:
+    rows = (
+        vars(f) | {"threshold": f.band.threshold if f.band else math.nan} for f in results.findings
+    )
+    columns = "level check domain segment stage statistic lower upper threshold score p_pass"
+    return _frame(rows, f"{columns} status classical_status note", results)
+
+
+def adjustments(results: Results) -> pd.DataFrame:
+    return _frame(
+        map(vars, results.adjustments), "level adjustment domain applied check note", results
+    )
+
+
+def estimates(results: Results) -> pd.DataFrame:
+    return _frame(map(vars, results.answers), "domain segment method estimate lower upper", results)
+
+
+def fallbacks(results: Results) -> pd.DataFrame:
+    columns = "domain fallback subject share labels estimate lower upper note"
+    return _frame(map(vars, results.fallbacks), columns, results)
+
+
+def summaries(results: Results) -> pd.DataFrame:
+    columns = ["proxy", "proxy_se", "primary", "primary_se", "correlation"]
+    rows = results.summaries
+    if rows is None:
+        return pd.DataFrame(columns=["domain", *columns])
+    frame = pd.DataFrame({"domain": rows.names} | {name: getattr(rows, name) for name in columns})
+    frame.loc[frame["primary"].isna(), columns[3:]] = math.nan
+    return frame if rows.cluster is None else frame.assign(cluster=rows.cluster)
+
+
+def meta_regression(results: Results) -> pd.DataFrame:
+    columns = ["intercept", "slope", "tau2", "q", "i2"]
+    fits = next((figure.data for figure in results.figures if figure.name == "classical"), {})
+    rows: Sequence[list[Any]] = [[name, *(fit[c] for c in columns)] for name, fit in fits.items()]
+    return pd.DataFrame(rows, columns=["method", *columns])

@@ -1,0 +1,215 @@
+"""Runs a study through its levels, and gathers the results."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from .._version import __version__
+from ..checks.judge import Finding
+from ..data.summaries import Summaries
+from ..errors import listing
+from ..inference.presets import PRESETS
+from ..inference.priors import Priors
+from ..levels.common import POSTERIOR, Record
+from ..levels.domain import level as domain_level
+from ..levels.estimate.level import Arm, bounds_of
+from ..levels.representativity.level import OUTCOMES
+from .across import ENOUGH_FREEDOM, summarise
+from .conclusion import conclude, leaning
+from .execution import each_domain
+from .results import Entry, Figure, Results
+from .study import Study
+from .within import Job, Within
+
+
+@dataclass
+class _Gathered:
+    record: Record = field(default_factory=Record)
+    entries: list[Entry] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+    #: The domain and the arm of each row of the summaries.
+    keys: dict[str, tuple[str | None, Arm]] = field(default_factory=dict)
+
+
+def analyse(study: Study) -> Results:
+    context, gathered = study.context, _Gathered()
+    inside = replace(
+        context,
+        sampler=replace(
+            context.sampler, progress=context.sampler.progress and len(study.parts) == 1
+        ),
+    )
+    job = Job(inside, study.kind, study.estimator, study.cutoff)
+    domains = each_domain(job, study.parts, study.executor, context.sampler.progress)
+    _gather(gathered, domains)
+    summaries = (
+        study.summaries if study.summaries is not None else _summaries(study, domains, gathered)
+    )
+    across = None
+    if summaries is not None:
+        across = domain_level.run(summaries, context, study.residuals)
+        _add_domain_level(gathered, across, summaries)
+
+    record = gathered.record
+    record.findings += [
+        Finding(
+            step.definition.level,
+            step.definition.id,
+            note=step.reason,
+            question=step.definition.question,
+        )
+        for step in study.plan
+        if step.reported
+    ]
+    ruling = conclude(study, domains, across, summaries, record)
+    outcomes = [domain.representativity for domain in domains if domain.representativity]
+
+    def rows(items: Sequence[Any]) -> tuple[Any, ...]:
+        """An arm is named only where a domain has several."""
+        return tuple(
+            items if study.several_arms else (replace(i, arm=None) if i.arm else i for i in items)
+        )
+
+    return Results(
+        _about(study),
+        context.priors,
+        str(ruling.verdict),
+        ruling.reasons,
+        ruling.next_step,
+        leaning(domains, across, summaries),
+        max(outcomes, key=OUTCOMES.index, default=None),
+        rows(gathered.entries),
+        rows(record.findings),
+        rows(record.adjustments),
+        rows(record.answers),
+        rows([row for domain in domains for row in domain.fallbacks]),
+        rows(gathered.figures),
+        (
+            *study.notes,
+            *record.notes,
+            *_omissions(gathered.entries, study),
+            *_idle_priors(context.priors, record),
+        ),
+        {fit.name: fit for fit in record.fits},
+        {domain.name or "": domain.correction for domain in domains if domain.correction},
+        summaries,
+        across.predictor if across else None,
+    )
+
+
+def _gather(gathered: _Gathered, domains: Sequence[Within]) -> None:
+    noted: dict[str, list[str | None]] = defaultdict(list)
+    for domain in domains:
+        gathered.record.add(replace(domain.record.about(domain=domain.name), notes=[]))
+        gathered.entries += domain.entries
+        gathered.figures += domain.figures
+        for note in domain.record.notes:
+            noted[note].append(domain.name)
+    gathered.record.notes += [
+        note if names == [None] else f"In {listing(names, 4)}: {note}"
+        for note, names in noted.items()
+    ]
+
+
+def _summaries(study: Study, domains: Sequence[Within], gathered: _Gathered) -> Summaries | None:
+    if study.shape["domains"] < 2:
+        return None
+    rows = {}
+    for domain in domains:
+        for arm, row in domain.contributions.items():
+            name = f"{domain.name} / {arm}" if len(domain.contributions) > 1 else str(domain.name)
+            while name in rows:
+                name += "'"
+            rows[name], gathered.keys[name] = row, (domain.name, arm)
+    cluster = (
+        tuple(str(domain) for domain, _ in gathered.keys.values()) if study.several_arms else None
+    )
+    signed = study.estimator.effect or study.kind.both_signs
+    summaries, small = summarise(rows, cluster, signed, bounds_of(study.kind, study.estimator))
+    if len(set(summaries.historical.cluster_codes)) < 2:
+        gathered.record.notes.append(
+            "The Domain Level did not run: only one domain has an estimate."
+        )
+        return None
+    if small:
+        gathered.record.notes.append(
+            f"{small} domains have under {ENOUGH_FREEDOM} degrees of freedom, so at the Domain "
+            "Level their SEs borrow from the other domains."
+        )
+    return summaries
+
+
+def _add_domain_level(
+    gathered: _Gathered, across: domain_level.DomainResult, summaries: Summaries
+) -> None:
+    """A domain with a posterior of its own keeps it; the others take the Domain Level's."""
+    keys = gathered.keys or {name: (name, None) for name in summaries.names}
+    at = {(e.domain, e.arm): i for i, e in enumerate(gathered.entries) if e.segment is None}
+    own = {key for key, i in at.items() if gathered.entries[i].estimate is not None}
+    answers = []
+    for row in across.record.answers:
+        domain, arm = keys[str(row.domain)]
+        if (domain, arm) not in own:
+            answers.append(replace(row, domain=domain, arm=arm))
+        elif row.method == POSTERIOR:
+            answers.append(replace(row, method="pooled_across_domains", domain=domain, arm=arm))
+    gathered.record.add(replace(across.record, answers=answers))
+    gathered.figures += [Figure(name, data) for name, data in across.record.figures.items()]
+    targets = set(summaries.targets.names)
+    for name, estimate in across.estimates.items():
+        key = keys[name]
+        if key in at and key not in own and name not in targets:
+            borrowed = "It has too few labels of its own, so this leans on the other domains."
+            estimate = replace(estimate, notes=(*estimate.notes, borrowed))
+        entry = Entry(estimate, key[0], arm=key[1], target=name in targets)
+        if key not in at:
+            gathered.entries.append(entry)
+        elif key not in own:
+            gathered.entries[at[key]] = entry
+
+
+def _omissions(entries: Sequence[Entry], study: Study) -> list[str]:
+    lacking: dict[str, list[str]] = defaultdict(list)
+    for entry in entries:
+        if entry.estimate is None:
+            lacking[entry.reason].append(
+                (entry if study.several_arms else replace(entry, arm=None)).label
+            )
+    return [f"No estimate for {listing(names)}. {reason}" for reason, names in lacking.items()]
+
+
+def _idle_priors(priors: Priors, record: Record) -> list[str]:
+    used = {name for fit in record.fits for name in fit._draws}
+    presets = [Priors(name) for name in PRESETS]
+    idle = [
+        k for k, prior in priors.items() if k not in used and all(p[k] != prior for p in presets)
+    ]
+    return (
+        [f"Priors were set for parameters that no model here has: {listing(idle)}."] if idle else []
+    )
+
+
+def _about(study: Study) -> dict[str, Any]:
+    context = study.context
+    return {
+        "primary": study.primary,
+        "proxy": study.proxy,
+        "data": study.shape,
+        "level": context.interval,
+        "seed": context.sampler.seed,
+        "sampler": context.sampler.method,
+        "pass_at": context.judge.pass_at,
+        "fail_at": context.judge.fail_at,
+        "domain_column": study.parts[0].column if study.parts else None,
+        "versions": dict(_versions()),
+    }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"proxymate_bayes": __version__} | {n: version(n) for n in ("pymc", "arviz", "numpy")}

@@ -1,0 +1,135 @@
+"""Several candidate proxies, on the same rows, weights and random draws."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..data.limits import enforce
+from ..data.units import Units
+from ..errors import InputError
+from ..inference.bootstrap import Bootstrap, Weights, small_sample_factors
+from ..inference.seeds import stream
+from ..levels.estimate.design import held_out_residuals
+from ..levels.estimate.level import groups_of
+from ..levels.estimate.working import regress
+from ..levels.representativity import level as representativity
+from ..progress import tracked
+from .analysis import analyse
+from .planner import listed
+from .results import Results
+from .study import Options, Study, of_units
+from .verdict import Verdict
+
+
+def compare_proxies(
+    options: Options, proxies: object
+) -> tuple[pd.DataFrame, dict[str, tuple[Results, Study]]]:
+    """The table, from the likeliest best down, and each proxy's analysis."""
+    names = listed(proxies, "proxies")
+    if len(names) < 2 or len(set(map(str, names))) < len(names):
+        raise InputError(f"proxies must name two or more different columns, not {names!r}.")
+    enforce("proxies", len(names), "There are", "Compare them in batches.")
+    studies = {}
+    for name in names:
+        study = of_units({**options, "proxy": name, "rivals": names})
+        studies[study.proxy] = study
+    progress = study.context.sampler.progress
+    results = {n: analyse(s) for n, s in tracked(studies.items(), "Proxies", len(names), progress)}
+
+    unexplained = _unexplained(list(studies.values()))
+    losses = unexplained
+    if all(found.predictor is not None for found in results.values()):
+        losses = np.array([_prediction_error(found) for found in results.values()])
+    best = np.isclose(losses, losses.min(axis=0), rtol=1e-9, atol=0)
+    labels, rows = study.shape["labels"], study.shape["rows"]
+    left = np.clip(unexplained, 1e-6, 1)
+    tail = (1 - study.context.interval) / 2
+    lower, explained, upper = np.quantile(1 - left, [tail, 0.5, 1 - tail], axis=1)
+    table = pd.DataFrame(
+        {
+            "proxy": list(results),
+            "verdict": [Verdict(found.verdict) for found in results.values()],
+            "p_best": (best / best.sum(axis=0)).mean(axis=1),
+            "r_squared": explained,
+            "r_squared_lower": lower,
+            "r_squared_upper": upper,
+            "label_multiplier": 1 / (1 - explained),
+            "labels_worth": labels / (1 - explained * (1 - labels / rows)),
+        }
+    )
+    ends = pd.DataFrame([_headline(found) for found in results.values()], dtype=float)
+    order = np.lexsort([np.median(losses, axis=1), -table["p_best"].round(2)])
+    return table.join(ends).iloc[order].reset_index(drop=True), {
+        n: (results[n], studies[n]) for n in results
+    }
+
+
+def _headline(results: Results) -> dict[str, Any]:
+    only = results.headline[0].estimate if len(results.headline) == 1 else None
+    return {
+        "estimate": only and only.value,
+        "lower": only and only.lower,
+        "upper": only and only.upper,
+    }
+
+
+def _unexplained(studies: Sequence[Study]) -> Array:
+    """The share of the primary's variance within domains that each proxy leaves: proxies by draws."""
+    first = studies[0]
+    context = replace(first.context, judge=replace(first.context.judge, definitions=()))
+    totals: Any = 0.0
+    independent = 0
+    for parts in zip(*(study.parts for study in studies), strict=True):
+        units = [
+            part.read()[0].of_kind(study.kind) for part, study in zip(parts, studies, strict=True)
+        ]
+        if len(units[0].labelled) < 2:
+            continue
+        inside = context.within(parts[0].name)
+        weights = representativity.run(units[0], inside).weights
+        cluster = units[0].labelled_cluster
+        bootstrap = Bootstrap.over(
+            np.ones(len(weights.values), bool), cluster, inside.sampler.rng("compare")
+        )
+        squares = [
+            _squared_errors(u, weights)
+            for u in (replace(units[0], proxy=np.zeros(len(units[0]))), *units)
+        ]
+        totals = totals + np.array(
+            [bootstrap.totals(weights.values * errors) for errors in squares]
+        )
+        independent += len(weights.values) if cluster is None else cluster.max() + 1
+    logs = np.log(np.maximum(totals[1:], 1e-300) / np.maximum(totals[0], 1e-300))
+    centre = logs.mean(axis=1, keepdims=True)
+    factors = small_sample_factors(
+        independent, logs.shape[1], stream(context.sampler.seed, "compare")
+    )
+    return np.exp(centre + (logs - centre) * factors)
+
+
+def _squared_errors(units: Units, weights: Weights) -> Array:
+    """Each label's squared held-out error, predicted from the proxy alone within its arm."""
+    errors = np.zeros(len(units))
+    for group in groups_of(units, weights).values():
+        own, labelled = group.units, group.units.labelled
+        if group.independent_labels >= 2:
+            pairs = Units(
+                own.primary[labelled], own.proxy[labelled], own.kind, cluster=own.labelled_cluster
+            )
+            fit = regress(pairs, group.weights.values, always=True)
+            errors[group.rows[labelled]] = held_out_residuals(pairs, fit, power=1.0)[0] ** 2
+    return errors[units.labelled]
+
+
+def _prediction_error(results: Results) -> Array:
+    """Draws of the squared error of a typical new domain's prediction."""
+    p, summaries = results.predictor, results.summaries
+    assert p is not None and summaries is not None
+    noise = np.median(summaries.proxy_se) ** 2
+    return p.tau**2 + p.slope**2 * noise * p.omega**2 / (noise + p.omega**2)

@@ -1,0 +1,242 @@
+"""The decision without a domain or some labels, with other weights, or under hidden selection."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._types import Array
+from ..data.units import Units
+from ..errors import InputError
+from ..estimate import spread
+from ..estimators import FromMeans
+from ..inference.bootstrap import Weights
+from ..levels.estimate.comparison import Group
+from ..levels.estimate.level import bounds_of, groups_of
+from ..levels.estimate.resampled import point
+from ..levels.estimate.working import regress
+from ..levels.representativity import level as representativity
+from ..progress import tracked
+from .reruns import Focus, quietly, with_summaries, with_units
+from .results import Results
+from .study import Study
+
+
+def influence(results: Results, study: Study) -> pd.DataFrame:
+    """The decision with each historical domain, or cluster of them, left out."""
+    summaries, focus = results.summaries, Focus.of(results)
+    if summaries is None or len(set(summaries.historical.cluster_codes)) < 3:
+        raise InputError("Leaving out a domain needs three or more historical domains.")
+    history, whole = summaries.historical, focus.read(results)
+    assert whole is not None
+    names = np.array(history.cluster or history.names, dtype=object)
+    rows, distinct = [], list(dict.fromkeys(names))
+    for name in tracked(distinct, "Domains", len(distinct), study.context.sampler.progress):
+        row = focus.row(with_summaries(study, history.take(names != name)))
+        rows.append(
+            {
+                "left_out": name,
+                **row,
+                "shift": (row["estimate"] - whole.value) / spread(whole.draws),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _needs_rows(study: Study, what: str) -> None:
+    if not study.parts:
+        raise InputError(f"{what} needs unit-level rows, and this report is of summaries.")
+
+
+def weights_of(name: str | None, units: Units, study: Study) -> Weights:
+    """The weights that the analysis gave a domain's labels."""
+    if len(units.labelled) < 2:
+        return Weights(np.ones(len(units.labelled)))
+    context = quietly(study).context.within(name)
+    return representativity.run(units, context).weights
+
+
+def other_labels(results: Results, study: Study, drop: Any, weights: Any) -> pd.DataFrame:
+    """The decision as reported, and with the user's changes or else some standard ones."""
+    _needs_rows(study, "Changing the labels")
+    focus = Focus.of(results)
+    changes = (
+        dict(_standard(study))
+        if drop is None and weights is None
+        else {"as given": _given(study, drop, weights)}
+    )
+    rows = [{"change": "as reported", **focus.row(results)}]
+    rows += [
+        {"change": name, **focus.row(with_units(study, change))} for name, change in changes.items()
+    ]
+    return pd.DataFrame(rows)
+
+
+def _without(units: Units, dropped: Array) -> Units:
+    """Where every row is labelled and weighted, the rows are a sample, and a dropped one goes."""
+    if units.complete and units.weights is not None:
+        return units.take(np.setdiff1d(np.arange(len(units)), dropped))
+    primary = units.primary.copy()
+    primary[dropped] = np.nan
+    return replace(units, primary=primary)
+
+
+def _standard(study: Study) -> Iterator[tuple[str, Any]]:
+    def reweighted(cap: float) -> Any:
+        def change(name: str | None, units: Units) -> Units:
+            known = np.ones(len(units))
+            if len(units.labelled):
+                values = weights_of(name, units, study).values
+                known[units.labelled] = np.minimum(values, np.quantile(values, cap))
+            return replace(units, weights=known)
+
+        return change
+
+    def heaviest(name: str | None, units: Units) -> Units:
+        if len(units.labelled) < 10:
+            return units
+        weights = weights_of(name, units, study).values
+        fit = regress(units, weights)
+        sway = weights * abs(fit.primary - fit.prediction[units.labelled])
+        return _without(units, units.labelled[np.argsort(-sway)[: max(1, len(sway) // 1000)]])
+
+    yield "without the most influential label (1 in 1,000)", heaviest
+    for half, label in enumerate(("first", "second")):
+        yield (
+            f"without the {label} half of the labels",
+            lambda _, u, half=half: _without(u, np.array_split(u.labelled, 2)[half]),
+        )
+    yield "equal weights", reweighted(0.0)
+    yield "weights capped at their 95th percentile", reweighted(0.95)
+
+
+def _given(study: Study, drop: Any, weights: Any) -> Any:
+    """``drop`` and ``weights`` have one value for each row of the data that was validated."""
+    sizes = {part.name: part for part in study.parts}
+    total = study.parts[0].source_rows
+    if total is None:
+        raise InputError("drop and weights cannot be matched to a folder's rows. Filter the data.")
+    for name, values, kinds in (("drop", drop, "b"), ("weights", weights, "iuf")):
+        if values is not None and (
+            np.shape(values) != (total,) or np.asarray(values).dtype.kind not in kinds
+        ):
+            each = "True or False" if kinds == "b" else "a number"
+            raise InputError(f"{name} must hold {each} for each of the data's {total:,} rows.")
+
+    def change(name: str | None, units: Units) -> Units:
+        rows = sizes[name].positions
+        dropped = np.zeros(len(units), bool) if drop is None else np.asarray(drop)[rows]
+        if weights is not None:
+            units = replace(units, weights=(own := np.asarray(weights, float)[rows]))
+            if not np.all(np.isfinite(own[units.labelled]) & (own[units.labelled] >= 0)):
+                raise InputError("weights must be finite and 0 or more on every labelled row.")
+            dropped = dropped | (own == 0)
+        return _without(units, np.flatnonzero(dropped & ~np.isnan(units.primary)))
+
+    return change
+
+
+def hidden_selection(results: Results, study: Study, odds_ratios: Sequence[float]) -> pd.DataFrame:
+    """Each estimate if labelling also depended on the primary, beyond the proxy and covariates.
+
+    An odds ratio compares the odds of being labelled for a positive and a negative row, or for
+    rows one SD of the primary apart. For an effect it applies to the arm, not the control.
+    """
+    _needs_rows(study, "Selection on the unseen outcome")
+    ratios = np.atleast_1d(np.asarray(odds_ratios))
+    if (
+        ratios.dtype.kind not in "iuf"
+        or ratios.ndim > 1
+        or not np.all((ratios > 0) & np.isfinite(ratios))
+    ):
+        raise InputError(f"odds_ratios must be numbers above 0, not {odds_ratios!r}.")
+    rows = []
+    for part in study.parts:
+        units = part.read()[0].of_kind(study.kind)
+        entries = [
+            e for e in results.entries if e.domain == part.name and e.segment is None and e.estimate
+        ]
+        if len(units.labelled) < 2 or not entries:
+            continue
+        groups = groups_of(units, weights_of(part.name, units, study))
+        for entry in entries:
+            arm = entry.arm or next(
+                name for name in groups if name is None or name != units.kind.control
+            )
+            assert entry.estimate is not None
+            ends = np.array([entry.estimate.value, entry.estimate.lower, entry.estimate.upper])
+            for ratio, shift in zip(
+                ratios, _shifts(groups, arm, units, study, np.log(ratios)), strict=True
+            ):
+                moved = ends + shift
+                if (
+                    bounds_of(study.kind, study.estimator) == (0, 1)
+                    and 0 < ends[0] < 1
+                    and 0 < moved[0] < 1
+                ):
+                    moved = special.expit(
+                        special.logit(ends) + special.logit(moved[0]) - special.logit(ends[0])
+                    )
+                rows.append(
+                    (
+                        entry.domain,
+                        entry.arm,
+                        float(ratio),
+                        *np.clip(moved, *bounds_of(study.kind, study.estimator)),
+                    )
+                )
+    return pd.DataFrame(rows, columns=["domain", "arm", "odds_ratio", "estimate", "lower", "upper"])
+
+
+def _shifts(
+    groups: dict[Any, Group], arm: str | None, units: Units, study: Study, logs: Array
+) -> Array:
+    """How far the estimand moves when the unlabelled rows' primary is tilted by each log odds."""
+    group, estimator = groups[arm], study.estimator
+    own, labelled = group.units, group.units.labelled
+    if own.complete or len(labelled) < 2:
+        return np.zeros(len(logs))
+    fit = regress(own, group.weights.values)
+    unlabelled = np.flatnonzero(np.isnan(own.primary))
+    rest = unlabelled[:: max(1, len(unlabelled) // 20_000)]
+    if own.kind.binary:
+        outcomes = np.tile([0.0, 1.0], (len(rest), 1))
+    else:
+        residuals = fit.primary - fit.prediction[labelled]
+        marks = np.quantile(
+            residuals,
+            (np.arange(40) + 0.5) / 40,
+            weights=group.weights.values,
+            method="inverted_cdf",
+        )
+        outcomes = fit.prediction[rest, None] + marks
+    rows = np.append(labelled, np.repeat(rest, outcomes.shape[1]))
+    values = np.append(fit.primary, outcomes)
+
+    def estimand(log_odds: float) -> float:
+        if own.kind.binary:
+            chance = special.expit(special.logit(fit.prediction[rest]) - log_odds)
+            shares = np.column_stack([1 - chance, chance])
+        else:
+            shares = special.softmax(-log_odds * outcomes / (fit.primary.std() or 1), axis=1)
+        weights = np.append(np.ones(len(labelled)), shares * len(unlabelled) / len(rest))
+        if not isinstance(estimator, FromMeans):
+            return point(estimator, values, weights, own.rows.iloc[rows].reset_index(drop=True))
+        means = [np.average(values, weights=weights)]
+        if arm is not None:
+            control = groups[units.kind.control]
+            means.insert(
+                0,
+                np.average(
+                    control.units.primary[control.units.labelled], weights=control.weights.values
+                ),
+            )
+        denominator = 1.0 if units.denominator is None else units.denominator.mean()
+        return float(estimator._combine(means, denominator, len(units)))
+
+    return np.array([estimand(log_odds) for log_odds in logs]) - estimand(0.0)

@@ -1,0 +1,57 @@
+"""Runs one job for each domain, here or on an executor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from pickle import PicklingError
+from typing import Any, TypeVar
+
+from ..data.parts import Part
+from ..errors import InputError
+from ..progress import tracked
+
+T = TypeVar("T")
+
+
+def as_executor(given: Any) -> Executor | None:
+    if hasattr(given, "get_executor"):  # a Dask client
+        return given.get_executor(pure=False)
+    if given is not None and not isinstance(given, Executor):
+        raise InputError(
+            f"executor must be a concurrent.futures.Executor or a Dask client, not {given!r}."
+        )
+    return given
+
+
+def each_domain(
+    job: Callable[[Part], T], parts: Sequence[Part], executor: Executor | None, progress: bool
+) -> list[T]:
+    """The results in the domains' order. A failure names its domain, and cancels the rest."""
+    futures = [] if executor is None else [executor.submit(job, part) for part in parts]
+    waits: list[Callable[[], T]] = [future.result for future in futures]
+    waits = waits or [partial(job, part) for part in parts]
+    results: list[T] = []
+    try:
+        for wait in tracked(waits, "Domains", len(parts), progress and len(parts) > 1):
+            results.append(wait())
+    except Exception as error:
+        name = parts[len(results)].name
+        if (
+            isinstance(error, PicklingError)
+            or "Can't pickle" in str(error)
+            or "local object" in str(error)
+        ):
+            raise InputError(
+                "This executor cannot send your estimator or check to its workers. Define it at "
+                f"the top level of a module, not as a lambda. ({error})"
+            ) from error
+        if name is None:
+            raise
+        kind = InputError if isinstance(error, InputError) else RuntimeError
+        raise kind(f"Domain {name!r} failed: {error}") from error
+    finally:
+        for future in futures[len(results) :]:
+            future.cancel()
+    return results

@@ -1,0 +1,251 @@
+"""What more labels or more domains would give: future data sets, drawn and analysed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._types import Array
+from ..data.summaries import Summaries
+from ..data.units import PROXY, Units
+from ..errors import InputError
+from ..inference.bootstrap import Weights, kish
+from ..inference.seeds import stream
+from ..levels.estimate.design import held_out_residuals
+from ..levels.estimate.joint import fit_joint
+from ..levels.estimate.level import groups_of
+from ..progress import tracked
+from .data_sensitivity import weights_of
+from .reruns import Focus, quietly, with_summaries, with_units
+from .results import Results
+from .strata import strata
+from .study import Study, probability, whole
+from .verdict import Verdict
+
+Future = Callable[[np.random.Generator], Results]
+
+
+def forecast(
+    results: Results, study: Study, labels: Any, domains: Any, sure: Any, simulations: Any
+) -> tuple[str, pd.DataFrame, pd.DataFrame, tuple[float, float, bool] | None]:
+    """What is forecast, the forecasts, where to label, and the threshold effect."""
+    sure, simulations = probability("probability", sure), whole("simulations", simulations, 2, 1000)
+    summaries = results.summaries
+    if labels is None and domains is None:
+        if summaries is not None:
+            domains = len(summaries.historical)
+        else:
+            labels = min(study.shape["labels"], study.shape["rows"] - study.shape["labels"]) or 1
+    futures: dict[tuple[str, int], Future] = {}
+    where = pd.DataFrame(columns=["domain", "stratum", "share", "labels", "add"])
+    if domains is not None:
+        if summaries is None:
+            raise InputError("domains= needs a report with the Domain Level. Ask for labels=.")
+        count = whole("domains", domains, 1, 1000)
+        futures["domains", count] = lambda rng: with_summaries(
+            study, _more_domains(results, count, rng)
+        )
+    if labels is not None:
+        labeller = _Labeller(study, whole("labels", labels, 1, 10**9))
+        futures["labels", labels], where = labeller.future, labeller.where()
+
+    focus, context, rows = Focus.of(results), study.context, []
+    now = focus.row(results)
+    for (what, count), future in futures.items():
+        rngs = (stream(context.sampler.seed, "next", what, i) for i in range(simulations))
+        runs = pd.DataFrame(
+            [
+                focus.row(future(rng))
+                for rng in tracked(rngs, "Futures", simulations, context.sampler.progress)
+            ]
+        )
+        widths = runs["upper"] - runs["lower"]
+        rows.append(
+            {
+                "add": what,
+                "count": count,
+                "width_now": now["upper"] - now["lower"],
+                "width": widths.mean(),
+                "width_se": widths.sem(),
+                "p_settled": (runs["verdict"] != Verdict.INCONCLUSIVE).mean(),
+                **{f"p_{verdict}": (runs["verdict"] == verdict).mean() for verdict in Verdict},
+            }
+        )
+    return focus.label, pd.DataFrame(rows), where, _threshold_effect(results, sure)
+
+
+def _more_domains(results: Results, count: int, rng: np.random.Generator) -> Summaries:
+    assert results.summaries is not None and results.predictor is not None
+    old = results.summaries.historical
+    new = results.predictor.simulate(count, results.summaries, rng)
+    joined: dict[str, Any] = {}
+    for name in (
+        "names",
+        "proxy",
+        "proxy_se",
+        "primary",
+        "primary_se",
+        "correlation",
+        "cluster",
+        "shared",
+    ):
+        one, other = getattr(old, name), getattr(new, name)
+        if one is not None:
+            joined[name] = one + other if isinstance(one, tuple) else np.append(one, other)
+    return replace(old, **joined)
+
+
+def _threshold_effect(results: Results, sure: float) -> tuple[float, float, bool] | None:
+    """The proxy value from which a typical new domain's primary is positive with this probability.
+
+    Returns it (NaN if there is none), the probability, and whether higher proxies are better.
+    """
+    predictor, summaries = results.predictor, results.summaries
+    if predictor is None or summaries is None or not summaries.signed:
+        return None
+    se, rising = float(np.median(summaries.proxy_se)), bool(np.median(predictor.slope) > 0)
+    scale = max(predictor.most_proxy - predictor.least_proxy, se) * (1 if rising else -1)
+
+    def positive(proxy: float) -> bool:
+        return predictor.predict(proxy, se).probability(above=0) >= sure
+
+    grid = predictor.centre + scale * np.sinh(np.linspace(-3, 3, 41))
+    enough = np.array([positive(proxy) for proxy in grid])
+    if enough.all() or not enough.any():
+        return (-np.sign(scale) * np.inf if enough.all() else np.nan), sure, rising
+    first = max(int(enough.argmax()), 1)
+    low, high = grid[first - 1], grid[first]
+    for _ in range(12):
+        low, high = (
+            (low, (low + high) / 2) if positive((low + high) / 2) else ((low + high) / 2, high)
+        )
+    return float(high), sure, rising
+
+
+class _Labeller:
+    """Labels more rows at random, from the joint model's posterior predictive distribution."""
+
+    def __init__(self, study: Study, count: int) -> None:
+        self.study, self.count = study, count
+        every = {part.name: part.read()[0].of_kind(study.kind) for part in study.parts}
+        self.units = {
+            name: u for name, u in every.items() if len(u.labelled) >= 2 and not u.complete
+        }
+        self.free = np.array([len(u) - len(u.labelled) for u in self.units.values()], dtype=int)
+        if count > self.free.sum():
+            raise InputError(
+                f"labels={count:,} needs that many unlabelled rows in domains that have labels, "
+                f"and there are {self.free.sum():,}."
+            )
+        self.weights = {name: weights_of(name, u, study) for name, u in self.units.items()}
+        context = quietly(study).context
+        self.models = {
+            name: [
+                (group, fit_joint(group.units, group.weights, context.within(name), arm))
+                for arm, group in groups_of(units, self.weights[name]).items()
+                if group.independent_labels >= 2
+            ]
+            for name, units in self.units.items()
+        }
+
+    def future(self, rng: np.random.Generator) -> Results:
+        counts = dict(
+            zip(self.units, rng.multivariate_hypergeometric(self.free, self.count), strict=True)
+        )
+        return with_units(
+            self.study,
+            lambda name, u: self._add(name, counts[name], rng) if counts.get(name) else u,
+        )
+
+    def _add(self, name: str | None, count: int, rng: np.random.Generator) -> Units:
+        units = self.units[name]
+        new = rng.choice(np.flatnonzero(np.isnan(units.primary)), count, replace=False)
+        primary = units.primary.copy()
+        for group, joint in self.models[name]:
+            own = np.flatnonzero(np.isin(group.rows, new))
+            draw = rng.integers(len(joint.coefficients))
+            mean = joint.working.features.design(own) @ joint.coefficients[draw]
+            if units.kind.binary:
+                primary[group.rows[own]] = rng.random(len(own)) < special.expit(mean)
+                continue
+            # Each new row borrows the residual of a label with a like prediction, to keep its spread.
+            fitted = joint.working.prediction
+            order = np.argsort(
+                fitted[group.units.labelled]
+                + 1e-9 * fitted.std() * rng.random(len(group.units.labelled))
+            )
+            near = np.searchsorted(fitted[group.units.labelled][order], fitted[own]) + rng.integers(
+                -20, 21, len(own)
+            )
+            near = np.where(
+                (near < 0) | (near >= len(order)) | (np.ptp(fitted) == 0),
+                rng.integers(len(order), size=len(own)),
+                near,
+            )
+            residuals = held_out_residuals(group.units, joint.working, 0.5)[0]
+            size = joint.fit._draws["outcome_sigma"][draw] / np.sqrt(joint.design.variance)
+            primary[group.rows[own]] = mean + size * residuals[order[near]]
+        return replace(units, primary=primary, weights=_merged(units, self.weights[name]))
+
+    def where(self) -> pd.DataFrame:
+        """Neyman's allocation over bands of the proxy: where rows are many, noisy and unlabelled."""
+        rows = []
+        for name, units in self.units.items():
+            names, code = strata(PROXY, units.proxy)
+            squares, counts = np.zeros((2, len(names)))
+            for group, joint in self.models[name]:
+                fitted, labelled = joint.working.prediction, group.units.labelled
+                at = code[group.rows if units.kind.binary else group.rows[labelled]]
+                noise = (
+                    fitted * (1 - fitted)
+                    if units.kind.binary
+                    else (joint.working.primary - fitted[labelled]) ** 2
+                )
+                squares += np.bincount(at, noise, len(names))
+                counts += np.bincount(at, minlength=len(names))
+            sd = np.sqrt((squares + 5 * squares.sum() / max(counts.sum(), 1)) / (counts + 5))
+            sizes, labels = (
+                np.bincount(c, minlength=len(names)) for c in (code, code[units.labelled])
+            )
+            rows += [
+                (name, names[i], sizes[i] / len(units), labels[i], sizes[i], sd[i])
+                for i in np.flatnonzero(sizes)
+            ]
+        frame = pd.DataFrame(rows, columns=["domain", "stratum", "share", "labels", "rows", "sd"])
+        need, have, room = (
+            (frame["share"] * frame["sd"]).to_numpy(),
+            frame["labels"].to_numpy(),
+            (frame["rows"] - frame["labels"]).to_numpy(),
+        )
+        return frame.iloc[:, :4].assign(
+            add=_allocate(need + 1e-9 * (need.max() or 1), have, room, self.count)
+        )
+
+
+def _merged(units: Units, weights: Weights) -> Array | None:
+    """Known weights once a random sample joins them: each sample counts for its effective size."""
+    if units.weights is None:
+        return None
+    merged = np.ones(len(units))
+    merged[units.labelled] = weights.values * kish(weights.values) / weights.values.sum()
+    return merged
+
+
+def _allocate(need: Array, have: Array, room: Array, count: int) -> Array:
+    """Whole numbers that add up to ``count``, and bring the labels nearest to proportional."""
+    low, high = 0.0, float(np.max((have + room) / need))
+    for _ in range(100):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high)
+            if np.clip(middle * need - have, 0, room).sum() < count
+            else (low, middle)
+        )
+    return np.diff(np.rint(np.append(0, np.cumsum(np.clip(high * need - have, 0, room))))).astype(
+        int
+    )

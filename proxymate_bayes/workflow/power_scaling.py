@@ -1,0 +1,75 @@
+"""Which parameters follow their prior, and which priors conflict with the data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._types import Array
+from ..inference.fit import Fit, dataset
+from ..inference.prior import Prior
+from ..inference.seeds import stream
+from .results import Results
+
+#: Kallioinen and others' threshold for a power-scaling sensitivity.
+SENSITIVE = 0.05
+_CONFLICT = 2.5
+#: A posterior that keeps this share of its prior's variance has learnt little.
+_KEPT = 0.3
+
+
+def power_scaling(results: Results) -> pd.DataFrame:
+    fits = [fit for name, fit in results.fits.items() if not name.startswith("measurement_")]
+    columns = ["fit", "parameter", "prior", "likelihood", "prior_share", "diagnosis"]
+    return pd.DataFrame([row for fit in fits for row in _rows(fit)], columns=columns)
+
+
+def _rows(fit: Fit) -> Iterator[tuple[Any, ...]]:
+    from ..inference import stack
+    from ..inference.density import Density
+
+    spec = fit._specified
+    if spec is None:
+        return
+    # Vectors of standardised effects are shrinkage that the data chose, not a stated belief.
+    names = [name for name in spec.priors if not spec.shape(name)]
+    if not names:
+        return
+    priors, likelihoods = Density(spec).split(fit._draws)
+    powered = {
+        "prior": sum(priors[name] for name in names),
+        "likelihood": sum(likelihoods.values()),
+    }
+    # The distance is not invariant to monotone maps: on normal scores, far tails cannot sway it.
+    scores = {name: _prior_scores(fit._draws[name], spec.priors[name]) for name in names}
+    ranked = {
+        name: special.ndtri((fit._draws[name].argsort().argsort() + 0.5) / len(scores[name]))
+        for name in names
+    }
+    found = stack.power_scaling(
+        dataset(ranked), *(dataset({k: np.asarray(v)}) for k, v in powered.items())
+    )
+    for name in names:
+        prior, likelihood = (float(found[part][name]) for part in powered)
+        kept, distance = float(np.var(scores[name])), abs(np.mean(scores[name]))
+        if not fit.diagnostics.converged:
+            diagnosis = "unreliable"
+        elif not np.isfinite([prior, likelihood]).all():
+            diagnosis = "undefined"
+        elif prior > SENSITIVE and distance > _CONFLICT * np.sqrt(max(1 - kept, 0.05)):
+            diagnosis = "prior-data conflict"
+        elif kept > _KEPT and (prior > SENSITIVE or likelihood < SENSITIVE):
+            diagnosis = "prior-driven"
+        else:
+            diagnosis = "data-driven" if prior <= SENSITIVE else "prior-sensitive"
+        yield fit.name, name, prior, likelihood, min(kept, 1.0), diagnosis
+
+
+def _prior_scores(draws: Array, prior: Prior) -> Array:
+    """The draws on the scale on which their prior is standard normal."""
+    reference = np.sort(prior.draw(stream(0, "prior scores"), 50_000))
+    return special.ndtri((np.searchsorted(reference, draws) + 0.5) / (len(reference) + 1))

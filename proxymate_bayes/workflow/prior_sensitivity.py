@@ -1,0 +1,143 @@
+"""The decision under other priors, and where it tips."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..inference.presets import PRESETS
+from ..inference.prior import Prior
+from ..inference.priors import Priors, as_priors
+from ..progress import tracked
+from .analysis import analyse
+from .reruns import Focus, changed_checks, with_summaries
+from .results import Results
+from .study import Study
+
+_TAU_MULTIPLES = 2.0 ** np.arange(-5, 6)
+_CORRELATIONS = (-0.9, -0.6, -0.3, 0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.97)
+_BISECTIONS = 3
+
+
+def candidates(given: Any, own: Priors) -> dict[str, Priors]:
+    """The report's own priors, then the presets or those given, each under a name of its own."""
+    if given is None:
+        given = list(PRESETS)
+    if isinstance(given, Priors | str | os.PathLike):
+        given = [given]
+    if not isinstance(given, Iterable) or not (
+        given := given if isinstance(given, Mapping) else list(given)
+    ):
+        raise InputError("priors must list one or more presets, Priors or TOML files.")
+    named = given.items() if isinstance(given, Mapping) else ((None, item) for item in given)
+    found = {own.name: own}
+    for name, item in named:
+        priors = as_priors(item)
+        name = base = str(name or priors.name)
+        while name in found and found[name] != priors:
+            name = f"{base} ({len(found)})" if name == base else f"{name}'"
+        found[name] = priors
+    return found
+
+
+def under_priors(results: Results, study: Study, priors: Mapping[str, Priors]) -> pd.DataFrame:
+    focus, sampler, rows = Focus.of(results), study.context.sampler, []
+    reusing = replace(sampler, earlier=results.fits, progress=False)
+    for name, candidate in tracked(priors.items(), "Priors", len(priors), sampler.progress):
+        run, how = results, "as reported"
+        if candidate != results.priors:
+            run = analyse(study.under(priors=candidate, sampler=reusing))
+            fresh = (
+                f.diagnostics not in (getattr(results.fits.get(n), "diagnostics", None),)
+                and f.diagnostics.sampler != "reweighted"
+                for n, f in run.fits.items()
+            )
+            how = "refitted" if any(fresh) else "reweighted"
+        rows.append(
+            {
+                "prior": name,
+                **focus.row(run),
+                "changed_checks": changed_checks(results, run),
+                "method": how,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def sign(row: Mapping[str, Any]) -> str:
+    return "positive" if row["lower"] > 0 else "negative" if row["upper"] < 0 else "unsure"
+
+
+def tipping(results: Results, study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The decision along the τ prior's scale and the assumed correlation, and where it changes."""
+    summaries, focus = results.summaries, Focus.of(results)
+    assert summaries is not None
+    own = results.priors["tau"]
+
+    def with_tau(power: float) -> Results:
+        return with_summaries(
+            study.under(priors=results.priors.replace(tau=_scaled(own, 2.0**power))), summaries
+        )
+
+    def with_correlation(value: float) -> Results:
+        return with_summaries(study, replace(summaries, correlation=np.full(len(summaries), value)))
+
+    axes: dict[str, tuple[Any, Any, Any]] = {
+        "tau_scale": (with_tau, np.log2(_TAU_MULTIPLES), np.exp2)
+    }
+    if (summaries.historical.proxy_se * summaries.historical.primary_se).any():
+        axes["correlation"] = (with_correlation, _CORRELATIONS, float)
+    curve, points = [], []
+    for name, (run, grid, shown) in axes.items():
+
+        def at(
+            place: float, name: str = name, run: Any = run, shown: Any = shown
+        ) -> dict[str, Any]:
+            row = focus.row(run(place))
+            return {"assumption": name, "value": float(shown(place)), **row, "sign": sign(row)}
+
+        rows = [
+            at(place) for place in tracked(grid, name, len(grid), study.context.sampler.progress)
+        ]
+        curve += rows
+        for what in ("verdict", "sign"):
+            points += [
+                {
+                    "assumption": name,
+                    "value": float(shown(place)),
+                    "changes": what,
+                    "below": low,
+                    "above": high,
+                }
+                for place, low, high in _changes(at, grid, [row[what] for row in rows], what)
+            ]
+    return pd.DataFrame(curve), pd.DataFrame(
+        points, columns=["assumption", "value", "changes", "below", "above"]
+    )
+
+
+def _changes(at: Any, grid: Any, seen: list[str], what: str) -> Iterator[tuple[float, str, str]]:
+    for left in range(len(grid) - 1):
+        if seen[left] != seen[left + 1]:
+            low, high = grid[left], grid[left + 1]
+            for _ in range(_BISECTIONS):
+                middle = (low + high) / 2
+                low, high = (middle, high) if at(middle)[what] == seen[left] else (low, middle)
+            yield (low + high) / 2, seen[left], seen[left + 1]
+
+
+def _scaled(prior: Prior, multiple: float) -> Prior:
+    """A positive parameter's prior, stretched."""
+    if prior.components:
+        return Prior.mixture(
+            *zip(prior.values, (_scaled(p, multiple) for p in prior.components), strict=True)
+        )
+    if prior.family == "beta":
+        raise InputError("A beta prior on tau has no scale to vary. Use another family.")
+    return Prior(prior.family, units=prior.units, **prior._moved(0.0, multiple).parameters)

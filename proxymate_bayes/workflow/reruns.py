@@ -1,0 +1,96 @@
+"""Running a study again under a change, and reading the decision off each run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..checks.judge import NOT_APPLICABLE
+from ..data.summaries import Summaries
+from ..data.units import Units
+from ..estimate import Estimate
+from .analysis import analyse
+from .planner import DECIDING
+from .results import Results
+from .study import Study
+
+
+@dataclass(frozen=True)
+class Focus:
+    """The one estimate that a decision rests on.
+
+    It is the first target's or, with domains but no target, a new domain's whose proxy is at the
+    history's upper quartile, where the slope matters too. With one domain, it is its first arm's.
+    """
+
+    label: str
+    read: Callable[[Results], Estimate | None]
+
+    @classmethod
+    def of(cls, results: Results) -> Focus:
+        if results.predictor is None or results.summaries is None:
+            arm = results.headline[0].arm if results.headline else None
+            label = "the estimate" if arm is None else f"the estimate for {arm}"
+            return cls(
+                label, lambda r: next((e.estimate for e in r.headline if e.arm == arm), None)
+            )
+        targets, history = results.summaries.targets, results.summaries.historical
+        proxy, se = float(np.quantile(history.proxy, 0.75)), float(np.median(history.proxy_se))
+        label = f"a new domain with proxy {proxy:.4g} and SE {se:.2g}"
+        if len(targets):
+            proxy, se, label = (
+                targets.proxy[0],
+                targets.proxy_se[0],
+                f"the prediction for {targets.names[0]}",
+            )
+        return cls(label, lambda r: r.predictor and r.predictor.predict(proxy, se))
+
+    def row(self, results: Results) -> dict[str, Any]:
+        e = self.read(results)
+        value, lower, upper = (np.nan,) * 3 if e is None else (e.value, e.lower, e.upper)
+        return {"estimate": value, "lower": lower, "upper": upper, "verdict": results.verdict}
+
+
+def changed_checks(before: Results, after: Results) -> str:
+    """The checks whose status differs between two runs."""
+    old, new = (
+        {
+            (f.check, f.stage, f.domain, f.segment, f.arm): f.status
+            for f in run.findings
+            if f.status != NOT_APPLICABLE
+        }
+        for run in (before, after)
+    )
+    changes = (
+        f"{key[0]}: {old[key]} to {new[key]}" for key in old if new.get(key, old[key]) != old[key]
+    )
+    return "; ".join(dict.fromkeys(changes))
+
+
+def quietly(study: Study) -> Study:
+    """The study with the quick sampler, no progress bar, and only the checks that decide."""
+    context = study.context
+    deciding = {*DECIDING["domain"], *DECIDING["estimate"]}
+    judge = replace(
+        context.judge, definitions=tuple(d for d in context.judge.definitions if d.id in deciding)
+    )
+    sampler = replace(context.sampler, method="auto", progress=False)
+    return replace(study.under(judge=judge, sampler=sampler), plan=())
+
+
+def with_summaries(study: Study, summaries: Summaries) -> Results:
+    """The Domain Level alone, on these summaries."""
+    judge = study.context.judge
+    only = quietly(study.under(judge=replace(judge, definitions=tuple(judge.at("domain")))))
+    return analyse(replace(only, summaries=summaries, parts=(), executor=None))
+
+
+def with_units(study: Study, change: Callable[[str | None, Units], Units]) -> Results:
+    """The whole analysis, with each domain's rows changed."""
+    parts = tuple(
+        replace(p, units=change(p.name, p.read()[0].of_kind(study.kind))) for p in study.parts
+    )
+    return analyse(replace(quietly(study), parts=parts))

@@ -1,0 +1,104 @@
+"""Everything that an analysis found, as plain values. A report shows and saves these."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from .._types import FigureData
+from ..checks.bridge import Adjustment
+from ..checks.judge import Finding
+from ..data.summaries import Summaries
+from ..estimate import Estimate
+from ..inference.fit import Fit
+from ..inference.priors import Priors
+from ..levels.common import Answer
+from ..levels.domain.predictor import Predictor
+from ..levels.unit.correction import Correction
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One estimand's posterior or, in ``reason``, why it has none."""
+
+    estimate: Estimate | None
+    domain: str | None = None
+    segment: str | None = None
+    arm: str | None = None
+    target: bool = False
+    reason: str = ""
+
+    @property
+    def label(self) -> str:
+        return " / ".join(
+            name for name in (self.domain, self.segment, self.arm) if name is not None
+        )
+
+
+@dataclass(frozen=True)
+class Fallback:
+    """One row of ``report.fallbacks``."""
+
+    fallback: str
+    subject: str
+    share: float
+    labels: int
+    note: str
+    estimate: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    domain: str | None = None
+    arm: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """The aggregates behind one plot."""
+
+    name: str
+    data: FigureData
+    domain: str | None = None
+    arm: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """A whole analysis.
+
+    Attributes
+    ----------
+    about
+        The columns' names, the data's shape, the level, the seed and the versions.
+    leaning
+        A sentence, if the result leans on the prior.
+    summaries
+        What entered the Domain Level.
+    corrections
+        Each domain's unit-level map; a single domain's name is "".
+    """
+
+    about: dict[str, Any]
+    priors: Priors
+    verdict: str
+    reasons: tuple[str, ...]
+    next_step: str
+    leaning: str | None
+    representativity: str | None
+    entries: tuple[Entry, ...]
+    findings: tuple[Finding, ...]
+    adjustments: tuple[Adjustment, ...]
+    answers: tuple[Answer, ...]
+    fallbacks: tuple[Fallback, ...]
+    figures: tuple[Figure, ...]
+    notes: tuple[str, ...]
+    fits: dict[str, Fit]
+    corrections: dict[str, Correction]
+    summaries: Summaries | None
+    predictor: Predictor | None
+
+    @property
+    def headline(self) -> list[Entry]:
+        """The estimates that the analysis is for: the targets', or else a single domain's."""
+        whole = [e for e in self.entries if e.segment is None and e.estimate is not None]
+        return [e for e in whole if e.target] if self.predictor is not None else whole

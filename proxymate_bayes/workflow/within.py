@@ -1,0 +1,151 @@
+"""The three levels that run inside one domain, each feeding the next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..checks.definition import REGISTER
+from ..data.pairs import Pairs
+from ..data.parts import Part
+from ..data.units import Kind, Units
+from ..estimate import shown, spread
+from ..estimators import Estimator
+from ..inference.bootstrap import Weights
+from ..levels.common import Context, Record
+from ..levels.estimate import level as estimate_level
+from ..levels.estimate.evidence import Evidence
+from ..levels.estimate.level import FEW_LABELS, Arm, Estimands
+from ..levels.representativity import level as representativity_level
+from ..levels.unit import level as unit_level
+from ..levels.unit.correction import Correction
+from . import segments
+from .across import Contribution, contribution
+from .fallbacks import fallbacks
+from .results import Entry, Fallback, Figure
+from .verdict import Standing
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a worker needs to analyse any one domain."""
+
+    context: Context
+    kind: Kind
+    estimator: Estimator
+    cutoff: float
+
+    def __call__(self, part: Part) -> Within:
+        return analyse_domain(part.name, part.read()[0].of_kind(self.kind), self)
+
+
+@dataclass
+class Within:
+    """One domain's small result. Its rows carry their arm, but not yet their domain."""
+
+    name: str | None
+    record: Record = field(default_factory=Record)
+    representativity: str | None = None
+    correction: Correction | None = None
+    entries: list[Entry] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+    fallbacks: list[Fallback] = field(default_factory=list)
+    contributions: dict[Arm, Contribution] = field(default_factory=dict)
+    standings: dict[Arm, Standing] = field(default_factory=dict)
+    prior_pull: float = 0.0
+
+    def add(self, record: Record, arm: Arm = None) -> None:
+        self.record.add(record.about(arm=arm) if arm is not None else record)
+        self.figures += [
+            Figure(name, data, self.name, arm) for name, data in record.figures.items()
+        ]
+
+
+def pairs_of(units: Units, weights: Weights, cutoff: float) -> Pairs:
+    rows = units.labelled
+    return Pairs(
+        units.primary[rows],
+        units.proxy[rows],
+        weights,
+        units.kind.outcome,
+        units.kind.probability,
+        cutoff,
+        units.labelled_cluster,
+        {name: values[rows] for name, values in units.segments.items()},
+    )
+
+
+def analyse_domain(name: str | None, units: Units, job: Job) -> Within:
+    context, result = job.context.within(name), Within(name)
+    if not len(units):
+        result.entries.append(Entry(None, name, reason="It has no rows with a proxy."))
+        return result
+    weights, unit = Weights(np.ones(len(units.labelled))), None
+    if len(units.labelled) >= 2:
+        representativity = representativity_level.run(units, context)
+        weights, result.representativity = representativity.weights, representativity.outcome
+        result.add(representativity.record)
+        pairs = pairs_of(units, weights, job.cutoff)
+        unit = unit_level.run(pairs, context)
+        result.correction = unit.correction
+        result.add(unit.record)
+        if representativity.outcome == representativity_level.TOO_SEVERE:
+            found = fallbacks(representativity, job.estimator, context)
+            result.fallbacks = [replace(row, domain=name) for row in found]
+
+    found = estimate_level.estimate(units, weights, job.estimator, context)
+    corrected = None
+    if unit and unit.corrected and unit.held_out is not None and context.judge.at("estimate"):
+        mended = unit.correction.mean(units.proxy, units.segments)
+        mended[units.labelled] = unit.held_out
+        corrected = estimate_level.estimate(
+            replace(units, proxy=mended), weights, job.estimator, context, found.joints
+        )
+    result.record.fits += [joint.fit for joint in found.joints.values()]
+    result.prior_pull = max((joint.prior_pull for joint in found.joints.values()), default=0.0)
+    _report_estimands(result, found, corrected, units, context)
+    if unit is not None and units.segments:
+        record, entries = segments.analyse(units, pairs, unit.measured, job.estimator, context)
+        result.add(record)
+        result.entries += [replace(entry, domain=name) for entry in entries]
+    return result
+
+
+def _report_estimands(
+    result: Within, found: Estimands, corrected: Estimands | None, units: Units, context: Context
+) -> None:
+    for arm, comparison in found.comparisons.items():
+        result.contributions[arm] = contribution(comparison, units.kind.binary)
+    for arm, reason in found.obstacles.items():
+        result.entries.append(Entry(None, result.name, arm=arm, reason=reason))
+    for arm, estimate in found.estimates.items():
+        result.add(estimate_level.diagnose(found, corrected, arm, context), arm)
+        result.standings[arm] = _standing(found.evidence[arm], units, context)
+        if result.fallbacks:
+            caution = "The labels miss part of the population, so this extrapolates."
+            estimate = replace(estimate, notes=(*estimate.notes, caution))
+        result.entries.append(Entry(estimate, result.name, arm=arm))
+
+
+def _standing(e: Evidence, units: Units, context: Context) -> Standing:
+    def threshold(check: str) -> float:
+        band = context.judge.band(REGISTER[check])
+        return max(band.threshold if band else 0, 1e-9)
+
+    low, middle, high = np.quantile(e.posterior.draws, [0.025, 0.5, 0.975])
+    tolerance, close = threshold("aggregate_bias") * float(e.yardstick(middle)), True
+    if not (e.effect or units.kind.binary):
+        tolerance = threshold("t_test") * e.primary_sd
+        close = bool(np.mean(abs(e.bias) <= tolerance) >= context.judge.pass_at)
+    labels = min(group.independent_labels for group, _ in e.groups)
+    with np.errstate(all="ignore"):
+        shortfall = np.nan_to_num((spread(e.bias) / np.float64(2 * tolerance)) ** 2)
+    return Standing(
+        len(units.labelled) if labels >= FEW_LABELS else labels,
+        e.effect,
+        close,
+        max(float(shortfall), FEW_LABELS / labels),
+        shown(e.proxy.value, e.proxy.value - (middle - low), e.proxy.value + (high - middle))[0],
+        f"about {shown(middle, low, high)[0]}",
+    )
