@@ -96,6 +96,7 @@ def analyse(study: Study) -> Results:
             *_idle_priors(context.priors, record),
         ),
         {fit.name: fit for fit in record.fits},
+        {fit.name: dict(fit._spec.priors) for fit in record.fits if fit._spec},
         {domain.name or "": domain.correction for domain in domains if domain.correction},
         summaries,
         across.predictor if across else None,

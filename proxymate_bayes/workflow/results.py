@@ -12,6 +12,7 @@ from ..checks.judge import Finding
 from ..data.summaries import Summaries
 from ..estimate import Estimate
 from ..inference.fit import Fit
+from ..inference.prior import Prior
 from ..inference.priors import Priors
 from ..levels.common import Answer
 from ..levels.domain.predictor import Predictor
@@ -72,6 +73,8 @@ class Results:
         The columns' names, the data's shape, the level, the seed and the versions.
     leaning
         A sentence, if the result leans on the prior.
+    fitted_priors
+        Each fit's priors, in the data's own units.
     summaries
         What entered the Domain Level.
     corrections
@@ -93,6 +96,7 @@ class Results:
     figures: tuple[Figure, ...]
     notes: tuple[str, ...]
     fits: dict[str, Fit]
+    fitted_priors: dict[str, dict[str, Prior]]
     corrections: dict[str, Correction]
     summaries: Summaries | None
     predictor: Predictor | None
