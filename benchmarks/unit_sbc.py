@@ -76,6 +76,7 @@ def _counted(primary: Array, proxy: Array) -> Counted:
     return Counted(primary.astype(float), proxy.astype(float), np.ones(len(primary)))
 
 
+@np.errstate(invalid="ignore")  # a rate of exactly 0 or 1 has an undefined log density
 def _ranks(fitted: Map, truth: Draws, rng: np.random.Generator) -> dict[str, float]:
     """Ranks under the importance sampler, whether or not its guard would have accepted it."""
     draws = Sampler("importance", int(rng.integers(2**31))).fit("sbc", fitted.spec())._draws

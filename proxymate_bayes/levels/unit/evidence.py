@@ -211,5 +211,8 @@ class Evidence:
             return totals
         shape = (cells, len(cell))
         members = sparse.csc_array((terms, cell, np.arange(len(cell) + 1)), shape)
-        totals += self._moves[0] @ (members @ self._moves[1]).T
+        drawn, gradient = self._moves
+        # What moves all the weights alike cancels, and left in could take their total below zero.
+        pull = members @ gradient - np.outer(table.sum(axis=0), self.weights @ gradient)
+        totals += drawn @ pull.T
         return np.maximum(totals, 0) if terms.min() >= 0 else totals

@@ -82,7 +82,7 @@ def agreement(data: FigureData) -> Plot:
         shares = np.ma.masked_less_equal(grid["shares"], 0)
         mesh = axes.pcolormesh(grid["x"], grid["y"], shares, cmap=_SHADES, vmin=0, vmax=most)
         axes.use_sticky_edges = False
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     _identity(left)
     finish(left, "The labelled pairs", "Proxy", "Primary")
     right.axhline(0, color=GREY, linestyle="--", linewidth=1)
@@ -113,7 +113,7 @@ def distributions(data: FigureData) -> Plot:
     finish(left, title, across, "Weighted share of rows")
     finish(right, "Cumulative", across, "Share at or below")
     for axes in (left, right):
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     legend(figure)
     return figure
 
@@ -133,7 +133,7 @@ def _frame(axes: Any, outcome: str, comparable: bool, rare: bool) -> None:
         if comparable:
             _root_scale(axes, "x")
     elif outcome != BINARY:
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if comparable:
         _identity(axes, shares=outcome != CONTINUOUS)
 

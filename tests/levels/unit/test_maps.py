@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
-from sklearn.linear_model import LogisticRegression
+from scipy import optimize, special, stats
 
 from benchmarks.unit_sbc import MODELS
 from proxymate_bayes.inference.density import Density
@@ -92,9 +91,10 @@ def test_the_error_rates_have_beta_posteriors(lab):
 def test_platt_on_bins_is_weighted_logistic_regression_on_rows(lab):
     y, x = lab.scores(20_000, lambda z: 0.7 * z - 1)
     weights = np.random.default_rng(0).uniform(0.2, 2, len(y))
-    exact = LogisticRegression(C=1e9, tol=1e-8).fit(special.logit(x)[:, None], y, weights)
+    design = np.column_stack([np.ones(len(y)), special.logit(x)])
+    exact = optimize.root(lambda b: (weights * (y - special.expit(design @ b))) @ design, [0, 1]).x
     slopes = posterior(lab, lab.pairs(y, x, weights))["calibration_slope"]
-    assert slopes.mean() == pytest.approx(exact.coef_.item(), abs=0.2 * slopes.std())
+    assert slopes.mean() == pytest.approx(exact[1], abs=0.2 * slopes.std())
 
 
 @pytest.mark.parametrize("outcome", ["numbers", "scores"])

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 from sklearn import metrics
 
+from proxymate_bayes.inference import bootstrap
 from proxymate_bayes.levels.unit import discrimination, evidence, level
 
 
@@ -111,6 +112,7 @@ def test_buckets_and_grids_give_the_row_bootstraps_intervals(lab, outcome, monke
     y, x = lab.numbers(1300, 0.5, 0.7) if outcome == "continuous" else lab.scores(1300, np.negative)
     pairs = lab.pairs(y, x, np.random.default_rng(2).uniform(0.5, 2, len(y)))
     compressed = lab.judged(pairs)
+    monkeypatch.setattr(bootstrap, "MOST_BUCKETS", 10**6)
     monkeypatch.setattr(evidence, "MOST_ROWS", 10**6)
     monkeypatch.setattr(discrimination, "_MOST_RANKED_ROWS", 10**6)
     monkeypatch.setattr(discrimination, "_SCORE_BINS", 10**6)
