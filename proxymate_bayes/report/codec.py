@@ -27,6 +27,7 @@ from ..estimate import Estimate
 from ..estimators import ATE, Mean, Quantile, Ratio, RelativeLift, Total
 from ..inference.features import ScoreScale
 from ..inference.fit import Diagnostics, Fit
+from ..inference.prior import Prior
 from ..inference.priors import Priors
 from ..inference.sampler import Sampler
 from ..levels.common import Answer, Context
@@ -68,8 +69,8 @@ def encode(value: Any, store: Callable[[Array], Any]) -> Any:
         return {"array": [store(value), list(value.shape), value.dtype.name]}
     if isinstance(value, Band):
         return {"Band": each(value)}
-    if isinstance(value, Priors):
-        return {"Priors": value._to_dict()}
+    if isinstance(value, Prior | Priors):
+        return {"Prior" if isinstance(value, Prior) else "Priors": value._to_dict()}
     if isinstance(value, Definition):
         return {"Definition": value.id}
     if isinstance(value, pd.Categorical):
@@ -92,9 +93,9 @@ def decode(state: Any, fetch: Callable[[Any, int], Array]) -> Any:
     ((tag, contents),) = state.items()
     if tag == "array":
         place, shape, kind = contents
-        return fetch(place, math.prod(shape)).reshape(shape).astype(_NUMBERS[kind])
-    if tag == "Priors":
-        return Priors._from_dict(contents)
+        return fetch(place, math.prod(shape)).reshape(shape).astype(_NUMBERS[kind], order="C")
+    if tag in ("Prior", "Priors"):
+        return (Prior if tag == "Prior" else Priors)._from_dict(contents)
     if tag in CLASSES:
         return CLASSES[tag](**{name: decode(item, fetch) for name, item in contents.items()})
     return _PLAIN[tag](decode(contents, fetch))
