@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..checks.definition import LEVELS
-from ..checks.judge import FAIL, INCONCLUSIVE, PASS
+from ..checks.judge import FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, Finding
 from ..estimate import Estimate, from_draws, shown
 from ..inference.seeds import stream
 from ..levels.common import Answer
@@ -21,6 +22,34 @@ MEANINGS = {
     Verdict.DIRECTION_ONLY: "use the proxy for go or no-go, not for the size",
     Verdict.INCONCLUSIVE: "these data cannot tell whether the proxy can be trusted",
     Verdict.REJECTED: "the proxy cannot stand in for the primary",
+}
+METHODS = {
+    "posterior": "Posterior",
+    "pooled_across_domains": "Pooled across domains",
+    "unpooled": "This segment alone",
+    "labels_only": "Labels only",
+    "importance_weighted": "Labels only, weighted",
+    "raw_proxy": "Raw proxy",
+    "corrected_proxy": "Corrected proxy",
+    "ppi": "PPI",
+    "ppi++": "PPI++",
+    "ppi_unweighted": "PPI without weights",
+    "bias_model": "Bias model",
+    "domain_bootstrap": "Domain bootstrap",
+    "regression_dl": "Regression (DL)",
+    "regression_reml": "Regression (REML)",
+    "moment_adjustment": "Moment adjustment",
+    "regression_then_adjustment": "Regression, then adjustment",
+    "bounds": "Bounds without the line",
+}
+#: A status is never shown by colour alone.
+SIGNS = {FAIL: "✗", INCONCLUSIVE: "?", PASS: "✓", NOT_APPLICABLE: "–"}
+VERDICT_STATUS = {
+    Verdict.VALIDATED: PASS,
+    Verdict.VALIDATED_AFTER_ADJUSTMENT: PASS,
+    Verdict.DIRECTION_ONLY: INCONCLUSIVE,
+    Verdict.INCONCLUSIVE: INCONCLUSIVE,
+    Verdict.REJECTED: FAIL,
 }
 
 
@@ -42,6 +71,60 @@ class LevelSummary:
     failing: Counter[str]
     inconclusive: Counter[str]
     applied: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class CheckSummary:
+    """One check's findings over domains and arms, before any adjustment and after it."""
+
+    before: list[Finding]
+    after: list[Finding]
+
+    @property
+    def first(self) -> Finding:
+        return self.before[0]
+
+    @property
+    def counts(self) -> Counter[str]:
+        return Counter(f.status for f in self.before)
+
+    @property
+    def status(self) -> str:
+        """The worst one."""
+        return next(status for status in SIGNS if self.counts[status])
+
+
+def checks(findings: Iterable[Finding], level: str) -> list[CheckSummary]:
+    """A level's checks: those that fail most come first, then the inconclusive ones."""
+    found: dict[str, CheckSummary] = {}
+    for f in findings:
+        if f.level == level and f.segment is None:
+            own = found.setdefault(f.check, CheckSummary([], []))
+            (own.before if f.stage == "before" else own.after).append(f)
+    ran = (check for check in found.values() if check.before)
+    return sorted(ran, key=lambda check: [-check.counts[status] for status in SIGNS])
+
+
+def words(name: str) -> str:
+    """An identifier as it would start a sentence."""
+    return name.replace("_", " ").capitalize()
+
+
+def number(value: float) -> str:
+    if not np.isfinite(value):
+        return "–" if np.isnan(value) else f"{'-' * (value < 0)}∞"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def span(value: float, lower: float, upper: float) -> str:
+    """An estimate with its interval, or the interval alone where there is no estimate."""
+    if np.isnan(value):
+        return (
+            ""
+            if np.isnan(lower)
+            else "{1} to {2}".format(*shown((lower + upper) / 2, lower, upper))
+        )
+    return "{} ({} to {})".format(*shown(value, lower, upper))
 
 
 def shape(results: Results) -> str:
@@ -88,8 +171,7 @@ def _answer(results: Results, entry: Entry, method: str) -> Answer | None:
 
 
 def _interval(answer: Answer) -> str:
-    value, lower, upper = shown(answer.estimate, answer.lower, answer.upper)
-    return f"{value} ({lower} to {upper})"
+    return span(answer.estimate, answer.lower, answer.upper)
 
 
 def _raw(answer: Answer | None) -> tuple[str, ...]:

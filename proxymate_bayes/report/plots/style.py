@@ -5,15 +5,18 @@ from __future__ import annotations
 import io
 import textwrap
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from matplotlib import style
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9",
 )  # fmt: skip
-GREY, INK = "#7f7f7f", "#222222"
+GREY, MUTED, INK = "#7f7f7f", "#595959", "#222222"
 WIDTH = 7.0
 #: Each status has a marker as well as a colour.
 STATUS = {
@@ -24,15 +27,28 @@ STATUS = {
 }
 
 
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Matplotlib's defaults for the duration, since a user's dark or TeX style would break ours."""
+    # An SVG that keeps its text lets the browser supply glyphs that matplotlib's font lacks.
+    svg = {"svg.fonttype": "none", "svg.hashsalt": "proxymate"}
+    with style.context(["default", svg]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support .* natively")
+        yield
+
+
 class Plot(Figure):
     """A Figure that shows itself in a notebook without pyplot."""
 
-    def _repr_png_(self) -> bytes:
+    def _rendered(self, kind: str) -> bytes:
         buffer = io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from font")
-            self.savefig(buffer, format="png", dpi=100)
+        with house_style():
+            self.savefig(buffer, format=kind, dpi=110, metadata={"Date": None})
         return buffer.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self._rendered("png")
 
 
 def canvas(height: float = 4.0, width: float = WIDTH) -> Plot:
@@ -41,10 +57,22 @@ def canvas(height: float = 4.0, width: float = WIDTH) -> Plot:
 
 def plain(text: object, most: int = 32) -> str:
     """A user's text for a label: shortened in the middle, and never read as mathematics."""
-    words = " ".join(str(text).split())
+    words = "".join(c if c.isprintable() else repr(c)[1:-1] for c in " ".join(str(text).split()))
     if len(words) > most:
         words = f"{words[: most // 2]}…{words[len(words) - (most - 1) // 2 :]}"
     return words.replace("$", r"\$")
+
+
+def distinct(names: list[str]) -> list[str]:
+    """Labels for these names, cut short only as far as leaves them distinct."""
+    choices = [[plain(name, most) for name in names] for most in (30, 40, 50)]
+    return max(choices, key=lambda labels: len(set(labels)))
+
+
+def caption(figure: Any, text: str) -> None:
+    """Say above all the panels what they are of. Users' text must have been through ``plain``."""
+    lines = textwrap.fill(text, int(13 * figure.get_figwidth()))
+    figure.suptitle(lines, x=0.008, ha="left", fontsize=9, color=MUTED)
 
 
 def finish(axes: Any, title: str, x: str = "", y: str = "") -> None:

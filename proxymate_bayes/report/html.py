@@ -1,0 +1,167 @@
+"""The report as one self-contained page, and as a fragment for notebooks."""
+
+from __future__ import annotations
+
+import base64
+import math
+from collections import Counter
+from collections.abc import Iterable
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jinja2
+
+from ..checks.definition import LEVELS
+from ..checks.judge import FAIL, Finding
+from ..estimate import percent, shown
+from ..workflow.results import Entry, Results
+from ..workflow.verdict import Verdict
+from . import digest
+from .plots import catalogue
+
+if TYPE_CHECKING:
+    from .report import Report
+
+_QUESTIONS = {
+    "representativity": "Do the labelled rows stand for all the rows?",
+    "unit": "Does the proxy match the primary, row by row?",
+    "estimate": "Does the proxy give the same answer as the primary?",
+    "domain": "Does the relation carry over to a new domain?",
+}
+_PLOTS = {
+    "representativity": ("balance", "weights"),
+    "unit": ("calibration", "roc", "agreement", "distributions"),
+    "estimate": ("bias",),
+    "domain": ("leave_one_out",),
+}
+
+
+class Picture(NamedTuple):
+    source: str
+    text: str
+    width: int
+    height: int
+
+
+class Segment(NamedTuple):
+    entry: Entry
+    raw_proxy: str
+    failing: list[str]
+
+
+def page(report: Report) -> str:
+    return _render("page.html.jinja", report)
+
+
+def fragment(report: Report) -> str:
+    return _render("fragment.html.jinja", report)
+
+
+def _render(template: str, report: Report) -> str:
+    results, plots = report._results, catalogue.available(report)
+    levels = [(name, digest.checks(results.findings, name)) for name in LEVELS]
+    verdict = Verdict(results.verdict)
+    headlines = digest.headlines(results)
+    beside_estimates = {note for headline in headlines for note in headline.estimate.notes}
+    used = {name for priors in results.fitted_priors.values() for name in priors}
+    context = {
+        "results": results,
+        "about": results.about,
+        "verdict": verdict,
+        "shape": digest.shape(results),
+        "headlines": headlines,
+        "levels": [(name, checks) for name, checks in levels if checks],
+        "segments": _segments(results),
+        "notes": [n for n in results.notes if n not in beside_estimates],
+        "priors": {name: prior for name, prior in results.priors.items() if name in used},
+        "models": _models(results),
+        "plots": plots,
+        "picture": lambda name: _picture(report, name),
+    }
+    return _environment().get_template(template).render(context)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("proxymate_bayes.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "words": digest.words,
+        "number": digest.number,
+        "percent": percent,
+        "chance": _chance,
+        "count": lambda count: f"{count:,}",
+        "counts": _counts,
+        "place": lambda row: " / ".join(filter(None, (row.domain, row.arm))),
+    }
+    environment.globals |= {
+        "span": digest.span,
+        "shown": shown,
+        "isnan": math.isnan,
+        "SIGNS": digest.SIGNS,
+        "MEANINGS": digest.MEANINGS,
+        "METHODS": digest.METHODS,
+        "VERDICT_STATUS": digest.VERDICT_STATUS,
+        "QUESTIONS": _QUESTIONS,
+        "LEVEL_PLOTS": _PLOTS,
+    }
+    return environment
+
+
+def _picture(report: Report, name: str) -> Picture:
+    figure = catalogue.draw(report, name)
+    source = "data:image/svg+xml;base64," + base64.b64encode(figure._rendered("svg")).decode()
+    width, height = (round(100 * inches) for inches in figure.get_size_inches())
+    return Picture(source, catalogue.PLOTS[name].shows, width, height)
+
+
+def _chance(p: float) -> str:
+    return "over 99%" if p > 0.99 else "under 1%" if p < 0.01 else f"{p:.0%}"
+
+
+def _counts(findings: Iterable[Finding]) -> Counter[str]:
+    return Counter(f.status for f in findings)
+
+
+def _segments(results: Results) -> list[Segment]:
+    def key(row: Any) -> tuple[str | None, ...]:
+        return row.domain, row.segment, row.arm
+
+    raw = {key(a): a for a in results.answers if a.method == "raw_proxy"}
+    failing: dict[tuple[str | None, ...], list[str]] = {}
+    for f in results.findings:
+        if f.segment is not None and f.status == FAIL:
+            failing.setdefault(key(f), []).append(f.check)
+    segments = []
+    for entry in results.entries:
+        if entry.segment is not None:
+            a, keys = raw.get(key(entry)), dict.fromkeys([key(entry), (*key(entry)[:2], None)])
+            proxy = digest.span(a.estimate, a.lower, a.upper) if a else ""
+            segments.append(Segment(entry, proxy, [c for k in keys for c in failing.get(k, [])]))
+    return segments
+
+
+def _models(results: Results) -> list[dict[str, Any]]:
+    """The worst diagnostics of each model under each sampler, over its domains and segments."""
+    grouped: dict[tuple[str, str], list[Any]] = {}
+    for name, fit in results.fits.items():
+        key = name.partition("[")[0], fit.diagnostics.sampler
+        grouped.setdefault(key, []).append(fit.diagnostics)
+    return [
+        {
+            "name": name,
+            "sampler": sampler,
+            "fits": len(found),
+            "converged": sum(d.converged for d in found),
+            "ess": min(d.ess for d in found),
+            "pareto_k": max(d.pareto_k for d in found),
+            "r_hat": max(d.r_hat for d in found),
+            "divergences": sum(d.divergences for d in found),
+        }
+        for (name, sampler), found in grouped.items()
+    ]

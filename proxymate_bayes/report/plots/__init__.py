@@ -1,0 +1,1 @@
+"""Every figure, in matplotlib, drawn without pyplot."""

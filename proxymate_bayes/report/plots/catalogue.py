@@ -1,0 +1,247 @@
+"""The plots that a report has, and the domain and arm that each one shows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..._types import Array
+from ...checks.judge import NOT_APPLICABLE, Finding
+from ...data.columns import name_of
+from ...errors import InputError, listing, unknown
+from ...inference.prior import Prior
+from ...levels.common import POSTERIOR, Answer
+from ...workflow.results import Results
+from . import checks, domain, estimates, models, representativity, unit
+from .overview import overview
+from .style import Plot, caption, house_style, plain
+
+if TYPE_CHECKING:
+    from ..report import Report
+
+
+class Place(NamedTuple):
+    """What one plot is of. None means all of them, or the only one."""
+
+    domain: str | None = None
+    arm: str | None = None
+
+    @classmethod
+    def of(cls, row: Any) -> Place:
+        return cls(row.domain, row.arm)
+
+    def __str__(self) -> str:
+        return ", ".join(f"{key} “{name}”" for key, name in self._asdict().items() if name)
+
+
+#: The ways to draw one plot. The first is its default.
+Choices = dict[Place, Callable[..., Plot]]
+
+
+def _stored(name: str, plot: Callable[..., Plot]) -> Callable[[Results], Choices]:
+    """A plot of the aggregates that a level kept under this name."""
+    return lambda results: {
+        Place.of(figure): partial(plot, {"interval": results.about["level"], **figure.data})
+        for figure in results.figures
+        if figure.name == name
+    }
+
+
+def _by_place(rows: Iterable[Any]) -> dict[Place, list[Any]]:
+    grouped: dict[Place, list[Any]] = {}
+    for row in rows:
+        grouped.setdefault(Place.of(row), []).append(row)
+    return grouped
+
+
+def _findings_by_place(findings: Iterable[Finding]) -> dict[Place, list[Finding]]:
+    """Each arm gets its domain's findings too, since the lower levels do not tell arms apart."""
+    grouped = _by_place(f for f in findings if f.segment is None)
+    armed = {place.domain for place in grouped if place.arm is not None}
+    return {
+        place: grouped.get(Place(place.domain), []) * (place.arm is not None) + own
+        for place, own in grouped.items()
+        if place.arm is not None or place.domain not in armed
+    }
+
+
+def _checks(results: Results) -> Choices:
+    judged = [f for f in results.findings if f.status != NOT_APPLICABLE and f.segment is None]
+    grouped = _findings_by_place(judged)
+    if len(grouped) > 1:
+        grouped = {Place(): judged} | {p: own for p, own in grouped.items() if p != Place()}
+    return {p: partial(checks.checks, own, results.about["level"]) for p, own in grouped.items()}
+
+
+def _predictive_checks(results: Results) -> Choices:
+    grouped = _findings_by_place(f for f in results.findings if f.replicated is not None)
+    places = sorted(grouped, key=lambda place: place != Place())
+    return {place: partial(models.predictive_checks, grouped[place]) for place in places}
+
+
+def _answers(results: Results) -> dict[Place, list[Answer]]:
+    """Targets come first."""
+    grouped = _by_place(a for a in results.answers if a.segment is None)
+    return {p: grouped[p] for p in (*map(Place.of, results.headline), *grouped) if p in grouped}
+
+
+def _estimates(results: Results) -> Choices:
+    level = results.about["level"]
+    return {p: partial(estimates.methods, own, level) for p, own in _answers(results).items()}
+
+
+def _segments(results: Results) -> Choices:
+    return {
+        place: partial(estimates.segments, own, results.about["level"])
+        for place, own in _by_place(a for a in results.answers if a.segment is not None).items()
+        if any(a.method == POSTERIOR for a in own)
+    }
+
+
+def _prior_posterior(results: Results) -> Choices:
+    """The meta-regression's parameters, or those of one domain's own models."""
+    choices: Choices = {}
+    places = {Place(): ["meta_regression"]} if results.predictor else {}
+    for place in map(Place.of, results.entries):
+        scope = f"[{place.domain}]" if place.domain else ""
+        joint = f"joint[{' / '.join(filter(None, place))}]" if any(place) else "joint"
+        places.setdefault(place, [f"selection{scope}", f"measurement{scope}", joint])
+    for place, names in places.items():
+        if parameters := _parameters(results, names):
+            choices[place] = partial(models.prior_posterior, parameters, results.about["level"])
+    return choices
+
+
+def _parameters(results: Results, fits: list[str]) -> dict[str, tuple[Prior, Array]]:
+    return {
+        name: (prior, draws)
+        for fit in fits
+        for name, prior in results.fitted_priors.get(fit, {}).items()
+        if (draws := results.fits[fit]._draws[name]).ndim == 1
+    }
+
+
+def _overview(results: Results) -> Choices:
+    place, answers = next(iter(_answers(results).items()), (Place(), []))
+    telling = [draw for name in _TELLING for draw in PLOTS[name].choices(results).values()]
+    whose = plain(" / ".join(filter(None, place)), 24)
+    return {Place(): partial(overview, results, answers, whose, next(iter(telling), None))}
+
+
+class Kind(NamedTuple):
+    """``needs`` says why a report may lack the plot; ``shows`` describes it to a reader."""
+
+    choices: Callable[[Results], Choices]
+    needs: str
+    shows: str
+
+
+_TELLING = ("bias",)
+_UNIT = "unit-level rows and the Unit Level's checks"
+_DOMAINS = "two or more domains with labels"
+PLOTS = {
+    "overview": Kind(_overview, "", "The verdict, the estimates and the checks"),
+    "checks": Kind(_checks, "a check that was judged", "Each check against its threshold"),
+    "estimates": Kind(_estimates, "an estimate", "The estimate and its interval by each method"),
+    "balance": Kind(
+        _stored("balance", representativity.balance),
+        "unlabelled rows and the Representativity Level's checks",
+        "How far the labelled rows are from all rows, before and after weighting",
+    ),
+    "weights": Kind(
+        _stored("weights", representativity.weights),
+        "unequal weights and the Representativity Level's checks",
+        "How unequal the labels' weights are",
+    ),
+    "calibration": Kind(
+        _stored("calibration", unit.calibration),
+        _UNIT,
+        "The mean primary at each value of the proxy, with the fitted map",
+    ),
+    "roc": Kind(
+        _stored("roc", unit.roc),
+        f"a 0/1 primary with a score as its proxy, {_UNIT}",
+        "How well the proxy tells positive rows from negative ones",
+    ),
+    "agreement": Kind(
+        _stored("agreement", unit.agreement),
+        f"a continuous primary, {_UNIT}",
+        "The primary against the proxy row by row, and their differences",
+    ),
+    "distributions": Kind(
+        _stored("distributions", unit.distributions),
+        f"a proxy with more than two values, {_UNIT}",
+        "The distributions of the labelled rows",
+    ),
+    "bias": Kind(
+        _stored("bias", estimates.bias),
+        "unit-level rows",
+        "The posterior of the proxy's bias, against the least bias that is worth correcting",
+    ),
+    "domains": Kind(
+        _stored("domains", domain.domains),
+        _DOMAINS,
+        "Each domain's primary against its proxy, with the fitted line",
+    ),
+    "leave_one_out": Kind(
+        _stored("leave_one_out", domain.leave_one_out),
+        "enough domains to leave one out, and the Domain Level's checks",
+        "Each domain's primary, and its prediction from the other domains",
+    ),
+    "prior_posterior": Kind(
+        _prior_posterior, "a fitted model", "Each parameter's prior and posterior"
+    ),
+    "predictive_checks": Kind(
+        _predictive_checks,
+        "a posterior predictive check (an id that starts with ppc_)",
+        "What the models replicate, against what was seen",
+    ),
+    "segments": Kind(_segments, "segments=, with an estimate for one", "Each segment's estimate"),
+}
+SENSITIVITY = "sensitivity"
+
+
+def available(report: Report) -> list[str]:
+    names = [name for name, kind in PLOTS.items() if kind.choices(report._results)]
+    return names + [SENSITIVITY] * (report._study is not None)
+
+
+def draw(report: Report, name: str | None, domain: object = None, arm: object = None) -> Plot:
+    name = "overview" if name is None else name
+    if not isinstance(name, str) or name not in (*PLOTS, SENSITIVITY):
+        raise unknown("plot", name, available(report))
+    if name == SENSITIVITY:
+        _choose(name, [Place()], domain, arm)
+        return report.sensitivity().plot()
+    choices = PLOTS[name].choices(report._results)
+    if not choices:
+        raise InputError(
+            f"The {name} plot needs {PLOTS[name].needs}. "
+            f"This report has: {listing(available(report), 20)}."
+        )
+    place = _choose(name, list(choices), domain, arm)
+    with house_style():
+        figure = choices[place]()
+        if name != "overview":
+            caption(figure, _subject(report._results, place))
+    return figure
+
+
+def _choose(name: str, places: list[Place], domain: object, arm: object) -> Place:
+    for key, wanted in (("domain", domain), ("arm", arm)):
+        if wanted is None:
+            continue
+        names = dict.fromkeys(getattr(p, key) for p in places if getattr(p, key) is not None)
+        if not names:
+            raise InputError(f"This report's {name} plot is not by {key}, so leave out {key}=.")
+        if name_of(wanted) not in names:
+            raise unknown(f"{key} for the {name} plot:", wanted, names)
+        places = [p for p in places if getattr(p, key) == name_of(wanted)]
+    return places[0]
+
+
+def _subject(results: Results, place: Place) -> str:
+    subject = f"{plain(results.about['proxy'])} as a proxy for {plain(results.about['primary'])}"
+    where = str(Place(*(name and plain(name, 40) for name in place)))
+    return f"{subject}; {where}" if where else subject

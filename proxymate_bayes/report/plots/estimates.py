@@ -1,0 +1,89 @@
+"""The estimates: by method and by segment, and the proxy's bias."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._types import FigureData
+from ...estimate import percent
+from ...levels.common import POSTERIOR, Answer
+from ..digest import METHODS, number, span
+from .rows import MOST_ROWS, Row, beside, height, intervals, keep_in_view, name_rows, zero_line
+from .style import BLUE, GREY, INK, ORANGE, SKY, Plot, canvas, finish, legend
+
+_LOOKS = {POSTERIOR: (BLUE, "D"), "raw_proxy": (ORANGE, "s")}
+_CLASSICAL = (GREY, "o")
+
+
+def methods(answers: Sequence[Answer], level: float) -> Plot:
+    figure = canvas(height(len(answers)))
+    methods_panel(figure.subplots(), answers, level)
+    return figure
+
+
+def methods_panel(axes: Any, answers: Sequence[Answer], level: float) -> None:
+    """Each method's answer, over a band that marks the posterior's interval."""
+    rows = [
+        Row(
+            METHODS.get(a.method, a.method),
+            a.estimate,
+            a.lower,
+            a.upper,
+            span(a.estimate, a.lower, a.upper),
+            *_LOOKS.get(a.method, _CLASSICAL),
+        )
+        for a in sorted(answers, key=lambda a: (a.method != POSTERIOR, a.method != "raw_proxy"))
+    ]
+    intervals(axes, rows)
+    axes.axvspan(rows[0].lower, rows[0].upper, color=SKY, alpha=0.18, lw=0, zorder=0)
+    axes.get_yticklabels()[0].set_fontweight("bold")
+    keep_in_view(axes, rows)
+    zero_line(axes)
+    finish(axes, "The estimate by each method", f"Estimate, with its {percent(level)} interval")
+
+
+def segments(answers: Sequence[Answer], level: float) -> Plot:
+    """Each segment's posterior, between its raw proxy and its labels alone."""
+    found = {(a.segment, a.method): a for a in answers}
+    every = [a for a in answers if a.method == POSTERIOR]
+    kept, title = every, "The estimate in each segment"
+    if len(every) > MOST_ROWS:
+        kept = sorted(every, key=lambda a: a.upper - a.lower)[:MOST_ROWS]
+        title = f"The {MOST_ROWS} most precise of {len(every)} segments"
+    figure = canvas(1.6 + 0.4 * max(len(kept), 2))
+    axes = figure.subplots()
+    for method, offset in ((POSTERIOR, 0.0), ("raw_proxy", -0.24), ("importance_weighted", 0.24)):
+        colour, marker = _LOOKS.get(method, _CLASSICAL)
+        size, width = (6, 2) if method == POSTERIOR else (3.5, 1)
+        for at, own in enumerate(kept):
+            if a := found.get((own.segment, method)):
+                axes.plot([a.lower, a.upper], [at + offset] * 2, color=colour, lw=width)
+                axes.plot(a.estimate, at + offset, marker, c=colour, ms=size, label=METHODS[method])
+    for at, a in enumerate(kept):
+        beside(axes, at, span(a.estimate, a.lower, a.upper))
+    name_rows(axes, [str(a.segment) for a in kept])
+    zero_line(axes)
+    finish(axes, title, f"Estimate, with its {percent(level)} interval")
+    legend(figure)
+    return figure
+
+
+def bias(data: FigureData, figure: Any = None) -> Plot:
+    """The posterior of the proxy's bias, against the bias that is too small to be worth PPI."""
+    figure = figure or canvas(3.4)
+    axes, edge = figure.subplots(), data["break_even"]
+    label = f"Too small to be worth PPI: within ±{number(edge)}"
+    axes.axvspan(-edge, edge, facecolor="#f0f0f0", edgecolor=GREY, hatch="///", lw=0, label=label)
+    label = "Posterior of the bias"
+    axes.stairs(data["density"], data["edges"], fill=True, color=BLUE, alpha=0.8, label=label)
+    axes.axvline(0, color=INK, lw=0.8)
+    axes.use_sticky_edges = False
+    axes.set(yticks=[], ylim=(0, 1.08 * np.max(data["density"])))
+    axes.locator_params(axis="x", nbins=7)
+    chance = data["chance"]
+    likely = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+    title = f"The bias is {likely} likely to exceed PPI's break-even"
+    finish(axes, title, "Bias: the proxy's estimate less the primary's", "Posterior density")
+    legend(figure, 2)
+    return figure

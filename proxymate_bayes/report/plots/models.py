@@ -1,0 +1,79 @@
+"""Plots of the models themselves: priors against posteriors, and predictive checks."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from ..._types import Array
+from ...checks.judge import Finding
+from ...estimate import percent
+from ...inference.prior import Prior
+from ...inference.seeds import stream
+from ..digest import SIGNS
+from .style import BLUE, INK, ORANGE, SKY, STATUS, Plot, canvas, finish, legend
+
+_PRIOR_DRAWS = 200_000
+
+
+def prior_posterior(parameters: Mapping[str, tuple[Prior, Array]], level: float) -> Plot:
+    """Each parameter's posterior, and its prior's density over the same range."""
+    figure, panels = _grid(len(parameters), 3, 1.75)
+    rng = stream(0, "prior against posterior")
+    for axes, (name, (prior, draws)) in zip(panels, parameters.items(), strict=True):
+        low, high = np.quantile(draws, [0.005, 0.99])
+        pad = 0.35 * (high - low) or 1e-9 * abs(high) or 1e-9
+        ends = np.clip([low - pad, high + pad], *prior.support)
+        edges = np.linspace(ends[0], ends[1], 36)
+        posterior, before = (
+            np.histogram(values, edges)[0] / len(values)
+            for values in (draws, prior.draw(rng, _PRIOR_DRAWS))
+        )
+        axes.stairs(posterior, edges, fill=True, color=SKY, label="Posterior")
+        middles = (edges[1:] + edges[:-1]) / 2
+        axes.plot(middles, before, "--", color=ORANGE, lw=1.8, label="Prior", clip_on=False)
+        interval = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
+        label = f"{percent(level)} interval"
+        axes.plot(interval, [0, 0], color=BLUE, lw=4, solid_capstyle="butt", zorder=3, label=label)
+        axes.set_xlim(*ends)
+        _finish(axes, name, 3)
+    figure.supylabel("Density", fontsize=9.5)
+    legend(figure)
+    return figure
+
+
+def predictive_checks(findings: Sequence[Finding]) -> Plot:
+    """Each discrepancy as the model replicates it, and as it was seen."""
+    figure, panels = _grid(len(findings), 2, 1.9)
+    for axes, f in zip(panels, findings, strict=True):
+        replicated = np.asarray(f.replicated)
+        axes.hist(replicated, 16, color=SKY, label="Replicated by the model")
+        axes.axvline(f.observed, color=INK, lw=1.8, label="Observed")
+        p = "p < 0.001" if f.statistic < 0.001 else f"p = {f.statistic:.2g}"
+        _finish(axes, textwrap.fill(f.question, 46), 5)
+        axes.set_xlabel(f"Discrepancy ({f.check})", fontsize=8.5)
+        axes.margins(y=0.3)
+        box = {"facecolor": "white", "edgecolor": STATUS[f.status][0], "boxstyle": "round"}
+        text = f"{SIGNS[f.status]} {f.status}, {p}"
+        axes.text(0.5, 0.9, text, transform=axes.transAxes, ha="center", fontsize=8, bbox=box)
+    legend(figure)
+    return figure
+
+
+def _grid(count: int, most: int, row_height: float) -> tuple[Plot, list[Any]]:
+    columns = 2 if count == 4 else min(count, most)
+    rows = math.ceil(count / columns)
+    figure = canvas(0.8 + rows * row_height)
+    grid = figure.add_gridspec(rows, columns)
+    return figure, [figure.add_subplot(grid[at]) for at in range(count)]
+
+
+def _finish(axes: Any, title: str, ticks: int) -> None:
+    finish(axes, "")
+    axes.set_title(title, loc="left", fontsize=9, color=INK)
+    axes.set_yticks([])
+    axes.spines["left"].set_visible(False)
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))

@@ -1,0 +1,87 @@
+"""Intervals one above another, with a name on the left and the numbers on the right."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from .style import BLUE, INK, MUTED, distinct
+
+#: More rows than this are too many to read.
+MOST_ROWS = 40
+
+
+class Row(NamedTuple):
+    name: str
+    value: float
+    lower: float
+    upper: float
+    text: str
+    colour: str = BLUE
+    marker: str = "o"
+
+
+def height(rows: int) -> float:
+    """Inches for a figure of this many rows."""
+    return 1.4 + 0.27 * max(rows, 3)
+
+
+def name_rows(axes: Any, names: Sequence[str]) -> None:
+    """Row 0 is at the top."""
+    axes.set_yticks(range(len(names)), distinct(list(names)))
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+
+def beside(axes: Any, row: float, text: str) -> None:
+    """Text to the right of a row."""
+    axes.annotate(
+        text,
+        (1, row),
+        (6, 0),
+        xycoords=("axes fraction", "data"),
+        textcoords="offset points",
+        va="center",
+        fontsize=8.5,
+        color=INK,
+    )
+
+
+def intervals(axes: Any, rows: Sequence[Row]) -> None:
+    for at, row in enumerate(rows):
+        axes.plot([row.lower, row.upper], [at, at], color=row.colour, lw=2, solid_capstyle="butt")
+        axes.plot(row.value, at, row.marker, color=row.colour, ms=6)
+        beside(axes, at, row.text)
+    name_rows(axes, [row.name for row in rows])
+
+
+def keep_in_view(axes: Any, rows: Sequence[Row]) -> None:
+    """Leave out rows so far from the first that they would flatten the rest, and point to them."""
+    centre, reach = rows[0].value, 12 * (rows[0].upper - rows[0].lower)
+    far = [max(row.lower - centre, centre - row.upper) > reach > 0 for row in rows]
+    if not any(far):
+        return
+    ends = np.array([(r.lower, r.upper) for r, out in zip(rows, far, strict=True) if not out])
+    axes.set_xlim(ends.min() - 0.1 * np.ptp(ends), ends.max() + 0.1 * np.ptp(ends))
+    for at in np.flatnonzero(far):
+        right = rows[at].value > centre
+        axes.text(
+            int(right),
+            at,
+            "off the scale →" if right else "← off the scale",
+            transform=axes.get_yaxis_transform(),
+            ha="right" if right else "left",
+            va="center",
+            fontsize=8,
+            color=MUTED,
+        )
+
+
+def zero_line(axes: Any) -> None:
+    """Mark zero if it is in view, since the sign often is the decision."""
+    left, right = axes.get_xlim()
+    if left < 0 < right:
+        axes.axvline(0, color=MUTED, lw=0.8, ls=":", zorder=0)
