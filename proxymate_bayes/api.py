@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
 import pandas as pd
 
 from .checks.custom import Check
-from .errors import InputError, unknown
+from .errors import InputError, listing, unknown
 from .estimators import Estimator
 from .inference.priors import Priors
 from .report.comparison import Comparison
@@ -243,8 +243,20 @@ def _report(prepared: study.Study) -> Report:
 
 def _checked(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
     for name in options.get("misspelt", ()):
-        raise unknown("option", name, list(inspect.signature(function).parameters)[1:-1])
-    return options
+        other = validate_summaries if function is validate else validate
+        if name in _options(other):
+            raise InputError(
+                f"{name} is an option of pb.{other.__name__}, not of pb.{function.__name__}, "
+                f"which takes {listing(_options(function), 60)}."
+            )
+        raise unknown("option", name, _options(function))
+    # An iterator could be read only once.
+    once = ("covariates", "segments", "checks", "challenges", "primary_ci", "proxy_ci")
+    return options | {k: list(options[k]) for k in once if isinstance(options.get(k), Iterator)}
+
+
+def _options(function: Callable[..., Any]) -> list[str]:
+    return list(inspect.signature(function).parameters)[1:-1]
 
 
 def _bound(function: Callable[..., Any], data: Any, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import os
 from argparse import ArgumentParser, Namespace
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NoReturn
 
 from ._version import __version__
 from .checks.bridge import CHALLENGES
 from .checks.definition import OUTCOMES
+from .data.table import column_names
 from .errors import InputError
 from .estimators import ATE, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
 from .inference.presets import PRESETS
@@ -50,7 +53,9 @@ def parser() -> ArgumentParser:
             p.add_argument("file", metavar="REPORT" if name == "show" else "FILE", help=file)
         output = p.add_argument_group("output").add_argument
         output("--json", action="store_true", help="print JSON alone")
-        output("--out", type=Path, metavar="DIR", help="write the HTML, JSON and netCDF files here")
+        output(
+            "--out", type=_folder, metavar="DIR", help="write the HTML, JSON and netCDF files here"
+        )
         verdicts = [str(verdict) for verdict in Verdict]
         output(
             "--require",
@@ -69,8 +74,12 @@ def parser() -> ArgumentParser:
     return top
 
 
-def _names(metavar: str) -> dict[str, Any]:
-    return {"nargs": "+", "action": "extend", "metavar": metavar}
+def _folder(text: str) -> Path:
+    return Path(os.path.expanduser(text))
+
+
+def _names(metavar: str, count: str = "+") -> dict[str, Any]:
+    return {"nargs": count, "action": "extend", "metavar": metavar}
 
 
 def _units(p: ArgumentParser, several: bool) -> None:
@@ -119,10 +128,12 @@ def _summaries(p: ArgumentParser) -> None:
 def _checks(p: ArgumentParser) -> None:
     add = p.add_argument_group("checks and reading").add_argument
     add("--challenges", help=f"run what these need: {', '.join(CHALLENGES)}", **_names("NAME"))
+    add("--checks", **_names("ID", "*"), help="run only these; with none, only estimate")
     add(
-        "--checks", **_names("ID") | {"nargs": "*"}, help="run only these; with none, only estimate"
+        "--thresholds",
+        help="strict, exploratory, CHECK=VALUE or CHECK=LOW,HIGH",
+        **_names("SETTING"),
     )
-    add("--thresholds", help="strict, exploratory, or CHECK=VALUE", **_names("SETTING"))
     add("--pass-at", type=float, metavar="P", help="the probability at which a check passes (0.8)")
     add("--fail-at", type=float, metavar="P", help="the probability at which it fails (0.2)")
     add("--read", help="override how the file is read, as in decimal=,", **_names("KEY=VALUE"))
@@ -147,20 +158,37 @@ def call_options(given: Namespace) -> dict[str, Any]:
     if "correlation" in options:
         options["correlation"] = _number(options["correlation"])
     if "read" in options:
-        options["read"] = dict(_pair("--read", setting) for setting in options["read"])
+        options["read"] = _settings("--read", options["read"])
     if "thresholds" in options:
-        pairs = (
-            _pair("--thresholds", s if "=" in s else f"preset={s}") for s in options["thresholds"]
-        )
-        options["thresholds"] = {name: _number(value) for name, value in pairs}
+        named = [s if "=" in s else f"preset={s}" for s in options["thresholds"]]
+        options["thresholds"] = {
+            name: tuple(map(_number, value.split(","))) if "," in value else _number(value)
+            for name, value in _settings("--thresholds", named).items()
+        }
+    for name in options.keys() & {"checks", "challenges"}:
+        options[name] = _split(options[name], ())
+    for name in options.keys() & {"covariates", "segments", "proxies"}:
+        if any("," in column for column in options[name]):
+            options[name] = _split(options[name], column_names(given.file, options.get("read")))
     return options
 
 
-def _pair(flag: str, setting: str) -> tuple[str, str]:
-    key, equals, value = setting.partition("=")
-    if not equals:
-        raise InputError(f"{flag} takes KEY=VALUE, not {setting!r}.")
-    return key, value
+def _split(words: list[str], whole: Collection[str]) -> list[str]:
+    """Names given with spaces or commas between them. A header may itself hold a comma."""
+    parts = ([word] if word in whole else word.split(",") for word in words)
+    return [name for names in parts for name in names if name]
+
+
+def _settings(flag: str, words: list[str]) -> dict[str, str]:
+    found = {}
+    for word in words:
+        key, equals, value = word.partition("=")
+        if not equals:
+            raise InputError(f"{flag} takes KEY=VALUE, not {word!r}.")
+        if key in found:
+            raise InputError(f"{flag} sets {key} twice. Keep one.")
+        found[key] = value
+    return found
 
 
 def _number(text: str) -> float | str:

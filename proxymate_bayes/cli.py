@@ -6,6 +6,7 @@ import io
 import os
 import re
 import sys
+import traceback
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -20,7 +21,7 @@ from .report.files import write_atomically
 from .report.report import Report
 from .workflow.verdict import rank
 
-BELOW_REQUIRED, BAD_INPUT = 1, 2
+BELOW_REQUIRED, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,24 +29,37 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        given = parser().parse_args(argv)
-        if given.out is not None:
-            _check_folder(given.out)
-        result = _run(given)
-        written = _write(result, given.out) if given.out is not None else None
-        print(result.to_json() if given.json else result, flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _command(parser().parse_args(argv))
     except (InputError, OSError) as error:
         print(f"proxymate-bayes: {error}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
-        return 130
-    if written is not None:
-        print(f"Wrote {written}", file=sys.stderr)
+        return INTERRUPTED
+    except Exception:
+        # Python's own status, 1, would pass for a verdict below --require.
+        traceback.print_exc()
+        return FAILED
+
+
+def _command(given: Namespace) -> int:
+    if given.out is not None:
+        _check_folder(given.out)
+    result = _run(given)
+    _say(result.to_json() if given.json else str(result))
+    if given.out is not None:
+        shown = Path(given.file).expanduser() if given.command == "show" else None
+        print(f"Wrote {_write(result, given.out, shown)}", file=sys.stderr)
     reports = result.reports.values() if isinstance(result, Comparison) else [result]
     met = given.require is None or min(rank(r.verdict) for r in reports) <= rank(given.require)
     return 0 if met else BELOW_REQUIRED
+
+
+def _say(text: str) -> None:
+    """A reader that stops early, as ``head`` does, changes neither the files nor the status."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _run(given: Namespace) -> Report | Comparison:
@@ -56,7 +70,7 @@ def _run(given: Namespace) -> Report | Comparison:
         simulated = simulate.domains(8)
         if not given.json:
             truth = simulated.truth.iloc[-1]
-            print(f"Simulated data. The target's true mean is {truth:.2f}.\n", flush=True)
+            _say(f"Simulated data. The target's true mean is {truth:.2f}.\n")
         return api.validate(simulated.data, **simulated.options, **options)
     if given.command == "summaries":
         return api.validate_summaries(given.file, **options)
@@ -85,15 +99,17 @@ def _check_folder(folder: Path) -> None:
         raise InputError(f"--out needs a folder that you can write to, and '{nearest}' is not one.")
 
 
-def _write(result: Report | Comparison, folder: Path) -> str:
-    if isinstance(result, Report):
-        result.to_html(folder / "report.html")
-        result.to_json(folder / "report.json")
-        result.save(folder / "report.nc")
-        return f"report.html, report.json and report.nc in {folder}"
-    write_atomically(folder / "comparison.json", result.to_json().encode())
-    for place, name in enumerate(result.table["proxy"], 1):
-        _write(
-            result.reports[name], folder / f"{place}-{re.sub(r'[^A-Za-z0-9_-]', '_', name)[:60]}"
-        )
-    return f"comparison.json and a folder for each proxy in {folder}"
+def _write(result: Report | Comparison, folder: Path, shown: Path | None = None) -> str:
+    if isinstance(result, Comparison):
+        write_atomically(folder / "comparison.json", result.to_json().encode())
+        for place, name in enumerate(result.table["proxy"], 1):
+            safe = re.sub(r"[^A-Za-z0-9_-]", "_", name)[:60]
+            _write(result.reports[name], folder / f"{place}-{safe}")
+        return f"comparison.json and a folder for each proxy in {folder}"
+    saved = folder / "report.nc"
+    # Saving over the file being shown would drop any rows that it holds.
+    if shown is None or not saved.exists() or not saved.samefile(shown):
+        result.save(saved)
+    result.to_json(folder / "report.json")
+    result.to_html(folder / "report.html")
+    return f"report.html, report.json and report.nc in {folder}"

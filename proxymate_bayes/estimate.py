@@ -35,6 +35,10 @@ class Estimate:
     draws: Array
     notes: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        # A report hands out the same draws each time, so sorting them in place must fail.
+        self.draws.flags.writeable = False
+
     def probability(self, above: float | None = None, below: float | None = None) -> float:
         """The probability that the estimand is above one value, below one, or between two.
 
@@ -59,9 +63,7 @@ class Estimate:
 
 def from_draws(draws: Array, level: float, *notes: str) -> Estimate:
     lower, value, upper = map(float, np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2]))
-    kept = np.array(draws, dtype=float)
-    kept.flags.writeable = False
-    return Estimate(value, lower, upper, level, kept, notes)
+    return Estimate(value, lower, upper, level, np.array(draws, dtype=float), notes)
 
 
 def spread(draws: Array) -> float:

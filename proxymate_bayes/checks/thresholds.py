@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from numbers import Real
+from typing import Any
 
 from ..errors import InputError, unknown
 from .definition import Band, Definition
@@ -55,13 +56,13 @@ def bands(
     return presets, {name: _band(definitions[name], value) for name, value in own.items()}
 
 
-def _band(definition: Definition, given: object) -> Band:
+def _band(definition: Definition, given: Any) -> Band:
     """A number moves the default's finite end, or sets a two-sided band's half-width."""
     default, name = definition.band, definition.id
     if default is None:
         raise InputError(f"{name} is reported but not judged, so it takes no threshold.")
     pair = default.two_sided and isinstance(given, tuple | list) and len(given) == 2
-    ends = list(given) if pair else [given]  # type: ignore[call-overload]
+    ends = list(given) if pair else [given]
     if not all(isinstance(e, Real) and not isinstance(e, bool) and math.isfinite(e) for e in ends):
         either = ", or a pair (lowest, highest)" if default.two_sided else ""
         raise InputError(f"The threshold for {name} must be a number{either}, not {given!r}.")

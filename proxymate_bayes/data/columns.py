@@ -1,6 +1,7 @@
 """Values of any type as names, and the kinds of column that hold numbers or times."""
 
 import datetime as dt
+import re
 from decimal import Decimal
 from typing import Any
 
@@ -60,6 +61,17 @@ def as_names(series: pd.Series, column: str, missing: tuple[str, ...] = ()) -> p
     return pd.Categorical.from_codes(
         np.append(merged, -1)[codes], pd.Index(categories, dtype=str), validate=False
     )
+
+
+def natural(name: str) -> tuple[list[str | int], str]:
+    """A key that sorts "site 2" before "site 10"."""
+    pieces = re.split(r"([0-9]{1,18})", name)
+    return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], name
+
+
+def in_order(names: pd.Categorical) -> pd.Categorical:
+    """The same names with sorted categories, so that the rows' order does not decide theirs."""
+    return names.reorder_categories(sorted(names.categories, key=natural))
 
 
 def has_number_dtype(series: pd.Series) -> bool:

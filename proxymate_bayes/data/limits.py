@@ -11,6 +11,9 @@ LIMITS = {
     "arms": 30,
     "proxies": 30,
 }
+HIGHEST_LEVEL = 0.999
+#: The fourth power of a larger value, which a variance of squares needs, would overflow.
+LARGEST = 1e60
 
 
 def enforce(limit: str, count: int, what: str, remedy: str) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -14,6 +13,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError
+from .columns import natural
 from .contents import fold
 from .limits import enforce
 from .table import load
@@ -59,9 +59,7 @@ def split(data: object, roles: Roles, options: Mapping[str, object] | None) -> l
     folders = _partitions(data, roles)
     if folders:
         _count(len(folders), roles)
-        inside = replace(
-            roles, domain=None, extra=tuple(c for c in roles.extra if c != roles.domain)
-        )
+        inside = replace(roles, domain=None)
         return [
             Part(name, roles.domain, inside, None, folder, options)
             for name, folder in folders.items()
@@ -98,9 +96,9 @@ def _partitions(data: object, roles: Roles) -> dict[str, str]:
     if roles.domain is None or not isinstance(data, str | os.PathLike):
         return {}
     root = Path(os.path.expanduser(data))
-    if roles.domain in (*roles.covariates, *roles.segments, roles.cluster) or not os.path.isdir(
-        root
-    ):
+    if roles.domain in (*roles.covariates, *roles.segments, roles.cluster, *roles.extra):
+        return {}
+    if not os.path.isdir(root):
         return {}
     entries = [entry for entry in root.iterdir() if entry.name[0] not in "._"]
     keys = [entry.name.partition("=") for entry in entries]
@@ -111,8 +109,4 @@ def _partitions(data: object, roles: Roles) -> dict[str, str]:
     }
     if "__HIVE_DEFAULT_PARTITION__" in folders:
         raise InputError(f"Column {roles.domain!r} is blank on some rows. Give each its domain.")
-    return {name: folders[name] for name in sorted(folders, key=_natural)}
-
-
-def _natural(name: str) -> list[str | int]:
-    return [int(piece) if i % 2 else piece for i, piece in enumerate(re.split(r"(\d+)", name))]
+    return {name: folders[name] for name in sorted(folders, key=natural)}

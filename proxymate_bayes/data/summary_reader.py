@@ -11,7 +11,7 @@ from scipy import special
 
 from .._types import Array
 from ..errors import InputError, listing
-from .limits import enforce
+from .limits import LARGEST, enforce
 from .summaries import Summaries
 from .table import Table, load
 
@@ -28,6 +28,11 @@ class Side:
     def __post_init__(self) -> None:
         if self.ci and self.se is not None:
             raise InputError(f"Give {self.role}_se or {self.role}_ci, not both.")
+        if self.value in self.columns[1:]:
+            raise InputError(
+                f"Column {self.value!r} is the {self.role} estimate, so it cannot also be its SE "
+                "or a bound. Name a different column."
+            )
         if self.ci and len(self.ci) != 2:
             raise InputError(f"{self.role}_ci takes two columns: the lower and the upper bound.")
 
@@ -65,7 +70,7 @@ def read_summaries(
         )
     if historical.sum() < 2:
         raise InputError(
-            f"Only {historical.sum()} of the {len(table)} rows has both {sides[0].value!r} and "
+            f"Only {historical.sum()} of the {len(table)} rows have both {sides[0].value!r} and "
             f"{sides[1].value!r}. The Domain Level needs at least 2 historical domains, and says "
             "little with fewer than 5."
         )
@@ -116,7 +121,9 @@ def _errors(
                 "it is a ratio, such as a hazard ratio, take logarithms of all three columns."
             )
     for name, column in ((side.value, values), (side.columns[1], errors)):
-        table.refuse(name, needed & (abs(column) > 1e75), "is too large to square", "Rescale it.")
+        table.refuse(
+            name, needed & (abs(column) > LARGEST), "is too large to square", "Rescale it."
+        )
     return np.where(needed, errors, 0.0)
 
 

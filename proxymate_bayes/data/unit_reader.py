@@ -12,7 +12,8 @@ import pandas as pd
 from .._types import Array
 from ..errors import InputError
 from ..inference.features import Column
-from .limits import enforce
+from .columns import in_order
+from .limits import LARGEST, enforce
 from .table import Table
 from .units import Units
 
@@ -36,8 +37,7 @@ class Roles:
     extra: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        others = self.columns[1:]
-        if self.primary in [name for name in others if name not in self.extra]:
+        if self.primary in self.columns[1 : len(self.columns) - len(self.extra)]:
             raise InputError(
                 f"Column {self.primary!r} is the primary, so it cannot also be the proxy or play "
                 "another part. Name a different column."
@@ -69,7 +69,7 @@ def read_units(
     counts["Rows left out because the proxy is missing"] = int(np.sum(~kept))
     counts["Labels on those rows"] = int(np.sum(~kept & ~np.isnan(primary)))
     for name, values in ((roles.primary, primary), (roles.proxy, proxy)):
-        table.refuse(name, abs(values) > 1e75, "is too large to square", "Rescale the column.")
+        table.refuse(name, abs(values) > LARGEST, "is too large to square", "Rescale the column.")
 
     def names(column: str | None, what: str) -> pd.Categorical | None:
         if column is None:
@@ -80,6 +80,7 @@ def read_units(
 
     domain = names(roles.domain, "domain")
     cluster = names(roles.cluster, "cluster")
+    arm = names(roles.treatment, "arm")
     weights = denominator = None
     if roles.weights is not None:
         weights = _weights(table, roles.weights, kept & ~np.isnan(primary))
@@ -101,7 +102,7 @@ def read_units(
         cluster=None if cluster is None else cluster.codes.astype(np.int64),
         covariates=covariates,
         segments={name: _segment(table, name, counts) for name in roles.segments},
-        arm=names(roles.treatment, "arm"),
+        arm=None if arm is None else in_order(arm),
         denominator=denominator,
         drivers=drivers,
     )
@@ -135,6 +136,7 @@ def _covariate(table: Table, name: str, counts: Counter[str]) -> Column:
         enforce("categories", len(values.categories), what, "Merge the rarest into one.")
         single = int(np.sum(np.bincount(values.codes + 1)[1:] == 1))
         counts[f"Categories of {name!r} with one row, whose effects shrink to the rest"] = single
+        values = in_order(values)
     absent = int(np.sum(pd.isna(values)))
     counts[f"Rows where {name!r} is missing, kept as a category of their own"] = absent
     return values
@@ -155,11 +157,15 @@ def _identifies_rows(name: str, values: Column) -> bool:
 def _segment(table: Table, name: str, counts: Counter[str]) -> pd.Categorical:
     values = table.names(name)
     enforce("segments", len(values.categories), f"Column {name!r} has", "Group its values first.")
-    if values.isna().any():
-        counts[f"Rows with no {name!r}, kept as the segment {MISSING_SEGMENT}"] = (
-            values.isna().sum()
-        )
-        if MISSING_SEGMENT not in values.categories:
-            values = values.add_categories(MISSING_SEGMENT)
-        values = values.fillna(MISSING_SEGMENT)
-    return values
+    blank = int(values.isna().sum())
+    counts[f"Rows with no {name!r}, kept as the segment {MISSING_SEGMENT}"] = blank
+    return as_segments(in_order(values))
+
+
+def as_segments(values: pd.Categorical) -> pd.Categorical:
+    """Blanks are a segment of their own."""
+    if not values.isna().any():
+        return values
+    if MISSING_SEGMENT not in values.categories:
+        values = values.add_categories(MISSING_SEGMENT)
+    return values.fillna(MISSING_SEGMENT)

@@ -71,13 +71,15 @@ def as_estimator(given: object) -> Estimator:
         raise InputError(f"Pass an instance of the estimator: {given.__name__}(...).")
     if callable(given):
         try:
-            parameters = inspect.signature(given).parameters.values()
+            parameters = list(inspect.signature(given).parameters.values())
         except (TypeError, ValueError):
-            parameters = {}.values()  # type: ignore[assignment]
+            parameters = []
         positional = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
         required = [p for p in positional if p.default is p.empty]
-        if len(required) in (2, 3):
-            return Function(given, len(required) == 3)
+        names = [p.name for p in positional]
+        # An optional argument is given the weights or the rows only if it is named for them.
+        if len(required) in (2, 3) or (len(required) == 1 and names[1:2] == ["weights"]):
+            return Function(given, len(required) == 3 or names[2:3] == ["rows"])
     raise InputError(
         "estimator must be a pb.Estimator such as pb.Mean(), or a function of (values, weights) "
         f"or (values, weights, rows), not {given!r}."

@@ -13,9 +13,17 @@ def write_atomically(path: str | os.PathLike[str], contents: bytes) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A path is needed, not {path!r}.")
     target = Path(os.path.realpath(os.path.expanduser(path)))
-    if target.exists() and not target.is_file():
+    if os.fspath(path).endswith(("/", os.sep)) or (target.exists() and not target.is_file()):
         raise InputError(f"'{path}' is a folder or a device. Give the name of a file.")
-    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        _replace(target, contents)
+    except OSError as error:  # it would name the draft, which the user never saw
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from error
+    return Path(path)
+
+
+def _replace(target: Path, contents: bytes) -> None:
     draft = target.with_name(f".{secrets.token_hex(6)}.partial")
     try:
         with draft.open("xb") as file:
@@ -27,4 +35,3 @@ def write_atomically(path: str | os.PathLike[str], contents: bytes) -> Path:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
-    return Path(path)

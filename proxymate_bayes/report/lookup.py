@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._types import Array
 from ..data.columns import name_of
-from ..data.table import column_names, load
+from ..data.contents import fold
+from ..data.table import Table, column_names, load
+from ..data.unit_reader import as_segments
 from ..data.units import members
 from ..errors import InputError, listing, unknown
 from ..estimate import Estimate
@@ -23,6 +27,7 @@ def find_estimate(results: Results, domain: object, segment: object, arm: object
         domain = next(e.domain for e in entries if e.target)
     for key, wanted in (("domain", domain), ("segment", segment), ("arm", arm)):
         names = list(dict.fromkeys(getattr(e, key) for e in entries))
+        name: str | None
         if wanted is not None:
             name = _resolve(key, name_of(wanted), [name for name in names if name is not None])
         elif key == "segment" or len(names) == 1:
@@ -49,29 +54,19 @@ def _resolve(key: str, wanted: str, names: list[str]) -> str:
 def correct(
     results: Results, rows: Any, domain: object, interval: bool
 ) -> pd.Series | pd.DataFrame:
-    corrections, proxy = results.corrections, results.about["proxy"]
+    corrections, by = results.corrections, results.about["domain_column"]
     if not corrections:
         raise InputError("A correction needs unit-level rows. For a new domain, use predict().")
     index = rows.index if isinstance(rows, pd.Series | pd.DataFrame) else None
-    if isinstance(rows, pd.Series | np.ndarray | list | tuple | float | int):
-        rows = {proxy: np.atleast_1d(rows) if np.ndim(rows) == 0 else rows}
-    present, by = column_names(rows), results.about["domain_column"]
     segments = {name for correction in corrections.values() for name in correction.columns}
-    table = load(rows, [proxy, *(name for name in (*segments, by) if name in present)])
-    values = table.numbers(proxy)
-    if results.about["data"]["outcome"] == "binary":
-        other = ~np.isin(values, (0, 1)) & ~np.isnan(values)
-        table.refuse(proxy, other, "is not 0 or 1", "The correction was fitted to a 0/1 proxy.")
-    elif any(c.scale is not None and c.scale.probability for c in corrections.values()):
-        outside = (values < 0) | (values > 1)
-        table.refuse(
-            proxy, outside, "is outside 0 to 1", "The correction was fitted to probabilities."
-        )
-    groups = {name: table.names(name) for name in segments if name in present}
+    table, present = _table(rows, results.about["proxy"], [*segments, *filter(None, [by])])
+    values = _proxy(table, results)
+    groups = {name: as_segments(table.names(name)) for name in present if name in segments}
 
     where = {"": np.arange(len(values))}
     if domain is not None:
-        where = {_resolve("domain", name_of(domain), list(filter(None, corrections))): where[""]}
+        known = dict.fromkeys(e.domain for e in results.entries if e.domain is not None)
+        where = {_resolve("domain", name_of(domain), list(known)): where[""]}
     elif by in present:
         names = table.names(by)
         table.refuse(by, names.isna(), "is blank", "Give every row its domain.")
@@ -90,3 +85,26 @@ def correct(
             found[at, 1:] = np.quantile(draws, tails, axis=0).T
     frame = pd.DataFrame(found, index, ["corrected", "lower", "upper"])
     return frame if interval else frame["corrected"]
+
+
+def _table(rows: Any, proxy: str, optional: list[str]) -> tuple[Table, list[str]]:
+    """The new rows, and which of the optional columns they have."""
+    if isinstance(rows, Real | np.bool_):
+        rows = [rows]
+    if isinstance(rows, list | tuple | range) or len(getattr(rows, "shape", ())) == 1:
+        rows = {proxy: rows}
+    headers = set(map(fold, column_names(rows)))
+    present = [name for name in optional if fold(name) in headers]
+    return load(rows, [proxy, *present]), present
+
+
+def _proxy(table: Table, results: Results) -> Array:
+    name = results.about["proxy"]
+    values = table.numbers(name)
+    if results.about["data"]["outcome"] == "binary":
+        other = ~np.isin(values, (0, 1)) & ~np.isnan(values)
+        table.refuse(name, other, "is not 0 or 1", "The correction was fitted to a 0/1 proxy.")
+    elif any(c.scale is not None and c.scale.probability for c in results.corrections.values()):
+        remedy = "The correction was fitted to probabilities."
+        table.refuse(name, (values < 0) | (values > 1), "is outside 0 to 1", remedy)
+    return values

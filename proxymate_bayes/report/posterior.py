@@ -41,8 +41,8 @@ def gather(results: Results) -> tuple[Any, dict[int, Place]]:
     A variable that several fits have gains a dimension, ``<variable>_of``, which names them.
     """
     grouped = defaultdict(list)
-    for name, *rest in _variables(results):
-        grouped[name].append(rest)
+    for name, values, scope, own in _variables(results):
+        grouped[name].append((values, scope, own))
     draws: Draws = {}
     dims: dict[str, tuple[str, ...]] = {}
     coords: dict[str, list[str]] = {}

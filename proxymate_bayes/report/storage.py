@@ -33,14 +33,17 @@ _PACKED = {"zlib": True, "complevel": 3, "fletcher32": True}
 def save(results: Results, study: Study | None, path: str | os.PathLike[str], rows: bool) -> Path:
     import xarray as xr
 
-    posterior, places = gather(results)
+    if not isinstance(rows, bool | np.bool_):
+        raise InputError(f"rows must be True or False, not {rows!r}.")
+    posterior, shared = gather(results)
+    places: dict[int, Any] = dict(shared)
     loose: list[Array] = []
     size = 0
 
     def store(values: Array) -> Any:
         nonlocal size
         if id(values) not in places:
-            places[id(values)] = size  # type: ignore[assignment]
+            places[id(values)] = size
             loose.append(values)
             size += values.size
         return places[id(values)]

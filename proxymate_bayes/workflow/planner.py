@@ -27,6 +27,7 @@ DECIDING = {
     ),
     "domain": CHALLENGES["long_maturation"],
 }
+_BY_NAME = "It was asked for."
 _OUTCOME_WORDS = {
     "continuous": "a continuous outcome",
     "binary_score": "a 0/1 outcome with a score",
@@ -66,28 +67,51 @@ def catalogue(checks: object = None) -> dict[str, Definition]:
     return known
 
 
+def _challenges(given: object) -> list[str]:
+    names = [str(name).removesuffix("_primary") for name in listed(given, "challenges")]
+    for name in names:
+        if name not in CHALLENGES:
+            raise unknown("challenge", name, CHALLENGES)
+    return names
+
+
 def requested(challenges: object, checks: object) -> dict[str, str] | None:
     """Why each check is wanted; None if every one that applies is."""
-    names = [str(name).removesuffix("_primary") for name in listed(challenges, "challenges")]
+    names = _challenges(challenges)
     if checks is None and not names:
         return None
-    known, wanted = catalogue(checks), {}
+    known = catalogue(checks)
+    wanted: dict[str, str] = {}
     for item in listed(checks, "checks"):
         name = item.id if isinstance(item, Check) else item
+        if not isinstance(name, str):
+            raise InputError(f"checks takes ids and pb.Check objects, not {name!r}.")
         if name == "all" or name in LEVELS:
-            wanted |= {d.id: "It applies." for d in known.values() if name in ("all", d.level)}
-        elif isinstance(name, str) and name in known:
+            group = {d.id: "It applies." for d in known.values() if name in ("all", d.level)}
+            wanted = group | wanted
+        elif name in known:
             wanted[name] = _BY_NAME
         else:
             raise unknown("check", name, ["all", *LEVELS, *known])
     for name in names:
-        if name not in CHALLENGES:
-            raise unknown("challenge", name, CHALLENGES)
         wanted = dict.fromkeys(CHALLENGES[name], f"The {name} challenge calls for it.") | wanted
     return wanted
 
 
-_BY_NAME = "It was asked for."
+def unmet(challenges: object, checks: object, missing: Mapping[str, str]) -> list[str]:
+    """Notes on the challenges and the levels that were asked for, but that these data rule out."""
+    asked = {
+        f"The {name} challenge": {REGISTER[check].level for check in CHALLENGES[name]}
+        for name in _challenges(challenges)
+    }
+    if named := {item for item in listed(checks, "checks") if isinstance(item, str)}:
+        asked["The option checks"] = named
+    return [
+        f"{who} calls for the {level.capitalize()} Level, which cannot run. {reason}"
+        for who, levels in asked.items()
+        for level, reason in missing.items()
+        if level in levels
+    ]
 
 
 def steps(

@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from numbers import Integral, Real
 from typing import Any
-
-import numpy as np
 
 from ..checks.definition import BINARY_SCORE, LEVELS, OUTCOMES
 from ..checks.judge import Judge
-from ..checks.thresholds import bands
-from ..data.columns import name_of
 from ..data.limits import enforce
 from ..data.parts import Part, split
 from ..data.profile import Profile, kind_of, profile, reading_notes
@@ -26,15 +20,23 @@ from ..errors import InputError, listing, unknown
 from ..estimators import Estimator, Mean, Ratio, as_estimator
 from ..estimators.base import Function
 from ..estimators.means import Contrast
-from ..inference.priors import as_priors
-from ..inference.sampler import SAMPLERS, Sampler
 from ..levels.common import Context
-from ..levels.domain.process import RESIDUALS
 from ..levels.estimate.feasibility import obstacle
 from . import planner
 from .execution import as_executor, each_domain
+from .options import (
+    Options,
+    columns,
+    context_of,
+    is_number,
+    one_of,
+    optional,
+    probability,
+    required,
+    whole,
+)
 
-Options = Mapping[str, Any]
+__all__ = ["Options", "Study", "of_summaries", "of_units", "probability", "whole"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,7 @@ class Study:
     residuals: str = "normal"
     summaries: Summaries | None = None
     parts: tuple[Part, ...] = ()
-    kind: Kind = Kind()
+    kind: Kind = field(default_factory=Kind)
     estimator: Estimator = field(default_factory=Mean)
     cutoff: float = 0.5
     several_arms: bool = False
@@ -69,94 +71,29 @@ class Study:
         return replace(self, context=replace(self.context, **changes))
 
 
-def probability(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1:
-        hint = (
-            f" Did you mean {float(value) / 100:g}?"
-            if isinstance(value, Real) and 1 < float(value) < 100
-            else ""
-        )
-        raise InputError(f"{name} must lie between 0 and 1, not {value!r}.{hint}")
-    return float(value)
-
-
-def whole(name: str, value: object, least: int, most: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
-    return int(value)
-
-
-def _one_of(name: str, value: object, valid: Any) -> None:
-    if not isinstance(value, str) or value not in valid:
-        raise unknown(name, value, valid)
-
-
-def _column(o: Options, option: str, required: bool = False) -> Any:
-    value = o[option]
-    if value is None and not required:
-        return None
-    if not isinstance(value, str | Integral):
-        raise InputError(f"{option} must be one column's name, not {str(value)[:60]!r}.")
-    return name_of(value)
-
-
-def _columns(o: Options, option: str) -> tuple[str, ...]:
-    names = planner.listed(o.get(option), option)
-    return tuple(dict.fromkeys(_column({option: name}, option, required=True) for name in names))
-
-
-def _context(o: Options) -> Context:
-    """Checks every option that does not depend on the data."""
-    _one_of("sampler", o["sampler"], SAMPLERS)
-    _one_of("kind of residuals", o["residuals"], RESIDUALS)
-    if not isinstance(o["progress"], bool | np.bool_):
-        raise InputError(f"progress must be True or False, not {o['progress']!r}.")
-    planner.requested(o["challenges"], o["checks"])
-    passing, failing = (probability(name, o[name]) for name in ("pass_at", "fail_at"))
-    if failing >= passing:
-        raise InputError(f"fail_at ({failing:g}) must be below pass_at ({passing:g}).")
-    level = probability("level", o["level"])
-    if level > 0.999:
-        raise InputError("The limit for level is 0.999: 4,000 draws cannot show a wider interval.")
-    return Context(
-        Sampler(o["sampler"], whole("seed", o["seed"], 0, 2**63 - 1), bool(o["progress"])),
-        as_priors(o["priors"]),
-        Judge((), *bands(o["thresholds"], planner.catalogue(o["checks"])), level, passing, failing),
-    )
-
-
 def _planned(
     o: Options, context: Context, outcome: str | None, missing: dict[str, str], notes: list[str]
 ) -> dict[str, Any]:
     plan = tuple(planner.steps(o["challenges"], o["checks"], outcome, missing))
     running = tuple(step.definition for step in plan if step.runs)
-    if idle := [name for name in context.judge.overrides if name not in {d.id for d in running}]:
-        notes.append(f"Thresholds were set for checks that do not run: {listing(idle)}.")
     judge = replace(context.judge, definitions=running)
+    notes += planner.unmet(o["challenges"], o["checks"], missing)
+    if idle := [name for name in judge.overrides if name not in {d.id for d in running}]:
+        notes.append(f"Thresholds were set for checks that do not run: {listing(idle)}.")
+    usual = (judge.pass_at, judge.fail_at) == (Judge.pass_at, Judge.fail_at)
+    if not running and (judge.presets or not usual or o.get("cutoff") is not None):
+        notes.append("No check runs, so thresholds, pass_at, fail_at and cutoff have no effect.")
     return {"context": replace(context, judge=judge), "plan": plan, "notes": tuple(notes)}
 
 
-def _listing(o: Options) -> Options:
-    """The options with any iterators read once."""
-    return {
-        **o,
-        **{k: planner.listed(o[k], k) for k in ("checks", "challenges") if o[k] is not None},
-    }
-
-
 def of_summaries(o: Options) -> Study:
-    o = _listing(o)
-    context = _context(o)
+    context = context_of(o)
     sides = tuple(
         Side(
             role,
-            _column(o, role, required=True),
-            _column(o, f"{role}_se"),
-            _columns(o, f"{role}_ci"),
+            required(o, role),
+            optional(o, f"{role}_se"),
+            columns(o, f"{role}_ci"),
         )
         for role in ("primary", "proxy")
     )
@@ -166,8 +103,8 @@ def of_summaries(o: Options) -> Study:
         o["table"],
         (sides[0], sides[1]),
         o["correlation"],
-        _column(o, "domain"),
-        _column(o, "cluster"),
+        optional(o, "domain"),
+        optional(o, "cluster"),
         0.95 if o["ci_level"] is None else probability("ci_level", o["ci_level"]),
         o["read"],
     )
@@ -192,16 +129,16 @@ def _roles(o: Options, estimator: Estimator) -> Roles:
     elif not isinstance(estimator, Contrast | Ratio):
         extra = tuple(estimator.columns)
     return Roles(
-        _column(o, "primary", required=True),
-        _column(o, "proxy", required=True),
-        _columns(o, "covariates"),
-        _column(o, "weights"),
-        _column(o, "cluster"),
-        _column(o, "domain"),
-        _columns(o, "segments"),
+        required(o, "primary"),
+        required(o, "proxy"),
+        columns(o, "covariates"),
+        optional(o, "weights"),
+        optional(o, "cluster"),
+        optional(o, "domain"),
+        columns(o, "segments"),
         estimator.treatment if isinstance(estimator, Contrast) else None,
         estimator.denominator if isinstance(estimator, Ratio) else None,
-        _columns(o, "rivals"),
+        columns(o, "rivals"),
         extra,
     )
 
@@ -220,20 +157,32 @@ def _control(estimator: Estimator, profiles: list[Profile]) -> str | None:
     arms = list(dict.fromkeys(arm for p in profiles for arm in p.arms))
     control = estimator._control(arms)
     if control is None and estimator.control is not None:
-        raise unknown(f"control in column {estimator.treatment!r}:", estimator.control, arms)
+        raise unknown(f"control arm of {estimator.treatment!r},", estimator.control, arms)
     if control is None:
         raise InputError(
-            f"{column} holds {listing(arms)}. Say which is the control, with control=."
+            f"{column} holds {listing(arms)}. Say which is the control, with control= (--control)."
         )
     return control
 
 
+def _cutoff(given: Any, kind: Kind) -> float:
+    if given is None:
+        return 0.5
+    if kind.outcome != BINARY_SCORE:
+        raise InputError(
+            f"cutoff applies to a 0/1 primary with a score, not a {kind.outcome} outcome."
+        )
+    if not is_number(given) or (kind.probability and not 0 < given <= 1):
+        scale = ", above 0 and up to 1" * kind.probability
+        raise InputError(f"cutoff must be a number on the scores' scale{scale}, not {given!r}.")
+    return float(given)
+
+
 def of_units(o: Options) -> Study:
-    o = _listing(o)
-    context, executor = _context(o), as_executor(o["executor"])
+    context, executor = context_of(o), as_executor(o["executor"])
     estimator = Mean() if o["estimator"] is None else as_estimator(o["estimator"])
     if o["outcome"] is not None:
-        _one_of("outcome", o["outcome"], OUTCOMES)
+        one_of("outcome", o["outcome"], OUTCOMES)
     roles = _roles(o, estimator)
     parts = split(o["data"], roles, o["read"])
     # Rows in memory are surveyed here: sending them to a worker would cost more than it saves.
@@ -258,13 +207,6 @@ def of_units(o: Options) -> Study:
             )
         if o["residuals"] != "normal":
             raise InputError(f"residuals applies to the Domain Level. {missing['domain']}")
-    cutoff = o["cutoff"]
-    if cutoff is not None and (not isinstance(cutoff, Real) or not np.isfinite(float(cutoff))):
-        raise InputError(f"cutoff must be a number on the scale of the scores, not {cutoff!r}.")
-    if cutoff is not None and kind.outcome != BINARY_SCORE:
-        raise InputError(
-            f"cutoff applies to a 0/1 primary with a score, not a {kind.outcome} outcome."
-        )
 
     notes = reading_notes(profiles)
     if roles.domain is not None and missing:
@@ -285,7 +227,7 @@ def of_units(o: Options) -> Study:
         parts=tuple(parts),
         kind=kind,
         estimator=estimator,
-        cutoff=0.5 if cutoff is None else float(cutoff),
+        cutoff=_cutoff(o["cutoff"], kind),
         several_arms=any(len(p.arms) > 2 for p in profiles),
         executor=executor,
         **_planned(o, context, kind.outcome, missing, notes),
