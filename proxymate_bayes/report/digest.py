@@ -14,9 +14,9 @@ from ..estimate import Estimate, from_draws, shown
 from ..inference.seeds import stream
 from ..levels.common import Answer
 from ..workflow.results import Entry, Results
-from ..workflow.verdict import Verdict
+from ..workflow.verdict import NO_CHECKS, Verdict
 
-MEANINGS = {
+_MEANINGS = {
     Verdict.VALIDATED: "use the proxy as it is",
     Verdict.VALIDATED_AFTER_ADJUSTMENT: "use the adjusted estimate, not the raw proxy",
     Verdict.DIRECTION_ONLY: "use the proxy for go or no-go, not for the size",
@@ -42,6 +42,7 @@ METHODS = {
     "regression_then_adjustment": "Regression, then adjustment",
     "bounds": "Bounds without the line",
 }
+_EXTRAPOLATION = " is an extrapolation"
 #: A status is never shown by colour alone.
 SIGNS = {FAIL: "✗", INCONCLUSIVE: "?", PASS: "✓", NOT_APPLICABLE: "–"}
 VERDICT_STATUS = {
@@ -64,13 +65,11 @@ class Headline:
 
 @dataclass(frozen=True)
 class LevelSummary:
-    """Counts by status before any adjustment, over all domains, and the checks behind them."""
+    """Counts by status before any adjustment, over all domains, and the checks that do not pass."""
 
     level: str
     counts: Counter[str]
-    failing: Counter[str]
-    inconclusive: Counter[str]
-    applied: tuple[str, ...]
+    worst: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -105,15 +104,31 @@ def checks(findings: Iterable[Finding], level: str) -> list[CheckSummary]:
     return sorted(ran, key=lambda check: [-check.counts[status] for status in SIGNS])
 
 
+def meaning(results: Results) -> str:
+    if NO_CHECKS.reasons[0] in results.reasons:
+        return "the proxy was not judged"
+    return _MEANINGS[Verdict(results.verdict)]
+
+
+def chance(p: float) -> str:
+    return "over 99%" if p > 0.99 else "under 1%" if p < 0.01 else f"{p:.0%}"
+
+
 def words(name: str) -> str:
     """An identifier as it would start a sentence."""
-    return name.replace("_", " ").capitalize()
+    return name.replace("_", " ").capitalize().replace("Ppi", "PPI")
 
 
 def number(value: float) -> str:
     if not np.isfinite(value):
         return "–" if np.isnan(value) else f"{'-' * (value < 0)}∞"
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def ends(lower: float, upper: float) -> str:
+    """A check's interval. An end that is negligible beside the other is 0."""
+    least = 5e-4 * max((abs(end) for end in (lower, upper) if np.isfinite(end)), default=0)
+    return " to ".join(number(0 if abs(end) < least else end) for end in (lower, upper))
 
 
 def span(value: float, lower: float, upper: float) -> str:
@@ -148,19 +163,27 @@ def headlines(results: Results) -> list[Headline]:
     if not found:
         history = results.summaries.historical
         proxy, se = float(np.median(history.proxy)), float(np.median(history.proxy_se))
-        value, _, upper = shown(proxy, proxy - se, proxy + se)
-        title = f"A new domain whose proxy is {value} (the median)"
+        value = shown(proxy, proxy - se, proxy + se)[0]
+        title = f"Prediction for a typical new domain, whose proxy is {value}"
         found = [(title, results.predictor.predict(proxy, se), None)]
     alone = _ignoring_the_proxy(results)
     return [
         Headline(
             title,
             estimate,
-            (_gain(estimate, alone, "Labels only (past primaries)", False), *_raw(raw)),
+            (*_gain(estimate, alone, "Labels only (from past domains)", False), *_raw(raw)),
         )
         for title, estimate, raw in found
         if estimate is not None
     ]
+
+
+def notes(results: Results, printed: list[Headline]) -> list[str]:
+    """The report's notes, less what the printed estimates already say for themselves."""
+    said = {note for headline in printed for note in headline.estimate.notes}
+    complete = len(printed) >= len(results.headline)
+    repeats = complete and any(_EXTRAPOLATION in note for note in said)
+    return [n for n in results.notes if n not in said and not (repeats and _EXTRAPOLATION in n)]
 
 
 def _answer(results: Results, entry: Entry, method: str) -> Answer | None:
@@ -181,19 +204,16 @@ def _raw(answer: Answer | None) -> tuple[str, ...]:
 def _within(results: Results, entry: Entry) -> Headline:
     assert entry.estimate is not None
     data = results.about["data"]
-    title = f"{results.about['primary']}, {data['estimand']}" + (
-        f" ({entry.label})" if entry.label else ""
-    )
+    estimand = ": ".join(filter(None, (data["estimand"], entry.label)))
+    title = f"Estimate of {results.about['primary']} ({estimand})"
     plain, weighted = (_answer(results, entry, m) for m in ("labels_only", "importance_weighted"))
-    lines = []
+    lines: list[str] = []
     if plain is not None and weighted is not None:
         differ = not np.isclose(plain.estimate, weighted.estimate, rtol=1e-9, atol=0)
         name = "Labels only, weighted" if differ else "Labels only"
-        lines.append(_gain(entry.estimate, weighted, name, True))
+        lines += _gain(entry.estimate, weighted, name, True)
         if data["labels"] == data["rows"]:
-            lines = [
-                f"{name}: {_interval(weighted)}. Every row is labelled, so the proxy adds nothing."
-            ]
+            lines[1] = "Every row is labelled, so the proxy adds nothing."
         if differ:
             lines.append(f"Labels only, unweighted: {_interval(plain)}.")
     if results.representativity == "too_severe" and (
@@ -203,15 +223,16 @@ def _within(results: Results, entry: Entry) -> Headline:
     return Headline(title, entry.estimate, (*lines, *_raw(_answer(results, entry, "raw_proxy"))))
 
 
-def _gain(estimate: Estimate, alone: Answer, name: str, in_labels: bool) -> str:
+def _gain(estimate: Estimate, alone: Answer, name: str, in_labels: bool) -> tuple[str, str]:
+    """The answer without the proxy, and what the proxy gained on it."""
     said, width = f"{name}: {_interval(alone)}.", alone.upper - alone.lower
     if width <= 0:
-        return f"{said} That interval has collapsed; the posterior's has not."
+        return said, "That interval has collapsed; the posterior's has not."
     ratio = (estimate.upper - estimate.lower) / width
     if not 0 < ratio < 0.97:
-        return f"{said} The proxy does not narrow that."
-    worth = f", as {ratio**-2:.2g}× the labels would" if in_labels and ratio > 0.1 else ""
-    return f"{said} The proxy narrows that by {min(1 - ratio, 0.99):.0%}{worth}."
+        return said, "The proxy does not narrow that."
+    worth = f", like {ratio**-2:.2g}× the labels" if in_labels and ratio > 0.101 else ""
+    return said, f"The proxy narrows that by {min(1 - ratio, 0.99):.0%}{worth}."
 
 
 def _ignoring_the_proxy(results: Results) -> Answer:
@@ -226,19 +247,8 @@ def _ignoring_the_proxy(results: Results) -> Answer:
 def levels(results: Results) -> list[LevelSummary]:
     summaries = []
     for level in LEVELS:
-        own = [
-            f for f in results.findings if (f.level, f.stage, f.segment) == (level, "before", None)
-        ]
-        judged = [f for f in own if f.status in (PASS, FAIL, INCONCLUSIVE)]
-        applied = dict.fromkeys(
-            a.adjustment for a in results.adjustments if a.level == level and a.applied
-        )
+        own = [check for check in checks(results.findings, level) if check.status != NOT_APPLICABLE]
+        worst = tuple(check.first.check for check in own if check.status != PASS)
         if own:
-            by = {
-                s: Counter(f.check for f in judged if f.status == s) for s in (FAIL, INCONCLUSIVE)
-            }
-            counts = Counter(f.status for f in judged)
-            summaries.append(
-                LevelSummary(level, counts, by[FAIL], by[INCONCLUSIVE], tuple(applied))
-            )
+            summaries.append(LevelSummary(level, sum((c.counts for c in own), Counter()), worst))
     return summaries

@@ -24,7 +24,8 @@ class Shown(ABC):
     def _repr_html_(self) -> str:
         sentences, table = self._contents()
         prose = "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
-        return f'<div class="tex2jax_ignore mathjax_ignore">{prose}{readable(table).to_html(index=False, border=0)}</div>'
+        cells = readable(table).to_html(index=False, border=0)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{prose}{cells}</div>'
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import base64
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
+from markupsafe import Markup, escape
 
 from ..checks.definition import LEVELS
 from ..checks.judge import FAIL, Finding
@@ -34,6 +36,9 @@ _PLOTS = {
     "estimate": ("bias",),
     "domain": ("leave_one_out",),
 }
+_MOST_HEADLINES = 60
+_EVIDENCE = re.compile(r"\([^()]* likely to pass\)")
+_CALL = re.compile(r"\breport\.\w+(\(\))?")
 
 
 class Picture(NamedTuple):
@@ -62,17 +67,19 @@ def _render(template: str, report: Report) -> str:
     levels = [(name, digest.checks(results.findings, name)) for name in LEVELS]
     verdict = Verdict(results.verdict)
     headlines = digest.headlines(results)
-    beside_estimates = {note for headline in headlines for note in headline.estimate.notes}
     used = {name for priors in results.fitted_priors.values() for name in priors}
     context = {
         "results": results,
         "about": results.about,
         "verdict": verdict,
+        "meaning": digest.meaning(results),
         "shape": digest.shape(results),
         "headlines": headlines,
         "levels": [(name, checks) for name, checks in levels if checks],
         "segments": _segments(results),
-        "notes": [n for n in results.notes if n not in beside_estimates],
+        "across_segments": [f for f in results.findings if f.segment and f.level == "domain"],
+        "notes": digest.notes(results, headlines[:_MOST_HEADLINES]),
+        "most_headlines": _MOST_HEADLINES,
         "priors": {name: prior for name, prior in results.priors.items() if name in used},
         "models": _models(results),
         "plots": plots,
@@ -94,18 +101,18 @@ def _environment() -> jinja2.Environment:
         "words": digest.words,
         "number": digest.number,
         "percent": percent,
-        "chance": _chance,
+        "chance": digest.chance,
+        "prose": _prose,
         "count": lambda count: f"{count:,}",
         "counts": _counts,
         "place": lambda row: " / ".join(filter(None, (row.domain, row.arm))),
     }
     environment.globals |= {
+        "ends": digest.ends,
         "span": digest.span,
         "shown": shown,
         "isnan": math.isnan,
         "SIGNS": digest.SIGNS,
-        "MEANINGS": digest.MEANINGS,
-        "METHODS": digest.METHODS,
         "VERDICT_STATUS": digest.VERDICT_STATUS,
         "QUESTIONS": _QUESTIONS,
         "LEVEL_PLOTS": _PLOTS,
@@ -114,14 +121,16 @@ def _environment() -> jinja2.Environment:
 
 
 def _picture(report: Report, name: str) -> Picture:
-    figure = catalogue.draw(report, name)
+    figure = catalogue.draw(report, name, alone=False)
     source = "data:image/svg+xml;base64," + base64.b64encode(figure._rendered("svg")).decode()
     width, height = (round(100 * inches) for inches in figure.get_size_inches())
     return Picture(source, catalogue.PLOTS[name].shows, width, height)
 
 
-def _chance(p: float) -> str:
-    return "over 99%" if p > 0.99 else "under 1%" if p < 0.01 else f"{p:.0%}"
+def _prose(sentence: str) -> Markup:
+    """A sentence with its supporting checks set back, and its Python set as code."""
+    text = _EVIDENCE.sub(r'<span class="pmb-quiet">\g<0></span>', str(escape(sentence)))
+    return Markup(_CALL.sub(r"<code>\g<0></code>", text))
 
 
 def _counts(findings: Iterable[Finding]) -> Counter[str]:

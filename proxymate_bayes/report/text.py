@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import textwrap
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+from ..checks.judge import FAIL, INCONCLUSIVE, PASS
 from ..workflow.results import Results
-from ..workflow.verdict import Verdict
 from . import digest
 
 WIDTH = 100
-_MOST_ESTIMATES, _MOST_NOTES = 3, 3
+#: Notes get what is left of a screen, or three lines. Past the most, the checks give way.
+SCREEN, MOST_LINES = 24, 30
+_MOST_ESTIMATES = 3
 
 
-def wrapped(text: str, first: str = "", most: int | None = None) -> list[str]:
+def wrapped(text: str, first: str = "") -> list[str]:
     """Lines of at most WIDTH characters. Control characters in users' names are spelt out."""
     visible = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
     return textwrap.wrap(
-        visible, WIDTH, initial_indent=first, subsequent_indent=" " * len(first), max_lines=most, placeholder=" ..."
-    )  # fmt: skip
+        visible,
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=" " * len(first),
+        break_on_hyphens=False,
+    )
 
 
 def bullets(items: Iterable[str]) -> list[str]:
@@ -27,48 +32,70 @@ def bullets(items: Iterable[str]) -> list[str]:
 
 
 def summary(results: Results) -> str:
-    about, verdict = results.about, Verdict(results.verdict)
-    lines = wrapped(f"{verdict.upper()}: {digest.MEANINGS[verdict]}")
-    lines += [
+    about, headlines = results.about, digest.headlines(results)
+    verdict = [
+        *wrapped(f"{results.verdict.upper()}: {digest.meaning(results)}"),
         *wrapped(f"{about['proxy']} as a proxy for {about['primary']}; {digest.shape(results)}"),
-        "",
     ]
-    headlines = digest.headlines(results)
-    for at, headline in enumerate(headlines[:_MOST_ESTIMATES]):
+    why = [*bullets(results.reasons), *wrapped(results.next_step, "Next: ")]
+    if results.leaning:
+        why += wrapped(results.leaning, "Caution: ")
+    checks = _checks(results)
+    for estimates, table in ((_MOST_ESTIMATES, checks), (1, checks), (1, [])):
+        blocks = [verdict, _estimates(headlines, estimates), why, table]
+        lines = [line for block in blocks if block for line in ("", *block)][1:]
+        if len(lines) + 2 * bool(results.notes) <= MOST_LINES:
+            break
+    room = max(SCREEN, min(len(lines) + 4, MOST_LINES)) - len(lines) - 1
+    return "\n".join(lines + _notes(digest.notes(results, headlines[:estimates]), room))
+
+
+def _estimates(headlines: Sequence[digest.Headline], most: int) -> list[str]:
+    lines = []
+    for headline in headlines[:most]:
         lines += wrapped(f"{headline.title}: {headline.estimate}")
-        context = headline.context if len(headlines) == 1 else headline.context[: at == 0]
-        lines += [
-            line for text in (*context, *headline.estimate.notes) for line in wrapped(text, "  ")
-        ]
-    if len(headlines) > _MOST_ESTIMATES:
-        lines.append(f"  and {len(headlines) - _MOST_ESTIMATES} more in report.estimates")
-    lines += ["", *bullets([*results.reasons, *filter(None, [results.leaning])])]
-    lines += wrapped(results.next_step, "  Next: ")
-    if levels := digest.levels(results):
-        lines += ["", *(line for level in levels for line in _level(level, results))]
-    if results.notes:
-        lines += [
-            "",
-            *(line for note in results.notes[:_MOST_NOTES] for line in wrapped(note, "Note: ", 2)),
-        ]
-    if len(results.notes) > _MOST_NOTES:
-        lines.append(f"      and {len(results.notes) - _MOST_NOTES} more in report.notes")
-    return "\n".join(lines)
+        context = headline.context if len(headlines) == 1 else headline.context[:2]
+        lines += _packed([*context, *headline.estimate.notes])
+    if len(headlines) > most:
+        lines.append(f"And {len(headlines) - most} more in report.estimates.")
+    return lines
 
 
-def _level(level: digest.LevelSummary, results: Results) -> list[str]:
-    def some(checks: Counter[str]) -> str:
-        named = ", ".join(name for name, _ in checks.most_common(2))
-        return f" ({named}{', ...' * (len(checks) > 2)})"
+def _packed(sentences: Iterable[str]) -> list[str]:
+    """Sentences share a line where they fit whole, so that no number is parted from its name."""
+    lines: list[str] = []
+    for sentence in sentences:
+        own = wrapped(sentence, "  ")
+        if lines and len(lines[-1]) + len(own[0]) - 1 <= WIDTH and len(own) == 1:
+            lines[-1] += own[0][1:]
+        else:
+            lines += own
+    return lines
 
-    parts = [f"{level.counts['fail']} fail{some(level.failing)}"] if level.failing else []
-    if level.inconclusive:
-        parts.append(f"{level.counts['inconclusive']} inconclusive{some(level.inconclusive)}")
-    text = (
-        ", ".join([*parts, f"{level.counts['pass']} pass"]) if level.counts else "no check applies"
-    )
-    if level.level == "representativity":
-        text = f"{results.representativity}; {text}"
-    elif level.applied:
-        text += f"; adjusted by {', '.join(level.applied)}"
-    return wrapped(text, f"{level.level.capitalize():<17}", 2)
+
+def _checks(results: Results) -> list[str]:
+    """A line for each level: its counts, and as many of its worst checks as fit."""
+    lines = []
+    for level in digest.levels(results):
+        fail, unsure, passed = (level.counts[s] for s in (FAIL, INCONCLUSIVE, PASS))
+        line = f"{level.level.capitalize():<16} {fail:>5} {unsure:>13} {passed:>5}  "
+        state = results.representativity if level.level == "representativity" else None
+        names = ": ".join(filter(None, [state, ", ".join(level.worst)]))
+        room = WIDTH - len(line)
+        names = textwrap.shorten(names, room, placeholder=" ...", break_on_hyphens=False)
+        lines += wrapped(line + names)
+    header = f"{'Checks':<16}  fail  inconclusive  pass  not passing, worst first"
+    return [header, *lines] if lines else []
+
+
+def _notes(notes: Sequence[str], room: int) -> list[str]:
+    """Whole notes, as many as there is room for, and a count of the rest."""
+    lines: list[str] = []
+    for at, note in enumerate(notes):
+        own = wrapped(note, "Note: ")
+        if len(lines) + len(own) + (at + 1 < len(notes)) > max(room, 1):
+            left = len(notes) - at
+            count = f"{left}{' more' * (at > 0)} note{'s' * (left > 1)}"
+            return ["", *lines, f"See report.notes for {count}."]
+        lines += own
+    return ["", *lines] if lines else []

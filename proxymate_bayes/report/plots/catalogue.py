@@ -31,9 +31,6 @@ class Place(NamedTuple):
     def of(cls, row: Any) -> Place:
         return cls(row.domain, row.arm)
 
-    def __str__(self) -> str:
-        return ", ".join(f"{key} “{name}”" for key, name in self._asdict().items() if name)
-
 
 #: The ways to draw one plot. The first is its default.
 Choices = dict[Place, Callable[..., Plot]]
@@ -143,21 +140,25 @@ _DOMAINS = "two or more domains with labels"
 PLOTS = {
     "overview": Kind(_overview, "", "The verdict, the estimates and the checks"),
     "checks": Kind(_checks, "a check that was judged", "Each check against its threshold"),
-    "estimates": Kind(_estimates, "an estimate", "The estimate and its interval by each method"),
+    "estimates": Kind(
+        _estimates,
+        "an estimate",
+        "The posterior is the estimate to use; the classical methods are there for comparison",
+    ),
     "balance": Kind(
         _stored("balance", representativity.balance),
         "unlabelled rows and the Representativity Level's checks",
-        "How far the labelled rows are from all rows, before and after weighting",
+        "How far the labelled rows are from all rows. Near zero, they stand for them well",
     ),
     "weights": Kind(
         _stored("weights", representativity.weights),
         "unequal weights and the Representativity Level's checks",
-        "How unequal the labels' weights are",
+        "The labels' weights. The more unequal they are, the less the labels are worth",
     ),
     "calibration": Kind(
         _stored("calibration", unit.calibration),
         _UNIT,
-        "The mean primary at each value of the proxy, with the fitted map",
+        "The mean primary at each value of the proxy, with the map that was fitted to correct it",
     ),
     "roc": Kind(
         _stored("roc", unit.roc),
@@ -177,12 +178,13 @@ PLOTS = {
     "bias": Kind(
         _stored("bias", estimates.bias),
         "unit-level rows",
-        "The posterior of the proxy's bias, against the least bias that is worth correcting",
+        "The proxy's bias. Outside the hatched range, it is worth correcting with the labels by "
+        "prediction-powered inference (PPI)",
     ),
     "domains": Kind(
         _stored("domains", domain.domains),
         _DOMAINS,
-        "Each domain's primary against its proxy, with the fitted line",
+        "Each domain's primary against its proxy. The narrower the band, the better it predicts",
     ),
     "leave_one_out": Kind(
         _stored("leave_one_out", domain.leave_one_out),
@@ -190,14 +192,20 @@ PLOTS = {
         "Each domain's primary, and its prediction from the other domains",
     ),
     "prior_posterior": Kind(
-        _prior_posterior, "a fitted model", "Each parameter's prior and posterior"
+        _prior_posterior,
+        "a fitted model",
+        "Each parameter's prior and posterior. Where they are alike, the data said little",
     ),
     "predictive_checks": Kind(
         _predictive_checks,
         "a posterior predictive check (an id that starts with ppc_)",
         "What the models replicate, against what was seen",
     ),
-    "segments": Kind(_segments, "segments=, with an estimate for one", "Each segment's estimate"),
+    "segments": Kind(
+        _segments,
+        "segments=, with an estimate for one",
+        "Each segment's estimate, beside its raw proxy and its labels alone",
+    ),
 }
 SENSITIVITY = "sensitivity"
 
@@ -207,7 +215,10 @@ def available(report: Report) -> list[str]:
     return names + [SENSITIVITY] * (report._study is not None)
 
 
-def draw(report: Report, name: str | None, domain: object = None, arm: object = None) -> Plot:
+def draw(
+    report: Report, name: str | None, domain: object = None, arm: object = None, alone: bool = True
+) -> Plot:
+    """One plot. Standing ``alone``, it also names the proxy and the primary."""
     name = "overview" if name is None else name
     if not isinstance(name, str) or name not in (*PLOTS, SENSITIVITY):
         raise unknown("plot", name, available(report))
@@ -223,8 +234,8 @@ def draw(report: Report, name: str | None, domain: object = None, arm: object = 
     place = _choose(name, list(choices), domain, arm)
     with house_style():
         figure = choices[place]()
-        if name != "overview":
-            caption(figure, _subject(report._results, place))
+        if name != "overview" and (subject := _subject(report._results, place, alone)):
+            caption(figure, subject)
     return figure
 
 
@@ -241,7 +252,9 @@ def _choose(name: str, places: list[Place], domain: object, arm: object) -> Plac
     return places[0]
 
 
-def _subject(results: Results, place: Place) -> str:
-    subject = f"{plain(results.about['proxy'])} as a proxy for {plain(results.about['primary'])}"
-    where = str(Place(*(name and plain(name, 40) for name in place)))
-    return f"{subject}; {where}" if where else subject
+def _subject(results: Results, place: Place, alone: bool) -> str:
+    columns = f"{plain(results.about['proxy'])} as a proxy for {plain(results.about['primary'])}"
+    where = [
+        f"{key.capitalize()}: {plain(name, 40)}" for key, name in place._asdict().items() if name
+    ]
+    return "  ·  ".join([*where, columns] if alone else where)

@@ -46,7 +46,7 @@ def checks(findings: Sequence[Finding], level: float) -> Plot:
     for label, row in zip(panels[0].get_yticklabels(), rows, strict=True):
         if isinstance(row, str):
             label.set(fontweight="bold", fontsize=9.5)
-    _key(figure, [len(check.before) > 1 for check in own.values()], level)
+    _key(figure, list(own.values()), level)
     return figure
 
 
@@ -98,21 +98,30 @@ def _interval(axes: Any, row: int, f: Finding, reach: float) -> None:
     axes.plot([-1, 0], [row, row], color="#e4e4e4", lw=0.6, zorder=0)
     axes.plot([lower, upper], [row, row], color=colour, lw=2, solid_capstyle="butt")
     axes.plot(value, row, marker, color=colour, ms=5.5)
-    beside(axes, row, digest.number(f.statistic))
+    beside(axes, row, digest.number(f.statistic) + " †" * _held_back(f))
 
 
-def _key(figure: Plot, counted: list[bool], level: float) -> None:
+def _held_back(f: Finding) -> bool:
+    """Whether the interval meets the threshold, so that something else kept it from passing."""
+    inside = f.band is not None and f.band.holds(np.array([f.lower, f.upper])).all()
+    return bool(inside) and f.status in (FAIL, INCONCLUSIVE)
+
+
+def _key(figure: Plot, shown: list[digest.CheckSummary], level: float) -> None:
+    single = [f for check in shown if len(check.before) == 1 for f in (*check.before, *check.after)]
     handles = [
-        Line2D([], [], color=STATUS[s][0], marker=STATUS[s][1], label=f"{digest.SIGNS[s]} {s}")
+        Line2D([], [], color=STATUS[s][0], marker=STATUS[s][1], label=f"{s} ({digest.SIGNS[s]})")
         for s in _JUDGED
     ]
     lines = []
-    if not all(counted):
+    if single:
         lines.append(
-            f"A marker is the observed value and a line its {percent(level)} posterior interval, "
-            "each row on its own scale.\nThe upright line is the threshold; the shaded side passes."
+            f"A marker is the observed value and a line its {percent(level)} posterior interval.\n"
+            "Each row has its own scale, turned so that the shaded side of the threshold passes."
         )
-    if any(counted):
+    if any(map(_held_back, single)):
+        lines.append("† Held back by a second condition: see the check's note.")
+    if any(len(check.before) > 1 for check in shown):
         lines.append("A bar counts the domains, or their arms, with each status.")
     key = figure.legend(
         handles=handles,

@@ -8,7 +8,7 @@ import numpy as np
 from ..._types import FigureData
 from ...estimate import percent
 from ...levels.common import POSTERIOR, Answer
-from ..digest import METHODS, number, span
+from ..digest import METHODS, chance, number, span
 from .rows import MOST_ROWS, Row, beside, height, intervals, keep_in_view, name_rows, zero_line
 from .style import BLUE, GREY, INK, ORANGE, SKY, Plot, canvas, finish, legend
 
@@ -36,6 +36,7 @@ def methods_panel(axes: Any, answers: Sequence[Answer], level: float) -> None:
         for a in sorted(answers, key=lambda a: (a.method != POSTERIOR, a.method != "raw_proxy"))
     ]
     intervals(axes, rows)
+    axes.use_sticky_edges = False
     axes.axvspan(rows[0].lower, rows[0].upper, color=SKY, alpha=0.18, lw=0, zorder=0)
     axes.get_yticklabels()[0].set_fontweight("bold")
     keep_in_view(axes, rows)
@@ -74,16 +75,16 @@ def bias(data: FigureData, figure: Any = None) -> Plot:
     figure = figure or canvas(3.4)
     axes, edge = figure.subplots(), data["break_even"]
     label = f"Too small to be worth PPI: within ±{number(edge)}"
-    axes.axvspan(-edge, edge, facecolor="#f0f0f0", edgecolor=GREY, hatch="///", lw=0, label=label)
+    axes.axvspan(
+        -edge, edge, facecolor="#f4f4f4", edgecolor="#c4c4c4", hatch="///", lw=0, label=label
+    )
     label = "Posterior of the bias"
-    axes.stairs(data["density"], data["edges"], fill=True, color=BLUE, alpha=0.8, label=label)
+    axes.stairs(data["density"], data["edges"], fill=True, color=BLUE, alpha=0.75, label=label)
     axes.axvline(0, color=INK, lw=0.8)
     axes.use_sticky_edges = False
     axes.set(yticks=[], ylim=(0, 1.08 * np.max(data["density"])))
     axes.locator_params(axis="x", nbins=7)
-    chance = data["chance"]
-    likely = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
-    title = f"The bias is {likely} likely to exceed PPI's break-even"
+    title = f"The bias is {chance(data['chance'])} likely to exceed PPI's break-even"
     finish(axes, title, "Bias: the proxy's estimate less the primary's", "Posterior density")
     legend(figure, 2)
     return figure

@@ -14,7 +14,7 @@ from .estimates import methods_panel
 from .rows import height, name_rows
 from .style import INK, MUTED, STATUS, Plot, canvas, finish, plain
 
-_WIDTH = 11.0
+_WIDTH = 12.0
 _LEAST_HEIGHT = 4.4
 
 
@@ -23,19 +23,23 @@ def overview(
 ) -> Plot:
     """``answers`` are for the estimate that ``whose`` names; ``telling`` draws on a subfigure."""
     lines = _sentences(results)
-    levels = [level for level in digest.levels(results) if level.counts]
-    heights = {"estimates": height(len(answers)) - 0.6} if answers else {}
+    levels = digest.levels(results)
+    heights = {"estimates": height(len(answers)) - 0.9} if answers else {}
     if levels:
-        heights["checks"] = 0.6 + 0.28 * len(levels)
-    top, below = 0.95 + 0.2 * len(lines), max(sum(heights.values()), _LEAST_HEIGHT * bool(telling))
+        heights["checks"] = 0.3 + 0.28 * len(levels)
+    top, below = (
+        0.95 + 0.2 * len(lines),
+        max(sum(heights.values()) + 0.7 * len(heights), _LEAST_HEIGHT * bool(telling)),
+    )
     figure = canvas(top + below + 0.1, _WIDTH)
     header, body = figure.subfigures(2, 1, height_ratios=[top, below + 0.1])
     _header(header, results, lines, top)
     if telling:
-        body, right = body.subfigures(1, 2, wspace=0.04)
+        body, right = body.subfigures(1, 2, wspace=0.03, width_ratios=[1, 1.05])
         telling(right)
     if heights:
-        grid = body.subplots(len(heights), squeeze=False, height_ratios=list(heights.values()))
+        shape = {"height_ratios": list(heights.values()), "hspace": 0.08}
+        grid = body.subplots(len(heights), squeeze=False, gridspec_kw=shape)
         panels = dict(zip(heights, grid[:, 0], strict=True))
         if answers:
             methods_panel(panels["estimates"], answers, results.about["level"])
@@ -47,20 +51,22 @@ def overview(
 
 
 def _sentences(results: Results) -> list[str]:
-    said = [
-        f"{plain(headline.title, 70)}: {headline.estimate}. {headline.context[0]}"
-        for headline in digest.headlines(results)[:1]
-        if headline.context
-    ]
+    said = []
+    for headline in digest.headlines(results)[:1]:
+        said += [
+            f"{plain(headline.title, 80)}: {headline.estimate}",
+            " ".join(headline.context[:2]),
+        ]
+        said += [plain(note, 250) for note in headline.estimate.notes]
     said += filter(None, [results.leaning])
-    return [line for sentence in said for line in textwrap.wrap(sentence, 125)]
+    return [line for sentence in said for line in textwrap.wrap(sentence, 140)]
 
 
 def _header(panel: Any, results: Results, lines: list[str], inches: float) -> None:
     verdict, about = Verdict(results.verdict), results.about
     status = digest.VERDICT_STATUS[verdict]
     subject = f"{plain(about['proxy'])} as a proxy for {plain(about['primary'])}"
-    title = f"{digest.words(verdict)}: {digest.MEANINGS[verdict]}"
+    title = f"{digest.words(verdict)}: {digest.meaning(results)}"
     panel.text(0.012, 1 - 0.24 / inches, f"{subject}; {digest.shape(results)}", size=9, c=MUTED)
     sign = {"size": 15, "weight": "bold", "color": STATUS[status][0]}
     panel.text(0.012, 1 - 0.58 / inches, digest.SIGNS[status], **sign)

@@ -11,6 +11,7 @@ from typing import Any
 
 from matplotlib import style
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
@@ -52,7 +53,8 @@ class Plot(Figure):
 
 
 def canvas(height: float = 4.0, width: float = WIDTH) -> Plot:
-    return Plot(figsize=(width, height), layout="constrained")
+    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06)
+    return Plot(figsize=(width, height), layout=layout)
 
 
 def plain(text: object, most: int = 32) -> str:
@@ -72,7 +74,7 @@ def distinct(names: list[str]) -> list[str]:
 def caption(figure: Any, text: str) -> None:
     """Say above all the panels what they are of. Users' text must have been through ``plain``."""
     lines = textwrap.fill(text, int(13 * figure.get_figwidth()))
-    figure.suptitle(lines, x=0.008, ha="left", fontsize=9, color=MUTED)
+    figure.suptitle(lines, x=0.012, ha="left", fontsize=9, color=MUTED)
 
 
 def finish(axes: Any, title: str, x: str = "", y: str = "") -> None:
@@ -95,5 +97,10 @@ def legend(figure: Any, columns: int = 3) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=8.5
-    )  # fmt: skip
+        entries.values(),
+        entries,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=8.5,
+    )
