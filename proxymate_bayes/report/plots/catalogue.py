@@ -102,12 +102,22 @@ def _prior_posterior(results: Results) -> Choices:
     places = {Place(): ["meta_regression"]} if results.predictor else {}
     for place in map(Place.of, results.entries):
         scope = f"[{place.domain}]" if place.domain else ""
-        joint = f"joint[{' / '.join(filter(None, place))}]" if any(place) else "joint"
-        places.setdefault(place, [f"selection{scope}", f"measurement{scope}", joint])
+        own = [f"selection{scope}", f"measurement{scope}", *_joint(results, place)]
+        places.setdefault(place, own)
     for place, names in places.items():
         if parameters := _parameters(results, names):
             choices[place] = partial(models.prior_posterior, parameters, results.about["level"])
     return choices
+
+
+def _joint(results: Results, place: Place) -> list[str]:
+    """A place's joint fit. An only arm has no name in the results, so it is its domain's second."""
+    scope = " / ".join(filter(None, place))
+    exact = f"joint[{scope}]" if scope else "joint"
+    if exact in results.fits:
+        return [exact]
+    start = f"joint[{scope} / " if scope else "joint["
+    return [name for name in results.fits if name.startswith(start)][1:2]
 
 
 def _parameters(results: Results, fits: list[str]) -> dict[str, tuple[Prior, Array]]:
@@ -162,7 +172,7 @@ PLOTS = {
     ),
     "roc": Kind(
         _stored("roc", unit.roc),
-        f"a 0/1 primary with a score as its proxy, {_UNIT}",
+        f"a 0/1 primary, {_UNIT}",
         "How well the proxy tells positive rows from negative ones",
     ),
     "agreement": Kind(

@@ -55,12 +55,12 @@ def forest(table: pd.DataFrame, label_column: str, title: str, subject: str, lev
         ends = row["estimate"], row["lower"], row["upper"]
         text = span(*ends) or "no estimate"
         rows.append(Row(row[label_column], *ends, text, *_VERDICTS[row["verdict"]]))
-    figure = canvas(height(len(rows)) + 0.4)
+    figure = canvas(height(len(rows)) + 0.5)
     axes = figure.subplots()
     intervals(axes, rows)
     zero_line(axes)
     finish(axes, title, f"Estimate, with its {percent(level)} interval")
-    caption(figure, f"Each row is {plain(subject, 80)}")
+    caption(figure, f"Sensitivity of {plain(subject, 80)}")
     _verdict_key(figure, table)
     return figure
 
@@ -78,13 +78,13 @@ def tipping(subject: str, table: pd.DataFrame, points: pd.DataFrame) -> Plot:
             axes.plot(rows["value"], rows["estimate"], marker, color=colour, ms=5.5)
         for point in points[points["assumption"] == name].to_dict("records"):
             line = "--" if point["changes"] == "verdict" else ":"
-            label = f"The {point['changes']} changes"
+            label = "The verdict changes" if line == "--" else "The interval reaches zero"
             axes.axvline(point["value"], color=INK, ls=line, lw=1, label=label)
         if name == "tau_scale":
             axes.set_xscale("log", base=2)
             axes.xaxis.set_major_formatter(FuncFormatter(_multiple))
         finish(axes, *_ASSUMPTIONS[name], "Estimate" if axes is panels[0] else "")
-    caption(figure, f"How {plain(subject, 80)} depends on the assumptions")
+    caption(figure, f"Sensitivity of {plain(subject, 80)}")
     _verdict_key(figure, table)
     return figure
 
@@ -124,7 +124,7 @@ def comparison(table: pd.DataFrame, level: float) -> Plot:
     for row in table.to_dict("records"):
         ends = row["r_squared"], row["r_squared_lower"], row["r_squared_upper"]
         rows.append(Row(row["proxy"], *ends, f"{ends[0]:.0%}", *_VERDICTS[row["verdict"]]))
-    figure = canvas(height(len(rows)) + 0.4)
+    figure = canvas(height(len(rows)) + 0.5)
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=[2, 1])
     intervals(left, rows)
     left.set_xlim(-0.02, 1.02)
@@ -155,5 +155,7 @@ def _multiple(value: float, _: object) -> str:
 def _verdict_key(figure: Plot, table: pd.DataFrame) -> None:
     for verdict, (colour, marker) in _VERDICTS.items():
         if (table["verdict"] == verdict).any():
-            figure.axes[0].plot([], [], marker, color=colour, label=words(verdict))
-    legend(figure)
+            figure.axes[0].plot(
+                [], [], marker, color=colour, label=f"Verdict: {words(verdict).lower()}"
+            )
+    legend(figure, 2)

@@ -65,7 +65,7 @@ def segments(answers: Sequence[Answer], level: float) -> Plot:
         beside(axes, at, span(a.estimate, a.lower, a.upper))
     name_rows(axes, [str(a.segment) for a in kept])
     zero_line(axes)
-    finish(axes, title, f"Estimate, with its {percent(level)} interval")
+    finish(axes, title, f"Estimate, with its {percent(level)} interval", "Segment")
     legend(figure)
     return figure
 

@@ -13,15 +13,27 @@ from ...checks.judge import Finding
 from ...estimate import percent
 from ...inference.prior import Prior
 from ...inference.seeds import stream
-from ..digest import SIGNS
+from ..digest import SIGNS, words
 from .style import BLUE, INK, ORANGE, SKY, STATUS, Plot, canvas, finish, legend
 
 _PRIOR_DRAWS = 200_000
+_MEANINGS = {
+    "mu": "Mean true proxy",
+    "omega": "SD of the true proxies",
+    "anchor": "Primary at a typical proxy",
+    "slope": "Slope of the line",
+    "tau": "SD about the line",
+    "correlation": "Correlation of the errors",
+    "selection_intercept": "Log odds of being labelled",
+    "unit_sigma": "SD about the unit-level map",
+    "outcome_sigma": "SD about the joint model",
+    "prediction_mean": "Mean prediction, all rows",
+}
 
 
 def prior_posterior(parameters: Mapping[str, tuple[Prior, Array]], level: float) -> Plot:
     """Each parameter's posterior, and its prior's density over the same range."""
-    figure, panels = _grid(len(parameters), 3, 1.75)
+    figure, panels = _grid(len(parameters), 3, 1.85)
     rng = stream(0, "prior against posterior")
     for axes, (name, (prior, draws)) in zip(panels, parameters.items(), strict=True):
         low, high = np.quantile(draws, [0.005, 0.99])
@@ -39,7 +51,9 @@ def prior_posterior(parameters: Mapping[str, tuple[Prior, Array]], level: float)
         label = f"{percent(level)} interval"
         axes.plot(interval, [0, 0], color=BLUE, lw=4, solid_capstyle="butt", zorder=3, label=label)
         axes.set_xlim(*ends)
-        _finish(axes, name, 3)
+        _finish(axes, _MEANINGS.get(name, words(name)), 3)
+        axes.set_xlabel(name, fontsize=8.5)
+        axes.ticklabel_format(axis="x", useOffset=False)
     figure.supylabel("Density", fontsize=9.5)
     legend(figure)
     return figure
@@ -51,14 +65,15 @@ def predictive_checks(findings: Sequence[Finding]) -> Plot:
     for axes, f in zip(panels, findings, strict=True):
         replicated = np.asarray(f.replicated)
         axes.hist(replicated, 16, color=SKY, label="Replicated by the model")
-        axes.axvline(f.observed, color=INK, lw=1.8, label="Observed")
+        axes.axvline(f.observed, ymax=0.8, color=INK, lw=1.8, label="Observed")
         p = "p < 0.001" if f.statistic < 0.001 else f"p = {f.statistic:.2g}"
-        _finish(axes, textwrap.fill(f.question, 46), 5)
+        _finish(axes, textwrap.fill(f.question, 44), 5)
         axes.set_xlabel(f"Discrepancy ({f.check})", fontsize=8.5)
         axes.margins(y=0.3)
         box = {"facecolor": "white", "edgecolor": STATUS[f.status][0], "boxstyle": "round"}
         text = f"{SIGNS[f.status]} {f.status}, {p}"
         axes.text(0.5, 0.9, text, transform=axes.transAxes, ha="center", fontsize=8, bbox=box)
+    figure.supylabel("Share of replications", fontsize=9.5)
     legend(figure)
     return figure
 

@@ -22,7 +22,7 @@ def balance(data: FigureData, figure: Any = None) -> Plot:
     axes, rows = figure.subplots(), np.arange(len(kept))
     reach = special.ndtri((1 + data["interval"]) / 2) * chance[kept]
     label = f"{percent(data['interval'])} range by chance"
-    axes.barh(rows, 2 * reach, 0.6, -reach, color="#dddddd", label=label)
+    axes.barh(rows, 2 * reach, min(0.6, 0.2 * len(kept)), -reach, color="#dddddd", label=label)
     axes.axvline(0, color=INK, lw=0.8)
     axes.plot(before[kept], rows, "o", color=ORANGE, ms=7, label="Unweighted")
     if not np.array_equal(before, after):

@@ -24,12 +24,12 @@ class Row(NamedTuple):
 
 def height(rows: int) -> float:
     """Inches for a figure of this many rows."""
-    return 1.4 + 0.27 * max(rows, 3)
+    return 1.4 + 0.29 * max(rows, 3)
 
 
 def name_rows(axes: Any, names: Sequence[str]) -> None:
     """Row 0 is at the top."""
-    axes.set_yticks(range(len(names)), distinct(list(names)))
+    axes.set_yticks(range(len(names)), distinct(list(names)), linespacing=0.95)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)

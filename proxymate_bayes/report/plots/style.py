@@ -66,9 +66,18 @@ def plain(text: object, most: int = 32) -> str:
 
 
 def distinct(names: list[str]) -> list[str]:
-    """Labels for these names, cut short only as far as leaves them distinct."""
-    choices = [[plain(name, most) for name in names] for most in (30, 40, 50)]
+    """Labels of one or two lines, cut short only as far as leaves them distinct."""
+    choices = [[_folded(plain(name, most)) for name in names] for most in (56, 72, 88)]
     return max(choices, key=lambda labels: len(set(labels)))
+
+
+def _folded(label: str) -> str:
+    if len(label) <= 30:
+        return label
+    middle = len(label) // 2
+    spaces = [at for at, c in enumerate(label) if c == " " and abs(at - middle) < 7]
+    cut = min(spaces, key=lambda at: abs(at - middle), default=middle + (label[middle] == "$"))
+    return f"{label[:cut]}\n{label[cut:].lstrip()}"
 
 
 def caption(figure: Any, text: str) -> None:

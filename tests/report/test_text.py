@@ -1,0 +1,89 @@
+import re
+from dataclasses import replace
+
+import pytest
+
+import proxymate_bayes as pb
+from proxymate_bayes.report import digest, text
+
+
+@pytest.fixture(scope="module")
+def single():
+    s = pb.simulate.labels(2000, 200)
+    return pb.validate(s.data, **s.options, level=0.9, progress=False)
+
+
+@pytest.fixture(scope="module")
+def four_levels():
+    s = pb.simulate.domains(3, rows=300, labels=60)
+    return pb.validate(s.data, **s.options, progress=False)
+
+
+@pytest.fixture(scope="module")
+def many_targets():
+    s = pb.simulate.summaries(3, targets=9)
+    return pb.validate_summaries(s.data, **s.options, progress=False)
+
+
+def flat(summary):
+    return " ".join(summary.split())
+
+
+@pytest.mark.parametrize("name", ["single", "four_levels", "many_targets"])
+def test_the_summary_fits_a_screen_and_keeps_the_essentials_in_order(name, request):
+    report = request.getfixturevalue(name)
+    results, lines = report._results, str(report).splitlines()
+    assert len(lines) <= (24 if name == "single" else 30)
+    assert max(map(len, lines)) <= 100
+    estimate = str(results.headline[0].estimate)
+    parts = [report.verdict.upper(), estimate, "Labels only", "The proxy", *report.reasons]
+    parts += filter(None, [results.leaning])
+    assert re.search(".*".join(map(re.escape, parts)), flat(str(report)))
+
+
+def test_the_gain_is_the_ratio_of_the_widths(single):
+    table = single.estimates.set_index("method")
+    widths = table["upper"] - table["lower"]
+    ratio = widths["posterior"] / widths["labels_only"]
+    assert f"narrows that by {1 - ratio:.0%}, like {ratio**-2:.2g}× the labels" in str(single)
+
+
+def test_each_levels_counts_are_the_tables(four_levels):
+    table = four_levels.checks.query("stage == 'before'")
+    for level, rows in table.groupby("level"):
+        counts = (str((rows["status"] == s).sum()) for s in ("fail", "inconclusive", "pass"))
+        assert f"{level.capitalize()} {' '.join(counts)}" in flat(str(four_levels))
+
+
+def test_what_is_left_out_is_counted(single, many_targets):
+    shown = str(many_targets).count("Prediction for")
+    assert f"And {9 - shown} more in report.estimates." in str(many_targets)
+    notes = tuple(f"This is note {number}." for number in range(40))
+    summary = text.summary(replace(single._results, notes=notes))
+    assert len(summary.splitlines()) == 24
+    assert summary.endswith(f"See report.notes for {40 - summary.count('Note: ')} more notes.")
+
+
+def test_the_checks_give_way_before_any_reason_does(four_levels):
+    reasons = tuple(f"This is reason {number}." for number in range(16))
+    summary = text.summary(replace(four_levels._results, reasons=reasons))
+    assert len(summary.splitlines()) <= 30
+    assert all(reason in summary for reason in reasons)
+    assert "leans on the prior" in summary
+
+
+def test_control_characters_in_a_name_do_not_reach_the_terminal(single):
+    about = single._results.about | {"proxy": "red\x1b[31m\nline"}
+    assert r"red\x1b[31m\nline as a proxy" in text.summary(replace(single._results, about=about))
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ((0.0002, 0.0001, 0.0004), "0.00020 (0.00010 to 0.00040)"),
+        ((float("nan"), 0.1, 0.7), "0.10 to 0.70"),
+        ((float("nan"),) * 3, ""),
+    ],
+)
+def test_an_interval_shows_what_it_has(values, expected):
+    assert digest.span(*values) == expected
