@@ -66,6 +66,8 @@ def _run(given: Namespace) -> Report | Comparison:
     if given.command == "show":
         return api.load(given.file)
     options = call_options(given)
+    # A bar that redraws itself would litter a log file.
+    options["progress"] &= sys.stderr.isatty()
     if given.command == "demo":
         simulated = simulate.domains(8)
         if not given.json:

@@ -1,0 +1,43 @@
+"""Write small reports in the current format, each with its expected figures beside it.
+
+Run this when the format changes, and keep the older files: they prove that reports which
+people have saved still open. Give a folder to write somewhere else.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import proxymate_bayes as pb
+from proxymate_bayes.report.storage import FORMAT
+
+
+def figures(report):
+    """What a loaded report must give again."""
+    document = json.loads(report.to_json())
+    found = {name: document[name] for name in ("verdict", "estimates", "checks", "adjustments")}
+    found["draws"] = report.estimate().draws[:5].tolist()
+    if "rows" in document["data"]:
+        scores = {"proxy": [0.05, 0.5, 0.9], "region": ["north", "south", "new"]}
+        return found | {"corrected": report.correct(scores, interval=True).to_dict("list")}
+    predicted = report.predict(0.4, 0.1)
+    return found | {"predicted": [predicted.lower, predicted.value, predicted.upper]}
+
+
+def write(folder):
+    past = pb.simulate.summaries(6, targets=1)
+    rows = pb.simulate.labels(300, 120, outcome="binary_score")
+    rows.data["region"] = rows.data["region"].replace("east", "south")
+    reports = {
+        "summaries": pb.validate_summaries(past.data, **past.options),
+        "units": pb.validate(
+            rows.data, **rows.options, segments=["region"], challenges=["restricted_labels"]
+        ),
+    }
+    for name, report in reports.items():
+        path = report.save(folder / f"format{FORMAT}-{name}.nc", rows=name == "units")
+        path.with_suffix(".json").write_text(json.dumps(figures(report)) + "\n")
+
+
+if __name__ == "__main__":
+    write(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)
