@@ -139,6 +139,8 @@ def span(value: float, lower: float, upper: float) -> str:
             if np.isnan(lower)
             else "{1} to {2}".format(*shown((lower + upper) / 2, lower, upper))
         )
+    if lower == upper:
+        return shown(value, lower, upper)[0]
     return "{} ({} to {})".format(*shown(value, lower, upper))
 
 

@@ -83,7 +83,6 @@ def bias(data: FigureData, figure: Any = None) -> Plot:
     axes.axvline(0, color=INK, lw=0.8)
     axes.use_sticky_edges = False
     axes.set(yticks=[], ylim=(0, 1.08 * np.max(data["density"])))
-    axes.locator_params(axis="x", nbins=7)
     title = f"The bias is {chance(data['chance'])} likely to exceed PPI's break-even"
     finish(axes, title, "Bias: the proxy's estimate less the primary's", "Posterior density")
     legend(figure, 2)

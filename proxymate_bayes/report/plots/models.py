@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from ..._types import Array
 from ...checks.judge import Finding
@@ -51,9 +50,8 @@ def prior_posterior(parameters: Mapping[str, tuple[Prior, Array]], level: float)
         label = f"{percent(level)} interval"
         axes.plot(interval, [0, 0], color=BLUE, lw=4, solid_capstyle="butt", zorder=3, label=label)
         axes.set_xlim(*ends)
-        _finish(axes, _MEANINGS.get(name, words(name)), 3)
+        _finish(axes, _MEANINGS.get(name, words(name)))
         axes.set_xlabel(name, fontsize=8.5)
-        axes.ticklabel_format(axis="x", useOffset=False)
     figure.supylabel("Density", fontsize=9.5)
     legend(figure)
     return figure
@@ -67,7 +65,7 @@ def predictive_checks(findings: Sequence[Finding]) -> Plot:
         axes.hist(replicated, 16, color=SKY, label="Replicated by the model")
         axes.axvline(f.observed, ymax=0.8, color=INK, lw=1.8, label="Observed")
         p = "p < 0.001" if f.statistic < 0.001 else f"p = {f.statistic:.2g}"
-        _finish(axes, textwrap.fill(f.question, 44), 5)
+        _finish(axes, textwrap.fill(f.question, 44))
         axes.set_xlabel(f"Discrepancy ({f.check})", fontsize=8.5)
         axes.margins(y=0.3)
         box = {"facecolor": "white", "edgecolor": STATUS[f.status][0], "boxstyle": "round"}
@@ -86,9 +84,8 @@ def _grid(count: int, most: int, row_height: float) -> tuple[Plot, list[Any]]:
     return figure, [figure.add_subplot(grid[at]) for at in range(count)]
 
 
-def _finish(axes: Any, title: str, ticks: int) -> None:
+def _finish(axes: Any, title: str) -> None:
     finish(axes, "")
     axes.set_title(title, loc="left", fontsize=9, color=INK)
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)
-    axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))

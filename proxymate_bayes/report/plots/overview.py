@@ -32,7 +32,8 @@ def overview(
         max(sum(heights.values()) + 0.7 * len(heights), _LEAST_HEIGHT * bool(telling)),
     )
     figure = canvas(top + below + 0.1, _WIDTH)
-    header, body = figure.subfigures(2, 1, height_ratios=[top, below + 0.1])
+    parts: Any = figure.subfigures(2, 1, height_ratios=[top, below + 0.1])
+    header, body = parts
     _header(header, results, lines, top)
     if telling:
         body, right = body.subfigures(1, 2, wspace=0.03, width_ratios=[1, 1.05])

@@ -34,7 +34,7 @@ def balance(data: FigureData, figure: Any = None) -> Plot:
     title = "Are the labelled rows like all the rows?"
     if len(kept) < len(before):
         title += f" The {len(kept)} largest gaps of {len(before)}"
-    finish(axes, title, "Mean of the labelled rows less the mean of all, in SDs")
+    finish(axes, title, "Labelled mean less overall mean, in SDs")
     legend(figure)
     return figure
 

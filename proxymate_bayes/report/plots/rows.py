@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from .style import BLUE, INK, MUTED, distinct
 
@@ -33,7 +32,6 @@ def name_rows(axes: Any, names: Sequence[str]) -> None:
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
 def beside(axes: Any, row: float, text: str) -> None:
@@ -66,7 +64,7 @@ def keep_in_view(axes: Any, rows: Sequence[Row]) -> None:
         return
     ends = np.array([(r.lower, r.upper) for r, out in zip(rows, far, strict=True) if not out])
     axes.set_xlim(ends.min() - 0.1 * np.ptp(ends), ends.max() + 0.1 * np.ptp(ends))
-    for at in np.flatnonzero(far):
+    for at in np.flatnonzero(far).tolist():
         right = rows[at].value > centre
         axes.text(
             int(right),

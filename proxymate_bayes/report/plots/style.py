@@ -13,6 +13,8 @@ from matplotlib import style
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from .ticks import tidy
+
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9",
@@ -95,6 +97,7 @@ def finish(axes: Any, title: str, x: str = "", y: str = "") -> None:
     axes.set_xlabel(x, fontsize=9.5)
     axes.set_ylabel(y, fontsize=9.5)
     axes.tick_params(labelsize=8.5)
+    tidy(axes)
     axes.spines[["top", "right"]].set_visible(False)
 
 
