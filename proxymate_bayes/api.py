@@ -6,6 +6,7 @@ import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -19,6 +20,7 @@ from .report.report import Report
 from .workflow import study
 from .workflow.analysis import analyse
 from .workflow.comparison import compare_proxies
+from .workflow.results import Results
 
 Names = str | Sequence[str] | None
 Path = str | os.PathLike[str]
@@ -227,7 +229,7 @@ def compare(
     table, analyses = compare_proxies(
         _bound(validate, data, {"primary": primary, **options}), proxies
     )
-    return Comparison(table, {name: Report(*analysis) for name, analysis in analyses.items()})
+    return Comparison(table, {name: _kept(*analysis) for name, analysis in analyses.items()})
 
 
 def load(path: Path) -> Report:
@@ -238,7 +240,12 @@ def load(path: Path) -> Report:
 
 
 def _report(prepared: study.Study) -> Report:
-    return Report(analyse(prepared), prepared)
+    return _kept(analyse(prepared), prepared)
+
+
+def _kept(results: Results, prepared: study.Study) -> Report:
+    """A report outlives its executor, which is often shut down by then."""
+    return Report(results, replace(prepared, executor=None))
 
 
 def _checked(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import unicodedata
 from decimal import Decimal
 from typing import Any
 
@@ -11,6 +12,7 @@ from pandas.api import types
 
 from ..errors import InputError
 
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _NUMBER_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 
 
@@ -23,9 +25,9 @@ def name_of(value: object) -> str:
     ('7', '7', '007', '2026-01-05')
     """
     if isinstance(value, str):
-        return str.__str__(value)
+        return _storable(str.__str__(value))
     if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace")
+        return _storable(value.decode(errors="backslashreplace"))
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     if isinstance(value, Decimal) and value.is_finite() and value == int(value):
@@ -35,6 +37,13 @@ def name_of(value: object) -> str:
     if isinstance(value, dt.datetime) and value is not pd.NaT and value.time() == dt.time():
         return value.date().isoformat()
     return str(value)
+
+
+def _storable(text: str) -> str:
+    """One spelling for each accent, and no NULs or half emoji, which files cannot hold."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).encode(errors="backslashreplace").decode()
+    return text.replace("\0", "")
 
 
 def distinct(series: pd.Series, column: str) -> tuple[np.ndarray, pd.Index]:
@@ -82,6 +91,15 @@ def has_number_dtype(series: pd.Series) -> bool:
 def holds_numbers(series: pd.Series) -> bool:
     """Whether the column holds numbers or booleans, also as Python objects."""
     return has_number_dtype(series) or types.infer_dtype(series) in _NUMBER_OBJECTS
+
+
+def written_days(names: pd.Categorical) -> np.ndarray | None:
+    """Names that are all dates or times such as 2026-01-05, as days; otherwise None."""
+    if not len(names.categories) or not all(map(_ISO_DATE.match, names.categories)):
+        return None
+    times = pd.to_datetime(names.categories, format="ISO8601", utc=True, errors="coerce")
+    days = None if times.hasnans else as_days(pd.Series(times))
+    return None if days is None else np.append(days, np.nan)[names.codes]
 
 
 def as_days(series: pd.Series) -> np.ndarray | None:

@@ -1,6 +1,10 @@
 """The sizes past which input is refused, before any fitting."""
 
+import numpy as np
+
+from .._types import Array
 from ..errors import InputError
+from .table import Table
 
 LIMITS = {
     "domains": 1000,
@@ -12,8 +16,15 @@ LIMITS = {
     "proxies": 30,
 }
 HIGHEST_LEVEL = 0.999
-#: The fourth power of a larger value, which a variance of squares needs, would overflow.
-LARGEST = 1e60
+#: Beyond these, the fourth powers in a variance of squares would overflow or vanish.
+SMALLEST, LARGEST = 1e-60, 1e60
+
+
+def enforce_scale(table: Table, column: str, values: Array) -> None:
+    sizes = abs(values)
+    table.refuse(column, sizes > LARGEST, f"is too large, over {LARGEST:g},", "Rescale the column.")
+    if 0 < np.fmax.reduce(sizes, initial=0) < SMALLEST:
+        raise InputError(f"Column {column!r} is too small, all under {SMALLEST:g}. Rescale it.")
 
 
 def enforce(limit: str, count: int, what: str, remedy: str) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError
-from .columns import natural
+from .columns import name_of, natural
 from .contents import fold
 from .limits import enforce
 from .table import load
@@ -105,7 +105,8 @@ def _partitions(data: object, roles: Roles) -> dict[str, str]:
     if any(fold(key) != fold(roles.domain) or not value for key, _, value in keys):
         return {}
     folders = {
-        unquote(key[2]): str(path.resolve()) for key, path in zip(keys, entries, strict=True)
+        name_of(unquote(key[2])): str(path.resolve())
+        for key, path in zip(keys, entries, strict=True)
     }
     if "__HIVE_DEFAULT_PARTITION__" in folders:
         raise InputError(f"Column {roles.domain!r} is blank on some rows. Give each its domain.")

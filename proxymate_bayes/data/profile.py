@@ -25,6 +25,8 @@ class Profile:
     ----------
     not_binary
         For the primary and the proxy, a value other than 0 or 1, if there is one.
+    values
+        Up to three of the primary's distinct values.
     """
 
     name: str | None
@@ -33,6 +35,7 @@ class Profile:
     not_binary: tuple[float | None, float | None]
     probability: bool
     signs: frozenset[float]
+    values: frozenset[float]
     arms: tuple[str, ...]
     segments: int
     notes: tuple[str, ...]
@@ -48,6 +51,7 @@ def profile(name: str | None, units: Units, notes: Sequence[str], counts: Counte
         (_not_binary(labels), _not_binary(units.proxy)),
         bool(np.all((units.proxy >= 0) & (units.proxy <= 1))),
         frozenset(np.sign([labels.min(initial=0), labels.max(initial=0)]).tolist()),
+        frozenset(pd.unique(labels)[:3].tolist()),
         () if units.arm is None else _present(units.arm),
         sum(len(_present(values)) for values in units.segments.values()),
         (*notes, *_redundant(units)),
@@ -116,7 +120,14 @@ def kind_of(profiles: Sequence[Profile], roles: Roles, stated: str | None) -> Ki
     return Kind(outcome, all(p.probability for p in profiles), {-1.0, 1.0} <= signs)
 
 
-def reading_notes(profiles: Sequence[Profile]) -> list[str]:
+def reading_notes(profiles: Sequence[Profile], roles: Roles) -> list[str]:
+    notes = list(dict.fromkeys(note for p in profiles for note in p.notes))
+    values = sorted(frozenset().union(*(p.values for p in profiles)))
+    labels = sum(p.labels for p in profiles)
+    if labels >= 10 and len(values) <= 2 and not set(values) <= {0, 1}:
+        notes.append(
+            f"Every label in column {roles.primary!r} is {' or '.join(f'{v:g}' for v in values)}, "
+            "and it was taken as continuous. If it is a yes or no outcome, code it as 1 and 0."
+        )
     counts = sum((p.counts for p in profiles), Counter[str]())
-    notes = dict.fromkeys(note for p in profiles for note in p.notes)
     return [*notes, *(f"{what}: {count:,}." for what, count in counts.items())]

@@ -11,7 +11,7 @@ from scipy import special
 
 from .._types import Array
 from ..errors import InputError, listing
-from .limits import LARGEST, enforce
+from .limits import enforce, enforce_scale
 from .summaries import Summaries
 from .table import Table, load
 
@@ -55,12 +55,14 @@ def read_summaries(
     options: Mapping[str, object] | None,
 ) -> tuple[Summaries, list[str]]:
     """The summaries, given the primary's columns and then the proxy's, and notes on reading."""
-    if sides[0].value == sides[1].value:
-        raise InputError(f"Column {sides[0].value!r} cannot be both the primary and the proxy.")
     named = [name for name in (correlation, domain, cluster) if isinstance(name, str)]
     table = load(source, [*sides[0].columns, *sides[1].columns, *named], options)
+    if table.same(sides[0].value, sides[1].value):
+        raise InputError(f"Column {sides[0].value!r} cannot be both the primary and the proxy.")
     enforce("domains", len(table), "The table has", "For unit-level rows, use pb.validate.")
     primary, proxy = (table.numbers(side.value) for side in sides)
+    for side, values in zip(sides, (primary, proxy), strict=True):
+        enforce_scale(table, side.value, values)
     kept = ~np.isnan(proxy)
     historical = kept & ~np.isnan(primary)
     notes = []
@@ -103,6 +105,7 @@ def _errors(
         return np.zeros(len(table))
     columns = {name: table.numbers(name) for name in side.columns[1:]}
     for name, column in columns.items():
+        enforce_scale(table, name, column)
         remedy = f"Fill it in, or remove the row; every {side.role} estimate needs its precision."
         table.refuse(name, needed & np.isnan(column), "is missing", remedy)
     if side.se is not None:
@@ -120,10 +123,6 @@ def _errors(
                 f"The bounds of {side.value!r} are not symmetric in {table.where(lopsided)}. If "
                 "it is a ratio, such as a hazard ratio, take logarithms of all three columns."
             )
-    for name, column in ((side.value, values), (side.columns[1], errors)):
-        table.refuse(
-            name, needed & (abs(column) > LARGEST), "is too large to square", "Rescale it."
-        )
     return np.where(needed, errors, 0.0)
 
 

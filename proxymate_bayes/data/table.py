@@ -17,6 +17,7 @@ from .columns import (
     has_number_dtype,
     holds_numbers,
     name_of,
+    written_days,
 )
 from .contents import Contents, fold, row_words
 from .files import read_source
@@ -130,7 +131,11 @@ class Table:
                 return days
         if self._is_numeric(column) or self._has_stray_words(column):
             return self.numbers(column)
-        return self.names(column)
+        names = self.names(column)
+        if (days := written_days(names)) is None:
+            return names
+        self._note(f"The dates in column {column!r} were read as a number of days.")
+        return days
 
     def frame(self) -> pd.DataFrame:
         """A copy of the loaded columns, under the requested names and with a RangeIndex."""
@@ -144,6 +149,11 @@ class Table:
                 series = series.mask(self.names(column).isna())
             data[column] = series.reset_index(drop=True)
         return pd.DataFrame(data, index=pd.RangeIndex(len(self)), copy=True)
+
+    def same(self, column: str, other: str) -> bool:
+        """Whether two requested names found one header."""
+        alike = [header for header in self._contents.headers if fold(header) == fold(column)]
+        return column == other or (fold(column) == fold(other) and len(alike) == 1)
 
     def where(self, mask: np.ndarray) -> str:
         """Words for the first rows of a mask: row numbers in a file, index labels in a frame."""
@@ -212,13 +222,10 @@ class Table:
         if text.stray.any():
             rows = cells.rows(text.stray)
             marks = self._options.decimal or self._options.thousands
-            # A comma in the option would split it into several words.
-            word = next((word for word in self._examples(column, rows) if "," not in word), "?")
             raise InputError(
                 f"Column {column!r} must hold numbers, but does not in {self._quote(column, rows)}"
                 f"{', under the decimal and thousands marks that are set' if marks else ''}. "
-                "Correct those cells, or name the word that stands for a missing value: "
-                f"{setting('missing', word)}."
+                f"{_remedy(self._examples(column, rows))}"
             )
         decimal = self._decimal_mark(column)
         values = np.where(np.isnan(cells.stored), text.values(decimal), cells.stored)
@@ -288,6 +295,18 @@ class Table:
             if not has_number_dtype(series):
                 texts.append(self._cells(column).text)
         return {mark for text in texts if not text.stray.any() for mark in text.proofs}
+
+
+def _remedy(strays: list[str]) -> str:
+    """A cell with a digit in it holds a value, which must not be written off as missing."""
+    if all(any(map(str.isdigit, cell)) and not cell.startswith("#") for cell in strays):
+        return "Write each as a plain number, such as -0.25, with no words or brackets."
+    # A comma in the option would split it into several words.
+    words = sorted((w for w in strays if "," not in w), key=lambda w: any(map(str.isdigit, w)))
+    return (
+        "Correct those cells, or name the word that stands for a missing value: "
+        f"{setting('missing', words[0] if words else '?')}."
+    )
 
 
 def _is_category(series: pd.Series) -> bool:

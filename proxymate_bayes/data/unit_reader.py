@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +15,7 @@ from .._types import Array
 from ..errors import InputError
 from ..inference.features import Column
 from .columns import in_order
-from .limits import LARGEST, enforce
+from .limits import enforce, enforce_scale
 from .table import Table
 from .units import Units
 
@@ -37,17 +39,21 @@ class Roles:
     extra: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.primary in self.columns[1 : len(self.columns) - len(self.extra)]:
-            raise InputError(
-                f"Column {self.primary!r} is the primary, so it cannot also be the proxy or play "
-                "another part. Name a different column."
-            )
+        self.refuse_reuse(operator.eq)
         if self.treatment is not None and self.treatment in (self.domain, *self.segments):
             raise InputError(
                 f"Column {self.treatment!r} names the arms, so it cannot also split the rows into "
                 "domains or segments: each would have one arm."
             )
         enforce("covariates", len(self.covariates), "There are", "Keep those that drive labelling.")
+
+    def refuse_reuse(self, same: Callable[[str, str], bool]) -> None:
+        others = self.columns[1 : len(self.columns) - len(self.extra)]
+        if any(same(self.primary, name) for name in others):
+            raise InputError(
+                f"Column {self.primary!r} is the primary, so it cannot also be the proxy or play "
+                "another part. Name a different column."
+            )
 
     @property
     def columns(self) -> list[str]:
@@ -60,6 +66,7 @@ def read_units(
     table: Table, roles: Roles
 ) -> tuple[Units, pd.Categorical | None, Counter[str], Array]:
     """The usable rows, each one's domain, counts of what was set aside, and which were kept."""
+    roles.refuse_reuse(table.same)
     counts: Counter[str] = Counter()
     primary, proxy = table.numbers(roles.primary), table.numbers(roles.proxy)
     drivers = {name: table.numbers(name) for name in roles.rivals}
@@ -68,8 +75,8 @@ def read_units(
         kept &= ~np.isnan(values)
     counts["Rows left out because the proxy is missing"] = int(np.sum(~kept))
     counts["Labels on those rows"] = int(np.sum(~kept & ~np.isnan(primary)))
-    for name, values in ((roles.primary, primary), (roles.proxy, proxy)):
-        table.refuse(name, abs(values) > LARGEST, "is too large to square", "Rescale the column.")
+    for name, values in ((roles.primary, primary), (roles.proxy, proxy), *drivers.items()):
+        enforce_scale(table, name, values)
 
     def names(column: str | None, what: str) -> pd.Categorical | None:
         if column is None:
@@ -92,6 +99,7 @@ def read_units(
         primary[zero] = np.nan
     if roles.denominator is not None:
         denominator = table.numbers(roles.denominator)
+        enforce_scale(table, roles.denominator, denominator)
         absent = np.isnan(denominator) & kept
         table.refuse(roles.denominator, absent, "is missing", "A ratio needs it on every row.")
     covariates = {name: _covariate(table, name, counts) for name in roles.covariates}
@@ -137,6 +145,8 @@ def _covariate(table: Table, name: str, counts: Counter[str]) -> Column:
         single = int(np.sum(np.bincount(values.codes + 1)[1:] == 1))
         counts[f"Categories of {name!r} with one row, whose effects shrink to the rest"] = single
         values = in_order(values)
+    else:
+        enforce_scale(table, name, values)
     absent = int(np.sum(pd.isna(values)))
     counts[f"Rows where {name!r} is missing, kept as a category of their own"] = absent
     return values
@@ -150,7 +160,7 @@ def _identifies_rows(name: str, values: Column) -> bool:
     if not np.array_equal(values, np.rint(values)):
         return False
     named = re.search(r"(^|[\W_])(id|ID|Id|key|uuid)$|[a-z](Id|ID)$", name)
-    dense = np.ptp(values) < 1.5 * len(values)
+    dense = values.max() < values.min() + 1.5 * len(values)
     return bool(named or dense) and len(pd.unique(values)) == len(values)
 
 

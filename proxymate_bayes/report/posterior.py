@@ -59,7 +59,7 @@ def gather(results: Results) -> tuple[Any, dict[int, Place]]:
             values = np.hstack([values.reshape(len(values), -1) for values, _, _ in owners])
             own = {f"{name}_of": labels}
         draws[name], dims[name] = values, tuple(own)
-        coords |= {dim: [label.replace("\0", " ") for label in c] for dim, c in own.items()}
+        coords |= own
     return dataset(draws, dims, coords), places
 
 

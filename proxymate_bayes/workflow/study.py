@@ -208,7 +208,7 @@ def of_units(o: Options) -> Study:
         if o["residuals"] != "normal":
             raise InputError(f"residuals applies to the Domain Level. {missing['domain']}")
 
-    notes = reading_notes(profiles)
+    notes = reading_notes(profiles, roles)
     if roles.domain is not None and missing:
         notes.append(f"The Domain Level did not run. {missing['domain']}")
     shape = {

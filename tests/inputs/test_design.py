@@ -136,6 +136,23 @@ def test_one_poor_part_does_not_stop_the_rest(role, fault):
         assert estimate.notes
 
 
+def test_names_that_only_their_encoding_sets_apart_are_one(tmp_path):
+    spellings = ["S\xe3o", "Sa\u0303o", "S\xe3o\0", "cut\ud83d"]
+    data = rows(120, 80).assign(name=pd.Series(spellings * 30, dtype=object))
+    report = pb.load(validate(data, domain="name").save(tmp_path / "report.nc"))
+    assert report.summaries["domain"].tolist() == ["São", r"cut\ud83d"]
+    assert report.estimate("Sa\u0303o") is report.estimate("São")
+
+
+def test_dates_are_the_same_covariate_in_a_frame_and_in_a_file(tmp_path):
+    hours = np.random.default_rng(0).uniform(0, 9000, 600).round()
+    data = rows().assign(seen=pd.Timestamp("2026-01-01") + pd.to_timedelta(hours, "h"))
+    data.to_csv(tmp_path / "rows.csv")
+    typed, written = (validate(d, covariates="seen") for d in (data, tmp_path / "rows.csv"))
+    assert written.estimate().value == typed.estimate().value
+    assert noted(written, "read as a number of days")
+
+
 def test_blank_segments_are_a_segment():
     data = rows()
     report = validate(

@@ -120,6 +120,10 @@ def test_any_type_gives_the_same_answer_and_is_left_unchanged(form, plain):
     assert data.equals(copy)
 
 
+def test_labels_coded_1_and_2_are_pointed_out():
+    assert noted(validate(rows(binary=True).eval("y = y + 1")), "is 1 or 2")
+
+
 def test_rows_without_a_proxy_are_counted_and_left_out():
     data = rows()
     data.loc[195:206, "s"] = np.nan

@@ -2,6 +2,7 @@ import json
 import logging
 import multiprocessing
 import os
+import pickle
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -90,8 +91,15 @@ def test_any_other_failure_names_its_domain(threads):
             raise MemoryError("no room")
         return np.average(values, weights=weights)
 
-    with pytest.raises(RuntimeError, match="Domain '10/b' failed: .*no room"):
+    with pytest.raises(RuntimeError, match=r"Domain '10/b' failed: .*no room"):
         validate(DATA, domain="site", estimator=fragile, executor=threads)
+
+
+def test_a_report_outlives_its_executor():
+    with ThreadPoolExecutor(1) as pool:
+        report = validate(DATA.head(200), domain="site", executor=pool)
+    assert len(report.sensitivity(["skeptical"]).table) == 2
+    assert_same(pickle.loads(pickle.dumps(report)), report)
 
 
 def test_a_lambda_cannot_go_to_another_process(processes):
