@@ -166,7 +166,7 @@ def headlines(results: Results) -> list[Headline]:
         history = results.summaries.historical
         proxy, se = float(np.median(history.proxy)), float(np.median(history.proxy_se))
         value = shown(proxy, proxy - se, proxy + se)[0]
-        title = f"Prediction for a typical new domain, whose proxy is {value}"
+        title = f"Prediction for a typical new domain (proxy = {value})"
         found = [(title, results.predictor.predict(proxy, se), None)]
     alone = _ignoring_the_proxy(results)
     return [

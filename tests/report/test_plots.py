@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import proxymate_bayes as pb
+from proxymate_bayes.levels.common import Answer
 from proxymate_bayes.report.plots import catalogue, decisions, estimates
 from proxymate_bayes.report.plots.style import STATUS, distinct, house_style
 
@@ -114,6 +115,16 @@ def test_a_proxy_in_other_units_does_not_flatten_the_other_methods(single):
     figure = estimates.methods(moved, 0.8)
     assert figure.axes[0].get_xlim()[1] < 1
     assert {"off the scale →", "500.0 (499.0 to 501.0)"} <= set(words(figure))
+
+
+@pytest.mark.parametrize(
+    ("shift", "scale", "tick"), [(1e6, 1, "1,000,000.2"), (0, 1e8, "20M"), (0, 1e-6, "2e−07")]
+)
+def test_ticks_need_no_offset_at_any_scale(shift, scale, tick):
+    ends = shift + scale * np.array([0.2, 0.02, 0.38])
+    figure = estimates.methods([Answer("posterior", *ends)], 0.95)
+    assert tick in words(figure)
+    assert clashes(figure) == []
 
 
 def test_each_check_has_its_status_marker_on_its_side_of_the_threshold(single):

@@ -130,10 +130,13 @@ def _parameters(results: Results, fits: list[str]) -> dict[str, tuple[Prior, Arr
 
 
 def _overview(results: Results) -> Choices:
-    place, answers = next(iter(_answers(results).items()), (Place(), []))
-    telling = [draw for name in _TELLING for draw in PLOTS[name].choices(results).values()]
+    """With domains but no target, no one domain's estimates are the answer."""
+    place = Place.of(results.headline[0]) if results.headline else Place()
+    answers = _answers(results).get(place, [])
+    names = ("domains", *["balance"] * bool(results.fallbacks), "calibration", "bias")
+    telling = (draw for name in names for draw in PLOTS[name].choices(results).values())
     whose = plain(" / ".join(filter(None, place)), 24)
-    return {Place(): partial(overview, results, answers, whose, next(iter(telling), None))}
+    return {Place(): partial(overview, results, answers, whose, next(telling, None))}
 
 
 class Kind(NamedTuple):
@@ -144,7 +147,6 @@ class Kind(NamedTuple):
     shows: str
 
 
-_TELLING = ("bias",)
 _UNIT = "unit-level rows and the Unit Level's checks"
 _DOMAINS = "two or more domains with labels"
 PLOTS = {

@@ -4,20 +4,19 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import PolyCollection
-from matplotlib.patheffects import withStroke
 
 from ..._types import Array, FigureData
 from ...estimate import percent
 from .style import BLUE, GREY, INK, ORANGE, RED, SKY, Plot, canvas, finish, legend, plain
 
-_MOST_LABELS = 15
+_MOST_LABELS = 18
 _MOST_ROWS = 60
 _LABEL_SIZE = 7.5
 
 
-def domains(data: FigureData) -> Plot:
+def domains(data: FigureData, figure: Any = None) -> Plot:
     """Each domain's estimates with their errors, the fitted line, and the targets."""
-    figure = canvas(5.2)
+    figure = figure or canvas(5.2)
     axes, level = figure.subplots(), percent(data["interval"])
     line, targets = data["line"], data["targets"]
     proxy, primary = np.asarray(data["proxy"]), np.asarray(data["primary"])
@@ -35,7 +34,8 @@ def domains(data: FigureData) -> Plot:
     axes.plot(proxy, primary, "o", ms=size, color=INK, label="Historical domain")
     if len(targets["names"]):
         axes.vlines(targets["proxy"], targets["lower"], targets["upper"], color=ORANGE, lw=2)
-        label = f"Target, with its {level} interval"
+        only = f" {plain(targets['names'][0], 14)}" if len(targets["names"]) == 1 else ""
+        label = f"Target{only}, {level} interval"
         axes.plot(targets["proxy"], targets["value"], "D", color=ORANGE, mec=INK, label=label)
 
     axes.margins(x=0, y=0.08)
@@ -45,13 +45,18 @@ def domains(data: FigureData) -> Plot:
     # In other units, the identity would be a nearly flat or upright line that means nothing.
     if high - low > 0.1 * max(right - left, top - bottom):
         axes.plot([low, high], [low, high], "--", color=GREY, lw=1, label="Primary equals proxy")
-    finish(axes, "Does the primary follow the proxy across domains?", "Proxy", "Primary")
+    finish(
+        axes,
+        "Does the primary follow the proxy across domains?",
+        "Proxy estimate",
+        "Primary estimate",
+    )
     legend(figure)
 
     points = list(zip(targets["names"], targets["proxy"], targets["value"], strict=True))
-    if len(points) + len(proxy) <= _MOST_LABELS + 3:
-        points += zip(data["names"], proxy, primary, strict=True)
-    _label(axes, points[: _MOST_LABELS + 3])
+    points += zip(data["names"], proxy, primary, strict=True)
+    few = [count for count in (len(points), len(targets["names"]), 0) if count <= _MOST_LABELS]
+    _label(axes, points, few[0])
     return figure
 
 
@@ -81,7 +86,7 @@ def leave_one_out(data: FigureData) -> Plot:
     choices = [[plain(data["names"][k], most) for k in shown] for most in (24, 36, 48)]
     axes.set_yticks(rows, max(choices, key=lambda labels: len(set(labels))))
     axes.set_ylim(-0.7, len(shown) - 0.3)
-    finish(axes, title, "Primary estimate")
+    finish(axes, title, "Primary estimate", "Domain")
     legend(figure)
     return figure
 
@@ -98,12 +103,12 @@ def _ellipses(data: FigureData) -> list[Array]:
     return list(np.stack([x + radius * sx * np.cos(angle), y + radius * sy * across], axis=-1))
 
 
-def _label(axes: Any, points: list[tuple[str, float, float]]) -> None:
-    """Name each point at its first corner that is free, and leave it unnamed if none is."""
+def _label(axes: Any, points: list[tuple[str, float, float]], count: int) -> None:
+    """Name each of the first ``count`` points at a corner that is free, if it has one."""
     # Sizes are shares of the axes, which are about 440 by 280 points.
     to_share = axes.transLimits.transform
     taken = [(*(to_share(point[1:]) - 0.008), 0.016, 0.016) for point in points]
-    for name, x, y in points:
+    for name, x, y in points[:count]:
         text, (across, up) = plain(name, 18), to_share((x, y))
         width, height = 0.62 * _LABEL_SIZE * len(text) / 440, 1.2 * _LABEL_SIZE / 280
         for right, above in ((True, True), (True, False), (False, True), (False, False)):
@@ -124,6 +129,6 @@ def _label(axes: Any, points: list[tuple[str, float, float]]) -> None:
                     va="bottom",
                     fontsize=_LABEL_SIZE,
                     color=INK,
-                    path_effects=[withStroke(linewidth=2, foreground="white")],
+                    bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.6},
                 )
                 break

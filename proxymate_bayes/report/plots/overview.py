@@ -1,7 +1,6 @@
 """The report on one figure: the verdict, the estimates, and the most telling plot."""
 
 import textwrap
-from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ from .estimates import methods_panel
 from .rows import height, name_rows
 from .style import INK, MUTED, STATUS, Plot, canvas, finish, plain
 
-_WIDTH = 12.0
+_WIDTH = 12.4
 _LEAST_HEIGHT = 4.4
 
 
@@ -24,12 +23,11 @@ def overview(
     """``answers`` are for the estimate that ``whose`` names; ``telling`` draws on a subfigure."""
     lines = _sentences(results)
     levels = digest.levels(results)
-    heights = {"estimates": height(len(answers)) - 0.9} if answers else {}
-    if levels:
-        heights["checks"] = 0.3 + 0.28 * len(levels)
+    heights = [height(len(answers)) - 0.9 if answers else 2.8]
+    heights += [0.3 + 0.28 * len(levels)] * bool(levels)
     top, below = (
         0.95 + 0.2 * len(lines),
-        max(sum(heights.values()) + 0.7 * len(heights), _LEAST_HEIGHT * bool(telling)),
+        max(sum(heights) + 0.7 * len(heights), _LEAST_HEIGHT * bool(telling)),
     )
     figure = canvas(top + below + 0.1, _WIDTH)
     parts: Any = figure.subfigures(2, 1, height_ratios=[top, below + 0.1])
@@ -38,16 +36,16 @@ def overview(
     if telling:
         body, right = body.subfigures(1, 2, wspace=0.03, width_ratios=[1, 1.05])
         telling(right)
-    if heights:
-        shape = {"height_ratios": list(heights.values()), "hspace": 0.08}
-        grid = body.subplots(len(heights), squeeze=False, gridspec_kw=shape)
-        panels = dict(zip(heights, grid[:, 0], strict=True))
-        if answers:
-            methods_panel(panels["estimates"], answers, results.about["level"])
-            if whose:
-                panels["estimates"].set_title(f"Estimates: {whose}", loc="left", fontsize=10.5)
-        if levels:
-            _levels(panels["checks"], [(level.level, level.counts) for level in levels])
+    shape = {"height_ratios": heights, "hspace": 0.08}
+    grid = body.subplots(len(heights), squeeze=False, gridspec_kw=shape)[:, 0]
+    if answers:
+        methods_panel(grid[0], answers, results.about["level"])
+        if whose:
+            grid[0].set_title(f"Estimates: {whose}", loc="left", fontsize=10.5, color=INK)
+    else:
+        _reasons(grid[0], results)
+    if levels:
+        _levels(grid[1], levels)
     return figure
 
 
@@ -75,10 +73,19 @@ def _header(panel: Any, results: Results, lines: list[str], inches: float) -> No
     panel.text(0.012, 1 - 0.74 / inches, "\n".join(lines), size=10, va="top", linespacing=1.4)
 
 
-def _levels(axes: Any, levels: list[tuple[str, Counter[str]]]) -> None:
-    for at, (_, counts) in enumerate(levels):
-        tally(axes, at, counts)
-    name_rows(axes, [digest.words(name) for name, _ in levels])
+def _reasons(axes: Any, results: Results) -> None:
+    said = [*results.reasons[:4], f"Next: {results.next_step}"]
+    text = "\n".join(
+        textwrap.fill(plain(s, 200), 74, initial_indent="• ", subsequent_indent="   ") for s in said
+    )
+    axes.set_axis_off()
+    axes.figure.text(0.024, 0.97, text, va="top", size=9.5, linespacing=1.45, color=INK)
+
+
+def _levels(axes: Any, levels: list[digest.LevelSummary]) -> None:
+    for at, level in enumerate(levels):
+        tally(axes, at, level.counts)
+    name_rows(axes, [digest.words(level.level) for level in levels])
     axes.set(xlim=(-1, 1), xticks=[])
     finish(axes, "Checks, before adjustment", "✗ fail    ? inconclusive    ✓ pass")
     axes.spines["bottom"].set_visible(False)

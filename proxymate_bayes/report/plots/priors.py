@@ -10,12 +10,13 @@ from ...inference.priors import Priors
 from ...inference.seeds import stream
 from ...levels.domain.scales import Scale, Scales
 from ...levels.domain.specify import scaled_priors
-from .style import BLUE, GREY, INK, SKY, Plot, canvas, finish, legend, plain
+from .style import BLUE, GREY, INK, SKY, Plot, canvas, finish, house_style, legend, plain
 
 _DRAWS = 20_000
 _LINES = 40
 
 
+@house_style()
 def prior_predictive(priors: Priors, proxy_scale: float = 1.0, primary_scale: float = 1.0) -> Plot:
     """The lines, slopes and R² that the priors allow, for data of these scales centred on 0."""
     for name, scale in (("proxy_scale", proxy_scale), ("primary_scale", primary_scale)):

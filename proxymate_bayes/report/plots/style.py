@@ -92,7 +92,7 @@ def finish(axes: Any, title: str, x: str = "", y: str = "") -> None:
     """Label a panel and quieten its frame. Users' text must have been through ``plain``."""
     figure = axes.get_figure(root=True)
     share = 1 / axes.get_subplotspec().get_gridspec().ncols
-    most = int(8.5 * figure.get_figwidth() * share)
+    most = int(9.2 * axes.figure.bbox.width / figure.dpi * share)
     axes.set_title(textwrap.fill(title, most), loc="left", fontsize=10.5, color=INK)
     axes.set_xlabel(x, fontsize=9.5)
     axes.set_ylabel(y, fontsize=9.5)

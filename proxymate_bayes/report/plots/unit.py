@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from ..._types import FigureData
 from ...checks.definition import BINARY, BINARY_SCORE, CONTINUOUS
@@ -24,9 +24,9 @@ _MAPS = {
 _RARE = 0.02  # below this rate in most bins, linear axes would hide them all in a corner
 
 
-def calibration(data: FigureData) -> Plot:
+def calibration(data: FigureData, figure: Any = None) -> Plot:
     """The primary against the proxy with the fitted map, and against the held-out correction."""
-    figure, outcome = canvas(4.2), data["outcome"]
+    figure, outcome = figure or canvas(4.2), data["outcome"]
     panels = figure.subplots(1, 1 + ("held_out" in data), squeeze=False)[0]
     seen, fitted, interval = data["observed"], data["fitted"], percent(data["interval"])
     mean = "Mean of the primary" if outcome == CONTINUOUS else "Share of positive labels"
@@ -82,7 +82,7 @@ def agreement(data: FigureData) -> Plot:
         shares = np.ma.masked_less_equal(grid["shares"], 0)
         mesh = axes.pcolormesh(grid["x"], grid["y"], shares, cmap=_SHADES, vmin=0, vmax=most)
         axes.use_sticky_edges = False
-        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        mesh.set_rasterized(True)
     _identity(left)
     finish(left, "The labelled pairs", "Proxy", "Primary")
     right.axhline(0, color=GREY, linestyle="--", linewidth=1)
@@ -112,8 +112,6 @@ def distributions(data: FigureData) -> Plot:
     title = "The two distributions" if numeric else "The scores of each class"
     finish(left, title, across, "Weighted share of rows")
     finish(right, "Cumulative", across, "Share at or below")
-    for axes in (left, right):
-        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     legend(figure)
     return figure
 
@@ -132,8 +130,6 @@ def _frame(axes: Any, outcome: str, comparable: bool, rare: bool) -> None:
         _root_scale(axes, "y")
         if comparable:
             _root_scale(axes, "x")
-    elif outcome != BINARY:
-        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if comparable:
         _identity(axes, shares=outcome != CONTINUOUS)
 
