@@ -51,7 +51,7 @@ def domains(data: FigureData, figure: Any = None) -> Plot:
         "Proxy estimate",
         "Primary estimate",
     )
-    legend(figure)
+    legend(figure, 2)
 
     points = list(zip(targets["names"], targets["proxy"], targets["value"], strict=True))
     points += zip(data["names"], proxy, primary, strict=True)
