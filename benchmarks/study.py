@@ -1,10 +1,15 @@
 """What a coverage scenario is, and how its trials are scored."""
 
+import argparse
+import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+from tqdm import tqdm
 
 import proxymate_bayes as pb
 
@@ -52,3 +57,41 @@ def scored(trial: Trial) -> dict[str, float]:
         row[f"width: {method}"] = ends[1] - ends[0]
         row[f"score: {method}"] = interval_score(*ends, trial.truth)
     return row
+
+
+def options(description: str | None, repeats: int) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--repeats", type=int, default=repeats, help="data sets for each case")
+    parser.add_argument("--only", default="", help="run the cases whose name matches this pattern")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--workers", type=int, default=None, help="processes; one a core by default"
+    )
+    return parser
+
+
+def _repeated(name: str, once: Callable[..., dict], repeats: int, seed: int) -> pd.DataFrame:
+    rng = generator(seed, name)
+    return pd.DataFrame([once(rng) for _ in range(repeats)])
+
+
+def repeat(
+    cases: Mapping[str, Callable[[np.random.Generator], dict]], given: argparse.Namespace
+) -> dict[str, pd.DataFrame]:
+    """Each chosen case's rows, one for each data set."""
+    with ProcessPoolExecutor(given.workers) as pool:
+        futures = {
+            name: pool.submit(_repeated, name, once, given.repeats, given.seed)
+            for name, once in cases.items()
+            if re.search(given.only, name)
+        }
+        return {name: future.result() for name, future in tqdm(futures.items(), disable=None)}
+
+
+def markdown(table: pd.DataFrame) -> str:
+    """A table as the docs show it."""
+    cells = table.map(
+        lambda v: v if not isinstance(v, float) else "" if np.isnan(v) else f"{v:.2f}"
+    )
+    rows = [table.columns, ["---"] * table.shape[1], *cells.to_numpy()]
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)

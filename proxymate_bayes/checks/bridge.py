@@ -25,7 +25,7 @@ BRIDGE = {
         "gap too severe",
         ("coverage", "effective_sample_size", "weighting_effectiveness"),
     ),
-    "additive_bias": Route("unit", "systematic bias", ("t_test", "mape")),
+    "additive_bias": Route("unit", "systematic bias", ("t_test",)),
     "linear_calibration": Route("unit", "wrong scale", ("ccc", "r_squared", "rmse")),
     "calibration": Route("unit", "miscalibration", ("ece", "ecce", "calibration_ratio", "brier")),
     "replace_proxy": Route(

@@ -19,18 +19,26 @@ def chunks(count: int) -> Iterator[Array]:
     return (np.arange(at, min(at + _CHUNK, count)) for at in range(0, count, _CHUNK))
 
 
-def shrunk(quadratic: Quadratic, features: Features, scales: Array, free: int) -> Array:
+def shrunk(
+    quadratic: Quadratic, features: Features, scales: Array, free: int, least: float = 0.0
+) -> Array:
     """The scales, with those after the first ``free`` terms set by their evidence."""
     terms = slices([len(term.labels) for term in features.terms], 1)[free:]
-    return quadratic.smoothing(scales, terms, [0.0] * len(terms))
+    return quadratic.smoothing(scales, terms, [least] * len(terms))
 
 
 def shrunk_logistic(
-    design: Array, successes: Array, trials: Array, features: Features, scales: Array, free: int
+    design: Array,
+    successes: Array,
+    trials: Array,
+    features: Features,
+    scales: Array,
+    free: int,
+    least: float = 0.0,
 ) -> tuple[Array, Array, Quadratic]:
     """The scales, the mode under them, and the likelihood around that mode."""
     mode, quadratic = logistic_mode(design, successes, trials, scales)
     for _ in range(2 if len(features.terms) > free else 0):
-        scales = shrunk(quadratic, features, scales, free)
+        scales = shrunk(quadratic, features, scales, free, least)
         mode, quadratic = logistic_mode(design, successes, trials, scales, mode)
     return scales, mode, quadratic

@@ -79,7 +79,7 @@ def assess(units: Units, fit: Working, weights: Weights) -> Design:
         together = np.sum(cluster_sums(influence, units.cluster) ** 2)
         total += max(together - errors @ errors - by_unit @ by_unit, 0)
     if weights.gradient is not None and weights.deviations is not None:
-        total += np.var(weights.deviations @ (weights.gradient.T @ (pull * residuals)))
+        total += np.var(weights.deviations @ (weights.gradient.T @ (fit.kept * pull * residuals)))
     scale = variance * np.sum(pull**2 * noise / fit.counts) / total
     if binary and cluster is None and weights.equal:
         scale = 1.0  # the binomial likelihood is exact

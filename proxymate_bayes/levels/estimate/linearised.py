@@ -221,7 +221,9 @@ def compare_means(means: Means, estimator: FromMeans, names: Sequence[str | None
     reliable = all(name in means.joints for name in names)
     if reliable and not groups[0].units.kind.binary:
         third = sum(along_primary[means.at[n, "best"]] ** 3 * means.third_moment[n] for n in names)
-        primary = _skewed(primary, third / primary.se**3 if primary.se**3 > 0 else 0.0)
+        primary = _skewed(
+            primary, third / primary.se**3 if primary.se**3 > 0 else 0.0, labels.sum()
+        )
     classical = {
         "raw_proxy": proxy,
         "labels_only": estimand.of("y plain", "plain")[0],
@@ -247,7 +249,7 @@ def compare_means(means: Means, estimator: FromMeans, names: Sequence[str | None
     )
 
 
-def _skewed(estimate: Sampled, skewness: float) -> Sampled:
+def _skewed(estimate: Sampled, skewness: float, labels: float) -> Sampled:
     """Lengthen the posterior on the side of the residuals' long tail.
 
     A sample that misses that tail has both a short mean and a small SE. The stretch is about
@@ -255,5 +257,6 @@ def _skewed(estimate: Sampled, skewness: float) -> Sampled:
     """
     centre = np.median(estimate.draws)
     away = estimate.draws - centre
-    stretch = 1 + min(abs(skewness), 1.0) * (away * skewness > 0)
+    beyond_chance = np.sqrt(max(skewness**2 - 2 * 6 / labels**2, 0))
+    stretch = 1 + min(beyond_chance, 1.0) * (away * skewness > 0)
     return Sampled(estimate.value, estimate.se, centre + away * stretch)

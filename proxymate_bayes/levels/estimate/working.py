@@ -17,6 +17,9 @@ from ...inference.regression import Quadratic
 # How many independent labels, or labels of the rarer class, earn each kind of term.
 _FOR_PROXY, _FOR_COVARIATES, _FOR_SMOOTH = 4, 12, 50
 _CELLS = 48
+# The events at which weights along the proxy count half, and the least prior scale, in log odds,
+# of the curve that stands in for them.
+_PLENTY, _LEAST_CURVE = 200.0, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,8 @@ class Working:
     ----------
     counts
         The labelled rows' weights, adding up to Kish's size over the independent units.
+    kept
+        The power to which the weights' dependence on the proxy was kept.
     information
         The independent labels or, for a 0/1 primary, those of the rarer class.
     proxy_sd
@@ -43,6 +48,7 @@ class Working:
     design: Array
     primary: Array
     counts: Array
+    kept: float
     information: float
     proxy_sd: float
     scales: Array
@@ -54,12 +60,11 @@ class Working:
 
 
 def regress(units: Units, weights: Array, always: bool = False) -> Working:
-    """With every row labelled, the estimate needs no regressors: there are none unless ``always``."""
+    """With every row labelled the estimate needs no regressors, so has none unless ``always``."""
     predicts = always or not units.complete
     primary, cluster = units.primary[units.labelled], units.labelled_cluster
-    counts = weights * effective_units(weights, cluster) / weights.sum()
     independent = len(primary) if cluster is None else cluster.max() + 1
-    information, binary = float(counts.sum()), units.kind.binary
+    information, binary = effective_units(weights, cluster), units.kind.binary
     if binary:
         information = independent * min(primary.mean(), 1 - primary.mean())
 
@@ -70,14 +75,19 @@ def regress(units: Units, weights: Array, always: bool = False) -> Working:
     if np.ptp(score) > 0:
         score = coarsened(score, _CELLS) if binary and not columns else score
         columns = {PROXY: score} | columns
-    features = Features(columns, smooth=information >= _FOR_SMOOTH, bounded=False)
+    kept, least = 1.0, 0.0
+    if binary and list(columns) == [PROXY] and independent >= _FOR_SMOOTH and np.ptp(weights) > 0:
+        weights, kept = _stabilised(weights, score, units.labelled, information / _PLENTY)
+        least = _LEAST_CURVE * (kept < 1)
+    counts = weights * effective_units(weights, cluster) / weights.sum()
+    features = Features(columns, smooth=information >= _FOR_SMOOTH or kept < 1, bounded=False)
     free = int(bool(features.terms) and features.terms[0].source == PROXY)
     design = features.design(units.labelled)
     if binary:
         scales = np.append(INTERCEPT_SCALE, np.ones(len(features.labels)))
         scales[1 : 1 + free] = 2.0
         scales, mode, quadratic = shrunk_logistic(
-            design, counts * primary, counts, features, scales, free
+            design, counts * primary, counts, features, scales, free, least
         )
         covariance = quadratic.posterior(scales)[1]
     else:
@@ -85,9 +95,29 @@ def regress(units: Units, weights: Array, always: bool = False) -> Working:
     prediction, cells, shares = _population(features, mode, len(units), binary)
     proxy_sd = features.spread(PROXY) if free else 0.0
     return Working(
-        features, design, primary, counts, information, proxy_sd,
+        features, design, primary, counts, kept, information, proxy_sd,
         scales, mode, covariance, prediction, cells, shares,
     )  # fmt: skip
+
+
+def _stabilised(
+    weights: Array, score: Array, labelled: Array, plenty: float
+) -> tuple[Array, float]:
+    """Weights without most of their dependence on the proxy, and the power of it that is kept.
+
+    Labelling by the proxy does not bias a flexible regression on the proxy, so there such weights
+    only add noise, and with rare events much of it. They return as events grow plentiful,
+    when the curve's small bias would show.
+    """
+    basis, logs = (
+        Features({PROXY: score}, smooth=True, bounded=False).design(labelled),
+        np.log(weights),
+    )
+    along = basis @ np.linalg.lstsq(basis, logs)[0]
+    if along.var() < 0.8 * logs.var():
+        return weights, 1.0
+    kept = plenty / (1 + plenty)
+    return np.exp(logs - (1 - kept) * along), kept
 
 
 def _ridge(

@@ -19,7 +19,7 @@ from .selection import fit_selection
 
 NO_GAP, WEIGHTED, TOO_SEVERE = OUTCOMES = ("no_gap", "weighted", "too_severe")
 #: A log Bayes factor above this shows selection that the means may hide, such as a U shape.
-_CLEAR_EVIDENCE = 3.0
+_CLEAR_EVIDENCE = 5.0
 #: Rows labelled this many times less often than the average are not counted as covered.
 _THIN = 10
 
