@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import proxymate_bayes as pb
+from proxymate_bayes.inference.presets import PRESETS
 
 TABLES = ("checks", "adjustments", "estimates", "fallbacks", "summaries", "meta_regression")
 NAMES = ["7", "2026-01-05", "São Paulo", "a/b", "NA", "007", "<script>", "=1+1", "a / b", "x]"]
@@ -69,7 +70,7 @@ def units(seed):
         "domain": "site",
         "segments": pick(rng, ["region"], ["region", "kind"], ["site"]),
         "level": pick(rng, 0.5, 0.99),
-        "priors": pick(rng, *pb.inference.presets.PRESETS),
+        "priors": pick(rng, *PRESETS),
     }
     options = {name: value for name, value in offered.items() if rng.random() < 0.3}
     if "domain" in options and rng.random() < 0.5:
@@ -108,7 +109,7 @@ def summaries(seed):
         "domain": "trial",
         "cluster": "experiment",
         "residuals": "student_t",
-        "priors": pick(rng, *pb.inference.presets.PRESETS),
+        "priors": pick(rng, *PRESETS),
     }
     options = {name: value for name, value in offered.items() if rng.random() < 0.3}
     options |= {k: v for k, v in (("primary_se", "sy"), ("proxy_se", "sx")) if rng.random() < 0.9}

@@ -66,6 +66,12 @@ def test_a_blank_segment_is_corrected_as_it_was_fitted():
         fitted.correct([0.5, 50])
 
 
+@pytest.mark.parametrize("given", [(np.nan,), ("1",), (1e300,), (1, -1), (1, 1e200)])
+def test_a_prediction_needs_usable_numbers(report, given):
+    with pytest.raises(pb.InputError, match="must be a finite number"):
+        report.predict(*given)
+
+
 def test_summaries_have_no_correction():
     with pytest.raises(pb.InputError, match="needs unit-level rows"):
         summarise(trials()).correct([1.0])

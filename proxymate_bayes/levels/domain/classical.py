@@ -55,13 +55,16 @@ class Weighted(NamedTuple):
     @classmethod
     def fit(cls, x: Array, y: Array, weights: Array) -> "Weighted":
         total = weights.sum()
+        # A nearly exact domain's weight would magnify any rounding in its distance from the mean.
+        x_origin, y_origin = x[weights.argmax()], y[weights.argmax()]
+        x, y = x - x_origin, y - y_origin
         x_mean, y_mean = weights @ x / total, weights @ y / total
         varies = bool(np.ptp(x) > 0)
         away = (x - x_mean) * varies
         spread = weights @ away**2 or 1.0
         slope = weights @ (away * (y - y_mean)) / spread
         return cls(
-            float(y_mean - slope * x_mean),
+            float(y_origin + y_mean - slope * (x_origin + x_mean)),
             float(slope),
             y - y_mean - slope * away,
             weights * (1 / total + away**2 / spread),

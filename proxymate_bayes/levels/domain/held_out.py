@@ -40,7 +40,7 @@ class HeldOut:
 
 def can_hold_out(fitted: Fitted) -> bool:
     """Do two or more domains remain, whichever cluster is left out?"""
-    return len(fitted.history) - np.bincount(fitted.history.cluster_codes).max() >= 2
+    return len(fitted.history) - int(np.bincount(fitted.history.cluster_codes).max()) >= 2
 
 
 def domain_weights(fitted: Fitted) -> Array:

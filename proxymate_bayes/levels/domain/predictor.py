@@ -11,9 +11,10 @@ from numbers import Real
 import numpy as np
 
 from ..._types import Array, Draws
+from ...data.limits import LARGEST
 from ...data.summaries import Summaries
 from ...errors import InputError
-from ...estimate import Estimate, from_draws
+from ...estimate import Estimate, from_draws, shown
 from ...inference.seeds import stream
 from .process import RESIDUALS, Line, Noise, generate
 from .scales import shared_controls
@@ -65,9 +66,10 @@ class Predictor:
 
         Every call uses the same random numbers, so two domains' draws are not a joint sample.
         """
-        _require("proxy", proxy, -math.inf, math.inf, "a finite number")
-        _require("proxy_se", proxy_se, 0, math.inf, "a finite number, 0 or more")
-        _require("primary_se", primary_se, 0, math.inf, "a finite number, 0 or more")
+        _require("proxy", proxy, -LARGEST, LARGEST, f"a finite number under {LARGEST:g}")
+        size = f"a finite number, 0 or more and under {LARGEST:g}"
+        _require("proxy_se", proxy_se, 0, LARGEST, size)
+        _require("primary_se", primary_se, 0, LARGEST, size)
         if correlation is not None:
             _require("correlation", correlation, -1, 1, "between -1 and 1")
         rng = stream(self.seed, "predict")
@@ -78,11 +80,14 @@ class Predictor:
         draws = np.clip(draws, self.lowest, self.highest)
         if not self.extrapolates(proxy):
             return from_draws(draws, self.interval)
+        ends = sorted([proxy, self.least_proxy, self.most_proxy])
+        words = dict(zip((ends[1], ends[0], ends[2]), shown(ends[1], ends[0], ends[2]), strict=True))
+        own, least, most = words[proxy], words[self.least_proxy], words[self.most_proxy]
         return from_draws(
             draws,
             self.interval,
-            f"This is an extrapolation: the proxy, {proxy:.6g}, is outside the historical range "
-            f"of {self.least_proxy:.6g} to {self.most_proxy:.6g}, and the line may not hold there.",
+            f"This is an extrapolation: the proxy, {own}, is outside the historical range "
+            f"of {least} to {most}, and the line may not hold there.",
         )
 
     def extrapolates(self, proxy: float) -> bool:
