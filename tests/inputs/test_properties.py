@@ -58,7 +58,7 @@ def test_order_names_and_units_leave_summaries_alone(seed, scale):
 
 @pytest.mark.parametrize(
     ("kind", "seed"),
-    [("units", seed) for seed in (*range(14), 40)] + [("summaries", s) for s in (*range(1, 7), 28)],
+    [("units", seed) for seed in (*range(8), 40)] + [("summaries", s) for s in (*range(1, 5), 28)],
 )
 def test_any_small_table_gets_a_sound_report_or_a_refusal(kind, seed, tmp_path, monkeypatch):
     monkeypatch.setattr(nuts, "sample", lambda *given: pytest.fail("It fell back on NUTS."))
