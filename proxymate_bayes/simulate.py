@@ -193,7 +193,9 @@ def case_a(
     for at, name in enumerate(_names("experiment", experiments + targets)):
         second = at % 4 == 3 and at < experiments
         for arm in ("control", "treatment", "treatment 2")[: 2 + second]:
-            foreseen, unforeseen = (0, 0) if arm == "control" else rng.normal(0, (0.35, 0.14))
+            foreseen, unforeseen = (
+                (0, 0) if arm == "control" else rng.normal((0.3, 0), (0.25, 0.16))
+            )
             buys = rng.random(rows) < 0.3
             forecast = buys * rng.lognormal(np.log(10) + foreseen - 0.32, 0.8, rows)
             revenue = forecast * rng.lognormal(unforeseen - 0.5, 1, rows)
@@ -230,16 +232,16 @@ def case_b(rows: int = 100_000, *, covariates: int = 2, seed: int = 0) -> Simula
         raise InputError("It takes at least 2 covariates and 100 rows.")
     rng = np.random.default_rng(seed)
     risk, reports = rng.normal(size=(2, rows))
-    suspicion = 0.8 * risk + 0.6 * reports
+    suspicion = 0.96 * risk + 0.28 * reports
 
     def chance(suspicion: Array) -> Array:
-        return 0.012 + 0.6 * special.expit(4.5 * (suspicion - 2.03))
+        return 0.0135 + 0.69 * special.expit(6 * (suspicion - 2.05))
 
     scam = rng.random(rows) < chance(suspicion)
-    queue = np.logaddexp(0, 6 * (suspicion - 0.85))
+    queue = np.logaddexp(0, 6 * (suspicion - 1.05))
     data = pd.DataFrame({"scam": _labelled(1.0 * scam, queue, round(0.042 * rows), rng)})
-    for name, sees_from, false_alarms in (("a", 2.5, 0.01), ("b", 2.15, 0.03), ("c", 2.2, 0.02)):
-        caught = 0.02 + 0.9 * special.expit(5 * (suspicion - sees_from))
+    for name, sees_from, false_alarms in (("a", 2.6, 0.01), ("b", 2.25, 0.05), ("c", 2.3, 0.03)):
+        caught = 0.02 + 0.8 * special.expit(5 * (suspicion - sees_from))
         data[f"proxy_{name}"] = 1 * (rng.random(rows) < np.where(scam, caught, false_alarms))
     others = {f"feature_{i}": rng.normal(size=rows) for i in range(3, covariates + 1)}
     columns = {"risk": risk, "reports": reports, **others}

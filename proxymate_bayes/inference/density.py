@@ -44,7 +44,8 @@ class Density:
         self._step = max(64, _CHUNK // max(observed, 16))
 
     def log_joint(self, draws: Draws) -> Array:
-        total = sum(_per_draw(term) for term in self.terms(draws).values())
+        with np.errstate(invalid="ignore", over="ignore"):
+            total = sum(_per_draw(term) for term in self.terms(draws).values())
         return np.where(np.isfinite(total), total, -np.inf)
 
     def log_prior(self, draws: Draws) -> Array:

@@ -66,7 +66,7 @@ def _eased(probabilities: Array) -> Array:
 
 
 class _Numeric:
-    """A straight line, and smooth departures from it along the column's normal scores."""
+    """A straight line, and departures from it: bumps along the ranks, and a slope for each tail."""
 
     def __init__(self, name: str, values: Array, smooth: bool, bounded: bool) -> None:
         missing = np.isnan(values)
@@ -94,7 +94,7 @@ class _Numeric:
         self._line = np.linalg.lstsq(raw[:, :2], raw[:, 2:])[0]
         _, size, axes = np.linalg.svd(raw[:, 2:] - raw[:, :2] @ self._line, full_matrices=False)
         size = size / np.sqrt(len(raw))
-        kept = np.flatnonzero(size > 1e-3)[:4]
+        kept = np.flatnonzero(size > 1e-3)[:5]
         self._rotation = axes[kept].T / max(np.linalg.norm(size), 1e-3)
 
     def _straight(self, values: Array) -> Array:
@@ -104,7 +104,10 @@ class _Numeric:
     def _raw(self, values: Array) -> Array:
         score = np.interp(values, self._knots, self._scores)
         bumps = [np.exp(-0.5 * (score - centre) ** 2) for centre in (-2, -0.7, 0.7, 2)]
-        return np.column_stack([np.ones(len(values)), self._straight(values), score, *bumps])
+        straight = self._straight(values)
+        low, high = self._straight(np.interp([-1, 1], self._scores, self._knots))
+        tails = np.minimum(straight - low, 0), np.maximum(straight - high, 0)
+        return np.column_stack([np.ones(len(values)), straight, score, *bumps, *tails])
 
     def columns(self, values: Array) -> list[Array]:
         blocks = []

@@ -110,10 +110,6 @@ def meaning(results: Results) -> str:
     return _MEANINGS[Verdict(results.verdict)]
 
 
-def chance(p: float) -> str:
-    return "over 99%" if p > 0.99 else "under 1%" if p < 0.01 else f"{p:.0%}"
-
-
 def words(name: str) -> str:
     """An identifier as it would start a sentence."""
     return name.replace("_", " ").capitalize().replace("Ppi", "PPI")

@@ -16,6 +16,7 @@ from markupsafe import Markup, escape
 from ..checks.definition import LEVELS
 from ..checks.judge import FAIL, Finding
 from ..estimate import percent, shown
+from ..wording import chance
 from ..workflow.results import Entry, Results
 from ..workflow.verdict import Verdict
 from . import digest
@@ -101,7 +102,7 @@ def _environment() -> jinja2.Environment:
         "words": digest.words,
         "number": digest.number,
         "percent": percent,
-        "chance": digest.chance,
+        "chance": chance,
         "prose": _prose,
         "count": lambda count: f"{count:,}",
         "counts": _counts,

@@ -134,7 +134,7 @@ class Sensitivity(Shown):
 
     def _contents(self) -> tuple[list[str], pd.DataFrame]:
         own, count = self._results.verdict, len(self.table)
-        sentences = [f"Robust: the verdict is {own} under all {count} priors."]
+        sentences = [f"Robust: the verdict is {own} under each of the {count} priors."]
         if not self.robust:
             others = self.table[self.table["verdict"] != own]
             changes = ", ".join(
@@ -146,4 +146,4 @@ class Sensitivity(Shown):
                 sentences.append(
                     f"{str(diagnosis).capitalize()}: {listing(dict.fromkeys(rows['parameter']))}."
                 )
-        return [*sentences, f"The rows are for {self.subject}."], self.table.drop(columns="method")
+        return [*sentences, f"The table shows {self.subject}."], self.table.drop(columns="method")

@@ -10,6 +10,7 @@ from importlib.metadata import version
 from typing import Any
 
 from .._version import __version__
+from ..checks.bridge import Adjustment
 from ..checks.judge import Finding
 from ..data.summaries import Summaries
 from ..errors import listing
@@ -24,6 +25,7 @@ from .conclusion import conclude, leaning
 from .execution import each_domain
 from .results import Entry, Figure, Results
 from .study import Study
+from .verdict import Verdict
 from .within import Job, Within
 
 
@@ -67,6 +69,8 @@ def analyse(study: Study) -> Results:
         if step.reported
     ]
     ruling = conclude(study, domains, across, summaries, record)
+    if across is not None and ruling.verdict == Verdict.VALIDATED_AFTER_ADJUSTMENT:
+        record.adjustments = [_calibrated(row) for row in record.adjustments]
     outcomes = [domain.representativity for domain in domains if domain.representativity]
 
     def rows(items: Sequence[Any]) -> tuple[Any, ...]:
@@ -101,6 +105,14 @@ def analyse(study: Study) -> Results:
         summaries,
         across.predictor if across else None,
     )
+
+
+def _calibrated(row: Adjustment) -> Adjustment:
+    """A proxy that is not shown to be one to one is calibrated, though no check has failed."""
+    if row.adjustment != "regression_calibration" or row.applied:
+        return row
+    note = "The proxy is not cleared as it is, so predictions go through the fitted line."
+    return replace(row, applied=True, note=note)
 
 
 def _gather(gathered: _Gathered, domains: Sequence[Within]) -> None:
@@ -152,8 +164,10 @@ def _add_domain_level(
     keys = gathered.keys or {name: (name, None) for name in summaries.names}
     at = {(e.domain, e.arm): i for i, e in enumerate(gathered.entries) if e.segment is None}
     own = {key for key, i in at.items() if gathered.entries[i].estimate is not None}
+    # With no SEs, a historical domain's true value cannot be told from its estimate.
+    unknowable = set() if summaries.noise_known else set(summaries.historical.names)
     answers = []
-    for row in across.record.answers:
+    for row in (row for row in across.record.answers if row.domain not in unknowable):
         domain, arm = keys[str(row.domain)]
         if (domain, arm) not in own:
             answers.append(replace(row, domain=domain, arm=arm))
@@ -168,6 +182,8 @@ def _add_domain_level(
             borrowed = "It has too few labels of its own, so this leans on the other domains."
             estimate = replace(estimate, notes=(*estimate.notes, borrowed))
         entry = Entry(estimate, key[0], arm=key[1], target=name in targets)
+        if name in unknowable:
+            entry = replace(entry, estimate=None, reason="Without SEs, only new domains get one.")
         if key not in at:
             gathered.entries.append(entry)
         elif key not in own:
@@ -207,6 +223,7 @@ def _about(study: Study) -> dict[str, Any]:
         "pass_at": context.judge.pass_at,
         "fail_at": context.judge.fail_at,
         "domain_column": study.parts[0].column if study.parts else None,
+        "segment_columns": study.parts[0].roles.segments if study.parts else (),
         "versions": dict(_versions()),
     }
 

@@ -32,9 +32,7 @@ def conclude(
 ) -> Ruling:
     asked = {definition.id for definition in study.context.judge.definitions}
     if across is not None and summaries is not None:
-        ruling = across_domains(
-            across.record.findings, len(summaries.historical), across.p_rising, asked
-        )
+        ruling = across_domains(across.record.findings, _history(summaries), across.p_rising, asked)
         explained = _lower_levels(domains) if ruling is not NO_CHECKS else []
     else:
         ruling, explained = _worst_arm(domains, asked, study.several_arms), []
@@ -56,6 +54,13 @@ def conclude(
             ruling, reason, "Look for extreme values, or choose more informative priors."
         )
     return ruling
+
+
+def _history(summaries: Summaries) -> str:
+    history = summaries.historical
+    clusters = len(set(history.cluster_codes))
+    arms = f"{len(history)} arms of {clusters} experiments"
+    return arms if clusters < len(history) else f"{len(history)} domains"
 
 
 def _worst_arm(domains: Sequence[Within], asked: set[str], several: bool) -> Ruling:
@@ -120,7 +125,7 @@ def leaning(
     if across is not None and summaries is not None:
         count = len(summaries.historical)
         leans = across.prior_pull > LEANS or count < _FEW_DOMAINS
-        cause = f"{count} domains"
+        cause = _history(summaries)
     else:
         notes = [
             note

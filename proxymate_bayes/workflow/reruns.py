@@ -39,7 +39,7 @@ class Focus:
             )
         targets, history = results.summaries.targets, results.summaries.historical
         proxy, se = float(np.quantile(history.proxy, 0.75)), float(np.median(history.proxy_se))
-        label = f"a new domain with proxy {proxy:.4g} and SE {se:.2g}"
+        label = f"the prediction for a new domain with proxy {proxy:.4g} and SE {se:.2g}"
         if len(targets):
             proxy, se, label = (
                 targets.proxy[0],

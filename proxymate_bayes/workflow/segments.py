@@ -114,9 +114,7 @@ class _Pool:
             part, result = Record(), None
             if self.arm in found.evidence:
                 evidence = self._pooled(name, found.evidence[self.arm])
-                result = self._estimate(
-                    evidence.posterior.draws, *found.estimates[self.arm].notes[: self.fit is None]
-                )
+                result = self._estimate(evidence.posterior.draws, *found.estimates[self.arm].notes)
                 alone, *classical = answers(found, self.arm, self.context)
                 part.answers = [replace(alone, method="unpooled"), *classical]
                 part.findings = [

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
 
 from ..checks.bridge import BRIDGE
 from ..checks.judge import FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, Finding
+from ..wording import chance
 from .planner import DECIDING
 
 
@@ -71,13 +72,11 @@ class _Checks:
 
     def say(self, *names: str) -> str:
         found = [self.found[name] for name in names if name in self.found]
-        return "; ".join(f"{f.check}: {_chance(f.p_pass)} likely to pass" for f in found)
+        return "; ".join(f"{f.check}: {chance(f.p_pass)} likely to pass" for f in found)
 
 
-def _chance(p: float) -> str:
-    return "over 99%" if p > 0.99 else "under 1%" if p < 0.01 else f"{p:.0%}"
-
-
+#: An effect needs only the first: a shift that both arms share cancels.
+_AGREEMENT = ("aggregate_bias", "t_test", "ece", "ecce", "calibration_ratio")
 _FORECAST = "report.next_data() forecasts what more data would settle."
 NO_CHECKS = Ruling(
     Verdict.INCONCLUSIVE,
@@ -88,6 +87,13 @@ NO_CHECKS = Ruling(
 
 def within_domain(findings: Sequence[Finding], s: Standing, asked: set[str]) -> Ruling:
     before, after = _Checks(findings), _Checks(findings, "after")
+    agreement = _AGREEMENT[: 1 if s.effect else None]
+    failed = before.having(FAIL, *agreement)
+    numbers = f"it gives {s.proxy} where the primary is {s.primary}"
+    state = "is off" if failed else "may be off"
+    biased = f"As it is, it {state}: {numbers} ({before.say(*failed[:2] or ['aggregate_bias'])})."
+    off = [biased] if "aggregate_bias" in failed else []
+
     ranking = BRIDGE["replace_proxy"].checks
     ran = [name for name in ranking if name in before.found]
     if ran and before.having(FAIL, *ran) == ran:
@@ -95,7 +101,8 @@ def within_domain(findings: Sequence[Finding], s: Standing, asked: set[str]) -> 
         how = "runs against the primary" if backwards else "tells high rows from low ones poorly"
         reason = f"The proxy {how} ({before.say(*ran)}). No recalibration can fix that."
         step = "Flip the proxy and validate it again." if backwards else "Replace the proxy."
-        return Ruling(Verdict.REJECTED, (reason,), f"{step} Until then, rely on the labels.")
+        step += " The posterior estimate does not assume that it works."
+        return Ruling(Verdict.REJECTED, (reason, *off), step)
     if "aggregate_bias" not in asked or not asked & set(ranking):
         return NO_CHECKS
     if not (tracking := before.having(PASS, *ranking)):
@@ -103,24 +110,15 @@ def within_domain(findings: Sequence[Finding], s: Standing, asked: set[str]) -> 
         reason = (
             f"The {s.labels:,} labels cannot tell whether the proxy tracks the primary ({why})."
         )
-        return Ruling(Verdict.INCONCLUSIVE, (reason,), f"Label more rows. {_FORECAST}")
+        return Ruling(Verdict.INCONCLUSIVE, (reason, *off), f"Label more rows. {_FORECAST}")
 
     tracks = f"The proxy tracks the primary row by row ({before.say(tracking[0])})."
-    agreement = (
-        ("aggregate_bias",)
-        if s.effect
-        else ("aggregate_bias", "t_test", "ece", "ecce", "calibration_ratio")
-    )
-    failed = before.having(FAIL, *agreement)
-    numbers = f"it gives {s.proxy} where the primary is {s.primary}"
     if before.having(PASS, "aggregate_bias") and s.close and not failed and s.labels >= 10:
         agrees = f"Its bias is small: {numbers} ({before.say('aggregate_bias')})."
         return Ruling(
             Verdict.VALIDATED, (tracks, agrees), "Use the proxy as it is on data like these."
         )
-    state = "is off" if failed else "may be off"
-    biased = f"As it is, it {state}: {numbers} ({before.say(*failed or ['aggregate_bias'])})."
-    if still := after.having(FAIL, "t_test", "ece", "ecce", "calibration_ratio"):
+    if still := after.having(FAIL, *agreement[1:]):
         reason = f"The correction does not hold on held-out rows ({after.say(*still)})."
         step = "Use the posterior estimate, not corrected rows. Look for what the proxy misses."
         return Ruling(Verdict.INCONCLUSIVE, (tracks, biased, reason), step)
@@ -142,7 +140,7 @@ def within_domain(findings: Sequence[Finding], s: Standing, asked: set[str]) -> 
 
 
 def across_domains(
-    findings: Sequence[Finding], domains: int, p_rising: float, asked: set[str]
+    findings: Sequence[Finding], domains: str, p_rising: float, asked: set[str]
 ) -> Ruling:
     c = _Checks(findings)
     association, accuracy, alignment = (
@@ -150,13 +148,13 @@ def across_domains(
         "prediction_accuracy",
         "directional_alignment",
     )
-    over = f"Across {domains} domains,"
+    over = f"Across {domains},"
     if len(c.having(PASS, association, accuracy)) == 2:
         predicts = f"{over} the proxy predicts the primary ({c.say(association, accuracy)})."
         unstable = c.having(FAIL, "heterogeneity")
         if c.having(PASS, "effect_sensitivity") and not unstable:
             reason = f"It does so one to one, with no shift ({c.say('effect_sensitivity')})."
-            step = "Use the proxy as it is in new domains like these; report.predict() gives intervals."
+            step = "Use the proxy as it is in like domains; report.predict() gives intervals."
             return Ruling(Verdict.VALIDATED, (predicts, reason), step)
         reasons = [predicts]
         if not c.having(PASS, "effect_sensitivity"):
@@ -171,7 +169,8 @@ def across_domains(
         return Ruling(Verdict.VALIDATED_AFTER_ADJUSTMENT, tuple(reasons), step)
     if c.having(PASS, alignment) and p_rising >= 0.95:
         points = f"{over} the proxy points the same way as the primary ({c.say(alignment)})."
-        size = f"It is not shown to predict the size ({c.say(association, accuracy) or 'not checked'})."
+        why = c.say(association, accuracy) or "not checked"
+        size = f"It is not shown to predict the size ({why})."
         step = "Use it for go or no-go. For the size, wait for the primary or use report.predict()."
         return Ruling(Verdict.DIRECTION_ONLY, (points, size), step)
     if c.having(FAIL, association):
@@ -181,7 +180,7 @@ def across_domains(
         return NO_CHECKS
     unsettled = c.having(INCONCLUSIVE, *DECIDING["domain"][:3], accuracy) + c.having(FAIL, accuracy)
     why = c.say(*unsettled) or "too few to leave one out"
-    reason = f"{domains} domains cannot tell whether the proxy predicts the primary ({why})."
+    reason = f"{domains} cannot tell whether the proxy predicts the primary ({why})."
     step = f"Add domains with both outcomes, the more varied the better. {_FORECAST}"
     return Ruling(Verdict.INCONCLUSIVE, (reason,), step)
 
@@ -189,5 +188,6 @@ def across_domains(
 def limited(ruling: Ruling, reason: str, next_step: str) -> Ruling:
     """A ruling that a severe gap or a failed fit keeps from being favourable."""
     if ruling.verdict == Verdict.REJECTED:
-        return replace(ruling, reasons=(*ruling.reasons, reason))
+        first = ruling.next_step.partition(". ")[0]
+        return Ruling(ruling.verdict, (*ruling.reasons, reason), f"{first}. {next_step}")
     return Ruling(Verdict.INCONCLUSIVE, (reason, *ruling.reasons), next_step)

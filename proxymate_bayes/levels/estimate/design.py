@@ -53,7 +53,8 @@ def assess(units: Units, fit: Working, weights: Weights) -> Design:
     gradient = (fit.shares * (rates * (1 - rates) if binary else 1)) @ fit.cells
     # The estimate moves by ``pull`` times any change in a labelled row's primary.
     pull = fit.counts * (fit.design @ (fit.covariance @ gradient))
-    residuals, leverage = held_out_residuals(units, fit, power=0.5)
+    # Under unequal weights a few labels carry whole regions, and only the jackknife allows for it.
+    residuals, leverage = held_out_residuals(units, fit, power=0.5 if weights.equal else 1.0)
 
     errors = cluster_sums(pull * residuals, cluster)
     reach = cluster_sums(pull * np.sqrt(noise), cluster) ** 2

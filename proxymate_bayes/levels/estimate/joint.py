@@ -28,7 +28,7 @@ from ...inference.regression import (
 from ...inference.spec import Spec, Start
 from ..common import Context
 from .design import Design, assess, primary_scale
-from .working import Working, regress
+from .working import Working, condensed, regress
 
 #: The scale of "relative" units for the log odds ratio of a 0/1 proxy.
 _LOG_ODDS_RATIO = 2.0
@@ -52,8 +52,9 @@ class Joint:
 def fit_joint(units: Units, weights: Weights, context: Context, arm: str | None = None) -> Joint:
     from ...inference.density import Density
 
-    working = regress(units, weights.values)
-    design = assess(units, working, weights)
+    full = regress(units, weights.values)
+    design = assess(units, full, weights)
+    working, basis = condensed(full, design.counts / design.variance, units.kind.binary)
     # A parameter times its entry here is the coefficient of a standardised column.
     per = np.append(1, working.scales[1:])
     if working.proxy_sd:
@@ -63,9 +64,9 @@ def fit_joint(units: Units, weights: Weights, context: Context, arm: str | None 
     names = [name for name in spec.priors if name not in ("outcome_sigma", "prediction_mean")]
     log_priors = Density(spec).split(fit._draws)[0]
     stated = sum(value for name, value in log_priors.items() if name != "outcome_effect")
-    coefficients = np.column_stack([fit._draws[name] for name in names]) * per
+    coefficients = np.column_stack([fit._draws[name] for name in names]) * per @ basis.T
     return Joint(
-        fit, working, design, coefficients, prior_pull(fit._draws["estimand"], np.asarray(stated))
+        fit, full, design, coefficients, prior_pull(fit._draws["estimand"], np.asarray(stated))
     )
 
 
@@ -85,9 +86,8 @@ def _continuous(units: Units, fit: Working, design: Design, per: Array, context:
         "freedom": np.array(design.freedom),
     }
     inflated = design.variance * (1 + 2 / design.freedom)
-    covariance = Quadratic(root.T @ root / inflated, fit.mode).posterior(
-        np.append(3 * scale, fit.scales[1:])
-    )[1]
+    scales = np.append(3 * scale, fit.scales[1:])
+    covariance = Quadratic(root.T @ root / inflated, fit.mode).posterior(scales)[1]
     sigma = {
         "outcome_sigma": (
             Reference(0, primary_scale(units)),
@@ -146,7 +146,7 @@ def _spec(
 
     ``others`` gives each further parameter's reference, and a guess of its mean and variance.
     """
-    terms = fit.features.labels[bool(fit.proxy_sd) :]
+    terms = fit.labels[bool(fit.proxy_sd) :]
     references = references | ({"outcome_effect": Reference()} if terms else {})
     references |= {name: other[0] for name, other in others.items()}
     data = {f"population_{k}": v for k, v in _columns(fit.cells * per, fit).items() if k != "ones"}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ... import wording
 from ..._types import Array, FigureData
 from ...checks.bridge import Adjustment, decide
 from ...data.units import Kind, Units, members
@@ -141,7 +142,7 @@ def diagnose(found: Estimands, corrected: Estimands | None, arm: Arm, context: C
     advice = "Use PPI" if chance > 0.5 else "Skip PPI"
     note = (
         f"{advice}: the bias exceeds the break-even σ_Δ/√n = {break_even:.3g} with probability "
-        f"{chance:.2f}. The posterior carries the bias and its uncertainty either way."
+        f"{wording.chance(chance)}. The posterior carries the bias and its uncertainty either way."
     )
     wider, check = decide("ppi_interval", record.findings)
     why = "The proxy's own interval is overconfident." if wider else "No coverage check failed."

@@ -218,6 +218,8 @@ def compare_means(means: Means, estimator: FromMeans, names: Sequence[str | None
         raise Unestimable(f"The primary's {estimator} divides by a mean of zero.")
     labelled_primary, along_labels = estimand.of("y weighted", "weighted")
     labelled_proxy, along_own = estimand.of("s weighted", "weighted")
+    if not np.isfinite([labelled_primary.se, labelled_proxy.se]).all():
+        raise Unestimable(f"On the labelled rows, the {estimator} divides by a mean of zero.")
     reliable = all(name in means.joints for name in names)
     if reliable and not groups[0].units.kind.binary:
         third = sum(along_primary[means.at[n, "best"]] ** 3 * means.third_moment[n] for n in names)

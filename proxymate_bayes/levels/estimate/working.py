@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from scipy import sparse, special
 
 from ..._types import Array
@@ -12,11 +13,12 @@ from ...data.units import PROXY, Units
 from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk, shrunk_logistic
 from ...inference.bootstrap import effective_units
 from ...inference.features import Column, Features, coarsened
-from ...inference.regression import Quadratic
+from ...inference.regression import Quadratic, logistic_mode
 
 # How many independent labels, or labels of the rarer class, earn each kind of term.
 _FOR_PROXY, _FOR_COVARIATES, _FOR_SMOOTH = 4, 12, 50
 _CELLS = 48
+_MOST_TERMS = 16
 # The events at which weights along the proxy count half, and the least prior scale, in log odds,
 # of the curve that stands in for them.
 _PLENTY, _LEAST_CURVE = 200.0, 0.3
@@ -45,6 +47,7 @@ class Working:
     """
 
     features: Features
+    labels: list[str]
     design: Array
     primary: Array
     counts: Array
@@ -95,9 +98,48 @@ def regress(units: Units, weights: Array, always: bool = False) -> Working:
     prediction, cells, shares = _population(features, mode, len(units), binary)
     proxy_sd = features.spread(PROXY) if free else 0.0
     return Working(
-        features, design, primary, counts, kept, information, proxy_sd,
+        features, features.labels, design, primary, counts, kept, information, proxy_sd,
         scales, mode, covariance, prediction, cells, shares,
     )  # fmt: skip
+
+
+def condensed(fit: Working, counts: Array, binary: bool) -> tuple[Working, Array]:
+    """The regression with many terms replaced by the few combinations of them that matter.
+
+    Those span the mode, and the directions that move with the intercept, the slope and the
+    estimand, so those three keep their posterior. ``counts`` are per unit of noise variance.
+    Also returns the matrix that takes its coefficients to the original's.
+    """
+    first, size = 1 + bool(fit.proxy_sd), len(fit.mode)
+    if size - first <= _MOST_TERMS:
+        return fit, np.eye(size)
+    if binary:
+        mode, quadratic = logistic_mode(
+            fit.design, counts * fit.primary, counts, fit.scales, fit.mode
+        )
+        rates = special.expit(fit.cells @ mode)
+        gradient, covariance = (
+            (fit.shares * rates * (1 - rates)) @ fit.cells,
+            quadratic.posterior(fit.scales)[1],
+        )
+    else:
+        gram = (fit.design.T * counts) @ fit.design
+        mode, gradient = fit.mode, fit.shares @ fit.cells
+        covariance = Quadratic(gram, mode).posterior(fit.scales)[1]
+    spanned = np.column_stack([mode, covariance @ gradient, covariance[:, :first]])[first:]
+    scales = fit.scales[first:, None]
+    combinations = np.linalg.qr(spanned / scales)[0]
+    basis = scipy.linalg.block_diag(np.eye(first), scales * combinations)
+    count = combinations.shape[1]
+    smaller = replace(
+        fit,
+        labels=[*fit.labels[: first - 1], *(f"combination {i + 1}" for i in range(count))],
+        design=fit.design @ basis,
+        cells=fit.cells @ basis,
+        scales=np.append(fit.scales[:first], np.ones(count)),
+        mode=np.append(mode[:first], (mode[first:] / fit.scales[first:]) @ combinations),
+    )
+    return smaller, basis
 
 
 def _stabilised(

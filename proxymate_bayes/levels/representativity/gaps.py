@@ -12,8 +12,8 @@ from scipy import special
 from ..._types import Array
 from ...inference.features import Column, spaced
 
-#: The prior chance that some part of the population cannot be labelled.
-_PRIOR = 0.05
+#: The prior chance that some category, or some range, of the population cannot be labelled.
+_CATEGORY_PRIOR, _RANGE_PRIOR = 0.03, 0.003
 _NEIGHBOURS = 8
 #: A range wider than this is a gap even if labels thin out gradually towards it.
 _WIDE = 0.15
@@ -50,7 +50,7 @@ def find_gaps(columns: Mapping[str, Column], labelled: Array, design_effect: flo
     count = len(labelled) / design_effect
     gaps: list[Gap] = []
     for name, values in columns.items():
-        prior = _PRIOR / len(columns)
+        prior = _CATEGORY_PRIOR / len(columns)
         if isinstance(values, pd.Categorical):
             names = [f"{name} = {category}" for category in ("missing", *values.categories)]
             gaps += _categories(name, names, values.codes, labelled, count, prior)
@@ -61,7 +61,7 @@ def find_gaps(columns: Mapping[str, Column], labelled: Array, design_effect: flo
             )
             gaps += [gap for gap in found if gap.code]
             if not absent.all():
-                gaps += _ranges(name, values, labelled, count, prior)
+                gaps += _ranges(name, values, labelled, count, _RANGE_PRIOR / len(columns))
     return sorted((gap for gap in gaps if gap.belief > 0.01), key=lambda gap: -gap.share)
 
 

@@ -1,0 +1,130 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import proxymate_bayes as pb
+from benchmarks import label_coverage, label_sbc
+from benchmarks.study import generator
+from proxymate_bayes.levels.estimate import working
+
+
+def validate(data, **options):
+    return pb.validate(data, primary="primary", proxy="proxy", checks=[], progress=False, **options)
+
+
+def methods(report):
+    return report.estimates.set_index("method")[["estimate", "lower", "upper"]]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("outcome", ["continuous", "binary_score", "binary"])
+def test_ppi_and_ppi_plus_plus_match_ppi_py(outcome):
+    from ppi_py import ppi_mean_ci
+
+    data = pb.simulate.labels(outcome=outcome, seed=2).data
+    known, rest = data.dropna(), data[data["primary"].isna()]
+    found = methods(validate(data))
+    for method, power in (("ppi", 1), ("ppi++", None)):
+        columns = known["primary"].to_numpy(), known["proxy"].to_numpy(), rest["proxy"].to_numpy()
+        expected = np.ravel(ppi_mean_ci(*columns, alpha=0.05, lam=power))
+        assert found.loc[method, ["lower", "upper"]].to_numpy() == pytest.approx(expected, rel=1e-7)
+
+
+def test_many_random_labels_give_the_interval_of_ppi_plus_plus():
+    found = methods(validate(pb.simulate.labels(20_000, 2000, noise=0.6, seed=1).data))
+    widths = found["upper"] - found["lower"]
+    assert widths["posterior"] == pytest.approx(widths["ppi++"], rel=0.05)
+    assert abs(found["estimate"]["posterior"] - found["estimate"]["ppi++"]) < 0.05 * widths["ppi++"]
+
+
+def test_fully_labelled_rows_give_the_t_and_jeffreys_intervals():
+    y = stats.norm.ppf((np.arange(12) + 0.5) / 12)
+    estimate = validate({"primary": y, "proxy": y + 1}).estimate()
+    expected = stats.ttest_1samp(y, 0).confidence_interval()
+    assert (estimate.lower, estimate.upper) == pytest.approx(expected, rel=0.08)
+    flags = np.arange(200) < 4
+    estimate = validate({"primary": flags, "proxy": flags}).estimate()
+    assert (estimate.lower, estimate.upper) == pytest.approx(
+        stats.beta.interval(0.95, 4.5, 196.5), rel=0.1
+    )
+
+
+def test_condensed_terms_keep_the_posterior_of_the_whole_regression(monkeypatch):
+    rng = np.random.default_rng(0)
+    data = pb.simulate.labels(3000, 600, selection=0.5).data.join(
+        pd.DataFrame(rng.normal(size=(3000, 3))).add_prefix("x")
+    )
+    options = {"covariates": ["age", "region", "x0", "x1", "x2"]}
+    small = validate(data, **options)
+    monkeypatch.setattr(working, "_MOST_TERMS", 100)
+    whole = validate(data, **options)
+    sizes = [len(r.fits["joint"]._coords["outcome_term"]) for r in (small, whole)]
+    assert sizes[0] == 4 < 20 < sizes[1]
+    assert stats.ks_2samp(small.estimate().draws, whole.estimate().draws).statistic < 0.05
+
+
+def test_a_stated_prior_moves_the_estimate():
+    data = pb.simulate.labels(1000, 20).data
+    sure = pb.Priors(outcome_intercept=pb.Prior("normal", mu=10.3, sigma=0.005))
+    assert validate(data, priors=sure).estimate().value == pytest.approx(10.3, abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["selection model wrong", "outcome model wrong"])
+def test_one_right_model_is_enough(name):
+    scenario = next(s for s in label_coverage.SCENARIOS if s.name == name)
+    rng = generator(0, name)
+    trials = [scenario.trial(rng) for _ in range(12)]
+    errors = [(t.estimate.value - t.truth) / t.estimate.draws.std() for t in trials]
+    assert abs(np.mean(errors)) < 0.9
+    assert np.std(errors) < 1.6
+
+
+@pytest.mark.parametrize("name", label_sbc.MODELS)
+def test_calibration_ranks_are_uniform(name):
+    rng = generator(0, name)
+    ranks = pd.DataFrame([label_sbc.MODELS[name](rng) for _ in range(60)])
+    assert ranks.apply(lambda column: stats.kstest(column, "uniform").pvalue).min() > 0.003
+
+
+@pytest.mark.parametrize("outcome", ["continuous", "binary_score"])
+def test_arviz_works_on_every_fit(outcome):
+    from proxymate_bayes.inference.stack import az, group, quiet
+
+    report = validate(
+        pb.simulate.labels(800, 120, outcome=outcome, selection=0.5).data, covariates=["age"]
+    )
+    for name in ("selection", "joint"):
+        fit = report.fits[name]
+        with quiet():
+            assert np.isfinite(az.summary(fit.idata)["mean"].astype(float)).all()
+            loo = az.loo(fit.idata)
+        assert np.isfinite(loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo)
+        for wanted in (
+            "prior",
+            "posterior_predictive",
+            "log_likelihood",
+            "observed_data",
+            "sample_stats",
+        ):
+            assert group(fit.idata, wanted).data_vars
+        assert fit.model.observed_RVs and not fit.model.potentials
+    assert group(report.fits["joint"].idata, "log_likelihood")["primary"].sizes["label"] == 120
+    posterior = group(report.idata, "posterior")
+    assert {"selection_effect", "estimand", "estimate"} <= set(posterior.data_vars)
+
+
+@pytest.mark.nuts
+@pytest.mark.parametrize(
+    ("model", "outcome"),
+    [("selection", "continuous"), ("joint", "continuous"), ("joint", "binary_score")],
+)
+def test_the_default_sampler_agrees_with_nuts(model, outcome):
+    from proxymate_bayes.inference.sampler import Sampler
+
+    quick = validate(pb.simulate.labels(1500, 100, outcome=outcome, selection=0.7).data).fits[model]
+    slow = Sampler("nuts").fit(model, quick._spec)
+    assert (quick.diagnostics.sampler, slow.diagnostics.sampler) == ("importance", "nuts")
+    assert slow.diagnostics.converged
+    for name, draws in quick._draws.items():
+        assert np.max(stats.ks_2samp(draws, slow._draws[name]).statistic) < 0.06

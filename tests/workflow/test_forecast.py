@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+import proxymate_bayes as pb
+from benchmarks import forecasts
+
+
+@pytest.mark.parametrize("name", forecasts.CASES)
+def test_the_forecast_width_is_near_the_one_seen(name):
+    rng = np.random.default_rng(0)
+    rows = [forecasts.CASES[name](rng, simulations=3) for _ in range(6)]
+    forecast, seen = (np.mean([row[key] for row in rows]) for key in ("forecast", "seen"))
+    assert forecast == pytest.approx(seen, rel=0.2)
+
+
+def test_labels_go_where_the_primary_is_least_certain():
+    simulated = pb.simulate.labels(4000, 300, outcome="binary_score")
+    result = pb.validate(simulated.data, **simulated.options, checks=[]).next_data(
+        200, simulations=2
+    )
+    assert result.where["add"].sum() == 200
+    assert result.where["add"].iloc[0] == 0 < result.where["add"].iloc[-1]
+    assert "With 200 more labels" in str(result)
+
+
+@pytest.mark.parametrize("slope", [1, -1])
+def test_the_threshold_effect_gives_the_chosen_probability(slope):
+    simulated = pb.simulate.summaries(10, slope=slope)
+    report = pb.validate_summaries(simulated.data, **simulated.options, checks=[])
+    effect = report.next_data(domains=1, probability=0.9, simulations=2).threshold_effect
+    se = simulated.data["proxy_se"].median()
+    assert report.predict(effect, se).probability(above=0) == pytest.approx(0.9, abs=0.01)
+    assert effect * slope > 0
+
+
+def test_many_more_domains_would_probably_settle_an_inconclusive_verdict():
+    simulated = pb.simulate.summaries(3, primary_se=0.8)
+    report = pb.validate_summaries(simulated.data, **simulated.options, progress=False)
+    assert report.verdict == "inconclusive"
+    assert report.next_data(domains=40, simulations=8).table["p_settled"].iloc[0] > 0.5
+    with pytest.raises(pb.InputError, match="unlabelled rows"):
+        report.next_data(labels=10)
