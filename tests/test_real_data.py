@@ -34,6 +34,7 @@ def test_a_toxicity_score_is_recalibrated(shared):
     assert report.correct(data).mean() == pytest.approx(0.0105, abs=0.006)
 
 
+@pytest.mark.slow
 def test_a_hidden_county_is_predicted(shared):
     data = shared("apipop.csv")
     hidden = data["county"] == "Fresno"

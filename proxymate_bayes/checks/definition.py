@@ -112,7 +112,7 @@ def check(
     bounds: tuple[float, float] = ANYWHERE,
     outcomes: tuple[str, ...] = OUTCOMES,
 ) -> Callable[[Measure], Measure]:
-    """Register a function as a check: its name is the id, its docstring's first line the question."""
+    """Register a function as a check: its name is the id, and its docstring the question."""
 
     def register(measure: Measure) -> Measure:
         band = None if (at_least, at_most) == ANYWHERE else Band(at_least, at_most)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from scipy import special
 
 from .._types import Array
 
-Column = Array | pd.Categorical
+Column: TypeAlias = Array | pd.Categorical
 _MOST_ROWS = 50_000  # a column's shape is learnt from its quantiles on about this many points
 
 
@@ -107,13 +107,16 @@ class _Numeric:
         straight = self._straight(values)
         low, high = self._straight(np.interp([-1, 1], self._scores, self._knots))
         tails = np.minimum(straight - low, 0), np.maximum(straight - high, 0)
-        return np.column_stack([np.ones(len(values)), straight, score, *bumps, *tails])
+        return np.array([np.ones(len(values)), straight, score, *bumps, *tails]).T
 
     def columns(self, values: Array) -> list[Array]:
         blocks = []
         if self._rotation.size:
             raw = self._raw(values)
-            blocks = [raw[:, 1:2], (raw[:, 2:] - raw[:, :2] @ self._line) @ self._rotation]
+            blocks = [
+                raw[:, 1:2],
+                (np.vstack([-self._line @ self._rotation, self._rotation]).T @ raw.T).T,
+            ]
         elif self._varies:
             blocks = [self._straight(values)[:, None]]
         if 0 < self._missing < 1:
@@ -157,10 +160,10 @@ class Features:
 
     def design(self, rows: Array) -> Array:
         """A column of ones, then every term's columns, for these row numbers."""
-        blocks = [np.ones((len(rows), 1))]
+        blocks: list[Array] = [np.ones((len(rows), 1))]
         for encoder, values in zip(self._encoders, self._columns.values(), strict=True):
             blocks += encoder.columns(values[rows])
-        return np.hstack(blocks)
+        return np.vstack([block.T for block in blocks]).T
 
 
 def bins(values: Array, count: int) -> Array:

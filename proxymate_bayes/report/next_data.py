@@ -32,7 +32,7 @@ class NextData(Shown):
 
     @property
     def threshold_effect(self) -> float | None:
-        """The proxy effect from which a new domain's primary is positive with the chosen probability.
+        """The proxy effect that makes a new primary positive with the chosen probability.
 
         It is the smallest such effect or, if the slope is negative, the largest. NaN if there is
         none; None without the Domain Level, or if the estimand cannot change sign.
@@ -41,16 +41,17 @@ class NextData(Shown):
 
     def _contents(self) -> tuple[list[str], pd.DataFrame]:
         sentences = [
-            f"With {row['count']:,} more {row['add']}, the interval for {self.subject} would go from "
-            f"{row['width_now']:.3g} wide to about {row['width']:.3g}, and the chance of a verdict "
-            f"other than inconclusive is {row['p_settled']:.0%}."
+            f"With {row['count']:,} more {row['add']}, the interval of {self.subject} would go "
+            f"from {row['width_now']:.3g} wide to about {row['width']:.3g}, and the chance of a "
+            f"verdict other than inconclusive is {row['p_settled']:.0%}."
             for row in self.table.to_dict("records")
         ]
         if len(self.where):
             top = self.where.iloc[self.where["add"].argmax()]
             inside = "" if pd.isna(top["domain"]) else f" in {top['domain']}"
             sentences.append(
-                f"Labels are worth most with {top['stratum']}{inside}: take {top['add']:,} there (see .where)."
+                f"Labels are worth most with {top['stratum']}{inside}: take {top['add']:,} there "
+                "(see .where)."
             )
         if self._threshold is not None:
             effect, sure, rising = self._threshold

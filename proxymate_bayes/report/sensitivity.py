@@ -47,7 +47,8 @@ class Tipping(Shown):
 
     def _contents(self) -> tuple[list[str], pd.DataFrame]:
         sentences = [
-            f"Where {_ASSUMPTIONS[p['assumption']]} {p['value']:.2g}, the {p['changes']} goes from {p['below']} to {p['above']}."
+            f"Where {_ASSUMPTIONS[p['assumption']]} {p['value']:.2g}, "
+            f"the {p['changes']} goes from {p['below']} to {p['above']}."
             for p in self.points.to_dict("records")
         ]
         return sentences or [
@@ -80,7 +81,7 @@ class Sensitivity(Shown):
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
-        """Each parameter's sensitivity to power-scaling the prior and the likelihood, and a diagnosis."""
+        """Each parameter's sensitivity to power-scaling prior and likelihood, diagnosed."""
         return power_scaling(self._results)
 
     def tipping(self) -> Tipping:

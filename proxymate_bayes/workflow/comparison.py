@@ -80,7 +80,7 @@ def _headline(results: Results) -> dict[str, Any]:
 
 
 def _unexplained(studies: Sequence[Study]) -> Array:
-    """The share of the primary's variance within domains that each proxy leaves: proxies by draws."""
+    """The share of the variance within domains that each proxy leaves: proxies by draws."""
     first = studies[0]
     context = replace(first.context, judge=replace(first.context.judge, definitions=()))
     totals: Any = 0.0

@@ -59,9 +59,9 @@ def _where_to_label(level: Representativity) -> Iterator[Fallback]:
     for name, values in level.evidence.columns.items():
         names, code = strata(name, values)
         shares = np.bincount(code, units.population) / units.population.sum()
-        labels = np.bincount(code[units.labelled], minlength=len(shares))
-        at = int(np.argmax(shares - labels / count))
-        short.setdefault(name, (names[at], float(shares[at]), int(labels[at])))
+        counts = np.bincount(code[units.labelled], minlength=len(shares))
+        at = int(np.argmax(shares - counts / count))
+        short.setdefault(name, (names[at], float(shares[at]), int(counts[at])))
     ranked = sorted(short.values(), key=lambda part: part[2] / count - part[1])
     for subject, share, labels in ranked[:_SHOWN]:
         if share < 1 and labels / count < share / 1.5:
@@ -90,7 +90,8 @@ def _bounds(
     except Unestimable:
         return []
     lower, upper = min(ends) - share * (e.value - e.lower), max(ends) + share * (e.upper - e.value)
-    note = f"If the other {1 - share:.1%} of rows lie anywhere from {extremes[0]:.4g} to {extremes[1]:.4g}."
+    span = f"from {extremes[0]:.4g} to {extremes[1]:.4g}"
+    note = f"If the other {1 - share:.1%} of rows lie anywhere {span}."
     return [Fallback("bounds", "all rows", 1.0, len(labels), note, np.nan, lower, upper, arm=arm)]
 
 

@@ -173,7 +173,7 @@ class _Labeller:
             if units.kind.binary:
                 primary[group.rows[own]] = rng.random(len(own)) < special.expit(mean)
                 continue
-            # Each new row borrows the residual of a label with a like prediction, to keep its spread.
+            # A new row borrows the residual of a label with a like prediction, to keep its spread.
             fitted = joint.working.prediction
             order = np.argsort(
                 fitted[group.units.labelled]
@@ -193,7 +193,7 @@ class _Labeller:
         return replace(units, primary=primary, weights=_merged(units, self.weights[name]))
 
     def where(self) -> pd.DataFrame:
-        """Neyman's allocation over bands of the proxy: where rows are many, noisy and unlabelled."""
+        """Neyman's allocation over bands of the proxy: most where rows are many and noisy."""
         rows = []
         for name, units in self.units.items():
             names, code = strata(PROXY, units.proxy)

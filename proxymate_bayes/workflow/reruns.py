@@ -46,7 +46,7 @@ class Focus:
                 targets.proxy_se[0],
                 f"the prediction for {targets.names[0]}",
             )
-        return cls(label, lambda r: r.predictor and r.predictor.predict(proxy, se))
+        return cls(label, lambda r: r.predictor.predict(proxy, se) if r.predictor else None)
 
     def row(self, results: Results) -> dict[str, Any]:
         e = self.read(results)
@@ -55,7 +55,8 @@ class Focus:
 
 
 def changed_checks(before: Results, after: Results) -> str:
-    """The checks whose status differs between two runs."""
+    """The checks whose status differs between two runs, those that decide the verdict first."""
+    deciding = DECIDING["estimate" if before.predictor is None else "domain"]
     old, new = (
         {
             (f.check, f.stage, f.domain, f.segment, f.arm): f.status

@@ -85,7 +85,7 @@ def _unit_checks(
 
 
 class _Pool:
-    """One arm's estimands over the segments of one column, and the meta-analysis of their biases."""
+    """One arm's estimands over the segments of one column, and a meta-analysis of their biases."""
 
     def __init__(
         self,
@@ -173,7 +173,7 @@ class _Pool:
             precision.sum() - precision @ precision / precision.sum(), 1e-12 * precision.min()
         )
         between = fit._draws["bias_sd"] ** 2
-        note = f"I² of the proxy's bias across {count} segments. Q = {q:.3g} on {count - 1} degrees of freedom."
+        note = f"I² of the proxy's bias across {count} segments. Q = {q:.3g} on {count - 1} df."
         measured = Measured(
             max(0.0, 1 - (count - 1) / q) if q else 0.0, between / (between + typical), note
         )

@@ -158,9 +158,9 @@ def across_domains(
             return Ruling(Verdict.VALIDATED, (predicts, reason), step)
         reasons = [predicts]
         if not c.having(PASS, "effect_sensitivity"):
-            state = "does" if c.having(FAIL, "effect_sensitivity") else "may"
+            state = "does not" if c.having(FAIL, "effect_sensitivity") else "is not shown to"
             why = c.say("effect_sensitivity") or "effect_sensitivity was not run"
-            reasons.append(f"It {state} not do so one to one, so it needs calibrating ({why}).")
+            reasons.append(f"It {state} do so one to one, so it needs calibrating ({why}).")
         if unstable:
             reasons.append(
                 f"The relation varies by domain, which widens intervals ({c.say(*unstable)})."

@@ -91,8 +91,8 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> Within:
         result.correction = unit.correction
         result.add(unit.record)
         if representativity.outcome == representativity_level.TOO_SEVERE:
-            found = fallbacks(representativity, job.estimator, context)
-            result.fallbacks = [replace(row, domain=name) for row in found]
+            rows = fallbacks(representativity, job.estimator, context)
+            result.fallbacks = [replace(row, domain=name) for row in rows]
 
     found = estimate_level.estimate(units, weights, job.estimator, context)
     corrected = None

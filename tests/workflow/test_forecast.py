@@ -5,6 +5,7 @@ import proxymate_bayes as pb
 from benchmarks import forecasts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", forecasts.CASES)
 def test_the_forecast_width_is_near_the_one_seen(name):
     rng = np.random.default_rng(0)

@@ -93,6 +93,7 @@ def test_no_checks_give_the_same_estimate_and_no_verdict():
     assert bare.checks.empty and bare.verdict == "inconclusive"
 
 
+@pytest.mark.slow
 def test_case_a_fails_unit_precision_and_is_cleared_for_direction():
     simulated = pb.simulate.case_a()
     report = pb.validate(

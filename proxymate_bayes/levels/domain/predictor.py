@@ -81,7 +81,9 @@ class Predictor:
         if not self.extrapolates(proxy):
             return from_draws(draws, self.interval)
         ends = sorted([proxy, self.least_proxy, self.most_proxy])
-        words = dict(zip((ends[1], ends[0], ends[2]), shown(ends[1], ends[0], ends[2]), strict=True))
+        words = dict(
+            zip((ends[1], ends[0], ends[2]), shown(ends[1], ends[0], ends[2]), strict=True)
+        )
         own, least, most = words[proxy], words[self.least_proxy], words[self.most_proxy]
         return from_draws(
             draws,

@@ -108,19 +108,19 @@ def _binary(units: Units, fit: Working, design: Design, per: Array, context: Con
     if fit.proxy_sd:
         scale = _LOG_ODDS_RATIO if units.kind.outcome == BINARY else 1 / fit.proxy_sd
         references["outcome_log_odds_slope"] = Reference(0, scale)
-    rows = {"primary": design.counts * fit.primary, "trials": design.counts}
-    mode, quadratic = logistic_mode(fit.design, *rows.values(), fit.scales, fit.mode)
+    events, trials = design.counts * fit.primary, design.counts
+    mode, quadratic = logistic_mode(fit.design, events, trials, fit.scales, fit.mode)
     if len({term.source for term in fit.features.terms}) > bool(fit.proxy_sd):
         # The population's cells follow the covariates to first order only, and so must this.
-        root, pseudo = logistic_expansion(fit.design, *rows.values(), mode).root()
+        root, pseudo = logistic_expansion(fit.design, events, trials, mode).root()
         summary = root, {"primary": pseudo}
     else:
-        summary = binary_data("primary", fit.design, *rows.values(), mode)
+        summary = binary_data("primary", fit.design, events, trials, mode)
     rate = float(fit.prediction.mean())
     others = _all_rows(special.logit(rate), design.population_se / rate / (1 - rate), 2.0)
     covariance = quadratic.posterior(fit.scales)[1]
     spec = _spec(joint_binary, fit, per, references, mode, covariance, others, context)
-    return _observing(spec, fit, per, summary, rows)
+    return _observing(spec, fit, per, summary, {"primary": events, "trials": trials})
 
 
 Others = dict[str, tuple[Reference, float, float]]

@@ -39,7 +39,8 @@ class Means:
         self.groups, self.joints, self.size = groups, joints, float(units.population.sum())
         self.at: dict[tuple[str | None, str], int] = {}
         self.third_moment: dict[str | None, float] = {}
-        values, freedom, blocks = [], [], []
+        values: list[float] = []
+        freedom, blocks = [], []
         for name, group in groups.items():
             basic = _basic_means(group, joints.get(name))
             for key, (value, _, count) in basic.items():
@@ -162,7 +163,7 @@ class _Estimand:
             rows + ([m.vector(self.names[0], {f"d {over}": 1})] if has_denominator else [])
         )
 
-        def combine(parts: Array) -> Any:
+        def combine(parts: Any) -> Any:
             with np.errstate(all="ignore"):
                 return self.estimator._combine(parts, parts[-1] if has_denominator else 1.0, m.size)
 

@@ -76,12 +76,13 @@ def weight_extremity(e: Evidence) -> Measured:
     """How unequal are the weights, as a CV, and is none above 30 times their mean?"""
     _needs_weights(e)
     values, (variation, largest) = e.weights.values, e.weight_draws
-    note = f"The largest is {values.max():.3g} times the mean; max/min {values.max() / values.min():.3g}."
+    top = values.max()
+    note = f"The largest is {top:.3g} times the mean; max/min {top / values.min():.3g}."
     return Measured(
         values.std(),
         variation,
         note,
-        classical=False if values.max() > _LARGEST_WEIGHT else None,
+        classical=False if top > _LARGEST_WEIGHT else None,
         also=largest <= _LARGEST_WEIGHT,
     )
 

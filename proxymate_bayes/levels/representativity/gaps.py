@@ -88,7 +88,7 @@ def _ranges(name: str, values: Array, labelled: Array, count: float, prior: floa
     starts, ends = np.searchsorted(every, edges[:-1], "right"), np.searchsorted(every, edges[1:])
     per_row = known.mean() / len(every)
     shares, total = (ends - starts) * per_row, np.append(0, np.cumsum(ties))
-    for at in np.flatnonzero(shares > 0.002):
+    for at in np.flatnonzero(shares > 0.002).tolist():
         first, last = max(at - _NEIGHBOURS, 0), min(at + _NEIGHBOURS, len(marks))
         nearby = max((ends[last] - starts[first]) * per_row - shares[at], per_row)
         labels = (total[last] - total[first]) * count / len(labelled)
