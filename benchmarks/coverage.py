@@ -1,5 +1,6 @@
 """How often do the intervals hold the truth, and how sharp are they beside classical ones?"""
 
+import re
 from functools import partial
 from pathlib import Path
 
@@ -56,6 +57,17 @@ def main() -> None:
     met = table[table["Warned"].isna()].drop(columns="Warned")
     print("Assumptions met", markdown(met), "Assumptions broken", sep="\n\n", end="\n\n")
     print(markdown(table.dropna(subset="Warned")))
+    if given.data and re.search(given.only, "ASOS"):
+        held = domain_coverage.held_out(
+            given.data / "trials_asos.csv", given.repeats // 5, given.seed
+        )
+        by_metric = held.groupby("metric").mean().filter(like="covers")
+        print(
+            "",
+            "ASOS, held out",
+            markdown(by_metric.reset_index().astype({"metric": str})),
+            sep="\n\n",
+        )
     if given.plot:
         plot(met, given.plot)
 

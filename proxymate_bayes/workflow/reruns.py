@@ -66,7 +66,9 @@ def changed_checks(before: Results, after: Results) -> str:
         for run in (before, after)
     )
     changes = (
-        f"{key[0]}: {old[key]} to {new[key]}" for key in old if new.get(key, old[key]) != old[key]
+        f"{key[0]}: {old[key]} to {new[key]}"
+        for key in sorted(old, key=lambda key: key[0] not in deciding)
+        if new.get(key, old[key]) != old[key]
     )
     return "; ".join(dict.fromkeys(changes))
 
