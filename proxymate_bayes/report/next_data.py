@@ -50,7 +50,7 @@ class NextData(Shown):
             top = self.where.iloc[self.where["add"].argmax()]
             inside = "" if pd.isna(top["domain"]) else f" in {top['domain']}"
             sentences.append(
-                f"Labels are worth most with {top['stratum']}{inside}: take {top['add']:,} there "
+                f"Labels are worth most at {top['stratum']}{inside}: take {top['add']:,} there "
                 "(see .where)."
             )
         if self._threshold is not None:

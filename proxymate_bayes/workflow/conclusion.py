@@ -32,7 +32,10 @@ def conclude(
 ) -> Ruling:
     asked = {definition.id for definition in study.context.judge.definitions}
     if across is not None and summaries is not None:
-        ruling = across_domains(across.record.findings, _history(summaries), across.p_rising, asked)
+        few = len(summaries.historical) < _FEW_DOMAINS
+        ruling = across_domains(
+            across.record.findings, _history(summaries), few, across.p_rising, asked
+        )
         explained = _lower_levels(domains) if ruling is not NO_CHECKS else []
     else:
         ruling, explained = _worst_arm(domains, asked, study.several_arms), []

@@ -123,6 +123,10 @@ def tipping(results: Results, study: Study) -> tuple[pd.DataFrame, pd.DataFrame]
 
 
 def _changes(at: Any, grid: Any, seen: list[str], what: str) -> Iterator[tuple[float, str, str]]:
+    # A lone point between two that agree is Monte Carlo error at a threshold, not a change.
+    for middle in range(1, len(seen) - 1):
+        if seen[middle - 1] == seen[middle + 1]:
+            seen[middle] = seen[middle - 1]
     for left in range(len(grid) - 1):
         if seen[left] != seen[left + 1]:
             low, high = grid[left], grid[left + 1]

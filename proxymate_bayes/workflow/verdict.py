@@ -140,8 +140,9 @@ def within_domain(findings: Sequence[Finding], s: Standing, asked: set[str]) -> 
 
 
 def across_domains(
-    findings: Sequence[Finding], domains: str, p_rising: float, asked: set[str]
+    findings: Sequence[Finding], domains: str, few: bool, p_rising: float, asked: set[str]
 ) -> Ruling:
+    """With ``few`` domains a proxy is never rejected: they may just have been too alike."""
     c = _Checks(findings)
     association, accuracy, alignment = (
         "aggregate_association",
@@ -154,7 +155,7 @@ def across_domains(
         unstable = c.having(FAIL, "heterogeneity")
         if c.having(PASS, "effect_sensitivity") and not unstable:
             reason = f"It does so one to one, with no shift ({c.say('effect_sensitivity')})."
-            step = "Use the proxy as it is in like domains; report.predict() gives intervals."
+            step = "Use the proxy as it is in similar domains; report.predict() gives intervals."
             return Ruling(Verdict.VALIDATED, (predicts, reason), step)
         reasons = [predicts]
         if not c.having(PASS, "effect_sensitivity"):
@@ -173,12 +174,17 @@ def across_domains(
         size = f"It is not shown to predict the size ({why})."
         step = "Use it for go or no-go. For the size, wait for the primary or use report.predict()."
         return Ruling(Verdict.DIRECTION_ONLY, (points, size), step)
-    if c.having(FAIL, association):
+    may_give_direction = p_rising >= 0.8 and c.having(PASS, alignment) + c.having(
+        INCONCLUSIVE, alignment
+    )
+    if c.having(FAIL, association) and not (few or may_give_direction):
         reason = f"{over} the proxy explains too little of the primary ({c.say(association)})."
         return Ruling(Verdict.REJECTED, (reason,), "Do not decide on this proxy. Look for another.")
     if not {association, accuracy} <= asked:
         return NO_CHECKS
-    unsettled = c.having(INCONCLUSIVE, *DECIDING["domain"][:3], accuracy) + c.having(FAIL, accuracy)
+    unsettled = c.having(INCONCLUSIVE, *DECIDING["domain"][:3], accuracy) + c.having(
+        FAIL, association, accuracy
+    )
     why = c.say(*unsettled) or "too few to leave one out"
     reason = f"{domains} cannot tell whether the proxy predicts the primary ({why})."
     step = f"Add domains with both outcomes, the more varied the better. {_FORECAST}"

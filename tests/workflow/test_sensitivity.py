@@ -89,10 +89,10 @@ def test_the_tipping_point_separates_two_verdicts(monkeypatch):
         "correlation": 0.9,
         "seed": 1,
     }
-    points = of_summaries(14, **settings).sensitivity("default").tipping().points
+    points = of_summaries(40, **settings).sensitivity("default").tipping().points
     point = points.query("assumption == 'correlation' and changes == 'verdict'").iloc[-1]
     sides = [
-        of_summaries(14, {"correlation": min(point["value"] + step, 0.99)}, **settings).verdict
+        of_summaries(40, {"correlation": min(point["value"] + step, 0.99)}, **settings).verdict
         for step in (-0.06, 0.06)
     ]
     assert sides[0] == point["below"] != sides[1]

@@ -159,3 +159,10 @@ def test_fully_labelled_domains_enter_with_their_sample_moments():
     )
     assert found[list(expected)].to_numpy() == pytest.approx(expected.to_numpy(), rel=0.005)
     assert found["primary_se"].to_numpy() == pytest.approx(groups["primary"].sem(), rel=0.05)
+
+
+def test_a_few_alike_domains_do_not_reject_a_good_proxy():
+    simulated = pb.simulate.summaries(4, targets=1)
+    report = pb.validate_summaries(simulated.data, **simulated.options, priors="skeptical")
+    assert report.checks.set_index("check")["status"]["aggregate_association"] == "fail"
+    assert report.verdict == "inconclusive"

@@ -16,6 +16,7 @@ from .evidence import DRAWS, Evidence
 
 LEVEL = "representativity"
 _NEGLIGIBLE_SMD = 0.1
+_LARGE_SMD = 0.25
 _LARGEST_WEIGHT = 30
 
 
@@ -45,18 +46,19 @@ def coverage(e: Evidence) -> Measured:
     return Measured(max(likely.values(), default=0.0), draws, note)
 
 
-def _largest_true_difference(e: Evidence, balance: Balance) -> Array:
+def _true_differences(e: Evidence, balance: Balance) -> Array:
+    """Draws of each column's absolute SMD, net of chance."""
     require(balance.labels, "Neither the proxy nor any covariate varies.")
     rng = e.sampler.rng("balance")
     noise = balance.chance * rng.standard_normal((DRAWS, len(balance.chance)))
-    return abs(beyond_chance(balance.differences, noise, rng)[0]).max(axis=1)
+    return abs(beyond_chance(balance.differences, noise, rng)[0])
 
 
 @check(LEVEL, at_most=_NEGLIGIBLE_SMD, bounds=(0, np.inf))
 def sample_representativity(e: Evidence) -> Measured:
     """How far are the labelled rows from the population, as the largest SMD?"""
     _needs_population(e)
-    draws = _largest_true_difference(e, e.before)
+    draws = _true_differences(e, e.before).max(axis=1)
     worst = e.before.labels[int(abs(e.before.differences).argmax())]
     ks = largest_ks(e.columns, e.units.labelled)
     return Measured(e.before.worst, draws, f"Largest for {worst}. Largest KS distance {ks:.3f}.")
@@ -89,12 +91,14 @@ def weight_extremity(e: Evidence) -> Measured:
 
 @check(LEVEL, at_most=_NEGLIGIBLE_SMD, bounds=(0, np.inf))
 def weighting_effectiveness(e: Evidence) -> Measured:
-    """Does weighting halve the largest SMD, or leave it negligible?"""
+    """Does weighting halve the largest SMD, or leave it negligible, and make no column worse?"""
     _needs_population(e)
+    draws = _true_differences(e, e.after)
     return Measured(
         e.after.worst,
-        _largest_true_difference(e, e.after),
+        draws.max(axis=1),
         f"The largest SMD goes from {e.before.worst:.3f} to {e.after.worst:.3f}.",
+        also=(draws <= np.maximum(abs(e.before.differences), _LARGE_SMD)).all(axis=1),
         factor=max(1.0, e.before.worst / 2 / _NEGLIGIBLE_SMD),
     )
 

@@ -135,3 +135,11 @@ def test_a_sample_of_the_rows_gives_the_weights_of_all_of_them(monkeypatch):
     assert validate(data, checks=[]).estimate().value == pytest.approx(
         whole.value, abs=0.2 * whole.draws.std()
     )
+
+
+def test_weights_that_unbalance_another_column_are_not_effective():
+    data = rows(lambda d: special.expit(2 * d["x"] - 3), 20_000)
+    data["w"] = np.exp(-1.1 * data["x"] + 0.45 * data["s"])
+    row = checks(validate(data, weights="w")).loc["weighting_effectiveness"]
+    assert row["statistic"] < row["threshold"]
+    assert row["status"] == "fail"
