@@ -144,7 +144,10 @@ class Sensitivity(Shown):
             sentences = [f"Not robust: the verdict is {own} as reported, but {changes}."]
         for diagnosis, rows in self.parameters.groupby("diagnosis"):
             if diagnosis not in ("data-driven", "prior-sensitive"):
-                sentences.append(
-                    f"{str(diagnosis).capitalize()}: {listing(dict.fromkeys(rows['parameter']))}."
-                )
-        return [*sentences, f"The table shows {self.subject}."], self.table.drop(columns="method")
+                models = rows["fit"].str.partition("[")[0].str.replace("_", "-")
+                sentences += [
+                    f"{str(diagnosis).capitalize()} in the {model} model: {listing(names.unique())}."
+                    for model, names in rows["parameter"].groupby(models, sort=False)
+                ]
+        sentences.append(f"Under each prior, {self.subject} is:")
+        return sentences, self.table.drop(columns="method")

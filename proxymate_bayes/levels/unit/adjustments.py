@@ -49,7 +49,7 @@ class Decision:
         answers = [decide(route, findings) for route in routes]
         called, check = max(answers, key=lambda answer: (answer[0], answer[1] is not None))
         hopeless, ranking = decide(REPLACE, findings)
-        reason = f"Called for by {check}." if called else "No check that failed calls for it."
+        reason = f"The proxy fails {check}." if called else "No check that failed calls for it."
         if pairs.outcome == BINARY_SCORE and not pairs.probability:
             called, reason = True, "The scores are not probabilities until they are calibrated."
         if hopeless:
