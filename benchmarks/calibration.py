@@ -4,7 +4,7 @@ import pandas as pd
 from scipy import stats
 
 from . import domain_sbc, label_sbc, unit_sbc
-from .study import markdown, options, repeat
+from .study import markdown, options, rank_spread, repeat
 
 
 def main() -> None:
@@ -18,6 +18,7 @@ def main() -> None:
                 "Model": name,
                 "Parameters": len(p_values),
                 "Least KS p-value, times their number": min(1.0, p_values.min() * len(p_values)),
+                "Spread": rank_spread(ranks),
                 "Least 95% coverage": covered.min(),
                 "Most": covered.max(),
             }

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from tqdm import tqdm
 
 import proxymate_bayes as pb
@@ -57,6 +58,11 @@ def scored(trial: Trial) -> dict[str, float]:
         row[f"width: {method}"] = ends[1] - ends[0]
         row[f"score: {method}"] = interval_score(*ends, trial.truth)
     return row
+
+
+def rank_spread(ranks: pd.DataFrame) -> float:
+    """The root mean square of the ranks' normal scores: above 1, posteriors are too narrow."""
+    return float(np.sqrt(np.nanmean(special.ndtri(ranks.to_numpy().clip(1e-3, 1 - 1e-3)) ** 2)))
 
 
 def options(description: str | None, repeats: int) -> argparse.ArgumentParser:

@@ -99,7 +99,7 @@ def validate(
     seed
         The same seed and data give the same draws.
     sampler
-        ``"auto"`` tries importance sampling and falls back on NUTS; ``"nuts"`` always runs it.
+        ``"auto"`` tries importance sampling and falls back on NUTS; ``"nuts"`` goes straight to it.
     progress
         Whether long work shows a progress bar.
     executor

@@ -11,38 +11,27 @@ class Route(NamedTuple):
     """An adjustment is called for when any of its checks fails; with ``every``, when all do."""
 
     level: str
-    failure: str
     checks: tuple[str, ...]
     every: bool = False
 
 
 BRIDGE = {
-    "importance_weighting": Route(
-        "representativity", "labelling gap", ("sample_representativity",)
-    ),
+    "importance_weighting": Route("representativity", ("sample_representativity",)),
     "fallbacks": Route(
         "representativity",
-        "gap too severe",
         ("coverage", "effective_sample_size", "weighting_effectiveness"),
     ),
-    "additive_bias": Route("unit", "systematic bias", ("t_test",)),
-    "linear_calibration": Route("unit", "wrong scale", ("ccc", "r_squared", "rmse")),
-    "calibration": Route("unit", "miscalibration", ("ece", "ecce", "calibration_ratio", "brier")),
-    "replace_proxy": Route(
-        "unit", "poor discrimination", ("roc_auc", "kendall_tau", "spearman_rho", "pearson"), True
-    ),
-    "ppi": Route("estimate", "aggregate bias", ("aggregate_bias",)),
-    "ppi_interval": Route(
-        "estimate", "overconfident interval", ("ci_coverage", "inferential_validity")
-    ),
-    "regression_calibration": Route("domain", "bias across domains", ("effect_sensitivity",)),
-    "estimate_level_adjustment": Route(
-        "domain", "residual bias", ("effect_sensitivity", "prediction_accuracy")
-    ),
-    "widen_intervals": Route("domain", "heterogeneity", ("heterogeneity",)),
+    "additive_bias": Route("unit", ("t_test",)),
+    "linear_calibration": Route("unit", ("ccc", "r_squared", "rmse")),
+    "calibration": Route("unit", ("ece", "ecce", "calibration_ratio", "brier")),
+    "replace_proxy": Route("unit", ("roc_auc", "kendall_tau", "spearman_rho", "pearson"), True),
+    "ppi": Route("estimate", ("aggregate_bias",)),
+    "ppi_interval": Route("estimate", ("ci_coverage", "inferential_validity")),
+    "regression_calibration": Route("domain", ("effect_sensitivity",)),
+    "estimate_level_adjustment": Route("domain", ("effect_sensitivity", "prediction_accuracy")),
+    "widen_intervals": Route("domain", ("heterogeneity",)),
     "warn_and_bound": Route(
         "domain",
-        "misspecification",
         (
             "prediction_accuracy",
             "aggregate_association",

@@ -10,10 +10,15 @@ from .builder import Builder
 from .stack import pm, pt
 
 
+def key(name: str, column: str) -> str:
+    """Where an observed variable's column is kept. ``rest`` sums up the rows that are not shown."""
+    return f"rest_{column}" if name == "rest" else column
+
+
 def observe_binary(m: Builder, name: str, logit: Any) -> None:
     """Binomial cells; or, for a summary of many cells, its normal pseudo-observations."""
-    if m.has("trials"):
-        binomial(m, name, m.data("trials"), logit)
+    if m.has(trials := key(name, "trials")):
+        binomial(m, name, m.data(trials), logit)
     else:
         pm.Normal(name, logit, 1, **m.observed(name))
 
@@ -21,8 +26,8 @@ def observe_binary(m: Builder, name: str, logit: Any) -> None:
 def observe_normal(m: Builder, name: str, mean: Any, sigma: Any) -> None:
     """Normal rows; or their rotation onto the design, with the residual sum of squares."""
     pm.Normal(name, mean, sigma, **m.observed(name))
-    if m.has("squares"):
-        pm.Gamma("squares", m.data("freedom") / 2, 0.5 / sigma**2, **m.observed("squares"))
+    if m.has(squares := key(name, "squares")):
+        pm.Gamma(squares, m.data(key(name, "freedom")) / 2, 0.5 / sigma**2, **m.observed(squares))
 
 
 def binomial(m: Builder, name: str, trials: Any, logit: Any) -> None:

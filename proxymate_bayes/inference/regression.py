@@ -126,6 +126,19 @@ def normal_data(
     return root, {name: pseudo, **rest}
 
 
+def to_show(count: int) -> tuple[Array, Array]:
+    """Evenly spaced rows for a user's model to hold one by one, and 1 for each of the others."""
+    size = min(count, MOST_SHOWN_ROWS)
+    shown, rest = np.arange(size) * count // size, np.ones(count)
+    rest[shown] = 0
+    return shown, rest
+
+
+def as_rest(name: str, data: dict[str, Array]) -> dict[str, Array]:
+    """The data of the observed variable ``name``, renamed for the variable ``rest``."""
+    return {"rest" if key == name else f"rest_{key}": value for key, value in data.items()}
+
+
 def slices(widths: Sequence[int], first: int) -> list[slice]:
     """Consecutive slices of these widths."""
     return [slice(a, b) for a, b in pairwise(first + np.cumsum([0, *widths]))]

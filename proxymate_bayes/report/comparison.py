@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..workflow.verdict import Verdict, favourable
+from ..workflow.verdict import Verdict, favourable, judged
 from . import export
 from .display import Shown
 from .report import Report
@@ -54,6 +54,8 @@ class Comparison(Shown):
         likeliest = f"{top['proxy']} is the likeliest best, with probability {top['p_best']:.2f}."
         if self.best is not None:
             lead = f"Choose {self.best}: it is {self.reports[self.best].verdict}."
+        elif not all(judged(report.reasons) for report in self.reports.values()):
+            lead = "The checks that decide were left out, so none is recommended."
         elif (self.table["verdict"] == Verdict.REJECTED).all():
             lead = "None is good enough to stand in for the primary."
         else:

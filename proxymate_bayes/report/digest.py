@@ -14,7 +14,7 @@ from ..estimate import Estimate, from_draws, shown
 from ..inference.seeds import stream
 from ..levels.common import Answer
 from ..workflow.results import Entry, Results
-from ..workflow.verdict import NO_CHECKS, Verdict
+from ..workflow.verdict import Verdict, judged
 
 _MEANINGS = {
     Verdict.VALIDATED: "use the proxy as it is",
@@ -105,7 +105,7 @@ def checks(findings: Iterable[Finding], level: str) -> list[CheckSummary]:
 
 
 def meaning(results: Results) -> str:
-    if NO_CHECKS.reasons[0] in results.reasons:
+    if not judged(results.reasons):
         return "the proxy was not judged"
     return _MEANINGS[Verdict(results.verdict)]
 

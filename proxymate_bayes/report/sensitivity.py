@@ -12,9 +12,10 @@ import pandas as pd
 from ..errors import InputError, listing, unknown
 from ..workflow import data_sensitivity, prior_sensitivity
 from ..workflow.power_scaling import power_scaling
-from ..workflow.reruns import Focus
+from ..workflow.reruns import Focus, judging
 from ..workflow.results import Results
 from ..workflow.study import Study
+from ..workflow.verdict import judged
 from .display import Shown
 
 _ASSUMPTIONS = {
@@ -69,8 +70,12 @@ class Sensitivity(Shown):
     """
 
     def __init__(self, results: Results, study: Study, priors: Any) -> None:
-        self._results, self._study = results, study
         candidates = prior_sensitivity.candidates(priors, results.priors)
+        self._unjudged = not judged(results.reasons)
+        if self._unjudged:
+            study = judging(study)
+            results = prior_sensitivity.rerun(results, study, results.priors)
+        self._results, self._study = results, study
         self.subject = Focus.of(results).label
         self.table = prior_sensitivity.under_priors(results, study, candidates)
 
@@ -136,18 +141,22 @@ class Sensitivity(Shown):
     def _contents(self) -> tuple[list[str], pd.DataFrame]:
         own, count = self._results.verdict, len(self.table)
         sentences = [f"Robust: the verdict is {own} under each of the {count} priors."]
+        if count == 1:
+            sentences = [f"The verdict is {own}. No prior but the report's own was tried."]
         if not self.robust:
             others = self.table[self.table["verdict"] != own]
             changes = ", ".join(
                 f"{v} under {p}" for p, v in zip(others["prior"], others["verdict"], strict=True)
             )
             sentences = [f"Not robust: the verdict is {own} as reported, but {changes}."]
+        if self._unjudged:
+            sentences.insert(0, "The report left out the checks that decide, so they ran here.")
         for diagnosis, rows in self.parameters.groupby("diagnosis"):
             if diagnosis not in ("data-driven", "prior-sensitive"):
                 models = rows["fit"].str.partition("[")[0].str.replace("_", "-")
                 sentences += [
-                    f"{str(diagnosis).capitalize()} in the {model} model: {listing(names.unique())}."
-                    for model, names in rows["parameter"].groupby(models, sort=False)
+                    f"{str(diagnosis).capitalize()} in the {model} model: {listing(own.unique())}."
+                    for model, own in rows["parameter"].groupby(models, sort=False)
                 ]
         sentences.append(f"Under each prior, {self.subject} is:")
         return sentences, self.table.drop(columns="method")

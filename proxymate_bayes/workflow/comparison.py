@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
+from ..checks.definition import BINARY
 from ..data.limits import enforce
 from ..data.units import Units
 from ..errors import InputError
@@ -39,6 +40,8 @@ def compare_proxies(
     for name in names:
         study = of_units({**options, "proxy": name, "rivals": names})
         studies[study.proxy] = study
+    if options["cutoff"] is not None and all(s.kind.outcome == BINARY for s in studies.values()):
+        raise InputError("cutoff applies to scores, and all of these proxies are 0/1.")
     progress = study.context.sampler.progress
     results = {n: analyse(s) for n, s in tracked(studies.items(), "Proxies", len(names), progress)}
 

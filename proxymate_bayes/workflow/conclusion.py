@@ -31,14 +31,17 @@ def conclude(
     record: Record,
 ) -> Ruling:
     asked = {definition.id for definition in study.context.judge.definitions}
+    omitted = {
+        k for k, d in REGISTER.items() if d.level == "domain" or study.kind.outcome in d.outcomes
+    } - asked
     if across is not None and summaries is not None:
         few = len(summaries.historical) < _FEW_DOMAINS
         ruling = across_domains(
-            across.record.findings, _history(summaries), few, across.p_rising, asked
+            across.record.findings, _history(summaries), few, across.p_rising, omitted
         )
         explained = _lower_levels(domains) if ruling is not NO_CHECKS else []
     else:
-        ruling, explained = _worst_arm(domains, asked, study.several_arms), []
+        ruling, explained = _worst_arm(domains, omitted, study.several_arms), []
     ruling = replace(
         ruling, reasons=(*ruling.reasons, *explained, *_cautions(domains, record.findings))
     )
@@ -66,12 +69,12 @@ def _history(summaries: Summaries) -> str:
     return arms if clusters < len(history) else f"{len(history)} domains"
 
 
-def _worst_arm(domains: Sequence[Within], asked: set[str], several: bool) -> Ruling:
+def _worst_arm(domains: Sequence[Within], omitted: set[str], several: bool) -> Ruling:
     rulings = []
     for domain in domains:
         for arm, standing in domain.standings.items():
             findings = [f for f in domain.record.findings if f.arm in (None, arm)]
-            ruling = within_domain(findings, standing, asked)
+            ruling = within_domain(findings, standing, omitted)
             if several and ruling is not NO_CHECKS:
                 ruling = replace(
                     ruling,

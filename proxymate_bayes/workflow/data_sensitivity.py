@@ -37,7 +37,7 @@ def influence(results: Results, study: Study) -> pd.DataFrame:
     names = np.array(history.cluster or history.names, dtype=object)
     rows, distinct = [], list(dict.fromkeys(names))
     for name in tracked(distinct, "Domains", len(distinct), study.context.sampler.progress):
-        row = focus.row(with_summaries(study, history.take(names != name)))
+        row = focus.row(with_summaries(results, study, history.take(names != name), name))
         rows.append(
             {
                 "left_out": name,
@@ -77,10 +77,19 @@ def other_labels(results: Results, study: Study, drop: Any, weights: Any) -> pd.
     return pd.DataFrame(rows)
 
 
+def _standing_for(units: Units, changed: Units) -> Units:
+    """The changed rows, with weights that stand for as large a population as before."""
+    if not units.complete or changed.weights is None or not len(changed):
+        return changed
+    return replace(
+        changed, weights=changed.weights * units.population.sum() / changed.weights.sum()
+    )
+
+
 def _without(units: Units, dropped: Array) -> Units:
     """Where every row is labelled and weighted, the rows are a sample, and a dropped one goes."""
     if units.complete and units.weights is not None:
-        return units.take(np.setdiff1d(np.arange(len(units)), dropped))
+        return _standing_for(units, units.take(np.setdiff1d(np.arange(len(units)), dropped)))
     primary = units.primary.copy()
     primary[dropped] = np.nan
     return replace(units, primary=primary)
@@ -93,7 +102,7 @@ def _standard(study: Study) -> Iterator[tuple[str, Any]]:
             if len(units.labelled):
                 values = weights_of(name, units, study).values
                 known[units.labelled] = np.minimum(values, np.quantile(values, cap))
-            return replace(units, weights=known)
+            return _standing_for(units, replace(units, weights=known))
 
         return change
 
@@ -168,6 +177,9 @@ def hidden_selection(results: Results, study: Study, odds_ratios: Sequence[float
             arm = entry.arm or next(
                 name for name in groups if name is None or name != units.kind.control
             )
+            needed = {arm, units.kind.control}
+            if any(name not in groups or groups[name].independent_labels < 2 for name in needed):
+                continue  # its estimate comes from the other domains
             assert entry.estimate is not None
             ends = np.array([entry.estimate.value, entry.estimate.lower, entry.estimate.upper])
             for ratio, shift in zip(
@@ -199,7 +211,7 @@ def _shifts(
     """How far the estimand moves when the unlabelled rows' primary is tilted by each log odds."""
     group, estimator = groups[arm], study.estimator
     own, labelled = group.units, group.units.labelled
-    if own.complete or len(labelled) < 2:
+    if own.complete:
         return np.zeros(len(logs))
     fit = regress(own, group.weights.values)
     unlabelled = np.flatnonzero(np.isnan(own.primary))

@@ -21,7 +21,7 @@ from ..levels.estimate.joint import fit_joint
 from ..levels.estimate.level import groups_of
 from ..progress import tracked
 from .data_sensitivity import weights_of
-from .reruns import Focus, quietly, with_summaries, with_units
+from .reruns import Focus, judging, quietly, with_summaries, with_units
 from .results import Results
 from .strata import strata
 from .study import Study, probability, whole
@@ -35,12 +35,17 @@ def forecast(
 ) -> tuple[str, pd.DataFrame, pd.DataFrame, tuple[float, float, bool] | None]:
     """What is forecast, the forecasts, where to label, and the threshold effect."""
     sure, simulations = probability("probability", sure), whole("simulations", simulations, 2, 1000)
-    summaries = results.summaries
+    summaries, study = results.summaries, judging(study)
     if labels is None and domains is None:
         if summaries is not None:
             domains = len(summaries.historical)
         else:
-            labels = min(study.shape["labels"], study.shape["rows"] - study.shape["labels"]) or 1
+            labels = min(study.shape["labels"], study.shape["rows"] - study.shape["labels"])
+            if not labels:
+                raise InputError(
+                    "Every row is labelled, and there is one domain, so there is nothing to "
+                    "forecast. To plan for more labels, add the unlabelled rows to the data."
+                )
     futures: dict[tuple[str, int], Future] = {}
     where = pd.DataFrame(columns=["domain", "stratum", "share", "labels", "add"])
     if domains is not None:
@@ -48,7 +53,7 @@ def forecast(
             raise InputError("domains= needs a report with the Domain Level. Ask for labels=.")
         count = whole("domains", domains, 1, 1000)
         futures["domains", count] = lambda rng: with_summaries(
-            study, _more_domains(results, count, rng)
+            results, study, _more_domains(results, count, rng)
         )
     if labels is not None:
         labeller = _Labeller(study, whole("labels", labels, 1, 10**9))

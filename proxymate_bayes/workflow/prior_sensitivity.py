@@ -46,13 +46,18 @@ def candidates(given: Any, own: Priors) -> dict[str, Priors]:
     return found
 
 
+def rerun(results: Results, study: Study, priors: Priors) -> Results:
+    """The study under these priors, with the earlier draws reweighted where that is reliable."""
+    reusing = replace(study.context.sampler, earlier=results.fits, progress=False)
+    return analyse(study.under(priors=priors, sampler=reusing))
+
+
 def under_priors(results: Results, study: Study, priors: Mapping[str, Priors]) -> pd.DataFrame:
     focus, sampler, rows = Focus.of(results), study.context.sampler, []
-    reusing = replace(sampler, earlier=results.fits, progress=False)
     for name, candidate in tracked(priors.items(), "Priors", len(priors), sampler.progress):
         run, how = results, "as reported"
         if candidate != results.priors:
-            run = analyse(study.under(priors=candidate, sampler=reusing))
+            run = rerun(results, study, candidate)
             fresh = (
                 f.diagnostics not in (getattr(results.fits.get(n), "diagnostics", None),)
                 and f.diagnostics.sampler != "reweighted"
@@ -82,11 +87,15 @@ def tipping(results: Results, study: Study) -> tuple[pd.DataFrame, pd.DataFrame]
 
     def with_tau(power: float) -> Results:
         return with_summaries(
-            study.under(priors=results.priors.replace(tau=_scaled(own, 2.0**power))), summaries
+            results,
+            study.under(priors=results.priors.replace(tau=_scaled(own, 2.0**power))),
+            summaries,
         )
 
     def with_correlation(value: float) -> Results:
-        return with_summaries(study, replace(summaries, correlation=np.full(len(summaries), value)))
+        return with_summaries(
+            results, study, replace(summaries, correlation=np.full(len(summaries), value))
+        )
 
     axes: dict[str, tuple[Any, Any, Any]] = {
         "tau_scale": (with_tau, np.log2(_TAU_MULTIPLES), np.exp2)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..checks.definition import REGISTER
 from ..checks.judge import NOT_APPLICABLE
 from ..data.summaries import Summaries
 from ..data.units import Units
@@ -16,6 +17,7 @@ from .analysis import analyse
 from .planner import DECIDING
 from .results import Results
 from .study import Study
+from .verdict import Verdict, favourable
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,20 @@ def changed_checks(before: Results, after: Results) -> str:
     return "; ".join(dict.fromkeys(changes))
 
 
+def judging(study: Study) -> Study:
+    """The study with the checks that decide the verdict, if its own left any out."""
+    judge, across = study.context.judge, study.shape["domains"] > 1
+    running = {definition.id for definition in judge.definitions}
+    added = tuple(
+        REGISTER[name]
+        for name in DECIDING["domain" if across else "estimate"]
+        if name not in running and (across or study.kind.outcome in REGISTER[name].outcomes)
+    )
+    return (
+        study.under(judge=replace(judge, definitions=judge.definitions + added)) if added else study
+    )
+
+
 def quietly(study: Study) -> Study:
     """The study with the quick sampler, no progress bar, and only the checks that decide."""
     context = study.context
@@ -84,11 +100,18 @@ def quietly(study: Study) -> Study:
     return replace(study.under(judge=judge, sampler=sampler), plan=())
 
 
-def with_summaries(study: Study, summaries: Summaries) -> Results:
-    """The Domain Level alone, on these summaries."""
+def with_summaries(
+    results: Results, study: Study, summaries: Summaries, left_out: str | None = None
+) -> Results:
+    """The Domain Level alone, on these summaries. What the lower levels ruled out stays out."""
     judge = study.context.judge
     only = quietly(study.under(judge=replace(judge, definitions=tuple(judge.at("domain")))))
-    return analyse(replace(only, summaries=summaries, parts=(), executor=None))
+    run = analyse(replace(only, summaries=summaries, parts=(), executor=None))
+    severe = {a.domain for a in results.adjustments if a.adjustment == "fallbacks" and a.applied}
+    failed = {name for name, fit in results.fits.items() if not fit.diagnostics.converged}
+    if favourable(run.verdict) and (severe - {left_out} or failed - set(run.fits)):
+        return replace(run, verdict=str(Verdict.INCONCLUSIVE))
+    return run
 
 
 def with_units(study: Study, change: Callable[[str | None, Units], Units]) -> Results:

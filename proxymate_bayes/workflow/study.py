@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from ..checks.definition import BINARY_SCORE, LEVELS, OUTCOMES
+from ..checks.definition import BINARY, BINARY_SCORE, LEVELS, OUTCOMES
 from ..checks.judge import Judge
 from ..data.limits import enforce
 from ..data.parts import Part, split
@@ -165,8 +165,9 @@ def _control(estimator: Estimator, profiles: list[Profile]) -> str | None:
     return control
 
 
-def _cutoff(given: Any, kind: Kind) -> float:
-    if given is None:
+def _cutoff(given: Any, kind: Kind, compared: bool) -> float:
+    """Among compared proxies, a cutoff is for those that are scores."""
+    if given is None or (compared and kind.outcome == BINARY):
         return 0.5
     if kind.outcome != BINARY_SCORE:
         raise InputError(
@@ -227,7 +228,7 @@ def of_units(o: Options) -> Study:
         parts=tuple(parts),
         kind=kind,
         estimator=estimator,
-        cutoff=_cutoff(o["cutoff"], kind),
+        cutoff=_cutoff(o["cutoff"], kind, bool(roles.rivals)),
         several_arms=any(len(p.arms) > 2 for p in profiles),
         executor=executor,
         **_planned(o, context, kind.outcome, missing, notes),

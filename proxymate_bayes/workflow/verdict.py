@@ -85,7 +85,13 @@ NO_CHECKS = Ruling(
 )
 
 
-def within_domain(findings: Sequence[Finding], s: Standing, asked: set[str]) -> Ruling:
+def judged(reasons: Sequence[str]) -> bool:
+    """Did the checks that decide run, for the verdict that has these reasons?"""
+    return NO_CHECKS.reasons[0] not in reasons
+
+
+def within_domain(findings: Sequence[Finding], s: Standing, omitted: set[str]) -> Ruling:
+    """``omitted`` are the checks that suit these data but were not asked for."""
     before, after = _Checks(findings), _Checks(findings, "after")
     agreement = _AGREEMENT[: 1 if s.effect else None]
     failed = before.having(FAIL, *agreement)
@@ -103,7 +109,7 @@ def within_domain(findings: Sequence[Finding], s: Standing, asked: set[str]) -> 
         step = "Flip the proxy and validate it again." if backwards else "Replace the proxy."
         step += " The posterior estimate does not assume that it works."
         return Ruling(Verdict.REJECTED, (reason, *off), step)
-    if "aggregate_bias" not in asked or not asked & set(ranking):
+    if omitted & set(agreement) or (omitted & set(ranking) and not ran):
         return NO_CHECKS
     if not (tracking := before.having(PASS, *ranking)):
         why = before.say(*ran) or "too few labels, or too little variation, to check it"
@@ -140,7 +146,7 @@ def within_domain(findings: Sequence[Finding], s: Standing, asked: set[str]) -> 
 
 
 def across_domains(
-    findings: Sequence[Finding], domains: str, few: bool, p_rising: float, asked: set[str]
+    findings: Sequence[Finding], domains: str, few: bool, p_rising: float, omitted: set[str]
 ) -> Ruling:
     """With ``few`` domains a proxy is never rejected: they may just have been too alike."""
     c = _Checks(findings)
@@ -151,6 +157,8 @@ def across_domains(
     )
     over = f"Across {domains},"
     if len(c.having(PASS, association, accuracy)) == 2:
+        if "heterogeneity" in omitted:
+            return NO_CHECKS
         predicts = f"{over} the proxy predicts the primary ({c.say(association, accuracy)})."
         unstable = c.having(FAIL, "heterogeneity")
         if c.having(PASS, "effect_sensitivity") and not unstable:
@@ -180,7 +188,7 @@ def across_domains(
     if c.having(FAIL, association) and not (few or may_give_direction):
         reason = f"{over} the proxy explains too little of the primary ({c.say(association)})."
         return Ruling(Verdict.REJECTED, (reason,), "Do not decide on this proxy. Look for another.")
-    if not {association, accuracy} <= asked:
+    if omitted & {association, accuracy}:
         return NO_CHECKS
     unsettled = c.having(INCONCLUSIVE, *DECIDING["domain"][:3], accuracy) + c.having(
         FAIL, association, accuracy

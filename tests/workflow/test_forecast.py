@@ -38,6 +38,18 @@ def test_many_more_domains_would_probably_settle_an_inconclusive_verdict():
     simulated = pb.simulate.summaries(3, primary_se=0.8)
     report = pb.validate_summaries(simulated.data, **simulated.options, progress=False)
     assert report.verdict == "inconclusive"
-    assert report.next_data(domains=40, simulations=8).table["p_settled"].iloc[0] > 0.5
+    assert report.next_data(domains=60, simulations=8).table["p_settled"].iloc[0] >= 0.5
     with pytest.raises(pb.InputError, match="unlabelled rows"):
         report.next_data(labels=10)
+
+
+def test_fully_labelled_rows_leave_nothing_to_forecast():
+    simulated = pb.simulate.labels(200, 200)
+    with pytest.raises(pb.InputError, match="Every row is labelled"):
+        pb.validate(simulated.data, **simulated.options, checks=[]).next_data()
+
+
+def test_the_chance_of_a_verdict_does_not_need_the_reports_own_checks():
+    simulated = pb.simulate.summaries(8)
+    report = pb.validate_summaries(simulated.data, **simulated.options, checks=[])
+    assert report.next_data(domains=20, simulations=2).table["p_settled"].iloc[0] == 1

@@ -138,3 +138,97 @@ def test_dropping_labels_equals_validating_without_them(hidden):
     )
     with pytest.raises(pb.InputError, match="20,000 rows"):
         result.labels(drop=[True])
+
+
+def test_a_report_without_checks_is_not_robust_for_want_of_a_verdict():
+    settings = {"primary_se": 0.4, "seed": 1}
+    judged, bare = (of_summaries(4, {"checks": c}, **settings).sensitivity() for c in (None, []))
+    assert bare.table["verdict"].tolist() == judged.table["verdict"].tolist()
+    assert not bare.robust and "they ran here" in str(bare)
+
+
+def test_the_tipping_point_of_the_sign_separates_two_refits(monkeypatch):
+    monkeypatch.setattr(prior_sensitivity, "_CORRELATIONS", (0.5,))
+    monkeypatch.setattr(prior_sensitivity, "_TAU_MULTIPLES", (1 / 16, 1, 16))
+
+    def under(scale):
+        def target(data):
+            return data.assign(proxy=data["proxy"].where(data["primary"].notna(), 1.2))
+
+        priors = pb.Priors(tau=pb.Prior("log_normal", mu=np.log(0.3 * scale), sigma=0.2))
+        return of_summaries(6, {"priors": priors}, target, targets=1)
+
+    points = under(1).sensitivity("default").tipping().points.query("changes == 'sign'")
+    (point,) = points.to_dict("records")
+    assert (point["assumption"], point["below"], point["above"]) == (
+        "tau_scale",
+        "positive",
+        "unsure",
+    )
+    assert (
+        under(point["value"] * 1.4).estimate().lower
+        < 0
+        < under(point["value"] / 1.4).estimate().lower
+    )
+
+
+def test_a_severe_gap_limits_the_verdict_until_its_domain_is_left_out():
+    data = pb.simulate.domains(6, rows=600, labels=200, selection=0, tau=0.02).data
+    data["side"] = np.where(np.arange(len(data)) % 2, "left", "right")
+    data["primary"] = data["primary"].mask(
+        (data["domain"] == "domain 2") & (data["side"] == "left")
+    )
+    report = pb.validate(
+        data,
+        primary="primary",
+        proxy="proxy",
+        domain="domain",
+        covariates=["side"],
+        checks=["domain"],
+        progress=False,
+    )
+    assert (report.representativity, report.verdict) == ("too_severe", "inconclusive")
+    rows = report.sensitivity("default").influence()
+    assert rows.query("verdict != 'inconclusive'")["left_out"].tolist() == ["domain 2"]
+    assert report.next_data(domains=1, simulations=2).table["p_settled"].iloc[0] == 0
+
+
+def test_other_labels_keep_the_population_that_a_total_is_of():
+    data = pb.simulate.labels(400, 400).data.assign(w=np.arange(400) % 7 + 10.0)
+    report = pb.validate(
+        data, primary="primary", proxy="proxy", weights="w", estimator=pb.Total(), checks=[]
+    )
+    result = report.sensitivity("default")
+    assert result.labels()["estimate"].to_numpy() == pytest.approx(
+        data["primary"] @ data["w"], rel=0.01
+    )
+    doubled = result.labels(weights=2 * data["w"])["estimate"]
+    assert doubled[1] == pytest.approx(2 * doubled[0], rel=1e-3)
+
+
+def test_hidden_selection_tilts_a_normal_primary_by_its_closed_form():
+    data = pb.simulate.labels(6000, 1500, noise=1.0).data
+    report = pb.validate(data, primary="primary", proxy="proxy", checks=[])
+    known = data.dropna()
+    residual = known["primary"].var() * (1 - known["primary"].corr(known["proxy"]) ** 2)
+    shift = -np.log(2) * residual / known["primary"].std() * (1 - len(known) / len(data))
+    rows = report.sensitivity("default").selection([1, 2])
+    assert rows["estimate"].diff().iloc[1] == pytest.approx(shift, rel=0.1)
+
+
+def test_hidden_selection_skips_a_domain_whose_control_has_no_labels():
+    data = pb.simulate.domains(4, targets=0, rows=400, labels=150, selection=0).data
+    data["arm"] = np.arange(len(data)) % 2
+    data["primary"] = data["primary"].mask((data["domain"] == "domain 1") & (data["arm"] == 0))
+    report = pb.validate(
+        data,
+        primary="primary",
+        proxy="proxy",
+        domain="domain",
+        estimator=pb.ATE("arm"),
+        checks=[],
+        progress=False,
+    )
+    rows = report.sensitivity("default").selection([1, 2])
+    assert set(rows["domain"]) == {"domain 2", "domain 3", "domain 4"}
+    assert (rows.groupby("domain")["estimate"].diff().dropna() < 0).all()

@@ -166,3 +166,34 @@ def test_a_few_alike_domains_do_not_reject_a_good_proxy():
     report = pb.validate_summaries(simulated.data, **simulated.options, priors="skeptical")
     assert report.checks.set_index("check")["status"]["aggregate_association"] == "fail"
     assert report.verdict == "inconclusive"
+
+
+def test_leaving_out_a_check_that_fails_does_not_validate():
+    rng = np.random.default_rng(0)
+    score = rng.random(4000)
+    data = pd.DataFrame(
+        {"y": 1.0 * (rng.random(4000) < score**2 / (score**2 + (1 - score) ** 2)), "s": score}
+    )
+    verdicts = [
+        pb.validate(data, primary="y", proxy="s", checks=checks, progress=False).verdict
+        for checks in (None, ["roc_auc", "aggregate_bias"])
+    ]
+    assert verdicts == ["validated_after_adjustment", "inconclusive"]
+
+    simulated = pb.simulate.summaries(60, tau=0.2, proxy_se=0.02, primary_se=0.05)
+    some = ["aggregate_association", "prediction_accuracy", "effect_sensitivity"]
+    verdicts = [
+        pb.validate_summaries(simulated.data, **simulated.options, checks=checks).verdict
+        for checks in (None, some)
+    ]
+    assert verdicts == ["validated_after_adjustment", "inconclusive"]
+
+
+def test_an_effect_whose_size_is_unsure_can_still_give_the_direction():
+    rng = np.random.default_rng(0)
+    arm = np.arange(4000) % 2
+    y = 1.0 * arm + rng.normal(size=4000)
+    data = pd.DataFrame({"y": np.where(np.arange(4000) < 50, y, np.nan), "arm": arm})
+    data["s"] = y + 0.6 * rng.normal(size=4000)
+    report = pb.validate(data, primary="y", proxy="s", estimator=pb.ATE("arm"), progress=False)
+    assert report.verdict == "direction_only"

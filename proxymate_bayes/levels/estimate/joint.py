@@ -18,12 +18,13 @@ from ...inference.influence import prior_pull
 from ...inference.prior import Reference
 from ...inference.priors import resolve
 from ...inference.regression import (
-    MOST_SHOWN_ROWS,
     Quadratic,
+    as_rest,
     binary_data,
     logistic_expansion,
     logistic_mode,
     normal_data,
+    to_show,
 )
 from ...inference.spec import Spec, Start
 from ..common import Context
@@ -32,6 +33,8 @@ from .working import Working, condensed, regress
 
 #: The scale of "relative" units for the log odds ratio of a 0/1 proxy.
 _LOG_ODDS_RATIO = 2.0
+#: A design and data that have the likelihood of some labels.
+Summary = tuple[Array, dict[str, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +83,11 @@ def _continuous(units: Units, fit: Working, design: Design, per: Array, context:
         references["outcome_slope"] = Reference(
             0, primary_scale(units) / varied / fit.proxy_sd, 1, 1
         )
-    root, data = normal_data("primary", fit.design, fit.primary, design.counts, 0.0)
+
+    def summary(kept: Array | float) -> Summary:
+        return normal_data("primary", fit.design, fit.primary, kept * design.counts, 1e-300)
+
+    root, data = summary(1.0)
     data |= {
         "squares": np.array(design.variance * design.freedom),
         "freedom": np.array(design.freedom),
@@ -98,7 +105,7 @@ def _continuous(units: Units, fit: Working, design: Design, per: Array, context:
     others = sigma | _all_rows(centre, design.population_se, scale)
     spec = _spec(joint_continuous, fit, per, references, fit.mode, covariance, others, context)
     rows = {"primary": fit.primary, "counts": design.counts}
-    return _observing(spec, fit, per, (root, data), rows)
+    return _observing(spec, fit, per, (root, data), rows, summary)
 
 
 def _binary(units: Units, fit: Working, design: Design, per: Array, context: Context) -> Spec:
@@ -110,17 +117,19 @@ def _binary(units: Units, fit: Working, design: Design, per: Array, context: Con
         references["outcome_log_odds_slope"] = Reference(0, scale)
     events, trials = design.counts * fit.primary, design.counts
     mode, quadratic = logistic_mode(fit.design, events, trials, fit.scales, fit.mode)
-    if len({term.source for term in fit.features.terms}) > bool(fit.proxy_sd):
+
+    def summary(kept: Array | float) -> Summary:
+        if len({term.source for term in fit.features.terms}) == bool(fit.proxy_sd):
+            return binary_data("primary", fit.design, kept * events, kept * trials, mode)
         # The population's cells follow the covariates to first order only, and so must this.
-        root, pseudo = logistic_expansion(fit.design, events, trials, mode).root()
-        summary = root, {"primary": pseudo}
-    else:
-        summary = binary_data("primary", fit.design, events, trials, mode)
+        root, pseudo = logistic_expansion(fit.design, kept * events, kept * trials, mode).root()
+        return root, {"primary": pseudo}
+
     rate = float(fit.prediction.mean())
     others = _all_rows(special.logit(rate), design.population_se / rate / (1 - rate), 2.0)
     covariance = quadratic.posterior(fit.scales)[1]
     spec = _spec(joint_binary, fit, per, references, mode, covariance, others, context)
-    return _observing(spec, fit, per, summary, {"primary": events, "trials": trials})
+    return _observing(spec, fit, per, summary(1.0), {"primary": events, "trials": trials}, summary)
 
 
 Others = dict[str, tuple[Reference, float, float]]
@@ -175,8 +184,9 @@ def _observing(
     spec: Spec,
     fit: Working,
     per: Array,
-    summary: tuple[Array, dict[str, Array]],
+    whole: Summary,
     rows: dict[str, Array],
+    summary: Callable[[Array], Summary],
 ) -> Spec:
     """The model on the labels' summary, with the same model on the rows for users to see."""
 
@@ -188,5 +198,9 @@ def _observing(
             coords={**spec.coords, dim: range(len(design))},
         )
 
-    shown = given(fit.design, rows, "label") if len(fit.design) <= MOST_SHOWN_ROWS else None
-    return replace(given(*summary, "cell"), rows=shown)
+    shown, rest = to_show(len(fit.design))
+    itemised = {name: values[shown] for name, values in rows.items()}
+    if rest.any():
+        design, data = summary(rest)
+        itemised |= as_rest("primary", data | _columns(design * per, fit))
+    return replace(given(*whole, "cell"), rows=given(fit.design[shown], itemised, "label"))

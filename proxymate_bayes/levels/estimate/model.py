@@ -7,7 +7,7 @@ distribution of those. The estimand integrates the first over the second.
 from typing import Any
 
 from ...inference.builder import Builder
-from ...inference.likelihoods import counted_normal, observe_binary, observe_normal
+from ...inference.likelihoods import counted_normal, key, observe_binary, observe_normal
 from ...inference.stack import pm
 
 
@@ -16,32 +16,35 @@ def joint_continuous(m: Builder) -> None:
     labelled, population = _predictors(m, "outcome_intercept", "outcome_slope")
     sigma = m.prior("outcome_sigma")
     if m.has("counts"):
-        counted_normal(m, "primary", m.data("counts"), labelled, sigma)
-    else:
-        observe_normal(m, "primary", labelled, sigma)
+        counted_normal(m, "primary", m.data("counts"), labelled.pop("primary"), sigma)
+    for name, mean in labelled.items():
+        observe_normal(m, name, mean, sigma)
     pm.Deterministic("estimand", (m.data("shares") * population).sum() + _population_shift(m))
 
 
 def joint_binary(m: Builder) -> None:
     """primary ~ Bernoulli(expit(log odds + slope · score + Σ smooth terms))."""
     labelled, population = _predictors(m, "outcome_log_odds", "outcome_log_odds_slope")
-    observe_binary(m, "primary", labelled)
+    for name, logit in labelled.items():
+        observe_binary(m, name, logit)
     rate = (m.data("shares") * pm.math.sigmoid(population)).sum()
     shifted = rate * pm.math.exp(_population_shift(m))
     pm.Deterministic("estimand", shifted / (shifted + 1 - rate))
 
 
-def _predictors(m: Builder, intercept: str, slope: str) -> tuple[Any, Any]:
-    """The linear predictor for the labelled rows, and for the cells of all rows."""
-    level = m.prior(intercept)
-    labelled, population = level * m.data("ones"), level
+def _predictors(m: Builder, intercept: str, slope: str) -> tuple[dict[str, Any], Any]:
+    """The linear predictor for each observed variable of labels, and for the cells of all rows."""
+    population = level = m.prior(intercept)
+    labelled = {n: level * m.data(key(n, "ones")) for n in filter(m.has, ("primary", "rest"))}
     if m.has(slope):
         rise = m.prior(slope)
-        labelled += rise * m.data("proxy")
+        for name in labelled:
+            labelled[name] += rise * m.data(key(name, "proxy"))
         population += rise * m.data("population_proxy")
     if m.has("outcome_effect"):
         effects = m.prior("outcome_effect")
-        labelled += m.data("terms") @ effects
+        for name in labelled:
+            labelled[name] += m.data(key(name, "terms")) @ effects
         population += m.data("population_terms") @ effects
     return labelled, population
 

@@ -1,7 +1,7 @@
 """The selection model: which rows get a label?"""
 
 from ...inference.builder import Builder
-from ...inference.likelihoods import observe_binary
+from ...inference.likelihoods import key, observe_binary
 
 
 def selection(m: Builder) -> None:
@@ -9,7 +9,10 @@ def selection(m: Builder) -> None:
 
     Each term's columns come multiplied by its prior scale, so the effects are standard.
     """
-    logit = m.prior("selection_intercept") * m.data("ones")
-    if m.has("selection_effect"):
-        logit += m.data("terms") @ m.prior("selection_effect")
-    observe_binary(m, "labelled", logit)
+    intercept = m.prior("selection_intercept")
+    effects = m.prior("selection_effect") if m.has("selection_effect") else None
+    for name in filter(m.has, ("labelled", "rest")):
+        logit = intercept * m.data(key(name, "ones"))
+        if effects is not None:
+            logit += m.data(key(name, "terms")) @ effects
+        observe_binary(m, name, logit)

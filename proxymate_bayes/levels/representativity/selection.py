@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -14,7 +14,7 @@ from ...inference.bootstrap import REPLICATES, Weights, cluster_sums
 from ...inference.features import Column, Features, coarsened
 from ...inference.fit import Fit
 from ...inference.priors import resolve
-from ...inference.regression import binary_data, cells, logistic_mode
+from ...inference.regression import as_rest, binary_data, cells, logistic_mode, to_show
 from ...inference.spec import Spec, Start
 from ..common import Context
 
@@ -89,32 +89,45 @@ def fit_selection(units: Units, context: Context) -> Selection:
         columns[PROXY] = units.score if len(columns) > 1 else coarsened(units.score, 48)
     count = 1 / design_effect(units)
     features = Features(columns, smooth=count * min(map(len, seen)) >= 20, bounded=True)
-    design, labels, trials = cells(
-        features.design(rows), count * has_label[rows], np.full(len(rows), count)
-    )
+    shown, rest = to_show(len(rows))
+    counts = np.array([count * has_label[rows], np.full(len(rows), count)])
+    design, labels, trials, *unshown = cells(features.design(rows), *counts, *counts * rest)
     scales = np.append(INTERCEPT_SCALE, np.ones(len(features.labels)))
     scales, mode, quadratic = shrunk_logistic(design, labels, trials, features, scales, free=0)
 
     unit = np.append(1, scales[1:])
-    root, data = binary_data("labelled", design * unit, labels, trials, mode / unit)
-    data["ones"] = root[:, 0]
-    names = ["selection_intercept"]
-    if features.labels:
-        data["terms"] = root[:, 1:]
-        names.append("selection_effect")
+    names = ["selection_intercept", *["selection_effect"] * bool(features.labels)]
+
+    def summary(labels: Array, trials: Array) -> dict[str, Array]:
+        root, data = binary_data("labelled", design * unit, labels, trials, mode / unit)
+        return data | _columns(root)
+
+    data = summary(labels, trials)
     spec = Spec(
         selection,
         data,
         resolve(context.priors, *names),
         Start(mode / unit, quadratic.posterior(scales)[1] / np.outer(unit, unit)),
         {"selection_effect": ("selection_term",), "labelled": ("cell",)},
-        {"selection_term": features.labels, "cell": range(len(root))},
+        {"selection_term": features.labels, "cell": range(len(data["ones"]))},
     )
-    fit = context.sampler.fit("selection", spec)
+    itemised = replace(
+        spec,
+        data={"labelled": counts[0, shown], "trials": counts[1, shown]}
+        | _columns(features.design(rows[shown]) * unit)
+        | (as_rest("labelled", summary(*unshown)) if rest.any() else {}),
+        dims={**spec.dims, "labelled": ("row",)},
+        coords={"selection_term": features.labels, "row": range(len(shown))},
+    )
+    fit = context.sampler.fit("selection", replace(spec, rows=itemised))
     coefficients = np.column_stack([fit._draws[name] for name in names]) * unit
     evidence = _log_evidence(design, labels, trials, scales, mode)
     evidence -= _log_evidence(design[:, :1], labels, trials, scales[:1], mode[:1])
     return Selection(fit, features, rows, coefficients, float(offset), evidence)
+
+
+def _columns(design: Array) -> dict[str, Array]:
+    return {"ones": design[:, 0]} | ({"terms": design[:, 1:]} if design.shape[1] > 1 else {})
 
 
 def _log_evidence(

@@ -10,7 +10,7 @@ import numpy as np
 from ..._types import Array, Draws
 from ...data.pairs import Pairs
 from ...inference.bootstrap import effective_size, kish
-from ...inference.regression import MOST_SHOWN_ROWS
+from ...inference.regression import to_show
 from ...inference.spec import Spec
 from .correction import Correction
 
@@ -76,11 +76,8 @@ class Map(ABC):
 
     def spec(self) -> Spec:
         weights = self.rows.weights
-        count = min(len(weights), MOST_SHOWN_ROWS)
-        shown = np.arange(count) * len(weights) // count
-        rest = weights.copy()
-        rest[shown] = 0
-        itemised = self.itemised(shown, rest if rest.any() else None)
+        shown, rest = to_show(len(weights))
+        itemised = self.itemised(shown, rest * weights if rest.any() else None)
         coords = {**itemised.coords, "row": range(len(shown))}
         return replace(self.summarised(weights), rows=replace(itemised, coords=coords))
 

@@ -175,3 +175,28 @@ def test_a_users_check_gets_a_copy_of_the_posterior():
 
     given = evidence(domains(8))
     assert given.custom(doubled).value == pytest.approx(2 * np.median(given.fitted.draws["slope"]))
+
+
+def test_classical_prediction_error_tends_to_the_true_one_under_shared_noise():
+    sx, sy, r, tau, spread = 0.4, 0.5, 0.7, 0.3, 1.7**2 / 3
+    mean_square = (0.7**2 + 0.7 * 1.4 + 1.4**2) / 3  # of the SEs' uniform multiplier
+    found = np.mean(
+        [
+            finding("prediction_accuracy", domains(150, 0, 1, tau, sx, sy, r, seed)).statistic ** 2
+            for seed in range(4)
+        ]
+    )
+    slope = (spread + r * sx * sy * mean_square) / (spread + sx**2 * mean_square)
+    error = tau**2 + (1 - slope) ** 2 * spread + slope**2 * sx**2 * mean_square
+    assert found == pytest.approx(error / (spread + tau**2), abs=0.035)
+
+
+def test_durbin_watsons_p_value_is_that_of_independent_errors():
+    history = filled(domains(12, tau=0.5, seed=2), proxy_se=0, primary_se=0.2)
+    found, design = finding("residual_autocorrelation", history), sm.add_constant(history.proxy)
+    noise = np.random.default_rng(0).normal(size=(12, 20_000))
+    below = np.mean(
+        durbin_watson(noise - design @ np.linalg.lstsq(design, noise)[0]) <= found.statistic
+    )
+    p = float(found.note.partition("p = ")[2].partition(". ")[0])
+    assert p == pytest.approx(2 * min(below, 1 - below), abs=0.04)

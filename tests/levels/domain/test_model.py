@@ -1,10 +1,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import linalg, special, stats
 
+import proxymate_bayes as pb
 from benchmarks.domain_sbc import MODELS
+from benchmarks.study import rank_spread
 from proxymate_bayes.inference.density import Density
 from proxymate_bayes.inference.priors import Priors
 from proxymate_bayes.inference.sampler import Sampler
@@ -125,10 +128,9 @@ def test_bias_model_fits_very_few_rows(differences, ses):
 @pytest.mark.parametrize("name", MODELS)
 def test_calibration_ranks_are_uniform(name):
     rng = np.random.default_rng(0)
-    replicates = [MODELS[name](rng) for _ in range(25)]
-    for parameter in replicates[0]:
-        ranks = [ranks[parameter] for ranks in replicates]
-        assert stats.kstest(ranks, "uniform").pvalue > 0.001, parameter
+    ranks = pd.DataFrame([MODELS[name](rng) for _ in range(25)])
+    assert all(stats.kstest(ranks[parameter], "uniform").pvalue > 0.001 for parameter in ranks)
+    assert 0.75 < rank_spread(ranks) < 1.3
 
 
 def specs():
@@ -164,3 +166,19 @@ def test_nuts_agrees_with_the_default_sampler(name):
     assert nuts.diagnostics.converged
     for parameter, draws in quick._draws.items():
         assert stats.ks_2samp(draws, nuts._draws[parameter]).statistic < 0.06, parameter
+
+
+@pytest.mark.nuts
+def test_a_call_with_nuts_and_heavy_tails_agrees_with_the_default():
+    simulated = pb.simulate.summaries(7, targets=1)
+    quick, nuts = (
+        pb.validate_summaries(
+            simulated.data, **simulated.options, residuals="student_t", sampler=s, progress=False
+        )
+        for s in ("auto", "nuts")
+    )
+    fit = nuts.fits["meta_regression"]
+    assert (fit.diagnostics.sampler, fit.diagnostics.converged) == ("nuts", True)
+    assert stats.ks_2samp(quick.estimate().draws, nuts.estimate().draws).statistic < 0.05
+    with quiet():
+        assert az.loo(fit.idata, pointwise=True).pareto_k.size == 7

@@ -118,3 +118,18 @@ def test_ppi_is_skipped_for_most_unbiased_proxies_and_used_for_a_biased_one():
 
     assert np.mean([applied(0, seed) for seed in range(30)]) < 0.5
     assert applied(0.3, 0)
+
+
+@pytest.mark.parametrize(("shift", "same"), [(0.5, 1), (-3, 0)])
+def test_classical_sign_agreement_compares_the_two_means(shift, same):
+    assert checks(rows(lambda y, e: y + shift)).loc["sign_agreement", "statistic"] == same
+
+
+def test_unbiasedness_is_the_bootstraps_bias_in_its_own_sds():
+    def squared_mean(values, weights):
+        return np.average(values, weights=weights) ** 2
+
+    # About a mean of zero, its replicates are a multiple of chi-squared on 1 degree of freedom.
+    data = rows(lambda y, e: e - e.mean(), labels=600)
+    found = checks(data, estimator=squared_mean).loc["unbiasedness", "statistic"]
+    assert found == pytest.approx(1 / np.sqrt(2), rel=0.15)

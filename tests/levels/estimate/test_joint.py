@@ -5,7 +5,7 @@ from scipy import stats
 
 import proxymate_bayes as pb
 from benchmarks import label_coverage, label_sbc
-from benchmarks.study import generator
+from benchmarks.study import generator, rank_spread
 from proxymate_bayes.levels.estimate import working
 
 
@@ -85,6 +85,7 @@ def test_calibration_ranks_are_uniform(name):
     rng = generator(0, name)
     ranks = pd.DataFrame([label_sbc.MODELS[name](rng) for _ in range(60)])
     assert ranks.apply(lambda column: stats.kstest(column, "uniform").pvalue).min() > 0.003
+    assert 0.8 < rank_spread(ranks) < 1.25
 
 
 @pytest.mark.parametrize("outcome", ["continuous", "binary_score"])
@@ -110,6 +111,7 @@ def test_arviz_works_on_every_fit(outcome):
             assert group(fit.idata, wanted).data_vars
         assert fit.model.observed_RVs and not fit.model.potentials
     assert group(report.fits["joint"].idata, "log_likelihood")["primary"].sizes["label"] == 120
+    assert group(report.fits["selection"].idata, "log_likelihood")["labelled"].sizes["row"] == 800
     posterior = group(report.idata, "posterior")
     assert {"selection_effect", "estimand", "estimate"} <= set(posterior.data_vars)
 
@@ -128,3 +130,18 @@ def test_the_default_sampler_agrees_with_nuts(model, outcome):
     assert slow.diagnostics.converged
     for name, draws in quick._draws.items():
         assert np.max(stats.ks_2samp(draws, slow._draws[name]).statistic) < 0.06
+
+
+@pytest.mark.parametrize("covariates", [[], ["age"]])
+@pytest.mark.parametrize("outcome", ["continuous", "binary_score", "binary"])
+def test_large_fits_show_some_rows_and_sum_up_the_rest(outcome, covariates):
+    from proxymate_bayes.inference.density import Density
+
+    data = pb.simulate.labels(6000, 2600, outcome=outcome, selection=0.3).data
+    for name, fit in validate(data, covariates=covariates).fits.items():
+        if name in ("selection", "joint"):
+            draws = {key: fit._draws[key][:200] for key in fit._spec.priors}
+            sampled, shown = (Density(spec) for spec in (fit._spec, fit._spec.rows))
+            assert shown.pointwise(draws)[1].shape == (200, 2000)
+            assert "rest" in fit.model.named_vars
+            assert np.std(sampled.log_joint(draws) - shown.log_joint(draws)) < 0.4, name

@@ -143,3 +143,10 @@ def test_weights_that_unbalance_another_column_are_not_effective():
     row = checks(validate(data, weights="w")).loc["weighting_effectiveness"]
     assert row["statistic"] < row["threshold"]
     assert row["status"] == "fail"
+
+
+def test_coverage_is_the_share_of_rows_that_no_label_reaches():
+    data = rows(lambda d: np.where(d["kind"] == "c", 1e-9, 0.2))
+    assert checks(validate(data)).loc["coverage", "statistic"] == pytest.approx(
+        (data["kind"] == "c").mean()
+    )

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
+from benchmarks.study import rank_spread
 from benchmarks.unit_sbc import MODELS
 from proxymate_bayes.inference.density import Density
 from proxymate_bayes.inference.prior import Prior
@@ -58,6 +59,7 @@ def test_simulation_based_calibration(kind):
     rng = np.random.default_rng(0)
     ranks = pd.DataFrame([MODELS[kind](rng) for _ in range(30)])
     assert all(stats.kstest(ranks[name], "uniform").pvalue > 0.002 for name in ranks)
+    assert 0.7 < rank_spread(ranks) < 1.35
 
 
 @pytest.mark.parametrize("rows", [300, 2500])
@@ -121,7 +123,7 @@ def test_a_users_prior_is_followed(lab):
     assert correction.mean(np.array([10.0])) == pytest.approx(13, abs=0.02)
 
 
-@pytest.mark.parametrize("kind", ["linear_calibration", "subgroup", "sensitivity_specificity"])
+@pytest.mark.parametrize("kind", MODELS)
 def test_arviz_reads_the_fit_and_its_loo_is_ours(lab, kind):
     chosen = candidate(example(lab, kind, 120), kind)
     fit = Sampler("importance").fit("measurement", chosen.spec())
@@ -136,7 +138,7 @@ def test_arviz_reads_the_fit_and_its_loo_is_ours(lab, kind):
 
 
 @pytest.mark.nuts
-@pytest.mark.parametrize("kind", ["linear_calibration", "monotone", "sensitivity_specificity"])
+@pytest.mark.parametrize("kind", MODELS)
 def test_nuts_agrees(lab, kind):
     spec = candidate(example(lab, kind, 80), kind).spec()
     quick, nuts = (Sampler(method).fit("m", spec) for method in ("auto", "nuts"))
