@@ -25,6 +25,8 @@ class World:
         The ratio of the largest SE to the smallest.
     arms
         Domains in each experiment. They share a control, and so half their sampling variance.
+    tau_shared
+        The share of τ² that an experiment's arms have in common.
     unit
         Multiplies the proxy, to put it in other units.
     curvature, drift, understated
@@ -43,6 +45,7 @@ class World:
     skewed: bool = False
     se_range: float = 3.0
     arms: int = 1
+    tau_shared: float = 0.0
     unit: float = 1.0
     curvature: float = 0.0
     drift: float = 0.0
@@ -54,12 +57,15 @@ class World:
         effects = rng.gamma(2, size=(2, count)) if self.skewed else rng.normal(size=(2, count))
         if self.skewed:
             effects = (effects - 2) / np.sqrt(2)
+        experiment = np.append(np.arange(self.domains) // self.arms, self.domains)
+        if self.tau_shared:
+            common = np.sqrt(self.tau_shared) * rng.normal(size=count)[experiment]
+            effects[1] = np.sqrt(1 - self.tau_shared) * effects[1] + common
         proxy = 0.5 + effects[0]
         primary = self.intercept + self.slope * proxy + self.tau * effects[1]
         primary += self.curvature * effects[0] ** 2
         primary[-1] += self.drift
 
-        experiment = np.append(np.arange(self.domains) // self.arms, self.domains)
         size = (self.se_range ** rng.uniform(-0.5, 0.5, count))[experiment]
         own, control = rng.multivariate_normal(
             [0, 0], [[1, self.correlation], [self.correlation, 1]], (2, count)
@@ -124,6 +130,7 @@ WORLDS = {
     "15 domains, skewed effects": World(15, skewed=True, tau=0.5),
     "8 domains, SEs differing 100-fold": World(8, se_range=100),
     "15 domains, shared controls": World(15, arms=3, primary_se=0.6),
+    "3 experiments of 8 arms, shared residuals": World(24, tau=0.5, arms=8, tau_shared=0.9),
     "5 domains, other units": World(slope=-0.85, unit=40),
     "15 domains, a curved relation": World(15, curvature=0.4, tau=0.15),
     "8 domains, a drifted target": World(8, drift=1.0),

@@ -29,6 +29,7 @@ PRIORS = Priors(
         (0.5, Prior("normal", mu=1, sigma=0.15)), (0.5, Prior("student_t", nu=4, sigma=0.8))
     ),
     tau=Prior("half_normal", sigma=0.5),
+    tau_shared=Prior("uniform", lower=0, upper=0.95),
     correlation=Prior("uniform", lower=-0.9, upper=0.9),
     bias_mean=Prior("normal", sigma=1),
     bias_sd=Prior("half_normal", sigma=0.5),
@@ -42,13 +43,14 @@ _LABELS = tuple(map(str, CLUSTER))
 def meta_regression(
     rng: np.random.Generator, clustered: bool = False, residuals: str = "normal"
 ) -> dict[str, float]:
-    """With ``clustered``, arms share controls and the errors' correlation is withheld."""
-    free = ["mu", "omega", "anchor", "slope", "tau"] + ["correlation"] * clustered
+    """With ``clustered``, arms share controls and residuals, and the correlation is withheld."""
+    free = ["mu", "omega", "anchor", "slope", "tau"] + ["correlation", "tau_shared"] * clustered
     true = {name: PRIORS[name].draw(rng, 1)[0] for name in free}
     count, r, tails = len(NAMES), true.get("correlation", 0.5), RESIDUALS[residuals]
     scale = rng.choice(tails.scales, count, p=tails.weights)[CLUSTER if clustered else slice(None)]
     proxy = rng.normal(true["mu"], true["omega"], count)
-    primary = rng.normal(true["anchor"] + true["slope"] * proxy, scale * true["tau"])
+    residual = _errors(rng, clustered, true.get("tau_shared", 0.0))
+    primary = true["anchor"] + true["slope"] * proxy + scale * true["tau"] * residual
     proxy_se, primary_se = rng.uniform(0.1, 0.6, (2, count))
     first, second = _errors(rng, clustered), _errors(rng, clustered)
     history = Summaries(
@@ -81,9 +83,11 @@ def bias(rng: np.random.Generator, clustered: bool = False) -> dict[str, float]:
     return {name: _rank(draws[name], value) for name, value in true.items()}
 
 
-def _errors(rng: np.random.Generator, clustered: bool) -> np.ndarray:
+def _errors(
+    rng: np.random.Generator, clustered: bool, shared: np.ndarray | float = SHARED
+) -> np.ndarray:
     own, control = rng.normal(size=(2, len(NAMES)))
-    return np.sqrt(1 - SHARED) * own + np.sqrt(SHARED) * control[CLUSTER] if clustered else own
+    return np.sqrt(1 - shared) * own + np.sqrt(shared) * control[CLUSTER] if clustered else own
 
 
 def _sampler(rng: np.random.Generator) -> Sampler:

@@ -61,6 +61,13 @@ def flagged(rng: Rng) -> Simulated:
     return _table(1.0 * y, 1.0 * (rng.random(4000) < np.where(y, 0.85, 0.08)), 0.02, rng), {}, 0.25
 
 
+def flag_queue(rng: Rng) -> Simulated:
+    """Half of the flagged rows are labelled, and one in 200 of the others."""
+    y = rng.random(20_000) < 0.03
+    flag = rng.random(20_000) < np.where(y, 0.7, 0.02)
+    return _table(1.0 * y, 1.0 * flag, np.where(flag, 0.5, 0.005), rng), {}, 0.03
+
+
 def revenue(share_labelled: float, rng: Rng) -> Simulated:
     arm = rng.integers(2, size=6000)
     forecast = (rng.random(6000) < 0.1) * rng.lognormal(1 + 0.2 * arm, 1)
@@ -145,6 +152,7 @@ SCENARIOS = [
     _scenario("0/1 proxy, 80 labels", flagged),
     _scenario("score, 2% positive, 150 labels", scored, 2.05, 150, 0.0),
     _scenario("score, 2% positive, review queue", scored, 2.05, 500, 0.9),
+    _scenario("0/1 proxy, queue, 100 labels outside it", flag_queue),
     _scenario("case-control, known weights", case_control),
     _scenario("curved outcome, queue, known weights", curved_queue),
     _scenario("ATE on revenue, all labelled", revenue, 1.0),

@@ -66,6 +66,11 @@ def from_draws(draws: Array, level: float, *notes: str) -> Estimate:
     return Estimate(value, lower, upper, level, np.array(draws, dtype=float), notes)
 
 
+def reach(draws: Array) -> float:
+    """The SD of a normal with as wide a 95% interval. Unlike `spread`, it feels a long tail."""
+    return float(np.ptp(np.quantile(draws, [0.025, 0.975]))) / 3.92
+
+
 def spread(draws: Array) -> float:
     """A standard deviation that heavy tails do not inflate: from the central 80% interval."""
     return float(np.ptp(np.quantile(draws, [0.1, 0.9]))) / 2.5631

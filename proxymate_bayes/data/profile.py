@@ -27,6 +27,8 @@ class Profile:
         For the primary and the proxy, a value other than 0 or 1, if there is one.
     values
         Up to three of the primary's distinct values.
+    weighted
+        How many rows have a weight that is not blank, and how many have a usable one.
     """
 
     name: str | None
@@ -38,12 +40,14 @@ class Profile:
     values: frozenset[float]
     arms: tuple[str, ...]
     segments: int
+    weighted: tuple[int, int]
     notes: tuple[str, ...]
     counts: Counter[str]
 
 
 def profile(name: str | None, units: Units, notes: Sequence[str], counts: Counter[str]) -> Profile:
     labels = units.primary[units.labelled]
+    weights = np.empty(0) if units.weights is None else units.weights
     return Profile(
         name,
         len(units),
@@ -54,7 +58,8 @@ def profile(name: str | None, units: Units, notes: Sequence[str], counts: Counte
         frozenset(pd.unique(labels)[:3].tolist()),
         () if units.arm is None else _present(units.arm),
         sum(len(_present(values)) for values in units.segments.values()),
-        (*notes, *_redundant(units)),
+        (int(np.sum(~np.isnan(weights))), int(np.sum(np.isfinite(weights) & (weights > 0)))),
+        (*notes, *_redundant(units), *_overweight(units)),
         counts,
     )
 
@@ -66,6 +71,20 @@ def _present(names: pd.Categorical) -> tuple[str, ...]:
 def _not_binary(values: Array) -> float | None:
     other = (values != 0) & (values != 1)
     return float(values[other.argmax()]) if other.any() else None
+
+
+def _overweight(units: Units) -> list[str]:
+    """A note on weights that are a survey's, where a few blank labels changed their meaning."""
+    if units.weights is None or units.complete or 2 * len(units.labelled) <= len(units):
+        return []
+    weights = units.weights[units.labelled]
+    if weights.sum() < 1.5 * len(units) * weights.min():
+        return []
+    return [
+        "Some rows are unlabelled, so the population is the rows themselves, but the weights are "
+        "too unequal to be one over the chance of a label. If they are a survey's weights, drop "
+        "the unlabelled rows."
+    ]
 
 
 def _redundant(units: Units) -> list[str]:
@@ -117,7 +136,22 @@ def kind_of(profiles: Sequence[Profile], roles: Roles, stated: str | None) -> Ki
                 f"{odd:g}. Recode the column, or leave outcome out."
             )
     signs = frozenset().union(*(p.signs for p in profiles))
-    return Kind(outcome, all(p.probability for p in profiles), {-1.0, 1.0} <= signs)
+    probability = all(p.probability for p in profiles)
+    return Kind(outcome, probability, {-1.0, 1.0} <= signs, sample=_is_sample(profiles, roles))
+
+
+def _is_sample(profiles: Sequence[Profile], roles: Roles) -> bool:
+    if roles.weights is None or any(0 < p.labels < p.rows for p in profiles):
+        return False
+    for target in (p for p in profiles if not p.labels):
+        given, usable = target.weighted
+        if given and usable < target.rows:
+            raise InputError(
+                f"Column {roles.weights!r} is blank, zero or negative on {target.rows - usable:,} "
+                f"of the rows of domain {target.name!r}. The other domains are weighted samples, "
+                "so give all its rows a positive weight, or none if they are the whole population."
+            )
+    return True
 
 
 def reading_notes(profiles: Sequence[Profile], roles: Roles) -> list[str]:
@@ -129,5 +163,13 @@ def reading_notes(profiles: Sequence[Profile], roles: Roles) -> list[str]:
             f"Every label in column {roles.primary!r} is {' or '.join(f'{v:g}' for v in values)}, "
             "and it was taken as continuous. If it is a yes or no outcome, code it as 1 and 0."
         )
+    labelled = [p.labels == p.rows for p in profiles if p.labels]
+    if roles.weights is not None and any(labelled):
+        plain = [p.name for p in profiles if not p.labels and not (all(labelled) and p.weighted[0])]
+        if plain:
+            notes.append(
+                f"The rows of {listing(plain)} count equally, though those of fully labelled "
+                f"domains are weighted by {roles.weights!r}."
+            )
     counts = sum((p.counts for p in profiles), Counter[str]())
     return [*notes, *(f"{what}: {count:,}." for what, count in counts.items())]

@@ -20,6 +20,7 @@ from .table import Table
 from .units import Units
 
 MISSING_SEGMENT = "(missing)"
+NO_PROXY = "Rows left out because the proxy is missing"
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def read_units(
     kept = ~np.isnan(proxy)
     for values in drivers.values():
         kept &= ~np.isnan(values)
-    counts["Rows left out because the proxy is missing"] = int(np.sum(~kept))
+    counts[NO_PROXY] = int(np.sum(~kept))
     counts["Labels on those rows"] = int(np.sum(~kept & ~np.isnan(primary)))
     for name, values in ((roles.primary, primary), (roles.proxy, proxy), *drivers.items()):
         enforce_scale(table, name, values)

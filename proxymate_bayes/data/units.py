@@ -26,12 +26,16 @@ class Kind:
         Whether the primary takes negative and positive values.
     control
         The control arm's name, where there are arms.
+    sample
+        Whether every historical row is labelled and weighted, so that a target's rows are a
+        weighted sample too.
     """
 
     outcome: str = "continuous"
     probability: bool = False
     both_signs: bool = False
     control: str | None = None
+    sample: bool = False
 
     @property
     def binary(self) -> bool:
@@ -79,9 +83,16 @@ class Units:
         return len(self.labelled) == len(self)
 
     @property
+    def sampled(self) -> bool:
+        """Whether the rows stand for others by their weights."""
+        if self.weights is None:
+            return False
+        return self.complete or (self.kind.sample and not np.isnan(self.weights).any())
+
+    @property
     def population(self) -> Array:
-        """What each row counts for: 1, unless all are labelled and stand for others by weight."""
-        return self.weights if self.complete and self.weights is not None else np.ones(len(self))
+        """What each row counts for."""
+        return self.weights if self.sampled and self.weights is not None else np.ones(len(self))
 
     @property
     def labelled_cluster(self) -> Array | None:

@@ -225,7 +225,8 @@ def _gain(estimate: Estimate, alone: Answer, name: str, in_labels: bool) -> tupl
     """The answer without the proxy, and what the proxy gained on it."""
     said, width = f"{name}: {_interval(alone)}.", alone.upper - alone.lower
     if width <= 0:
-        return said, "That interval has collapsed; the posterior's has not."
+        spared = "; the posterior's has not" * (estimate.upper > estimate.lower)
+        return said, f"That interval has collapsed{spared}."
     ratio = (estimate.upper - estimate.lower) / width
     if not 0 < ratio < 0.97:
         return said, "The proxy does not narrow that."

@@ -45,6 +45,8 @@ def _resolve(key: str, wanted: str, names: list[str]) -> str:
     """A segment goes by its value or by ``column=value``, whichever the tables use."""
     if wanted in names:
         return wanted
+    if not names and key == "segment":
+        raise InputError("There are no estimates by segment here: they need segments= and labels.")
     alike = [n for n in names if wanted == n.partition("=")[2] or n == wanted.partition("=")[2]]
     if key == "segment" and len(alike) == 1:
         return alike[0]

@@ -9,7 +9,8 @@ import numpy as np
 
 from .._types import Array
 from ..data.summaries import Summaries
-from ..estimate import spread
+from ..data.units import Units
+from ..estimate import reach, spread
 from ..levels.estimate.comparison import Comparison
 
 #: An SE with fewer degrees of freedom than this borrows the rest from the other domains.
@@ -26,19 +27,26 @@ class Contribution:
     sizes: tuple[float, float]
     freedom: tuple[float, float]
     shared: float
+    population: float
 
 
-def contribution(c: Comparison, binary: bool) -> Contribution:
+def contribution(c: Comparison, units: Units) -> Contribution:
     """The proxy as a target will compute it, and the primary as well as the labels allow."""
     value, se, correlation, freedom = np.nan, np.nan, c.correlation, c.freedom
     if c.primary is not None:
         value, se = c.primary.value, c.primary.se
-        if c.reliable and (binary or freedom[1] >= ENOUGH_FREEDOM):
-            se = spread(c.primary.draws)
+        if c.reliable and (units.kind.binary or freedom[1] >= ENOUGH_FREEDOM):
+            se = (reach if units.kind.binary else spread)(c.primary.draws)
             # What the prior adds to the spread, the proxy does not share.
             correlation *= min(1.0, 1.15 * c.primary.se / se) if se else 0.0
     return Contribution(
-        (c.proxy.value, value), (c.proxy.se, se), correlation, c.sizes, freedom, c.shared
+        (c.proxy.value, value),
+        (c.proxy.se, se),
+        correlation,
+        c.sizes,
+        freedom,
+        c.shared,
+        float(units.population.sum()),
     )
 
 

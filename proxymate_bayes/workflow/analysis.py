@@ -9,11 +9,15 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
+from .._types import Array
 from .._version import __version__
 from ..checks.bridge import Adjustment
 from ..checks.judge import Finding
 from ..data.summaries import Summaries
 from ..errors import listing
+from ..estimators import Total
 from ..inference.presets import PRESETS
 from ..inference.priors import Priors
 from ..levels.common import POSTERIOR, Record
@@ -36,6 +40,8 @@ class _Gathered:
     figures: list[Figure] = field(default_factory=list)
     #: The domain and the arm of each row of the summaries.
     keys: dict[str, tuple[str | None, Arm]] = field(default_factory=dict)
+    #: Each row's population, where the estimand is a total.
+    sizes: Array | None = None
 
 
 def analyse(study: Study) -> Results:
@@ -68,7 +74,7 @@ def analyse(study: Study) -> Results:
         for step in study.plan
         if step.reported
     ]
-    ruling = conclude(study, domains, across, summaries, record)
+    ruling = conclude(study, domains, across, summaries, record, gathered.sizes)
     if across is not None and ruling.verdict == Verdict.VALIDATED_AFTER_ADJUSTMENT:
         record.adjustments = [_calibrated(row) for row in record.adjustments]
     outcomes = [domain.representativity for domain in domains if domain.representativity]
@@ -142,6 +148,8 @@ def _summaries(study: Study, domains: Sequence[Within], gathered: _Gathered) -> 
     cluster = (
         tuple(str(domain) for domain, _ in gathered.keys.values()) if study.several_arms else None
     )
+    if isinstance(study.estimator, Total):
+        gathered.sizes = np.array([row.population for row in rows.values()])
     signed = study.estimator.effect or study.kind.both_signs
     summaries, small = summarise(rows, cluster, signed, bounds_of(study.kind, study.estimator))
     if len(set(summaries.historical.cluster_codes)) < 2:

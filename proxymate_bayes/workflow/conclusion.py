@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from .._types import Array
 from ..checks.bridge import decide
 from ..checks.definition import REGISTER
 from ..checks.judge import FAIL, Finding
@@ -14,13 +15,14 @@ from ..errors import listing
 from ..inference.influence import LEANS
 from ..levels.common import Record
 from ..levels.domain.level import DomainResult
+from ..levels.domain.level import run as run_domains
+from ..levels.domain.notes import FEW_DOMAINS, may_be_alike
 from ..levels.representativity.level import TOO_SEVERE, WEIGHTED
+from .corroboration import corroborated
 from .planner import DECIDING
 from .study import Study
 from .verdict import NO_CHECKS, Ruling, Verdict, across_domains, limited, rank, within_domain
 from .within import Within
-
-_FEW_DOMAINS = 5
 
 
 def conclude(
@@ -29,15 +31,17 @@ def conclude(
     across: DomainResult | None,
     summaries: Summaries | None,
     record: Record,
+    sizes: Array | None,
 ) -> Ruling:
+    """``sizes`` are the populations, where the summaries are totals."""
     asked = {definition.id for definition in study.context.judge.definitions}
     omitted = {
         k for k, d in REGISTER.items() if d.level == "domain" or study.kind.outcome in d.outcomes
     } - asked
     if across is not None and summaries is not None:
-        few = len(summaries.historical) < _FEW_DOMAINS
-        ruling = across_domains(
-            across.record.findings, _history(summaries), few, across.p_rising, omitted
+        ruling = _across(across, summaries, omitted)
+        ruling = corroborated(
+            ruling, summaries, sizes, lambda some: _across(_again(study, some), some, omitted)
         )
         explained = _lower_levels(domains) if ruling is not NO_CHECKS else []
     else:
@@ -60,6 +64,24 @@ def conclude(
             ruling, reason, "Look for extreme values, or choose more informative priors."
         )
     return ruling
+
+
+def _across(across: DomainResult, summaries: Summaries, omitted: set[str]) -> Ruling:
+    alike = may_be_alike(summaries.historical)
+    return across_domains(
+        across.record.findings, _history(summaries), alike, across.p_rising, omitted
+    )
+
+
+def _again(study: Study, summaries: Summaries) -> DomainResult:
+    """The Domain Level on other summaries, with only the checks that decide."""
+    context = study.context
+    deciding = tuple(d for d in context.judge.definitions if d.id in DECIDING["domain"])
+    quick = study.under(
+        judge=replace(context.judge, definitions=deciding),
+        sampler=replace(context.sampler, method="auto", progress=False, earlier={}),
+    )
+    return run_domains(summaries, quick.context, study.residuals)
 
 
 def _history(summaries: Summaries) -> str:
@@ -130,7 +152,7 @@ def leaning(
     """A sentence for the summary, if another prior could well change the answer."""
     if across is not None and summaries is not None:
         count = len(summaries.historical)
-        leans = across.prior_pull > LEANS or count < _FEW_DOMAINS
+        leans = across.prior_pull > LEANS or count < FEW_DOMAINS
         cause = _history(summaries)
     else:
         notes = [

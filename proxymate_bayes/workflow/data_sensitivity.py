@@ -79,7 +79,7 @@ def other_labels(results: Results, study: Study, drop: Any, weights: Any) -> pd.
 
 def _standing_for(units: Units, changed: Units) -> Units:
     """The changed rows, with weights that stand for as large a population as before."""
-    if not units.complete or changed.weights is None or not len(changed):
+    if not units.sampled or changed.weights is None or not len(changed):
         return changed
     return replace(
         changed, weights=changed.weights * units.population.sum() / changed.weights.sum()
@@ -98,7 +98,7 @@ def _without(units: Units, dropped: Array) -> Units:
 def _standard(study: Study) -> Iterator[tuple[str, Any]]:
     def reweighted(cap: float) -> Any:
         def change(name: str | None, units: Units) -> Units:
-            known = np.ones(len(units))
+            known = np.minimum(units.population, np.quantile(units.population, cap))
             if len(units.labelled):
                 values = weights_of(name, units, study).values
                 known[units.labelled] = np.minimum(values, np.quantile(values, cap))

@@ -14,6 +14,7 @@ from ..data.summaries import Summaries
 from ..data.units import Units
 from ..estimate import Estimate
 from .analysis import analyse
+from .corroboration import BY_SIZE
 from .planner import DECIDING
 from .results import Results
 from .study import Study
@@ -109,7 +110,8 @@ def with_summaries(
     run = analyse(replace(only, summaries=summaries, parts=(), executor=None))
     severe = {a.domain for a in results.adjustments if a.adjustment == "fallbacks" and a.applied}
     failed = {name for name, fit in results.fits.items() if not fit.diagnostics.converged}
-    if favourable(run.verdict) and (severe - {left_out} or failed - set(run.fits)):
+    ruled_out = severe - {left_out} or failed - set(run.fits) or BY_SIZE in results.reasons
+    if favourable(run.verdict) and ruled_out:
         return replace(run, verdict=str(Verdict.INCONCLUSIVE))
     return run
 

@@ -14,10 +14,10 @@ from ..data.profile import Profile, kind_of, profile, reading_notes
 from ..data.summaries import Summaries
 from ..data.summary_reader import Side, read_summaries
 from ..data.table import column_names
-from ..data.unit_reader import Roles
+from ..data.unit_reader import NO_PROXY, Roles
 from ..data.units import Kind
 from ..errors import InputError, listing, unknown
-from ..estimators import Estimator, Mean, Ratio, as_estimator
+from ..estimators import Estimator, Mean, Ratio, Total, as_estimator
 from ..estimators.base import Function
 from ..estimators.means import Contrast
 from ..levels.common import Context
@@ -210,6 +210,8 @@ def of_units(o: Options) -> Study:
             raise InputError(f"residuals applies to the Domain Level. {missing['domain']}")
 
     notes = reading_notes(profiles, roles)
+    if isinstance(estimator, Total) and any(p.counts[NO_PROXY] for p in profiles):
+        notes.insert(0, "The total leaves out the rows whose proxy is missing.")
     if roles.domain is not None and missing:
         notes.append(f"The Domain Level did not run. {missing['domain']}")
     shape = {

@@ -98,6 +98,11 @@ def within_domain(findings: Sequence[Finding], s: Standing, omitted: set[str]) -
     numbers = f"it gives {s.proxy} where the primary is {s.primary}"
     state = "is off" if failed else "may be off"
     biased = f"As it is, it {state}: {numbers} ({before.say(*failed[:2] or ['aggregate_bias'])})."
+    if not failed and before.having(PASS, "aggregate_bias"):
+        doubt = (
+            "too few labels to be sure" if s.close else "a gap not shown to be small beside its SD"
+        )
+        biased = f"As it is, it may be off: {numbers}, {'with ' * s.close}{doubt}."
     off = [biased] if "aggregate_bias" in failed else []
 
     ranking = BRIDGE["replace_proxy"].checks
@@ -146,9 +151,9 @@ def within_domain(findings: Sequence[Finding], s: Standing, omitted: set[str]) -
 
 
 def across_domains(
-    findings: Sequence[Finding], domains: str, few: bool, p_rising: float, omitted: set[str]
+    findings: Sequence[Finding], domains: str, alike: bool, p_rising: float, omitted: set[str]
 ) -> Ruling:
-    """With ``few`` domains a proxy is never rejected: they may just have been too alike."""
+    """A proxy is never rejected on domains that may just have been too ``alike`` to test it."""
     c = _Checks(findings)
     association, accuracy, alignment = (
         "aggregate_association",
@@ -185,7 +190,7 @@ def across_domains(
     may_give_direction = p_rising >= 0.8 and c.having(PASS, alignment) + c.having(
         INCONCLUSIVE, alignment
     )
-    if c.having(FAIL, association) and not (few or may_give_direction):
+    if c.having(FAIL, association) and not (alike or may_give_direction):
         reason = f"{over} the proxy explains too little of the primary ({c.say(association)})."
         return Ruling(Verdict.REJECTED, (reason,), "Do not decide on this proxy. Look for another.")
     if omitted & {association, accuracy}:

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..checks.definition import REGISTER
+from ..checks.judge import FAIL
 from ..data.pairs import Pairs
 from ..data.parts import Part
 from ..data.units import Kind, Units
-from ..estimate import shown, spread
+from ..estimate import reach, shown
 from ..estimators import Estimator
 from ..inference.bootstrap import Weights
 from ..levels.common import Context, Record
@@ -109,14 +110,25 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> Within:
         record, entries = segments.analyse(units, pairs, unit.measured, job.estimator, context)
         result.add(record)
         result.entries += [replace(entry, domain=name) for entry in entries]
+    elif units.segments:
+        result.record.notes.append("Segments get no estimates in a domain without labels.")
+    if unit is not None and unit.corrected and _misshapen(unit.record):
+        result.record.notes.append(
+            "The primary does not follow the fitted correction over the proxy's whole range, so "
+            "report.correct() is biased for some rows. The estimate does not use it."
+        )
     return result
+
+
+def _misshapen(record: Record) -> bool:
+    return any(f.check == "ppc_outcome_by_score" and f.status == FAIL for f in record.findings)
 
 
 def _report_estimands(
     result: Within, found: Estimands, corrected: Estimands | None, units: Units, context: Context
 ) -> None:
     for arm, comparison in found.comparisons.items():
-        result.contributions[arm] = contribution(comparison, units.kind.binary)
+        result.contributions[arm] = contribution(comparison, units)
     for arm, reason in found.obstacles.items():
         result.entries.append(Entry(None, result.name, arm=arm, reason=reason))
     for arm, estimate in found.estimates.items():
@@ -140,7 +152,9 @@ def _standing(e: Evidence, units: Units, context: Context) -> Standing:
         close = bool(np.mean(abs(e.bias) <= tolerance) >= context.judge.pass_at)
     labels = min(group.independent_labels for group, _ in e.groups)
     with np.errstate(all="ignore"):
-        shortfall = np.nan_to_num((spread(e.bias) / np.float64(2 * tolerance)) ** 2)
+        # The bias also holds the raw proxy's own error, which in other units may dwarf the rest.
+        error = min(reach(e.bias), reach(e.posterior.draws))
+        shortfall = np.nan_to_num((error / np.float64(2 * tolerance)) ** 2)
     return Standing(
         len(units.labelled) if labels >= FEW_LABELS else labels,
         e.effect,

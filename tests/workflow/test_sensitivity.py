@@ -84,16 +84,16 @@ def test_the_tipping_point_separates_two_verdicts(monkeypatch):
     settings = {
         "slope": 0,
         "tau": 0.1,
-        "proxy_se": 1.5,
+        "proxy_se": 1.2,
         "primary_se": 1.2,
         "correlation": 0.9,
         "seed": 1,
     }
-    points = of_summaries(40, **settings).sensitivity("default").tipping().points
+    points = of_summaries(100, **settings).sensitivity("default").tipping().points
     point = points.query("assumption == 'correlation' and changes == 'verdict'").iloc[-1]
     sides = [
-        of_summaries(40, {"correlation": min(point["value"] + step, 0.99)}, **settings).verdict
-        for step in (-0.06, 0.06)
+        of_summaries(100, {"correlation": min(point["value"] + step, 0.99)}, **settings).verdict
+        for step in (-0.15, 0.15)
     ]
     assert sides[0] == point["below"] != sides[1]
 

@@ -197,3 +197,18 @@ def test_an_effect_whose_size_is_unsure_can_still_give_the_direction():
     data["s"] = y + 0.6 * rng.normal(size=4000)
     report = pb.validate(data, primary="y", proxy="s", estimator=pb.ATE("arm"), progress=False)
     assert report.verdict == "direction_only"
+
+
+@pytest.mark.parametrize(("outcome", "factor"), [("binary_score", 100), ("continuous", 60)])
+def test_a_proxy_in_other_units_is_adjusted_all_the_same(outcome, factor):
+    report = of_labels(
+        3000, 900, outcome=outcome, change=lambda d: d.assign(proxy=factor * d["proxy"])
+    )
+    assert report.verdict == "validated_after_adjustment"
+
+
+def test_a_correction_of_the_wrong_shape_is_noted():
+    report = of_labels(
+        2000, 600, noise=0.1, change=lambda d: d.assign(proxy=np.exp(d["proxy"] - 10))
+    )
+    assert any("report.correct() is biased" in note for note in report.notes)

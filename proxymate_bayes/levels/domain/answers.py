@@ -65,7 +65,8 @@ def target_answers(
         found += [_normal(m, value[k], context.z * sd[k]) for m, (value, sd) in plug_in.items()]
         if bounded:
             found.append(_bounds(e.fitted, estimates[name]))
-        found = [_clipped(answer, history.bounds) for answer in found]
+        low, high = history.bounds
+        found = [_clipped(a, history.bounds) for a in found if a.upper >= low and a.lower <= high]
         found.append(_normal("raw_proxy", proxy, context.z * se))
         answers += [replace(answer, domain=name) for answer in found]
     return answers

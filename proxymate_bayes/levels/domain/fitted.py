@@ -50,6 +50,7 @@ class Fitted:
             residuals=residuals,
             interval=context.interval,
             seed=context.sampler.seed,
+            tau_shared=float(np.mean(draws.get("tau_shared", 0.0))),
         )
         latent = draw_latent(spec, draws, RESIDUALS[residuals], context.sampler.rng("latent"))
         return cls(history, context, scales, spec, fit, predictor, latent)

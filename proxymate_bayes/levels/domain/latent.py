@@ -49,14 +49,16 @@ def _chunk(spec: Spec, draws: Draws, tails: Tails, rng: np.random.Generator) -> 
     made = generate(line, noise, (len(line.mu), len(proxy)), rng)
     scores = marginal.standardise(proxy, primary)
     gap = Pair(*np.subtract(scores, marginal.standardise(made.proxy, made.primary)))
+    shift = np.zeros(3)
     if noise.members is not None:
         shift = np.array(marginal.control(gap).mean)[..., noise.members.argmax(axis=1)]
-        gap = marginal.without(Pair(*shift), gap)
-        scores = marginal.without(Pair(*(made.control + shift)), scores)
+        gap = marginal.without(shift, gap)
+        scores = marginal.without(made.control + shift, scores)
 
     pull = gap.second / marginal.sd.second
     moved = line.omega**2 * (gap.first / marginal.sd.first - marginal.gain * pull)
-    true_primary = made.true_primary + line.slope * moved + line.tau**2 * pull
+    residual = marginal.own_variance * pull + marginal.shared_sd * shift[2]
+    true_primary = made.true_primary + line.slope * moved + residual
     return Latent(made.true_proxy + moved, true_primary, scores.second, marginal.sd.second)
 
 

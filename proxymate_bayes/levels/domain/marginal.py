@@ -18,10 +18,10 @@ class Pair(NamedTuple):
 
 
 class Control(NamedTuple):
-    """What a cluster's domains say about the two standardised errors that they share."""
+    """What a cluster's domains say about the two errors and the residual that they share."""
 
-    mean: Pair
-    explained: Any  # the part of the squared residuals that the shared errors account for
+    mean: tuple[Any, Any, Any]  # standardised
+    explained: Any  # the part of the squared scores that those account for
     determinant: Any  # of their posterior precision
 
 
@@ -41,7 +41,9 @@ class Marginal:
         self._reliability = line.omega**2 / proxy_variance
         self.gain = own * noise.proxy_se * self._along / proxy_variance
         sampling = own * (self._across**2 + self._along**2 * self._reliability)
-        self.sd = Pair(proxy_variance**0.5, (line.tau**2 + sampling) ** 0.5)
+        self.own_variance = line.tau**2 * (1 - line.tau_shared)
+        self.shared_sd = line.tau * line.tau_shared**0.5
+        self.sd = Pair(proxy_variance**0.5, (self.own_variance + sampling) ** 0.5)
 
     def standardise(self, proxy: Any, primary: Any) -> Pair:
         """Two independent standard normals for each domain, but for its shared errors."""
@@ -51,20 +53,26 @@ class Marginal:
 
     def control(self, scores: Pair) -> Control:
         """Woodbury's identity, for each cluster."""
-        p, q, s = self._loadings()
+        p, q, s, t = self._loadings()
         members = self.noise.members
-        a, b, d = 1 + (p**2 + q**2) @ members, (q * s) @ members, 1 + s**2 @ members
-        u, v = (p * scores.first + q * scores.second) @ members, (s * scores.second) @ members
+        # The shared residual is eliminated first, which leaves a 2 × 2 system for the errors.
+        c, e, f = (q * t) @ members, (s * t) @ members, 1 + t**2 @ members
+        w = (t * scores.second) @ members
+        a, d = 1 + (p**2 + q**2) @ members - c**2 / f, 1 + s**2 @ members - e**2 / f
+        b = (q * s) @ members - c * e / f
+        u = (p * scores.first + q * scores.second) @ members - c * w / f
+        v = (s * scores.second) @ members - e * w / f
         determinant = a * d - b**2
-        mean = Pair((d * u - b * v) / determinant, (a * v - b * u) / determinant)
-        return Control(mean, u * mean.first + v * mean.second, determinant)
+        first, second = (d * u - b * v) / determinant, (a * v - b * u) / determinant
+        mean = first, second, (w - c * first - e * second) / f
+        return Control(mean, u * first + v * second + w**2 / f, determinant * f)
 
-    def without(self, control: Pair, scores: Pair) -> Pair:
-        """The scores that are left when each domain's shared errors take these values."""
-        p, q, s = self._loadings()
+    def without(self, control: Any, scores: Pair) -> Pair:
+        """The scores that are left when what each domain shares takes these three values."""
+        p, q, s, t = self._loadings()
         return Pair(
-            scores.first - p * control.first,
-            scores.second - q * control.first - s * control.second,
+            scores.first - p * control[0],
+            scores.second - q * control[0] - s * control[1] - t * control[2],
         )
 
     def log_density(self, proxy: Any, primary: Any, log: Callable[[Any], Any]) -> Any:
@@ -77,11 +85,12 @@ class Marginal:
         control = self.control(scores)
         return alone @ self.noise.members + (control.explained - log(control.determinant)) / 2
 
-    def _loadings(self) -> tuple[Any, Any, Any]:
-        """How the shared errors move the scores: the lower triangle of a 2 × 2 matrix."""
+    def _loadings(self) -> tuple[Any, Any, Any, Any]:
+        """How the first shared error moves both scores, and the rest move the second score."""
         root = self.noise.shared**0.5
         return (
             root * self.noise.proxy_se / self.sd.first,
             root * self._along * self._reliability / self.sd.second,
             root * self._across / self.sd.second,
+            self.shared_sd / self.sd.second,
         )

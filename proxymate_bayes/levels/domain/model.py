@@ -4,6 +4,8 @@
     true primary   θₖ  ~ Normal(anchor + slope · (θ*ₖ - centre), tau)
     estimates          ~ Normal₂((θ*ₖ, θₖ), the sampling covariance)
 
+A cluster's domains share part of their errors, and the part ``tau_shared`` of τ².
+
 The true values are integrated out here, and drawn afterwards in ``latent.py``.
 """
 
@@ -29,7 +31,9 @@ def meta_regression(m: Builder) -> None:
     if m.has("correlation"):
         correlation = correlation + m.data("withheld") * m.prior("correlation")
     noise = [m.data("proxy_se"), m.data("primary_se"), correlation]
-    controls = [m.data("shared"), m.data("members")] if m.has("members") else []
+    controls = []
+    if m.has("members"):
+        controls = [m.data("shared"), m.data("members"), m.prior("tau_shared")]
 
     tails = RESIDUALS["student_t" if m.has("student_t") else "normal"]
     pm.CustomDist(
@@ -37,7 +41,7 @@ def meta_regression(m: Builder) -> None:
         *(means, omega, slope, tau, *noise, *controls),
         logp=partial(_logp, tails),
         random=partial(_random, tails),
-        signature="(o),(),(),(),(),(),()" + (",(),(c)" if controls else "") + "->(o)",
+        signature="(o),(),(),(),(),(),()" + (",(),(c),()" if controls else "") + "->(o)",
         **m.observed("estimates"),
     )
 
@@ -46,10 +50,12 @@ def _logp(
     tails: Tails, estimates: Any, means: Any, omega: Any, slope: Any, tau: Any, *errors: Any
 ) -> Any:
     """One term for each domain. A cluster's term is split evenly among its domains."""
-    noise, parts = Noise(*errors), []
+    noise, parts = Noise(*errors[:5]), []
     for scale, weight in zip(*tails, strict=True):
-        marginal = Marginal(Line(means[..., 0], omega, means[..., 1], slope, scale * tau), noise)
-        parts.append(marginal.log_density(*_columns(estimates), pt.log) + np.log(weight))
+        line = Line(means[..., 0], omega, means[..., 1], slope, scale * tau, *errors[5:])
+        parts.append(
+            Marginal(line, noise).log_density(*_columns(estimates), pt.log) + np.log(weight)
+        )
     total = parts[0]
     for part in parts[1:]:
         total = pt.maximum(total, part) + pt.log1p(pt.exp(-abs(total - part)))
@@ -64,6 +70,9 @@ def _columns(estimates: Any) -> tuple[Any, Any]:
 
 def _random(tails: Tails, means: Array, *rest: Any, rng: np.random.Generator, size: Any) -> Array:
     omega, slope, tau, *errors = rest
-    line, noise = Line(means[..., 0], omega, means[..., 1], slope, tau), Noise(*errors)
+    line, noise = (
+        Line(means[..., 0], omega, means[..., 1], slope, tau, *errors[5:]),
+        Noise(*errors[:5]),
+    )
     drawn = generate(line, noise, tuple(size or noise.proxy_se.shape), rng, tails)
     return np.stack([drawn.proxy, drawn.primary], axis=-1)

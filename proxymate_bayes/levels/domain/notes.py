@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
+from ..._types import Array
 from ...checks.judge import NOT_APPLICABLE, Finding
 from ...data.summaries import Summaries
 from ...errors import listing
@@ -64,8 +66,16 @@ def flag_few_domains(findings: list[Finding], count: int) -> list[Finding]:
 
 def _slope_unidentified(history: Summaries) -> bool:
     """Is Cochran's Q of the proxy estimates no more than noise alone would give on average?"""
-    if np.ptp(history.proxy) == 0:
-        return True
-    weights = 1 / floored(history).proxy_se ** 2
-    away = history.proxy - np.average(history.proxy, weights=weights)
-    return bool(weights @ away**2 <= len(history) - 1)
+    return _q(history.proxy, floored(history).proxy_se) <= len(history) - 1
+
+
+def may_be_alike(history: Summaries) -> bool:
+    """Are the domains few, or does neither outcome clearly differ among them?"""
+    h = floored(history)
+    largest = max(_q(h.proxy, h.proxy_se), _q(h.primary, h.primary_se))
+    return len(h) < FEW_DOMAINS or bool(special.chdtrc(len(h) - 1, largest) > 0.01)
+
+
+def _q(estimates: Array, errors: Array) -> float:
+    away = estimates - np.average(estimates, weights=errors**-2)
+    return float(np.sum((away / errors) ** 2)) if np.ptp(estimates) else 0.0

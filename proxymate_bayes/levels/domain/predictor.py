@@ -38,6 +38,8 @@ class Predictor:
         The range of the historical proxy estimates.
     lowest, highest
         The range of the estimand.
+    tau_shared
+        Its posterior mean, for simulating clusters. One new domain does not depend on it.
     """
 
     mu: Array = field(repr=False)
@@ -54,6 +56,7 @@ class Predictor:
     residuals: str = "normal"
     interval: float = 0.95
     seed: int = 0
+    tau_shared: float = 0.0
 
     def predict(
         self,
@@ -77,9 +80,16 @@ class Predictor:
         if primary_se > 0:
             r = self.correlation[chosen] if correlation is None else correlation
             draws += primary_se * (r * error + np.sqrt(1 - r**2) * rng.standard_normal(len(draws)))
+        notes, centre = [], np.median(draws)
+        if beyond := centre - np.clip(centre, self.lowest, self.highest):
+            # Clipped as they are, the draws could all fall on the bound and claim certainty.
+            draws -= beyond
+            notes.append(
+                "The line leaves the primary's possible range here, so this is held at its end."
+            )
         draws = np.clip(draws, self.lowest, self.highest)
         if not self.extrapolates(proxy):
-            return from_draws(draws, self.interval)
+            return from_draws(draws, self.interval, *notes)
         ends = sorted([proxy, self.least_proxy, self.most_proxy])
         words = dict(
             zip((ends[1], ends[0], ends[2]), shown(ends[1], ends[0], ends[2]), strict=True)
@@ -90,6 +100,7 @@ class Predictor:
             self.interval,
             f"This is an extrapolation: the proxy, {own}, is outside the historical range "
             f"of {least} to {most}, and the line may not hold there.",
+            *notes,
         )
 
     def extrapolates(self, proxy: float) -> bool:
@@ -109,7 +120,7 @@ class Predictor:
         correlation = np.where(np.isnan(new.correlation), draw["correlation"], new.correlation)
         controls = shared_controls(new_codes, new.shared)
         noise = Noise(new.proxy_se, new.primary_se, correlation, **controls)
-        line = Line.of(draw, self.centre)
+        line = Line.of(draw, self.centre)._replace(tau_shared=self.tau_shared)
         made = generate(line, noise, (1, count), rng, RESIDUALS[self.residuals])
         labels = _fresh(count, {*like.names, *(like.cluster or ())})
         return replace(

@@ -10,13 +10,18 @@ from ..._types import Array
 
 
 class Line(NamedTuple):
-    """The law of a domain's true values. ``level`` is the primary where the proxy is ``mu``."""
+    """The law of a domain's true values.
+
+    ``level`` is the primary where the proxy is ``mu``, and ``tau_shared`` the share of τ² that
+    a cluster's domains have in common.
+    """
 
     mu: Any
     omega: Any
     level: Any
     slope: Any
     tau: Any
+    tau_shared: Any = 0.0
 
     @classmethod
     def of(cls, draws: Mapping[str, Array], centre: float | Array) -> "Line":
@@ -24,7 +29,8 @@ class Line(NamedTuple):
         mu, omega, anchor, slope, tau = (
             draws[name][:, None] for name in ("mu", "omega", "anchor", "slope", "tau")
         )
-        return cls(mu, omega, anchor + slope * (mu - centre), slope, tau)
+        shared = draws["tau_shared"][:, None] if "tau_shared" in draws else 0.0
+        return cls(mu, omega, anchor + slope * (mu - centre), slope, tau, shared)
 
     def at(self, proxy: Any) -> Any:
         return self.level + self.slope * (proxy - self.mu)
@@ -80,7 +86,7 @@ RESIDUALS = {"normal": Tails(np.ones(1), np.ones(1)), "student_t": _student_t(4)
 
 
 class Domains(NamedTuple):
-    """Simulated domains. ``control`` is each one's pair of standardised shared errors."""
+    """Simulated domains. ``control`` is each one's standardised shared errors and residual."""
 
     true_proxy: Array
     true_primary: Array
@@ -100,13 +106,13 @@ def generate(
     cluster = np.arange(shape[-1]) if noise.members is None else noise.members.argmax(axis=-1)
     scale = np.broadcast_to(tails.draw(rng, shape), shape)[..., cluster]
     true_proxy = line.mu + line.omega * rng.standard_normal(shape)
-    true_primary = line.at(true_proxy) + scale * line.tau * rng.standard_normal(shape)
-
-    errors = rng.standard_normal((2, *shape))
-    control = np.zeros_like(errors)
+    residual, errors = rng.standard_normal(shape), rng.standard_normal((2, *shape))
+    control = np.zeros((3, *shape))
     if noise.shared is not None:
-        control = rng.standard_normal(errors.shape)[..., cluster]
-        errors = np.sqrt(1 - noise.shared) * errors + np.sqrt(noise.shared) * control
+        control = rng.standard_normal(control.shape)[..., cluster]
+        errors = np.sqrt(1 - noise.shared) * errors + np.sqrt(noise.shared) * control[:2]
+        residual = np.sqrt(1 - line.tau_shared) * residual + np.sqrt(line.tau_shared) * control[2]
+    true_primary = line.at(true_proxy) + scale * line.tau * residual
     mixed = noise.correlation * errors[0] + np.sqrt(1 - noise.correlation**2) * errors[1]
     proxy = true_proxy + noise.proxy_se * errors[0]
     return Domains(

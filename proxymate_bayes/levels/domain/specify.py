@@ -1,5 +1,6 @@
 """Gives the meta-regression its data, its priors in the data's units, and a place to start."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -48,6 +49,8 @@ def specify(
     if withheld.any():
         data["withheld"] = withheld.astype(float)
         resolved |= resolve(priors, "correlation")
+    if "members" in data:
+        resolved |= resolve(priors, "tau_shared")
     coords = {"domain": history.names, "outcome": ("proxy", "primary")}
     if history.cluster is not None:
         coords["cluster"] = tuple(dict.fromkeys(history.cluster))
@@ -55,7 +58,7 @@ def specify(
         meta_regression,
         data,
         resolved,
-        _start(history, scales, len(resolved)),
+        _start(history, scales, resolved),
         dims={"estimates": ("domain", "outcome")},
         coords=coords,
         options=("student_t",) if residuals == "student_t" else (),
@@ -63,7 +66,7 @@ def specify(
     )
 
 
-def _start(history: Summaries, scales: Scales, size: int) -> Start:
+def _start(history: Summaries, scales: Scales, names: Collection[str]) -> Start:
     """A weighted regression's estimates and errors, widened, and held to the data's scale."""
     noise = Noise(history.proxy_se, history.primary_se, np.nan_to_num(history.correlation))
     variance = noise.residual_variance(regression(history, "dl").slope)
@@ -81,17 +84,20 @@ def _start(history: Summaries, scales: Scales, size: int) -> Start:
     seen = np.average(away**2, weights=1 / (scales.proxy.spread**2 + history.proxy_se**2))
     omega2 = max(seen - proxy_noise, proxy_noise / np.sqrt(2 * count))
 
-    mean = [scales.proxy.centre, np.log(omega2) / 2, anchor, slope, np.log(tau2) / 2, 0.0]
+    mean = [scales.proxy.centre, np.log(omega2) / 2, anchor, slope, np.log(tau2) / 2]
     variances = [
         2 * (omega2 + proxy_noise) / count,
         2 / count,
         2 / weights.sum(),
         2 / slope_precision,
         0.8,
-        0.2,
     ]
+    for name, guess, doubt in (("correlation", 0.0, 0.2), ("tau_shared", 0.5, 0.08)):
+        if name in names:
+            mean.append(guess)
+            variances.append(doubt)
     funnels = (
         Funnel("omega", "mu", history.proxy, history.proxy_se**2),
         Funnel("tau", "anchor", history.primary, variance, "slope", away),
     )
-    return FunnelStart(np.array(mean[:size]), np.diag(variances[:size]), ("omega", "tau"), funnels)
+    return FunnelStart(np.array(mean), np.diag(variances), ("omega", "tau"), funnels)

@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ..._types import Array
@@ -105,9 +106,11 @@ def held_out_residuals(units: Units, fit: Working, power: float) -> tuple[Array,
 def _unseen_variance(units: Units, fit: Working) -> float:
     """Allows for one rare departure, when most labels equal their proxy or one another."""
     labels, scale = fit.primary, primary_scale(units)
-    repeats = max(
-        np.mean(labels == units.proxy[units.labelled]) * (not units.complete), np.ptp(labels) == 0
-    )
+    equal = np.average(labels == units.proxy[units.labelled], weights=fit.counts)
+    repeats = max(equal * (not units.complete), np.ptp(labels) == 0)
+    if np.ptp(fit.counts) > 0:
+        commonest = np.bincount(pd.factorize(labels)[0], fit.counts).max() / fit.counts.sum()
+        repeats = max(repeats, commonest)
     return scale**2 * (1 / fit.counts.sum() if repeats > 0.5 else 1e-10)
 
 

@@ -27,6 +27,7 @@ from ...inference.regression import (
     to_show,
 )
 from ...inference.spec import Spec, Start
+from ...inference.unseen import unseen_share
 from ..common import Context
 from .design import Design, assess, primary_scale
 from .working import Working, condensed, regress
@@ -39,17 +40,22 @@ Summary = tuple[Array, dict[str, Array]]
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """The posterior of a group's mean primary. ``coefficients`` are for the working design."""
+    """The posterior of a group's mean primary.
+
+    Attributes
+    ----------
+    coefficients
+        Draws of them, for the working design.
+    draws
+        The model's estimand, with the events that heavily weighted labels could have missed.
+    """
 
     fit: Fit
     working: Working
     design: Design
     coefficients: Array
     prior_pull: float
-
-    @property
-    def draws(self) -> Array:
-        return self.fit._draws["estimand"]
+    draws: Array
 
 
 def fit_joint(units: Units, weights: Weights, context: Context, arm: str | None = None) -> Joint:
@@ -68,9 +74,16 @@ def fit_joint(units: Units, weights: Weights, context: Context, arm: str | None 
     log_priors = Density(spec).split(fit._draws)[0]
     stated = sum(value for name, value in log_priors.items() if name != "outcome_effect")
     coefficients = np.column_stack([fit._draws[name] for name in names]) * per @ basis.T
-    return Joint(
-        fit, full, design, coefficients, prior_pull(fit._draws["estimand"], np.asarray(stated))
-    )
+    draws = fit._draws["estimand"]
+    pull = prior_pull(draws, np.asarray(stated))
+    if units.kind.binary and not weights.equal:
+        rng = context.sampler.rng("unseen", arm)
+        more, fewer = (
+            unseen_share(full.primary == v, weights.values, draws.var(), len(draws), rng)
+            for v in (1, 0)
+        )
+        draws = np.clip(draws + more - fewer, 0, 1)
+    return Joint(fit, full, design, coefficients, pull, draws)
 
 
 def _continuous(units: Units, fit: Working, design: Design, per: Array, context: Context) -> Spec:

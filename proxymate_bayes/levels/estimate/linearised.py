@@ -11,7 +11,7 @@ import scipy
 from ..._types import Array
 from ...checks.definition import BINARY
 from ...data.units import Units
-from ...estimators import FromMeans
+from ...estimators import FromMeans, Total
 from ...inference.bootstrap import cluster_sums, effective_units
 from ...inference.fit import DRAWS
 from .comparison import Comparison, Group, Sampled, Unestimable
@@ -26,7 +26,7 @@ class Means:
 
     They are named by what is averaged (``y`` primary, ``s`` proxy, ``d`` denominator) and over
     which rows (``all``, unlabelled ``rest``, ``weighted`` labelled, ``plain`` labelled). ``best``
-    is the joint model's estimate.
+    is the joint model's estimate, and ``size`` is the population's as a weighted sample gives it.
     """
 
     def __init__(
@@ -134,6 +134,12 @@ def _basic_means(group: Group, joint: Joint | None) -> dict[str, tuple[float, Ar
                 value = np.average(values, weights=weights) if np.ptp(values) else values[0]
                 errors[rows] = weights * (values - value) / weights.sum()
                 means[f"{what} {over}"] = float(value), errors, int(count)
+    if units.sampled:
+        weights, cluster = units.population, everyone if units.cluster is None else units.cluster
+        rows_in = np.bincount(cluster)
+        errors = weights - weights.sum() / len(rows_in) / rows_in[cluster]
+        errors *= np.ptp(np.bincount(cluster, weights)) > 1e-9 * weights.mean()
+        means["size"] = float(weights.sum()), errors, len(rows_in)
     if joint is not None:
         # Its residuals are already widened for the parameters that were fitted.
         means["best"] = (
@@ -159,13 +165,17 @@ class _Estimand:
             m.vector(n, {recipe: 1} if isinstance(recipe, str) else recipe(n)) for n in self.names
         ]
         has_denominator = (self.names[0], "d all") in m.at
-        pick = np.array(
-            rows + ([m.vector(self.names[0], {f"d {over}": 1})] if has_denominator else [])
-        )
+        has_size = isinstance(self.estimator, Total) and (self.names[0], "size") in m.at
+        extra = [f"d {over}"] * has_denominator + ["size"] * has_size
+        pick = np.array(rows + [m.vector(self.names[0], {key: 1}) for key in extra])
 
         def combine(parts: Any) -> Any:
+            denominator, size = (
+                parts[-1] if has_denominator else 1.0,
+                parts[-1] if has_size else m.size,
+            )
             with np.errstate(all="ignore"):
-                return self.estimator._combine(parts, parts[-1] if has_denominator else 1.0, m.size)
+                return self.estimator._combine(parts, denominator, size)
 
         point, covariance = pick @ m.values, m.adjusted if adjusted else m.covariance
         steps = 1e-5 * (abs(point) + np.sqrt(abs(np.diag(pick @ covariance @ pick.T))))

@@ -1,6 +1,7 @@
 """Checks of discrimination: whether the proxy ranks and classifies rows as the primary does."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -101,6 +102,12 @@ def _correct_among(e: Evidence, rows: Array, name: str) -> Measured:
     return share(e, correct, rows)
 
 
+def _found(e: Evidence, label: int, name: str) -> Measured:
+    """The share of a class that is rightly flagged."""
+    found = _correct_among(e, e.pairs.primary == label, name)
+    return replace(found, draws=e.with_unseen(found.draws, label, 0.0))
+
+
 def _table(e: Evidence) -> tuple[Array, Array]:
     """The shares of true and false positives, and false and true negatives; and their draws."""
     positive, flagged = e.pairs.primary == 1, e.shared(_flagged)
@@ -110,6 +117,8 @@ def _table(e: Evidence) -> tuple[Array, Array]:
         share(e, hit, among).draws if among.any() else rng.random(REPLICATES)
         for hit, among in ((positive, cell >= 0), (flagged, positive), (flagged, ~positive))
     )
+    if positive.any():
+        found = e.with_unseen(found, 1, 0.0)
     draws = [rate * found, (1 - rate) * false, rate * (1 - found), (1 - rate) * (1 - false)]
     return np.bincount(cell, e.weights, 4), np.array(draws)
 
@@ -126,6 +135,7 @@ def roc_auc(e: Evidence) -> Measured:
     value, draws = _area(e, statistics.area_under_roc)
     # An area varies less than a share does, so its pseudo-rows fade as the rarer class grows.
     size = e.shared(rarer_size)
+    draws = e.with_unseen(e.with_unseen(draws, 1, 0.5), 0, 0.5)
     return Measured(value, e.with_prior(draws, size, min(1.0, 2.5 / size)))
 
 
@@ -167,13 +177,13 @@ def precision(e: Evidence) -> Measured:
 @check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS)
 def sensitivity(e: Evidence) -> Measured:
     """Are most positive rows flagged?"""
-    return _correct_among(e, e.pairs.primary == 1, "positive")
+    return _found(e, 1, "positive")
 
 
 @check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS)
 def specificity(e: Evidence) -> Measured:
     """Are most negative rows left unflagged?"""
-    return _correct_among(e, e.pairs.primary == 0, "negative")
+    return _found(e, 0, "negative")
 
 
 @check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS)

@@ -21,6 +21,7 @@ from ...inference.bootstrap import (
     small_sample_factors,
 )
 from ...inference.sampler import Sampler
+from ...inference.unseen import unseen_share
 from .correction import Correction
 from .statistics import Ranks
 
@@ -120,6 +121,15 @@ class Evidence:
         rng = self.rng("prior", round(size, 6), count)
         seen, low, high = rng.gamma([[size], [count], [count]], size=(3, len(draws)))
         return (seen * draws + low * ends[0] + high * ends[1]) / (seen + low + high)
+
+    def with_unseen(self, draws: Array, label: int, value: float) -> Array:
+        """Draws of a mean over one class, whose unseen members would have this value."""
+        members = self.pairs.primary == label
+        own = self.weights[members]
+        unseen = unseen_share(
+            members, self.weights, own @ own, len(draws), self.rng("unseen", label)
+        )
+        return draws + (value - draws) * unseen / (own.sum() + unseen)
 
     def or_zero(self, replicates: Array, least: float = 0.0) -> Array:
         """Draws of one difference, which has a prior chance of a third of being zero.

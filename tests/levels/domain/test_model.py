@@ -20,7 +20,15 @@ from proxymate_bayes.levels.domain.specify import specify
 
 from .worlds import context, domains, filled, paired
 
-POINT = {"mu": 0.2, "omega": 0.9, "anchor": 0.5, "slope": 0.7, "tau": 0.3, "correlation": -0.3}
+POINT = {
+    "mu": 0.2,
+    "omega": 0.9,
+    "anchor": 0.5,
+    "slope": 0.7,
+    "tau": 0.3,
+    "correlation": -0.3,
+    "tau_shared": 0.6,
+}
 HISTORY = replace(
     domains(5, sx=0.4, sy=0.5),
     correlation=np.array([0.8, np.nan, -0.5, 0.1, np.nan]),
@@ -30,17 +38,19 @@ HISTORY = replace(
 ALONE = replace(HISTORY, cluster=None, shared=None)
 
 
-def at_point(count=1):
-    return {name: np.full(count, value) for name, value in POINT.items()}
+def at_point(count=1, spec=None):
+    return {name: np.full(count, POINT[name]) for name in (spec.priors if spec else POINT)}
 
 
 def dense(history, centre, scales=1.0):
     """The mean, and the covariances of the true values and of the errors, written out in full."""
-    mu, omega, anchor, slope, tau, withheld = POINT.values()
+    mu, omega, anchor, slope, tau, withheld, together = POINT.values()
     mean = np.tile([mu, anchor + slope * (mu - centre)], len(history))
     line = omega**2 * np.outer([1, slope], [1, slope])
     taus = tau * scales * np.ones(len(history))
-    true = linalg.block_diag(*(line + np.diag([0, t**2]) for t in taus))
+    same = history.cluster_codes[:, None] == history.cluster_codes
+    residuals = np.outer(taus, taus) * (together * same + (1 - together) * np.eye(len(history)))
+    true = np.kron(np.eye(len(history)), line) + np.kron(residuals, np.diag([0, 1]))
     correlations = np.nan_to_num(history.correlation, nan=withheld)
     root = linalg.block_diag(
         *(
@@ -86,7 +96,7 @@ def test_replicates_follow_the_likelihood():
     spec = specify(HISTORY, Priors())
     mean, true, errors = dense(HISTORY, spec.data["centre"])
     noise = HISTORY.proxy_se, HISTORY.primary_se, np.nan_to_num(HISTORY.correlation, nan=-0.3)
-    given = (mean[:2], 0.9, 0.7, 0.3, *noise, spec.data["shared"], spec.data["members"])
+    given = (mean[:2], 0.9, 0.7, 0.3, *noise, spec.data["shared"], spec.data["members"], 0.6)
     made = _random(RESIDUALS["normal"], *given, rng=np.random.default_rng(0), size=(100_000, 5))
     np.testing.assert_allclose(np.cov(made.reshape(-1, 10).T), true + errors, atol=0.015)
 
@@ -96,7 +106,9 @@ def test_true_values_follow_their_conditional_normal(history):
     spec = specify(history, Priors())
     mean, true, errors = dense(history, spec.data["centre"])
     gain = true @ np.linalg.inv(true + errors)
-    latent = draw_latent(spec, at_point(40_000), RESIDUALS["normal"], np.random.default_rng(0))
+    latent = draw_latent(
+        spec, at_point(40_000, spec), RESIDUALS["normal"], np.random.default_rng(0)
+    )
     drawn = np.stack([latent.proxy, latent.primary], axis=-1).reshape(-1, 10)
     expected = mean + gain @ (spec.data["estimates"].ravel() - mean)
     np.testing.assert_allclose(drawn.mean(axis=0), expected, atol=0.01)

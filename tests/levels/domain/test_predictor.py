@@ -77,3 +77,10 @@ def test_simulated_domains_come_in_new_clusters():
     new = KNOWN.simulate(5, like, np.random.default_rng(0))
     assert list(new.cluster_codes) == [0, 0, 1, 1, 2]
     assert not set(new.cluster) & set(like.cluster)
+
+
+def test_a_line_that_leaves_the_range_claims_no_certainty():
+    history = replace(domains(8, 3, 1, tau=0.05), bounds=(0, np.inf))
+    found = run(history, context()).predictor.predict(-6, 0.05)
+    assert found.lower == 0 and found.upper > 0.3
+    assert "possible range" in found.notes[-1]
