@@ -46,8 +46,8 @@ class Joint:
     ----------
     coefficients
         Draws of them, for the working design.
-    draws
-        The model's estimand, with the events that heavily weighted labels could have missed.
+    unseen
+        Draws of what events that heavily weighted labels missed would add to the estimand.
     """
 
     fit: Fit
@@ -55,7 +55,11 @@ class Joint:
     design: Design
     coefficients: Array
     prior_pull: float
-    draws: Array
+    unseen: Array
+
+    @property
+    def draws(self) -> Array:
+        return self.fit._draws["estimand"]
 
 
 def fit_joint(units: Units, weights: Weights, context: Context, arm: str | None = None) -> Joint:
@@ -75,15 +79,15 @@ def fit_joint(units: Units, weights: Weights, context: Context, arm: str | None 
     stated = sum(value for name, value in log_priors.items() if name != "outcome_effect")
     coefficients = np.column_stack([fit._draws[name] for name in names]) * per @ basis.T
     draws = fit._draws["estimand"]
-    pull = prior_pull(draws, np.asarray(stated))
+    unseen = np.zeros(len(draws))
     if units.kind.binary and not weights.equal:
         rng = context.sampler.rng("unseen", arm)
         more, fewer = (
             unseen_share(full.primary == v, weights.values, draws.var(), len(draws), rng)
             for v in (1, 0)
         )
-        draws = np.clip(draws + more - fewer, 0, 1)
-    return Joint(fit, full, design, coefficients, pull, draws)
+        unseen = more - fewer
+    return Joint(fit, full, design, coefficients, prior_pull(draws, np.asarray(stated)), unseen)
 
 
 def _continuous(units: Units, fit: Working, design: Design, per: Array, context: Context) -> Spec:

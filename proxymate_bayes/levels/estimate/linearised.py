@@ -81,7 +81,7 @@ class Means:
             proxy = self.at[name, "s all"]
             shared = self.adjusted[proxy, best] / safe[best] ** 2
             draws[:, proxy] += tails * shared * min(1, 1.5 * sd[best] / (np.std(posterior) or 1))
-            draws[:, best] = posterior
+            draws[:, best] = posterior + joint.unseen
         return draws
 
     def power(self, name: str | None) -> float:
@@ -143,7 +143,7 @@ def _basic_means(group: Group, joint: Joint | None) -> dict[str, tuple[float, Ar
     if joint is not None:
         # Its residuals are already widened for the parameters that were fitted.
         means["best"] = (
-            float(np.median(joint.draws)),
+            float(np.median(joint.draws + joint.unseen)),
             joint.design.influence,
             len(units) ** 2 + 10**9,
         )
