@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -41,9 +43,9 @@ class NextData(Shown):
 
     def _contents(self) -> tuple[list[str], pd.DataFrame]:
         sentences = [
-            f"With {row['count']:,} more {row['add']}, the interval of {self.subject} would go "
-            f"from {row['width_now']:.3g} wide to about {row['width']:.3g}, and the chance of a "
-            f"verdict other than inconclusive is {row['p_settled']:.0%}."
+            f"With {row['count']:,} more {row['add']}, the interval of {self.subject} would "
+            f"{_change(row)}, and the chance of a verdict other than inconclusive is "
+            f"{row['p_settled']:.0%}."
             for row in self.table.to_dict("records")
         ]
         if len(self.where):
@@ -67,3 +69,9 @@ class NextData(Shown):
                 f"{which} makes a new domain's primary positive with probability {sure:g}."
             )
         return sentences, self.table.iloc[:, :6]
+
+
+def _change(row: Mapping[Any, Any]) -> str:
+    if abs(row["width"] - row["width_now"]) < 2 * row["width_se"]:
+        return f"stay about {row['width_now']:.3g} wide, as far as these simulations tell"
+    return f"go from {row['width_now']:.3g} wide to about {row['width']:.3g}"
