@@ -63,7 +63,7 @@ PARAMETERS = {
     "anchor": Parameter(REAL, _ANY, _either(0.4, 0.1, 2.5)),
     "slope": Parameter(REAL, _ANY, _either(0.5, 0.12, 0.8)),
     "tau": Parameter(POSITIVE, _SCALED, Prior("half_cauchy", sigma=0.6, units="relative")),
-    "tau_shared": Parameter((0.0, 1.0), _PLAIN, Prior("uniform", lower=0, upper=0.99)),
+    "tau_shared": Parameter((0.0, 1.0), _PLAIN, _JEFFREYS),
     "correlation": Parameter((-1.0, 1.0), _PLAIN, Prior("uniform", lower=-0.99, upper=0.99)),
     # Bias random effect
     "bias_mean": Parameter(REAL, _ANY, _t(2.5)),

@@ -109,7 +109,7 @@ def _label(axes: Any, points: list[tuple[str, float, float]], count: int) -> Non
     to_share = axes.transLimits.transform
     taken = [(*(to_share(point[1:]) - 0.008), 0.016, 0.016) for point in points]
     for name, x, y in points[:count]:
-        text, (across, up) = plain(name, 18), to_share((x, y))
+        text, (across, up) = plain(name, 28), to_share((x, y))
         width, height = 0.62 * _LABEL_SIZE * len(text) / 440, 1.2 * _LABEL_SIZE / 280
         for right, above in ((True, True), (True, False), (False, True), (False, False)):
             left = across + 0.01 if right else across - 0.01 - width
