@@ -132,11 +132,23 @@ def case_control(rng: Rng) -> Simulated:
 
 def whole_pipeline(rng: Rng) -> Trial:
     simulated = pb.simulate.domains(5, rows=600, labels=80, seed=int(rng.integers(2**32)))
-    report = pb.validate(simulated.data, **simulated.options, checks=[], progress=False)
+    return _target(simulated.data, simulated.options, simulated.truth.iloc[-1])
+
+
+def rare_misses(rng: Rng) -> Trial:
+    """From 1% to 8% of answers are bad, and a judge gives half of those full marks."""
+    domain, bad = np.arange(9).repeat(1000), rng.uniform(0.01, 0.08, 9)
+    y = np.where(rng.random(9000) < bad[domain], rng.integers(1, 4, 9000), 5)
+    table = _table(y, np.where(rng.random(9000) < 0.5, y, 5), 0.05 * (domain < 8), rng, d=domain)
+    return _target(table, {"primary": "y", "proxy": "s", "domain": "d"}, 5 - 3 * bad[-1])
+
+
+def _target(data: pd.DataFrame, options: dict, truth: float) -> Trial:
+    report = pb.validate(data, **options, checks=[], progress=False)
     names = {"regression_reml": "plug-in", "domain_bootstrap": "domain bootstrap"}
     rows = report.estimates[report.estimates["method"].isin(names)]
     baselines = {names[r.method]: (r.lower, r.upper) for r in rows.itertuples()}
-    return Trial(simulated.truth.iloc[-1], report.estimate(), baselines)
+    return Trial(truth, report.estimate(), baselines)
 
 
 def _scenario(
@@ -167,6 +179,7 @@ SCENARIOS = [
     _scenario("selection model wrong", selected, 0.5, 0.0, 0.0),
     _scenario("outcome model wrong", selected, 0.0, 0.6, 0.0),
     Scenario("whole pipeline, 5 domains to a target", whole_pipeline),
+    Scenario("whole pipeline, 8 domains, a judge's rare misses", rare_misses),
     _scenario("selection and outcome models both wrong", selected, 0.5, 0.6, 0.0, meets=False),
     _scenario("selection on the unseen outcome", selected, 0.0, 0.0, 0.4, meets=False),
 ]

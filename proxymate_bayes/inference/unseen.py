@@ -7,23 +7,41 @@ none of those few is positive, no variance computed from the labels shows that o
 import numpy as np
 
 from .._types import Array
+from .bootstrap import effective_size
 
 #: A little under the half that Jeffreys' prior adds to a count, as the models' priors add some too.
 _EVENTS = 0.4
 
 
+def heavy_weight(events: Array, weights: Array, cluster: Array | None) -> float:
+    """What one more event would weigh, if it came where the weight without events is.
+
+    Where events come in clusters, it brings others with it.
+    """
+    without = weights[~events]
+    if not len(without) or np.ptp(weights) == 0:
+        return float(weights.mean())
+    together = len(events) / effective_size(np.ones(len(events)), cluster, events - events.mean())
+    return float(together * (without @ without) / without.sum())
+
+
 def unseen_share(
-    events: Array, weights: Array, variance: float, count: int, rng: np.random.Generator
+    events: Array,
+    weights: Array,
+    cluster: Array | None,
+    variance: float,
+    count: int,
+    rng: np.random.Generator,
 ) -> Array:
     """Draws of the share of the population that has the event, beyond what the labels show.
 
     They bring the rate's ``variance`` up to that of `_EVENTS` among the heavy rows. They are
     zero unless the rows without the event weigh more than those with it.
     """
-    with_event, without = weights[events] / weights.sum(), weights[~events] / weights.sum()
-    if not (len(with_event) and len(without)):
+    if events.all() or not events.any():
         return np.zeros(count)
-    heavy = without @ without / without.sum()
-    lighter = max(1 - with_event.mean() / heavy - 1e-9, 0)
+    weights = weights / weights.sum()
+    lighter = max(1 - weights[events].mean() / heavy_weight(events, weights, None) - 1e-9, 0)
+    heavy, room = heavy_weight(events, weights, cluster), weights[~events].sum()
     missed = heavy * rng.gamma(lighter * max(_EVENTS - variance / heavy**2, 0), size=count)
-    return missed * without.sum() / (without.sum() + missed)
+    return missed * room / (room + missed)

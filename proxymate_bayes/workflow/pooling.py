@@ -15,15 +15,18 @@ from ..estimate import spread
 _LEAST_ESS = 300
 
 
-def toward_the_rest(own: Array, mean: Array, sd: Array, rng: np.random.Generator) -> Array:
+def toward_the_rest(
+    own: Array, error: float, mean: Array, sd: Array, rng: np.random.Generator
+) -> Array:
     """Which of a segment's draws to keep, once the other segments' prediction is its prior.
 
-    ``mean`` and ``sd`` are draws of the segments' distribution, fitted with this one included.
-    The prediction gets Student-t tails, so a segment that clearly differs keeps its own value.
+    ``mean`` and ``sd`` are draws of the segments' distribution, fitted with this one included
+    at this ``error``. The prediction gets Student-t tails, so a segment that clearly differs keeps
+    its own value.
     """
     from ..inference.importance import resample
 
-    total = sd**2 + spread(own) ** 2
+    total = sd**2 + error**2
     without = special.softmax(((np.median(own) - mean) ** 2 / total + np.log(total)) / 2)
     without = np.minimum(without, len(without) ** -0.5)
     predicted = (mean + sd * rng.standard_normal(len(sd)))[

@@ -24,6 +24,10 @@ from ..levels.unit.level import measure_segment
 from .pooling import pooled_measurements, toward_the_rest
 from .results import Entry
 
+#: The share of a segment's draws that are pooled if its proxy is like the others'; and the
+#: difference, in SDs of the proxy, at which that falls to about a third.
+_MOST_POOLED, _UNLIKE = 0.9, 0.4
+
 
 def analyse(
     units: Units,
@@ -105,6 +109,12 @@ class _Pool:
         self.errors = np.array([spread(bias) for bias in self.biases.values()])
         self.fit: Fit | None = None
         if len(self.biases) >= 2 and self.errors.all():
+            # A segment whose labels missed the rare errors must not look the most precise.
+            few = np.array(
+                [found[n].comparisons[arm].sizes[1] / sizes[n] ** 2 for n in self.biases]
+            )
+            usual = np.sqrt(few * np.average(self.errors**2 / few, weights=1 / few))
+            self.errors = np.maximum(self.errors, usual)
             scope = context.within(column).within(arm)
             self.fit = fit_bias(list(self.biases), self.centres, self.errors, scope, "segment_bias")
 
@@ -143,12 +153,37 @@ class _Pool:
             return e
         rng = self.context.sampler.rng("segment", name, self.arm)
         kept = toward_the_rest(
-            self.biases[name], self.fit._draws["bias_mean"], self.fit._draws["bias_sd"], rng
+            self.biases[name],
+            self.errors[list(self.biases).index(name)],
+            self.fit._draws["bias_mean"],
+            self.fit._draws["bias_sd"],
+            rng,
         )
+        # A bias may follow the proxy's level, so the others say little about a segment unlike them.
+        alike = _MOST_POOLED * np.exp(-((self._unlikeness(name)[1] / _UNLIKE) ** 2))
+        kept = np.where(rng.random(len(kept)) < alike, kept, np.arange(len(kept)))
         posterior, proxy = (
             replace(side, draws=side.draws[kept]) for side in (e.posterior, e.proxy)
         )
         return replace(e, posterior=posterior, proxy=proxy)
+
+    def _unlikeness(self, name: str) -> tuple[float, float]:
+        """How far a segment's proxy is from the others', beyond chance: per row, and in SDs."""
+        others = [n for n in self.biases if n != name]
+        values, variances, sizes = np.array(
+            [
+                (
+                    c.proxy.value / self.sizes[n],
+                    (c.proxy.se / self.sizes[n]) ** 2,
+                    c.sizes[0] / self.sizes[n] ** 2,
+                )
+                for n in (name, *others)
+                for c in [self.found[n].comparisons[self.arm]]
+            ]
+        ).T
+        away = values[0] - np.average(values[1:], weights=1 / sizes[1:])
+        gap = float(np.sqrt(max(away**2 - variances[0], 0)))
+        return gap, gap / (float(np.sqrt(np.mean(variances / sizes))) or 1.0)
 
     def _predicted(self, name: str, fit: Fit) -> Estimate | None:
         """A segment with too few labels: its proxy, less a new segment's bias."""
@@ -156,11 +191,12 @@ class _Pool:
         others = [f.comparisons[self.arm] for n, f in self.found.items() if n in self.biases]
         per_unit = np.median([c.proxy.se**2 / c.sizes[0] for c in others])
         se = max(proxy.se, np.sqrt(per_unit * self.found[name].comparisons[self.arm].sizes[0]))
-        noise = self.context.sampler.rng("segment", name, self.arm).standard_t(4, (2, len(mean)))
+        noise = self.context.sampler.rng("segment", name, self.arm).standard_t(4, (3, len(mean)))
         draws = (
             proxy.value
             + se * noise[0]
             - self.sizes[name] * (mean + fit._draws["bias_sd"] * noise[1])
+            + self.sizes[name] * self._unlikeness(name)[0] / 2 * noise[2]
         )
         return self._estimate(
             draws, "It has too few labels, so its bias is borrowed from the other segments."

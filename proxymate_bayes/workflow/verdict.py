@@ -77,6 +77,7 @@ class _Checks:
 
 #: An effect needs only the first: a shift that both arms share cancels.
 _AGREEMENT = ("aggregate_bias", "t_test", "ece", "ecce", "calibration_ratio")
+_SURE_OF_SIGN = 0.95
 _FORECAST = "report.next_data() forecasts what more data would settle."
 NO_CHECKS = Ruling(
     Verdict.INCONCLUSIVE,
@@ -142,7 +143,8 @@ def within_domain(findings: Sequence[Finding], s: Standing, omitted: set[str]) -
         if s.shortfall < 50
         else "It would take far more labels to"
     )
-    if s.effect and before.having(PASS, "sign_agreement"):
+    signs = before.having(PASS, "sign_agreement")
+    if s.effect and signs and before.found[signs[0]].p_pass >= _SURE_OF_SIGN:
         reason = f"It gets the effect's direction right ({before.say('sign_agreement')})."
         step = f"Use it for go or no-go, not for the size. {more} settle the size."
         return Ruling(Verdict.DIRECTION_ONLY, (tracks, biased, reason), step)
@@ -181,7 +183,7 @@ def across_domains(
             )
         step = "For a new domain, use report.predict() and its interval, not the raw proxy."
         return Ruling(Verdict.VALIDATED_AFTER_ADJUSTMENT, tuple(reasons), step)
-    if c.having(PASS, alignment) and p_rising >= 0.95:
+    if c.having(PASS, alignment) and p_rising >= _SURE_OF_SIGN:
         points = f"{over} the proxy points the same way as the primary ({c.say(alignment)})."
         why = c.say(association, accuracy) or "not checked"
         size = f"It is not shown to predict the size ({why})."

@@ -7,22 +7,26 @@ import proxymate_bayes as pb
 CHECKS = ["t_test", "pearson", "aggregate_bias"]
 
 
-def run(sizes, biases):
+def run(sizes, biases, step=0.3):
     rng = np.random.default_rng(0)
     group = np.repeat(np.arange(len(sizes)), sizes)
-    y = 5 + 0.3 * group + rng.normal(size=len(group))
+    y = 5 + step * group + rng.normal(size=len(group))
     s = y + np.array(biases)[group] + 0.5 * rng.normal(size=len(group))
     data = pd.DataFrame({"y": np.where(np.arange(len(y)) % 4 == 0, y, np.nan), "s": s, "g": group})
     return pb.validate(data, primary="y", proxy="s", segments="g", checks=CHECKS, progress=False)
 
 
+SIZES = [2000, 2000, 1000, *[32] * 9, 4]
+
+
 @pytest.fixture(scope="module")
 def alike():
-    return run([2000, 2000, 1000, *[32] * 9, 4], [0] * 13)
+    return run(SIZES, [0] * 13, step=0.02)
 
 
-def test_small_segments_raise_no_false_alarms(alike):
-    rows = alike.checks.dropna(subset="segment")
+@pytest.mark.parametrize("step", [0.02, 0.3])
+def test_small_segments_raise_no_false_alarms(step):
+    rows = run(SIZES, [0] * 13, step).checks.dropna(subset="segment")
     assert rows["segment"].nunique() == 13
     assert "fail" not in set(rows["status"])
 
@@ -33,7 +37,9 @@ def test_pooling_narrows_small_segments_and_keeps_the_truth(alike):
         [str(g) for g in range(3, 12)]
     ]
     assert (widths["posterior"] / widths["unpooled"]).mean() < 0.85
-    held = [e.lower < 5 + 0.3 * g < e.upper for g in range(13) for e in [alike.estimate(segment=g)]]
+    held = [
+        e.lower < 5 + 0.02 * g < e.upper for g in range(13) for e in [alike.estimate(segment=g)]
+    ]
     assert sum(held) >= 11
     assert "borrowed" in alike.estimate(segment="g=12").notes[0]
 
@@ -46,3 +52,16 @@ def test_a_segment_that_differs_is_found_and_keeps_its_own_estimate():
     }  # fmt: skip
     assert report.estimate(segment=3).lower < 5.9 < report.estimate(segment=3).upper
     assert any("does worse in some segments: '3'" in reason for reason in report.reasons)
+
+
+def test_a_high_risk_segment_is_not_pulled_to_the_others_bias():
+    rng = np.random.default_rng(0)
+    segment = rng.choice(list("abcde"), 10_000, p=[0.1, *[0.225] * 4])
+    y = rng.random(10_000) < np.where(segment == "a", 0.4, 0.05)
+    flag = rng.random(10_000) < np.where(y, 0.7, 0.02)
+    data = pd.DataFrame(
+        {"y": np.where(rng.random(10_000) < 0.03, y, np.nan), "s": 1 * flag, "g": segment}
+    )
+    report = pb.validate(data, primary="y", proxy="s", segments="g", checks=[], progress=False)
+    rows = report.estimates.query("segment == 'a'").set_index("method")[["lower", "upper"]]
+    assert rows.loc["posterior"].tolist() == pytest.approx(rows.loc["unpooled"].tolist(), abs=0.02)

@@ -212,3 +212,11 @@ def test_a_correction_of_the_wrong_shape_is_noted():
         2000, 600, noise=0.1, change=lambda d: d.assign(proxy=np.exp(d["proxy"] - 10))
     )
     assert any("report.correct() is biased" in note for note in report.notes)
+
+
+def test_a_perfect_proxy_of_an_unseen_event_is_not_called_biased():
+    flag = 1.0 * (np.arange(10_000) >= 9980)
+    data = pd.DataFrame({"y": np.where(np.arange(10_000) < 200, flag, np.nan), "s": flag})
+    report = pb.validate(data, primary="y", proxy="s", progress=False)
+    assert report.checks.query("check == 'aggregate_bias'")["status"].iloc[0] == "inconclusive"
+    assert not any("is off" in reason for reason in report.reasons)

@@ -8,6 +8,7 @@ from scipy import sparse, special
 
 from ..._types import Array
 from ...checks.definition import Measured, check, predictive_check, predictive_p, require
+from ...estimate import spread
 from ...inference.bootstrap import cluster_sums, effective_units
 from ...inference.features import bins
 from .comparison import Group
@@ -18,6 +19,8 @@ LEVEL = "estimate"
 _Z = float(special.ndtri(0.975))
 _POSITIVE = (0, np.inf)
 _DRAWS = 1000
+#: A relative bias whose posterior SD is above this cannot pass, whatever its centre.
+_VAGUE = 0.15
 
 
 def _proxy_se(e: Evidence) -> float:
@@ -31,7 +34,12 @@ def aggregate_bias(e: Evidence) -> Measured:
     floor = "10 SEs of the proxy's estimate" if e.effect else "the primary's SD"
     note = f"It may be zero, so the divisor is at least {floor}." if e.signed else ""
     value = abs(e.classical_bias) / e.yardstick(e.labels.value)
-    return Measured(float(value), abs(e.bias) / e.yardstick(e.posterior.draws), note)
+    draws, error = abs(e.bias) / e.yardstick(e.posterior.draws), spread(e.bias)
+    if error > _VAGUE * e.yardstick(np.median(e.posterior.draws)):
+        # It would fail for its width alone, so no bias at all gets a chance, as in the unit checks.
+        odds = 1.5 * np.exp(-4 / 9 * (np.median(e.bias) / error) ** 2)
+        draws[: int(len(draws) * min(odds / (1 + odds), 0.3))] = 0
+    return Measured(float(value), draws, note)
 
 
 @check(LEVEL, at_most=1, bounds=_POSITIVE)

@@ -45,6 +45,11 @@ class Comparison:
         the degrees of freedom behind its SE.
     shared
         The share of the variance that comes from the control.
+    roughness
+        For the proxy and the primary: the squared relative error of the squared SE, which is
+        large when a few rows make it.
+    prior_shift
+        How far the prior has moved ``primary`` from what the labels alone support.
     """
 
     proxy: Sampled
@@ -59,6 +64,8 @@ class Comparison:
     correlation: float = 0.0
     classical: dict[str, Sampled] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    roughness: tuple[float, float] = (0.0, 0.0)
+    prior_shift: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ from .working import Working
 #: A variance that is smaller than the working model expects is believed gradually: the model's
 #: own counts for this many labels, or for this many labels of the rarer class.
 _DOUBT = {False: 10.0, True: 5.0}
+_MOST_RATINGS = 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +112,14 @@ def _unseen_variance(units: Units, fit: Working) -> float:
     if np.ptp(fit.counts) > 0:
         commonest = np.bincount(pd.factorize(labels)[0], fit.counts).max() / fit.counts.sum()
         repeats = max(repeats, commonest)
-    return scale**2 * (1 / fit.counts.sum() if repeats > 0.5 else 1e-10)
+    if repeats <= 0.5:
+        return 1e-10 * scale**2
+    ratings = pd.unique(np.append(labels, units.proxy))
+    if len(ratings) > _MOST_RATINGS or equal <= 0.5 or units.complete:
+        return scale**2 / fit.counts.sum()
+    # On a rating scale a miss can span the scale, until a few misses have shown their size.
+    misses = np.sum(labels != units.proxy[units.labelled])
+    return (scale**2 + np.ptp(ratings) ** 2 * np.exp(-misses / 3)) / fit.counts.sum()
 
 
 def primary_scale(units: Units) -> float:

@@ -83,7 +83,14 @@ def fit_joint(units: Units, weights: Weights, context: Context, arm: str | None 
     if units.kind.binary and not weights.equal:
         rng = context.sampler.rng("unseen", arm)
         more, fewer = (
-            unseen_share(full.primary == v, weights.values, draws.var(), len(draws), rng)
+            unseen_share(
+                full.primary == v,
+                weights.values,
+                units.labelled_cluster,
+                draws.var(),
+                len(draws),
+                rng,
+            )
             for v in (1, 0)
         )
         unseen = more - fewer

@@ -38,7 +38,8 @@ class Means:
     ) -> None:
         self.groups, self.joints, self.size = groups, joints, float(units.population.sum())
         self.at: dict[tuple[str | None, str], int] = {}
-        self.third_moment: dict[str | None, float] = {}
+        #: The sums of the second, third and fourth powers of the independent units' errors.
+        self.moments: dict[tuple[str | None, str], Array] = {}
         values: list[float] = []
         freedom, blocks = [], []
         for name, group in groups.items():
@@ -48,9 +49,11 @@ class Means:
                 values.append(value)
                 freedom.append(count / max(count - 1, 1))
             influence = [errors for _, errors, _ in basic.values()]
-            if "best" in basic:
-                self.third_moment[name] = np.sum(
-                    cluster_sums(basic["best"][1], group.units.cluster) ** 3
+            for key in {"best", "s all"} & set(basic):
+                errors = cluster_sums(basic[key][1], group.units.cluster)
+                squares = errors * errors
+                self.moments[name, key] = np.array(
+                    [squares.sum(), squares @ errors, squares @ squares]
                 )
             if units.cluster is None:
                 blocks.append(np.array([[one @ other for other in influence] for one in influence]))
@@ -97,6 +100,18 @@ class Means:
             shared = gap @ self.covariance[self.at[name, "y weighted"]]
             variance = gap @ self.covariance @ gap
         return float(np.clip(shared / variance, 0, 1)) if variance > 0 else 0.0
+
+    def moments_of(self, gradient: Array, names: Sequence[str | None], key: str) -> Array:
+        """Those sums of powers, for an estimand with this gradient in these groups' means."""
+        powers = np.arange(2, 5)
+        return np.sum(
+            [gradient[self.at[n, key]] ** powers * self.moments[n, key] for n in names], 0
+        )
+
+    def roughness(self, gradient: Array, names: Sequence[str | None], key: str) -> float:
+        with np.errstate(all="ignore"):
+            second, _, fourth = self.moments_of(gradient, names, key)
+            return float(np.clip(np.nan_to_num(fourth / second**2), 0, 1))
 
     def vector(self, name: str | None, recipe: Mapping[str, float]) -> Array:
         vector = np.zeros(len(self.values))
@@ -221,8 +236,10 @@ def compare_means(means: Means, estimator: FromMeans, names: Sequence[str | None
     sizes = float(np.sum(slopes**2 / everyone)), float(np.sum(slopes**2 / labels))
     freedom = float(np.sum(everyone - 1)), float(np.sum(labels - 1))
     shared = float(slopes[0] ** 2 / everyone[0] / sizes[0])
+    rough = means.roughness(along_proxy, names, "s all")
     if np.isnan(labels).any():
-        return Comparison(proxy, sizes, freedom, shared, classical={"raw_proxy": proxy})
+        raw = {"raw_proxy": proxy}
+        return Comparison(proxy, sizes, freedom, shared, classical=raw, roughness=(rough, 0.0))
 
     primary, along_primary = estimand.of("best", "all")
     if not np.isfinite([primary.value, primary.se]).all():
@@ -233,7 +250,8 @@ def compare_means(means: Means, estimator: FromMeans, names: Sequence[str | None
         raise Unestimable(f"On the labelled rows, the {estimator} divides by a mean of zero.")
     reliable = all(name in means.joints for name in names)
     if reliable and not groups[0].units.kind.binary:
-        third = sum(along_primary[means.at[n, "best"]] ** 3 * means.third_moment[n] for n in names)
+        with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+            third = means.moments_of(along_primary, names, "best")[1]
         primary = _skewed(
             primary, third / primary.se**3 if primary.se**3 > 0 else 0.0, labels.sum()
         )
@@ -259,7 +277,19 @@ def compare_means(means: Means, estimator: FromMeans, names: Sequence[str | None
         float(np.sqrt(np.maximum(gap @ means.adjusted @ gap, 0))),
         float(along_proxy @ means.adjusted @ along_primary / both) if both > 0 else 0.0,
         classical,
+        roughness=(rough, means.roughness(along_primary, names, "best")),
+        prior_shift=sum(along_primary[means.at[n, "best"]] * _prior_shift(means, n) for n in names),
     )
+
+
+def _prior_shift(means: Means, name: str | None) -> float:
+    """A rate's posterior median, less the estimate that is unbiased under random labelling."""
+    group, joint = means.groups[name], means.joints.get(name)
+    if joint is None or not (group.units.kind.binary and group.weights.equal):
+        return 0.0
+    predicted = joint.working.prediction
+    unbiased = predicted.mean() + np.mean(joint.working.primary - predicted[group.units.labelled])
+    return float(means.values[means.at[name, "best"]] - np.clip(unbiased, 0, 1))
 
 
 def _skewed(estimate: Sampled, skewness: float, labels: float) -> Sampled:

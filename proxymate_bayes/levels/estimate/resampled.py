@@ -18,6 +18,7 @@ from ...inference.bootstrap import (
     small_sample_factors,
 )
 from ...inference.fit import DRAWS
+from ...inference.unseen import heavy_weight
 from ...progress import tracked
 from ..common import Context
 from .comparison import Comparison, Group, Sampled, Unestimable
@@ -65,8 +66,10 @@ class _Resampler:
             if rare:
                 twins = self.rng.integers(len(rows), size=20)
                 frame = frame.iloc[np.append(np.arange(len(rows)), twins)].reset_index(drop=True)
+                cluster = self.units.labelled_cluster
+                heavy = np.tile([heavy_weight(values == v, scaled, cluster) for v in (0, 1)], 10)
                 values = np.append(values, np.arange(20) % 2)
-                each = (np.append(w, self.rng.gamma(0.05, scaled.mean(), 20)) for w in each)
+                each = (np.append(w, self.rng.gamma(0.05, heavy)) for w in each)
             each = tracked(each, "Bootstrap", REPLICATES, self.progress)
             draws = np.array([point(self.estimator, values, w, frame) for w in each])
         if not np.isfinite(value) or not np.isfinite(draws).all():

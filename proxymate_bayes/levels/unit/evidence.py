@@ -16,6 +16,7 @@ from ...data.pairs import Pairs
 from ...inference.bootstrap import (
     Bootstrap,
     beyond_chance,
+    cluster_sums,
     effective_size,
     effective_units,
     small_sample_factors,
@@ -125,9 +126,14 @@ class Evidence:
     def with_unseen(self, draws: Array, label: int, value: float) -> Array:
         """Draws of a mean over one class, whose unseen members would have this value."""
         members = self.pairs.primary == label
-        own = self.weights[members]
+        own = cluster_sums(self.weights * members, self.pairs.cluster)
         unseen = unseen_share(
-            members, self.weights, own @ own, len(draws), self.rng("unseen", label)
+            members,
+            self.weights,
+            self.pairs.cluster,
+            float(own @ own),
+            len(draws),
+            self.rng("unseen", label),
         )
         return draws + (value - draws) * unseen / (own.sum() + unseen)
 

@@ -99,3 +99,20 @@ def test_a_total_says_that_it_leaves_out_rows_with_no_proxy(waves):
     data = waves.query("d == 0")
     report = validate(data.assign(s=data["s"].where(data.index > 9)), estimator=pb.Total())
     assert "total leaves out" in report.notes[0]
+
+
+def test_an_own_estimator_leaves_the_same_room():
+    found = validate(queue(), estimator=lambda values, weights: np.average(values, weights=weights))
+    assert found.estimate().upper == pytest.approx(validate(queue()).estimate().upper, rel=0.2)
+
+
+def test_repeating_rows_within_clusters_leaves_the_same_room():
+    data = queue().reset_index()
+    repeated = validate(data.loc[data.index.repeat(4)].reset_index(drop=True), cluster="index")
+    assert repeated.estimate().upper == pytest.approx(validate(data).estimate().upper, rel=0.15)
+
+
+def test_a_judge_with_no_miss_in_few_labels_may_yet_miss_by_the_whole_scale():
+    s = np.where(np.arange(3000) % 100 == 99, 1.0, 5.0)
+    data = pd.DataFrame({"y": np.where(np.arange(3000) < 40, s, np.nan), "s": s})
+    assert validate(data, weights=None).estimate().lower < s.mean() - 4 * 1.5 / 40
