@@ -18,7 +18,8 @@ from .checks import LEVEL
 from .comparison import Comparison, Group, Sampled, Unestimable, subset
 from .evidence import Evidence
 from .joint import Joint, fit_joint
-from .linearised import Means, compare_means
+from .linearised import compare_means
+from .means import Means
 from .resampled import compare_resampled
 
 Arm = str | None
