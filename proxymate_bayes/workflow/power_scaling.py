@@ -56,17 +56,24 @@ def _rows(fit: Fit) -> Iterator[tuple[Any, ...]]:
     for name in names:
         prior, likelihood = (float(found[part][name]) for part in powered)
         kept, distance = float(np.var(scores[name])), abs(np.mean(scores[name]))
+        # A share or a correlation can lean to one end of its range without surprising its prior.
+        least = 0.5 if _is_flat(spec.priors[name]) else 0.05
         if not fit.diagnostics.converged:
             diagnosis = "unreliable"
         elif not np.isfinite([prior, likelihood]).all():
             diagnosis = "undefined"
-        elif prior > SENSITIVE and distance > _CONFLICT * np.sqrt(max(1 - kept, 0.05)):
+        elif prior > SENSITIVE and distance > _CONFLICT * np.sqrt(max(1 - kept, least)):
             diagnosis = "prior-data conflict"
         elif kept > _KEPT and (prior > SENSITIVE or likelihood < SENSITIVE):
             diagnosis = "prior-driven"
         else:
             diagnosis = "data-driven" if prior <= SENSITIVE else "prior-sensitive"
         yield fit.name, name, prior, likelihood, min(kept, 1.0), diagnosis
+
+
+def _is_flat(prior: Prior) -> bool:
+    """Is it uniform, or a beta that is higher at both ends than in the middle?"""
+    return prior.family == "uniform" or (prior.family == "beta" and max(prior.values) <= 1)
 
 
 def _prior_scores(draws: Array, prior: Prior) -> Array:

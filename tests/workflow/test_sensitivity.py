@@ -232,3 +232,17 @@ def test_hidden_selection_skips_a_domain_whose_control_has_no_labels():
     rows = report.sensitivity("default").selection([1, 2])
     assert set(rows["domain"]) == {"domain 2", "domain 3", "domain 4"}
     assert (rows.groupby("domain")["estimate"].diff().dropna() < 0).all()
+
+
+def test_arms_that_stray_together_are_no_conflict_with_a_flat_prior(shared):
+    report = pb.validate_summaries(
+        shared("trials_asos.csv").query("metric == 2"),
+        primary="primary_effect",
+        primary_se="primary_se",
+        proxy="proxy_effect",
+        proxy_se="proxy_se",
+        cluster="experiment",
+        checks=[],
+        progress=False,
+    )
+    assert diagnoses(report)["tau_shared"] != "prior-data conflict"

@@ -19,7 +19,7 @@ _PRIOR_DRAWS = 200_000
 _MEANINGS = {
     "mu": "Mean true proxy",
     "omega": "SD of the true proxies",
-    "tau_shared": "Share of τ² common to a cluster",
+    "tau_shared": "Clusters' share of τ²",
     "anchor": "Primary at a typical proxy",
     "slope": "Slope of the line",
     "tau": "SD about the line",
