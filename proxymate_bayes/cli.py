@@ -69,7 +69,7 @@ def _run(given: Namespace) -> Report | Comparison:
     # A bar that redraws itself would litter a log file.
     options["progress"] &= sys.stderr.isatty()
     if given.command == "demo":
-        simulated = simulate.domains(8, seed=1)
+        simulated = simulate.domains(8, seed=2)
         if not given.json:
             truth = simulated.truth.iloc[-1]
             _say(f"Simulated data. The target's true mean is {truth:.2f}.\n")
