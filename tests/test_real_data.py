@@ -117,3 +117,10 @@ def test_story_judges_outrank_noise(shared):
     proxies = ["noise", "chatgpt_avg", "beluga13b_avg", "bertscore_f1"]
     table = pb.compare(data, primary="human_avg", proxies=proxies, checks=[], progress=False).table
     assert (table["proxy"].iloc[-1], table["p_best"].iloc[-1]) == ("noise", 0)
+
+
+def test_arms_that_stray_together_are_no_conflict_with_a_flat_prior(shared):
+    data = shared("trials_asos.csv").query("metric == 2")
+    report = pb.validate_summaries(data, **TRIAL, cluster="experiment", checks=[], progress=False)
+    rows = report.sensitivity("default").parameters.set_index("parameter")
+    assert rows.loc["tau_shared", "diagnosis"] != "prior-data conflict"

@@ -114,6 +114,16 @@ def small_sample_factors(units: float, count: int, rng: np.random.Generator) -> 
     return np.sqrt((freedom + 2) / rng.chisquare(freedom, count))
 
 
+def chance_of_zero(observed: float, variance: float) -> float:
+    """The posterior chance that a difference is zero, given a prior chance of a third.
+
+    The alternative predicts differences three times the noise.
+    """
+    with np.errstate(all="ignore"):
+        odds = 0.5 * 3 * np.exp(-(np.float64(observed) ** 2) / variance * (1 - 1 / 9) / 2)
+    return float(odds / (1 + odds))
+
+
 def beyond_chance(observed: Array, noise: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """Posterior draws of true differences, given observed ones and draws of their noise.
 

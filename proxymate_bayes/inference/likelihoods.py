@@ -7,12 +7,8 @@ from scipy import special
 
 from .._types import Array
 from .builder import Builder
+from .regression import key
 from .stack import pm, pt
-
-
-def key(name: str, column: str) -> str:
-    """Where an observed variable's column is kept. ``rest`` sums up the rows that are not shown."""
-    return f"rest_{column}" if name == "rest" else column
 
 
 def observe_binary(m: Builder, name: str, logit: Any) -> None:

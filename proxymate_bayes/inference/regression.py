@@ -134,9 +134,14 @@ def to_show(count: int) -> tuple[Array, Array]:
     return shown, rest
 
 
+def key(name: str, column: str) -> str:
+    """Where an observed variable's column is kept. ``rest`` sums up the rows that are not shown."""
+    return f"rest_{column}" if name == "rest" else column
+
+
 def as_rest(name: str, data: dict[str, Array]) -> dict[str, Array]:
     """The data of the observed variable ``name``, renamed for the variable ``rest``."""
-    return {"rest" if key == name else f"rest_{key}": value for key, value in data.items()}
+    return {"rest" if c == name else key("rest", c): value for c, value in data.items()}
 
 
 def slices(widths: Sequence[int], first: int) -> list[slice]:

@@ -20,7 +20,7 @@ from ..levels.domain.notes import FEW_DOMAINS, may_be_alike
 from ..levels.representativity.level import TOO_SEVERE, WEIGHTED
 from .corroboration import corroborated
 from .planner import DECIDING
-from .study import Study
+from .study import Study, quietly
 from .verdict import NO_CHECKS, Ruling, Verdict, across_domains, limited, rank, within_domain
 from .within import Within
 
@@ -34,10 +34,7 @@ def conclude(
     sizes: Array | None,
 ) -> Ruling:
     """``sizes`` are the populations, where the summaries are totals."""
-    asked = {definition.id for definition in study.context.judge.definitions}
-    omitted = {
-        k for k, d in REGISTER.items() if d.level == "domain" or study.kind.outcome in d.outcomes
-    } - asked
+    omitted = study.omitted
     if across is not None and summaries is not None:
         ruling = _across(across, summaries, omitted)
         ruling = corroborated(
@@ -75,13 +72,9 @@ def _across(across: DomainResult, summaries: Summaries, omitted: set[str]) -> Ru
 
 def _again(study: Study, summaries: Summaries) -> DomainResult:
     """The Domain Level on other summaries, with only the checks that decide."""
-    context = study.context
-    deciding = tuple(d for d in context.judge.definitions if d.id in DECIDING["domain"])
-    quick = study.under(
-        judge=replace(context.judge, definitions=deciding),
-        sampler=replace(context.sampler, method="auto", progress=False, earlier={}),
-    )
-    return run_domains(summaries, quick.context, study.residuals)
+    context = quietly(study).context
+    fresh = replace(context, sampler=replace(context.sampler, earlier={}))
+    return run_domains(summaries, fresh, study.residuals)
 
 
 def _history(summaries: Summaries) -> str:

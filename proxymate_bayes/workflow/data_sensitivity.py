@@ -22,9 +22,9 @@ from ..levels.estimate.resampled import point
 from ..levels.estimate.working import regress
 from ..levels.representativity import level as representativity
 from ..progress import tracked
-from .reruns import Focus, quietly, with_summaries, with_units
+from .reruns import Focus, with_summaries, with_units
 from .results import Results
-from .study import Study
+from .study import Study, quietly
 
 
 def influence(results: Results, study: Study) -> pd.DataFrame:

@@ -21,10 +21,10 @@ from ..levels.estimate.joint import fit_joint
 from ..levels.estimate.level import groups_of
 from ..progress import tracked
 from .data_sensitivity import weights_of
-from .reruns import Focus, judging, quietly, with_summaries, with_units
+from .reruns import Focus, judging, with_summaries, with_units
 from .results import Results
 from .strata import strata
-from .study import Study, probability, whole
+from .study import Study, probability, quietly, whole
 from .verdict import Verdict
 
 Future = Callable[[np.random.Generator], Results]

@@ -17,7 +17,7 @@ from .analysis import analyse
 from .corroboration import BY_SIZE
 from .planner import DECIDING
 from .results import Results
-from .study import Study
+from .study import Study, quietly
 from .verdict import Verdict, favourable
 
 
@@ -78,27 +78,10 @@ def changed_checks(before: Results, after: Results) -> str:
 
 def judging(study: Study) -> Study:
     """The study with the checks that decide the verdict, if its own left any out."""
-    judge, across = study.context.judge, study.shape["domains"] > 1
-    running = {definition.id for definition in judge.definitions}
-    added = tuple(
-        REGISTER[name]
-        for name in DECIDING["domain" if across else "estimate"]
-        if name not in running and (across or study.kind.outcome in REGISTER[name].outcomes)
-    )
-    return (
-        study.under(judge=replace(judge, definitions=judge.definitions + added)) if added else study
-    )
-
-
-def quietly(study: Study) -> Study:
-    """The study with the quick sampler, no progress bar, and only the checks that decide."""
-    context = study.context
-    deciding = {*DECIDING["domain"], *DECIDING["estimate"]}
-    judge = replace(
-        context.judge, definitions=tuple(d for d in context.judge.definitions if d.id in deciding)
-    )
-    sampler = replace(context.sampler, method="auto", progress=False)
-    return replace(study.under(judge=judge, sampler=sampler), plan=())
+    judge, omitted = study.context.judge, study.omitted
+    deciding = DECIDING["domain" if study.shape["domains"] > 1 else "estimate"]
+    added = tuple(REGISTER[name] for name in deciding if name in omitted)
+    return study.under(judge=replace(judge, definitions=judge.definitions + added))
 
 
 def with_summaries(

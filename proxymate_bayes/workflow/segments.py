@@ -169,18 +169,12 @@ class _Pool:
 
     def _unlikeness(self, name: str) -> tuple[float, float]:
         """How far a segment's proxy is from the others', beyond chance: per row, and in SDs."""
-        others = [n for n in self.biases if n != name]
-        values, variances, sizes = np.array(
-            [
-                (
-                    c.proxy.value / self.sizes[n],
-                    (c.proxy.se / self.sizes[n]) ** 2,
-                    c.sizes[0] / self.sizes[n] ** 2,
-                )
-                for n in (name, *others)
-                for c in [self.found[n].comparisons[self.arm]]
-            ]
-        ).T
+        names = [name, *(n for n in self.biases if n != name)]
+        found = [self.found[n].comparisons[self.arm] for n in names]
+        rows = np.array([self.sizes[n] for n in names])
+        values = np.array([c.proxy.value for c in found]) / rows
+        variances = (np.array([c.proxy.se for c in found]) / rows) ** 2
+        sizes = np.array([c.sizes[0] for c in found]) / rows**2
         away = values[0] - np.average(values[1:], weights=1 / sizes[1:])
         gap = float(np.sqrt(max(away**2 - variances[0], 0)))
         return gap, gap / (float(np.sqrt(np.mean(variances / sizes))) or 1.0)

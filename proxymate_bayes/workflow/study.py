@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from ..checks.definition import BINARY, BINARY_SCORE, LEVELS, OUTCOMES
+from ..checks.definition import BINARY, BINARY_SCORE, LEVELS, OUTCOMES, REGISTER
 from ..checks.judge import Judge
 from ..data.limits import enforce
 from ..data.parts import Part, split
@@ -36,7 +36,7 @@ from .options import (
     whole,
 )
 
-__all__ = ["Options", "Study", "of_summaries", "of_units", "probability", "whole"]
+__all__ = ["Options", "Study", "of_summaries", "of_units", "probability", "quietly", "whole"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +66,27 @@ class Study:
     several_arms: bool = False
     executor: Any = None
 
+    @property
+    def omitted(self) -> set[str]:
+        """The built-in checks that suit these data but do not run."""
+        outcome, running = self.kind.outcome, {d.id for d in self.context.judge.definitions}
+        suited = {k for k, d in REGISTER.items() if d.level == "domain" or outcome in d.outcomes}
+        return suited - running
+
     def under(self, **changes: Any) -> Study:
         """The same study with another sampler, other priors or another judge."""
         return replace(self, context=replace(self.context, **changes))
+
+
+def quietly(study: Study) -> Study:
+    """The study with the quick sampler, no progress bar, and only the checks that decide."""
+    context = study.context
+    deciding = {*planner.DECIDING["domain"], *planner.DECIDING["estimate"]}
+    judge = replace(
+        context.judge, definitions=tuple(d for d in context.judge.definitions if d.id in deciding)
+    )
+    sampler = replace(context.sampler, method="auto", progress=False)
+    return replace(study.under(judge=judge, sampler=sampler), plan=())
 
 
 def _planned(

@@ -100,10 +100,10 @@ def within_domain(findings: Sequence[Finding], s: Standing, omitted: set[str]) -
     state = "is off" if failed else "may be off"
     biased = f"As it is, it {state}: {numbers} ({before.say(*failed[:2] or ['aggregate_bias'])})."
     if not failed and before.having(PASS, "aggregate_bias"):
-        doubt = (
-            "too few labels to be sure" if s.close else "a gap not shown to be small beside its SD"
-        )
-        biased = f"As it is, it may be off: {numbers}, {'with ' * s.close}{doubt}."
+        doubt = "a gap not shown to be small beside its SD"
+        if s.close:
+            doubt = "with too few labels to be sure"
+        biased = f"As it is, it may be off: {numbers}, {doubt}."
     off = [biased] if "aggregate_bias" in failed else []
 
     ranking = BRIDGE["replace_proxy"].checks

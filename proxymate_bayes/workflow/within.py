@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..checks.definition import REGISTER
-from ..checks.judge import FAIL
+from ..checks.judge import FAIL, statuses
 from ..data.pairs import Pairs
 from ..data.parts import Part
 from ..data.units import Kind, Units
@@ -112,16 +112,16 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> Within:
         result.entries += [replace(entry, domain=name) for entry in entries]
     elif units.segments:
         result.record.notes.append("Segments get no estimates in a domain without labels.")
-    if unit is not None and unit.corrected and _misshapen(unit.record):
+    if (
+        unit
+        and unit.corrected
+        and statuses(unit.record.findings).get("ppc_outcome_by_score") == FAIL
+    ):
         result.record.notes.append(
             "The primary does not follow the fitted correction over the proxy's whole range, so "
             "report.correct() is biased for some rows. The estimate does not use it."
         )
     return result
-
-
-def _misshapen(record: Record) -> bool:
-    return any(f.check == "ppc_outcome_by_score" and f.status == FAIL for f in record.findings)
 
 
 def _report_estimands(

@@ -93,7 +93,7 @@ def test_the_tipping_point_separates_two_verdicts(monkeypatch):
     point = points.query("assumption == 'correlation' and changes == 'verdict'").iloc[-1]
     sides = [
         of_summaries(100, {"correlation": min(point["value"] + step, 0.99)}, **settings).verdict
-        for step in (-0.15, 0.15)
+        for step in (-0.06, 0.06)
     ]
     assert sides[0] == point["below"] != sides[1]
 
@@ -232,17 +232,3 @@ def test_hidden_selection_skips_a_domain_whose_control_has_no_labels():
     rows = report.sensitivity("default").selection([1, 2])
     assert set(rows["domain"]) == {"domain 2", "domain 3", "domain 4"}
     assert (rows.groupby("domain")["estimate"].diff().dropna() < 0).all()
-
-
-def test_arms_that_stray_together_are_no_conflict_with_a_flat_prior(shared):
-    report = pb.validate_summaries(
-        shared("trials_asos.csv").query("metric == 2"),
-        primary="primary_effect",
-        primary_se="primary_se",
-        proxy="proxy_effect",
-        proxy_se="proxy_se",
-        cluster="experiment",
-        checks=[],
-        progress=False,
-    )
-    assert diagnoses(report)["tau_shared"] != "prior-data conflict"

@@ -9,7 +9,7 @@ from scipy import sparse, special
 from ..._types import Array
 from ...checks.definition import Measured, check, predictive_check, predictive_p, require
 from ...estimate import spread
-from ...inference.bootstrap import cluster_sums, effective_units
+from ...inference.bootstrap import chance_of_zero, cluster_sums, effective_units
 from ...inference.features import bins
 from .comparison import Group
 from .evidence import Evidence
@@ -37,8 +37,8 @@ def aggregate_bias(e: Evidence) -> Measured:
     draws, error = abs(e.bias) / e.yardstick(e.posterior.draws), spread(e.bias)
     if error > _VAGUE * e.yardstick(np.median(e.posterior.draws)):
         # It would fail for its width alone, so no bias at all gets a chance, as in the unit checks.
-        odds = 1.5 * np.exp(-4 / 9 * (np.median(e.bias) / error) ** 2)
-        draws[: int(len(draws) * min(odds / (1 + odds), 0.3))] = 0
+        zero = min(chance_of_zero(float(np.median(e.bias)), error**2), 0.3)
+        draws[: int(len(draws) * zero)] = 0
     return Measured(float(value), draws, note)
 
 

@@ -7,7 +7,8 @@ distribution of those. The estimand integrates the first over the second.
 from typing import Any
 
 from ...inference.builder import Builder
-from ...inference.likelihoods import counted_normal, key, observe_binary, observe_normal
+from ...inference.likelihoods import counted_normal, observe_binary, observe_normal
+from ...inference.regression import key
 from ...inference.stack import pm
 
 

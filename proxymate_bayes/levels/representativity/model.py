@@ -1,7 +1,8 @@
 """The selection model: which rows get a label?"""
 
 from ...inference.builder import Builder
-from ...inference.likelihoods import key, observe_binary
+from ...inference.likelihoods import observe_binary
+from ...inference.regression import key
 
 
 def selection(m: Builder) -> None:

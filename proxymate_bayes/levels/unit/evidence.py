@@ -16,6 +16,7 @@ from ...data.pairs import Pairs
 from ...inference.bootstrap import (
     Bootstrap,
     beyond_chance,
+    chance_of_zero,
     cluster_sums,
     effective_size,
     effective_units,
@@ -141,13 +142,12 @@ class Evidence:
         """Draws of one difference, which has a prior chance of a third of being zero.
 
         Otherwise a posterior much wider than the tolerance would fail for its width alone. The
-        alternative predicts differences three times the noise, and is not shrunk.
+        other draws are not shrunk.
         """
         rng = self.rng("zero")
         noise = self._noise(replicates[:, None], least, rng)[:, 0] * self._widening
-        with np.errstate(all="ignore"):
-            odds = 0.5 * 3 * np.exp(-(replicates[0] ** 2) / np.mean(noise**2) * (1 - 1 / 9) / 2)
-        return np.where(rng.random(REPLICATES) < odds / (1 + odds), 0.0, replicates[0] + noise)
+        zero = chance_of_zero(replicates[0], np.mean(noise**2))
+        return np.where(rng.random(REPLICATES) < zero, 0.0, replicates[0] + noise)
 
     def net_of_chance(self, replicates: Array, least: Array | float) -> tuple[Array, Array]:
         """Draws of true differences (replicates by differences), and the share that each keeps.
