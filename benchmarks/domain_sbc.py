@@ -11,15 +11,15 @@ from functools import partial
 import numpy as np
 
 from proxymate_bayes.data.summaries import Summaries
-from proxymate_bayes.inference.prior import Prior
-from proxymate_bayes.inference.priors import Priors
 from proxymate_bayes.inference.sampler import Sampler
-from proxymate_bayes.levels.common import Context
+from proxymate_bayes.levels.context import Context
 from proxymate_bayes.levels.domain.bias import fit_bias
 from proxymate_bayes.levels.domain.latent import draw_latent
 from proxymate_bayes.levels.domain.process import RESIDUALS
 from proxymate_bayes.levels.domain.scales import Scales
 from proxymate_bayes.levels.domain.specify import specify
+from proxymate_bayes.priors.collection import Priors
+from proxymate_bayes.priors.distribution import Prior
 
 PRIORS = Priors(
     mu=Prior("normal", sigma=1),

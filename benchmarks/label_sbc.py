@@ -15,7 +15,7 @@ from proxymate_bayes.inference.bootstrap import Weights
 from proxymate_bayes.inference.regression import binary_data
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.spec import Spec, Start
-from proxymate_bayes.levels.common import Context
+from proxymate_bayes.levels.context import Context
 from proxymate_bayes.levels.estimate.joint import fit_joint
 from proxymate_bayes.levels.representativity.model import selection
 

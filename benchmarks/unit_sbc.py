@@ -14,13 +14,13 @@ from scipy import special
 
 from proxymate_bayes._types import Array, Draws
 from proxymate_bayes.inference.features import ScoreScale
-from proxymate_bayes.inference.prior import Prior
-from proxymate_bayes.inference.priors import Priors
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.levels.unit import curves
 from proxymate_bayes.levels.unit.lines import Line
 from proxymate_bayes.levels.unit.maps import Counted, Map
 from proxymate_bayes.levels.unit.rates import Rates
+from proxymate_bayes.priors.collection import Priors
+from proxymate_bayes.priors.distribution import Prior
 
 LINE_ROWS, BINARY_ROWS, SEGMENTS = 20, 120, 4
 LINE_PRIORS = {

@@ -8,10 +8,10 @@ from .errors import InputError
 from .estimate import Estimate
 from .estimators import ATE, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
 from .inference.fit import Fit
-from .inference.prior import Prior
-from .inference.priors import Priors
+from .priors.collection import Priors
+from .priors.distribution import Prior
 from .report.report import Report
-from .workflow.verdict import Verdict
+from .verdict.rule import Verdict
 
 __all__ = [
     "ATE",

@@ -14,12 +14,12 @@ import pandas as pd
 from .checks.custom import Check
 from .errors import InputError, listing, unknown
 from .estimators import Estimator
-from .inference.priors import Priors
+from .priors.collection import Priors
 from .report.comparison import Comparison
 from .report.report import Report
-from .workflow import study
+from .whatif.comparison import compare_proxies
+from .workflow import inputs
 from .workflow.analysis import analyse
-from .workflow.comparison import compare_proxies
 from .workflow.results import Results
 
 Names = str | Sequence[str] | None
@@ -120,7 +120,7 @@ def validate(
     >>> report.estimate().lower < simulated.truth < report.estimate().upper
     True
     """
-    return _report(study.of_units(_checked(validate, locals())))
+    return _report(inputs.of_units(_checked(validate, locals())))
 
 
 def validate_summaries(
@@ -179,7 +179,7 @@ def validate_summaries(
     >>> report.predict(proxy=2.0, proxy_se=0.1).probability(above=0) > 0.9
     True
     """
-    return _report(study.of_summaries(_checked(validate_summaries, locals())))
+    return _report(inputs.of_summaries(_checked(validate_summaries, locals())))
 
 
 def plan(data: Any, *, summaries: bool | None = None, **options: Any) -> pd.DataFrame:
@@ -199,9 +199,9 @@ def plan(data: Any, *, summaries: bool | None = None, **options: Any) -> pd.Data
     if summaries is None:
         summaries = bool({"primary_se", "proxy_se", "primary_ci", "proxy_ci"} & options.keys())
     if summaries:
-        planned = study.of_summaries(_bound(validate_summaries, data, options))
+        planned = inputs.of_summaries(_bound(validate_summaries, data, options))
     else:
-        planned = study.of_units(_bound(validate, data, options))
+        planned = inputs.of_units(_bound(validate, data, options))
     rows = [
         (s.definition.level, s.definition.id, s.runs, s.reason, s.definition.question)
         for s in planned.plan
@@ -239,11 +239,11 @@ def load(path: Path) -> Report:
     return Report(*storage.load(path))
 
 
-def _report(prepared: study.Study) -> Report:
+def _report(prepared: inputs.Inputs) -> Report:
     return _kept(analyse(prepared), prepared)
 
 
-def _kept(results: Results, prepared: study.Study) -> Report:
+def _kept(results: Results, prepared: inputs.Inputs) -> Report:
     """A report outlives its executor, which is often shut down by then."""
     return Report(results, replace(prepared, executor=None))
 

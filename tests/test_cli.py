@@ -8,7 +8,7 @@ import pytest
 
 import proxymate_bayes as pb
 from proxymate_bayes import api
-from proxymate_bayes.cli import main
+from proxymate_bayes.cli.commands import main
 
 from .inputs.examples import rows, summarise, trials, validate
 
@@ -131,7 +131,7 @@ def test_bad_usage_exits_2_with_one_line(run, words, message):
 
 @pytest.mark.parametrize(("error", "status"), [(ZeroDivisionError, 3), (KeyboardInterrupt, 130)])
 def test_a_crash_cannot_pass_for_a_verdict(run, monkeypatch, error, status):
-    def crash(study):
+    def crash(inputs):
         raise error
 
     monkeypatch.setattr(api, "analyse", crash)
@@ -142,7 +142,7 @@ def test_help_plans_and_refusals_import_nothing_slow(run):
     script = f"""
 import contextlib, sys
 import proxymate_bayes as pb
-from proxymate_bayes.cli import main
+from proxymate_bayes.cli.commands import main
 with contextlib.suppress(SystemExit):
     main(["--help"])
 for words in ("{UNITS} --level 95", "{UNITS} --cutoff 1 --covariates age", "{SUMMARIES}x"):

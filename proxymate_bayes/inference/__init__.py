@@ -1,1 +1,1 @@
-"""Priors, samplers, the Bayesian bootstrap and fitted models."""
+"""Samplers, the Bayesian bootstrap and fitted models."""

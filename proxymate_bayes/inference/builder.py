@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from .prior import Prior
+from ..priors.distribution import Prior
 from .spec import Spec
 from .stack import pm, pytensor, quiet
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._types import Array, Draws
-from .prior import REAL, Prior
+from ..priors.distribution import REAL, Prior
 from .spec import Spec, Start
 
 _CHUNK = 200_000  # particles times rows held at once

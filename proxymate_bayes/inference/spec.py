@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from .._types import Array
-from .prior import Prior
+from ..priors.distribution import Prior
 
 if TYPE_CHECKING:
     from .builder import Builder

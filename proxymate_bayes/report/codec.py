@@ -27,15 +27,15 @@ from ..estimate import Estimate
 from ..estimators import ATE, Mean, Quantile, Ratio, RelativeLift, Total
 from ..inference.features import ScoreScale
 from ..inference.fit import Diagnostics, Fit
-from ..inference.prior import Prior
-from ..inference.priors import Priors
 from ..inference.sampler import Sampler
-from ..levels.common import Answer, Context
+from ..levels.context import Answer, Context
 from ..levels.domain.predictor import Predictor
 from ..levels.unit.correction import Correction
+from ..priors.collection import Priors
+from ..priors.distribution import Prior
+from ..workflow.inputs import Inputs
 from ..workflow.planner import Step
 from ..workflow.results import Entry, Fallback, Figure, Results
-from ..workflow.study import Study
 
 CLASSES: dict[str, type] = {
     "Adjustment": Adjustment, "Answer": Answer, "ATE": ATE, "Context": Context,
@@ -43,7 +43,7 @@ CLASSES: dict[str, type] = {
     "Fallback": Fallback, "Figure": Figure, "Finding": Finding, "Fit": Fit, "Judge": Judge,
     "Kind": Kind, "Mean": Mean, "Part": Part, "Predictor": Predictor, "Quantile": Quantile,
     "Ratio": Ratio, "RelativeLift": RelativeLift, "Results": Results, "Roles": Roles,
-    "Sampler": Sampler, "ScoreScale": ScoreScale, "Step": Step, "Study": Study,
+    "Sampler": Sampler, "ScoreScale": ScoreScale, "Step": Step, "Study": Inputs,
     "Summaries": Summaries, "Total": Total, "Units": Units,
 }  # fmt: skip
 _TAGS = {kind: tag for tag, kind in CLASSES.items()}

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..workflow.verdict import Verdict, favourable, judged
+from ..verdict.rule import Verdict, favourable, judged
 from . import export
 from .display import Shown
 from .report import Report

@@ -16,10 +16,10 @@ from markupsafe import Markup, escape
 from ..checks.definition import LEVELS
 from ..checks.judge import FAIL, Finding
 from ..estimate import percent, shown
+from ..verdict.rule import Verdict
 from ..wording import chance
 from ..workflow.results import Entry, Results
-from ..workflow.verdict import Verdict
-from . import digest
+from . import outline
 from .plots import catalogue
 
 if TYPE_CHECKING:
@@ -65,21 +65,21 @@ def fragment(report: Report) -> str:
 
 def _render(template: str, report: Report) -> str:
     results, plots = report._results, catalogue.available(report)
-    levels = [(name, digest.checks(results.findings, name)) for name in LEVELS]
+    levels = [(name, outline.checks(results.findings, name)) for name in LEVELS]
     verdict = Verdict(results.verdict)
-    headlines = digest.headlines(results)
+    headlines = outline.headlines(results)
     used = {name for priors in results.fitted_priors.values() for name in priors}
     context = {
         "results": results,
         "about": results.about,
         "verdict": verdict,
-        "meaning": digest.meaning(results),
-        "shape": digest.shape(results),
+        "meaning": outline.meaning(results),
+        "shape": outline.shape(results),
         "headlines": headlines,
         "levels": [(name, checks) for name, checks in levels if checks],
         "segments": _segments(results),
         "across_segments": [f for f in results.findings if f.segment and f.level == "domain"],
-        "notes": digest.notes(results, headlines[:_MOST_HEADLINES]),
+        "notes": outline.notes(results, headlines[:_MOST_HEADLINES]),
         "most_headlines": _MOST_HEADLINES,
         "priors": {name: prior for name, prior in results.priors.items() if name in used},
         "models": _models(results),
@@ -99,8 +99,8 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "words": digest.words,
-        "number": digest.number,
+        "words": outline.words,
+        "number": outline.number,
         "percent": percent,
         "chance": chance,
         "prose": _prose,
@@ -109,12 +109,12 @@ def _environment() -> jinja2.Environment:
         "place": lambda row: " / ".join(filter(None, (row.domain, row.arm))),
     }
     environment.globals |= {
-        "ends": digest.ends,
-        "span": digest.span,
+        "ends": outline.ends,
+        "span": outline.span,
         "shown": shown,
         "isnan": math.isnan,
-        "SIGNS": digest.SIGNS,
-        "VERDICT_STATUS": digest.VERDICT_STATUS,
+        "SIGNS": outline.SIGNS,
+        "VERDICT_STATUS": outline.VERDICT_STATUS,
         "QUESTIONS": _QUESTIONS,
         "LEVEL_PLOTS": _PLOTS,
     }
@@ -151,7 +151,7 @@ def _segments(results: Results) -> list[Segment]:
     for entry in results.entries:
         if entry.segment is not None:
             a, keys = raw.get(key(entry)), dict.fromkeys([key(entry), (*key(entry)[:2], None)])
-            proxy = digest.span(a.estimate, a.lower, a.upper) if a else ""
+            proxy = outline.span(a.estimate, a.lower, a.upper) if a else ""
             segments.append(Segment(entry, proxy, [c for k in keys for c in failing.get(k, [])]))
     return segments
 

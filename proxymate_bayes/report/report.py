@@ -14,11 +14,11 @@ import pandas as pd
 from ..errors import InputError
 from ..estimate import Estimate
 from ..inference.fit import Fit
-from ..inference.priors import Priors
-from ..workflow.forecast import forecast
+from ..priors.collection import Priors
+from ..verdict.rule import Verdict
+from ..whatif.forecast import forecast
+from ..workflow.inputs import Inputs
 from ..workflow.results import Results
-from ..workflow.study import Study
-from ..workflow.verdict import Verdict
 from . import export, lookup, posterior, tables, text
 from .files import write_atomically
 from .next_data import NextData
@@ -33,8 +33,8 @@ class Report:
     Each table is a fresh DataFrame, and has an ``arm`` column where a domain has several arms.
     """
 
-    def __init__(self, results: Results, study: Study | None) -> None:
-        self._results, self._study = results, study
+    def __init__(self, results: Results, inputs: Inputs | None) -> None:
+        self._results, self._inputs = results, inputs
 
     @property
     def verdict(self) -> Verdict:
@@ -162,7 +162,7 @@ class Report:
         self, priors: Sequence[Any] | Mapping[str, Any] | Priors | AnyPath | None = None
     ) -> Sensitivity:
         """Would another prior change the decision? Tries the presets, or those given."""
-        return Sensitivity(self._results, self._inputs("sensitivity()"), priors)
+        return Sensitivity(self._results, self._rerunnable("sensitivity()"), priors)
 
     def next_data(
         self,
@@ -183,8 +183,8 @@ class Report:
         simulations
             How many future data sets to draw from the posterior predictive and analyse.
         """
-        study = self._inputs("next_data()")
-        return NextData(*forecast(self._results, study, labels, domains, probability, simulations))
+        inputs = self._rerunnable("next_data()")
+        return NextData(*forecast(self._results, inputs, labels, domains, probability, simulations))
 
     def plot(self, name: str | None = None, *, domain: object = None, arm: object = None) -> Any:
         """A matplotlib Figure: the overview, or one of ``report.plots``."""
@@ -213,15 +213,15 @@ class Report:
         """Write one netCDF file for `load` and ArviZ. It holds unit-level rows only if asked."""
         from . import storage
 
-        return storage.save(self._results, self._study, path, rows)
+        return storage.save(self._results, self._inputs, path, rows)
 
-    def _inputs(self, what: str) -> Study:
-        if self._study is None:
+    def _rerunnable(self, what: str) -> Inputs:
+        if self._inputs is None:
             raise InputError(
                 f"{what} needs the unit-level rows, and this report was saved without them. "
                 "Run pb.validate on the data again, or save with rows=True."
             )
-        return self._study
+        return self._inputs
 
     def __repr__(self) -> str:
         return text.summary(self._results)
@@ -232,7 +232,7 @@ class Report:
         return fragment(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_results": self._results, "_study": self._study}
+        return {"_results": self._results, "_inputs": self._inputs}
 
 
 def _written(contents: str, path: AnyPath | None) -> str:

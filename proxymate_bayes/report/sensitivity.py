@@ -10,12 +10,12 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, listing, unknown
-from ..workflow import data_sensitivity, prior_sensitivity
-from ..workflow.power_scaling import power_scaling
-from ..workflow.reruns import Focus, judging
+from ..verdict.rule import judged
+from ..whatif import data_sensitivity, prior_sensitivity
+from ..whatif.power_scaling import power_scaling
+from ..whatif.reruns import Focus, judging
+from ..workflow.inputs import Inputs
 from ..workflow.results import Results
-from ..workflow.study import Study
-from ..workflow.verdict import judged
 from .display import Shown
 
 _ASSUMPTIONS = {
@@ -69,15 +69,15 @@ class Sensitivity(Shown):
         changed_checks, and method (whether the draws were reweighted or refitted).
     """
 
-    def __init__(self, results: Results, study: Study, priors: Any) -> None:
+    def __init__(self, results: Results, inputs: Inputs, priors: Any) -> None:
         candidates = prior_sensitivity.candidates(priors, results.priors)
         self._unjudged = not judged(results.reasons)
         if self._unjudged:
-            study = judging(study)
-            results = prior_sensitivity.rerun(results, study, results.priors)
-        self._results, self._study = results, study
+            inputs = judging(inputs)
+            results = prior_sensitivity.rerun(results, inputs, results.priors)
+        self._results, self._inputs = results, inputs
         self.subject = Focus.of(results).label
-        self.table = prior_sensitivity.under_priors(results, study, candidates)
+        self.table = prior_sensitivity.under_priors(results, inputs, candidates)
 
     @property
     def robust(self) -> bool:
@@ -93,18 +93,18 @@ class Sensitivity(Shown):
         """The τ prior's scale, and the error correlation, at which the decision changes."""
         if self._results.summaries is None:
             raise InputError("Tipping points are of the Domain Level, which did not run.")
-        return Tipping(self.subject, *prior_sensitivity.tipping(self._results, self._study))
+        return Tipping(self.subject, *prior_sensitivity.tipping(self._results, self._inputs))
 
     def influence(self) -> pd.DataFrame:
         """The decision without each domain in turn. ``shift`` is in posterior SDs."""
-        return data_sensitivity.influence(self._results, self._study)
+        return data_sensitivity.influence(self._results, self._inputs)
 
     def labels(self, drop: Any = None, weights: Any = None) -> pd.DataFrame:
         """The decision with labels dropped or other weights; by default, five standard changes.
 
         ``drop`` (True or False) and ``weights`` hold one value for each row of the data.
         """
-        return data_sensitivity.other_labels(self._results, self._study, drop, weights)
+        return data_sensitivity.other_labels(self._results, self._inputs, drop, weights)
 
     def selection(
         self, odds_ratios: Sequence[float] = (0.25, 0.5, 0.8, 1, 1.25, 2, 4)
@@ -114,7 +114,7 @@ class Sensitivity(Shown):
         An odds ratio is for a positive row against a negative one, or for one SD more of a
         continuous primary. For an effect it applies to the arm and not to the control.
         """
-        return data_sensitivity.hidden_selection(self._results, self._study, odds_ratios)
+        return data_sensitivity.hidden_selection(self._results, self._inputs, odds_ratios)
 
     def plot(self, name: str = "priors") -> Any:
         """A Figure of ``priors``, ``tipping``, ``influence``, ``labels`` or ``selection``."""

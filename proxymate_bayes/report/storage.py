@@ -19,8 +19,8 @@ from ..errors import InputError
 from ..inference.fit import DRAWS
 from ..inference.spec import Spec
 from ..workflow.analysis import analyse
+from ..workflow.inputs import Inputs
 from ..workflow.results import Results
-from ..workflow.study import Study
 from . import codec
 from .files import write_atomically
 from .posterior import gather
@@ -30,7 +30,7 @@ GROUP = "proxymate_bayes"
 _PACKED = {"zlib": True, "complevel": 3, "fletcher32": True}
 
 
-def save(results: Results, study: Study | None, path: str | os.PathLike[str], rows: bool) -> Path:
+def save(results: Results, inputs: Inputs | None, path: str | os.PathLike[str], rows: bool) -> Path:
     import xarray as xr
 
     if not isinstance(rows, bool | np.bool_):
@@ -48,7 +48,7 @@ def save(results: Results, study: Study | None, path: str | os.PathLike[str], ro
             size += values.size
         return places[id(values)]
 
-    state = codec.encode([results, _portable(study, rows)], store)
+    state = codec.encode([results, _portable(inputs, rows)], store)
     text = json.dumps(state, allow_nan=False, separators=(",", ":")).encode()
     numbers = np.concatenate([values.ravel() for values in loose], dtype=float)
     groups = {
@@ -71,27 +71,27 @@ def save(results: Results, study: Study | None, path: str | os.PathLike[str], ro
     return write_atomically(path, buffer.getvalue())
 
 
-def _portable(study: Study | None, rows: bool) -> Study | None:
-    """The study without the user's own functions, or None if it is rows that were not asked for."""
-    if rows and study is None:
+def _portable(inputs: Inputs | None, rows: bool) -> Inputs | None:
+    """The inputs without the user's own functions, or None for rows that were not asked for."""
+    if rows and inputs is None:
         raise InputError("This report was saved without its rows, so rows=True has none to save.")
-    if study is None or (study.summaries is None and not rows):
+    if inputs is None or (inputs.summaries is None and not rows):
         return None
-    if type(study.estimator) not in codec.CLASSES.values():
+    if type(inputs.estimator) not in codec.CLASSES.values():
         raise InputError(
-            f"rows=True cannot save the estimator {study.estimator}, because a file holds no "
+            f"rows=True cannot save the estimator {inputs.estimator}, because a file holds no "
             "code. Save without rows."
         )
-    judge = study.context.judge
+    judge = inputs.context.judge
     built_in = tuple(d for d in judge.definitions if d.id in REGISTER)
     return replace(
-        study.under(judge=replace(judge, definitions=built_in)),
-        plan=tuple(step for step in study.plan if step.definition.id in REGISTER),
-        parts=tuple(replace(p, units=p.read()[0], folder=None, options=None) for p in study.parts),
+        inputs.under(judge=replace(judge, definitions=built_in)),
+        plan=tuple(step for step in inputs.plan if step.definition.id in REGISTER),
+        parts=tuple(replace(p, units=p.read()[0], folder=None, options=None) for p in inputs.parts),
     )
 
 
-def load(path: str | os.PathLike[str]) -> tuple[Results, Study | None]:
+def load(path: str | os.PathLike[str]) -> tuple[Results, Inputs | None]:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"pb.load takes the path of a saved report, not {path!r}.")
     try:
@@ -99,7 +99,7 @@ def load(path: str | os.PathLike[str]) -> tuple[Results, Study | None]:
     except OSError as error:
         raise InputError(f"The report '{path}' cannot be opened: {error.strerror}.") from None
     try:
-        results, study = _read(contents, path)
+        results, inputs = _read(contents, path)
     except InputError:
         raise
     except Exception as error:  # damage surfaces as whatever HDF5, JSON or a class happens to raise
@@ -107,18 +107,18 @@ def load(path: str | os.PathLike[str]) -> tuple[Results, Study | None]:
             f"'{path}' is damaged, cut short or not a netCDF file ({type(error).__name__}). Give "
             "a file that report.save() wrote, or a fresh copy of it."
         ) from error
-    if study is not None:
-        again = cache(partial(analyse, study))
+    if inputs is not None:
+        again = cache(partial(analyse, inputs))
 
         def respecify(name: str) -> Spec | None:
             return again().fits[name]._spec if name in again().fits else None
 
         fits = {name: replace(fit, _respecify=respecify) for name, fit in results.fits.items()}
         results = replace(results, fits=fits)
-    return results, study
+    return results, inputs
 
 
-def _read(contents: bytes, path: object) -> tuple[Results, Study | None]:
+def _read(contents: bytes, path: object) -> tuple[Results, Inputs | None]:
     with h5netcdf.File(io.BytesIO(contents), "r") as file:
         if "proxymate_bayes_format" not in file.attrs:
             raise InputError(
@@ -140,7 +140,7 @@ def _read(contents: bytes, path: object) -> tuple[Results, Study | None]:
                 return numbers[place : place + size]
             return variable(place[0])[:, place[1] : place[1] + size // DRAWS]
 
-        results, study = codec.decode(json.loads(file[GROUP]["state"][...].tobytes()), fetch)
+        results, inputs = codec.decode(json.loads(file[GROUP]["state"][...].tobytes()), fetch)
     if not isinstance(results, Results):
         raise TypeError("The file holds no results.")
-    return results, study
+    return results, inputs

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from ..checks.judge import FAIL, INCONCLUSIVE, PASS
 from ..workflow.results import Results
-from . import digest
+from . import outline
 
 WIDTH = 100
 #: Notes get what is left of a screen, or three lines. Past the most, the checks give way.
@@ -32,10 +32,10 @@ def bullets(items: Iterable[str]) -> list[str]:
 
 
 def summary(results: Results) -> str:
-    about, headlines = results.about, digest.headlines(results)
+    about, headlines = results.about, outline.headlines(results)
     verdict = [
-        *wrapped(f"{results.verdict.upper()}: {digest.meaning(results)}"),
-        *wrapped(f"{about['proxy']} as a proxy for {about['primary']}; {digest.shape(results)}"),
+        *wrapped(f"{results.verdict.upper()}: {outline.meaning(results)}"),
+        *wrapped(f"{about['proxy']} as a proxy for {about['primary']}; {outline.shape(results)}"),
     ]
     why = [*bullets(results.reasons), *wrapped(results.next_step, "Next: ")]
     if results.leaning:
@@ -47,10 +47,10 @@ def summary(results: Results) -> str:
         if len(lines) + 2 * bool(results.notes) <= MOST_LINES:
             break
     room = max(SCREEN, min(len(lines) + 4, MOST_LINES)) - len(lines) - 1
-    return "\n".join(lines + _notes(digest.notes(results, headlines[:estimates]), room))
+    return "\n".join(lines + _notes(outline.notes(results, headlines[:estimates]), room))
 
 
-def _estimates(headlines: Sequence[digest.Headline], most: int) -> list[str]:
+def _estimates(headlines: Sequence[outline.Headline], most: int) -> list[str]:
     lines = []
     for headline in headlines[:most]:
         lines += wrapped(f"{headline.title}: {headline.estimate}")
@@ -76,7 +76,7 @@ def _packed(sentences: Iterable[str]) -> list[str]:
 def _checks(results: Results) -> list[str]:
     """A line for each level: its counts, and as many of its worst checks as fit."""
     lines = []
-    for level in digest.levels(results):
+    for level in outline.levels(results):
         fail, unsure, passed = (level.counts[s] for s in (FAIL, INCONCLUSIVE, PASS))
         line = f"{level.level.capitalize():<16} {fail:>5} {unsure:>13} {passed:>5}  "
         state = results.representativity if level.level == "representativity" else None

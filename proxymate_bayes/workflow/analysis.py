@@ -1,4 +1,4 @@
-"""Runs a study through its levels, and gathers the results."""
+"""Runs checked inputs through the levels, and gathers the results."""
 
 from __future__ import annotations
 
@@ -18,19 +18,19 @@ from ..checks.judge import Finding
 from ..data.summaries import Summaries
 from ..errors import listing
 from ..estimators import Total
-from ..inference.presets import PRESETS
-from ..inference.priors import Priors
-from ..levels.common import POSTERIOR, Record
+from ..levels.context import POSTERIOR, Record
 from ..levels.domain import level as domain_level
 from ..levels.estimate.level import Arm, bounds_of
 from ..levels.representativity.level import OUTCOMES
-from .across import ENOUGH_FREEDOM, summarise
-from .conclusion import conclude, leaning
+from ..priors.collection import Priors
+from ..priors.presets import PRESETS
+from ..verdict.conclusion import conclude, leaning
+from ..verdict.rule import Verdict
 from .execution import each_domain
+from .inputs import Inputs
+from .one_domain import DomainAnalysis, Job
 from .results import Entry, Figure, Results
-from .study import Study
-from .verdict import Verdict
-from .within import Job, Within
+from .summarise import ENOUGH_FREEDOM, summarise
 
 
 @dataclass
@@ -44,23 +44,23 @@ class _Gathered:
     sizes: Array | None = None
 
 
-def analyse(study: Study) -> Results:
-    context, gathered = study.context, _Gathered()
+def analyse(inputs: Inputs) -> Results:
+    context, gathered = inputs.context, _Gathered()
     inside = replace(
         context,
         sampler=replace(
-            context.sampler, progress=context.sampler.progress and len(study.parts) == 1
+            context.sampler, progress=context.sampler.progress and len(inputs.parts) == 1
         ),
     )
-    job = Job(inside, study.kind, study.estimator, study.cutoff)
-    domains = each_domain(job, study.parts, study.executor, context.sampler.progress)
+    job = Job(inside, inputs.kind, inputs.estimator, inputs.cutoff)
+    domains = each_domain(job, inputs.parts, inputs.executor, context.sampler.progress)
     _gather(gathered, domains)
     summaries = (
-        study.summaries if study.summaries is not None else _summaries(study, domains, gathered)
+        inputs.summaries if inputs.summaries is not None else _summaries(inputs, domains, gathered)
     )
     across = None
     if summaries is not None:
-        across = domain_level.run(summaries, context, study.residuals)
+        across = domain_level.run(summaries, context, inputs.residuals)
         _add_domain_level(gathered, across, summaries)
 
     record = gathered.record
@@ -71,10 +71,10 @@ def analyse(study: Study) -> Results:
             note=step.reason,
             question=step.definition.question,
         )
-        for step in study.plan
+        for step in inputs.plan
         if step.reported
     ]
-    ruling = conclude(study, domains, across, summaries, record, gathered.sizes)
+    ruling = conclude(inputs, domains, across, summaries, record, gathered.sizes)
     if across is not None and ruling.verdict == Verdict.VALIDATED_AFTER_ADJUSTMENT:
         record.adjustments = [_calibrated(row) for row in record.adjustments]
     outcomes = [domain.representativity for domain in domains if domain.representativity]
@@ -82,11 +82,11 @@ def analyse(study: Study) -> Results:
     def rows(items: Sequence[Any]) -> tuple[Any, ...]:
         """An arm is named only where a domain has several."""
         return tuple(
-            items if study.several_arms else (replace(i, arm=None) if i.arm else i for i in items)
+            items if inputs.several_arms else (replace(i, arm=None) if i.arm else i for i in items)
         )
 
     return Results(
-        _about(study),
+        _about(inputs),
         context.priors,
         str(ruling.verdict),
         ruling.reasons,
@@ -100,9 +100,9 @@ def analyse(study: Study) -> Results:
         rows([row for domain in domains for row in domain.fallbacks]),
         rows(gathered.figures),
         (
-            *study.notes,
+            *inputs.notes,
             *record.notes,
-            *_omissions(gathered.entries, study),
+            *_omissions(gathered.entries, inputs),
             *_idle_priors(context.priors, record),
         ),
         {fit.name: fit for fit in record.fits},
@@ -121,7 +121,7 @@ def _calibrated(row: Adjustment) -> Adjustment:
     return replace(row, applied=True, note=note)
 
 
-def _gather(gathered: _Gathered, domains: Sequence[Within]) -> None:
+def _gather(gathered: _Gathered, domains: Sequence[DomainAnalysis]) -> None:
     noted: dict[str, list[str | None]] = defaultdict(list)
     for domain in domains:
         gathered.record.add(replace(domain.record.about(domain=domain.name), notes=[]))
@@ -135,8 +135,10 @@ def _gather(gathered: _Gathered, domains: Sequence[Within]) -> None:
     ]
 
 
-def _summaries(study: Study, domains: Sequence[Within], gathered: _Gathered) -> Summaries | None:
-    if study.shape["domains"] < 2:
+def _summaries(
+    inputs: Inputs, domains: Sequence[DomainAnalysis], gathered: _Gathered
+) -> Summaries | None:
+    if inputs.shape["domains"] < 2:
         return None
     rows = {}
     for domain in domains:
@@ -146,12 +148,12 @@ def _summaries(study: Study, domains: Sequence[Within], gathered: _Gathered) -> 
                 name += "'"
             rows[name], gathered.keys[name] = row, (domain.name, arm)
     cluster = (
-        tuple(str(domain) for domain, _ in gathered.keys.values()) if study.several_arms else None
+        tuple(str(domain) for domain, _ in gathered.keys.values()) if inputs.several_arms else None
     )
-    if isinstance(study.estimator, Total):
+    if isinstance(inputs.estimator, Total):
         gathered.sizes = np.array([row.population for row in rows.values()])
-    signed = study.estimator.effect or study.kind.both_signs
-    summaries, small = summarise(rows, cluster, signed, bounds_of(study.kind, study.estimator))
+    signed = inputs.estimator.effect or inputs.kind.both_signs
+    summaries, small = summarise(rows, cluster, signed, bounds_of(inputs.kind, inputs.estimator))
     if len(set(summaries.historical.cluster_codes)) < 2:
         gathered.record.notes.append(
             "The Domain Level did not run: only one domain has an estimate."
@@ -198,12 +200,12 @@ def _add_domain_level(
             gathered.entries[at[key]] = entry
 
 
-def _omissions(entries: Sequence[Entry], study: Study) -> list[str]:
+def _omissions(entries: Sequence[Entry], inputs: Inputs) -> list[str]:
     lacking: dict[str, list[str]] = defaultdict(list)
     for entry in entries:
         if entry.estimate is None:
             lacking[entry.reason].append(
-                (entry if study.several_arms else replace(entry, arm=None)).label
+                (entry if inputs.several_arms else replace(entry, arm=None)).label
             )
     return [f"No estimate for {listing(names)}. {reason}" for reason, names in lacking.items()]
 
@@ -219,19 +221,19 @@ def _idle_priors(priors: Priors, record: Record) -> list[str]:
     )
 
 
-def _about(study: Study) -> dict[str, Any]:
-    context = study.context
+def _about(inputs: Inputs) -> dict[str, Any]:
+    context = inputs.context
     return {
-        "primary": study.primary,
-        "proxy": study.proxy,
-        "data": study.shape,
+        "primary": inputs.primary,
+        "proxy": inputs.proxy,
+        "data": inputs.shape,
         "level": context.interval,
         "seed": context.sampler.seed,
         "sampler": context.sampler.method,
         "pass_at": context.judge.pass_at,
         "fail_at": context.judge.fail_at,
-        "domain_column": study.parts[0].column if study.parts else None,
-        "segment_columns": study.parts[0].roles.segments if study.parts else (),
+        "domain_column": inputs.parts[0].column if inputs.parts else None,
+        "segment_columns": inputs.parts[0].roles.segments if inputs.parts else (),
         "versions": dict(_versions()),
     }
 

@@ -12,7 +12,7 @@ from ..data.units import Units, members
 from ..estimate import Estimate
 from ..estimators import Estimator, FromMeans
 from ..inference.bootstrap import kish
-from ..levels.common import Context
+from ..levels.context import Context
 from ..levels.estimate.comparison import Group, Unestimable, subset
 from ..levels.estimate.level import FEW_LABELS, Arm, estimate, groups_of
 from ..levels.estimate.resampled import point

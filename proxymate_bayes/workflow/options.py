@@ -14,10 +14,10 @@ from ..checks.thresholds import bands
 from ..data.columns import name_of
 from ..data.limits import HIGHEST_LEVEL
 from ..errors import InputError, unknown
-from ..inference.priors import as_priors
 from ..inference.sampler import SAMPLERS, Sampler
-from ..levels.common import Context
+from ..levels.context import Context
 from ..levels.domain.process import RESIDUALS
+from ..priors.collection import as_priors
 from . import planner
 
 Options = Mapping[str, Any]

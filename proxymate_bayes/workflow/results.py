@@ -12,11 +12,11 @@ from ..checks.judge import Finding
 from ..data.summaries import Summaries
 from ..estimate import Estimate
 from ..inference.fit import Fit
-from ..inference.prior import Prior
-from ..inference.priors import Priors
-from ..levels.common import Answer
+from ..levels.context import Answer
 from ..levels.domain.predictor import Predictor
 from ..levels.unit.correction import Correction
+from ..priors.collection import Priors
+from ..priors.distribution import Prior
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from ..data.units import Units, members
 from ..estimate import Estimate, from_draws, spread
 from ..estimators import Estimator, Total
 from ..inference.fit import Fit
-from ..levels.common import POSTERIOR, Answer, Context, Record
+from ..levels.context import POSTERIOR, Answer, Context, Record
 from ..levels.domain.bias import fit_bias
 from ..levels.estimate.comparison import subset
 from ..levels.estimate.evidence import Evidence

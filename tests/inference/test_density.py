@@ -5,9 +5,9 @@ import pytest
 from scipy import special, stats
 
 from proxymate_bayes.inference import density
-from proxymate_bayes.inference.prior import Prior
 from proxymate_bayes.inference.spec import Spec, Start
 from proxymate_bayes.inference.stack import pm, pytensor
+from proxymate_bayes.priors.distribution import Prior
 
 PRIORS = {
     "b": Prior("normal", sigma=2),

@@ -4,8 +4,8 @@ from scipy import stats
 
 from proxymate_bayes.inference import importance
 from proxymate_bayes.inference.coordinates import Coordinates, Funnel, FunnelStart
-from proxymate_bayes.inference.prior import Prior
 from proxymate_bayes.inference.spec import Spec
+from proxymate_bayes.priors.distribution import Prior
 
 
 def sample(log_density, dim):

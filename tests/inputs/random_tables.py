@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import proxymate_bayes as pb
-from proxymate_bayes.inference.presets import PRESETS
+from proxymate_bayes.priors.presets import PRESETS
 
 TABLES = ("checks", "adjustments", "estimates", "fallbacks", "summaries", "meta_regression")
 NAMES = ["7", "2026-01-05", "São Paulo", "a/b", "NA", "007", "<script>", "=1+1", "a / b", "x]"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from proxymate_bayes.cli import main
+from proxymate_bayes.cli.commands import main
 
 from .examples import rows, trials
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import proxymate_bayes as pb
-from proxymate_bayes.cli import main
+from proxymate_bayes.cli.commands import main
 from proxymate_bayes.data.limits import LIMITS
 
 from .examples import SES, rows, summarise, trials, validate

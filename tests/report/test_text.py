@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 import proxymate_bayes as pb
-from proxymate_bayes.report import digest, text
+from proxymate_bayes.report import outline, text
 
 
 @pytest.fixture(scope="module")
@@ -86,4 +86,4 @@ def test_control_characters_in_a_name_do_not_reach_the_terminal(single):
     ],
 )
 def test_an_interval_shows_what_it_has(values, expected):
-    assert digest.span(*values) == expected
+    assert outline.span(*values) == expected

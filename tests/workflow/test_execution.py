@@ -13,7 +13,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import proxymate_bayes as pb
-from proxymate_bayes.cli import main
+from proxymate_bayes.cli.commands import main
 from proxymate_bayes.data import parts
 
 from ..inputs.examples import rows, validate

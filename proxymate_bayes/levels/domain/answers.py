@@ -9,7 +9,7 @@ from ..._types import Array
 from ...data.summaries import Summaries
 from ...estimate import Estimate, from_draws
 from ...inference.fit import Fit
-from ..common import POSTERIOR, Answer
+from ..context import POSTERIOR, Answer
 from .classical import bootstrap_bias, moment_adjustment
 from .evidence import Evidence
 from .fitted import Fitted

@@ -8,10 +8,10 @@ import pandas as pd
 from ..._types import Array
 from ...inference.coordinates import Funnel, FunnelStart
 from ...inference.fit import Fit
-from ...inference.prior import Reference
-from ...inference.priors import Priors, resolve
 from ...inference.spec import Spec
-from ..common import Context
+from ...priors.collection import Priors, resolve
+from ...priors.distribution import Reference
+from ..context import Context
 from .scales import FLOOR, scale_of, shared_controls
 
 

@@ -8,7 +8,7 @@ from ..._types import Draws
 from ...data.summaries import Summaries
 from ...inference.fit import Fit
 from ...inference.spec import Spec
-from ..common import Context
+from ..context import Context
 from .latent import Latent, draw_latent
 from .predictor import Predictor
 from .process import RESIDUALS, Noise

@@ -8,7 +8,7 @@ from ...data.summaries import Summaries
 from ...errors import unknown
 from ...estimate import Estimate
 from ...inference.fit import Fit
-from ..common import Context, Record
+from ..context import Context, Record
 from . import answers, figures
 from .adjustments import adjustments, revalidate
 from .bias import fit_bias

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...data.summaries import Summaries
 from ...inference.coordinates import Funnel, FunnelStart
-from ...inference.prior import Prior, Reference
-from ...inference.priors import Priors, resolve
 from ...inference.spec import Spec, Start
+from ...priors.collection import Priors, resolve
+from ...priors.distribution import Prior, Reference
 from .classical import regression
 from .process import Noise
 from .scales import Scales, floored, shared_controls

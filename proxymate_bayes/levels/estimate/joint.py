@@ -15,8 +15,6 @@ from ...data.units import Units
 from ...inference.bootstrap import Weights
 from ...inference.fit import Fit
 from ...inference.influence import prior_pull
-from ...inference.prior import Reference
-from ...inference.priors import resolve
 from ...inference.regression import (
     Quadratic,
     as_rest,
@@ -28,7 +26,9 @@ from ...inference.regression import (
 )
 from ...inference.spec import Spec, Start
 from ...inference.unseen import unseen_share
-from ..common import Context
+from ...priors.collection import resolve
+from ...priors.distribution import Reference
+from ..context import Context
 from .design import Design, assess, primary_scale
 from .working import Working, condensed, regress
 

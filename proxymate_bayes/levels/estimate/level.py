@@ -13,7 +13,7 @@ from ...data.units import Kind, Units, members
 from ...estimate import Estimate, from_draws, spread
 from ...estimators import Estimator, FromMeans, Mean, Quantile
 from ...inference.bootstrap import Weights
-from ..common import POSTERIOR, Answer, Context, Record
+from ..context import POSTERIOR, Answer, Context, Record
 from .checks import LEVEL
 from .comparison import Comparison, Group, Sampled, Unestimable, subset
 from .evidence import Evidence

@@ -20,7 +20,7 @@ from ...inference.bootstrap import (
 from ...inference.fit import DRAWS
 from ...inference.unseen import heavy_weight
 from ...progress import tracked
-from ..common import Context
+from ..context import Context
 from .comparison import Comparison, Group, Sampled, Unestimable
 
 #: A 95% interval needs this many labels beyond a quantile, or it would end past the last one.

@@ -12,7 +12,7 @@ from ...checks.definition import REGISTER
 from ...checks.judge import measure
 from ...data.units import Units
 from ...inference.bootstrap import Weights, kish
-from ..common import Context, Record
+from ..context import Context, Record
 from .checks import LEVEL
 from .evidence import Evidence
 from .selection import fit_selection

@@ -13,10 +13,10 @@ from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk_logistic
 from ...inference.bootstrap import REPLICATES, Weights, cluster_sums
 from ...inference.features import Column, Features, coarsened
 from ...inference.fit import Fit
-from ...inference.priors import resolve
 from ...inference.regression import as_rest, binary_data, cells, logistic_mode, to_show
 from ...inference.spec import Spec, Start
-from ..common import Context
+from ...priors.collection import resolve
+from ..context import Context
 
 #: Past this many labelled or unlabelled rows, the model sees a random sample of that class.
 MOST_ROWS = 60_000

@@ -13,7 +13,7 @@ from ...checks.definition import BINARY, BINARY_SCORE, CONTINUOUS
 from ...data.pairs import Pairs
 from ...inference.fit import Fit
 from ...inference.sampler import Sampler
-from ..common import Context
+from ..context import Context
 from . import curves, lines, rates
 from .correction import KEPT_DRAWS, TEMPERATURE, Correction
 from .maps import Map

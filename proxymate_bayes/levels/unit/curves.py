@@ -12,10 +12,10 @@ from scipy import special
 from ..._types import Array, Draws
 from ...data.pairs import Pairs
 from ...inference.features import ScoreScale, bins
-from ...inference.prior import Prior
-from ...inference.priors import Priors, resolve
 from ...inference.regression import binary_data, logistic_mode, slices
 from ...inference.spec import Spec, Start
+from ...priors.collection import Priors, resolve
+from ...priors.distribution import Prior
 from .correction import MONOTONE, PLATT, SUBGROUP, TEMPERATURE, Correction, ramps
 from .laplace import laplace
 from .maps import LEAST_TO_CHOOSE, Counted, Map, left_out

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..._types import Array
-from ...inference.prior import Prior
+from ...priors.distribution import Prior
 
 
 def laplace(

@@ -10,7 +10,7 @@ from ..._types import Array
 from ...checks.definition import BINARY, CONTINUOUS, Measured
 from ...checks.judge import Finding
 from ...data.pairs import Pairs
-from ..common import Context, Record
+from ..context import Context, Record
 from . import checks
 from .adjustments import Decision, account
 from .choice import choose, folds, held_out

@@ -11,10 +11,10 @@ import numpy as np
 
 from ..._types import Array, Draws
 from ...data.pairs import Pairs
-from ...inference.prior import Prior, Reference
-from ...inference.priors import Priors, resolve
 from ...inference.regression import MOST_SHOWN_ROWS
 from ...inference.spec import Spec, Start
+from ...priors.collection import Priors, resolve
+from ...priors.distribution import Prior, Reference
 from .correction import ADDITIVE, LINEAR, Correction
 from .maps import LEAST_TO_CHOOSE, Counted, Map, left_out
 

@@ -9,9 +9,9 @@ from scipy import special
 
 from ..._types import Array, Draws
 from ...data.pairs import Pairs
-from ...inference.prior import Prior
-from ...inference.priors import Priors, resolve
 from ...inference.spec import Spec, Start
+from ...priors.collection import Priors, resolve
+from ...priors.distribution import Prior
 from .correction import ERROR_RATES, Correction
 from .maps import Counted, Map
 

@@ -10,8 +10,8 @@ from ..._types import Array
 from ...checks.judge import NOT_APPLICABLE, Finding
 from ...data.columns import name_of
 from ...errors import InputError, listing, unknown
-from ...inference.prior import Prior
-from ...levels.common import POSTERIOR, Answer
+from ...levels.context import POSTERIOR, Answer
+from ...priors.distribution import Prior
 from ...workflow.results import Results
 from . import checks, domain, estimates, models, representativity, unit
 from .overview import overview
@@ -224,7 +224,7 @@ SENSITIVITY = "sensitivity"
 
 def available(report: Report) -> list[str]:
     names = [name for name, kind in PLOTS.items() if kind.choices(report._results)]
-    return names + [SENSITIVITY] * (report._study is not None)
+    return names + [SENSITIVITY] * (report._inputs is not None)
 
 
 def draw(

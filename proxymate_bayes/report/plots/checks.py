@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from ...checks.definition import LEVELS, Band
 from ...checks.judge import FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, Finding
 from ...estimate import percent
-from .. import digest
+from .. import outline
 from .rows import beside
 from .style import GREEN, INK, MUTED, STATUS, Plot, canvas, finish, plain
 
@@ -20,10 +20,10 @@ _TINTS = {FAIL: "#f0b48c", INCONCLUSIVE: "#f9e6b3", PASS: "#a6ddce"}
 
 
 def checks(findings: Sequence[Finding], level: float) -> Plot:
-    rows: list[digest.CheckSummary | str] = []
+    rows: list[outline.CheckSummary | str] = []
     for name in LEVELS:
-        if judged := [c for c in digest.checks(findings, name) if c.status != NOT_APPLICABLE]:
-            rows += [digest.words(name), *judged]
+        if judged := [c for c in outline.checks(findings, name) if c.status != NOT_APPLICABLE]:
+            rows += [outline.words(name), *judged]
     own = {at: row for at, row in enumerate(rows) if not isinstance(row, str)}
     adjusted = any(f.status in _JUDGED for check in own.values() for f in check.after)
     figure = canvas(1.7 + 0.2 * len(rows))
@@ -59,12 +59,12 @@ def tally(axes: Any, row: int, counts: Counter[str]) -> None:
     for status in present:
         width = least + (2 - least * len(present)) * counts[status] / total
         axes.barh(row, width, 0.8, left, color=_TINTS[status], edgecolor="white")
-        text = f"{digest.SIGNS[status]} {counts[status]}"
+        text = f"{outline.SIGNS[status]} {counts[status]}"
         axes.text(left + width / 2, row, text, ha="center", va="center_baseline", fontsize=7.5)
         left += width
 
 
-def _name(row: digest.CheckSummary | str) -> str:
+def _name(row: outline.CheckSummary | str) -> str:
     if isinstance(row, str):
         return row
     bands = {f.band for f in row.before if f.status in _JUDGED}
@@ -80,7 +80,7 @@ def _margin(values: Sequence[float], finding: Finding) -> Any:
     return np.subtract(band.high, values)
 
 
-def _reach(check: digest.CheckSummary) -> float:
+def _reach(check: outline.CheckSummary) -> float:
     """The distance from the threshold to the edge of a row, which both stages share."""
     judged = [f for f in (*check.before, *check.after) if f.status in _JUDGED]
     margins = np.abs([_margin([f.statistic, f.lower, f.upper], f) for f in judged])
@@ -98,7 +98,7 @@ def _interval(axes: Any, row: int, f: Finding, reach: float) -> None:
     axes.plot([-1, 0], [row, row], color="#e4e4e4", lw=0.6, zorder=0)
     axes.plot([lower, upper], [row, row], color=colour, lw=2, solid_capstyle="butt")
     axes.plot(value, row, marker, color=colour, ms=5.5)
-    beside(axes, row, digest.number(f.statistic) + " †" * _held_back(f))
+    beside(axes, row, outline.number(f.statistic) + " †" * _held_back(f))
 
 
 def _held_back(f: Finding) -> bool:
@@ -107,10 +107,10 @@ def _held_back(f: Finding) -> bool:
     return bool(inside) and f.status in (FAIL, INCONCLUSIVE)
 
 
-def _key(figure: Plot, shown: list[digest.CheckSummary], level: float) -> None:
+def _key(figure: Plot, shown: list[outline.CheckSummary], level: float) -> None:
     single = [f for check in shown if len(check.before) == 1 for f in (*check.before, *check.after)]
     handles = [
-        Line2D([], [], color=STATUS[s][0], marker=STATUS[s][1], label=f"{s} ({digest.SIGNS[s]})")
+        Line2D([], [], color=STATUS[s][0], marker=STATUS[s][1], label=f"{s} ({outline.SIGNS[s]})")
         for s in _JUDGED
     ]
     lines = []

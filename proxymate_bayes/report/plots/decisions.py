@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 
 from ...estimate import percent
-from ...workflow.verdict import Verdict
-from ..digest import span, words
+from ...verdict.rule import Verdict
+from ..outline import span, words
 from .rows import MOST_ROWS, Row, height, intervals, zero_line
 from .style import (
     BLUE,

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._types import FigureData
 from ...estimate import percent
-from ...levels.common import POSTERIOR, Answer
+from ...levels.context import POSTERIOR, Answer
 from ...wording import chance
-from ..digest import METHODS, number, span
+from ..outline import METHODS, number, span
 from .rows import MOST_ROWS, Row, beside, height, intervals, keep_in_view, name_rows, zero_line
 from .style import BLUE, GREY, INK, ORANGE, SKY, Plot, canvas, finish, legend
 

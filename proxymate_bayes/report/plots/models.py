@@ -10,9 +10,9 @@ import numpy as np
 from ..._types import Array
 from ...checks.judge import Finding
 from ...estimate import percent
-from ...inference.prior import Prior
 from ...inference.seeds import stream
-from ..digest import SIGNS, words
+from ...priors.distribution import Prior
+from ..outline import SIGNS, words
 from .style import BLUE, INK, ORANGE, SKY, STATUS, Plot, canvas, finish, legend
 
 _PRIOR_DRAWS = 200_000

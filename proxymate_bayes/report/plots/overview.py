@@ -4,10 +4,10 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...levels.common import Answer
+from ...levels.context import Answer
+from ...verdict.rule import Verdict
 from ...workflow.results import Results
-from ...workflow.verdict import Verdict
-from .. import digest
+from .. import outline
 from .checks import tally
 from .estimates import methods_panel
 from .rows import height, name_rows
@@ -22,7 +22,7 @@ def overview(
 ) -> Plot:
     """``answers`` are for the estimate that ``whose`` names; ``telling`` draws on a subfigure."""
     lines = _sentences(results)
-    levels = digest.levels(results)
+    levels = outline.levels(results)
     heights = [height(len(answers)) - 0.9 if answers else 2.8]
     heights += [0.3 + 0.28 * len(levels)] * bool(levels)
     top, below = (
@@ -51,7 +51,7 @@ def overview(
 
 def _sentences(results: Results) -> list[str]:
     said = []
-    for headline in digest.headlines(results)[:1]:
+    for headline in outline.headlines(results)[:1]:
         said += [
             f"{plain(headline.title, 80)}: {headline.estimate}",
             " ".join(headline.context[:2]),
@@ -63,12 +63,12 @@ def _sentences(results: Results) -> list[str]:
 
 def _header(panel: Any, results: Results, lines: list[str], inches: float) -> None:
     verdict, about = Verdict(results.verdict), results.about
-    status = digest.VERDICT_STATUS[verdict]
+    status = outline.VERDICT_STATUS[verdict]
     subject = f"{plain(about['proxy'])} as a proxy for {plain(about['primary'])}"
-    title = f"{digest.words(verdict)}: {digest.meaning(results)}"
-    panel.text(0.012, 1 - 0.24 / inches, f"{subject}; {digest.shape(results)}", size=9, c=MUTED)
+    title = f"{outline.words(verdict)}: {outline.meaning(results)}"
+    panel.text(0.012, 1 - 0.24 / inches, f"{subject}; {outline.shape(results)}", size=9, c=MUTED)
     sign = {"size": 15, "weight": "bold", "color": STATUS[status][0]}
-    panel.text(0.012, 1 - 0.58 / inches, digest.SIGNS[status], **sign)
+    panel.text(0.012, 1 - 0.58 / inches, outline.SIGNS[status], **sign)
     panel.text(0.034, 1 - 0.58 / inches, title, size=14, weight="bold", color=INK)
     panel.text(0.012, 1 - 0.74 / inches, "\n".join(lines), size=10, va="top", linespacing=1.4)
 
@@ -82,10 +82,10 @@ def _reasons(axes: Any, results: Results) -> None:
     axes.figure.text(0.024, 0.97, text, va="top", size=9.5, linespacing=1.45, color=INK)
 
 
-def _levels(axes: Any, levels: list[digest.LevelSummary]) -> None:
+def _levels(axes: Any, levels: list[outline.LevelSummary]) -> None:
     for at, level in enumerate(levels):
         tally(axes, at, level.counts)
-    name_rows(axes, [digest.words(level.level) for level in levels])
+    name_rows(axes, [outline.words(level.level) for level in levels])
     axes.set(xlim=(-1, 1), xticks=[])
     finish(axes, "Checks, before adjustment", "✗ fail    ? inconclusive    ✓ pass")
     axes.spines["bottom"].set_visible(False)

@@ -6,10 +6,10 @@ from numbers import Real
 import numpy as np
 
 from ...errors import InputError
-from ...inference.priors import Priors
 from ...inference.seeds import stream
 from ...levels.domain.scales import Scale, Scales
 from ...levels.domain.specify import scaled_priors
+from ...priors.collection import Priors
 from .style import BLUE, GREY, INK, SKY, Plot, canvas, finish, house_style, legend, plain
 
 _DRAWS = 20_000

@@ -6,14 +6,14 @@ import statsmodels.api as sm
 from scipy import stats
 from statsmodels.stats.stattools import durbin_watson
 
-from proxymate_bayes.inference.prior import Prior
-from proxymate_bayes.inference.priors import Priors
 from proxymate_bayes.levels.domain import statistics
 from proxymate_bayes.levels.domain.classical import regression
 from proxymate_bayes.levels.domain.evidence import Evidence
 from proxymate_bayes.levels.domain.fitted import Fitted
 from proxymate_bayes.levels.domain.level import run
 from proxymate_bayes.levels.domain.process import RESIDUALS, Line, Noise, generate
+from proxymate_bayes.priors.collection import Priors
+from proxymate_bayes.priors.distribution import Prior
 
 from .worlds import context, domains, filled, paired
 

@@ -7,10 +7,10 @@ import pytest
 
 from proxymate_bayes.checks.judge import Judge
 from proxymate_bayes.errors import InputError
-from proxymate_bayes.inference.presets import PRESETS
-from proxymate_bayes.inference.prior import Prior
-from proxymate_bayes.inference.priors import Priors
 from proxymate_bayes.levels.domain.level import run
+from proxymate_bayes.priors.collection import Priors
+from proxymate_bayes.priors.distribution import Prior
+from proxymate_bayes.priors.presets import PRESETS
 
 from .worlds import context, domains, filled, paired, trials, with_target
 

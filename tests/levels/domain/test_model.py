@@ -9,7 +9,6 @@ import proxymate_bayes as pb
 from benchmarks.domain_sbc import MODELS
 from benchmarks.study import rank_spread
 from proxymate_bayes.inference.density import Density
-from proxymate_bayes.inference.priors import Priors
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.stack import az, group, quiet
 from proxymate_bayes.levels.domain.bias import fit_bias, specify_bias
@@ -17,6 +16,7 @@ from proxymate_bayes.levels.domain.latent import draw_latent
 from proxymate_bayes.levels.domain.model import _random
 from proxymate_bayes.levels.domain.process import RESIDUALS
 from proxymate_bayes.levels.domain.specify import specify
+from proxymate_bayes.priors.collection import Priors
 
 from .worlds import context, domains, filled, paired
 

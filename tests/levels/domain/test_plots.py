@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from proxymate_bayes.errors import InputError
-from proxymate_bayes.inference.priors import Priors
 from proxymate_bayes.levels.domain.level import run
+from proxymate_bayes.priors.collection import Priors
 from proxymate_bayes.report.plots import domain
 
 from .worlds import context, domains, with_target

@@ -10,11 +10,11 @@ from scipy import optimize, special, stats
 from benchmarks.study import rank_spread
 from benchmarks.unit_sbc import MODELS
 from proxymate_bayes.inference.density import Density
-from proxymate_bayes.inference.prior import Prior
-from proxymate_bayes.inference.priors import Priors
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.stack import az, quiet
 from proxymate_bayes.levels.unit import curves, level, lines, rates
+from proxymate_bayes.priors.collection import Priors
+from proxymate_bayes.priors.distribution import Prior
 
 SHIFTS = np.array([-1.5, 0.0, 0.0, 1.5])
 

@@ -11,9 +11,9 @@ from scipy import special
 
 from .._types import Array
 from ..inference.fit import Fit, dataset
-from ..inference.prior import Prior
 from ..inference.seeds import stream
-from .results import Results
+from ..priors.distribution import Prior
+from ..workflow.results import Results
 
 #: Kallioinen and others' threshold for a power-scaling sensitivity.
 SENSITIVE = 0.05

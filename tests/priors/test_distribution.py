@@ -4,9 +4,9 @@ from scipy import stats
 
 from proxymate_bayes.errors import InputError
 from proxymate_bayes.inference.density import Density
-from proxymate_bayes.inference.prior import FAMILIES, Prior, Reference
 from proxymate_bayes.inference.spec import Spec, Start
 from proxymate_bayes.inference.stack import pm
+from proxymate_bayes.priors.distribution import FAMILIES, Prior, Reference
 
 LAWS = {
     Prior("normal", mu=1, sigma=2): stats.norm(1, 2),

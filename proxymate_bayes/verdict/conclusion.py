@@ -13,36 +13,36 @@ from ..checks.judge import FAIL, Finding
 from ..data.summaries import Summaries
 from ..errors import listing
 from ..inference.influence import LEANS
-from ..levels.common import Record
+from ..levels.context import Record
 from ..levels.domain.level import DomainResult
 from ..levels.domain.level import run as run_domains
 from ..levels.domain.notes import FEW_DOMAINS, may_be_alike
 from ..levels.representativity.level import TOO_SEVERE, WEIGHTED
+from ..workflow.inputs import Inputs, quietly
+from ..workflow.one_domain import DomainAnalysis
+from ..workflow.planner import DECIDING
 from .corroboration import corroborated
-from .planner import DECIDING
-from .study import Study, quietly
-from .verdict import NO_CHECKS, Ruling, Verdict, across_domains, limited, rank, within_domain
-from .within import Within
+from .rule import NO_CHECKS, Ruling, Verdict, across_domains, limited, rank, within_domain
 
 
 def conclude(
-    study: Study,
-    domains: Sequence[Within],
+    inputs: Inputs,
+    domains: Sequence[DomainAnalysis],
     across: DomainResult | None,
     summaries: Summaries | None,
     record: Record,
     sizes: Array | None,
 ) -> Ruling:
     """``sizes`` are the populations, where the summaries are totals."""
-    omitted = study.omitted
+    omitted = inputs.omitted
     if across is not None and summaries is not None:
         ruling = _across(across, summaries, omitted)
         ruling = corroborated(
-            ruling, summaries, sizes, lambda some: _across(_again(study, some), some, omitted)
+            ruling, summaries, sizes, lambda some: _across(_again(inputs, some), some, omitted)
         )
         explained = _lower_levels(domains) if ruling is not NO_CHECKS else []
     else:
-        ruling, explained = _worst_arm(domains, omitted, study.several_arms), []
+        ruling, explained = _worst_arm(domains, omitted, inputs.several_arms), []
     ruling = replace(
         ruling, reasons=(*ruling.reasons, *explained, *_cautions(domains, record.findings))
     )
@@ -70,11 +70,11 @@ def _across(across: DomainResult, summaries: Summaries, omitted: set[str]) -> Ru
     )
 
 
-def _again(study: Study, summaries: Summaries) -> DomainResult:
+def _again(inputs: Inputs, summaries: Summaries) -> DomainResult:
     """The Domain Level on other summaries, with only the checks that decide."""
-    context = quietly(study).context
+    context = quietly(inputs).context
     fresh = replace(context, sampler=replace(context.sampler, earlier={}))
-    return run_domains(summaries, fresh, study.residuals)
+    return run_domains(summaries, fresh, inputs.residuals)
 
 
 def _history(summaries: Summaries) -> str:
@@ -84,7 +84,7 @@ def _history(summaries: Summaries) -> str:
     return arms if clusters < len(history) else f"{len(history)} domains"
 
 
-def _worst_arm(domains: Sequence[Within], omitted: set[str], several: bool) -> Ruling:
+def _worst_arm(domains: Sequence[DomainAnalysis], omitted: set[str], several: bool) -> Ruling:
     rulings = []
     for domain in domains:
         for arm, standing in domain.standings.items():
@@ -102,7 +102,7 @@ def _worst_arm(domains: Sequence[Within], omitted: set[str], several: bool) -> R
     return max(rulings, key=lambda ruling: rank(ruling.verdict), default=nothing)
 
 
-def _lower_levels(domains: Sequence[Within]) -> list[str]:
+def _lower_levels(domains: Sequence[DomainAnalysis]) -> list[str]:
     checked = [domain.record.findings for domain in domains if domain.record.findings]
     counts: Counter[str] = Counter()
     for findings in checked:
@@ -113,7 +113,7 @@ def _lower_levels(domains: Sequence[Within]) -> list[str]:
     return [f"Within domains, the proxy {', and '.join(faults)}."] if faults else []
 
 
-def _cautions(domains: Sequence[Within], findings: Sequence[Finding]) -> list[str]:
+def _cautions(domains: Sequence[DomainAnalysis], findings: Sequence[Finding]) -> list[str]:
     """What does not change the verdict, but should be read with it."""
     cautions = []
     if any(domain.representativity == WEIGHTED for domain in domains):
@@ -140,7 +140,7 @@ def _cautions(domains: Sequence[Within], findings: Sequence[Finding]) -> list[st
 
 
 def leaning(
-    domains: Sequence[Within], across: DomainResult | None, summaries: Summaries | None
+    domains: Sequence[DomainAnalysis], across: DomainResult | None, summaries: Summaries | None
 ) -> str | None:
     """A sentence for the summary, if another prior could well change the answer."""
     if across is not None and summaries is not None:

@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from proxymate_bayes.errors import InputError
-from proxymate_bayes.inference.presets import PRESETS
-from proxymate_bayes.inference.prior import Prior
-from proxymate_bayes.inference.priors import Priors, as_priors
+from proxymate_bayes.priors.collection import Priors, as_priors
+from proxymate_bayes.priors.distribution import Prior
+from proxymate_bayes.priors.presets import PRESETS
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "models" / "priors").glob("*.toml"))
 TIGHT = Prior("half_normal", sigma=0.1)

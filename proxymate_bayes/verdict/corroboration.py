@@ -11,7 +11,7 @@ from scipy import special
 from .._types import Array
 from ..data.summaries import Summaries
 from ..errors import listing
-from .verdict import Ruling, Verdict, favourable
+from .rule import Ruling, Verdict, favourable
 
 #: How often a normal history has a domain that counts as far out.
 _FALSE_ALARMS = 0.01

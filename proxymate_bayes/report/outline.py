@@ -12,9 +12,9 @@ from ..checks.definition import LEVELS
 from ..checks.judge import FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, Finding
 from ..estimate import Estimate, from_draws, shown
 from ..inference.seeds import stream
-from ..levels.common import Answer
+from ..levels.context import Answer
+from ..verdict.rule import Verdict, judged
 from ..workflow.results import Entry, Results
-from ..workflow.verdict import Verdict, judged
 
 _MEANINGS = {
     Verdict.VALIDATED: "use the proxy as it is",

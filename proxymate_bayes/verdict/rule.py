@@ -9,7 +9,7 @@ from enum import StrEnum
 from ..checks.bridge import BRIDGE
 from ..checks.judge import FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, Finding
 from ..wording import chance
-from .planner import DECIDING
+from ..workflow.planner import DECIDING
 
 
 class Verdict(StrEnum):

@@ -14,18 +14,18 @@ from ..data.units import Kind, Units
 from ..estimate import reach, shown
 from ..estimators import Estimator
 from ..inference.bootstrap import Weights
-from ..levels.common import Context, Record
+from ..levels.context import Context, Record
 from ..levels.estimate import level as estimate_level
 from ..levels.estimate.evidence import Evidence
 from ..levels.estimate.level import FEW_LABELS, Arm, Estimands
 from ..levels.representativity import level as representativity_level
 from ..levels.unit import level as unit_level
 from ..levels.unit.correction import Correction
+from ..verdict.rule import Standing
 from . import segments
-from .across import Contribution, contribution
 from .fallbacks import fallbacks
 from .results import Entry, Fallback, Figure
-from .verdict import Standing
+from .summarise import Contribution, contribution
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class Job:
     estimator: Estimator
     cutoff: float
 
-    def __call__(self, part: Part) -> Within:
+    def __call__(self, part: Part) -> DomainAnalysis:
         return analyse_domain(part.name, part.read()[0].of_kind(self.kind), self)
 
 
 @dataclass
-class Within:
+class DomainAnalysis:
     """One domain's small result. Its rows carry their arm, but not yet their domain."""
 
     name: str | None
@@ -77,8 +77,8 @@ def pairs_of(units: Units, weights: Weights, cutoff: float) -> Pairs:
     )
 
 
-def analyse_domain(name: str | None, units: Units, job: Job) -> Within:
-    context, result = job.context.within(name), Within(name)
+def analyse_domain(name: str | None, units: Units, job: Job) -> DomainAnalysis:
+    context, result = job.context.within(name), DomainAnalysis(name)
     if not len(units):
         result.entries.append(Entry(None, name, reason="It has no rows with a proxy."))
         return result
@@ -125,7 +125,11 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> Within:
 
 
 def _report_estimands(
-    result: Within, found: Estimands, corrected: Estimands | None, units: Units, context: Context
+    result: DomainAnalysis,
+    found: Estimands,
+    corrected: Estimands | None,
+    units: Units,
+    context: Context,
 ) -> None:
     for arm, comparison in found.comparisons.items():
         result.contributions[arm] = contribution(comparison, units)

@@ -6,7 +6,7 @@ import pytest
 from scipy import special
 
 import proxymate_bayes as pb
-from proxymate_bayes.workflow import prior_sensitivity
+from proxymate_bayes.whatif import prior_sensitivity
 
 
 def of_summaries(domains, options=None, change=lambda data: data, **settings):

@@ -21,16 +21,16 @@ from ..levels.estimate.level import groups_of
 from ..levels.estimate.working import regress
 from ..levels.representativity import level as representativity
 from ..progress import tracked
-from .analysis import analyse
-from .planner import listed
-from .results import Results
-from .study import Options, Study, of_units
-from .verdict import Verdict
+from ..verdict.rule import Verdict
+from ..workflow.analysis import analyse
+from ..workflow.inputs import Inputs, Options, of_units
+from ..workflow.planner import listed
+from ..workflow.results import Results
 
 
 def compare_proxies(
     options: Options, proxies: object
-) -> tuple[pd.DataFrame, dict[str, tuple[Results, Study]]]:
+) -> tuple[pd.DataFrame, dict[str, tuple[Results, Inputs]]]:
     """The table, from the likeliest best down, and each proxy's analysis."""
     names = listed(proxies, "proxies")
     if len(names) < 2 or len(set(map(str, names))) < len(names):
@@ -38,11 +38,11 @@ def compare_proxies(
     enforce("proxies", len(names), "There are", "Compare them in batches.")
     studies = {}
     for name in names:
-        study = of_units({**options, "proxy": name, "rivals": names})
-        studies[study.proxy] = study
+        inputs = of_units({**options, "proxy": name, "rivals": names})
+        studies[inputs.proxy] = inputs
     if options["cutoff"] is not None and all(s.kind.outcome == BINARY for s in studies.values()):
         raise InputError("cutoff applies to scores, and all of these proxies are 0/1.")
-    progress = study.context.sampler.progress
+    progress = inputs.context.sampler.progress
     results = {n: analyse(s) for n, s in tracked(studies.items(), "Proxies", len(names), progress)}
 
     unexplained = _unexplained(list(studies.values()))
@@ -50,9 +50,9 @@ def compare_proxies(
     if all(found.predictor is not None for found in results.values()):
         losses = np.array([_prediction_error(found) for found in results.values()])
     best = np.isclose(losses, losses.min(axis=0), rtol=1e-9, atol=0)
-    labels, rows = study.shape["labels"], study.shape["rows"]
+    labels, rows = inputs.shape["labels"], inputs.shape["rows"]
     left = np.clip(unexplained, 1e-6, 1)
-    tail = (1 - study.context.interval) / 2
+    tail = (1 - inputs.context.interval) / 2
     lower, explained, upper = np.quantile(1 - left, [tail, 0.5, 1 - tail], axis=1)
     table = pd.DataFrame(
         {
@@ -82,15 +82,15 @@ def _headline(results: Results) -> dict[str, Any]:
     }
 
 
-def _unexplained(studies: Sequence[Study]) -> Array:
+def _unexplained(studies: Sequence[Inputs]) -> Array:
     """The share of the variance within domains that each proxy leaves: proxies by draws."""
     first = studies[0]
     context = replace(first.context, judge=replace(first.context.judge, definitions=()))
     totals: Any = 0.0
     independent = 0
-    for parts in zip(*(study.parts for study in studies), strict=True):
+    for parts in zip(*(inputs.parts for inputs in studies), strict=True):
         units = [
-            part.read()[0].of_kind(study.kind) for part, study in zip(parts, studies, strict=True)
+            part.read()[0].of_kind(inputs.kind) for part, inputs in zip(parts, studies, strict=True)
         ]
         if len(units[0].labelled) < 2:
             continue

@@ -20,7 +20,7 @@ from ..errors import InputError, listing, unknown
 from ..estimators import Estimator, Mean, Ratio, Total, as_estimator
 from ..estimators.base import Function
 from ..estimators.means import Contrast
-from ..levels.common import Context
+from ..levels.context import Context
 from ..levels.estimate.feasibility import obstacle
 from . import planner
 from .execution import as_executor, each_domain
@@ -36,11 +36,11 @@ from .options import (
     whole,
 )
 
-__all__ = ["Options", "Study", "of_summaries", "of_units", "probability", "quietly", "whole"]
+__all__ = ["Inputs", "Options", "of_summaries", "of_units", "probability", "quietly", "whole"]
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Inputs:
     """Either ``parts`` of unit-level rows, or ``summaries``.
 
     Attributes
@@ -73,20 +73,20 @@ class Study:
         suited = {k for k, d in REGISTER.items() if d.level == "domain" or outcome in d.outcomes}
         return suited - running
 
-    def under(self, **changes: Any) -> Study:
-        """The same study with another sampler, other priors or another judge."""
+    def under(self, **changes: Any) -> Inputs:
+        """The same inputs with another sampler, other priors or another judge."""
         return replace(self, context=replace(self.context, **changes))
 
 
-def quietly(study: Study) -> Study:
-    """The study with the quick sampler, no progress bar, and only the checks that decide."""
-    context = study.context
+def quietly(inputs: Inputs) -> Inputs:
+    """The inputs with the quick sampler, no progress bar, and only the checks that decide."""
+    context = inputs.context
     deciding = {*planner.DECIDING["domain"], *planner.DECIDING["estimate"]}
     judge = replace(
         context.judge, definitions=tuple(d for d in context.judge.definitions if d.id in deciding)
     )
     sampler = replace(context.sampler, method="auto", progress=False)
-    return replace(study.under(judge=judge, sampler=sampler), plan=())
+    return replace(inputs.under(judge=judge, sampler=sampler), plan=())
 
 
 def _planned(
@@ -104,7 +104,7 @@ def _planned(
     return {"context": replace(context, judge=judge), "plan": plan, "notes": tuple(notes)}
 
 
-def of_summaries(o: Options) -> Study:
+def of_summaries(o: Options) -> Inputs:
     context = context_of(o)
     sides = tuple(
         Side(
@@ -130,7 +130,7 @@ def of_summaries(o: Options) -> Study:
         notes.append("The proxy has no SEs, so its estimates are taken as exact.")
     missing = dict.fromkeys(LEVELS[:-1], "It needs unit-level rows.")
     shape = {"domains": len(summaries.historical), "targets": len(summaries.targets)}
-    return Study(
+    return Inputs(
         sides[0].value,
         sides[1].value,
         shape=shape,
@@ -197,7 +197,7 @@ def _cutoff(given: Any, kind: Kind, compared: bool) -> float:
     return float(given)
 
 
-def of_units(o: Options) -> Study:
+def of_units(o: Options) -> Inputs:
     context, executor = context_of(o), as_executor(o["executor"])
     estimator = Mean() if o["estimator"] is None else as_estimator(o["estimator"])
     if o["outcome"] is not None:
@@ -240,7 +240,7 @@ def of_units(o: Options) -> Study:
         "domains": len(historical),
         "targets": len(targets),
     }
-    return Study(
+    return Inputs(
         roles.primary,
         roles.proxy,
         shape=shape,

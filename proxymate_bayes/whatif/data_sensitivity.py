@@ -22,12 +22,12 @@ from ..levels.estimate.resampled import point
 from ..levels.estimate.working import regress
 from ..levels.representativity import level as representativity
 from ..progress import tracked
+from ..workflow.inputs import Inputs, quietly
+from ..workflow.results import Results
 from .reruns import Focus, with_summaries, with_units
-from .results import Results
-from .study import Study, quietly
 
 
-def influence(results: Results, study: Study) -> pd.DataFrame:
+def influence(results: Results, inputs: Inputs) -> pd.DataFrame:
     """The decision with each historical domain, or cluster of them, left out."""
     summaries, focus = results.summaries, Focus.of(results)
     if summaries is None or len(set(summaries.historical.cluster_codes)) < 3:
@@ -36,8 +36,8 @@ def influence(results: Results, study: Study) -> pd.DataFrame:
     assert whole is not None
     names = np.array(history.cluster or history.names, dtype=object)
     rows, distinct = [], list(dict.fromkeys(names))
-    for name in tracked(distinct, "Domains", len(distinct), study.context.sampler.progress):
-        row = focus.row(with_summaries(results, study, history.take(names != name), name))
+    for name in tracked(distinct, "Domains", len(distinct), inputs.context.sampler.progress):
+        row = focus.row(with_summaries(results, inputs, history.take(names != name), name))
         rows.append(
             {
                 "left_out": name,
@@ -48,31 +48,32 @@ def influence(results: Results, study: Study) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _needs_rows(study: Study, what: str) -> None:
-    if not study.parts:
+def _needs_rows(inputs: Inputs, what: str) -> None:
+    if not inputs.parts:
         raise InputError(f"{what} needs unit-level rows, and this report is of summaries.")
 
 
-def weights_of(name: str | None, units: Units, study: Study) -> Weights:
+def weights_of(name: str | None, units: Units, inputs: Inputs) -> Weights:
     """The weights that the analysis gave a domain's labels."""
     if len(units.labelled) < 2:
         return Weights(np.ones(len(units.labelled)))
-    context = quietly(study).context.within(name)
+    context = quietly(inputs).context.within(name)
     return representativity.run(units, context).weights
 
 
-def other_labels(results: Results, study: Study, drop: Any, weights: Any) -> pd.DataFrame:
+def other_labels(results: Results, inputs: Inputs, drop: Any, weights: Any) -> pd.DataFrame:
     """The decision as reported, and with the user's changes or else some standard ones."""
-    _needs_rows(study, "Changing the labels")
+    _needs_rows(inputs, "Changing the labels")
     focus = Focus.of(results)
     changes = (
-        dict(_standard(study))
+        dict(_standard(inputs))
         if drop is None and weights is None
-        else {"as given": _given(study, drop, weights)}
+        else {"as given": _given(inputs, drop, weights)}
     )
     rows = [{"change": "as reported", **focus.row(results)}]
     rows += [
-        {"change": name, **focus.row(with_units(study, change))} for name, change in changes.items()
+        {"change": name, **focus.row(with_units(inputs, change))}
+        for name, change in changes.items()
     ]
     return pd.DataFrame(rows)
 
@@ -95,12 +96,12 @@ def _without(units: Units, dropped: Array) -> Units:
     return replace(units, primary=primary)
 
 
-def _standard(study: Study) -> Iterator[tuple[str, Any]]:
+def _standard(inputs: Inputs) -> Iterator[tuple[str, Any]]:
     def reweighted(cap: float) -> Any:
         def change(name: str | None, units: Units) -> Units:
             known = np.minimum(units.population, np.quantile(units.population, cap))
             if len(units.labelled):
-                values = weights_of(name, units, study).values
+                values = weights_of(name, units, inputs).values
                 known[units.labelled] = np.minimum(values, np.quantile(values, cap))
             return _standing_for(units, replace(units, weights=known))
 
@@ -109,7 +110,7 @@ def _standard(study: Study) -> Iterator[tuple[str, Any]]:
     def heaviest(name: str | None, units: Units) -> Units:
         if len(units.labelled) < 10:
             return units
-        weights = weights_of(name, units, study).values
+        weights = weights_of(name, units, inputs).values
         fit = regress(units, weights)
         sway = weights * abs(fit.primary - fit.prediction[units.labelled])
         return _without(units, units.labelled[np.argsort(-sway)[: max(1, len(sway) // 1000)]])
@@ -124,10 +125,10 @@ def _standard(study: Study) -> Iterator[tuple[str, Any]]:
     yield "weights capped at their 95th percentile", reweighted(0.95)
 
 
-def _given(study: Study, drop: Any, weights: Any) -> Any:
+def _given(inputs: Inputs, drop: Any, weights: Any) -> Any:
     """``drop`` and ``weights`` have one value for each row of the data that was validated."""
-    sizes = {part.name: part for part in study.parts}
-    total = study.parts[0].source_rows
+    sizes = {part.name: part for part in inputs.parts}
+    total = inputs.parts[0].source_rows
     if total is None:
         raise InputError("drop and weights cannot be matched to a folder's rows. Filter the data.")
     for name, values, kinds in (("drop", drop, "b"), ("weights", weights, "iuf")):
@@ -150,13 +151,15 @@ def _given(study: Study, drop: Any, weights: Any) -> Any:
     return change
 
 
-def hidden_selection(results: Results, study: Study, odds_ratios: Sequence[float]) -> pd.DataFrame:
+def hidden_selection(
+    results: Results, inputs: Inputs, odds_ratios: Sequence[float]
+) -> pd.DataFrame:
     """Each estimate if labelling also depended on the primary, beyond the proxy and covariates.
 
     An odds ratio compares the odds of being labelled for a positive and a negative row, or for
     rows one SD of the primary apart. For an effect it applies to the arm, not the control.
     """
-    _needs_rows(study, "Selection on the unseen outcome")
+    _needs_rows(inputs, "Selection on the unseen outcome")
     ratios = np.atleast_1d(np.asarray(odds_ratios))
     if (
         ratios.dtype.kind not in "iuf"
@@ -165,14 +168,14 @@ def hidden_selection(results: Results, study: Study, odds_ratios: Sequence[float
     ):
         raise InputError(f"odds_ratios must be numbers above 0, not {odds_ratios!r}.")
     rows = []
-    for part in study.parts:
-        units = part.read()[0].of_kind(study.kind)
+    for part in inputs.parts:
+        units = part.read()[0].of_kind(inputs.kind)
         entries = [
             e for e in results.entries if e.domain == part.name and e.segment is None and e.estimate
         ]
         if len(units.labelled) < 2 or not entries:
             continue
-        groups = groups_of(units, weights_of(part.name, units, study))
+        groups = groups_of(units, weights_of(part.name, units, inputs))
         for entry in entries:
             arm = entry.arm or next(
                 name for name in groups if name is None or name != units.kind.control
@@ -183,11 +186,11 @@ def hidden_selection(results: Results, study: Study, odds_ratios: Sequence[float
             assert entry.estimate is not None
             ends = np.array([entry.estimate.value, entry.estimate.lower, entry.estimate.upper])
             for ratio, shift in zip(
-                ratios, _shifts(groups, arm, units, study, np.log(ratios)), strict=True
+                ratios, _shifts(groups, arm, units, inputs, np.log(ratios)), strict=True
             ):
                 moved = ends + shift
                 if (
-                    bounds_of(study.kind, study.estimator) == (0, 1)
+                    bounds_of(inputs.kind, inputs.estimator) == (0, 1)
                     and 0 < ends[0] < 1
                     and 0 < moved[0] < 1
                 ):
@@ -199,17 +202,17 @@ def hidden_selection(results: Results, study: Study, odds_ratios: Sequence[float
                         entry.domain,
                         entry.arm,
                         float(ratio),
-                        *np.clip(moved, *bounds_of(study.kind, study.estimator)),
+                        *np.clip(moved, *bounds_of(inputs.kind, inputs.estimator)),
                     )
                 )
     return pd.DataFrame(rows, columns=["domain", "arm", "odds_ratio", "estimate", "lower", "upper"])
 
 
 def _shifts(
-    groups: dict[Any, Group], arm: str | None, units: Units, study: Study, logs: Array
+    groups: dict[Any, Group], arm: str | None, units: Units, inputs: Inputs, logs: Array
 ) -> Array:
     """How far the estimand moves when the unlabelled rows' primary is tilted by each log odds."""
-    group, estimator = groups[arm], study.estimator
+    group, estimator = groups[arm], inputs.estimator
     own, labelled = group.units, group.units.labelled
     if own.complete:
         return np.zeros(len(logs))

@@ -20,27 +20,27 @@ from ..levels.estimate.design import held_out_residuals
 from ..levels.estimate.joint import fit_joint
 from ..levels.estimate.level import groups_of
 from ..progress import tracked
+from ..verdict.rule import Verdict
+from ..workflow.inputs import Inputs, probability, quietly, whole
+from ..workflow.results import Results
+from ..workflow.strata import strata
 from .data_sensitivity import weights_of
 from .reruns import Focus, judging, with_summaries, with_units
-from .results import Results
-from .strata import strata
-from .study import Study, probability, quietly, whole
-from .verdict import Verdict
 
 Future = Callable[[np.random.Generator], Results]
 
 
 def forecast(
-    results: Results, study: Study, labels: Any, domains: Any, sure: Any, simulations: Any
+    results: Results, inputs: Inputs, labels: Any, domains: Any, sure: Any, simulations: Any
 ) -> tuple[str, pd.DataFrame, pd.DataFrame, tuple[float, float, bool] | None]:
     """What is forecast, the forecasts, where to label, and the threshold effect."""
     sure, simulations = probability("probability", sure), whole("simulations", simulations, 2, 1000)
-    summaries, study = results.summaries, judging(study)
+    summaries, inputs = results.summaries, judging(inputs)
     if labels is None and domains is None:
         if summaries is not None:
             domains = len(summaries.historical)
         else:
-            labels = min(study.shape["labels"], study.shape["rows"] - study.shape["labels"])
+            labels = min(inputs.shape["labels"], inputs.shape["rows"] - inputs.shape["labels"])
             if not labels:
                 raise InputError(
                     "Every row is labelled, and there is one domain, so there is nothing to "
@@ -53,13 +53,13 @@ def forecast(
             raise InputError("domains= needs a report with the Domain Level. Ask for labels=.")
         count = whole("domains", domains, 1, 1000)
         futures["domains", count] = lambda rng: with_summaries(
-            results, study, _more_domains(results, count, rng)
+            results, inputs, _more_domains(results, count, rng)
         )
     if labels is not None:
-        labeller = _Labeller(study, whole("labels", labels, 1, 10**9))
+        labeller = _Labeller(inputs, whole("labels", labels, 1, 10**9))
         futures["labels", labels], where = labeller.future, labeller.where()
 
-    focus, context, rows = Focus.of(results), study.context, []
+    focus, context, rows = Focus.of(results), inputs.context, []
     now = focus.row(results)
     for (what, count), future in futures.items():
         rngs = (stream(context.sampler.seed, "next", what, i) for i in range(simulations))
@@ -135,9 +135,9 @@ def _threshold_effect(results: Results, sure: float) -> tuple[float, float, bool
 class _Labeller:
     """Labels more rows at random, from the joint model's posterior predictive distribution."""
 
-    def __init__(self, study: Study, count: int) -> None:
-        self.study, self.count = study, count
-        every = {part.name: part.read()[0].of_kind(study.kind) for part in study.parts}
+    def __init__(self, inputs: Inputs, count: int) -> None:
+        self.inputs, self.count = inputs, count
+        every = {part.name: part.read()[0].of_kind(inputs.kind) for part in inputs.parts}
         self.units = {
             name: u for name, u in every.items() if len(u.labelled) >= 2 and not u.complete
         }
@@ -147,8 +147,8 @@ class _Labeller:
                 f"labels={count:,} needs that many unlabelled rows in domains that have labels, "
                 f"and there are {self.free.sum():,}."
             )
-        self.weights = {name: weights_of(name, u, study) for name, u in self.units.items()}
-        context = quietly(study).context
+        self.weights = {name: weights_of(name, u, inputs) for name, u in self.units.items()}
+        context = quietly(inputs).context
         self.models = {
             name: [
                 (group, fit_joint(group.units, group.weights, context.within(name), arm))
@@ -163,7 +163,7 @@ class _Labeller:
             zip(self.units, rng.multivariate_hypergeometric(self.free, self.count), strict=True)
         )
         return with_units(
-            self.study,
+            self.inputs,
             lambda name, u: self._add(name, counts[name], rng) if counts.get(name) else u,
         )
 

@@ -1,4 +1,4 @@
-"""The command line, which mirrors the Python calls."""
+"""Runs a command, writes its files, and gives its exit status."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from . import api, simulate
+from .. import api, simulate
+from ..errors import InputError
+from ..report.comparison import Comparison
+from ..report.files import write_atomically
+from ..report.report import Report
+from ..verdict.rule import rank
 from .arguments import call_options, parser
-from .errors import InputError
-from .report.comparison import Comparison
-from .report.files import write_atomically
-from .report.report import Report
-from .workflow.verdict import rank
 
 BELOW_REQUIRED, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
 

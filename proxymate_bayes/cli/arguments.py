@@ -8,14 +8,14 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ._version import __version__
-from .checks.bridge import CHALLENGES
-from .checks.definition import OUTCOMES
-from .data.table import column_names
-from .errors import InputError
-from .estimators import ATE, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
-from .inference.presets import PRESETS
-from .workflow.verdict import Verdict
+from .._version import __version__
+from ..checks.bridge import CHALLENGES
+from ..checks.definition import OUTCOMES
+from ..data.table import column_names
+from ..errors import InputError
+from ..estimators import ATE, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
+from ..priors.presets import PRESETS
+from ..verdict.rule import Verdict
 
 #: Each estimator, the flag that it needs, and the others that it takes.
 _ESTIMATORS: dict[str, tuple[type[Estimator], tuple[str, ...]]] = {

@@ -7,8 +7,8 @@ import pytest
 import proxymate_bayes as pb
 from benchmarks.domain_coverage import WORLDS
 from proxymate_bayes.data.summaries import Summaries
-from proxymate_bayes.workflow.corroboration import far_out
-from proxymate_bayes.workflow.verdict import favourable
+from proxymate_bayes.verdict.corroboration import far_out
+from proxymate_bayes.verdict.rule import favourable
 
 
 def judged(proxy, primary, proxy_se=0.1, primary_se=0.1, seed=0):

@@ -12,8 +12,8 @@ from ..checks.bridge import Adjustment
 from ..checks.judge import Finding, Judge
 from ..estimate import Estimate
 from ..inference.fit import Fit
-from ..inference.priors import Priors
 from ..inference.sampler import Sampler
+from ..priors.collection import Priors
 
 POSTERIOR = "posterior"
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .prior import POSITIVE, REAL, Prior
+from .distribution import POSITIVE, REAL, Prior
 
 
 class Parameter(NamedTuple):

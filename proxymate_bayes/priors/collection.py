@@ -11,8 +11,8 @@ from typing import Any
 import tomli_w
 
 from ..errors import InputError, unknown
+from .distribution import FAMILIES, REAL, Prior, Reference
 from .presets import PARAMETERS, PRESETS
-from .prior import FAMILIES, REAL, Prior, Reference
 
 
 class Priors(Mapping[str, Prior]):

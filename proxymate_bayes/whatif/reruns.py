@@ -1,4 +1,4 @@
-"""Running a study again under a change, and reading the decision off each run."""
+"""Running an analysis again under a change, and reading the decision off each run."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from ..checks.judge import NOT_APPLICABLE
 from ..data.summaries import Summaries
 from ..data.units import Units
 from ..estimate import Estimate
-from .analysis import analyse
-from .corroboration import BY_SIZE
-from .planner import DECIDING
-from .results import Results
-from .study import Study, quietly
-from .verdict import Verdict, favourable
+from ..verdict.corroboration import BY_SIZE
+from ..verdict.rule import Verdict, favourable
+from ..workflow.analysis import analyse
+from ..workflow.inputs import Inputs, quietly
+from ..workflow.planner import DECIDING
+from ..workflow.results import Results
 
 
 @dataclass(frozen=True)
@@ -76,20 +76,20 @@ def changed_checks(before: Results, after: Results) -> str:
     return "; ".join(dict.fromkeys(changes))
 
 
-def judging(study: Study) -> Study:
-    """The study with the checks that decide the verdict, if its own left any out."""
-    judge, omitted = study.context.judge, study.omitted
-    deciding = DECIDING["domain" if study.shape["domains"] > 1 else "estimate"]
+def judging(inputs: Inputs) -> Inputs:
+    """The inputs with the checks that decide the verdict, if its own left any out."""
+    judge, omitted = inputs.context.judge, inputs.omitted
+    deciding = DECIDING["domain" if inputs.shape["domains"] > 1 else "estimate"]
     added = tuple(REGISTER[name] for name in deciding if name in omitted)
-    return study.under(judge=replace(judge, definitions=judge.definitions + added))
+    return inputs.under(judge=replace(judge, definitions=judge.definitions + added))
 
 
 def with_summaries(
-    results: Results, study: Study, summaries: Summaries, left_out: str | None = None
+    results: Results, inputs: Inputs, summaries: Summaries, left_out: str | None = None
 ) -> Results:
     """The Domain Level alone, on these summaries. What the lower levels ruled out stays out."""
-    judge = study.context.judge
-    only = quietly(study.under(judge=replace(judge, definitions=tuple(judge.at("domain")))))
+    judge = inputs.context.judge
+    only = quietly(inputs.under(judge=replace(judge, definitions=tuple(judge.at("domain")))))
     run = analyse(replace(only, summaries=summaries, parts=(), executor=None))
     severe = {a.domain for a in results.adjustments if a.adjustment == "fallbacks" and a.applied}
     failed = {name for name, fit in results.fits.items() if not fit.diagnostics.converged}
@@ -99,9 +99,9 @@ def with_summaries(
     return run
 
 
-def with_units(study: Study, change: Callable[[str | None, Units], Units]) -> Results:
+def with_units(inputs: Inputs, change: Callable[[str | None, Units], Units]) -> Results:
     """The whole analysis, with each domain's rows changed."""
     parts = tuple(
-        replace(p, units=change(p.name, p.read()[0].of_kind(study.kind))) for p in study.parts
+        replace(p, units=change(p.name, p.read()[0].of_kind(inputs.kind))) for p in inputs.parts
     )
-    return analyse(replace(quietly(study), parts=parts))
+    return analyse(replace(quietly(inputs), parts=parts))

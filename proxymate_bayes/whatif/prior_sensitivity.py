@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..inference.presets import PRESETS
-from ..inference.prior import Prior
-from ..inference.priors import Priors, as_priors
+from ..priors.collection import Priors, as_priors
+from ..priors.distribution import Prior
+from ..priors.presets import PRESETS
 from ..progress import tracked
-from .analysis import analyse
+from ..workflow.analysis import analyse
+from ..workflow.inputs import Inputs
+from ..workflow.results import Results
 from .reruns import Focus, changed_checks, with_summaries
-from .results import Results
-from .study import Study
 
 _TAU_MULTIPLES = 2.0 ** np.arange(-5, 6)
 _CORRELATIONS = (-0.9, -0.6, -0.3, 0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.97)
@@ -46,18 +46,18 @@ def candidates(given: Any, own: Priors) -> dict[str, Priors]:
     return found
 
 
-def rerun(results: Results, study: Study, priors: Priors) -> Results:
-    """The study under these priors, with the earlier draws reweighted where that is reliable."""
-    reusing = replace(study.context.sampler, earlier=results.fits, progress=False)
-    return analyse(study.under(priors=priors, sampler=reusing))
+def rerun(results: Results, inputs: Inputs, priors: Priors) -> Results:
+    """The inputs under these priors, with the earlier draws reweighted where that is reliable."""
+    reusing = replace(inputs.context.sampler, earlier=results.fits, progress=False)
+    return analyse(inputs.under(priors=priors, sampler=reusing))
 
 
-def under_priors(results: Results, study: Study, priors: Mapping[str, Priors]) -> pd.DataFrame:
-    focus, sampler, rows = Focus.of(results), study.context.sampler, []
+def under_priors(results: Results, inputs: Inputs, priors: Mapping[str, Priors]) -> pd.DataFrame:
+    focus, sampler, rows = Focus.of(results), inputs.context.sampler, []
     for name, candidate in tracked(priors.items(), "Priors", len(priors), sampler.progress):
         run, how = results, "as reported"
         if candidate != results.priors:
-            run = rerun(results, study, candidate)
+            run = rerun(results, inputs, candidate)
             fresh = (
                 f.diagnostics not in (getattr(results.fits.get(n), "diagnostics", None),)
                 and f.diagnostics.sampler != "reweighted"
@@ -79,7 +79,7 @@ def sign(row: Mapping[str, Any]) -> str:
     return "positive" if row["lower"] > 0 else "negative" if row["upper"] < 0 else "unsure"
 
 
-def tipping(results: Results, study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
+def tipping(results: Results, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The decision along the τ prior's scale and the assumed correlation, and where it changes."""
     summaries, focus = results.summaries, Focus.of(results)
     assert summaries is not None
@@ -88,13 +88,13 @@ def tipping(results: Results, study: Study) -> tuple[pd.DataFrame, pd.DataFrame]
     def with_tau(power: float) -> Results:
         return with_summaries(
             results,
-            study.under(priors=results.priors.replace(tau=_scaled(own, 2.0**power))),
+            inputs.under(priors=results.priors.replace(tau=_scaled(own, 2.0**power))),
             summaries,
         )
 
     def with_correlation(value: float) -> Results:
         return with_summaries(
-            results, study, replace(summaries, correlation=np.full(len(summaries), value))
+            results, inputs, replace(summaries, correlation=np.full(len(summaries), value))
         )
 
     axes: dict[str, tuple[Any, Any, Any]] = {
@@ -112,7 +112,7 @@ def tipping(results: Results, study: Study) -> tuple[pd.DataFrame, pd.DataFrame]
             return {"assumption": name, "value": float(shown(place)), **row, "sign": sign(row)}
 
         rows = [
-            at(place) for place in tracked(grid, name, len(grid), study.context.sampler.progress)
+            at(place) for place in tracked(grid, name, len(grid), inputs.context.sampler.progress)
         ]
         curve += rows
         for what in ("verdict", "sign"):

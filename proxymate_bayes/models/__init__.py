@@ -1,0 +1,1 @@
+"""Every generative model, one to a file, in plain PyMC."""

@@ -1,0 +1,1 @@
+"""Priors as printable data, their presets, and their scaling to the data's units."""

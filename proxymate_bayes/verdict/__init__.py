@@ -1,0 +1,1 @@
+"""Facts in; the proxy's uses and a verdict out."""

@@ -1,0 +1,1 @@
+"""The decision under other priors, other data or other proxies."""
