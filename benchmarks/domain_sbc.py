@@ -66,7 +66,7 @@ def meta_regression(
     scales = Scales.of(history)
     scales = replace(scales, proxy=scales.proxy._replace(centre=0.0))
     spec = specify(history, PRIORS, residuals, scales)
-    draws = _sampler(rng).fit("meta_regression", spec)._draws
+    draws = _sampler(rng).fit("meta_regression", spec).draws
     latent = draw_latent(spec, draws, tails, rng)
     return {name: _rank(draws[name], value) for name, value in true.items()} | {
         "true_proxy": _rank(latent.proxy[:, 0], proxy[0]),
@@ -79,7 +79,7 @@ def bias(rng: np.random.Generator, clustered: bool = False) -> dict[str, float]:
     ses = rng.uniform(0.1, 0.6, len(NAMES))
     differences = rng.normal(*true.values(), len(NAMES)) + ses * _errors(rng, clustered)
     controls = {"cluster": _LABELS, "shared": SHARED} if clustered else {}
-    draws = fit_bias(NAMES, differences, ses, Context(_sampler(rng), PRIORS), **controls)._draws
+    draws = fit_bias(NAMES, differences, ses, Context(_sampler(rng), PRIORS), **controls).draws
     return {name: _rank(draws[name], value) for name, value in true.items()}
 
 

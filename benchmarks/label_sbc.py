@@ -11,7 +11,7 @@ from scipy import special
 
 from proxymate_bayes import Prior, Priors
 from proxymate_bayes.data.units import Kind, Units
-from proxymate_bayes.inference.bootstrap import Weights
+from proxymate_bayes.data.weights import Weights
 from proxymate_bayes.inference.regression import binary_data
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.spec import Spec, Start
@@ -57,14 +57,14 @@ def selection_replicate(rng: np.random.Generator) -> dict[str, float]:
         {"selection_effect": ("term",), "labelled": ("cell",)},
         {"term": range(3), "cell": range(40)},
     )
-    draws = _sampler(rng).fit("selection", spec)._draws
+    draws = _sampler(rng).fit("selection", spec).draws
     first = {"selection_effect": draws["selection_effect"][:, 0]}
     return _ranks(draws | first, truth | {"selection_effect": effects[0]})
 
 
 def _joint(units: Units, labels: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     units = replace(units, primary=np.where(np.arange(len(units)) < labels, units.primary, np.nan))
-    return fit_joint(units, Weights(np.ones(labels)), Context(_sampler(rng), PRIORS)).fit._draws
+    return fit_joint(units, Weights(np.ones(labels)), Context(_sampler(rng), PRIORS)).fit.draws
 
 
 def continuous_replicate(rng: np.random.Generator) -> dict[str, float]:

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import special
 
 from proxymate_bayes._types import Array, Draws
-from proxymate_bayes.inference.features import ScoreScale
+from proxymate_bayes.data.scores import ScoreScale
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.levels.unit import curves
 from proxymate_bayes.levels.unit.lines import Line
@@ -79,7 +79,7 @@ def _counted(primary: Array, proxy: Array) -> Counted:
 @np.errstate(invalid="ignore")  # a rate of exactly 0 or 1 has an undefined log density
 def _ranks(fitted: Map, truth: Draws, rng: np.random.Generator) -> dict[str, float]:
     """Ranks under the importance sampler, whether or not its guard would have accepted it."""
-    draws = Sampler("importance", int(rng.integers(2**31))).fit("sbc", fitted.spec())._draws
+    draws = Sampler("importance", int(rng.integers(2**31))).fit("sbc", fitted.spec()).draws
     ranks = {}
     for name, value in truth.items():
         below = np.mean(draws[name] < value, axis=0)

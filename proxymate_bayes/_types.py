@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import pandas as pd
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Draws = dict[str, Array]
 #: Aggregates behind one plot: arrays, numbers, text and lists of text. Never unit-level rows.
 FigureData = dict[str, Any]
+Column = Array | pd.Categorical

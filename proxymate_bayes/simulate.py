@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from ._types import Array
-from .checks.definition import BINARY, CONTINUOUS, OUTCOMES
+from .data.outcomes import BINARY, CONTINUOUS, OUTCOMES
 from .errors import InputError, unknown
 from .estimators import ATE
 

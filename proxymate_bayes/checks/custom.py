@@ -96,7 +96,7 @@ class Check:
             f"but returned {found}."
         )
 
-    def _definition(self) -> Definition:
+    def definition(self) -> Definition:
         low = -math.inf if self.at_least is None else self.at_least
         band = Band(low, math.inf if self.at_most is None else self.at_most)
         about = self.statistic.__doc__ if inspect.isroutine(self.statistic) else None

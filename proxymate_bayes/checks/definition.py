@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Array
+from ..data.outcomes import OUTCOMES
 
 LEVELS = ("representativity", "unit", "estimate", "domain")
-#: A number; a 0/1 primary with a score as its proxy; a 0/1 primary with a 0/1 proxy.
-OUTCOMES = CONTINUOUS, BINARY_SCORE, BINARY = ("continuous", "binary_score", "binary")
 ANYWHERE = (-math.inf, math.inf)
 
 

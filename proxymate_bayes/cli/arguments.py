@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..checks.bridge import CHALLENGES
-from ..checks.definition import OUTCOMES
+from ..data.outcomes import OUTCOMES
 from ..data.table import column_names
 from ..errors import InputError
 from ..estimators import ATE, Estimator, Mean, Quantile, Ratio, RelativeLift, Total

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..inference.bootstrap import Weights
+from .weights import Weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..checks.definition import BINARY, BINARY_SCORE, CONTINUOUS
 from ..errors import InputError, listing
 from .limits import enforce
+from .outcomes import BINARY, BINARY_SCORE, CONTINUOUS
 from .unit_reader import Roles
 from .units import Kind, Units
 

@@ -11,9 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .._types import Array
+from .._types import Array, Column
 from ..errors import InputError
-from ..inference.features import Column
 from .columns import in_order
 from .limits import enforce, enforce_scale
 from .table import Table

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._types import Array
-from ..inference.features import Column, ScoreScale
+from .._types import Array, Column
+from .scores import ScoreScale
 
 PROXY = "the proxy"
 

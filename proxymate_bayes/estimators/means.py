@@ -20,11 +20,11 @@ class FromMeans(Estimator):
     """A function of the outcome's mean in one group of rows, or in a control and an arm."""
 
     @abstractmethod
-    def _combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
+    def combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
         """The estimand, given the means (the control's first) and the population's size."""
 
     def estimate(self, values: Array, weights: Array, rows: pd.DataFrame) -> float:
-        return float(self._combine([np.average(values, weights=weights)], 1.0, np.sum(weights)))
+        return float(self.combine([np.average(values, weights=weights)], 1.0, np.sum(weights)))
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Mean(FromMeans):
     0.25
     """
 
-    def _combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
+    def combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
         return means[0]
 
     def __str__(self) -> str:
@@ -54,7 +54,7 @@ class Total(FromMeans):
     7.0
     """
 
-    def _combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
+    def combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
         return size * means[0]
 
     def __str__(self) -> str:
@@ -76,7 +76,7 @@ class Ratio(FromMeans):
     def __post_init__(self) -> None:
         _own_column(self, self.denominator)
 
-    def _combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
+    def combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
         return means[0] / denominator
 
     def estimate(self, values: Array, weights: Array, rows: pd.DataFrame) -> float:
@@ -99,7 +99,7 @@ class Contrast(FromMeans):
         if self.control is not None:
             object.__setattr__(self, "control", name_of(self.control))
 
-    def _control(self, arms: Sequence[str]) -> str | None:
+    def control_among(self, arms: Sequence[str]) -> str | None:
         """The control among these arms: the one named, or else 0, False or "control"."""
         if self.control in arms:
             return str(self.control)
@@ -111,13 +111,13 @@ class Contrast(FromMeans):
 
     def estimate(self, values: Array, weights: Array, rows: pd.DataFrame) -> float:
         arms = as_names(rows[self.treatment], self.treatment)
-        control = self._control(list(arms.categories))
+        control = self.control_among(list(arms.categories))
         if control is None or len(arms.categories) != 2:
             raise InputError(f"Column {self.treatment!r} must hold the control and one arm.")
         values, weights = np.asarray(values), np.asarray(weights)
         sides = (np.asarray(arms == control), np.asarray(arms != control))
         means = [np.average(values[side], weights=weights[side]) for side in sides]
-        return float(self._combine(means, 1.0, np.sum(weights)))
+        return float(self.combine(means, 1.0, np.sum(weights)))
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ class ATE(Contrast):
     1.0
     """
 
-    def _combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
+    def combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
         return means[1] - means[0]
 
     def __str__(self) -> str:
@@ -154,7 +154,7 @@ class RelativeLift(Contrast):
     0.5
     """
 
-    def _combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
+    def combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
         return (means[1] - means[0]) / abs(means[0])
 
     def __str__(self) -> str:

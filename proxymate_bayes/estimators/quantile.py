@@ -32,7 +32,7 @@ class Quantile(Estimator):
     def estimate(self, values: Array, weights: Array, rows: pd.DataFrame) -> float:
         return float(np.quantile(values, self.q, weights=weights, method="inverted_cdf"))
 
-    def _of_sorted(self, ordered: Array, weights: Array) -> Array:
+    def of_sorted(self, ordered: Array, weights: Array) -> Array:
         """The quantile of increasing values under each row of weights."""
         cumulative = np.cumsum(weights, axis=1)
         return ordered[(cumulative < self.q * cumulative[:, -1:]).sum(axis=1)]

@@ -46,28 +46,28 @@ class Fit:
 
     name: str
     diagnostics: Diagnostics
-    _draws: Draws = field(repr=False)
-    _dims: Mapping[str, tuple[str, ...]] = field(repr=False)
-    _coords: Mapping[str, Sequence[Any]] = field(repr=False)
-    _seed: int = field(repr=False)
-    _spec: Spec | None = field(repr=False, default=None)
-    _statistics: Draws = field(repr=False, default_factory=dict)
-    _respecify: Callable[[str], Spec | None] | None = field(repr=False, default=None)
+    draws: Draws = field(repr=False)
+    dims: Mapping[str, tuple[str, ...]] = field(repr=False)
+    coords: Mapping[str, Sequence[Any]] = field(repr=False)
+    seed: int = field(repr=False)
+    spec: Spec | None = field(repr=False, default=None)
+    statistics: Draws = field(repr=False, default_factory=dict)
+    respecify: Callable[[str], Spec | None] | None = field(repr=False, default=None)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("model", "idata", "_respecify")}
+        return {k: v for k, v in vars(self).items() if k not in ("model", "idata", "respecify")}
 
     @property
-    def _specified(self) -> Spec | None:
+    def specified(self) -> Spec | None:
         """A saved report holds no models. They are written again from its data, if it has that."""
-        return self._spec or (self._respecify(self.name) if self._respecify else None)
+        return self.spec or (self.respecify(self.name) if self.respecify else None)
 
     @cached_property
     def model(self) -> Any:
         """The ``pymc.Model``, with its data and priors, to draw, sample or extend."""
         from .builder import Builder
 
-        spec = self._specified
+        spec = self.specified
         if spec is None:
             raise InputError(
                 f"The model {self.name!r} needs the unit-level rows, and this report was saved "
@@ -83,39 +83,39 @@ class Fit:
         """
         from .stack import container
 
-        return container(self._groups(predictive=True))
+        return container(self.groups(predictive=True))
 
-    def _groups(self, predictive: bool) -> dict[str, Any]:
+    def groups(self, predictive: bool) -> dict[str, Any]:
         from .density import Density
         from .stack import container, group, pm, quiet, xr
 
-        groups = {"posterior": dataset(self._draws, self._dims, self._coords)}
+        groups = {"posterior": dataset(self.draws, self.dims, self.coords)}
         groups["posterior"].attrs = {
             "sampler": self.diagnostics.sampler,
             "ess": self.diagnostics.ess,
         }
-        sampled = self._specified
+        sampled = self.specified
         if sampled is None:
             return groups
         spec = sampled.rows or sampled
         density = Density(spec)
-        name, pointwise = density.pointwise(self._draws)
+        name, pointwise = density.pointwise(self.draws)
         dims = spec.dims[name]
         left_out = dims[:1]
         if spec.clusters is not None:
             members = spec.clusters[:, None] == np.arange(len(spec.coords["cluster"]))
             pointwise, left_out = pointwise @ members, ("cluster",)
-        statistics = {"lp": Density(sampled).log_joint(self._draws), **self._statistics}
+        statistics = {"lp": Density(sampled).log_joint(self.draws), **self.statistics}
         groups |= {
             "log_likelihood": dataset({name: pointwise}, {name: left_out}, spec.coords),
-            "log_prior": dataset(density.split(self._draws)[0]),
+            "log_prior": dataset(density.split(self.draws)[0]),
             "sample_stats": dataset(statistics),
             "observed_data": xr.Dataset(
                 {name: (dims, spec.data[name])}, {dim: list(spec.coords[dim]) for dim in dims}
             ),
         }
         if predictive:
-            options = {"random_seed": self._seed, "compile_kwargs": {"mode": _python_mode()}}
+            options = {"random_seed": self.seed, "compile_kwargs": {"mode": _python_mode()}}
             with quiet(), self.model:
                 trace = container({"posterior": groups["posterior"][list(spec.priors)]})
                 replicated = pm.sample_posterior_predictive(trace, progressbar=False, **options)

@@ -79,7 +79,7 @@ class Sampler:
         if found is not None:
             return found[0]
         quick = replace(self, method="importance", earlier={})
-        return quick.fit(fit.name, spec, *map(str, purpose))._draws
+        return quick.fit(fit.name, spec, *map(str, purpose)).draws
 
 
 def _guarded(sampler: str, ess: float, pareto_k: float) -> Diagnostics:
@@ -95,10 +95,10 @@ def _reweighted(
     from .importance import resample
     from .stack import smooth
 
-    before = old._spec
+    before = old.spec
     if before is None or not old.diagnostics.converged or not _same_space(before, spec):
         return None
-    draws = {name: old._draws[name] for name in spec.priors}
+    draws = {name: old.draws[name] for name in spec.priors}
     change = Density(spec).log_joint(draws) - Density(before).log_joint(draws)
     if np.ptp(change) < 1e-9:
         return draws, old.diagnostics

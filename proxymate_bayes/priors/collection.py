@@ -70,7 +70,7 @@ class Priors(Mapping[str, Prior]):
 
     def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
         """The priors as TOML text, also written to ``path`` if one is given."""
-        text = tomli_w.dumps(self._to_dict())
+        text = tomli_w.dumps(self.to_dict())
         if path is not None:
             Path(path).write_text(text, encoding="utf-8")
         return text
@@ -82,7 +82,7 @@ class Priors(Mapping[str, Prior]):
             fields = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot read priors from {str(path)!r}: {error}") from None
-        return cls._from_dict({"name": Path(path).stem} | fields)
+        return cls.from_dict({"name": Path(path).stem} | fields)
 
     def plot(self, proxy_scale: float = 1.0, primary_scale: float = 1.0) -> Any:
         """Draw what these priors claim about a new domain before any fit. Returns a Figure."""
@@ -90,12 +90,12 @@ class Priors(Mapping[str, Prior]):
 
         return prior_predictive(self, proxy_scale, primary_scale)
 
-    def _to_dict(self) -> dict[str, Any]:
-        priors = {key: prior._to_dict() for key, prior in self.items()}
+    def to_dict(self) -> dict[str, Any]:
+        priors = {key: prior.to_dict() for key, prior in self.items()}
         return {"name": self.name, "rationale": self.rationale, **priors}
 
     @classmethod
-    def _from_dict(cls, fields: Mapping[str, Any]) -> Priors:
+    def from_dict(cls, fields: Mapping[str, Any]) -> Priors:
         rest = dict(fields)
         rationale = rest.pop("rationale", None)
         priors = cls(**rest)
@@ -119,7 +119,7 @@ def as_priors(given: object) -> Priors:
 def resolve(priors: Priors, *plain: str, **scaled: Reference) -> dict[str, Prior]:
     """The named priors in the data's own units."""
     references = dict.fromkeys(plain, Reference()) | scaled
-    return {name: priors[name]._resolve(reference) for name, reference in references.items()}
+    return {name: priors[name].in_data_units(reference) for name, reference in references.items()}
 
 
 def _checked(name: str, given: Prior | Mapping) -> Prior:
@@ -127,7 +127,7 @@ def _checked(name: str, given: Prior | Mapping) -> Prior:
         raise unknown("parameter for a prior", name, PARAMETERS)
     if not isinstance(given, Prior | Mapping):
         raise InputError(f"The prior for {name!r} must be a Prior or a table, not {given!r}.")
-    prior = given if isinstance(given, Prior) else Prior._from_dict(given)
+    prior = given if isinstance(given, Prior) else Prior.from_dict(given)
     (lowest, highest), units, _ = PARAMETERS[name]
     if prior.support[0] < lowest or prior.support[1] > highest:
         fits = [

@@ -100,12 +100,7 @@ class Prior:
                 raise InputError(f"{name!r} of a {family} prior must be above 0, not {value}.")
         if family == "uniform" and given["lower"] >= given["upper"]:
             raise InputError("'lower' of a uniform prior must be below 'upper'.")
-        self._fill(family, tuple(float(given[name]) for name in names), units, ())
-
-    def _fill(self, *fields: object) -> Prior:
-        for name, value in zip(("family", "values", "units", "components"), fields, strict=True):
-            object.__setattr__(self, name, value)
-        return self
+        _fill(self, family, tuple(float(given[name]) for name in names), units, ())
 
     @classmethod
     def mixture(cls, *parts: tuple[float, Prior]) -> Prior:
@@ -119,7 +114,7 @@ class Prior:
         ):
             raise InputError("A mixture's parts must be all unbounded or all positive families.")
         shares = tuple(round(weight / sum(weights), 12) for weight in weights)
-        return object.__new__(cls)._fill("mixture", shares, "data", priors)
+        return _fill(object.__new__(cls), "mixture", shares, "data", priors)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -143,19 +138,19 @@ class Prior:
         chosen = rng.choice(len(self.values), size, p=self.values)
         return np.choose(chosen, [part.draw(rng, size) for part in self.components])
 
-    def _resolve(self, reference: Reference) -> Prior:
+    def in_data_units(self, reference: Reference) -> Prior:
         """The same prior in the data's own units."""
         if self.components:
             parts = list(zip(self.values, self.components, strict=True))
             if not reference.comparable:
                 parts = [(w, part) for w, part in parts if part.units != "identity"] or parts
-            parts = [(weight, part._resolve(reference)) for weight, part in parts]
+            parts = [(weight, part.in_data_units(reference)) for weight, part in parts]
             return Prior.mixture(*parts) if len(parts) > 1 else parts[0][1]
         if self.units == "data":
             return self
-        return self._moved(*(reference[:2] if self.units == "relative" else reference[2:4]))
+        return self.moved(*(reference[:2] if self.units == "relative" else reference[2:4]))
 
-    def _moved(self, location: float, scale: float) -> Prior:
+    def moved(self, location: float, scale: float) -> Prior:
         moved = self.parameters
         if self.family == "log_normal":
             moved["mu"] += math.log(scale)
@@ -164,14 +159,14 @@ class Prior:
                 moved[name] = moved[name] * scale + (location if name in _SIGNED else 0.0)
         return Prior(self.family, units="data", **moved)
 
-    def _to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         if not self.components:
             return {"family": self.family, **self.parameters, "units": self.units}
         parts = zip(self.values, self.components, strict=True)
-        return {"family": "mixture", "parts": [{"weight": w, **p._to_dict()} for w, p in parts]}
+        return {"family": "mixture", "parts": [{"weight": w, **p.to_dict()} for w, p in parts]}
 
     @classmethod
-    def _from_dict(cls, fields: Mapping[str, Any]) -> Prior:
+    def from_dict(cls, fields: Mapping[str, Any]) -> Prior:
         rest = dict(fields)
         family = rest.pop("family", None)
         if not isinstance(family, str):
@@ -182,7 +177,7 @@ class Prior:
         if rest or not isinstance(parts, list) or not all(isinstance(p, Mapping) for p in parts):
             raise InputError("A mixture takes only 'parts': a list of priors, each with a weight.")
         copies = [dict(part) for part in parts]
-        return cls.mixture(*[(part.pop("weight", None), cls._from_dict(part)) for part in copies])
+        return cls.mixture(*[(part.pop("weight", None), cls.from_dict(part)) for part in copies])
 
     def __repr__(self) -> str:
         if self.components:
@@ -205,3 +200,9 @@ def _is_part(part: object) -> bool:
         case (Real() as weight, Prior()):
             return 0 < float(weight) < math.inf
     return False
+
+
+def _fill(prior: Prior, *fields: object) -> Prior:
+    for name, value in zip(("family", "values", "units", "components"), fields, strict=True):
+        object.__setattr__(prior, name, value)
+    return prior

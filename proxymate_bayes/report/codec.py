@@ -20,12 +20,12 @@ from ..checks.bridge import Adjustment
 from ..checks.definition import REGISTER, Band, Definition
 from ..checks.judge import Finding, Judge
 from ..data.parts import Part
+from ..data.scores import ScoreScale
 from ..data.summaries import Summaries
 from ..data.unit_reader import Roles
 from ..data.units import Kind, Units
 from ..estimate import Estimate
 from ..estimators import ATE, Mean, Quantile, Ratio, RelativeLift, Total
-from ..inference.features import ScoreScale
 from ..inference.fit import Diagnostics, Fit
 from ..inference.sampler import Sampler
 from ..levels.context import Answer, Context
@@ -48,7 +48,7 @@ CLASSES: dict[str, type] = {
 }  # fmt: skip
 _TAGS = {kind: tag for tag, kind in CLASSES.items()}
 #: Fields that hold models, processes or other runs, and are not saved.
-_TRANSIENT = {"_spec", "_statistics", "_respecify", "earlier", "executor"}
+_TRANSIENT = {"spec", "statistics", "respecify", "earlier", "executor"}
 
 
 def encode(value: Any, store: Callable[[Array], Any]) -> Any:
@@ -70,7 +70,7 @@ def encode(value: Any, store: Callable[[Array], Any]) -> Any:
     if isinstance(value, Band):
         return {"Band": each(value)}
     if isinstance(value, Prior | Priors):
-        return {"Prior" if isinstance(value, Prior) else "Priors": value._to_dict()}
+        return {"Prior" if isinstance(value, Prior) else "Priors": value.to_dict()}
     if isinstance(value, Definition):
         return {"Definition": value.id}
     if isinstance(value, pd.Categorical):
@@ -95,9 +95,11 @@ def decode(state: Any, fetch: Callable[[Any, int], Array]) -> Any:
         place, shape, kind = contents
         return fetch(place, math.prod(shape)).reshape(shape).astype(_NUMBERS[kind], order="C")
     if tag in ("Prior", "Priors"):
-        return (Prior if tag == "Prior" else Priors)._from_dict(contents)
+        return (Prior if tag == "Prior" else Priors).from_dict(contents)
     if tag in CLASSES:
-        return CLASSES[tag](**{name: decode(item, fetch) for name, item in contents.items()})
+        return CLASSES[tag](
+            **{k.lstrip("_") if tag == "Fit" else k: decode(v, fetch) for k, v in contents.items()}
+        )
     return _PLAIN[tag](decode(contents, fetch))
 
 

@@ -45,7 +45,7 @@ def document(results: Results) -> dict[str, Any]:
         "meta_regression": tables.meta_regression(results),
         "notes": results.notes,
         "fits": {name: asdict(fit.diagnostics) for name, fit in results.fits.items()},
-        "priors": results.priors._to_dict(),
+        "priors": results.priors.to_dict(),
         "versions": about["versions"],
     }
 

@@ -27,8 +27,8 @@ def _variables(results: Results) -> Iterator[tuple[str, Array, str, dict[str, li
     """Each array of draws: its variable, its values, whose they are, and its coordinates."""
     for fit in results.fits.values():
         model, _, scope = fit.name.removesuffix("]").partition("[")
-        for name, values in fit._draws.items() if model in _MODELS else ():
-            coords = {dim: list(map(str, fit._coords[dim])) for dim in fit._dims.get(name, ())}
+        for name, values in fit.draws.items() if model in _MODELS else ():
+            coords = {dim: list(map(str, fit.coords[dim])) for dim in fit.dims.get(name, ())}
             yield name, values, scope, coords
     for entry in results.entries:
         if entry.estimate is not None:

@@ -114,7 +114,7 @@ class Report:
         from ..inference.stack import container
 
         fit = posterior.deciding_fit(self._results)
-        groups = {} if fit is None else fit._groups(predictive=True)
+        groups = {} if fit is None else fit.groups(predictive=True)
         return container(groups | {"posterior": posterior.gather(self._results)[0]})
 
     def estimate(

@@ -58,8 +58,8 @@ def save(results: Results, inputs: Inputs | None, path: str | os.PathLike[str], 
         ),
     }
     meta = results.fits.get("meta_regression")
-    if meta is not None and meta._spec is not None:
-        groups = meta._groups(predictive=False) | groups
+    if meta is not None and meta.spec is not None:
+        groups = meta.groups(predictive=False) | groups
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"proxymate_bayes_format": FORMAT, "verdict": results.verdict}
     encoding = {
@@ -111,9 +111,9 @@ def load(path: str | os.PathLike[str]) -> tuple[Results, Inputs | None]:
         again = cache(partial(analyse, inputs))
 
         def respecify(name: str) -> Spec | None:
-            return again().fits[name]._spec if name in again().fits else None
+            return again().fits[name].spec if name in again().fits else None
 
-        fits = {name: replace(fit, _respecify=respecify) for name, fit in results.fits.items()}
+        fits = {name: replace(fit, respecify=respecify) for name, fit in results.fits.items()}
         results = replace(results, fits=fits)
     return results, inputs
 

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..checks.definition import BINARY
 from ..data.limits import enforce
+from ..data.outcomes import BINARY
 from ..data.units import Units
+from ..data.weights import Weights
 from ..errors import InputError
-from ..inference.bootstrap import Bootstrap, Weights, small_sample_factors
+from ..inference.bootstrap import Bootstrap, small_sample_factors
 from ..inference.seeds import stream
 from ..levels.estimate.design import held_out_residuals
 from ..levels.estimate.level import groups_of

@@ -12,10 +12,10 @@ from scipy import special
 
 from .._types import Array
 from ..data.units import Units
+from ..data.weights import Weights
 from ..errors import InputError
 from ..estimate import spread
 from ..estimators import FromMeans
-from ..inference.bootstrap import Weights
 from ..levels.estimate.comparison import Group
 from ..levels.estimate.level import bounds_of, groups_of
 from ..levels.estimate.resampled import point
@@ -252,6 +252,6 @@ def _shifts(
                 ),
             )
         denominator = 1.0 if units.denominator is None else units.denominator.mean()
-        return float(estimator._combine(means, denominator, len(units)))
+        return float(estimator.combine(means, denominator, len(units)))
 
     return np.array([estimand(log_odds) for log_odds in logs]) - estimand(0.0)

@@ -13,8 +13,9 @@ from scipy import special
 from .._types import Array
 from ..data.summaries import Summaries
 from ..data.units import PROXY, Units
+from ..data.weights import Weights
 from ..errors import InputError
-from ..inference.bootstrap import Weights, kish
+from ..inference.bootstrap import kish
 from ..inference.seeds import stream
 from ..levels.estimate.design import held_out_residuals
 from ..levels.estimate.joint import fit_joint
@@ -193,7 +194,7 @@ class _Labeller:
                 near,
             )
             residuals = held_out_residuals(group.units, joint.working, 0.5)[0]
-            size = joint.fit._draws["outcome_sigma"][draw] / np.sqrt(joint.design.variance)
+            size = joint.fit.draws["outcome_sigma"][draw] / np.sqrt(joint.design.variance)
             primary[group.rows[own]] = mean + size * residuals[order[near]]
         return replace(units, primary=primary, weights=_merged(units, self.weights[name]))
 

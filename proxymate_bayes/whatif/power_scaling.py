@@ -32,22 +32,22 @@ def _rows(fit: Fit) -> Iterator[tuple[Any, ...]]:
     from ..inference import stack
     from ..inference.density import Density
 
-    spec = fit._specified
+    spec = fit.specified
     if spec is None:
         return
     # Vectors of standardised effects are shrinkage that the data chose, not a stated belief.
     names = [name for name in spec.priors if not spec.shape(name)]
     if not names:
         return
-    priors, likelihoods = Density(spec).split(fit._draws)
+    priors, likelihoods = Density(spec).split(fit.draws)
     powered = {
         "prior": sum(priors[name] for name in names),
         "likelihood": sum(likelihoods.values()),
     }
     # The distance is not invariant to monotone maps: on normal scores, far tails cannot sway it.
-    scores = {name: _prior_scores(fit._draws[name], spec.priors[name]) for name in names}
+    scores = {name: _prior_scores(fit.draws[name], spec.priors[name]) for name in names}
     ranked = {
-        name: special.ndtri((fit._draws[name].argsort().argsort() + 0.5) / len(scores[name]))
+        name: special.ndtri((fit.draws[name].argsort().argsort() + 0.5) / len(scores[name]))
         for name in names
     }
     found = stack.power_scaling(

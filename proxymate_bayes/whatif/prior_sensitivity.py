@@ -153,4 +153,4 @@ def _scaled(prior: Prior, multiple: float) -> Prior:
         )
     if prior.family == "beta":
         raise InputError("A beta prior on tau has no scale to vary. Use another family.")
-    return Prior(prior.family, units=prior.units, **prior._moved(0.0, multiple).parameters)
+    return Prior(prior.family, units=prior.units, **prior.moved(0.0, multiple).parameters)

@@ -106,7 +106,7 @@ def analyse(inputs: Inputs) -> Results:
             *_idle_priors(context.priors, record),
         ),
         {fit.name: fit for fit in record.fits},
-        {fit.name: dict(fit._spec.priors) for fit in record.fits if fit._spec},
+        {fit.name: dict(fit.spec.priors) for fit in record.fits if fit.spec},
         {domain.name or "": domain.correction for domain in domains if domain.correction},
         summaries,
         across.predictor if across else None,
@@ -211,7 +211,7 @@ def _omissions(entries: Sequence[Entry], inputs: Inputs) -> list[str]:
 
 
 def _idle_priors(priors: Priors, record: Record) -> list[str]:
-    used = {name for fit in record.fits for name in fit._draws}
+    used = {name for fit in record.fits for name in fit.draws}
     presets = [Priors(name) for name in PRESETS]
     idle = [
         k for k, prior in priors.items() if k not in used and all(p[k] != prior for p in presets)

@@ -125,7 +125,7 @@ def _filled(
         else np.average(units.denominator, weights=units.population)
     )
     with np.errstate(all="ignore"):
-        return float(estimator._combine(means, denominator, units.population.sum()))
+        return float(estimator.combine(means, denominator, units.population.sum()))
 
 
 def _trusted_segments(

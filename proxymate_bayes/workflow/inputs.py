@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from ..checks.definition import BINARY, BINARY_SCORE, LEVELS, OUTCOMES, REGISTER
+from ..checks.definition import LEVELS, REGISTER
 from ..checks.judge import Judge
 from ..data.limits import enforce
+from ..data.outcomes import BINARY, BINARY_SCORE, OUTCOMES
 from ..data.parts import Part, split
 from ..data.profile import Profile, kind_of, profile, reading_notes
 from ..data.summaries import Summaries
@@ -173,7 +174,7 @@ def _control(estimator: Estimator, profiles: list[Profile]) -> str | None:
     column = f"Column {estimator.treatment!r}"
     enforce("arms", max(len(p.arms) for p in profiles), f"{column} has", "Is it the treatment?")
     arms = list(dict.fromkeys(arm for p in profiles for arm in p.arms))
-    control = estimator._control(arms)
+    control = estimator.control_among(arms)
     if control is None and estimator.control is not None:
         raise unknown(f"control arm of {estimator.treatment!r},", estimator.control, arms)
     if control is None:

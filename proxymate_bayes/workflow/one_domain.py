@@ -11,9 +11,9 @@ from ..checks.judge import FAIL, statuses
 from ..data.pairs import Pairs
 from ..data.parts import Part
 from ..data.units import Kind, Units
+from ..data.weights import Weights
 from ..estimate import reach, shown
 from ..estimators import Estimator
-from ..inference.bootstrap import Weights
 from ..levels.context import Context, Record
 from ..levels.estimate import level as estimate_level
 from ..levels.estimate.evidence import Evidence

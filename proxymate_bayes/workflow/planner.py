@@ -63,7 +63,7 @@ def catalogue(checks: object = None) -> dict[str, Definition]:
         if isinstance(own, Check):
             if own.id in known:
                 raise InputError(f"A check named {own.id!r} exists already. Choose another id.")
-            known[own.id] = own._definition()
+            known[own.id] = own.definition()
     return known
 
 

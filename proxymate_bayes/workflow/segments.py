@@ -155,8 +155,8 @@ class _Pool:
         kept = toward_the_rest(
             self.biases[name],
             self.errors[list(self.biases).index(name)],
-            self.fit._draws["bias_mean"],
-            self.fit._draws["bias_sd"],
+            self.fit.draws["bias_mean"],
+            self.fit.draws["bias_sd"],
             rng,
         )
         # A bias may follow the proxy's level, so the others say little about a segment unlike them.
@@ -181,7 +181,7 @@ class _Pool:
 
     def _predicted(self, name: str, fit: Fit) -> Estimate | None:
         """A segment with too few labels: its proxy, less a new segment's bias."""
-        proxy, mean = self.found[name].comparisons[self.arm].proxy, fit._draws["bias_mean"]
+        proxy, mean = self.found[name].comparisons[self.arm].proxy, fit.draws["bias_mean"]
         others = [f.comparisons[self.arm] for n, f in self.found.items() if n in self.biases]
         per_unit = np.median([c.proxy.se**2 / c.sizes[0] for c in others])
         se = max(proxy.se, np.sqrt(per_unit * self.found[name].comparisons[self.arm].sizes[0]))
@@ -189,7 +189,7 @@ class _Pool:
         draws = (
             proxy.value
             + se * noise[0]
-            - self.sizes[name] * (mean + fit._draws["bias_sd"] * noise[1])
+            - self.sizes[name] * (mean + fit.draws["bias_sd"] * noise[1])
             + self.sizes[name] * self._unlikeness(name)[0] / 2 * noise[2]
         )
         return self._estimate(
@@ -202,7 +202,7 @@ class _Pool:
         typical = (count - 1) / max(
             precision.sum() - precision @ precision / precision.sum(), 1e-12 * precision.min()
         )
-        between = fit._draws["bias_sd"] ** 2
+        between = fit.draws["bias_sd"] ** 2
         note = f"I² of the proxy's bias across {count} segments. Q = {q:.3g} on {count - 1} df."
         measured = Measured(
             max(0.0, 1 - (count - 1) / q) if q else 0.0, between / (between + typical), note

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .._types import Array
-from ..inference.features import Column, spaced
+from .._types import Array, Column
+from ..inference.features import spaced
 
 
 def strata(name: str, values: Column) -> tuple[list[str], Array]:

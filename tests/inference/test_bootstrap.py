@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from proxymate_bayes.data.weights import Weights
 from proxymate_bayes.inference.bootstrap import (
     Bootstrap,
-    Weights,
     beyond_chance,
     effective_size,
     effective_units,

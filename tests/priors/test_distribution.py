@@ -52,12 +52,12 @@ def test_draws_and_density_match_scipy(prior):
 def test_relative_units_move_and_stretch(prior):
     location = 0 if prior.support[0] == 0 else 5
     relative = Prior(prior.family, units="relative", **prior.parameters)
-    moved = relative._resolve(Reference(location, 10)).draw(np.random.default_rng(0), 50)
+    moved = relative.in_data_units(Reference(location, 10)).draw(np.random.default_rng(0), 50)
     np.testing.assert_allclose(moved, location + 10 * prior.draw(np.random.default_rng(0), 50))
 
 
 def test_a_mixture_weighs_its_parts():
-    mixture, values = EITHER._resolve(Reference(0, 3, 1, 1)), np.linspace(-3, 3, 13)
+    mixture, values = EITHER.in_data_units(Reference(0, 3, 1, 1)), np.linspace(-3, 3, 13)
     parts = stats.norm(1, 0.1), stats.norm(0, 6)
     expected = 0.25 * parts[0].pdf(values) + 0.75 * parts[1].pdf(values)
     np.testing.assert_allclose(log_density(mixture, values), np.log(expected), atol=1e-6)
@@ -69,13 +69,13 @@ def test_a_mixture_weighs_its_parts():
 
 def test_other_units_drop_the_identity_from_a_mixture_only():
     other = Reference(0, 3, 1, 1, comparable=False)
-    assert EITHER._resolve(other) == Prior("normal", sigma=6)
-    assert EITHER.components[0]._resolve(other) == Prior("normal", mu=1, sigma=0.1)
+    assert EITHER.in_data_units(other) == Prior("normal", sigma=6)
+    assert EITHER.components[0].in_data_units(other) == Prior("normal", mu=1, sigma=0.1)
 
 
 @pytest.mark.parametrize("prior", [*LAWS, EITHER], ids=str)
 def test_repr_and_table_rebuild_the_prior(prior):
-    assert eval(repr(prior)) == prior == Prior._from_dict(prior._to_dict())
+    assert eval(repr(prior)) == prior == Prior.from_dict(prior.to_dict())
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_shared_noise_alone_is_not_taken_for_a_good_proxy():
 def test_a_fit_that_does_not_converge_rules_out_a_favourable_verdict(monkeypatch):
     def failing(spec, rng, progress):
         fit = sampler.Sampler("importance").fit("stand-in", spec)
-        return {name: fit._draws[name] for name in spec.priors}, fit.diagnostics, {}
+        return {name: fit.draws[name] for name in spec.priors}, fit.diagnostics, {}
 
     assert of_summaries(15, primary_se=0.1).verdict.startswith("validated")
     monkeypatch.setattr(sampler, "LEAST_ESS", 10**6)

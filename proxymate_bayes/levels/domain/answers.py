@@ -53,7 +53,7 @@ def target_answers(
         "regression_then_adjustment": moment_adjustment(history, *given, e.reml),
     }
     biases = {
-        "bias_model": (bias._draws["bias_mean"], bias._draws["bias_sd"] ** 2),
+        "bias_model": (bias.draws["bias_mean"], bias.draws["bias_sd"] ** 2),
         "domain_bootstrap": bootstrap_bias(history, rng),
     }
     answers = []

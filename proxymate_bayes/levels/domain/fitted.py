@@ -33,7 +33,7 @@ class Fitted:
         scales = Scales.of(history)
         spec = specify(history, context.priors, residuals, scales)
         fit = context.sampler.fit("meta_regression", spec)
-        draws = fit._draws
+        draws = fit.draws
         usual = np.full(len(draws["tau"]), np.nan_to_num(floored(history).correlation).mean())
         predictor = Predictor(
             mu=draws["mu"],
@@ -57,7 +57,7 @@ class Fitted:
 
     @property
     def draws(self) -> Draws:
-        return self.fit._draws
+        return self.fit.draws
 
     @property
     def noise(self) -> Noise:
@@ -70,5 +70,5 @@ class Fitted:
 
         proxy = self.scales.proxy.centre + self.history.proxy.std()
         proxy_se, rng = float(np.median(self.history.proxy_se)), self.context.sampler.rng("pull")
-        chosen, _, predicted = self.predictor._draw(proxy, proxy_se, _PULL_DRAWS, rng)
+        chosen, _, predicted = self.predictor.draw(proxy, proxy_se, _PULL_DRAWS, rng)
         return float(prior_pull(predicted, Density(self.spec).log_prior(self.draws)[chosen]))

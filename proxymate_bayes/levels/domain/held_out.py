@@ -58,7 +58,9 @@ def hold_out(fitted: Fitted) -> HeldOut:
     found = HeldOut(np.empty((3, count)), np.empty((3, count)), *np.empty((4, count)))
     for code in range(codes.max() + 1):
         out = codes == code
-        predictor = fitted.predictor._with(_without(fitted, code, pointwise[:, out].sum(axis=1)))
+        predictor = fitted.predictor.with_draws(
+            _without(fitted, code, pointwise[:, out].sum(axis=1))
+        )
         line = regression(history.take(~out), "dl")
         found.classical[out], found.classical_slope[out] = line.at(history.proxy[out]), line.slope
         found.baseline[out] = np.average(history.primary[~out], weights=weights[~out])

@@ -56,7 +56,7 @@ def run(summaries: Summaries, context: Context, residuals: str = "normal") -> Do
     evidence = Evidence(fitted, regression(history, "dl"), regression(history, "reml"))
 
     findings = context.judge.run("domain", evidence, converged=converged)
-    decided = adjustments(evidence, float(np.median(bias._draws["bias_mean"])), findings)
+    decided = adjustments(evidence, float(np.median(bias.draws["bias_mean"])), findings)
     applied = {row.adjustment for row in decided if row.applied}
     if "regression_calibration" in applied:
         findings += revalidate(evidence)

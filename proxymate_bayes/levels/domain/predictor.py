@@ -76,7 +76,7 @@ class Predictor:
         if correlation is not None:
             _require("correlation", correlation, -1, 1, "between -1 and 1")
         rng = stream(self.seed, "predict")
-        chosen, error, draws = self._draw(proxy, proxy_se, len(self.tau), rng)
+        chosen, error, draws = self.draw(proxy, proxy_se, len(self.tau), rng)
         if primary_se > 0:
             r = self.correlation[chosen] if correlation is None else correlation
             draws += primary_se * (r * error + np.sqrt(1 - r**2) * rng.standard_normal(len(draws)))
@@ -131,13 +131,13 @@ class Predictor:
             cluster=None if like.cluster is None else tuple(labels[code] for code in new_codes),
         )
 
-    def _with(self, draws: Draws) -> Predictor:
+    def with_draws(self, draws: Draws) -> Predictor:
         """The same predictor with other draws of some of the parameters."""
         size = len(draws["tau"])
         kept = {name: draws.get(name, getattr(self, name)[:size]) for name in PARAMETERS}
         return replace(self, **kept)  # type: ignore[arg-type]
 
-    def _draw(
+    def draw(
         self, proxy: float, proxy_se: float, count: int, rng: np.random.Generator
     ) -> tuple[Array, Array, Array]:
         """Which posterior draws were used, the proxy's standardised error, and the true primary."""

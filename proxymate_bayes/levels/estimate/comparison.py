@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._types import Array
 from ...data.units import Units
-from ...inference.bootstrap import Weights
+from ...data.weights import Weights
 
 
 class Unestimable(Exception):

@@ -15,7 +15,8 @@ from scipy import special
 
 from ..._types import Array
 from ...data.units import Units
-from ...inference.bootstrap import Weights, cluster_sums, kish
+from ...data.weights import Weights
+from ...inference.bootstrap import cluster_sums, kish
 from .working import Working
 
 #: A variance that is smaller than the working model expects is believed gradually: the model's

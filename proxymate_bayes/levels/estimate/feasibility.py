@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ...data.units import Units
+from ...data.weights import Weights
 from ...estimators import Estimator, FromMeans, RelativeLift
 from ...estimators.means import Contrast
-from ...inference.bootstrap import Weights, effective_units
+from ...inference.bootstrap import effective_units
 from .comparison import Unestimable
 from .level import groups_of
 from .resampled import point, quantile_obstacle
@@ -22,7 +23,7 @@ def obstacle(units: Units, estimator: Estimator) -> str | None:
     groups = groups_of(units, Weights(weights))
     ready = [name for name, group in groups.items() if group.independent_labels >= 2]
     if isinstance(estimator, Contrast):
-        control = estimator._control([str(name) for name in ready])
+        control = estimator.control_among([str(name) for name in ready])
         if control is None or len(ready) < 2:
             return "It needs 2 independent labels in the control and 2 in another arm."
         base = groups[control].units

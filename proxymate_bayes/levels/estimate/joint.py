@@ -10,9 +10,9 @@ import scipy
 from scipy import special
 
 from ..._types import Array
-from ...checks.definition import BINARY
+from ...data.outcomes import BINARY
 from ...data.units import Units
-from ...inference.bootstrap import Weights
+from ...data.weights import Weights
 from ...inference.fit import Fit
 from ...inference.influence import prior_pull
 from ...inference.regression import (
@@ -59,7 +59,7 @@ class Joint:
 
     @property
     def draws(self) -> Array:
-        return self.fit._draws["estimand"]
+        return self.fit.draws["estimand"]
 
 
 def fit_joint(units: Units, weights: Weights, context: Context, arm: str | None = None) -> Joint:
@@ -75,10 +75,10 @@ def fit_joint(units: Units, weights: Weights, context: Context, arm: str | None 
     spec = (_binary if units.kind.binary else _continuous)(units, working, design, per, context)
     fit = context.sampler.fit("joint", spec, arm)
     names = [name for name in spec.priors if name not in ("outcome_sigma", "prediction_mean")]
-    log_priors = Density(spec).split(fit._draws)[0]
+    log_priors = Density(spec).split(fit.draws)[0]
     stated = sum(value for name, value in log_priors.items() if name != "outcome_effect")
-    coefficients = np.column_stack([fit._draws[name] for name in names]) * per @ basis.T
-    draws = fit._draws["estimand"]
+    coefficients = np.column_stack([fit.draws[name] for name in names]) * per @ basis.T
+    draws = fit.draws["estimand"]
     unseen = np.zeros(len(draws))
     if units.kind.binary and not weights.equal:
         rng = context.sampler.rng("unseen", arm)

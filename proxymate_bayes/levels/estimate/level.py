@@ -10,9 +10,9 @@ from ... import wording
 from ..._types import Array, FigureData
 from ...checks.bridge import Adjustment, decide
 from ...data.units import Kind, Units, members
+from ...data.weights import Weights
 from ...estimate import Estimate, from_draws, spread
 from ...estimators import Estimator, FromMeans, Mean, Quantile
-from ...inference.bootstrap import Weights
 from ..context import POSTERIOR, Answer, Context, Record
 from .checks import LEVEL
 from .comparison import Comparison, Group, Sampled, Unestimable, subset

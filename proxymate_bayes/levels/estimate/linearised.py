@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
-from ...checks.definition import BINARY
+from ...data.outcomes import BINARY
 from ...estimators import FromMeans, Total
 from ...inference.bootstrap import effective_units
 from .comparison import Comparison, Sampled, Unestimable
@@ -41,7 +41,7 @@ class _Estimand:
                 parts[-1] if has_size else m.size,
             )
             with np.errstate(all="ignore"):
-                return self.estimator._combine(parts, denominator, size)
+                return self.estimator.combine(parts, denominator, size)
 
         point, covariance = pick @ m.values, m.adjusted if adjusted else m.covariance
         steps = 1e-5 * (abs(point) + np.sqrt(abs(np.diag(pick @ covariance @ pick.T))))

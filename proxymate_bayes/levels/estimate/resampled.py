@@ -9,14 +9,9 @@ import pandas as pd
 
 from ..._types import Array
 from ...data.units import Units
+from ...data.weights import Weights
 from ...estimators import Estimator, Quantile
-from ...inference.bootstrap import (
-    REPLICATES,
-    Bootstrap,
-    Weights,
-    effective_units,
-    small_sample_factors,
-)
+from ...inference.bootstrap import REPLICATES, Bootstrap, effective_units, small_sample_factors
 from ...inference.fit import DRAWS
 from ...inference.unseen import heavy_weight
 from ...progress import tracked
@@ -99,7 +94,7 @@ def _quantiles(estimator: Quantile, values: Array, weights: Weights, bootstrap: 
     cell = np.empty(len(values), dtype=int)
     cell[order] = ranks
     ordered = values[order][np.searchsorted(ranks, np.arange(ranks[-1] + 1), "right") - 1]
-    return estimator._of_sorted(ordered, bootstrap.cell_weights(cell, weights, REPLICATES))
+    return estimator.of_sorted(ordered, bootstrap.cell_weights(cell, weights, REPLICATES))
 
 
 def compare_resampled(group: Group, estimator: Estimator, context: Context) -> Comparison:

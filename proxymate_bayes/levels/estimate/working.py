@@ -8,11 +8,11 @@ import numpy as np
 import scipy
 from scipy import sparse, special
 
-from ..._types import Array
+from ..._types import Array, Column
 from ...data.units import PROXY, Units
 from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk, shrunk_logistic
 from ...inference.bootstrap import effective_units
-from ...inference.features import Column, Features, coarsened
+from ...inference.features import Features, coarsened
 from ...inference.regression import Quadratic, logistic_mode
 
 # How many independent labels, or labels of the rarer class, earn each kind of term.

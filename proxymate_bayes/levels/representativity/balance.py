@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._types import Array
+from ..._types import Array, Column
 from ...inference.bootstrap import kish
-from ...inference.features import Column, spaced
+from ...inference.features import spaced
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._types import Array
+from ..._types import Array, Column
 from ...data.units import Units
-from ...inference.bootstrap import Weights
-from ...inference.features import Column
+from ...data.weights import Weights
 from ...inference.sampler import Sampler
 from .balance import Balance, Standardised
 from .gaps import Gap, find_gaps

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._types import Array
-from ...inference.features import Column, spaced
+from ..._types import Array, Column
+from ...inference.features import spaced
 
 #: The prior chance that some category, or some range, of the population cannot be labelled.
 _CATEGORY_PRIOR, _RANGE_PRIOR = 0.03, 0.003

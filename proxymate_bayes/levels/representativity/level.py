@@ -11,7 +11,8 @@ from ...checks.bridge import BRIDGE, Adjustment, decide
 from ...checks.definition import REGISTER
 from ...checks.judge import measure
 from ...data.units import Units
-from ...inference.bootstrap import Weights, kish
+from ...data.weights import Weights
+from ...inference.bootstrap import kish
 from ..context import Context, Record
 from .checks import LEVEL
 from .evidence import Evidence

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ..._types import Array
+from ..._types import Array, Column
 from ...data.units import PROXY, Units
+from ...data.weights import Weights
 from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk_logistic
-from ...inference.bootstrap import REPLICATES, Weights, cluster_sums
-from ...inference.features import Column, Features, coarsened
+from ...inference.bootstrap import REPLICATES, cluster_sums
+from ...inference.features import Features, coarsened
 from ...inference.fit import Fit
 from ...inference.regression import as_rest, binary_data, cells, logistic_mode, to_show
 from ...inference.spec import Spec, Start
@@ -120,7 +121,7 @@ def fit_selection(units: Units, context: Context) -> Selection:
         coords={"selection_term": features.labels, "row": range(len(shown))},
     )
     fit = context.sampler.fit("selection", replace(spec, rows=itemised))
-    coefficients = np.column_stack([fit._draws[name] for name in names]) * unit
+    coefficients = np.column_stack([fit.draws[name] for name in names]) * unit
     evidence = _log_evidence(design, labels, trials, scales, mode)
     evidence -= _log_evidence(design[:, :1], labels, trials, scales[:1], mode[:1])
     return Selection(fit, features, rows, coefficients, float(offset), evidence)

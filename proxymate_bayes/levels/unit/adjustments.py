@@ -9,8 +9,8 @@ import scipy
 
 from ..._types import Array
 from ...checks.bridge import Adjustment, decide
-from ...checks.definition import BINARY, BINARY_SCORE, CONTINUOUS
 from ...checks.judge import Finding
+from ...data.outcomes import BINARY, BINARY_SCORE, CONTINUOUS
 from ...data.pairs import Pairs
 from .calibration import BINS
 from .choice import Choice

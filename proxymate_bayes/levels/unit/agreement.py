@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from ..._types import Array
-from ...checks.definition import CONTINUOUS, Measured, check, require
+from ...checks.definition import Measured, check, require
+from ...data.outcomes import CONTINUOUS
 from ...inference.bootstrap import cluster_sums
 from .evidence import Evidence
 

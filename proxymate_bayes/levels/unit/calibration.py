@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ...checks.definition import BINARY, BINARY_SCORE, Measured, check, require
+from ...checks.definition import Measured, check, require
+from ...data.outcomes import BINARY, BINARY_SCORE
 from .agreement import CONSTANT, SHARE, SIZE, beyond_mean_error, chance_variance, positive
 from .evidence import Evidence
 

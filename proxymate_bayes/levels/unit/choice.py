@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array, Draws
-from ...checks.definition import BINARY, BINARY_SCORE, CONTINUOUS
+from ...data.outcomes import BINARY, BINARY_SCORE, CONTINUOUS
 from ...data.pairs import Pairs
 from ...inference.fit import Fit
 from ...inference.sampler import Sampler
@@ -47,7 +47,7 @@ class Choice:
 
     @property
     def draws(self) -> Draws:
-        return _thinned(self.fit._draws)
+        return _thinned(self.fit.draws)
 
     @property
     def correction(self) -> Correction:
@@ -66,7 +66,7 @@ def choose(pairs: Pairs, context: Context) -> Choice:
     quick = replace(sampler, method="importance")
     specs = {kind: m.spec() for kind, m in maps.items()}
     fits = {kind: quick.fit(f"{NAME}_{kind}", spec) for kind, spec in specs.items()}
-    scores = {kind: m.loo(_thinned(fits[kind]._draws)) for kind, m in maps.items()}
+    scores = {kind: m.loo(_thinned(fits[kind].draws)) for kind, m in maps.items()}
     rows = maps[best].rows
 
     def gain(kind: str) -> Gain:

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from ..._types import Array
-from ...inference.features import ScoreScale
+from ...data.scores import ScoreScale
 
 KEPT_DRAWS = 500
 ADDITIVE, LINEAR = "additive_bias", "linear_calibration"

@@ -11,7 +11,8 @@ from scipy import special
 
 from ..._types import Array, Draws
 from ...data.pairs import Pairs
-from ...inference.features import ScoreScale, bins
+from ...data.scores import ScoreScale
+from ...inference.features import bins
 from ...inference.regression import binary_data, logistic_mode, slices
 from ...inference.spec import Spec, Start
 from ...priors.collection import Priors, resolve

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._types import Array
-from ...checks.definition import BINARY, Measured, check, require
+from ...checks.definition import Measured, check, require
+from ...data.outcomes import BINARY
 from . import statistics
 from .agreement import CONSTANT, CONSTANT_PROXY, CORRELATION, NUMBERS, SHARE, correlation, share
 from .calibration import LABELS, SCORES, rarer_size

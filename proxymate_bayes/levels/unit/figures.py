@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._types import Array, FigureData
-from ...checks.definition import BINARY, BINARY_SCORE, CONTINUOUS
+from ...data.outcomes import BINARY, BINARY_SCORE, CONTINUOUS
 from ...inference.bootstrap import kish
 from . import statistics
 from .correction import Correction

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._types import Array
-from ...checks.definition import BINARY, CONTINUOUS, Measured
+from ...checks.definition import Measured
 from ...checks.judge import Finding
+from ...data.outcomes import BINARY, CONTINUOUS
 from ...data.pairs import Pairs
 from ..context import Context, Record
 from . import checks

@@ -7,15 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
-from ...checks.definition import (
-    BINARY_SCORE,
-    CONTINUOUS,
-    Measured,
-    NotApplicable,
-    predictive_check,
-    predictive_p,
-    require,
-)
+from ...checks.definition import Measured, NotApplicable, predictive_check, predictive_p, require
+from ...data.outcomes import BINARY_SCORE, CONTINUOUS
 from .agreement import NUMBERS
 from .evidence import Evidence
 from .statistics import Ranks

@@ -125,7 +125,7 @@ def _parameters(results: Results, fits: list[str]) -> dict[str, tuple[Prior, Arr
         name: (prior, draws)
         for fit in fits
         for name, prior in results.fitted_priors.get(fit, {}).items()
-        if (draws := results.fits[fit]._draws[name]).ndim == 1
+        if (draws := results.fits[fit].draws[name]).ndim == 1
     }
 
 

@@ -7,7 +7,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from ..._types import FigureData
-from ...checks.definition import BINARY, BINARY_SCORE, CONTINUOUS
+from ...data.outcomes import BINARY, BINARY_SCORE, CONTINUOUS
 from ...estimate import percent
 from .style import BLUE, GREEN, GREY, INK, ORANGE, Plot, canvas, finish, legend, plain
 

@@ -150,8 +150,8 @@ def test_other_priors_converge(priors):
 
 def test_other_units_lose_the_pull_towards_the_identity():
     other = replace(FIVE, proxy=FIVE.proxy / 100, proxy_se=FIVE.proxy_se / 100)
-    assert run(FIVE, context()).record.fits[0]._spec.priors["slope"].components
-    assert not run(other, context()).record.fits[0]._spec.priors["slope"].components
+    assert run(FIVE, context()).record.fits[0].spec.priors["slope"].components
+    assert not run(other, context()).record.fits[0].spec.priors["slope"].components
 
 
 def test_unknown_residuals_are_refused():

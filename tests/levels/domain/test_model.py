@@ -132,7 +132,7 @@ def test_bias_likelihood_with_shared_controls_is_the_multivariate_normal():
 )
 def test_bias_model_fits_very_few_rows(differences, ses):
     fit = fit_bias("abc"[: len(ses)], np.array(differences), np.array(ses), context())
-    lower, upper = np.quantile(fit._draws["bias_mean"], [0.025, 0.975])
+    lower, upper = np.quantile(fit.draws["bias_mean"], [0.025, 0.975])
     assert fit.diagnostics.converged
     assert lower < np.mean(differences) < upper
 
@@ -176,8 +176,8 @@ def test_nuts_agrees_with_the_default_sampler(name):
     quick, nuts = (Sampler(method).fit(name, specs()[name]) for method in ("auto", "nuts"))
     assert quick.diagnostics.sampler == "importance"
     assert nuts.diagnostics.converged
-    for parameter, draws in quick._draws.items():
-        assert stats.ks_2samp(draws, nuts._draws[parameter]).statistic < 0.06, parameter
+    for parameter, draws in quick.draws.items():
+        assert stats.ks_2samp(draws, nuts.draws[parameter]).statistic < 0.06, parameter
 
 
 @pytest.mark.nuts

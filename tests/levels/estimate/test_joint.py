@@ -59,7 +59,7 @@ def test_condensed_terms_keep_the_posterior_of_the_whole_regression(monkeypatch)
     small = validate(data, **options)
     monkeypatch.setattr(working, "_MOST_TERMS", 100)
     whole = validate(data, **options)
-    sizes = [len(r.fits["joint"]._coords["outcome_term"]) for r in (small, whole)]
+    sizes = [len(r.fits["joint"].coords["outcome_term"]) for r in (small, whole)]
     assert sizes[0] == 4 < 20 < sizes[1]
     assert stats.ks_2samp(small.estimate().draws, whole.estimate().draws).statistic < 0.05
 
@@ -125,11 +125,11 @@ def test_the_default_sampler_agrees_with_nuts(model, outcome):
     from proxymate_bayes.inference.sampler import Sampler
 
     quick = validate(pb.simulate.labels(1500, 100, outcome=outcome, selection=0.7).data).fits[model]
-    slow = Sampler("nuts").fit(model, quick._spec)
+    slow = Sampler("nuts").fit(model, quick.spec)
     assert (quick.diagnostics.sampler, slow.diagnostics.sampler) == ("importance", "nuts")
     assert slow.diagnostics.converged
-    for name, draws in quick._draws.items():
-        assert np.max(stats.ks_2samp(draws, slow._draws[name]).statistic) < 0.06
+    for name, draws in quick.draws.items():
+        assert np.max(stats.ks_2samp(draws, slow.draws[name]).statistic) < 0.06
 
 
 @pytest.mark.parametrize("covariates", [[], ["age"]])
@@ -140,8 +140,8 @@ def test_large_fits_show_some_rows_and_sum_up_the_rest(outcome, covariates):
     data = pb.simulate.labels(6000, 2600, outcome=outcome, selection=0.3).data
     for name, fit in validate(data, covariates=covariates).fits.items():
         if name in ("selection", "joint"):
-            draws = {key: fit._draws[key][:200] for key in fit._spec.priors}
-            sampled, shown = (Density(spec) for spec in (fit._spec, fit._spec.rows))
+            draws = {key: fit.draws[key][:200] for key in fit.spec.priors}
+            sampled, shown = (Density(spec) for spec in (fit.spec, fit.spec.rows))
             assert shown.pointwise(draws)[1].shape == (200, 2000)
             assert "rest" in fit.model.named_vars
             assert np.std(sampled.log_joint(draws) - shown.log_joint(draws)) < 0.4, name

@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 from proxymate_bayes.checks.definition import REGISTER, Band
-from proxymate_bayes.inference.bootstrap import Weights
+from proxymate_bayes.data.weights import Weights
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.levels.unit import level
 from proxymate_bayes.levels.unit.evidence import Evidence

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import special
 
-from proxymate_bayes.inference.features import ScoreScale
+from proxymate_bayes.data.scores import ScoreScale
 from proxymate_bayes.levels.unit.correction import Correction
 
 RNG = np.random.default_rng(0)

@@ -44,7 +44,7 @@ def candidate(pairs, kind):
 
 
 def posterior(lab, pairs):
-    return level.run(pairs, lab.context([])).record.fits[0]._draws
+    return level.run(pairs, lab.context([])).record.fits[0].draws
 
 
 @pytest.mark.parametrize("kind", MODELS)
@@ -68,7 +68,7 @@ def test_the_summary_has_the_likelihood_of_the_rows(lab, kind, rows):
     pairs = example(lab, kind, rows)
     weights = np.random.default_rng(0).uniform(0.5, 1.5, rows)
     spec = candidate(replace(pairs, weights=replace(pairs.weights, values=weights)), kind).spec()
-    draws = {k: v[:20] for k, v in Sampler("importance").fit("m", spec)._draws.items()}
+    draws = {k: v[:20] for k, v in Sampler("importance").fit("m", spec).draws.items()}
     assert np.ptp(Density(spec).log_joint(draws) - Density(spec.rows).log_joint(draws)) < 1e-6
 
 
@@ -134,7 +134,7 @@ def test_arviz_reads_the_fit_and_its_loo_is_ours(lab, kind):
     assert loo.pareto_k.size == 120
     if kind != "sensitivity_specificity":
         elpd = loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo
-        assert chosen.loo(fit._draws).sum() == pytest.approx(elpd, abs=0.2)
+        assert chosen.loo(fit.draws).sum() == pytest.approx(elpd, abs=0.2)
 
 
 @pytest.mark.nuts
@@ -143,6 +143,6 @@ def test_nuts_agrees(lab, kind):
     spec = candidate(example(lab, kind, 80), kind).spec()
     quick, nuts = (Sampler(method).fit("m", spec) for method in ("auto", "nuts"))
     assert (quick.diagnostics.sampler, nuts.diagnostics.converged) == ("importance", True)
-    for name, draws in nuts._draws.items():
-        ours, theirs = (np.quantile(d, [0.1, 0.5, 0.9], 0) for d in (quick._draws[name], draws))
+    for name, draws in nuts.draws.items():
+        ours, theirs = (np.quantile(d, [0.1, 0.5, 0.9], 0) for d in (quick.draws[name], draws))
         assert np.all(abs(ours - theirs) < 0.2 * draws.std(axis=0)), name

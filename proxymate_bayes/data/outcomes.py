@@ -1,0 +1,4 @@
+"""The kinds of outcome."""
+
+#: A number; a 0/1 primary with a score as its proxy; a 0/1 primary with a 0/1 proxy.
+OUTCOMES = CONTINUOUS, BINARY_SCORE, BINARY = ("continuous", "binary_score", "binary")
