@@ -68,6 +68,11 @@ class Fit:
         from .builder import Builder
 
         spec = self.specified
+        if spec is None and self.respecify:
+            raise InputError(
+                f"The model {self.name!r} was fitted by another version, and this one writes it "
+                "differently. Its draws are in idata. For a model, run the analysis again."
+            )
         if spec is None:
             raise InputError(
                 f"The model {self.name!r} needs the unit-level rows, and this report was saved "

@@ -1,13 +1,9 @@
-"""Turns results into JSON and arrays, and back. Only the classes named here are ever built.
-
-A tag and its class's field names are the saved format. To change either, raise
-``storage.FORMAT`` and migrate the older state there.
-"""
+"""Turns results into JSON and arrays, and back. Only the schema's classes are ever built."""
 
 from __future__ import annotations
 
-import dataclasses
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -16,39 +12,11 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..checks.bridge import Adjustment
-from ..checks.definition import REGISTER, Band, Definition
-from ..checks.judge import Finding, Judge
-from ..data.parts import Part
-from ..data.scores import ScoreScale
-from ..data.summaries import Summaries
-from ..data.unit_reader import Roles
-from ..data.units import Kind, Units
-from ..estimate import Estimate
-from ..estimators import ATE, Mean, Quantile, Ratio, RelativeLift, Total
-from ..inference.fit import Diagnostics, Fit
-from ..inference.sampler import Sampler
-from ..levels.context import Answer, Context
-from ..levels.domain.predictor import Predictor
-from ..levels.unit.correction import Correction
+from ..checks.definition import REGISTER, Definition
 from ..priors.collection import Priors
 from ..priors.distribution import Prior
-from ..workflow.inputs import Inputs
-from ..workflow.planner import Step
-from ..workflow.results import Entry, Fallback, Figure, Results
-
-CLASSES: dict[str, type] = {
-    "Adjustment": Adjustment, "Answer": Answer, "ATE": ATE, "Context": Context,
-    "Correction": Correction, "Diagnostics": Diagnostics, "Entry": Entry, "Estimate": Estimate,
-    "Fallback": Fallback, "Figure": Figure, "Finding": Finding, "Fit": Fit, "Judge": Judge,
-    "Kind": Kind, "Mean": Mean, "Part": Part, "Predictor": Predictor, "Quantile": Quantile,
-    "Ratio": Ratio, "RelativeLift": RelativeLift, "Results": Results, "Roles": Roles,
-    "Sampler": Sampler, "ScoreScale": ScoreScale, "Step": Step, "Study": Inputs,
-    "Summaries": Summaries, "Total": Total, "Units": Units,
-}  # fmt: skip
-_TAGS = {kind: tag for tag, kind in CLASSES.items()}
-#: Fields that hold models, processes or other runs, and are not saved.
-_TRANSIENT = {"spec", "statistics", "respecify", "earlier", "executor"}
+from ..priors.presets import PRESETS
+from .schema import RECORDS, TAGS
 
 
 def encode(value: Any, store: Callable[[Array], Any]) -> Any:
@@ -57,6 +25,9 @@ def encode(value: Any, store: Callable[[Array], Any]) -> Any:
     def each(items: Any) -> list[Any]:
         return [encode(item, store) for item in items]
 
+    if tag := TAGS.get(type(value)):
+        fields = RECORDS[tag].fields.items()
+        return {tag: {key: encode(getattr(value, name), store) for key, name in fields}}
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -67,22 +38,17 @@ def encode(value: Any, store: Callable[[Array], Any]) -> Any:
         if value.dtype.kind not in "biuf":
             return each(value.tolist())
         return {"array": [store(value), list(value.shape), value.dtype.name]}
-    if isinstance(value, Band):
-        return {"Band": each(value)}
     if isinstance(value, Prior | Priors):
-        return {"Prior" if isinstance(value, Prior) else "Priors": value.to_dict()}
+        return {"prior" if isinstance(value, Prior) else "priors": value.to_dict()}
     if isinstance(value, Definition):
-        return {"Definition": value.id}
+        return {"check": value.id}
     if isinstance(value, pd.Categorical):
-        return {"Categorical": each([value.codes, list(value.categories)])}
+        return {"categorical": each([value.codes, list(value.categories)])}
     if isinstance(value, Mapping):
-        return {"Counter" if isinstance(value, Counter) else "dict": each(map(list, value.items()))}
-    if isinstance(value, list):
-        return each(value)
-    if isinstance(value, tuple | range):
-        return {"tuple": each(value)}
-    names = [field.name for field in dataclasses.fields(value) if field.name not in _TRANSIENT]
-    return {_TAGS[type(value)]: {name: encode(getattr(value, name), store) for name in names}}
+        return {"counter" if isinstance(value, Counter) else "dict": each(map(list, value.items()))}
+    if type(value) in (list, tuple, range):
+        return each(value) if isinstance(value, list) else {"tuple": each(value)}
+    raise TypeError(f"{type(value).__name__} has no record in report/schema.py.")
 
 
 def decode(state: Any, fetch: Callable[[Any, int], Array]) -> Any:
@@ -94,12 +60,16 @@ def decode(state: Any, fetch: Callable[[Any, int], Array]) -> Any:
     if tag == "array":
         place, shape, kind = contents
         return fetch(place, math.prod(shape)).reshape(shape).astype(_NUMBERS[kind], order="C")
-    if tag in ("Prior", "Priors"):
-        return (Prior if tag == "Prior" else Priors).from_dict(contents)
-    if tag in CLASSES:
-        return CLASSES[tag](
-            **{k.lstrip("_") if tag == "Fit" else k: decode(v, fetch) for k, v in contents.items()}
-        )
+    if tag == "prior":
+        return Prior.from_dict(contents)
+    if tag == "priors":  # parameters newer than the file follow the preset that it names
+        preset = contents["name"] if contents["name"] in PRESETS else "default"
+        return Priors.from_dict({"preset": preset} | contents)
+    if record := RECORDS.get(tag):
+        fields, retired = record.fields, record.retired.split()
+        saved = {key: decode(item, fetch) for key, item in contents.items() if key not in retired}
+        saved |= {key: default(saved) for key, default in record.older.items() if key not in saved}
+        return record.kind(**{fields[key]: item for key, item in saved.items()})
     return _PLAIN[tag](decode(contents, fetch))
 
 
@@ -108,8 +78,23 @@ _PLAIN: dict[str, Callable[[Any], Any]] = {
     "float": float,
     "tuple": tuple,
     "dict": dict,
-    "Counter": lambda pairs: Counter(dict(pairs)),
-    "Band": lambda ends: Band(*ends),
-    "Definition": REGISTER.__getitem__,
-    "Categorical": lambda parts: pd.Categorical.from_codes(parts[0], pd.Index(parts[1], dtype=str)),
+    "counter": lambda pairs: Counter(dict(pairs)),
+    "check": REGISTER.__getitem__,
+    "categorical": lambda parts: pd.Categorical.from_codes(parts[0], pd.Index(parts[1], dtype=str)),
 }
+_FORMAT_1_NAMES = {
+    "Study": "inputs", "Definition": "check", "definition": "check", "definitions": "checks",
+    "findings": "checks",
+}  # fmt: skip
+
+
+def from_format_1(found: dict[str, Any]) -> dict[str, Any]:
+    """One JSON object of format 1, whose names were Python's own, as format 2 has it."""
+    if "family" in found or "rationale" in found:  # priors have always been as in their TOML
+        return found
+    if "Band" in found:
+        return {"band": dict(zip(("low", "high"), found["Band"], strict=True))}
+    return {
+        _FORMAT_1_NAMES.get(name) or re.sub("(?<=[a-z])(?=[A-Z])", "_", name).strip("_").lower(): v
+        for name, v in found.items()
+    }

@@ -24,8 +24,9 @@ from ..workflow.results import Results
 from . import codec
 from .files import write_atomically
 from .posterior import gather
+from .schema import TAGS
 
-FORMAT = 1
+FORMAT = 2
 GROUP = "proxymate_bayes"
 _PACKED = {"zlib": True, "complevel": 3, "fletcher32": True}
 
@@ -77,7 +78,7 @@ def _portable(inputs: Inputs | None, rows: bool) -> Inputs | None:
         raise InputError("This report was saved without its rows, so rows=True has none to save.")
     if inputs is None or (inputs.summaries is None and not rows):
         return None
-    if type(inputs.estimator) not in codec.CLASSES.values():
+    if type(inputs.estimator) not in TAGS:
         raise InputError(
             f"rows=True cannot save the estimator {inputs.estimator}, because a file holds no "
             "code. Save without rows."
@@ -111,11 +112,18 @@ def load(path: str | os.PathLike[str]) -> tuple[Results, Inputs | None]:
         again = cache(partial(analyse, inputs))
 
         def respecify(name: str) -> Spec | None:
-            return again().fits[name].spec if name in again().fits else None
+            same = name in again().fits and _outline(again(), name) == _outline(results, name)
+            return again().fits[name].spec if same else None
 
         fits = {name: replace(fit, respecify=respecify) for name, fit in results.fits.items()}
         results = replace(results, fits=fits)
     return results, inputs
+
+
+def _outline(results: Results, fit: str) -> object:
+    """A fit's variables and priors. Saved draws belong to no model in which these differ."""
+    shapes = {name: values.shape for name, values in results.fits[fit].draws.items()}
+    return shapes, {name: str(prior) for name, prior in results.fitted_priors.get(fit, {}).items()}
 
 
 def _read(contents: bytes, path: object) -> tuple[Results, Inputs | None]:
@@ -140,7 +148,9 @@ def _read(contents: bytes, path: object) -> tuple[Results, Inputs | None]:
                 return numbers[place : place + size]
             return variable(place[0])[:, place[1] : place[1] + size // DRAWS]
 
-        results, inputs = codec.decode(json.loads(file[GROUP]["state"][...].tobytes()), fetch)
+        text = file[GROUP]["state"][...].tobytes()
+        state = json.loads(text, object_hook=codec.from_format_1 if found == 1 else None)
+        results, inputs = codec.decode(state, fetch)
     if not isinstance(results, Results):
         raise TypeError("The file holds no results.")
     return results, inputs

@@ -254,9 +254,9 @@ def test_reports_cross_between_the_stacks(tmp_path):
         "assert 'estimate' in arviz.from_netcdf(sys.argv[2])['posterior']\n"
         "print(json.dumps(figures(pb.load(sys.argv[2]))))"
     )
-    for writer, reader in ((sys.executable, other), (other, sys.executable)):
-        python(SAVED / "make.py", tmp_path, interpreter=writer)
-        paths = sorted(tmp_path.glob("*.nc"))
+    for name, writer, reader in (("out", sys.executable, other), ("back", other, sys.executable)):
+        python(SAVED / "make.py", tmp_path / name, interpreter=writer)
+        paths = sorted((tmp_path / name).glob("*.nc"))
         assert len(paths) == 2
         for saved in paths:
             found = python("-c", read, SAVED / "make.py", saved, interpreter=reader)

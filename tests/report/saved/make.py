@@ -25,6 +25,8 @@ def figures(report):
 
 
 def write(folder):
+    if any(folder.glob(f"format{FORMAT}-*")):
+        sys.exit(f"{folder} has files of format {FORMAT}. Those of a release are never rewritten.")
     past = pb.simulate.summaries(6, targets=1)
     rows = pb.simulate.labels(300, 120, outcome="binary_score")
     rows.data["region"] = rows.data["region"].replace("east", "south")

@@ -1,0 +1,123 @@
+"""What a saved report holds: each kind of record, its keys, and where the code keeps them.
+
+The names in quotes belong to the file, and never change. Rename a class freely; after renaming
+a field, write ``key:field``. To save a new field, add its key. Files without that key get the
+field's own default, or what ``older={"key": lambda saved: ...}`` makes of the keys that they have.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from ..checks.bridge import Adjustment
+from ..checks.definition import Band
+from ..checks.judge import Finding, Judge
+from ..data.parts import Part
+from ..data.scores import ScoreScale
+from ..data.summaries import Summaries
+from ..data.unit_reader import Roles
+from ..data.units import Kind, Units
+from ..estimate import Estimate
+from ..estimators import ATE, Mean, Quantile, Ratio, RelativeLift, Total
+from ..inference.fit import Diagnostics, Fit
+from ..inference.sampler import Sampler
+from ..levels.context import Answer, Context
+from ..levels.domain.predictor import Predictor
+from ..levels.unit.correction import Correction
+from ..workflow.inputs import Inputs
+from ..workflow.planner import Step
+from ..workflow.results import Entry, Fallback, Figure, Results
+
+
+class Record(NamedTuple):
+    """``transient`` fields are not saved. ``retired`` keys of older files are not read."""
+
+    kind: type
+    keys: str = ""
+    transient: str = ""
+    retired: str = ""
+    older: Mapping[str, Callable[[dict[str, Any]], Any]] = {}
+
+    @property
+    def fields(self) -> dict[str, str]:
+        """Each key of the file, and its field in the class."""
+        return {key.split(":")[0]: key.split(":")[-1] for key in self.keys.split()}
+
+
+RECORDS = {
+    # What was found.
+    "results": Record(
+        Results,
+        "about priors verdict reasons next_step leaning representativity entries checks:findings "
+        "adjustments answers fallbacks figures notes fits fitted_priors corrections summaries "
+        "predictor",
+    ),
+    "entry": Record(Entry, "estimate domain segment arm target reason"),
+    "estimate": Record(Estimate, "value lower upper level draws notes"),
+    "answer": Record(Answer, "method estimate lower upper domain segment arm"),
+    "finding": Record(
+        Finding,
+        "level check stage domain segment arm statistic lower upper band score p_pass status "
+        "classical_status note question replicated observed",
+    ),
+    "band": Record(Band, "low high"),
+    "adjustment": Record(Adjustment, "level adjustment applied check note domain arm"),
+    "fallback": Record(
+        Fallback, "fallback subject share labels note estimate lower upper domain arm"
+    ),
+    "figure": Record(Figure, "name data domain arm"),
+    # What was fitted.
+    "fit": Record(
+        Fit,
+        "name diagnostics draws dims coords seed",
+        transient="spec statistics respecify",
+    ),
+    "diagnostics": Record(Diagnostics, "sampler converged ess pareto_k r_hat divergences"),
+    "correction": Record(Correction, "kind intercept slopes centre knots scale segments offsets"),
+    "score_scale": Record(ScoreScale, "probability low high"),
+    "predictor": Record(
+        Predictor,
+        "mu omega anchor slope tau correlation centre least_proxy most_proxy lowest highest "
+        "residuals interval seed tau_shared",
+    ),
+    # What was asked.
+    "inputs": Record(
+        Inputs,
+        "primary proxy context plan shape notes residuals summaries parts kind estimator cutoff "
+        "several_arms",
+        transient="executor",
+    ),
+    "context": Record(Context, "sampler priors judge"),
+    "sampler": Record(Sampler, "method seed progress scope", transient="earlier"),
+    "judge": Record(Judge, "checks:definitions presets overrides interval pass_at fail_at"),
+    "step": Record(Step, "check:definition runs reason reported"),
+    "mean": Record(Mean),
+    "total": Record(Total),
+    "quantile": Record(Quantile, "q"),
+    "ratio": Record(Ratio, "denominator"),
+    "ate": Record(ATE, "treatment control"),
+    "relative_lift": Record(RelativeLift, "treatment control"),
+    # The data.
+    "summaries": Record(
+        Summaries,
+        "names proxy proxy_se primary primary_se correlation cluster shared signed bounds "
+        "noise_known",
+    ),
+    "part": Record(
+        Part, "name column roles units folder options notes counts positions source_rows"
+    ),
+    "roles": Record(
+        Roles,
+        "primary proxy covariates weights cluster domain segments treatment denominator rivals "
+        "extra",
+    ),
+    "kind": Record(Kind, "outcome probability both_signs control sample"),
+    "units": Record(
+        Units,
+        "primary proxy kind weights cluster covariates segments arm denominator drivers",
+        transient="extra",  # only the user's own checks read it, and a file holds no code
+        retired="extra",
+    ),
+}
+TAGS = {record.kind: tag for tag, record in RECORDS.items()}
