@@ -26,6 +26,15 @@ Names = str | Sequence[str] | None
 Path = str | os.PathLike[str]
 
 
+def _plot_priors(priors: Priors, proxy_scale: float, primary_scale: float) -> Any:
+    from .report.plots.priors import prior_predictive
+
+    return prior_predictive(priors, proxy_scale, primary_scale)
+
+
+Priors.plotter = _plot_priors
+
+
 def validate(
     data: Any,
     *,
@@ -229,7 +238,8 @@ def compare(
     table, analyses = compare_proxies(
         _bound(validate, data, {"primary": primary, **options}), proxies
     )
-    return Comparison(table, {name: _kept(*analysis) for name, analysis in analyses.items()})
+    reports = {name: _kept(*analysis) for name, analysis in analyses.items()}
+    return Comparison(table, reports, {name: results for name, (results, _) in analyses.items()})
 
 
 def load(path: Path) -> Report:

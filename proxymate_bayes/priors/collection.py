@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import tomli_w
 
@@ -35,6 +35,9 @@ class Priors(Mapping[str, Prior]):
     >>> priors == Priors()
     False
     """
+
+    #: Plots belong to a higher layer, so ``api.py`` supplies the function behind `plot`.
+    plotter: ClassVar[Callable[[Priors, float, float], Any]]
 
     def __init__(
         self, preset: str = "default", *, name: str | None = None, **priors: Prior | Mapping
@@ -86,9 +89,7 @@ class Priors(Mapping[str, Prior]):
 
     def plot(self, proxy_scale: float = 1.0, primary_scale: float = 1.0) -> Any:
         """Draw what these priors claim about a new domain before any fit. Returns a Figure."""
-        from ..report.plots.priors import prior_predictive
-
-        return prior_predictive(self, proxy_scale, primary_scale)
+        return Priors.plotter(self, proxy_scale, primary_scale)
 
     def to_dict(self) -> dict[str, Any]:
         priors = {key: prior.to_dict() for key, prior in self.items()}

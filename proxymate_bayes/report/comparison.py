@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..verdict.rule import Verdict, favourable, judged
+from ..workflow.results import Results
 from . import export
 from .display import Shown
 from .report import Report
@@ -30,6 +31,7 @@ class Comparison(Shown):
 
     table: pd.DataFrame
     reports: dict[str, Report]
+    _results: dict[str, Results]
 
     @property
     def best(self) -> str | None:
@@ -41,11 +43,11 @@ class Comparison(Shown):
         """A matplotlib Figure of what each proxy explains, and its chance of being the best."""
         from .plots.decisions import comparison
 
-        return comparison(self.table, next(iter(self.reports.values()))._results.about["level"])
+        return comparison(self.table, next(iter(self._results.values())).about["level"])
 
     def to_json(self) -> str:
         """Strict JSON: the table, the best proxy, and each report."""
-        reports = {name: export.document(report._results) for name, report in self.reports.items()}
+        reports = {name: export.document(results) for name, results in self._results.items()}
         contents = {"best": self.best, "proxies": self.table, "reports": reports}
         return export.dumps({"schema_version": export.SCHEMA_VERSION, **contents})
 

@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 from markupsafe import Markup, escape
@@ -21,9 +21,6 @@ from ..wording import chance
 from ..workflow.results import Entry, Results
 from . import outline
 from .plots import catalogue
-
-if TYPE_CHECKING:
-    from .report import Report
 
 _QUESTIONS = {
     "representativity": "Do the labelled rows stand for all the rows?",
@@ -55,16 +52,8 @@ class Segment(NamedTuple):
     failing: list[str]
 
 
-def page(report: Report) -> str:
-    return _render("page.html.jinja", report)
-
-
-def fragment(report: Report) -> str:
-    return _render("fragment.html.jinja", report)
-
-
-def _render(template: str, report: Report) -> str:
-    results, plots = report._results, catalogue.available(report)
+def render(template: str, results: Results, plots: list[str]) -> str:
+    """The ``page`` or the ``fragment``, given the names of the report's plots."""
     levels = [(name, outline.checks(results.findings, name)) for name in LEVELS]
     verdict = Verdict(results.verdict)
     headlines = outline.headlines(results)
@@ -84,9 +73,9 @@ def _render(template: str, report: Report) -> str:
         "priors": {name: prior for name, prior in results.priors.items() if name in used},
         "models": _models(results),
         "plots": plots,
-        "picture": lambda name: _picture(report, name),
+        "picture": lambda name: _picture(results, name),
     }
-    return _environment().get_template(template).render(context)
+    return _environment().get_template(f"{template}.html.jinja").render(context)
 
 
 @cache
@@ -121,9 +110,9 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _picture(report: Report, name: str) -> Picture:
-    figure = catalogue.draw(report, name, alone=False)
-    source = "data:image/svg+xml;base64," + base64.b64encode(figure._rendered("svg")).decode()
+def _picture(results: Results, name: str) -> Picture:
+    figure = catalogue.draw(results, name, alone=False)
+    source = "data:image/svg+xml;base64," + base64.b64encode(figure.rendered("svg")).decode()
     width, height = (round(100 * inches) for inches in figure.get_size_inches())
     return Picture(source, catalogue.PLOTS[name].shows, width, height)
 

@@ -188,22 +188,26 @@ class Report:
 
     def plot(self, name: str | None = None, *, domain: object = None, arm: object = None) -> Any:
         """A matplotlib Figure: the overview, or one of ``report.plots``."""
-        from .plots.catalogue import draw
+        from .plots.catalogue import SENSITIVITY, draw, require
 
-        return draw(self, name, domain, arm)
+        name = "overview" if name is None else name
+        require(name, self.plots, domain, arm)
+        if name == SENSITIVITY:
+            return self.sensitivity().plot()
+        return draw(self._results, name, domain, arm)
 
     @property
     def plots(self) -> list[str]:
         """The names that `plot` takes for this report."""
         from .plots.catalogue import available
 
-        return available(self)
+        return available(self._results, self._inputs is not None)
 
     def to_html(self, path: AnyPath | None = None) -> str:
         """One self-contained page, also written to ``path`` if one is given."""
-        from .html import page
+        from .html import render
 
-        return _written(page(self), path)
+        return _written(render("page", self._results, self.plots), path)
 
     def to_json(self, path: AnyPath | None = None) -> str:
         """Strict JSON, also written to ``path`` if one is given."""
@@ -227,9 +231,9 @@ class Report:
         return text.summary(self._results)
 
     def _repr_html_(self) -> str:
-        from .html import fragment
+        from .html import render
 
-        return fragment(self)
+        return render("fragment", self._results, self.plots)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_results": self._results, "_inputs": self._inputs}

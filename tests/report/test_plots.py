@@ -45,7 +45,7 @@ def arms():
 
 def words(figure):
     """The text as a reader sees it, which for mathematics would differ from the source."""
-    root = ElementTree.parse(io.BytesIO(figure._rendered("svg"))).getroot()
+    root = ElementTree.parse(io.BytesIO(figure.rendered("svg"))).getroot()
     return [node.text or "" for node in root.iter("{http://www.w3.org/2000/svg}text")]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from ..._types import Array
 from ...checks.judge import NOT_APPLICABLE, Finding
@@ -16,9 +16,6 @@ from ...workflow.results import Results
 from . import checks, domain, estimates, models, representativity, unit
 from .overview import overview
 from .style import Plot, caption, house_style, plain
-
-if TYPE_CHECKING:
-    from ..report import Report
 
 
 class Place(NamedTuple):
@@ -222,33 +219,34 @@ PLOTS = {
 SENSITIVITY = "sensitivity"
 
 
-def available(report: Report) -> list[str]:
-    names = [name for name, kind in PLOTS.items() if kind.choices(report._results)]
-    return names + [SENSITIVITY] * (report._inputs is not None)
+def available(results: Results, rerunnable: bool) -> list[str]:
+    names = [name for name, kind in PLOTS.items() if kind.choices(results)]
+    return names + [SENSITIVITY] * rerunnable
 
 
 def draw(
-    report: Report, name: str | None, domain: object = None, arm: object = None, alone: bool = True
+    results: Results, name: str, domain: object = None, arm: object = None, alone: bool = True
 ) -> Plot:
-    """One plot. Standing ``alone``, it also names the proxy and the primary."""
-    name = "overview" if name is None else name
-    if not isinstance(name, str) or name not in (*PLOTS, SENSITIVITY):
-        raise unknown("plot", name, available(report))
-    if name == SENSITIVITY:
-        _choose(name, [Place()], domain, arm)
-        return report.sensitivity().plot()
-    choices = PLOTS[name].choices(report._results)
-    if not choices:
-        raise InputError(
-            f"The {name} plot needs {PLOTS[name].needs}. "
-            f"This report has: {listing(available(report), 20)}."
-        )
+    """One plot that the results have. Standing ``alone``, it also names the proxy and primary."""
+    choices = PLOTS[name].choices(results)
     place = _choose(name, list(choices), domain, arm)
     with house_style():
         figure = choices[place]()
-        if name != "overview" and (subject := _subject(report._results, place, alone)):
+        if name != "overview" and (subject := _subject(results, place, alone)):
             caption(figure, subject)
     return figure
+
+
+def require(name: object, offered: list[str], domain: object, arm: object) -> None:
+    """Refuse a plot that is not offered. The sensitivity plot gives its own reasons."""
+    if not isinstance(name, str) or name not in (*PLOTS, SENSITIVITY):
+        raise unknown("plot", name, offered)
+    if name == SENSITIVITY:
+        _choose(name, [Place()], domain, arm)
+    elif name not in offered:
+        raise InputError(
+            f"The {name} plot needs {PLOTS[name].needs}. This report has: {listing(offered, 20)}."
+        )
 
 
 def _choose(name: str, places: list[Place], domain: object, arm: object) -> Place:

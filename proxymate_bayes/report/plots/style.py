@@ -44,14 +44,14 @@ def house_style() -> Iterator[None]:
 class Plot(Figure):
     """A Figure that shows itself in a notebook without pyplot."""
 
-    def _rendered(self, kind: str) -> bytes:
+    def rendered(self, kind: str) -> bytes:
         buffer = io.BytesIO()
         with house_style():
             self.savefig(buffer, format=kind, dpi=110, metadata={"Date": None})
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:
-        return self._rendered("png")
+        return self.rendered("png")
 
 
 def canvas(height: float = 4.0, width: float = WIDTH) -> Plot:
