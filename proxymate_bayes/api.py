@@ -17,6 +17,7 @@ from .estimators import Estimator
 from .priors.collection import Priors
 from .report.comparison import Comparison
 from .report.report import Report
+from .verdict.conclusion import conclude
 from .whatif.comparison import compare_proxies
 from .workflow import inputs
 from .workflow.analysis import analyse
@@ -250,7 +251,7 @@ def load(path: Path) -> Report:
 
 
 def _report(prepared: inputs.Inputs) -> Report:
-    return _kept(analyse(prepared), prepared)
+    return _kept(conclude(analyse(prepared)), prepared)
 
 
 def _kept(results: Results, prepared: inputs.Inputs) -> Report:

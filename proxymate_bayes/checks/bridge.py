@@ -18,8 +18,7 @@ class Route(NamedTuple):
 BRIDGE = {
     "importance_weighting": Route("representativity", ("sample_representativity",)),
     "fallbacks": Route(
-        "representativity",
-        ("coverage", "effective_sample_size", "weighting_effectiveness"),
+        "representativity", ("coverage", "effective_sample_size", "weighting_effectiveness")
     ),
     "additive_bias": Route("unit", ("t_test",)),
     "linear_calibration": Route("unit", ("ccc", "r_squared", "rmse")),

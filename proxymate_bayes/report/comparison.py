@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..verdict.rule import Verdict, favourable, judged
+from ..verdict.rule import Verdict, favourable
 from ..workflow.results import Results
 from . import export
 from .display import Shown
@@ -56,7 +56,7 @@ class Comparison(Shown):
         likeliest = f"{top['proxy']} is the likeliest best, with probability {top['p_best']:.2f}."
         if self.best is not None:
             lead = f"Choose {self.best}: it is {self.reports[self.best].verdict}."
-        elif not all(judged(report.reasons) for report in self.reports.values()):
+        elif not all(results.judged for results in self._results.values()):
             lead = "The checks that decide were left out, so none is recommended."
         elif (self.table["verdict"] == Verdict.REJECTED).all():
             lead = "None is good enough to stand in for the primary."

@@ -13,7 +13,7 @@ from ..checks.judge import FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, Finding
 from ..estimate import Estimate, from_draws, shown
 from ..inference.seeds import stream
 from ..levels.context import Answer
-from ..verdict.rule import Verdict, judged
+from ..verdict.rule import Verdict
 from ..workflow.results import Entry, Results
 
 _MEANINGS = {
@@ -105,7 +105,7 @@ def checks(findings: Iterable[Finding], level: str) -> list[CheckSummary]:
 
 
 def meaning(results: Results) -> str:
-    if not judged(results.reasons):
+    if not results.judged:
         return "the proxy was not judged"
     return _MEANINGS[Verdict(results.verdict)]
 

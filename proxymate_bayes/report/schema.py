@@ -45,13 +45,20 @@ class Record(NamedTuple):
         return {key.split(":")[0]: key.split(":")[-1] for key in self.keys.split()}
 
 
+def _limits_in_words(saved: dict[str, Any]) -> tuple[str, ...]:
+    """Format 1 gave a verdict's limits only as reasons."""
+    starts = {"not_checked": "The checks that decide", "by_size": "The totals may agree"}
+    return tuple(k for k, s in starts.items() if any(r.startswith(s) for r in saved["reasons"]))
+
+
 RECORDS = {
     # What was found.
     "results": Record(
         Results,
         "about priors verdict reasons next_step leaning representativity entries checks:findings "
         "adjustments answers fallbacks figures notes fits fitted_priors corrections summaries "
-        "predictor",
+        "predictor limits",
+        older={"limits": _limits_in_words},
     ),
     "entry": Record(Entry, "estimate domain segment arm target reason"),
     "estimate": Record(Estimate, "value lower upper level draws notes"),

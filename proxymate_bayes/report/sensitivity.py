@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, listing, unknown
-from ..verdict.rule import judged
 from ..whatif import data_sensitivity, prior_sensitivity
 from ..whatif.power_scaling import power_scaling
 from ..whatif.reruns import Focus, judging
@@ -71,7 +70,7 @@ class Sensitivity(Shown):
 
     def __init__(self, results: Results, inputs: Inputs, priors: Any) -> None:
         candidates = prior_sensitivity.candidates(priors, results.priors)
-        self._unjudged = not judged(results.reasons)
+        self._unjudged = not results.judged
         if self._unjudged:
             inputs = judging(inputs)
             results = prior_sensitivity.rerun(results, inputs, results.priors)

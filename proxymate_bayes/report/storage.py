@@ -6,7 +6,7 @@ import io
 import json
 import os
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -109,7 +109,7 @@ def load(path: str | os.PathLike[str]) -> tuple[Results, Inputs | None]:
             "a file that report.save() wrote, or a fresh copy of it."
         ) from error
     if inputs is not None:
-        again = cache(partial(analyse, inputs))
+        again = cache(lambda: analyse(inputs).results)
 
         def respecify(name: str) -> Spec | None:
             same = name in again().fits and _outline(again(), name) == _outline(results, name)

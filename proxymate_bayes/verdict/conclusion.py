@@ -1,164 +1,120 @@
-"""Applies the verdict's rule to a whole analysis, and adds what the lower levels explain."""
+"""From an analysis to its verdict: facts, then the rule and its guards, then words."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-from .._types import Array
-from ..checks.bridge import decide
-from ..checks.definition import REGISTER
-from ..checks.judge import FAIL, Finding
+from ..checks.bridge import Adjustment
 from ..data.summaries import Summaries
-from ..errors import listing
 from ..inference.influence import LEANS
-from ..levels.context import Record
 from ..levels.domain.level import DomainResult
-from ..levels.domain.level import run as run_domains
-from ..levels.domain.notes import FEW_DOMAINS, may_be_alike
-from ..levels.representativity.level import TOO_SEVERE, WEIGHTED
-from ..workflow.inputs import Inputs, quietly
-from ..workflow.one_domain import DomainAnalysis
-from ..workflow.planner import DECIDING
-from .corroboration import corroborated
-from .rule import NO_CHECKS, Ruling, Verdict, across_domains, limited, rank, within_domain
+from ..levels.domain.notes import FEW_DOMAINS
+from ..levels.representativity.level import TOO_SEVERE
+from ..workflow.analysis import Analysis
+from ..workflow.results import Limit, Results
+from . import facts, rule, sentences
+from .corroboration import far_out, per_row
+from .rule import Case, Verdict, favourable, rank
 
 
-def conclude(
-    inputs: Inputs,
-    domains: Sequence[DomainAnalysis],
-    across: DomainResult | None,
-    summaries: Summaries | None,
-    record: Record,
-    sizes: Array | None,
-) -> Ruling:
-    """``sizes`` are the populations, where the summaries are totals."""
-    omitted = inputs.omitted
-    if across is not None and summaries is not None:
-        ruling = _across(across, summaries, omitted)
-        ruling = corroborated(
-            ruling, summaries, sizes, lambda some: _across(_again(inputs, some), some, omitted)
-        )
-        explained = _lower_levels(domains) if ruling is not NO_CHECKS else []
+class Ruling(NamedTuple):
+    verdict: Verdict
+    reasons: list[str]
+    next_step: str
+    limits: tuple[Limit, ...] = ()
+
+
+def conclude(analysis: Analysis) -> Results:
+    """The analysis's results, with their verdict."""
+    results, domains = analysis.results, analysis.domains
+    if analysis.domain_level is None or results.summaries is None:
+        ruling, explained = _worst_arm(analysis), []
     else:
-        ruling, explained = _worst_arm(domains, omitted, inputs.several_arms), []
-    ruling = replace(
-        ruling, reasons=(*ruling.reasons, *explained, *_cautions(domains, record.findings))
-    )
-
+        ruling = _corroborated(analysis, analysis.domain_level, results.summaries)
+        explained = [] if Limit.NOT_CHECKED in ruling.limits else sentences.lower_levels(domains)
+    cautions = sentences.cautions(domains, results.findings)
+    ruling = ruling._replace(reasons=[*ruling.reasons, *explained, *cautions])
     if severe := [domain.name for domain in domains if domain.representativity == TOO_SEVERE]:
-        where = "" if severe == [None] else f" in {listing(severe, 3)}"
-        reason = f"The labelled rows are too unlike the population{where} for weights to correct."
-        ruling = limited(
-            ruling, reason, "Label where report.fallbacks says, or narrow the population."
-        )
-    if failed := [fit.name for fit in record.fits if not fit.diagnostics.converged]:
-        reason = (
-            f"These fits did not converge, so their results are unreliable: {listing(failed, 3)}."
-        )
-        ruling = limited(
-            ruling, reason, "Look for extreme values, or choose more informative priors."
-        )
-    return ruling
-
-
-def _across(across: DomainResult, summaries: Summaries, omitted: set[str]) -> Ruling:
-    alike = may_be_alike(summaries.historical)
-    return across_domains(
-        across.record.findings, _history(summaries), alike, across.p_rising, omitted
+        ruling = _limited(ruling, *sentences.severe_gap(severe))
+    if failed := [name for name, fit in results.fits.items() if not fit.diagnostics.converged]:
+        ruling = _limited(ruling, *sentences.failed_fits(failed))
+    if analysis.domain_level and ruling.verdict == Verdict.VALIDATED_AFTER_ADJUSTMENT:
+        results = replace(results, adjustments=tuple(map(_calibrated, results.adjustments)))
+    return replace(
+        results,
+        verdict=str(ruling.verdict),
+        reasons=tuple(ruling.reasons),
+        next_step=ruling.next_step,
+        limits=tuple(map(str, ruling.limits)),
+        leaning=_leaning(analysis),
     )
 
 
-def _again(inputs: Inputs, summaries: Summaries) -> DomainResult:
-    """The Domain Level on other summaries, with only the checks that decide."""
-    context = quietly(inputs).context
-    fresh = replace(context, sampler=replace(context.sampler, earlier={}))
-    return run_domains(summaries, fresh, inputs.residuals)
+def _ruling(case: Case, words: sentences.Words) -> Ruling:
+    return Ruling(case.verdict, *words, (Limit.NOT_CHECKED,) * (case == Case.NOT_CHECKED))
 
 
-def _history(summaries: Summaries) -> str:
-    history = summaries.historical
-    clusters = len(set(history.cluster_codes))
-    arms = f"{len(history)} arms of {clusters} experiments"
-    return arms if clusters < len(history) else f"{len(history)} domains"
-
-
-def _worst_arm(domains: Sequence[DomainAnalysis], omitted: set[str], several: bool) -> Ruling:
+def _worst_arm(analysis: Analysis) -> Ruling:
     rulings = []
-    for domain in domains:
-        for arm, standing in domain.standings.items():
+    for domain in analysis.domains:
+        for arm, draws in domain.estimands.items():
             findings = [f for f in domain.record.findings if f.arm in (None, arm)]
-            ruling = within_domain(findings, standing, omitted)
-            if several and ruling is not NO_CHECKS:
-                ruling = replace(
-                    ruling,
-                    reasons=(*ruling.reasons, f"This is for {arm!r}; no other arm does worse."),
-                )
-            rulings.append(ruling)
-    nothing = Ruling(
-        Verdict.INCONCLUSIVE, ("No estimate could be made.",), "See the notes for why."
-    )
+            known = facts.of_estimand(draws, findings, analysis.inputs)
+            case = rule.within_domain(known)
+            reasons, step = sentences.within_domain(case, known)
+            if analysis.inputs.several_arms and case != Case.NOT_CHECKED:
+                reasons.append(f"This is for {arm!r}; no other arm does worse.")
+            rulings.append(_ruling(case, (reasons, step)))
+    nothing = Ruling(Verdict.INCONCLUSIVE, ["No estimate could be made."], "See the notes for why.")
     return max(rulings, key=lambda ruling: rank(ruling.verdict), default=nothing)
 
 
-def _lower_levels(domains: Sequence[DomainAnalysis]) -> list[str]:
-    checked = [domain.record.findings for domain in domains if domain.record.findings]
-    counts: Counter[str] = Counter()
-    for findings in checked:
-        counts["is noisy row by row"] += decide("linear_calibration", findings)[0]
-        counts["ranks rows poorly"] += decide("replace_proxy", findings)[0]
-        counts["gives a biased estimate"] += decide("ppi", findings)[0]
-    faults = [f"{fault} in {count} of {len(checked)}" for fault, count in (+counts).items()]
-    return [f"Within domains, the proxy {', and '.join(faults)}."] if faults else []
+def _corroborated(analysis: Analysis, found: DomainResult, summaries: Summaries) -> Ruling:
+    """A favourable ruling must hold row for row, and without the far-out domains."""
+
+    def across(history: Summaries, found: DomainResult | None = None) -> Ruling:
+        known = facts.of_history(found or analysis.refit(history), history, analysis.inputs)
+        case = rule.across_domains(known)
+        return _ruling(case, sentences.across_domains(case, known))
+
+    history = summaries.historical
+    if not favourable((ruling := across(history, found)).verdict):
+        return ruling
+    if means := per_row(summaries, analysis.populations):
+        history = means.historical
+        if not favourable((again := across(history)).verdict):
+            words = sentences.by_size(again.reasons[0])
+            return Ruling(Verdict.INCONCLUSIVE, *words, (Limit.BY_SIZE,))
+    far = far_out(history)
+    if far.any() and not favourable((again := across(history.take(~far))).verdict):
+        names = list(history.take(far).names)
+        return Ruling(Verdict.INCONCLUSIVE, *sentences.far_out(names, again.reasons[0]))
+    return ruling
 
 
-def _cautions(domains: Sequence[DomainAnalysis], findings: Sequence[Finding]) -> list[str]:
-    """What does not change the verdict, but should be read with it."""
-    cautions = []
-    if any(domain.representativity == WEIGHTED for domain in domains):
-        cautions.append("The labelled rows are not a simple random sample, so they were weighted.")
-    failed = [f for f in findings if f.status == FAIL and f.stage == "before"]
-    whole = {(f.domain, f.check) for f in failed if f.segment is None}
-    local = [f for f in failed if f.segment is not None and f.check in DECIDING["estimate"]]
-    if segments := dict.fromkeys(f.segment for f in local if (f.domain, f.check) not in whole):
-        cautions.append(f"The proxy does worse in some segments: {listing(segments, 4)}.")
-    highest = (
-        "domain" if any(f.level == "domain" and f.segment is None for f in failed) else "estimate"
-    )
-    if misfit := dict.fromkeys(
-        f.check
-        for f in failed
-        if f.check.startswith("ppc_")
-        and f.level == highest
-        and (highest == "domain" or len(domains) == 1)
-    ):
-        cautions.append(f"The model does not fit these data well ({', '.join(misfit)}).")
-    if own := dict.fromkeys(f.check for f in failed if f.check not in REGISTER):
-        cautions.append(f"Your own checks fail: {listing(own)}.")
-    return cautions
+def _limited(ruling: Ruling, reasons: list[str], step: str) -> Ruling:
+    """A ruling that a severe gap or a failed fit keeps from being favourable."""
+    if ruling.verdict == Verdict.REJECTED:
+        first = ruling.next_step.partition(". ")[0]
+        return Ruling(ruling.verdict, [*ruling.reasons, *reasons], f"{first}. {step}")
+    return Ruling(Verdict.INCONCLUSIVE, [*reasons, *ruling.reasons], step, ruling.limits)
 
 
-def leaning(
-    domains: Sequence[DomainAnalysis], across: DomainResult | None, summaries: Summaries | None
-) -> str | None:
+def _calibrated(row: Adjustment) -> Adjustment:
+    """A proxy that is not shown to be one to one is calibrated, though no check has failed."""
+    if row.adjustment != "regression_calibration" or row.applied:
+        return row
+    note = "The proxy is not cleared as it is, so predictions go through the fitted line."
+    return replace(row, applied=True, note=note)
+
+
+def _leaning(analysis: Analysis) -> str | None:
     """A sentence for the summary, if another prior could well change the answer."""
-    if across is not None and summaries is not None:
-        count = len(summaries.historical)
-        leans = across.prior_pull > LEANS or count < FEW_DOMAINS
-        cause = _history(summaries)
-    else:
-        notes = [
-            note
-            for d in domains
-            for e in d.entries
-            if e.estimate and e.segment is None
-            for note in e.estimate.notes
-        ]
-        leans = any(d.prior_pull > LEANS for d in domains) or any(
-            "prior-driven" in n for n in notes
-        )
-        cause = "these labels"
-    if not leans:
-        return None
-    return f"With {cause}, the result leans on the prior: see report.sensitivity()."
+    cause, summaries = "these labels", analysis.results.summaries
+    leans = any(d.prior_pull > LEANS or d.scarce for d in analysis.domains)
+    if analysis.domain_level is not None and summaries is not None:
+        cause, few = sentences.count(summaries.historical), len(summaries.historical) < FEW_DOMAINS
+        leans = few or analysis.domain_level.prior_pull > LEANS
+    caution = f"With {cause}, the result leans on the prior: see report.sensitivity()."
+    return caution if leans else None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,38 +9,18 @@ from scipy import special
 
 from .._types import Array
 from ..data.summaries import Summaries
-from ..errors import listing
-from .rule import Ruling, Verdict, favourable
 
 #: How often a normal history has a domain that counts as far out.
 _FALSE_ALARMS = 0.01
 _MOST_FAR_OUT = 3
-BY_SIZE = "The totals may agree only because the domains differ in size."
 
 
-def corroborated(
-    ruling: Ruling, summaries: Summaries, sizes: Array | None, rule: Callable[[Summaries], Ruling]
-) -> Ruling:
-    """A favourable ruling, if ``rule`` bears it out. ``sizes`` are the populations of totals."""
-    if not favourable(ruling.verdict):
-        return ruling
-    if sizes is not None and np.ptp(sizes) > 0:
-        columns = ("proxy", "proxy_se", "primary", "primary_se")
-        summaries = replace(summaries, **{c: getattr(summaries, c) / sizes for c in columns})
-        if not favourable((again := rule(summaries.historical)).verdict):
-            step = "Validate the mean, and multiply it by the size."
-            return Ruling(Verdict.INCONCLUSIVE, (BY_SIZE, f"Row for row: {again.reasons[0]}"), step)
-    history = summaries.historical
-    kept = ~far_out(history)
-    if kept.all() or favourable((again := rule(history.take(kept))).verdict):
-        return ruling
-    names = listing([name for name, own in zip(history.names, kept, strict=True) if not own])
-    reasons = (
-        f"The proxy's record rests on {names}, far from the other domains.",
-        f"On those others alone: {again.reasons[0]}",
-    )
-    step = "Add domains with effects between the ordinary and the extreme."
-    return Ruling(Verdict.INCONCLUSIVE, reasons, step)
+def per_row(totals: Summaries, populations: Array | None) -> Summaries | None:
+    """Totals over their populations' sizes; None if these are no totals, or the sizes equal."""
+    if populations is None or not np.ptp(populations):
+        return None
+    columns = ("proxy", "proxy_se", "primary", "primary_se")
+    return replace(totals, **{c: getattr(totals, c) / populations for c in columns})
 
 
 def far_out(history: Summaries) -> Array:

@@ -22,6 +22,7 @@ from ..levels.estimate.level import groups_of
 from ..levels.estimate.working import regress
 from ..levels.representativity import level as representativity
 from ..progress import tracked
+from ..verdict.conclusion import conclude
 from ..verdict.rule import Verdict
 from ..workflow.analysis import analyse
 from ..workflow.inputs import Inputs, Options, of_units
@@ -37,16 +38,19 @@ def compare_proxies(
     if len(names) < 2 or len(set(map(str, names))) < len(names):
         raise InputError(f"proxies must name two or more different columns, not {names!r}.")
     enforce("proxies", len(names), "There are", "Compare them in batches.")
-    studies = {}
+    candidates = {}
     for name in names:
         inputs = of_units({**options, "proxy": name, "rivals": names})
-        studies[inputs.proxy] = inputs
-    if options["cutoff"] is not None and all(s.kind.outcome == BINARY for s in studies.values()):
+        candidates[inputs.proxy] = inputs
+    if options["cutoff"] is not None and all(s.kind.outcome == BINARY for s in candidates.values()):
         raise InputError("cutoff applies to scores, and all of these proxies are 0/1.")
     progress = inputs.context.sampler.progress
-    results = {n: analyse(s) for n, s in tracked(studies.items(), "Proxies", len(names), progress)}
+    results = {
+        n: conclude(analyse(s))
+        for n, s in tracked(candidates.items(), "Proxies", len(names), progress)
+    }
 
-    unexplained = _unexplained(list(studies.values()))
+    unexplained = _unexplained(list(candidates.values()))
     losses = unexplained
     if all(found.predictor is not None for found in results.values()):
         losses = np.array([_prediction_error(found) for found in results.values()])
@@ -70,28 +74,26 @@ def compare_proxies(
     ends = pd.DataFrame([_headline(found) for found in results.values()], dtype=float)
     order = np.lexsort([np.median(losses, axis=1), -table["p_best"].round(2)])
     return table.join(ends).iloc[order].reset_index(drop=True), {
-        n: (results[n], studies[n]) for n in results
+        n: (results[n], candidates[n]) for n in results
     }
 
 
 def _headline(results: Results) -> dict[str, Any]:
     only = results.headline[0].estimate if len(results.headline) == 1 else None
-    return {
-        "estimate": only and only.value,
-        "lower": only and only.lower,
-        "upper": only and only.upper,
-    }
+    ends = (only.value, only.lower, only.upper) if only else (None,) * 3
+    return dict(zip(("estimate", "lower", "upper"), ends, strict=True))
 
 
-def _unexplained(studies: Sequence[Inputs]) -> Array:
+def _unexplained(candidates: Sequence[Inputs]) -> Array:
     """The share of the variance within domains that each proxy leaves: proxies by draws."""
-    first = studies[0]
+    first = candidates[0]
     context = replace(first.context, judge=replace(first.context.judge, definitions=()))
     totals: Any = 0.0
     independent = 0
-    for parts in zip(*(inputs.parts for inputs in studies), strict=True):
+    for parts in zip(*(inputs.parts for inputs in candidates), strict=True):
         units = [
-            part.read()[0].of_kind(inputs.kind) for part, inputs in zip(parts, studies, strict=True)
+            part.read()[0].of_kind(inputs.kind)
+            for part, inputs in zip(parts, candidates, strict=True)
         ]
         if len(units[0].labelled) < 2:
             continue

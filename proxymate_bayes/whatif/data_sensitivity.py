@@ -38,13 +38,8 @@ def influence(results: Results, inputs: Inputs) -> pd.DataFrame:
     rows, distinct = [], list(dict.fromkeys(names))
     for name in tracked(distinct, "Domains", len(distinct), inputs.context.sampler.progress):
         row = focus.row(with_summaries(results, inputs, history.take(names != name), name))
-        rows.append(
-            {
-                "left_out": name,
-                **row,
-                "shift": (row["estimate"] - whole.value) / spread(whole.draws),
-            }
-        )
+        shift = (row["estimate"] - whole.value) / spread(whole.draws)
+        rows.append({"left_out": name, **row, "shift": shift})
     return pd.DataFrame(rows)
 
 
@@ -167,7 +162,7 @@ def hidden_selection(
         or not np.all((ratios > 0) & np.isfinite(ratios))
     ):
         raise InputError(f"odds_ratios must be numbers above 0, not {odds_ratios!r}.")
-    rows = []
+    rows, bounds = [], bounds_of(inputs.kind, inputs.estimator)
     for part in inputs.parts:
         units = part.read()[0].of_kind(inputs.kind)
         entries = [
@@ -185,26 +180,13 @@ def hidden_selection(
                 continue  # its estimate comes from the other domains
             assert entry.estimate is not None
             ends = np.array([entry.estimate.value, entry.estimate.lower, entry.estimate.upper])
-            for ratio, shift in zip(
-                ratios, _shifts(groups, arm, units, inputs, np.log(ratios)), strict=True
-            ):
+            shifts = _shifts(groups, arm, units, inputs, np.log(ratios))
+            for ratio, shift in zip(ratios, shifts, strict=True):
                 moved = ends + shift
-                if (
-                    bounds_of(inputs.kind, inputs.estimator) == (0, 1)
-                    and 0 < ends[0] < 1
-                    and 0 < moved[0] < 1
-                ):
-                    moved = special.expit(
-                        special.logit(ends) + special.logit(moved[0]) - special.logit(ends[0])
-                    )
-                rows.append(
-                    (
-                        entry.domain,
-                        entry.arm,
-                        float(ratio),
-                        *np.clip(moved, *bounds_of(inputs.kind, inputs.estimator)),
-                    )
-                )
+                if bounds == (0, 1) and 0 < ends[0] < 1 and 0 < moved[0] < 1:
+                    logits = special.logit(ends)
+                    moved = special.expit(logits + special.logit(moved[0]) - logits[0])
+                rows.append((entry.domain, entry.arm, float(ratio), *np.clip(moved, *bounds)))
     return pd.DataFrame(rows, columns=["domain", "arm", "odds_ratio", "estimate", "lower", "upper"])
 
 
@@ -223,12 +205,8 @@ def _shifts(
         outcomes = np.tile([0.0, 1.0], (len(rest), 1))
     else:
         residuals = fit.primary - fit.prediction[labelled]
-        marks = np.quantile(
-            residuals,
-            (np.arange(40) + 0.5) / 40,
-            weights=group.weights.values,
-            method="inverted_cdf",
-        )
+        middles, weights = (np.arange(40) + 0.5) / 40, group.weights.values
+        marks = np.quantile(residuals, middles, weights=weights, method="inverted_cdf")
         outcomes = fit.prediction[rest, None] + marks
     rows = np.append(labelled, np.repeat(rest, outcomes.shape[1]))
     values = np.append(fit.primary, outcomes)
@@ -245,12 +223,8 @@ def _shifts(
         means = [np.average(values, weights=weights)]
         if arm is not None:
             control = groups[units.kind.control]
-            means.insert(
-                0,
-                np.average(
-                    control.units.primary[control.units.labelled], weights=control.weights.values
-                ),
-            )
+            labels = control.units.primary[control.units.labelled]
+            means.insert(0, np.average(labels, weights=control.weights.values))
         denominator = 1.0 if units.denominator is None else units.denominator.mean()
         return float(estimator.combine(means, denominator, len(units)))
 

@@ -29,6 +29,7 @@ from .data_sensitivity import weights_of
 from .reruns import Focus, judging, with_summaries, with_units
 
 Future = Callable[[np.random.Generator], Results]
+_COLUMNS = "names proxy proxy_se primary primary_se correlation cluster shared"
 
 
 def forecast(
@@ -64,12 +65,8 @@ def forecast(
     now = focus.row(results)
     for (what, count), future in futures.items():
         rngs = (stream(context.sampler.seed, "next", what, i) for i in range(simulations))
-        runs = pd.DataFrame(
-            [
-                focus.row(future(rng))
-                for rng in tracked(rngs, "Futures", simulations, context.sampler.progress)
-            ]
-        )
+        shown = tracked(rngs, "Futures", simulations, context.sampler.progress)
+        runs = pd.DataFrame([focus.row(future(rng)) for rng in shown])
         widths = runs["upper"] - runs["lower"]
         rows.append(
             {
@@ -90,16 +87,7 @@ def _more_domains(results: Results, count: int, rng: np.random.Generator) -> Sum
     old = results.summaries.historical
     new = results.predictor.simulate(count, results.summaries, rng)
     joined: dict[str, Any] = {}
-    for name in (
-        "names",
-        "proxy",
-        "proxy_se",
-        "primary",
-        "primary_se",
-        "correlation",
-        "cluster",
-        "shared",
-    ):
+    for name in _COLUMNS.split():
         one, other = getattr(old, name), getattr(new, name)
         if one is not None:
             joined[name] = one + other if isinstance(one, tuple) else np.append(one, other)
@@ -223,14 +211,9 @@ class _Labeller:
                 for i in np.flatnonzero(sizes)
             ]
         frame = pd.DataFrame(rows, columns=["domain", "stratum", "share", "labels", "rows", "sd"])
-        need, have, room = (
-            (frame["share"] * frame["sd"]).to_numpy(),
-            frame["labels"].to_numpy(),
-            (frame["rows"] - frame["labels"]).to_numpy(),
-        )
-        return frame.iloc[:, :4].assign(
-            add=_allocate(need + 1e-9 * (need.max() or 1), have, room, self.count)
-        )
+        need, have = (frame["share"] * frame["sd"]).to_numpy(), frame["labels"].to_numpy()
+        need, room = need + 1e-9 * (need.max() or 1), frame["rows"].to_numpy() - have
+        return frame.iloc[:, :4].assign(add=_allocate(need, have, room, self.count))
 
 
 def _merged(units: Units, weights: Weights) -> Array | None:
@@ -247,11 +230,7 @@ def _allocate(need: Array, have: Array, room: Array, count: int) -> Array:
     low, high = 0.0, float(np.max((have + room) / need))
     for _ in range(100):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high)
-            if np.clip(middle * need - have, 0, room).sum() < count
-            else (low, middle)
-        )
-    return np.diff(np.rint(np.append(0, np.cumsum(np.clip(high * need - have, 0, room))))).astype(
-        int
-    )
+        short = np.clip(middle * need - have, 0, room).sum() < count
+        low, high = (middle, high) if short else (low, middle)
+    running = np.rint(np.cumsum(np.clip(high * need - have, 0, room))).astype(int)
+    return np.diff(running, prepend=0)

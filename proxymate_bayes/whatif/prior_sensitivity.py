@@ -15,6 +15,7 @@ from ..priors.collection import Priors, as_priors
 from ..priors.distribution import Prior
 from ..priors.presets import PRESETS
 from ..progress import tracked
+from ..verdict.conclusion import conclude
 from ..workflow.analysis import analyse
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results
@@ -49,7 +50,7 @@ def candidates(given: Any, own: Priors) -> dict[str, Priors]:
 def rerun(results: Results, inputs: Inputs, priors: Priors) -> Results:
     """The inputs under these priors, with the earlier draws reweighted where that is reliable."""
     reusing = replace(inputs.context.sampler, earlier=results.fits, progress=False)
-    return analyse(inputs.under(priors=priors, sampler=reusing))
+    return conclude(analyse(inputs.under(priors=priors, sampler=reusing)))
 
 
 def under_priors(results: Results, inputs: Inputs, priors: Mapping[str, Priors]) -> pd.DataFrame:
@@ -64,14 +65,8 @@ def under_priors(results: Results, inputs: Inputs, priors: Mapping[str, Priors])
                 for n, f in run.fits.items()
             )
             how = "refitted" if any(fresh) else "reweighted"
-        rows.append(
-            {
-                "prior": name,
-                **focus.row(run),
-                "changed_checks": changed_checks(results, run),
-                "method": how,
-            }
-        )
+        changed = changed_checks(results, run)
+        rows.append({"prior": name, **focus.row(run), "changed_checks": changed, "method": how})
     return pd.DataFrame(rows)
 
 
@@ -86,16 +81,12 @@ def tipping(results: Results, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFram
     own = results.priors["tau"]
 
     def with_tau(power: float) -> Results:
-        return with_summaries(
-            results,
-            inputs.under(priors=results.priors.replace(tau=_scaled(own, 2.0**power))),
-            summaries,
-        )
+        priors = results.priors.replace(tau=_scaled(own, 2.0**power))
+        return with_summaries(results, inputs.under(priors=priors), summaries)
 
     def with_correlation(value: float) -> Results:
-        return with_summaries(
-            results, inputs, replace(summaries, correlation=np.full(len(summaries), value))
-        )
+        assumed = replace(summaries, correlation=np.full(len(summaries), value))
+        return with_summaries(results, inputs, assumed)
 
     axes: dict[str, tuple[Any, Any, Any]] = {
         "tau_scale": (with_tau, np.log2(_TAU_MULTIPLES), np.exp2)
@@ -116,19 +107,10 @@ def tipping(results: Results, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFram
         ]
         curve += rows
         for what in ("verdict", "sign"):
-            points += [
-                {
-                    "assumption": name,
-                    "value": float(shown(place)),
-                    "changes": what,
-                    "below": low,
-                    "above": high,
-                }
-                for place, low, high in _changes(at, grid, [row[what] for row in rows], what)
-            ]
-    return pd.DataFrame(curve), pd.DataFrame(
-        points, columns=["assumption", "value", "changes", "below", "above"]
-    )
+            changes = _changes(at, grid, [row[what] for row in rows], what)
+            points += [(name, float(shown(place)), what, *sides) for place, *sides in changes]
+    columns = ["assumption", "value", "changes", "below", "above"]
+    return pd.DataFrame(curve), pd.DataFrame(points, columns=columns)
 
 
 def _changes(at: Any, grid: Any, seen: list[str], what: str) -> Iterator[tuple[float, str, str]]:

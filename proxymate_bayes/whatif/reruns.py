@@ -13,12 +13,12 @@ from ..checks.judge import NOT_APPLICABLE
 from ..data.summaries import Summaries
 from ..data.units import Units
 from ..estimate import Estimate
-from ..verdict.corroboration import BY_SIZE
+from ..verdict.conclusion import conclude
 from ..verdict.rule import Verdict, favourable
 from ..workflow.analysis import analyse
 from ..workflow.inputs import Inputs, quietly
 from ..workflow.planner import DECIDING
-from ..workflow.results import Results
+from ..workflow.results import Limit, Results
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,8 @@ class Focus:
         proxy, se = float(np.quantile(history.proxy, 0.75)), float(np.median(history.proxy_se))
         label = f"the prediction for a new domain with proxy {proxy:.4g} and SE {se:.2g}"
         if len(targets):
-            proxy, se, label = (
-                targets.proxy[0],
-                targets.proxy_se[0],
-                f"the prediction for {targets.names[0]}",
-            )
+            proxy, se = targets.proxy[0], targets.proxy_se[0]
+            label = f"the prediction for {targets.names[0]}"
         return cls(label, lambda r: r.predictor.predict(proxy, se) if r.predictor else None)
 
     def row(self, results: Results) -> dict[str, Any]:
@@ -90,10 +87,10 @@ def with_summaries(
     """The Domain Level alone, on these summaries. What the lower levels ruled out stays out."""
     judge = inputs.context.judge
     only = quietly(inputs.under(judge=replace(judge, definitions=tuple(judge.at("domain")))))
-    run = analyse(replace(only, summaries=summaries, parts=(), executor=None))
+    run = conclude(analyse(replace(only, summaries=summaries, parts=(), executor=None)))
     severe = {a.domain for a in results.adjustments if a.adjustment == "fallbacks" and a.applied}
     failed = {name for name, fit in results.fits.items() if not fit.diagnostics.converged}
-    ruled_out = severe - {left_out} or failed - set(run.fits) or BY_SIZE in results.reasons
+    ruled_out = severe - {left_out} or failed - set(run.fits) or Limit.BY_SIZE in results.limits
     if favourable(run.verdict) and ruled_out:
         return replace(run, verdict=str(Verdict.INCONCLUSIVE))
     return run
@@ -104,4 +101,4 @@ def with_units(inputs: Inputs, change: Callable[[str | None, Units], Units]) -> 
     parts = tuple(
         replace(p, units=change(p.name, p.read()[0].of_kind(inputs.kind))) for p in inputs.parts
     )
-    return analyse(replace(quietly(inputs), parts=parts))
+    return conclude(analyse(replace(quietly(inputs), parts=parts)))

@@ -13,21 +13,19 @@ import numpy as np
 
 from .._types import Array
 from .._version import __version__
-from ..checks.bridge import Adjustment
 from ..checks.judge import Finding
 from ..data.summaries import Summaries
 from ..errors import listing
 from ..estimators import Total
 from ..levels.context import POSTERIOR, Record
 from ..levels.domain import level as domain_level
+from ..levels.domain.level import DomainResult
 from ..levels.estimate.level import Arm, bounds_of
 from ..levels.representativity.level import OUTCOMES
 from ..priors.collection import Priors
 from ..priors.presets import PRESETS
-from ..verdict.conclusion import conclude, leaning
-from ..verdict.rule import Verdict
 from .execution import each_domain
-from .inputs import Inputs
+from .inputs import Inputs, quietly
 from .one_domain import DomainAnalysis, Job
 from .results import Entry, Figure, Results
 from .summarise import ENOUGH_FREEDOM, summarise
@@ -41,42 +39,45 @@ class _Gathered:
     #: The domain and the arm of each row of the summaries.
     keys: dict[str, tuple[str | None, Arm]] = field(default_factory=dict)
     #: Each row's population, where the estimand is a total.
-    sizes: Array | None = None
+    populations: Array | None = None
 
 
-def analyse(inputs: Inputs) -> Results:
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """The results, not yet judged, and the posteriors behind them."""
+
+    inputs: Inputs
+    results: Results
+    domains: list[DomainAnalysis]
+    domain_level: DomainResult | None
+    #: For each row of the summaries, where the estimand is a total.
+    populations: Array | None
+
+    def refit(self, summaries: Summaries) -> DomainResult:
+        """The Domain Level on other summaries, with only the checks that decide."""
+        context = quietly(self.inputs).context
+        fresh = replace(context, sampler=replace(context.sampler, earlier={}))
+        return domain_level.run(summaries, fresh, self.inputs.residuals)
+
+
+def analyse(inputs: Inputs) -> Analysis:
     context, gathered = inputs.context, _Gathered()
-    inside = replace(
-        context,
-        sampler=replace(
-            context.sampler, progress=context.sampler.progress and len(inputs.parts) == 1
-        ),
-    )
+    one_bar = context.sampler.progress and len(inputs.parts) == 1
+    inside = replace(context, sampler=replace(context.sampler, progress=one_bar))
     job = Job(inside, inputs.kind, inputs.estimator, inputs.cutoff)
     domains = each_domain(job, inputs.parts, inputs.executor, context.sampler.progress)
     _gather(gathered, domains)
     summaries = (
         inputs.summaries if inputs.summaries is not None else _summaries(inputs, domains, gathered)
     )
-    across = None
+    meta = None
     if summaries is not None:
-        across = domain_level.run(summaries, context, inputs.residuals)
-        _add_domain_level(gathered, across, summaries)
+        meta = domain_level.run(summaries, context, inputs.residuals)
+        _add_domain_level(gathered, meta, summaries)
 
     record = gathered.record
-    record.findings += [
-        Finding(
-            step.definition.level,
-            step.definition.id,
-            note=step.reason,
-            question=step.definition.question,
-        )
-        for step in inputs.plan
-        if step.reported
-    ]
-    ruling = conclude(inputs, domains, across, summaries, record, gathered.sizes)
-    if across is not None and ruling.verdict == Verdict.VALIDATED_AFTER_ADJUSTMENT:
-        record.adjustments = [_calibrated(row) for row in record.adjustments]
+    skipped = [(step.definition, step.reason) for step in inputs.plan if step.reported]
+    record.findings += [Finding(d.level, d.id, note=why, question=d.question) for d, why in skipped]
     outcomes = [domain.representativity for domain in domains if domain.representativity]
 
     def rows(items: Sequence[Any]) -> tuple[Any, ...]:
@@ -85,13 +86,9 @@ def analyse(inputs: Inputs) -> Results:
             items if inputs.several_arms else (replace(i, arm=None) if i.arm else i for i in items)
         )
 
-    return Results(
+    results = Results(
         _about(inputs),
         context.priors,
-        str(ruling.verdict),
-        ruling.reasons,
-        ruling.next_step,
-        leaning(domains, across, summaries),
         max(outcomes, key=OUTCOMES.index, default=None),
         rows(gathered.entries),
         rows(record.findings),
@@ -109,16 +106,9 @@ def analyse(inputs: Inputs) -> Results:
         {fit.name: dict(fit.spec.priors) for fit in record.fits if fit.spec},
         {domain.name or "": domain.correction for domain in domains if domain.correction},
         summaries,
-        across.predictor if across else None,
+        meta.predictor if meta else None,
     )
-
-
-def _calibrated(row: Adjustment) -> Adjustment:
-    """A proxy that is not shown to be one to one is calibrated, though no check has failed."""
-    if row.adjustment != "regression_calibration" or row.applied:
-        return row
-    note = "The proxy is not cleared as it is, so predictions go through the fitted line."
-    return replace(row, applied=True, note=note)
+    return Analysis(inputs, results, domains, meta, gathered.populations)
 
 
 def _gather(gathered: _Gathered, domains: Sequence[DomainAnalysis]) -> None:
@@ -151,7 +141,7 @@ def _summaries(
         tuple(str(domain) for domain, _ in gathered.keys.values()) if inputs.several_arms else None
     )
     if isinstance(inputs.estimator, Total):
-        gathered.sizes = np.array([row.population for row in rows.values()])
+        gathered.populations = np.array([row.population for row in rows.values()])
     signed = inputs.estimator.effect or inputs.kind.both_signs
     summaries, small = summarise(rows, cluster, signed, bounds_of(inputs.kind, inputs.estimator))
     if len(set(summaries.historical.cluster_codes)) < 2:
@@ -167,9 +157,7 @@ def _summaries(
     return summaries
 
 
-def _add_domain_level(
-    gathered: _Gathered, across: domain_level.DomainResult, summaries: Summaries
-) -> None:
+def _add_domain_level(gathered: _Gathered, meta: DomainResult, summaries: Summaries) -> None:
     """A domain with a posterior of its own keeps it; the others take the Domain Level's."""
     keys = gathered.keys or {name: (name, None) for name in summaries.names}
     at = {(e.domain, e.arm): i for i, e in enumerate(gathered.entries) if e.segment is None}
@@ -177,16 +165,16 @@ def _add_domain_level(
     # With no SEs, a historical domain's true value cannot be told from its estimate.
     unknowable = set() if summaries.noise_known else set(summaries.historical.names)
     answers = []
-    for row in (row for row in across.record.answers if row.domain not in unknowable):
+    for row in (row for row in meta.record.answers if row.domain not in unknowable):
         domain, arm = keys[str(row.domain)]
         if (domain, arm) not in own:
             answers.append(replace(row, domain=domain, arm=arm))
         elif row.method == POSTERIOR:
             answers.append(replace(row, method="pooled_across_domains", domain=domain, arm=arm))
-    gathered.record.add(replace(across.record, answers=answers))
-    gathered.figures += [Figure(name, data) for name, data in across.record.figures.items()]
+    gathered.record.add(replace(meta.record, answers=answers))
+    gathered.figures += [Figure(name, data) for name, data in meta.record.figures.items()]
     targets = set(summaries.targets.names)
-    for name, estimate in across.estimates.items():
+    for name, estimate in meta.estimates.items():
         key = keys[name]
         if key in at and key not in own and name not in targets:
             borrowed = "It has too few labels of its own, so this leans on the other domains."

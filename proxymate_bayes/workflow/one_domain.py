@@ -6,22 +6,20 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..checks.definition import REGISTER
+from .._types import Array
 from ..checks.judge import FAIL, statuses
 from ..data.pairs import Pairs
 from ..data.parts import Part
 from ..data.units import Kind, Units
 from ..data.weights import Weights
-from ..estimate import reach, shown
 from ..estimators import Estimator
 from ..levels.context import Context, Record
 from ..levels.estimate import level as estimate_level
 from ..levels.estimate.evidence import Evidence
-from ..levels.estimate.level import FEW_LABELS, Arm, Estimands
+from ..levels.estimate.level import Arm, Estimands, scarcity
 from ..levels.representativity import level as representativity_level
 from ..levels.unit import level as unit_level
 from ..levels.unit.correction import Correction
-from ..verdict.rule import Standing
 from . import segments
 from .fallbacks import fallbacks
 from .results import Entry, Fallback, Figure
@@ -41,6 +39,22 @@ class Job:
         return analyse_domain(part.name, part.read()[0].of_kind(self.kind), self)
 
 
+@dataclass(frozen=True, eq=False)
+class EstimandDraws:
+    """Paired posterior draws of one estimand, by the primary and by the raw proxy."""
+
+    primary: Array
+    proxy: Array
+    proxy_value: float
+    effect: bool
+    labels: int
+    #: In the arm that has fewest.
+    independent_labels: int
+    primary_sd: float
+    #: What ``aggregate_bias`` is relative to.
+    yardstick: float
+
+
 @dataclass
 class DomainAnalysis:
     """One domain's small result. Its rows carry their arm, but not yet their domain."""
@@ -53,8 +67,10 @@ class DomainAnalysis:
     figures: list[Figure] = field(default_factory=list)
     fallbacks: list[Fallback] = field(default_factory=list)
     contributions: dict[Arm, Contribution] = field(default_factory=dict)
-    standings: dict[Arm, Standing] = field(default_factory=dict)
+    estimands: dict[Arm, EstimandDraws] = field(default_factory=dict)
     prior_pull: float = 0.0
+    #: Whether labels or events are so few that the prior sets an interval.
+    scarce: bool = False
 
     def add(self, record: Record, arm: Arm = None) -> None:
         self.record.add(record.about(arm=arm) if arm is not None else record)
@@ -137,33 +153,16 @@ def _report_estimands(
         result.entries.append(Entry(None, result.name, arm=arm, reason=reason))
     for arm, estimate in found.estimates.items():
         result.add(estimate_level.diagnose(found, corrected, arm, context), arm)
-        result.standings[arm] = _standing(found.evidence[arm], units, context)
+        result.estimands[arm] = _draws_of(found.evidence[arm], units)
+        result.scarce |= bool(scarcity(found.evidence[arm]))
         if result.fallbacks:
             caution = "The labels miss part of the population, so this extrapolates."
             estimate = replace(estimate, notes=(*estimate.notes, caution))
         result.entries.append(Entry(estimate, result.name, arm=arm))
 
 
-def _standing(e: Evidence, units: Units, context: Context) -> Standing:
-    def threshold(check: str) -> float:
-        band = context.judge.band(REGISTER[check])
-        return max(band.threshold if band else 0, 1e-9)
-
-    low, middle, high = np.quantile(e.posterior.draws, [0.025, 0.5, 0.975])
-    tolerance, close = threshold("aggregate_bias") * float(e.yardstick(middle)), True
-    if not (e.effect or units.kind.binary):
-        tolerance = threshold("t_test") * e.primary_sd
-        close = bool(np.mean(abs(e.bias) <= tolerance) >= context.judge.pass_at)
-    labels = min(group.independent_labels for group, _ in e.groups)
-    with np.errstate(all="ignore"):
-        # The bias also holds the raw proxy's own error, which in other units may dwarf the rest.
-        error = min(reach(e.bias), reach(e.posterior.draws))
-        shortfall = np.nan_to_num((error / np.float64(2 * tolerance)) ** 2)
-    return Standing(
-        len(units.labelled) if labels >= FEW_LABELS else labels,
-        e.effect,
-        close,
-        max(float(shortfall), FEW_LABELS / labels),
-        shown(e.proxy.value, e.proxy.value - (middle - low), e.proxy.value + (high - middle))[0],
-        f"about {shown(middle, low, high)[0]}",
-    )
+def _draws_of(e: Evidence, units: Units) -> EstimandDraws:
+    fewest = min(group.independent_labels for group, _ in e.groups)
+    scales = e.primary_sd, float(e.yardstick(float(np.median(e.posterior.draws))))
+    paired = e.posterior.draws, e.proxy.draws
+    return EstimandDraws(*paired, e.proxy.value, e.effect, len(units.labelled), fewest, *scales)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 from .._types import FigureData
@@ -63,9 +64,16 @@ class Figure:
     arm: str | None = None
 
 
+class Limit(StrEnum):
+    """What kept a verdict from following from the evidence."""
+
+    NOT_CHECKED = "not_checked"
+    BY_SIZE = "by_size"
+
+
 @dataclass(frozen=True, eq=False)
 class Results:
-    """A whole analysis.
+    """A whole analysis. The workflow leaves the fields from ``verdict`` on to `conclude`.
 
     Attributes
     ----------
@@ -83,10 +91,6 @@ class Results:
 
     about: dict[str, Any]
     priors: Priors
-    verdict: str
-    reasons: tuple[str, ...]
-    next_step: str
-    leaning: str | None
     representativity: str | None
     entries: tuple[Entry, ...]
     findings: tuple[Finding, ...]
@@ -100,6 +104,15 @@ class Results:
     corrections: dict[str, Correction]
     summaries: Summaries | None
     predictor: Predictor | None
+    verdict: str = "inconclusive"
+    reasons: tuple[str, ...] = ()
+    next_step: str = ""
+    leaning: str | None = None
+    limits: tuple[str, ...] = ()
+
+    @property
+    def judged(self) -> bool:
+        return Limit.NOT_CHECKED not in self.limits
 
     @property
     def headline(self) -> list[Entry]:

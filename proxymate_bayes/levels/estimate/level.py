@@ -101,11 +101,11 @@ def estimate(
             context.sampler,
         )
         draws = np.clip(c.primary.draws, *bounds_of(units.kind, estimator))
-        found.estimates[arm] = from_draws(draws, context.interval, *c.notes, *_scarcity(evidence))
+        found.estimates[arm] = from_draws(draws, context.interval, *c.notes, *scarcity(evidence))
     return found
 
 
-def _scarcity(evidence: Evidence) -> list[str]:
+def scarcity(evidence: Evidence) -> list[str]:
     """A note on the prior's role, where labels or events are few."""
     for group, _ in evidence.groups:
         labels = group.units.primary[group.units.labelled]
