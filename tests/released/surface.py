@@ -1,0 +1,111 @@
+"""Lists the names that programs rely on. At a release, keep its output here as VERSION.json."""
+
+import contextlib
+import inspect
+import io
+import json
+import re
+
+import pandas as pd
+
+import proxymate_bayes as pb
+from proxymate_bayes.cli import main
+
+COMMANDS = ("validate", "summaries", "compare", "show", "demo")
+SIMULATORS = ("labels", "summaries", "domains", "case_a", "case_b")
+
+
+def arguments(function):
+    """Each named argument, and the place of each that can be given by position."""
+    found = inspect.signature(function).parameters.values()
+    own = [p for p in found if p.name != "self" and p.kind < p.VAR_KEYWORD]
+    places = [f"{at}: {p.name}" for at, p in enumerate(own) if p.kind is p.POSITIONAL_OR_KEYWORD]
+    return [p.name for p in own] + places
+
+
+def members(title, thing):
+    """Public attributes, each method's arguments, and each table's columns."""
+    found = {title: [name for name in dir(thing) if not name.startswith("_")]}
+    for name in found[title]:
+        if name not in ("idata", "model"):
+            value = getattr(thing, name)
+            if inspect.ismethod(value):
+                found[f"{title}.{name}()"] = arguments(value)
+            elif isinstance(value, pd.DataFrame):
+                found[f"{title}.{name}"] = list(value)
+    return found
+
+
+def keys(document):
+    """A JSON document's keys, and those of its tables' records and of its fits."""
+    found = set(document)
+    for key, value in (document | {"fits": list(document["fits"].values())}).items():
+        for record in value if isinstance(value, list) else [value]:
+            found |= {f"{key}.{name}" for name in record} if isinstance(record, dict) else set()
+    return found
+
+
+def flags(*command):
+    with contextlib.redirect_stdout(io.StringIO()) as said, contextlib.suppress(SystemExit):
+        main([*command, "--help"])
+    return re.findall(r"--[a-z][a-z-]*[a-z]\b(?!-)", said.getvalue())
+
+
+def calls():
+    found = {"pb": pb.__all__, "verdicts": list(map(str, pb.Verdict)), "command": flags()}
+    for name in set(pb.__all__) - {"simulate", "__version__", "InputError", "Verdict"}:
+        if name not in ("Report", "Fit", "Estimate"):  # users are given these, and do not make them
+            found[f"pb.{name}()"] = arguments(getattr(pb, name))
+    found |= {f"pb.simulate.{n}()": arguments(getattr(pb.simulate, n)) for n in SIMULATORS}
+    return found | {f"command {name}": flags(name) for name in COMMANDS}
+
+
+def reports():
+    past = pb.simulate.summaries(6, targets=1)
+    rows = pb.simulate.labels(300, 120, outcome="binary_score")
+    several = pb.simulate.domains(3, rows=150, labels=40)
+    return {
+        "summaries": pb.validate_summaries(past.data, **past.options, progress=False),
+        "units": pb.validate(rows.data, **rows.options, segments=["region"], progress=False),
+        "domains": pb.validate(several.data, **several.options, progress=False),
+    }
+
+
+def surface():
+    found, made = calls(), reports()
+    for kind, report in made.items():
+        # Which adjustments a domain tries depends on its checks' results, and is no promise.
+        found[f"{kind}: fits"] = [n for n in report.fits if not re.match(r"measurement_.*\[", n)]
+        found[f"{kind}: plots"] = report.plots
+        found[f"{kind}: methods"] = report.estimates["method"]
+        found[f"{kind}: JSON"] = keys(json.loads(report.to_json()))
+    report, rows = made["summaries"], pb.simulate.labels(100, 50)
+    planned = pb.plan(rows.data, **rows.options)
+    data = rows.data.assign(other=rows.data["proxy"] ** 3)
+    comparison = pb.compare(data, primary="primary", proxies=["proxy", "other"], checks=[])
+    things = {
+        "report": report,
+        "estimate": report.estimate(),
+        "fit": report.fits["meta_regression"],
+        "diagnostics": report.fits["meta_regression"].diagnostics,
+        "priors": report.priors,
+        "prior": report.priors["tau"],
+        "sensitivity": report.sensitivity(["skeptical"]),
+        "next_data": report.next_data(domains=1, simulations=2),
+        "comparison": comparison,
+        "simulated": rows,
+    }
+    for title, thing in things.items():
+        found |= members(title, thing)
+    found |= {
+        "plan": list(planned),
+        "checks": planned["check"],
+        "parameters": list(pb.Priors()),
+        "comparison JSON": list(json.loads(comparison.to_json())),
+    }
+    return {title: sorted(set(names)) for title, names in sorted(found.items())}
+
+
+if __name__ == "__main__":
+    lines = (f"{json.dumps(title)}: {json.dumps(names)}" for title, names in surface().items())
+    print("{", ",\n".join(lines), "}", sep="\n")
