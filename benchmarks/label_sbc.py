@@ -12,12 +12,11 @@ from scipy import special
 from proxymate_bayes import Prior, Priors
 from proxymate_bayes.data.units import Kind, Units
 from proxymate_bayes.data.weights import Weights
-from proxymate_bayes.inference.regression import binary_data
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.spec import Spec, Start
 from proxymate_bayes.levels.context import Context
 from proxymate_bayes.levels.estimate.joint import fit_joint
-from proxymate_bayes.levels.representativity.model import selection
+from proxymate_bayes.models.selection import Rows, selection_model
 
 NORMAL = Prior("normal", sigma=1)
 PRIORS = Priors(
@@ -47,15 +46,12 @@ def selection_replicate(rng: np.random.Generator) -> dict[str, float]:
     terms = 0.5 * rng.normal(size=(40, 3))
     effects, truth = rng.normal(size=3), _truth(rng, "selection_intercept")
     labelled = rng.binomial(10, special.expit(truth["selection_intercept"] + terms @ effects))
-    design = np.column_stack([np.ones(40), terms])
-    design, data = binary_data("labelled", design, labelled, np.full(40, 10.0), np.zeros(4))
+    coords = {"selection_term": range(3), "row": range(40)}
     spec = Spec(
-        selection,
-        data | {"ones": design[:, 0], "terms": design[:, 1:]},
+        selection_model,
+        Rows(coords, labelled / 10, np.full(40, 10.0), terms),
         {name: PRIORS[name] for name in ("selection_intercept", "selection_effect")},
         Start(np.array([-2.0, 0, 0, 0]), np.eye(4)),
-        {"selection_effect": ("term",), "labelled": ("cell",)},
-        {"term": range(3), "cell": range(40)},
     )
     draws = _sampler(rng).fit("selection", spec).draws
     first = {"selection_effect": draws["selection_effect"][:, 0]}

@@ -1,14 +1,15 @@
-"""Turns a Spec into a PyMC model: one for the user to keep, or a template for the sampler."""
+"""Calls a model's function: on its data for the user, or on placeholders for the sampler."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Array
-from ..priors.distribution import Prior
-from .spec import Spec
-from .stack import pm, pytensor, quiet
+from ..priors.distribution import POSITIVE, REAL, Prior
+from .stack import pm, pt, pytensor, quiet
 
 # The class, and PyMC's name for each of our parameters, in order.
 _DISTRIBUTIONS = {
@@ -25,68 +26,143 @@ _DISTRIBUTIONS = {
     "log_normal": (pm.LogNormal, "mu sigma"),
     "beta": (pm.Beta, "alpha beta"),
 }
+# A variable's range, by the name of the transform that PyMC gives it.
+_SUPPORTS = {None: REAL, "log": POSITIVE, "logodds": (0.0, 1.0)}
 
 
-class Builder:
-    """What a model's ``build`` function reads its data and priors from.
+class ScaledPriors:
+    """Priors in the data's own units. ``prior("tau")`` makes the free variable of that name."""
 
-    In a template, every number is a placeholder, and ``feeds`` says how to read its value from
-    any Spec of the same structure. Its variables have no transforms: the sampler has its own.
+    def __init__(self, priors: Mapping[str, Any], made: Mapping[str, Any] | None = None) -> None:
+        self._priors, self._made = priors, made or {}
+
+    def __call__(self, name: str, dims: str | tuple[str, ...] | None = None) -> Any:
+        if name in self._made:
+            return self._made[name]
+        prior = self._priors[name]
+        if not prior.components:
+            kind, parameters = _family(prior)
+            return kind(name, **parameters, dims=dims)
+        parts = [kind.dist(**parameters) for kind, parameters in map(_family, prior.components)]
+        return pm.Mixture(name, pt.stack(_doubles(prior.values)), parts, dims=dims)
+
+
+def _family(prior: Prior) -> tuple[Any, dict[str, Any]]:
+    kind, names = _DISTRIBUTIONS[prior.family]
+    parameters = dict(zip(names.split(), _doubles(prior.values), strict=True))
+    if prior.family == "gamma":
+        parameters["beta"] = 1 / parameters["beta"]
+    return kind, parameters
+
+
+def _doubles(values: tuple[Any, ...]) -> list[Any]:
+    """PyTensor would hold a round Python float in single precision."""
+    return [np.float64(value) if isinstance(value, float) else value for value in values]
+
+
+ModelFunction = Callable[[Any, ScaledPriors], Any]
+
+
+def build(function: ModelFunction, inputs: Any, prior: ScaledPriors) -> Any:
+    """The model. Within a user's own ``with pm.Model()``, a thread keeps it from joining that."""
+    with quiet():
+        if pm.Model.get_context(error_if_none=False) is None:
+            return function(inputs, prior)
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(function, inputs, prior).result()
+
+
+def observe_also(model: Any, name: str, function: ModelFunction, inputs: Any) -> None:
+    """Give a model the likelihood of further data, on the same named parameters."""
+    other = build(function, inputs, ScaledPriors({}, model.named_vars))
+    for index, variable in enumerate(other.observed_RVs):
+        label = f"{name}_{variable.name}" if index else name
+        with quiet():
+            model.register_rv(variable, label, observed=other.rvs_to_values[variable].data)
+
+
+class Template:
+    """A model whose every number is a placeholder, so one graph serves all data of its structure.
+
+    Its variables have no transforms: the sampler has its own.
+
+    Attributes
+    ----------
+    supports
+        The range of each free variable that has no named prior.
     """
 
-    def __init__(self, spec: Spec, template: bool = False) -> None:
-        self._spec, self._template = spec, template
-        self.feeds: dict[Any, Callable[[Spec], Any]] = {}
-        with quiet(), pm.Model(coords={} if template else spec.coords, model=None) as self.model:
-            spec.build(self)
+    def __init__(
+        self, function: ModelFunction, given: tuple[Any, ...], numbers: list[Array]
+    ) -> None:
+        self._holders = [pytensor.shared(value) for value in numbers]
+        inputs, laws = _filled(given, iter(self._holders))
+        self.model = build(function, inputs, ScaledPriors(dict(laws)))
+        self.dims = {name: tuple(dims) for name, dims in self.model.named_vars_to_dims.items()}
+        transforms = self.model.rvs_to_transforms
+        self.supports = {
+            rv.name: _SUPPORTS[getattr(transforms[rv], "name", None)]
+            for rv in self.model.free_RVs
+            if rv.name not in dict(laws)
+        }
+        transforms.update(dict.fromkeys(self.model.free_RVs))
 
-    def has(self, name: str) -> bool:
-        """Is this an option that is on, data that exists, or a parameter with a prior?"""
-        return name in self._spec.options or name in self._spec.data or name in self._spec.priors
-
-    def data(self, name: str) -> Any:
-        return self._input(lambda spec: np.asarray(spec.data[name], dtype=float))
-
-    def observed(self, name: str) -> dict[str, Any]:
-        """The keywords that make a distribution the likelihood of the data of this name."""
-        if self._template:
-            return {"observed": self.data(name)}
-        return {"observed": self._spec.data[name], "dims": self._spec.dims.get(name)}
-
-    def prior(self, name: str) -> Any:
-        """The free variable of this name."""
-        prior = self._spec.priors[name]
-        options: dict[str, Any] = {"dims": self._spec.dims.get(name)}
-        if self._template:
-            shape = self._input(lambda spec: np.array(spec.shape(name), dtype=int))
-            size = [shape[axis] for axis in range(len(self._spec.shape(name)))]
-            options = {"default_transform": None, "shape": tuple(size)}
-        if not prior.components:
-            kind, parameters = self._family(lambda spec: spec.priors[name])
-            return kind(name, **parameters, **options)
-        parts = [self._family(_component(name, i)) for i in range(len(prior.components))]
-        weights = self._input(lambda spec: np.array(spec.priors[name].values))
-        return pm.Mixture(name, weights, [kind.dist(**given) for kind, given in parts], **options)
-
-    def _family(self, pick: Callable[[Spec], Prior]) -> tuple[Any, dict[str, Any]]:
-        family = pick(self._spec).family
-        kind, names = _DISTRIBUTIONS[family]
-        values = self._input(lambda spec: np.array(pick(spec).values))
-        if not self._template:
-            values = values.data
-        parameters = {name: values[i] for i, name in enumerate(names.split())}
-        if family == "gamma":
-            parameters["beta"] = 1 / parameters["beta"]
-        return kind, parameters
-
-    def _input(self, read: Callable[[Spec], Array]) -> Any:
-        value = read(self._spec)
-        if not self._template:
-            return pytensor.tensor.constant(value)
-        placeholder = pytensor.shared(np.array(value))
-        self.feeds[placeholder] = read
-        return placeholder
+    def feed(self, numbers: list[Array], coords: Mapping[str, Any]) -> dict[Any, Array]:
+        """The value of each placeholder."""
+        lengths = {size: np.array(len(coords[dim])) for dim, size in self.model.dim_lengths.items()}
+        return dict(zip(self._holders, numbers, strict=True)) | lengths
 
 
-def _component(name: str, index: int) -> Callable[[Spec], Prior]:
-    return lambda spec: spec.priors[name].components[index]
+_TEMPLATES: dict[Hashable, Template] = {}
+
+
+def template(
+    function: ModelFunction, inputs: Any, priors: Mapping[str, Prior]
+) -> tuple[Template, dict[Any, Array]]:
+    """The template of this structure, and the values that make it this very model."""
+    given = inputs, tuple((name, _Law.of(prior)) for name, prior in priors.items())
+    numbers: list[Array] = []
+    key = function, _structure(given, numbers)
+    if key not in _TEMPLATES:
+        _TEMPLATES[key] = Template(function, given, numbers)
+    return _TEMPLATES[key], _TEMPLATES[key].feed(numbers, inputs.coords)
+
+
+class _Law(NamedTuple):
+    """A prior that can hold placeholders."""
+
+    family: str
+    values: tuple[Any, ...]
+    components: tuple["_Law", ...]
+
+    @classmethod
+    def of(cls, prior: Prior) -> "_Law":
+        return cls(prior.family, prior.values, tuple(map(cls.of, prior.components)))
+
+
+_NUMBER = np.ndarray | np.floating | float
+
+
+def _structure(value: Any, numbers: list[Array]) -> Hashable:
+    """All that a model may branch on. Its arrays and floats are appended to ``numbers``."""
+    if isinstance(value, _NUMBER):
+        kind = np.int64 if np.asarray(value).dtype.kind in "iu" else np.float64
+        numbers.append(np.asarray(value, kind))
+        return kind, np.ndim(value)
+    if is_dataclass(value):
+        value = tuple(getattr(value, field.name) for field in fields(value))
+    if isinstance(value, tuple):
+        return tuple(_structure(part, numbers) for part in value)
+    return tuple(value) if isinstance(value, Mapping) else value
+
+
+def _filled(value: Any, holders: Iterator[Any]) -> Any:
+    """A copy with the next placeholder in the place of each array and float."""
+    if isinstance(value, _NUMBER):
+        return next(holders)
+    if is_dataclass(value) and not isinstance(value, type):
+        parts = {f.name: _filled(getattr(value, f.name), holders) for f in fields(value)}
+        return replace(value, **parts)
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)([_filled(part, holders) for part in value])
+    return value

@@ -1,44 +1,16 @@
 """Maps a model's parameters to and from one unconstrained vector."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from .._types import Array, Draws
 from ..priors.distribution import REAL, Prior
-from .spec import Spec, Start
+from .spec import Funnel, Spec
 
 _CHUNK = 200_000  # particles times rows held at once
-
-
-@dataclass(frozen=True)
-class Funnel:
-    """Says that some parameters are roughly a regression's, with variances ``noise + scale²``.
-
-    With few precise rows, their posterior narrows without limit as the scale shrinks. Measured
-    from the regression's fit at each scale, in its SEs, they have no such funnel. A poor hint
-    costs time but not correctness, since it only changes coordinates.
-    """
-
-    scale: str
-    intercept: str
-    response: Array
-    noise: Array
-    slope: str | None = None
-    regressor: Array | None = None
-
-    @property
-    def coefficients(self) -> tuple[str, ...]:
-        return (self.intercept,) if self.slope is None else (self.intercept, self.slope)
-
-
-@dataclass(frozen=True)
-class FunnelStart(Start):
-    """A start with funnels. Its guesses for their coefficients serve only if a prior is bounded."""
-
-    funnels: tuple[Funnel, ...] = ()
+_ANYWHERE_INSIDE = Prior("uniform", lower=0, upper=1)  # for a variable with no named prior
 
 
 class Coordinates:
@@ -46,11 +18,11 @@ class Coordinates:
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
-        ends = np.cumsum([math.prod(spec.shape(name)) for name in spec.priors])
-        self._slices = dict(zip(spec.priors, map(slice, [0, *ends[:-1]], ends), strict=True))
+        ends = np.cumsum([math.prod(spec.shape(name)) for name in spec.supports])
+        self._slices = dict(zip(spec.supports, map(slice, [0, *ends[:-1]], ends), strict=True))
         self._funnels = [
             funnel
-            for funnel in (spec.start.funnels if isinstance(spec.start, FunnelStart) else ())
+            for funnel in spec.start.funnels
             if all(spec.priors[name].support == REAL for name in funnel.coefficients)
         ]
 
@@ -58,7 +30,7 @@ class Coordinates:
         """The parameters at these points, and the log Jacobian of the map."""
         draws, jacobian = {}, np.zeros(len(points))
         for name, where in self._slices.items():
-            lower, upper = self._spec.priors[name].support
+            lower, upper = self._spec.supports[name]
             value = free = points[:, where]
             with np.errstate(over="ignore"):
                 if math.isfinite(upper):
@@ -106,12 +78,12 @@ class Coordinates:
         correlation = guess.covariance / np.outer(spread, spread) + 1e-10 * np.eye(dim)
         points = guess.mean + noise @ np.linalg.cholesky(correlation).T * spread
         for name, where in self._slices.items():
-            prior = self._spec.priors[name]
-            lower, upper = prior.support
+            lower, upper = self._spec.supports[name]
             if not math.isfinite(lower):
                 continue
             value = np.exp(points[:, where]) if name in guess.logged else points[:, where]
             outside = (value <= lower) | (value >= upper)
+            prior = self._spec.priors.get(name, _ANYWHERE_INSIDE)
             value[outside] = prior.draw(rng, int(outside.sum()))
             if math.isfinite(upper):
                 share = np.clip((value - lower) / (upper - lower), 1e-12, 1 - 1e-12)

@@ -65,8 +65,6 @@ class Fit:
     @cached_property
     def model(self) -> Any:
         """The ``pymc.Model``, with its data and priors, to draw, sample or extend."""
-        from .builder import Builder
-
         spec = self.specified
         if spec is None and self.respecify:
             raise InputError(
@@ -78,7 +76,7 @@ class Fit:
                 f"The model {self.name!r} needs the unit-level rows, and this report was saved "
                 "without them. Run pb.validate on the data again, or save with rows=True."
             )
-        return Builder(spec.rows or spec).model
+        return (spec.rows or spec).model()
 
     @cached_property
     def idata(self) -> Any:
@@ -116,13 +114,14 @@ class Fit:
             "log_prior": dataset(density.split(self.draws)[0]),
             "sample_stats": dataset(statistics),
             "observed_data": xr.Dataset(
-                {name: (dims, spec.data[name])}, {dim: list(spec.coords[dim]) for dim in dims}
+                {name: (dims, self.model.rvs_to_values[self.model[name]].data)},
+                {dim: list(spec.coords[dim]) for dim in dims},
             ),
         }
         if predictive:
             options = {"random_seed": self.seed, "compile_kwargs": {"mode": _python_mode()}}
             with quiet(), self.model:
-                trace = container({"posterior": groups["posterior"][list(spec.priors)]})
+                trace = container({"posterior": groups["posterior"][list(spec.supports)]})
                 replicated = pm.sample_posterior_predictive(trace, progressbar=False, **options)
                 prior = pm.sample_prior_predictive(_PRIOR_DRAWS, **options)
             groups |= {

@@ -1,56 +1,60 @@
-"""The regression likelihoods that the unit-level models share, on rows or on their summaries."""
+"""Likelihoods in which a row counts by its weight: its density is raised to that power."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._types import Array
-from .builder import Builder
-from .regression import key
+from .._types import Array, Coords
+from .builder import ScaledPriors
 from .stack import pm, pt
 
 
-def observe_binary(m: Builder, name: str, logit: Any) -> None:
-    """Binomial cells; or, for a summary of many cells, its normal pseudo-observations."""
-    if m.has(trials := key(name, "trials")):
-        binomial(m, name, m.data(trials), logit)
-    else:
-        pm.Normal(name, logit, 1, **m.observed(name))
+def weighted_normal(name: str, mean: Any, sigma: Any, weight: Any, **options: Any) -> Any:
+    """Normal(mean, sigma), with log likelihood ``weight × log p``."""
+    return pm.CustomDist(name, mean, sigma, weight, logp=_normal, random=_draw_normal, **options)
 
 
-def observe_normal(m: Builder, name: str, mean: Any, sigma: Any) -> None:
-    """Normal rows; or their rotation onto the design, with the residual sum of squares."""
-    pm.Normal(name, mean, sigma, **m.observed(name))
-    if m.has(squares := key(name, "squares")):
-        pm.Gamma(squares, m.data(key(name, "freedom")) / 2, 0.5 / sigma**2, **m.observed(squares))
+def weighted_bernoulli(name: str, logit: Any, weight: Any, **options: Any) -> Any:
+    """Bernoulli(expit(logit)), with log likelihood ``weight × log p``.
+
+    Like rows may enter as one, by their mean and their total weight.
+    """
+    return pm.CustomDist(name, logit, weight, logp=_bernoulli, random=_draw_bernoulli, **options)
 
 
-def binomial(m: Builder, name: str, trials: Any, logit: Any) -> None:
-    """A binomial whose counts may be fractions, as weights and clusters make them."""
-    pm.CustomDist(name, trials, logit, logp=_logp, random=draw_binomial, **m.observed(name))
+def _normal(value: Any, mean: Any, sigma: Any, weight: Any) -> Any:
+    return -weight * (((value - mean) / sigma) ** 2 / 2 + pt.log(sigma * np.sqrt(2 * np.pi)))
 
 
-def _logp(successes: Any, trials: Any, logit: Any) -> Any:
-    ways = pt.gammaln(trials + 1) - pt.gammaln(successes + 1) - pt.gammaln(trials - successes + 1)
-    return ways + successes * logit - trials * pt.softplus(logit)
+def _bernoulli(value: Any, logit: Any, weight: Any) -> Any:
+    return weight * value * logit - weight * pt.softplus(logit)
 
 
-def draw_binomial(trials: Array, logit: Array, rng: np.random.Generator, size: Any = None) -> Array:
-    whole = np.maximum(np.rint(trials), 1).astype(int)
-    return rng.binomial(whole, special.expit(logit), size) * trials / whole
-
-
-def counted_normal(m: Builder, name: str, counts: Any, mean: Any, sigma: Any) -> None:
-    """Normal rows, each of which counts as this many observations."""
-    pm.CustomDist(name, counts, mean, sigma, logp=_counted, random=_draw_normal, **m.observed(name))
-
-
-def _counted(value: Any, counts: Any, mean: Any, sigma: Any) -> Any:
-    return counts * pm.logp(pm.Normal.dist(mean, sigma), value)
-
-
-def _draw_normal(
-    counts: Array, mean: Array, sigma: Array, rng: np.random.Generator, size: Any = None
-) -> Array:
+def _draw_normal(mean: Array, sigma: Array, _: Array, rng: np.random.Generator, size: Any) -> Array:
     return rng.normal(mean, sigma, size)
+
+
+def _draw_bernoulli(logit: Array, _: Array, rng: np.random.Generator, size: Any) -> Array:
+    return rng.binomial(1, special.expit(logit), size)
+
+
+@dataclass(frozen=True)
+class Pseudodata:
+    """Unit-variance observations, with each parameter's name, dimension and design columns."""
+
+    coords: Coords
+    values: Array
+    terms: tuple[tuple[str, str | None, Array], ...]
+
+
+def normal_approximation(data: Pseudodata, prior: ScaledPriors) -> pm.Model:
+    """Stands in for a logistic regression that has too many distinct rows to sample quickly."""
+    with pm.Model(coords=data.coords) as model:
+        mean = sum(
+            columns * prior(name) if dim is None else columns @ prior(name, dims=dim)
+            for name, dim, columns in data.terms
+        )
+        pm.Normal("pseudodata", mean, 1, observed=data.values)
+    return model

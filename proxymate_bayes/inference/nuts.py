@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._types import Draws
-from .builder import Builder
 from .coordinates import Coordinates
 from .fit import CHAINS, DRAWS, Diagnostics
 from .spec import Spec
@@ -19,7 +18,7 @@ def sample(
     with quiet():
         import nutpie
 
-        model = Builder(spec).model
+        model = spec.model()
         compiled = nutpie.compile_pymc_model(
             model,
             initial_points={name: value[0] for name, value in centre.items()},
@@ -36,7 +35,7 @@ def sample(
             save_warmup=False,
         )
         kept = {"draw": slice(None, None, 2)}
-        posterior = group(trace, "posterior")[list(spec.priors)].isel(kept)
+        posterior = group(trace, "posterior")[list(spec.supports)].isel(kept)
         statistics = group(trace, "sample_stats")
         divergences = int(statistics["diverging"].sum())
         r_hat = float(np.max([v.max() for v in az.rhat(posterior).data_vars.values()]))

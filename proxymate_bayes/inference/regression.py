@@ -100,13 +100,22 @@ def cells(design: Array, *totals: Array) -> tuple[Array, ...]:
     return design[first], *(np.bincount(cell, total) for total in totals)
 
 
+def shares(successes: Array, trials: Array) -> Array:
+    return successes / np.where(trials > 0, trials, 1)
+
+
+def too_many(design: Array) -> bool:
+    """Must a logistic likelihood on these cells enter by its normal approximation?"""
+    return len(design) > MOST_CELLS or design.shape[1] > MOST_COLUMNS
+
+
 def binary_data(
     name: str, design: Array, successes: Array, trials: Array, mode: Array
 ) -> tuple[Array, dict[str, Array]]:
     """The design and data of a logistic likelihood: binomial cells, or else their summary."""
     design, successes, trials = cells(design, successes, trials)
-    if len(design) <= MOST_CELLS and design.shape[1] <= MOST_COLUMNS:
-        return design, {name: successes, "trials": trials}
+    if not too_many(design):
+        return design, {name: shares(successes, trials), "weight": trials}
     root, pseudo = logistic_expansion(design, successes, trials, mode).root()
     return root, {name: pseudo}
 
@@ -132,16 +141,6 @@ def to_show(count: int) -> tuple[Array, Array]:
     shown, rest = np.arange(size) * count // size, np.ones(count)
     rest[shown] = 0
     return shown, rest
-
-
-def key(name: str, column: str) -> str:
-    """Where an observed variable's column is kept. ``rest`` sums up the rows that are not shown."""
-    return f"rest_{column}" if name == "rest" else column
-
-
-def as_rest(name: str, data: dict[str, Array]) -> dict[str, Array]:
-    """The data of the observed variable ``name``, renamed for the variable ``rest``."""
-    return {"rest" if c == name else key("rest", c): value for c, value in data.items()}
 
 
 def slices(widths: Sequence[int], first: int) -> list[slice]:

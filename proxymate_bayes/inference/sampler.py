@@ -98,7 +98,7 @@ def _reweighted(
     before = old.spec
     if before is None or not old.diagnostics.converged or not _same_space(before, spec):
         return None
-    draws = {name: old.draws[name] for name in spec.priors}
+    draws = {name: old.draws[name] for name in spec.supports}
     change = Density(spec).log_joint(draws) - Density(before).log_joint(draws)
     if np.ptp(change) < 1e-9:
         return draws, old.diagnostics
@@ -112,6 +112,6 @@ def _reweighted(
 
 def _same_space(one: Spec, other: Spec) -> bool:
     def space(spec: Spec) -> list[object]:
-        return [(name, prior.support, spec.shape(name)) for name, prior in spec.priors.items()]
+        return [(name, ends, spec.shape(name)) for name, ends in spec.supports.items()]
 
-    return one.build is other.build and space(one) == space(other)
+    return space(one) == space(other)

@@ -2,61 +2,112 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
-from .._types import Array
+from .._types import Array, Coords
 from ..priors.distribution import Prior
 
-if TYPE_CHECKING:
-    from .builder import Builder
+
+@dataclass(frozen=True)
+class Funnel:
+    """Says that some parameters are roughly a regression's, with variances ``noise + scale²``.
+
+    With few precise rows, their posterior narrows without limit as the scale shrinks. Measured
+    from the regression's fit at each scale, in its SEs, they have no such funnel. A poor hint
+    costs time but not correctness, since it only changes coordinates.
+    """
+
+    scale: str
+    intercept: str
+    response: Array
+    noise: Array
+    slope: str | None = None
+    regressor: Array | None = None
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        return (self.intercept,) if self.slope is None else (self.intercept, self.slope)
 
 
 @dataclass(frozen=True)
 class Start:
-    """A rough Gaussian guess at the posterior, over the parameters in the order of the priors.
+    """A rough Gaussian guess at the posterior, in the order of ``Spec.supports``.
 
-    The parameters named in ``logged`` are given by their logarithms.
+    The parameters named in ``logged`` are given by their logarithms. The guess for a funnel's
+    coefficient serves only if its prior is bounded.
     """
 
     mean: Array
     covariance: Array
     logged: tuple[str, ...] = ()
+    funnels: tuple[Funnel, ...] = ()
 
 
 @dataclass(frozen=True)
 class Spec:
-    """A PyMC model with its data and its priors, as plain values that can be sent to a worker.
+    """A model with its data and its priors, as plain values that can be sent to a worker.
 
     Attributes
     ----------
-    build
-        Writes the model. It may branch on ``options`` and on which data and priors exist, but
-        not on their values: one graph serves every data set of the same structure.
-    data
-        Arrays by name. An observed variable's values go by that variable's name.
+    function
+        One of ``models/``: it takes ``inputs`` and a ``ScaledPriors``, and returns a ``pm.Model``.
+    inputs
+        A frozen dataclass with a field ``coords``. The function may branch on its strings,
+        booleans and integers, and on which fields are None. It may not look into its arrays and
+        floats, since one graph serves every data set of the same structure.
     priors
-        In the data's own units, one for each free variable.
-    dims
-        The dimensions of vector parameters and of observed variables.
+        In the data's own units.
     rows
-        The same model on the rows themselves, where ``data`` holds a sufficient summary of them.
+        The same model on the rows themselves, where ``inputs`` is a sufficient summary of them.
         Users see this one, so that LOO leaves out one row at a time.
+    rest
+        The likelihood of a summary of the rows that ``inputs`` does not hold one by one.
     clusters
         Each observation's cluster, as a position in ``coords["cluster"]``, where LOO must leave
         out whole clusters.
+    weights
+        The power to which each observation's likelihood is raised, if the model weights them.
     """
 
-    build: Callable[[Builder], None]
-    data: Mapping[str, Array]
+    function: Callable[[Any, Any], Any]
+    inputs: Any
     priors: Mapping[str, Prior]
     start: Start
-    dims: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    coords: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    options: tuple[str, ...] = ()
     rows: Spec | None = None
+    rest: Spec | None = None
     clusters: Array | None = None
+    weights: Array | None = None
 
-    def shape(self, parameter: str) -> tuple[int, ...]:
-        return tuple(len(self.coords[dim]) for dim in self.dims.get(parameter, ()))
+    @property
+    def coords(self) -> Coords:
+        return self.inputs.coords
+
+    @cached_property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return self.template()[0].dims
+
+    @cached_property
+    def supports(self) -> dict[str, tuple[float, float]]:
+        """Each free variable's range: those with named priors, then any others in model order."""
+        named = {name: prior.support for name, prior in self.priors.items()}
+        return named | self.template()[0].supports
+
+    def shape(self, variable: str) -> tuple[int, ...]:
+        return tuple(len(self.coords[dim]) for dim in self.dims.get(variable, ()))
+
+    def template(self) -> tuple[Any, dict[Any, Array]]:
+        from .builder import template
+
+        return template(self.function, self.inputs, self.priors)
+
+    def model(self) -> Any:
+        """A new ``pm.Model`` that holds these data and priors."""
+        from .builder import ScaledPriors, build, observe_also
+
+        model = build(self.function, self.inputs, ScaledPriors(self.priors))
+        if self.rest is not None:
+            observe_also(model, "rest", self.rest.function, self.rest.inputs)
+        return model

@@ -1,1 +1,1 @@
-"""Every generative model, one to a file, in plain PyMC."""
+"""Every generative model, in plain PyMC. Importing one imports PyMC."""

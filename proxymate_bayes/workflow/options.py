@@ -16,7 +16,7 @@ from ..data.limits import HIGHEST_LEVEL
 from ..errors import InputError, unknown
 from ..inference.sampler import SAMPLERS, Sampler
 from ..levels.context import Context
-from ..levels.domain.process import RESIDUALS
+from ..models.parts.process import RESIDUALS
 from ..priors.collection import as_priors
 from . import planner
 

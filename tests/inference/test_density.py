@@ -1,10 +1,12 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import special, stats
 
-from proxymate_bayes.inference import density
+from proxymate_bayes.inference import density, vectorised
+from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.spec import Spec, Start
 from proxymate_bayes.inference.stack import pm, pytensor
 from proxymate_bayes.priors.distribution import Prior
@@ -15,17 +17,27 @@ PRIORS = {
 }
 
 
-def regression(m):
-    sigma = m.prior("sigma")
-    pm.Deterministic("spread", sigma)
-    pm.Normal("y", m.data("X") @ m.prior("b"), sigma, **m.observed("y"))
+@dataclass(frozen=True)
+class Data:
+    coords: dict
+    X: np.ndarray
+    y: np.ndarray
+
+
+def regression(data, prior):
+    with pm.Model(coords=data.coords) as model:
+        sigma = prior("sigma")
+        pm.Deterministic("spread", sigma)
+        pm.Normal("y", data.X @ prior("b", dims="term"), sigma, observed=data.y, dims="row")
+    return model
 
 
 def case(rows, columns, particles):
     rng = np.random.default_rng(rows)
-    data = {"X": rng.normal(size=(rows, columns)), "y": rng.normal(size=rows)}
+    coords = {"term": range(columns), "row": range(rows)}
+    data = Data(coords, rng.normal(size=(rows, columns)), rng.normal(size=rows))
     start = Start(np.ones(columns + 1), np.eye(columns + 1))
-    spec = Spec(regression, data, PRIORS, start, {"b": ("term",)}, {"term": range(columns)})
+    spec = Spec(regression, data, PRIORS, start)
     draws = {"b": rng.normal(size=(particles, columns)), "sigma": rng.gamma(2, size=particles)}
     return spec, draws
 
@@ -34,7 +46,7 @@ def case(rows, columns, particles):
 def test_one_graph_matches_scipy_on_any_size_of_data(rows, columns):
     spec, draws = case(rows, columns, 300)
     b, sigma = draws.values()
-    pointwise = stats.norm(b @ spec.data["X"].T, sigma[:, None]).logpdf(spec.data["y"])
+    pointwise = stats.norm(b @ spec.inputs.X.T, sigma[:, None]).logpdf(spec.inputs.y)
     parts = [stats.expon.logpdf(sigma), stats.halfnorm(0, 3).logpdf(sigma)]
     prior = stats.norm(0, 2).logpdf(b).sum(axis=1) + special.logsumexp(parts, axis=0, b=0.5)
     found = density.Density(spec)
@@ -49,7 +61,7 @@ def test_new_values_reuse_the_graph_without_disturbing_old_ones():
     first = density.Density(spec)
     before = first.log_joint(draws)
     second = density.Density(replace(spec, priors=PRIORS | {"b": Prior("normal", sigma=9)}))
-    assert second._template is first._template
+    assert second._model is first._model
     assert not np.allclose(second.log_joint(draws), before)
     np.testing.assert_array_equal(first.log_joint(draws), before)
 
@@ -61,8 +73,49 @@ def test_impossible_particles_have_no_density():
 
 
 def test_no_step_loops_over_the_particles():
-    template = density.Density(case(5, 3, 1)[0])._template
-    for program in (template.terms, template.deterministics):
-        for node in (results[0].owner for _, results, *_ in program._steps):
+    model = case(5, 3, 1)[0].template()[0].model
+    for graphs in (density._log_densities(model, False), density._deterministics(model)):
+        for node in (results[0].owner for _, results, *_ in graphs._vectorised._steps):
             looped = isinstance(node.op, pytensor.tensor.blockwise.Blockwise)
-            assert density._ufunc(node) or not looped, node
+            assert vectorised._ufunc(node) or not looped, node
+
+
+@pytest.mark.parametrize("broken", ["__init__", "__call__"])
+def test_pymcs_compiled_logp_takes_over_when_vectorising_fails(broken, monkeypatch, caplog):
+    def fail(*arguments):
+        raise AttributeError("PyTensor has changed")
+
+    cases = [case(5, 3, 20), case(9, 2, 20)]
+    expected = [density.Density(spec).log_joint(draws) for spec, draws in cases]
+    monkeypatch.setattr(vectorised.Program, broken, fail)
+    fresh = partial(regression)  # a function of its own has a template of its own
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        for (spec, draws), value in zip(cases, expected, strict=True):
+            slow = density.Density(replace(spec, function=fresh))
+            np.testing.assert_allclose(slow.log_joint(draws), value, rtol=1e-6)
+        assert caplog.text.count("compiled logp") == 1
+        np.testing.assert_array_equal(slow.deterministics(draws)["spread"], draws["sigma"])
+
+
+def hierarchy(data, prior):
+    with pm.Model(coords=data.coords) as model:
+        z, share = pm.Normal("z", dims="row"), pm.Beta("share", 2, 3)
+        pm.Normal("y", prior("b") + z, 1, observed=data.y, dims="row")
+        pm.Potential("lean", pm.math.log(share))
+    return model
+
+
+def test_variables_without_a_named_prior_are_sampled_too():
+    y = np.array([2.0, -1.0, 0.5])
+    start = Start(np.array([0, 0, 0, 0, 0.5]), np.diag([1, 1, 1, 1, 0.04]))
+    spec = Spec(hierarchy, Data({"row": range(3)}, None, y), {"b": PRIORS["b"]}, start)
+    draws = Sampler("importance").fit("m", spec).draws
+    b = y.sum() / 2 / (3 / 2 + 1 / 4)
+    assert draws["z"].mean(axis=0) == pytest.approx((y - b) / 2, abs=0.06)
+    assert stats.kstest(draws["share"], stats.beta(3, 3).cdf).statistic < 0.04
+
+
+def test_a_model_built_within_the_users_own_stays_apart():
+    with pm.Model() as own:
+        model = case(5, 3, 1)[0].model()
+    assert not own.named_vars and model.parent is None

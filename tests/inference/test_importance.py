@@ -1,10 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from proxymate_bayes.inference import importance
-from proxymate_bayes.inference.coordinates import Coordinates, Funnel, FunnelStart
-from proxymate_bayes.inference.spec import Spec
+from proxymate_bayes.inference.coordinates import Coordinates
+from proxymate_bayes.inference.spec import Funnel, Start
 from proxymate_bayes.priors.distribution import Prior
 
 
@@ -57,10 +59,12 @@ def test_coordinates_report_their_own_jacobian():
     }
     x, y = np.array([[-1, 0.5, 2], [0, 1, 3]])
     funnel = Funnel("scale", "a", y, np.array([0.01, 0.1, 0.2]), "b", x)
-    start = FunnelStart(np.zeros(4), np.eye(4), ("scale",), (funnel,))
+    start = Start(np.zeros(4), np.eye(4), ("scale",), (funnel,))
     point, step = np.array([0.3, -1.2, -0.7, 0.4]), 1e-6
     points = np.vstack([point, point + step * np.eye(4)])
-    draws, jacobian = Coordinates(Spec(print, {}, priors, start)).constrain(points)
+    supports = {name: prior.support for name, prior in priors.items()}
+    spec = SimpleNamespace(priors=priors, supports=supports, start=start, shape=lambda name: ())
+    draws, jacobian = Coordinates(spec).constrain(points)
     values = np.column_stack(list(draws.values()))
     numerical = np.linalg.slogdet((values[1:] - values[0]) / step)[1]
     assert jacobian[0] == pytest.approx(numerical, abs=1e-4)

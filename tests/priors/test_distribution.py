@@ -1,3 +1,5 @@
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -28,12 +30,18 @@ EITHER = Prior.mixture(
 )
 
 
-def model(m):
-    pm.Normal("y", m.prior("a"), 1, **m.observed("y"))
+class Nothing(NamedTuple):
+    coords: dict
+
+
+def model(data, prior):
+    with pm.Model() as model:
+        pm.Normal("y", prior("a"), 1, observed=0.0)
+    return model
 
 
 def log_density(prior, values):
-    spec = Spec(model, {"y": np.zeros(1)}, {"a": prior}, Start(np.zeros(1), np.eye(1)))
+    spec = Spec(model, Nothing({}), {"a": prior}, Start(np.zeros(1), np.eye(1)))
     return Density(spec).log_prior({"a": values})
 
 

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
-from ...inference.coordinates import Funnel, FunnelStart
 from ...inference.fit import Fit
-from ...inference.spec import Spec
+from ...inference.spec import Funnel, Spec, Start
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Reference
 from ..context import Context
@@ -46,7 +45,7 @@ def specify_bias(
     cluster: Sequence[str] | None = None,
     shared: Array | None = None,
 ) -> Spec:
-    from .bias_model import bias
+    from ...models.bias import Biases, bias_model
 
     differences, ses = np.asarray(differences, dtype=float), np.asarray(ses, dtype=float)
     centre, spread = scale_of(differences, ses)
@@ -54,19 +53,20 @@ def specify_bias(
         # Nothing shows how much the bias varies, so it may vary by as much as its own size.
         spread = float(np.hypot(centre, spread)) or 1.0
     ses = np.maximum(ses, FLOOR * spread)
-    data, coords, codes = {"difference": differences, "se": ses}, {"domain": tuple(names)}, None
+    controls, coords, codes = {}, {"domain": tuple(names)}, None
     if cluster is not None:
         codes, labels = pd.factorize(np.array(cluster, dtype=object))
-        data |= shared_controls(codes, shared)
+        controls = shared_controls(codes, shared)
         coords["cluster"] = tuple(labels)
     resolved = resolve(
         priors, bias_mean=Reference(centre, spread, 0.0, spread), bias_sd=Reference(scale=spread)
     )
     seen = spread if len(ses) == 1 else min(spread, differences.std() + np.median(ses))
-    start = FunnelStart(
+    start = Start(
         np.array([centre, np.log(seen / 2)]),
         np.diag([seen**2 / len(ses), 1]),
         ("bias_sd",),
         (Funnel("bias_sd", "bias_mean", differences, ses**2),),
     )
-    return Spec(bias, data, resolved, start, {"difference": ("domain",)}, coords, clusters=codes)
+    past = Biases(coords, differences, ses, **controls)
+    return Spec(bias_model, past, resolved, start, clusters=codes)

@@ -13,11 +13,11 @@ from ...checks.definition import (
     predictive_p,
     require,
 )
+from ...models.parts.process import RESIDUALS, Line
 from . import statistics
 from .classical import Weighted
 from .evidence import Evidence
 from .held_out import domain_weights
-from .process import RESIDUALS, Line
 from .scales import FLOOR
 
 #: The largest mean bias that passes, in SDs of the true primary across domains.
@@ -29,7 +29,7 @@ _REPLICATES = 2000
 def aggregate_association(e: Evidence) -> Measured:
     """Does a large proxy effect go with a large primary effect?"""
     history, draws = e.fitted.history, e.fitted.draws
-    weights = 1 / e.fitted.spec.data["primary_se"] ** 2
+    weights = 1 / e.fitted.spec.inputs.noise.primary_se**2
     left = Weighted.fit(history.proxy, history.primary, weights).residuals
     total = weights @ (history.primary - np.average(history.primary, weights=weights)) ** 2
     value = 1 - weights @ left**2 / total if np.ptp(history.primary) > 0 else 0.0
@@ -109,7 +109,7 @@ def residual_autocorrelation(e: Evidence) -> Measured:
     """Are the residuals independent, in the order of the domains?"""
     history, rng = e.fitted.history, e.rng("autocorrelation")
     scores, replicated, _ = _scores(e, rng, least=4)
-    sd = np.sqrt(e.fitted.spec.data["primary_se"] ** 2 + e.reml.tau2)
+    sd = np.sqrt(e.fitted.spec.inputs.noise.primary_se**2 + e.reml.tau2)
     value = float(statistics.durbin_watson((history.primary - e.reml.at(history.proxy)) / sd))
     basis = statistics.polynomials(history.proxy, sd, 1)
     below = np.mean(statistics.durbin_watson(statistics.off_the_line(replicated, basis)) <= value)

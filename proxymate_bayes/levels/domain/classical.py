@@ -9,7 +9,7 @@ import scipy
 from ..._types import Array
 from ...data.summaries import Summaries
 from ...errors import unknown
-from .process import Noise
+from ...models.parts.process import Noise
 from .scales import FLOOR, Scales
 
 METHODS = ("dl", "reml")

@@ -5,9 +5,9 @@ import numpy as np
 from ..._types import FigureData
 from ...data.summaries import Summaries
 from ...estimate import Estimate
+from ...models.parts.process import RESIDUALS, Line
 from .fitted import Fitted
 from .held_out import HeldOut
-from .process import RESIDUALS, Line
 
 _GRID = 25
 _DRAWS = 2000

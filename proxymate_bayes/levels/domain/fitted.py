@@ -8,10 +8,10 @@ from ..._types import Draws
 from ...data.summaries import Summaries
 from ...inference.fit import Fit
 from ...inference.spec import Spec
+from ...models.parts.process import RESIDUALS, Noise
 from ..context import Context
-from .latent import Latent, draw_latent
+from .latent import Latent, draw_latent, noise_of
 from .predictor import Predictor
-from .process import RESIDUALS, Noise
 from .scales import Scales, floored
 from .specify import specify
 
@@ -61,7 +61,7 @@ class Fitted:
 
     @property
     def noise(self) -> Noise:
-        return Noise.of(self.spec.data, self.draws)
+        return noise_of(self.spec, self.draws)
 
     def prior_pull(self) -> float:
         """How far the prior moves the prediction for a domain one SD above the centre."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._types import Array, Draws
 from ...inference.spec import Spec
-from .marginal import Marginal, Pair
-from .process import Line, Noise, Tails, generate
+from ...models.parts.marginal import Marginal, Pair
+from ...models.parts.process import Line, Noise, Tails, generate
 
 _CHUNK = 100_000  # draws times domains held at once
 
@@ -30,8 +30,16 @@ class Latent(NamedTuple):
     sd: Array
 
 
+def noise_of(spec: Spec, draws: Draws) -> Noise:
+    """The sampling errors' law, with each draw's correlation where the data have none."""
+    past = spec.inputs
+    if past.withheld is None:
+        return past.noise
+    return past.noise.with_correlation(draws["correlation"][:, None], past.withheld)
+
+
 def draw_latent(spec: Spec, draws: Draws, tails: Tails, rng: np.random.Generator) -> Latent:
-    step = max(_CHUNK // len(spec.data["estimates"]), 1)
+    step = max(_CHUNK // len(spec.inputs.estimates), 1)
     chunks = [
         _chunk(spec, {name: values[at : at + step] for name, values in draws.items()}, tails, rng)
         for at in range(0, len(draws["tau"]), step)
@@ -41,8 +49,8 @@ def draw_latent(spec: Spec, draws: Draws, tails: Tails, rng: np.random.Generator
 
 def _chunk(spec: Spec, draws: Draws, tails: Tails, rng: np.random.Generator) -> Latent:
     """Matheron's rule: simulate domains, then move them by what the real estimates add."""
-    proxy, primary = spec.data["estimates"].T
-    line, noise = Line.of(draws, spec.data["centre"]), Noise.of(spec.data, draws)
+    proxy, primary = spec.inputs.estimates.T
+    line, noise = Line.of(draws, spec.inputs.centre), noise_of(spec, draws)
     if len(tails.scales) > 1:
         line = line._replace(tau=line.tau * _scales(line, noise, proxy, primary, tails, rng))
     marginal = Marginal(line, noise)

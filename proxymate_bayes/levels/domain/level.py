@@ -8,6 +8,7 @@ from ...data.summaries import Summaries
 from ...errors import unknown
 from ...estimate import Estimate
 from ...inference.fit import Fit
+from ...models.parts.process import RESIDUALS
 from ..context import Context, Record
 from . import answers, figures
 from .adjustments import adjustments, revalidate
@@ -18,7 +19,6 @@ from .fitted import Fitted
 from .held_out import can_hold_out
 from .notes import flag_few_domains, notes
 from .predictor import Predictor
-from .process import RESIDUALS
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ def notes(fitted: Fitted, targets: Summaries) -> list[str]:
     if "correlation" in fitted.spec.priors:
         found.append(
             "The correlation of the two estimates' sampling errors was not given for "
-            f"{fitted.spec.data['withheld'].sum():.0f} of {len(history)} historical domains, so "
+            f"{fitted.spec.inputs.withheld.sum():.0f} of {len(history)} historical domains, so "
             f"it has a prior, {fitted.spec.priors['correlation']}. Give it if you can: shared "
             "noise can pass for a real relation."
         )

@@ -16,7 +16,7 @@ from ...data.summaries import Summaries
 from ...errors import InputError
 from ...estimate import Estimate, from_draws, shown
 from ...inference.seeds import stream
-from .process import RESIDUALS, Line, Noise, generate
+from ...models.parts.process import RESIDUALS, Line, Noise, generate
 from .scales import shared_controls
 
 PARAMETERS = ("mu", "omega", "anchor", "slope", "tau", "correlation")

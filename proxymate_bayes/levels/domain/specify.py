@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.summaries import Summaries
-from ...inference.coordinates import Funnel, FunnelStart
-from ...inference.spec import Spec, Start
+from ...inference.spec import Funnel, Spec, Start
+from ...models.parts.process import Noise
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Prior, Reference
 from .classical import regression
-from .process import Noise
 from .scales import Scales, floored, shared_controls
 
 
@@ -32,43 +31,36 @@ def specify(
     history: Summaries, priors: Priors, residuals: str = "normal", scales: Scales | None = None
 ) -> Spec:
     """The model of these domains. Pass ``scales`` to keep the priors of a larger set."""
-    from .model import meta_regression
+    from ...models.meta_regression import History, meta_regression_model
 
     scales = scales or Scales.of(history)
     history = floored(history)
     withheld = np.isnan(history.correlation)
     resolved = scaled_priors(priors, scales)
-    data = {
-        "estimates": np.column_stack([history.proxy, history.primary]),
-        "proxy_se": history.proxy_se,
-        "primary_se": history.primary_se,
-        "known_correlation": np.nan_to_num(history.correlation),
-        "centre": np.array(scales.proxy.centre),
-        **shared_controls(history.cluster_codes, history.shared),
-    }
+    controls = shared_controls(history.cluster_codes, history.shared)
+    known = np.nan_to_num(history.correlation)
     if withheld.any():
-        data["withheld"] = withheld.astype(float)
         resolved |= resolve(priors, "correlation")
-    if "members" in data:
+    if controls:
         resolved |= resolve(priors, "tau_shared")
     coords = {"domain": history.names, "outcome": ("proxy", "primary")}
     if history.cluster is not None:
         coords["cluster"] = tuple(dict.fromkeys(history.cluster))
-    return Spec(
-        meta_regression,
-        data,
-        resolved,
-        _start(history, scales, resolved),
-        dims={"estimates": ("domain", "outcome")},
-        coords=coords,
-        options=("student_t",) if residuals == "student_t" else (),
-        clusters=None if history.cluster is None else history.cluster_codes,
+    past = History(
+        coords,
+        estimates=np.column_stack([history.proxy, history.primary]),
+        noise=Noise(history.proxy_se, history.primary_se, known, **controls),
+        centre=float(scales.proxy.centre),
+        withheld=withheld.astype(float) if withheld.any() else None,
+        residuals=residuals,
     )
+    start = _start(history, past.noise, scales, resolved)
+    clusters = None if history.cluster is None else history.cluster_codes
+    return Spec(meta_regression_model, past, resolved, start, clusters=clusters)
 
 
-def _start(history: Summaries, scales: Scales, names: Collection[str]) -> Start:
+def _start(history: Summaries, noise: Noise, scales: Scales, names: Collection[str]) -> Start:
     """A weighted regression's estimates and errors, widened, and held to the data's scale."""
-    noise = Noise(history.proxy_se, history.primary_se, np.nan_to_num(history.correlation))
     variance = noise.residual_variance(regression(history, "dl").slope)
     line = regression(replace(history, primary_se=np.sqrt(variance), noise_known=True), "dl")
     count, away = len(history), history.proxy - scales.proxy.centre
@@ -100,4 +92,4 @@ def _start(history: Summaries, scales: Scales, names: Collection[str]) -> Start:
         Funnel("omega", "mu", history.proxy, history.proxy_se**2),
         Funnel("tau", "anchor", history.primary, variance, "slope", away),
     )
-    return FunnelStart(np.array(mean), np.diag(variances), ("omega", "tau"), funnels)
+    return Start(np.array(mean), np.diag(variances), ("omega", "tau"), funnels)

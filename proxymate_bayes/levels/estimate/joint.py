@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -17,7 +18,6 @@ from ...inference.fit import Fit
 from ...inference.influence import prior_pull
 from ...inference.regression import (
     Quadratic,
-    as_rest,
     binary_data,
     logistic_expansion,
     logistic_mode,
@@ -98,7 +98,7 @@ def fit_joint(units: Units, weights: Weights, context: Context, arm: str | None 
 
 
 def _continuous(units: Units, fit: Working, design: Design, per: Array, context: Context) -> Spec:
-    from .model import joint_continuous
+    from ...models.joint import joint_continuous
 
     centre, scale = float(fit.prediction.mean()), max(primary_scale(units), fit.prediction.std())
     references = {"outcome_intercept": Reference(centre, scale)}
@@ -128,12 +128,12 @@ def _continuous(units: Units, fit: Working, design: Design, per: Array, context:
     }
     others = sigma | _all_rows(centre, design.population_se, scale)
     spec = _spec(joint_continuous, fit, per, references, fit.mode, covariance, others, context)
-    rows = {"primary": fit.primary, "counts": design.counts}
+    rows = {"primary": fit.primary, "weight": design.counts}
     return _observing(spec, fit, per, (root, data), rows, summary)
 
 
 def _binary(units: Units, fit: Working, design: Design, per: Array, context: Context) -> Spec:
-    from .model import joint_binary
+    from ...models.joint import joint_binary
 
     references = {"outcome_log_odds": Reference()}
     if fit.proxy_sd:
@@ -153,7 +153,9 @@ def _binary(units: Units, fit: Working, design: Design, per: Array, context: Con
     others = _all_rows(special.logit(rate), design.population_se / rate / (1 - rate), 2.0)
     covariance = quadratic.posterior(fit.scales)[1]
     spec = _spec(joint_binary, fit, per, references, mode, covariance, others, context)
-    return _observing(spec, fit, per, summary(1.0), {"primary": events, "trials": trials}, summary)
+    return _observing(
+        spec, fit, per, summary(1.0), {"primary": fit.primary, "weight": trials}, summary
+    )
 
 
 Others = dict[str, tuple[Reference, float, float]]
@@ -166,7 +168,7 @@ def _all_rows(mean: float, se: float, scale: float) -> Others:
 
 
 def _spec(
-    build: Callable[..., None],
+    build: Callable[..., object],
     fit: Working,
     per: Array,
     references: dict[str, Reference],
@@ -193,9 +195,7 @@ def _spec(
         logged=("outcome_sigma",),
     )
     priors = resolve(context.priors, **references)
-    return Spec(
-        build, data, priors, start, {"outcome_effect": ("outcome_term",)}, {"outcome_term": terms}
-    )
+    return Spec(build, data | {"coords": {"outcome_term": terms}}, priors, start)
 
 
 def _columns(design: Array, fit: Working) -> dict[str, Array]:
@@ -214,17 +214,17 @@ def _observing(
 ) -> Spec:
     """The model on the labels' summary, with the same model on the rows for users to see."""
 
-    def given(design: Array, data: dict[str, Array], dim: str) -> Spec:
-        return replace(
-            spec,
-            data={**data, **_columns(design * per, fit), **spec.data},
-            dims={**spec.dims, "primary": (dim,)},
-            coords={**spec.coords, dim: range(len(design))},
-        )
+    from ...models.joint import Sample
+
+    def given(design: Array, data: dict[str, Any]) -> Spec:
+        fields = {**spec.inputs, **_columns(design * per, fit), **data}
+        fields["coords"] = fields["coords"] | {"label": range(len(design))}
+        return replace(spec, inputs=Sample(**fields))
 
     shown, rest = to_show(len(fit.design))
-    itemised = {name: values[shown] for name, values in rows.items()}
+    itemised = given(fit.design[shown], {name: values[shown] for name, values in rows.items()})
+    itemised = replace(itemised, weights=rows["weight"][shown])
     if rest.any():
         design, data = summary(rest)
-        itemised |= as_rest("primary", data | _columns(design * per, fit))
-    return replace(given(*whole, "cell"), rows=given(fit.design[shown], itemised, "label"))
+        itemised = replace(itemised, rest=given(design, data | {"all_rows": None}))
+    return replace(given(*whole), rows=itemised)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -14,7 +16,14 @@ from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk_logistic
 from ...inference.bootstrap import REPLICATES, cluster_sums
 from ...inference.features import Features, coarsened
 from ...inference.fit import Fit
-from ...inference.regression import as_rest, binary_data, cells, logistic_mode, to_show
+from ...inference.regression import (
+    cells,
+    logistic_expansion,
+    logistic_mode,
+    shares,
+    to_show,
+    too_many,
+)
 from ...inference.spec import Spec, Start
 from ...priors.collection import resolve
 from ..context import Context
@@ -76,7 +85,8 @@ def design_effect(units: Units) -> float:
 
 
 def fit_selection(units: Units, context: Context) -> Selection:
-    from .model import selection
+    from ...inference.likelihoods import Pseudodata, normal_approximation
+    from ...models.selection import Rows, selection_model
 
     rng = context.sampler.rng("selection rows")
     has_label = ~np.isnan(units.primary)
@@ -99,36 +109,29 @@ def fit_selection(units: Units, context: Context) -> Selection:
     unit = np.append(1, scales[1:])
     names = ["selection_intercept", *["selection_effect"] * bool(features.labels)]
 
-    def summary(labels: Array, trials: Array) -> dict[str, Array]:
-        root, data = binary_data("labelled", design * unit, labels, trials, mode / unit)
-        return data | _columns(root)
+    priors = resolve(context.priors, *names)
+    start = Start(mode / unit, quadratic.posterior(scales)[1] / np.outer(unit, unit))
+    coords: dict[str, Sequence[Any]] = {"selection_term": features.labels}
 
-    data = summary(labels, trials)
-    spec = Spec(
-        selection,
-        data,
-        resolve(context.priors, *names),
-        Start(mode / unit, quadratic.posterior(scales)[1] / np.outer(unit, unit)),
-        {"selection_effect": ("selection_term",), "labelled": ("cell",)},
-        {"selection_term": features.labels, "cell": range(len(data["ones"]))},
-    )
-    itemised = replace(
-        spec,
-        data={"labelled": counts[0, shown], "trials": counts[1, shown]}
-        | _columns(features.design(rows[shown]) * unit)
-        | (as_rest("labelled", summary(*unshown)) if rest.any() else {}),
-        dims={**spec.dims, "labelled": ("row",)},
-        coords={"selection_term": features.labels, "row": range(len(shown))},
-    )
-    fit = context.sampler.fit("selection", replace(spec, rows=itemised))
+    def itemised(design: Array, labelled: Array, weight: Array) -> Spec:
+        terms = (design * unit)[:, 1:] if features.labels else None
+        inputs = Rows(coords | {"row": range(len(design))}, labelled, weight, terms)
+        return Spec(selection_model, inputs, priors, start, weights=weight)
+
+    def summarised(labels: Array, trials: Array) -> Spec:
+        if not too_many(design):
+            return itemised(design, shares(labels, trials), trials)
+        root, values = logistic_expansion(design * unit, labels, trials, start.mean).root()
+        terms = (names[0], None, root[:, 0]), (names[1], "selection_term", root[:, 1:])
+        return Spec(normal_approximation, Pseudodata(coords, values, terms), priors, start)
+
+    each = itemised(features.design(rows[shown]), 1.0 * has_label[rows[shown]], counts[1, shown])
+    each = replace(each, rest=summarised(*unshown) if rest.any() else None)
+    fit = context.sampler.fit("selection", replace(summarised(labels, trials), rows=each))
     coefficients = np.column_stack([fit.draws[name] for name in names]) * unit
     evidence = _log_evidence(design, labels, trials, scales, mode)
     evidence -= _log_evidence(design[:, :1], labels, trials, scales[:1], mode[:1])
     return Selection(fit, features, rows, coefficients, float(offset), evidence)
-
-
-def _columns(design: Array) -> dict[str, Array]:
-    return {"ones": design[:, 0]} | ({"terms": design[:, 1:]} if design.shape[1] > 1 else {})
 
 
 def _log_evidence(

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._types import Array, Draws
+from ..._types import Array, Coords, Draws
 from ...data.pairs import Pairs
 from ...data.scores import ScoreScale
 from ...inference.features import bins
-from ...inference.regression import binary_data, logistic_mode, slices
+from ...inference.regression import logistic_expansion, logistic_mode, shares, slices, too_many
 from ...inference.spec import Spec, Start
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Prior
@@ -27,13 +27,6 @@ _LEAST_EVENTS = 10  # of the rarer class, to learn a shape
 _MOST_COMBINATIONS = 600  # of segments across columns; a column that would pass it gets no shifts
 _INTERCEPT, _SLOPE = "calibration_intercept", "calibration_slope"
 _STEP, _SHIFT = "calibration_step", "calibration_subgroup"
-# The model's name for each part of the design, whose columns follow the parameters.
-_COLUMNS: dict[str, dict[str, int | slice]] = {
-    TEMPERATURE: {"logit": 0},
-    PLATT: {"logit": 1},
-    MONOTONE: {"ramps": slice(1, None)},
-    SUBGROUP: {"one": 0, "logit": 1, "member": slice(2, None)},
-}
 # The parameters that are positive, and the power at which each multiplies its columns.
 _POWERS = {"temperature": -1, _STEP: 1}
 
@@ -79,37 +72,35 @@ class Curve(Map):
         return Start(*laplace(self.design, *self.totals(weights), priors, powers), tuple(_POWERS))
 
     def summarised(self, weights: Array) -> Spec:
+        from ...inference.likelihoods import Pseudodata, normal_approximation
+
         start = self.start if weights is self.rows.weights else self._guess(weights)
-        return self._spec(self._cells("primary", weights, start), start)
+        positives, labels = self.totals(weights)
+        if not too_many(self.design):  # only the subgroup map can have too many cells
+            return self._on_design(start, self.design, shares(positives, labels), labels)
+        root, values = logistic_expansion(self.design, positives, labels, start.mean).root()
+        line = (_INTERCEPT, None, root[:, 0]), (_SLOPE, None, root[:, 1])
+        data = Pseudodata(self._coords, values, (*line, (_SHIFT, "subgroup", root[:, 2:])))
+        return Spec(normal_approximation, data, self.priors, start)
 
-    def itemised(self, shown: Array, rest: Array | None) -> Spec:
-        weights = self.rows.weights[shown]
-        data = {"primary": weights * self.rows.primary[shown], "primary_weight": weights}
-        data |= self._columns("primary", self.design[self.cell[shown]])
-        data |= {} if rest is None else self._cells("rest", rest, self.start)
-        spec = self._spec(data, self.start)
-        return replace(spec, dims={**spec.dims, "primary": ("row",)})
+    def itemised(self, shown: Array) -> Spec:
+        primary, _, weights = self.rows.take(shown)
+        return self._on_design(self.start, self.design[self.cell[shown]], primary, weights)
 
-    def _cells(self, name: str, weights: Array, start: Start) -> dict[str, Array]:
-        design, data = binary_data(name, self.design, *self.totals(weights), start.mean)
-        if "trials" in data:
-            data[f"{name}_weight"] = data.pop("trials")
-        return data | self._columns(name, design)
+    def _on_design(self, start: Start, design: Array, primary: Array, weight: Array) -> Spec:
+        logit = design[:, 0 if self.kind == TEMPERATURE else 1] + self.centre
+        return self.on(
+            start, primary, logit, weight, centre=self.centre, coords=self._coords,
+            ramps=design[:, 1:] if self.kind == MONOTONE else None,
+            segments=design[:, 2:] if self.kind == SUBGROUP else None,
+        )  # fmt: skip
 
-    def _columns(self, name: str, design: Array) -> dict[str, Array]:
-        return {f"{name}_{part}": design[:, at] for part, at in _COLUMNS[self.kind].items()}
-
-    def _spec(self, data: dict[str, Array], start: Start) -> Spec:
-        from . import model
-
-        spec = Spec(getattr(model, self.kind), data, self.priors, start)
+    @property
+    def _coords(self) -> Coords:
         if self.kind == MONOTONE:
-            pieces = range(len(self.knots) + 1)
-            return replace(spec, dims={_STEP: ("piece",)}, coords={"piece": pieces})
-        if self.kind == SUBGROUP:
-            labels = [f"{k} = {name}" for k, names in self.segments.items() for name in names]
-            return replace(spec, dims={_SHIFT: ("subgroup",)}, coords={"subgroup": labels})
-        return spec
+            return {"piece": range(len(self.knots) + 1)}
+        labels = [f"{k} = {name}" for k, names in self.segments.items() for name in names]
+        return {"subgroup": labels} if labels else {}
 
     def correction(self, draws: Draws) -> Correction:
         if self.kind == TEMPERATURE:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -51,14 +51,11 @@ class Moments(NamedTuple):
         """The residuals' SD about a line of this slope through the means."""
         return math.hypot(self.noise, (self.slope - slope) * self.spread)
 
-    def data(self, name: str) -> dict[str, Array]:
+    def rows(self) -> tuple[Array, Array, Array]:
         """Four rows with these moments, which therefore have the same normal likelihood."""
         x, e = self.spread * np.array([-1, -1, 1, 1]), self.noise * np.array([-1, 1, -1, 1])
-        return {
-            name: self.centre + self.bias + self.slope * x + e,
-            f"{name}_proxy": self.centre + x,
-            f"{name}_weight": np.full(4, self.size / 4),
-        }
+        primary = self.centre + self.bias + self.slope * x + e
+        return primary, self.centre + x, np.full(4, self.size / 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,21 +69,15 @@ class Line(Map):
         return Moments.of(self.rows, self.rows.weights)
 
     def summarised(self, weights: Array) -> Spec:
-        return self._spec(Moments.of(self.rows, weights).data("primary"))
+        return self.on(
+            self.start, *Moments.of(self.rows, weights).rows(), centre=self.moments.centre
+        )
 
-    def itemised(self, shown: Array, rest: Array | None) -> Spec:
-        rows = self.rows
-        data = {
-            "primary": rows.primary[shown],
-            "primary_proxy": rows.proxy[shown],
-            "primary_weight": rows.weights[shown],
-        }
-        others = {} if rest is None else Moments.of(rows, rest).data("rest")
-        return replace(self._spec(data | others), dims={"primary": ("row",)})
+    def itemised(self, shown: Array) -> Spec:
+        return self.on(self.start, *self.rows.take(shown), centre=self.moments.centre)
 
-    def _spec(self, data: dict[str, Array]) -> Spec:
-        from . import model
-
+    @cached_property
+    def start(self) -> Start:
         seen = self.moments
         sigma = seen.error(seen.slope if self.kind == LINEAR else 1)
         error = sigma / math.sqrt(seen.size)
@@ -96,9 +87,7 @@ class Line(Map):
             "unit_sigma": (math.log(sigma), 1 / math.sqrt(2 * seen.size)),
         }
         mean, spread = np.transpose([guesses[name] for name in self.priors])
-        start = Start(mean, np.diag(spread**2) * (1 + 4 / seen.size), ("unit_sigma",))
-        data = data | {"centre": np.array(seen.centre)}
-        return Spec(getattr(model, self.kind), data, self.priors, start)
+        return Start(mean, np.diag(spread**2) * (1 + 4 / seen.size), ("unit_sigma",))
 
     def correction(self, draws: Draws) -> Correction:
         centre, bias = self.moments.centre, draws["unit_bias"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from ..._types import Array, Draws
 from ...data.pairs import Pairs
 from ...inference.bootstrap import effective_size, kish
 from ...inference.regression import to_show
-from ...inference.spec import Spec
+from ...inference.spec import Spec, Start
+from ...priors.distribution import Prior
 from .correction import Correction
 
 #: With fewer effective rows than this, LOO cannot choose, and only the first map is fitted.
@@ -48,6 +50,9 @@ class Counted:
     def size(self) -> float:
         return float(self.weights.sum())
 
+    def take(self, rows: Array) -> tuple[Array, Array, Array]:
+        return self.primary[rows], self.proxy[rows], self.weights[rows]
+
     def mean(self, values: Array) -> float:
         return float(self.weights @ values) / self.size
 
@@ -57,14 +62,15 @@ class Map(ABC):
 
     kind: str
     rows: Counted
+    priors: dict[str, Prior]
 
     @abstractmethod
     def summarised(self, weights: Array) -> Spec:
         """The model on a summary of the rows, counted by these weights."""
 
     @abstractmethod
-    def itemised(self, shown: Array, rest: Array | None) -> Spec:
-        """The model on the shown rows one by one, and a summary of those with ``rest`` weights."""
+    def itemised(self, shown: Array) -> Spec:
+        """The model on these rows, one by one."""
 
     @abstractmethod
     def correction(self, draws: Draws) -> Correction:
@@ -77,9 +83,16 @@ class Map(ABC):
     def spec(self) -> Spec:
         weights = self.rows.weights
         shown, rest = to_show(len(weights))
-        itemised = self.itemised(shown, rest * weights if rest.any() else None)
-        coords = {**itemised.coords, "row": range(len(shown))}
-        return replace(self.summarised(weights), rows=replace(itemised, coords=coords))
+        others = self.summarised(rest * weights) if rest.any() else None
+        return replace(self.summarised(weights), rows=replace(self.itemised(shown), rest=others))
+
+    def on(self, start: Start, primary: Array, proxy: Array, weight: Array, **more: Any) -> Spec:
+        """The map's model on these rows or cells."""
+        from ...models import calibration
+
+        coords = {"row": range(len(weight)), **more.pop("coords", {})}
+        labels = calibration.Labels(coords, primary, proxy, weight, **more)
+        return Spec(getattr(calibration, self.kind), labels, self.priors, start, weights=weight)
 
 
 def left_out(log_density: Array, weights: Array) -> Array:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from ..._types import Array, Draws
 from ...data.pairs import Pairs
+from ...inference.regression import shares
 from ...inference.spec import Spec, Start
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Prior
@@ -25,37 +26,24 @@ class Rates(Map):
     kind: str = ERROR_RATES
 
     def summarised(self, weights: Array) -> Spec:
-        return self._spec(self._classes("proxy", weights), weights)
+        flagged, labels = self._classes(weights)
+        return self.on(self._start(weights), np.array([0.0, 1.0]), shares(flagged, labels), labels)
 
-    def itemised(self, shown: Array, rest: Array | None) -> Spec:
-        rows = self.rows
-        data = {
-            "proxy": (rows.weights * rows.proxy)[shown],
-            "proxy_positive": rows.primary[shown],
-            "proxy_weight": rows.weights[shown],
-        }
-        others = {} if rest is None else self._classes("rest", rest)
-        return replace(self._spec(data | others, rows.weights), dims={"proxy": ("row",)})
+    def itemised(self, shown: Array) -> Spec:
+        return self.on(self._start(self.rows.weights), *self.rows.take(shown))
 
-    def _classes(self, name: str, weights: Array) -> dict[str, Array]:
-        """The weight of the negatives and of the positives, and how much of each was flagged."""
+    def _classes(self, weights: Array) -> tuple[Array, Array]:
+        """For the negatives and the positives: the weight that was flagged, and the whole."""
         positive = self.rows.primary.astype(int)
-        return {
-            name: np.bincount(positive, weights * self.rows.proxy, 2),
-            f"{name}_positive": np.array([0.0, 1.0]),
-            f"{name}_weight": np.bincount(positive, weights, 2),
-        }
+        return np.bincount(positive, weights * self.rows.proxy, 2), np.bincount(
+            positive, weights, 2
+        )
 
-    def _spec(self, data: dict[str, Array], weights: Array) -> Spec:
-        from . import model
-
-        (false, true), _, (negatives, positives) = self._classes("", weights).values()
-        labels = negatives + positives
-        trials = np.array([labels, positives, negatives]) + 1
+    def _start(self, weights: Array) -> Start:
+        (false, true), (negatives, positives) = self._classes(weights)
+        trials = np.array([negatives + positives, positives, negatives]) + 1
         rate = (np.array([positives, true, negatives - false]) + 0.5) / trials
-        start = Start(rate, np.diag(rate * (1 - rate) / (trials + 1)))
-        data = data | {"positives": np.array(positives), "labels": np.array(labels)}
-        return Spec(model.sensitivity_specificity, data, self.priors, start)
+        return Start(rate, np.diag(rate * (1 - rate) / (trials + 1)))
 
     def correction(self, draws: Draws) -> Correction:
         prevalence, sensitivity, specificity = (np.clip(draws[k], 1e-15, 1 - 1e-15) for k in _RATES)

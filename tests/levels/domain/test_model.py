@@ -13,9 +13,9 @@ from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.stack import az, group, quiet
 from proxymate_bayes.levels.domain.bias import fit_bias, specify_bias
 from proxymate_bayes.levels.domain.latent import draw_latent
-from proxymate_bayes.levels.domain.model import _random
-from proxymate_bayes.levels.domain.process import RESIDUALS
 from proxymate_bayes.levels.domain.specify import specify
+from proxymate_bayes.models.parts.estimates import _random
+from proxymate_bayes.models.parts.process import RESIDUALS
 from proxymate_bayes.priors.collection import Priors
 
 from .worlds import context, domains, filled, paired
@@ -67,8 +67,8 @@ def dense(history, centre, scales=1.0):
 @pytest.mark.parametrize("history", [ALONE, HISTORY], ids=["alone", "shared controls"])
 def test_likelihood_is_the_multivariate_normal(history):
     spec = specify(history, Priors())
-    mean, true, errors = dense(history, spec.data["centre"])
-    expected = stats.multivariate_normal(mean, true + errors).logpdf(spec.data["estimates"].ravel())
+    mean, true, errors = dense(history, spec.inputs.centre)
+    expected = stats.multivariate_normal(mean, true + errors).logpdf(spec.inputs.estimates.ravel())
     assert Density(spec).pointwise(at_point())[1].sum() == pytest.approx(expected)
 
 
@@ -79,9 +79,9 @@ def test_student_t_likelihood_mixes_over_each_clusters_scale():
         inside = HISTORY.cluster_codes == code
         parts = []
         for scale in tails.scales:
-            mean, true, errors = dense(HISTORY.take(inside), spec.data["centre"], scale)
+            mean, true, errors = dense(HISTORY.take(inside), spec.inputs.centre, scale)
             law = stats.multivariate_normal(mean, true + errors)
-            parts.append(law.logpdf(spec.data["estimates"][inside].ravel()))
+            parts.append(law.logpdf(spec.inputs.estimates[inside].ravel()))
         assert pointwise[inside].sum() == pytest.approx(special.logsumexp(parts, b=tails.weights))
 
 
@@ -94,9 +94,18 @@ def test_student_t_residuals_have_variance_one_and_heavy_tails():
 
 def test_replicates_follow_the_likelihood():
     spec = specify(HISTORY, Priors())
-    mean, true, errors = dense(HISTORY, spec.data["centre"])
+    mean, true, errors = dense(HISTORY, spec.inputs.centre)
     noise = HISTORY.proxy_se, HISTORY.primary_se, np.nan_to_num(HISTORY.correlation, nan=-0.3)
-    given = (mean[:2], 0.9, 0.7, 0.3, *noise, spec.data["shared"], spec.data["members"], 0.6)
+    given = (
+        mean[:2],
+        0.9,
+        0.7,
+        0.3,
+        *noise,
+        spec.inputs.noise.shared,
+        spec.inputs.noise.members,
+        0.6,
+    )
     made = _random(RESIDUALS["normal"], *given, rng=np.random.default_rng(0), size=(100_000, 5))
     np.testing.assert_allclose(np.cov(made.reshape(-1, 10).T), true + errors, atol=0.015)
 
@@ -104,13 +113,13 @@ def test_replicates_follow_the_likelihood():
 @pytest.mark.parametrize("history", [ALONE, HISTORY], ids=["alone", "shared controls"])
 def test_true_values_follow_their_conditional_normal(history):
     spec = specify(history, Priors())
-    mean, true, errors = dense(history, spec.data["centre"])
+    mean, true, errors = dense(history, spec.inputs.centre)
     gain = true @ np.linalg.inv(true + errors)
     latent = draw_latent(
         spec, at_point(40_000, spec), RESIDUALS["normal"], np.random.default_rng(0)
     )
     drawn = np.stack([latent.proxy, latent.primary], axis=-1).reshape(-1, 10)
-    expected = mean + gain @ (spec.data["estimates"].ravel() - mean)
+    expected = mean + gain @ (spec.inputs.estimates.ravel() - mean)
     np.testing.assert_allclose(drawn.mean(axis=0), expected, atol=0.01)
     np.testing.assert_allclose(np.cov(drawn.T), true - gain @ true, atol=0.006)
 
@@ -166,8 +175,8 @@ def test_arviz_reads_the_fit_and_leaves_out_clusters(name):
     assert not fit.model.potentials
     (observed,) = fit.model.observed_RVs
     replicated = group(fit.idata, "posterior_predictive")[observed.name].mean(["chain", "draw"])
-    assert replicated.shape == spec.data[observed.name].shape
-    assert replicated.mean() == pytest.approx(spec.data[observed.name].mean(), abs=0.1)
+    assert replicated.shape == getattr(spec.inputs, observed.name).shape
+    assert replicated.mean() == pytest.approx(getattr(spec.inputs, observed.name).mean(), abs=0.1)
 
 
 @pytest.mark.nuts

@@ -49,14 +49,9 @@ class Noise(NamedTuple):
     shared: Any = None
     members: Any = None
 
-    @classmethod
-    def of(cls, data: Mapping[str, Array], draws: Mapping[str, Array]) -> "Noise":
-        """From a Spec's data, with each draw's correlation where the data have none."""
-        correlation = data["known_correlation"]
-        if "withheld" in data:
-            correlation = correlation + data["withheld"] * draws["correlation"][:, None]
-        controls = data.get("shared"), data.get("members")
-        return cls(data["proxy_se"], data["primary_se"], correlation, *controls)
+    def with_correlation(self, correlation: Any, withheld: Any) -> "Noise":
+        """The same errors, with this correlation for the domains that withheld theirs."""
+        return self._replace(correlation=self.correlation + withheld * correlation)
 
     def residual_variance(self, slope: Any) -> Any:
         """The sampling variance of primary - slope × proxy."""

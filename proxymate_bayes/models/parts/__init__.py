@@ -1,0 +1,1 @@
+"""The algebra behind likelihoods whose latent variables are integrated out."""
