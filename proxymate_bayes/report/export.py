@@ -18,15 +18,10 @@ SCHEMA_VERSION = 1
 
 def document(results: Results) -> dict[str, Any]:
     about = results.about
+    figures = ("value", "lower", "upper", "notes")
     headline = [
-        {
-            "domain": entry.domain,
-            "arm": entry.arm,
-            **{
-                name: getattr(entry.estimate, name) for name in ("value", "lower", "upper", "notes")
-            },
-        }
-        for entry in results.headline
+        {"domain": e.domain, "arm": e.arm} | {name: getattr(e.estimate, name) for name in figures}
+        for e in results.headline
     ]
     return {
         "schema_version": SCHEMA_VERSION,

@@ -6,15 +6,16 @@ import base64
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
 from functools import cache
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import jinja2
+import pandas as pd
 from markupsafe import Markup, escape
 
 from ..checks.definition import LEVELS
-from ..checks.judge import FAIL, Finding
+from ..checks.judge import FAIL
 from ..estimate import percent, shown
 from ..verdict.rule import Verdict
 from ..wording import chance
@@ -55,13 +56,12 @@ class Segment(NamedTuple):
 def render(template: str, results: Results, plots: list[str]) -> str:
     """The ``page`` or the ``fragment``, given the names of the report's plots."""
     levels = [(name, outline.checks(results.findings, name)) for name in LEVELS]
-    verdict = Verdict(results.verdict)
     headlines = outline.headlines(results)
     used = {name for priors in results.fitted_priors.values() for name in priors}
     context = {
         "results": results,
         "about": results.about,
-        "verdict": verdict,
+        "verdict": Verdict(results.verdict),
         "meaning": outline.meaning(results),
         "shape": outline.shape(results),
         "headlines": headlines,
@@ -94,7 +94,7 @@ def _environment() -> jinja2.Environment:
         "chance": chance,
         "prose": _prose,
         "count": lambda count: f"{count:,}",
-        "counts": _counts,
+        "counts": lambda findings: Counter(f.status for f in findings),
         "place": lambda row: " / ".join(filter(None, (row.domain, row.arm))),
     }
     environment.globals |= {
@@ -123,14 +123,8 @@ def _prose(sentence: str) -> Markup:
     return Markup(_CALL.sub(r"<code>\g<0></code>", text))
 
 
-def _counts(findings: Iterable[Finding]) -> Counter[str]:
-    return Counter(f.status for f in findings)
-
-
 def _segments(results: Results) -> list[Segment]:
-    def key(row: Any) -> tuple[str | None, ...]:
-        return row.domain, row.segment, row.arm
-
+    key = attrgetter("domain", "segment", "arm")
     raw = {key(a): a for a in results.answers if a.method == "raw_proxy"}
     failing: dict[tuple[str | None, ...], list[str]] = {}
     for f in results.findings:
@@ -145,22 +139,14 @@ def _segments(results: Results) -> list[Segment]:
     return segments
 
 
-def _models(results: Results) -> list[dict[str, Any]]:
+def _models(results: Results) -> list[dict[Any, Any]]:
     """The worst diagnostics of each model under each sampler, over its domains and segments."""
-    grouped: dict[tuple[str, str], list[Any]] = {}
-    for name, fit in results.fits.items():
-        key = name.partition("[")[0], fit.diagnostics.sampler
-        grouped.setdefault(key, []).append(fit.diagnostics)
-    return [
-        {
-            "name": name,
-            "sampler": sampler,
-            "fits": len(found),
-            "converged": sum(d.converged for d in found),
-            "ess": min(d.ess for d in found),
-            "pareto_k": max(d.pareto_k for d in found),
-            "r_hat": max(d.r_hat for d in found),
-            "divergences": sum(d.divergences for d in found),
-        }
-        for (name, sampler), found in grouped.items()
+    rows = [
+        vars(fit.diagnostics) | {"name": name.partition("[")[0], "fits": 1}
+        for name, fit in results.fits.items()
     ]
+    worst = {"ess": "min", "pareto_k": "max", "r_hat": "max"}
+    worst |= dict.fromkeys(["fits", "converged", "divergences"], "sum")
+    table = pd.DataFrame(rows, columns=["name", "sampler", *worst])
+    groups = table.groupby(["name", "sampler"], sort=False, as_index=False)
+    return groups.agg(worst).to_dict("records")

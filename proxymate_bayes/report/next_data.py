@@ -58,13 +58,8 @@ class NextData(Shown):
         if self._threshold is not None:
             effect, sure, rising = self._threshold
             which = f"A proxy effect of {effect:.3g} or {'more' if rising else 'less'}"
-            which = (
-                which
-                if math.isfinite(effect)
-                else "No proxy effect"
-                if math.isnan(effect)
-                else "Any proxy effect"
-            )
+            if not math.isfinite(effect):
+                which = "No proxy effect" if math.isnan(effect) else "Any proxy effect"
             sentences.append(
                 f"{which} makes a new domain's primary positive with probability {sure:g}."
             )

@@ -130,11 +130,8 @@ def ends(lower: float, upper: float) -> str:
 def span(value: float, lower: float, upper: float) -> str:
     """An estimate with its interval, or the interval alone where there is no estimate."""
     if np.isnan(value):
-        return (
-            ""
-            if np.isnan(lower)
-            else "{1} to {2}".format(*shown((lower + upper) / 2, lower, upper))
-        )
+        middle = (lower + upper) / 2
+        return "" if np.isnan(lower) else "{1} to {2}".format(*shown(middle, lower, upper))
     if lower == upper:
         return shown(value, lower, upper)[0]
     return "{} ({} to {})".format(*shown(value, lower, upper))
@@ -165,12 +162,9 @@ def headlines(results: Results) -> list[Headline]:
         title = f"Prediction for a typical new domain (proxy = {value})"
         found = [(title, results.predictor.predict(proxy, se), None)]
     alone = _ignoring_the_proxy(results)
+    name = "Labels only (from past domains)"
     return [
-        Headline(
-            title,
-            estimate,
-            (*_gain(estimate, alone, "Labels only (from past domains)", False), *_raw(raw)),
-        )
+        Headline(title, estimate, (*_gain(estimate, alone, name, False), *_raw(raw)))
         for title, estimate, raw in found
         if estimate is not None
     ]

@@ -60,12 +60,8 @@ class Report:
     def notes(self) -> list[str]:
         """What was inferred, assumed or set aside, and what needs care."""
         results = self._results
-        own = (
-            note
-            for e in results.headline
-            if e.estimate and not e.target
-            for note in e.estimate.notes
-        )
+        estimates = (e.estimate for e in results.headline if e.estimate and not e.target)
+        own = (note for estimate in estimates for note in estimate.notes)
         return list(dict.fromkeys([*results.notes, *own, *filter(None, [results.leaning])]))
 
     @property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -120,17 +120,12 @@ class Sensitivity(Shown):
         from .plots import decisions
 
         level = self._results.about["level"]
+        forest = partial(decisions.forest, subject=self.subject, level=level)
         plots = {
-            "priors": lambda: decisions.forest(
-                self.table, "prior", "Under other priors", self.subject, level
-            ),
+            "priors": lambda: forest(self.table, "prior", "Under other priors"),
             "tipping": lambda: self.tipping().plot(),
-            "influence": lambda: decisions.forest(
-                self.influence(), "left_out", "Without each domain", self.subject, level
-            ),
-            "labels": lambda: decisions.forest(
-                self.labels(), "change", "With other labels or weights", self.subject, level
-            ),
+            "influence": lambda: forest(self.influence(), "left_out", "Without each domain"),
+            "labels": lambda: forest(self.labels(), "change", "With other labels or weights"),
             "selection": lambda: decisions.selection(self.selection(), level),
         }
         if name not in plots:

@@ -32,9 +32,8 @@ def checks(results: Results) -> pd.DataFrame:
 
 
 def adjustments(results: Results) -> pd.DataFrame:
-    return _frame(
-        map(vars, results.adjustments), "level adjustment domain applied check note", results
-    )
+    columns = "level adjustment domain applied check note"
+    return _frame(map(vars, results.adjustments), columns, results)
 
 
 def estimates(results: Results) -> pd.DataFrame:

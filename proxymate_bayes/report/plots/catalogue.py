@@ -29,17 +29,8 @@ class Place(NamedTuple):
         return cls(row.domain, row.arm)
 
 
-#: The ways to draw one plot. The first is its default.
-Choices = dict[Place, Callable[..., Plot]]
-
-
-def _stored(name: str, plot: Callable[..., Plot]) -> Callable[[Results], Choices]:
-    """A plot of the aggregates that a level kept under this name."""
-    return lambda results: {
-        Place.of(figure): partial(plot, {"interval": results.about["level"], **figure.data})
-        for figure in results.figures
-        if figure.name == name
-    }
+#: For each place that has the plot, the arguments that draw it. The first is the default.
+Choices = dict[Place, tuple[Any, ...]]
 
 
 def _by_place(rows: Iterable[Any]) -> dict[Place, list[Any]]:
@@ -65,13 +56,13 @@ def _checks(results: Results) -> Choices:
     grouped = _findings_by_place(judged)
     if len(grouped) > 1:
         grouped = {Place(): judged} | {p: own for p, own in grouped.items() if p != Place()}
-    return {p: partial(checks.checks, own, results.about["level"]) for p, own in grouped.items()}
+    return {p: (own, results.about["level"]) for p, own in grouped.items()}
 
 
 def _predictive_checks(results: Results) -> Choices:
     grouped = _findings_by_place(f for f in results.findings if f.replicated is not None)
     places = sorted(grouped, key=lambda place: place != Place())
-    return {place: partial(models.predictive_checks, grouped[place]) for place in places}
+    return {place: (grouped[place],) for place in places}
 
 
 def _answers(results: Results) -> dict[Place, list[Answer]]:
@@ -81,13 +72,12 @@ def _answers(results: Results) -> dict[Place, list[Answer]]:
 
 
 def _estimates(results: Results) -> Choices:
-    level = results.about["level"]
-    return {p: partial(estimates.methods, own, level) for p, own in _answers(results).items()}
+    return {p: (own, results.about["level"]) for p, own in _answers(results).items()}
 
 
 def _segments(results: Results) -> Choices:
     return {
-        place: partial(estimates.segments, own, results.about["level"])
+        place: (own, results.about["level"])
         for place, own in _by_place(a for a in results.answers if a.segment is not None).items()
         if any(a.method == POSTERIOR for a in own)
     }
@@ -95,7 +85,7 @@ def _segments(results: Results) -> Choices:
 
 def _prior_posterior(results: Results) -> Choices:
     """The meta-regression's parameters, or those of one domain's own models."""
-    choices: Choices = {}
+    found: Choices = {}
     places = {Place(): ["meta_regression"]} if results.predictor else {}
     for place in map(Place.of, results.entries):
         scope = f"[{place.domain}]" if place.domain else ""
@@ -103,8 +93,8 @@ def _prior_posterior(results: Results) -> Choices:
         places.setdefault(place, own)
     for place, names in places.items():
         if parameters := _parameters(results, names):
-            choices[place] = partial(models.prior_posterior, parameters, results.about["level"])
-    return choices
+            found[place] = (parameters, results.about["level"])
+    return found
 
 
 def _joint(results: Results, place: Place) -> list[str]:
@@ -131,107 +121,67 @@ def _overview(results: Results) -> Choices:
     place = Place.of(results.headline[0]) if results.headline else Place()
     answers = _answers(results).get(place, [])
     names = ("domains", *["balance"] * bool(results.fallbacks), "calibration", "bias")
-    telling = (draw for name in names for draw in PLOTS[name].choices(results).values())
+    telling = (partial(PLOTS[n].draw, *own) for n in names for own in choices(results, n).values())
     whose = plain(" / ".join(filter(None, place)), 24)
-    return {Place(): partial(overview, results, answers, whose, next(telling, None))}
+    return {Place(): (results, answers, whose, next(telling, None))}
 
 
 class Kind(NamedTuple):
-    """``needs`` says why a report may lack the plot; ``shows`` describes it to a reader."""
+    """``needs`` says why a report may lack it. With no ``choices``, a level stored its data."""
 
-    choices: Callable[[Results], Choices]
+    draw: Callable[..., Plot]
     needs: str
-    shows: str
+    choices: Callable[[Results], Choices] | None = None
+
+    @property
+    def shows(self) -> str:
+        """The drawing function's docstring, which is the plot's caption on the page."""
+        return " ".join((self.draw.__doc__ or "").split()).removesuffix(".")
 
 
+_LABELS = "the Representativity Level's checks"
 _UNIT = "unit-level rows and the Unit Level's checks"
-_DOMAINS = "two or more domains with labels"
+_ENOUGH = "enough domains to leave one out, and the Domain Level's checks"
+_PREDICTIVE = "a posterior predictive check (an id that starts with ppc_)"
 PLOTS = {
-    "overview": Kind(_overview, "", "The verdict, the estimates and the checks"),
-    "checks": Kind(_checks, "a check that was judged", "Each check against its threshold"),
-    "estimates": Kind(
-        _estimates,
-        "an estimate",
-        "The posterior is the estimate to use; the classical methods are there for comparison",
-    ),
-    "balance": Kind(
-        _stored("balance", representativity.balance),
-        "unlabelled rows and the Representativity Level's checks",
-        "How far the labelled rows are from all rows. Near zero, they stand for them well",
-    ),
-    "weights": Kind(
-        _stored("weights", representativity.weights),
-        "unequal weights and the Representativity Level's checks",
-        "The labels' weights. The more unequal they are, the less the labels are worth",
-    ),
-    "calibration": Kind(
-        _stored("calibration", unit.calibration),
-        _UNIT,
-        "The mean primary at each value of the proxy, with the map that was fitted to correct it",
-    ),
-    "roc": Kind(
-        _stored("roc", unit.roc),
-        f"a 0/1 primary, {_UNIT}",
-        "How well the proxy tells positive rows from negative ones",
-    ),
-    "agreement": Kind(
-        _stored("agreement", unit.agreement),
-        f"a continuous primary, {_UNIT}",
-        "The primary against the proxy row by row, and their differences",
-    ),
-    "distributions": Kind(
-        _stored("distributions", unit.distributions),
-        f"a proxy with more than two values, {_UNIT}",
-        "The distributions of the labelled rows",
-    ),
-    "bias": Kind(
-        _stored("bias", estimates.bias),
-        "unit-level rows",
-        "The proxy's bias. Outside the hatched range, it is worth correcting with the labels by "
-        "prediction-powered inference (PPI)",
-    ),
-    "domains": Kind(
-        _stored("domains", domain.domains),
-        _DOMAINS,
-        "Each domain's primary against its proxy. The narrower the band, the better it predicts",
-    ),
-    "leave_one_out": Kind(
-        _stored("leave_one_out", domain.leave_one_out),
-        "enough domains to leave one out, and the Domain Level's checks",
-        "Each domain's primary, and its prediction from the other domains",
-    ),
-    "prior_posterior": Kind(
-        _prior_posterior,
-        "a fitted model",
-        "Each parameter's prior and posterior. Where they are alike, the data said little",
-    ),
-    "predictive_checks": Kind(
-        _predictive_checks,
-        "a posterior predictive check (an id that starts with ppc_)",
-        "What the models replicate, against what was seen",
-    ),
-    "segments": Kind(
-        _segments,
-        "segments=, with an estimate for one",
-        "Each segment's estimate, beside its raw proxy and its labels alone",
-    ),
+    "overview": Kind(overview, "", _overview),
+    "checks": Kind(checks.checks, "a check that was judged", _checks),
+    "estimates": Kind(estimates.methods, "an estimate", _estimates),
+    "balance": Kind(representativity.balance, f"unlabelled rows and {_LABELS}"),
+    "weights": Kind(representativity.weights, f"unequal weights and {_LABELS}"),
+    "calibration": Kind(unit.calibration, _UNIT),
+    "roc": Kind(unit.roc, f"a 0/1 primary, {_UNIT}"),
+    "agreement": Kind(unit.agreement, f"a continuous primary, {_UNIT}"),
+    "distributions": Kind(unit.distributions, f"a proxy with more than two values, {_UNIT}"),
+    "bias": Kind(estimates.bias, "unit-level rows"),
+    "domains": Kind(domain.domains, "two or more domains with labels"),
+    "leave_one_out": Kind(domain.leave_one_out, _ENOUGH),
+    "prior_posterior": Kind(models.prior_posterior, "a fitted model", _prior_posterior),
+    "predictive_checks": Kind(models.predictive_checks, _PREDICTIVE, _predictive_checks),
+    "segments": Kind(estimates.segments, "segments=, with an estimate for one", _segments),
 }
 SENSITIVITY = "sensitivity"
 
 
+def choices(results: Results, name: str) -> Choices:
+    if own := PLOTS[name].choices:
+        return own(results)
+    level = {"interval": results.about["level"]}
+    return {Place.of(f): (level | f.data,) for f in results.figures if f.name == name}
+
+
 def available(results: Results, rerunnable: bool) -> list[str]:
-    names = [name for name, kind in PLOTS.items() if kind.choices(results)]
-    return names + [SENSITIVITY] * rerunnable
+    return [name for name in PLOTS if choices(results, name)] + [SENSITIVITY] * rerunnable
 
 
 def draw(
     results: Results, name: str, domain: object = None, arm: object = None, alone: bool = True
 ) -> Plot:
     """One plot that the results have. Standing ``alone``, it also names the proxy and primary."""
-    choices = PLOTS[name].choices(results)
-    place = _choose(name, list(choices), domain, arm)
+    arguments = choices(results, name)
+    place = _choose(name, list(arguments), domain, arm)
     with house_style():
-        figure = choices[place]()
+        figure = PLOTS[name].draw(*arguments[place])
         if name != "overview" and (subject := _subject(results, place, alone)):
             caption(figure, subject)
     return figure

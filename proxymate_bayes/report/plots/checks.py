@@ -6,20 +6,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.lines import Line2D
 
 from ...checks.definition import LEVELS, Band
 from ...checks.judge import FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, Finding
 from ...estimate import percent
 from .. import outline
 from .rows import beside
-from .style import GREEN, INK, MUTED, STATUS, Plot, canvas, finish, plain
+from .style import GREEN, INK, MUTED, STATUS, Plot, canvas, finish, legend, plain
 
 _JUDGED = (FAIL, INCONCLUSIVE, PASS)
 _TINTS = {FAIL: "#f0b48c", INCONCLUSIVE: "#f9e6b3", PASS: "#a6ddce"}
 
 
 def checks(findings: Sequence[Finding], level: float) -> Plot:
+    """Each check against its threshold."""
     rows: list[outline.CheckSummary | str] = []
     for name in LEVELS:
         if judged := [c for c in outline.checks(findings, name) if c.status != NOT_APPLICABLE]:
@@ -109,10 +109,9 @@ def _held_back(f: Finding) -> bool:
 
 def _key(figure: Plot, shown: list[outline.CheckSummary], level: float) -> None:
     single = [f for check in shown if len(check.before) == 1 for f in (*check.before, *check.after)]
-    handles = [
-        Line2D([], [], color=STATUS[s][0], marker=STATUS[s][1], label=f"{s} ({outline.SIGNS[s]})")
-        for s in _JUDGED
-    ]
+    for status in _JUDGED:
+        (colour, marker), label = STATUS[status], f"{status} ({outline.SIGNS[status]})"
+        figure.axes[0].plot([], [], color=colour, marker=marker, label=label)
     lines = []
     if single:
         lines.append(
@@ -123,13 +122,5 @@ def _key(figure: Plot, shown: list[outline.CheckSummary], level: float) -> None:
         lines.append("† Held back by a second condition: see the check's note.")
     if any(len(check.before) > 1 for check in shown):
         lines.append("A bar counts the domains, or their arms, with each status.")
-    key = figure.legend(
-        handles=handles,
-        title="\n".join(lines),
-        loc="outside lower center",
-        ncols=3,
-        frameon=False,
-        fontsize=8.5,
-        title_fontsize=8,
-    )
+    key = legend(figure, title="\n".join(lines), title_fontsize=8)
     key.get_title().set(color=MUTED, multialignment="center")

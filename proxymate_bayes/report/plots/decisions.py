@@ -4,37 +4,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
+from matplotlib.ticker import NullLocator, PercentFormatter
 
 from ...estimate import percent
 from ...verdict.rule import Verdict
 from ..outline import span, words
+from . import style
 from .rows import MOST_ROWS, Row, height, intervals, zero_line
-from .style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    MUTED,
-    ORANGE,
-    PURPLE,
-    RED,
-    SKY,
-    Plot,
-    canvas,
-    caption,
-    finish,
-    house_style,
-    legend,
-    plain,
-)
+from .style import BLUE, INK, SKY, Plot, canvas, caption, finish, house_style, legend, plain
 
 _VERDICTS = {
-    Verdict.VALIDATED: (GREEN, "o"),
+    Verdict.VALIDATED: (style.GREEN, "o"),
     Verdict.VALIDATED_AFTER_ADJUSTMENT: (BLUE, "s"),
-    Verdict.DIRECTION_ONLY: (PURPLE, "^"),
-    Verdict.INCONCLUSIVE: (ORANGE, "D"),
-    Verdict.REJECTED: (RED, "X"),
+    Verdict.DIRECTION_ONLY: (style.PURPLE, "^"),
+    Verdict.INCONCLUSIVE: (style.ORANGE, "D"),
+    Verdict.REJECTED: (style.RED, "X"),
 }
 _ASSUMPTIONS = {
     "tau_scale": ("The prior on τ", "Multiple of the prior's scale (log scale)"),
@@ -81,8 +65,7 @@ def tipping(subject: str, table: pd.DataFrame, points: pd.DataFrame) -> Plot:
             label = "The verdict changes" if line == "--" else "The interval reaches zero"
             axes.axvline(point["value"], color=INK, ls=line, lw=1, label=label)
         if name == "tau_scale":
-            axes.set_xscale("log", base=2)
-            axes.xaxis.set_major_formatter(FuncFormatter(_multiple))
+            _multiples(axes)
         finish(axes, *_ASSUMPTIONS[name], "Estimate" if axes is panels[0] else "")
     caption(figure, f"Sensitivity of {plain(subject, 80)}")
     _verdict_key(figure, table)
@@ -107,8 +90,7 @@ def selection(table: pd.DataFrame, level: float) -> Plot:
         _band(axes, own["odds_ratio"], own, f"{percent(level)} interval")
         axes.plot(own["odds_ratio"], own["estimate"], "o", color=BLUE, ms=4, label="Estimate")
         axes.axvline(1, color=INK, ls="--", lw=1, label="As reported")
-        axes.set_xscale("log", base=2)
-        axes.xaxis.set_major_formatter(FuncFormatter(_multiple))
+        _multiples(axes)
         axes.xaxis.set_minor_locator(NullLocator())
         finish(axes, plain(name, 28), "Odds ratio of being labelled (log scale)", "Estimate")
     rest = f" (the first {len(kept)} of {len(groups)})" if len(kept) < len(groups) else ""
@@ -129,7 +111,7 @@ def comparison(table: pd.DataFrame, level: float) -> Plot:
     intervals(left, rows)
     left.set_xlim(-0.02, 1.02)
     finish(left, "Variance explained", f"Share of the primary's, with {percent(level)} interval")
-    bars = right.barh(range(len(rows)), table["p_best"], 0.55, color=GREY)
+    bars = right.barh(range(len(rows)), table["p_best"], 0.55, color=style.GREY)
     right.bar_label(bars, [f"{p:.0%}" for p in table["p_best"]], padding=3, fontsize=8.5)
     right.set(xlim=(0, 1.3), xticks=[0, 0.5, 1])
     right.tick_params(axis="y", length=0)
@@ -145,17 +127,17 @@ def _band(axes: Any, across: Any, table: pd.DataFrame, label: str) -> None:
     axes.fill_between(across, lower, upper, color=SKY, alpha=0.3, lw=0, label=label)
     axes.plot(across, table["estimate"], color=BLUE, lw=1)
     if lower.min() < 0 < upper.max():
-        axes.axhline(0, color=MUTED, lw=0.8)
+        axes.axhline(0, color=style.MUTED, lw=0.8)
 
 
-def _multiple(value: float, _: object) -> str:
-    return f"1/{1 / value:g}" if 0 < value < 1 else f"{value:g}"
+def _multiples(axes: Any) -> None:
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set_major_formatter(lambda x, _: f"1/{1 / x:g}" if 0 < x < 1 else f"{x:g}")
 
 
 def _verdict_key(figure: Plot, table: pd.DataFrame) -> None:
     for verdict, (colour, marker) in _VERDICTS.items():
         if (table["verdict"] == verdict).any():
-            figure.axes[0].plot(
-                [], [], marker, color=colour, label=f"Verdict: {words(verdict).lower()}"
-            )
+            label = f"Verdict: {words(verdict).lower()}"
+            figure.axes[0].plot([], [], marker, color=colour, label=label)
     legend(figure, 2)

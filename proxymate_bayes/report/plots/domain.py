@@ -15,7 +15,7 @@ _LABEL_SIZE = 7.5
 
 
 def domains(data: FigureData, figure: Any = None) -> Plot:
-    """Each domain's estimates with their errors, the fitted line, and the targets."""
+    """Each domain's primary against its proxy. The narrower the band, the better it predicts."""
     figure = figure or canvas(5.2)
     axes, level = figure.subplots(), percent(data["interval"])
     line, targets = data["line"], data["targets"]
@@ -45,12 +45,8 @@ def domains(data: FigureData, figure: Any = None) -> Plot:
     # In other units, the identity would be a nearly flat or upright line that means nothing.
     if high - low > 0.1 * max(right - left, top - bottom):
         axes.plot([low, high], [low, high], "--", color=GREY, lw=1, label="Primary equals proxy")
-    finish(
-        axes,
-        "Does the primary follow the proxy across domains?",
-        "Proxy estimate",
-        "Primary estimate",
-    )
+    title = "Does the primary follow the proxy across domains?"
+    finish(axes, title, "Proxy estimate", "Primary estimate")
     legend(figure, 2)
 
     points = list(zip(targets["names"], targets["proxy"], targets["value"], strict=True))
@@ -61,7 +57,7 @@ def domains(data: FigureData, figure: Any = None) -> Plot:
 
 
 def leave_one_out(data: FigureData) -> Plot:
-    """Each domain's primary estimate against its prediction from the other domains."""
+    """Each domain's primary, and its prediction from the other domains."""
     primary, lower, median, upper = (
         np.asarray(data[key]) for key in ("primary", "lower", "median", "upper")
     )

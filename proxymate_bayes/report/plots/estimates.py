@@ -18,6 +18,7 @@ _CLASSICAL = (GREY, "o")
 
 
 def methods(answers: Sequence[Answer], level: float) -> Plot:
+    """The posterior is the estimate to use; the classical methods are there for comparison."""
     figure = canvas(height(len(answers)))
     methods_panel(figure.subplots(), answers, level)
     return figure
@@ -25,17 +26,10 @@ def methods(answers: Sequence[Answer], level: float) -> Plot:
 
 def methods_panel(axes: Any, answers: Sequence[Answer], level: float) -> None:
     """Each method's answer, over a band that marks the posterior's interval."""
-    rows = [
-        Row(
-            METHODS.get(a.method, a.method),
-            a.estimate,
-            a.lower,
-            a.upper,
-            span(a.estimate, a.lower, a.upper),
-            *_LOOKS.get(a.method, _CLASSICAL),
-        )
-        for a in sorted(answers, key=lambda a: (a.method != POSTERIOR, a.method != "raw_proxy"))
-    ]
+    rows = []
+    for a in sorted(answers, key=lambda a: (a.method != POSTERIOR, a.method != "raw_proxy")):
+        ends, look = (a.estimate, a.lower, a.upper), _LOOKS.get(a.method, _CLASSICAL)
+        rows.append(Row(METHODS.get(a.method, a.method), *ends, span(*ends), *look))
     intervals(axes, rows)
     axes.use_sticky_edges = False
     axes.axvspan(rows[0].lower, rows[0].upper, color=SKY, alpha=0.18, lw=0, zorder=0)
@@ -46,7 +40,7 @@ def methods_panel(axes: Any, answers: Sequence[Answer], level: float) -> None:
 
 
 def segments(answers: Sequence[Answer], level: float) -> Plot:
-    """Each segment's posterior, between its raw proxy and its labels alone."""
+    """Each segment's estimate, beside its raw proxy and its labels alone."""
     found = {(a.segment, a.method): a for a in answers}
     every = [a for a in answers if a.method == POSTERIOR]
     kept, title = every, "The estimate in each segment"
@@ -72,7 +66,8 @@ def segments(answers: Sequence[Answer], level: float) -> Plot:
 
 
 def bias(data: FigureData, figure: Any = None) -> Plot:
-    """The posterior of the proxy's bias, against the bias that is too small to be worth PPI."""
+    """The proxy's bias. Outside the hatched range, it is worth correcting with the labels by
+    prediction-powered inference (PPI)."""
     figure = figure or canvas(3.4)
     axes, edge = figure.subplots(), data["break_even"]
     label = f"Too small to be worth PPI: within ±{number(edge)}"

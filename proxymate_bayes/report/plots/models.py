@@ -32,7 +32,7 @@ _MEANINGS = {
 
 
 def prior_posterior(parameters: Mapping[str, tuple[Prior, Array]], level: float) -> Plot:
-    """Each parameter's posterior, and its prior's density over the same range."""
+    """Each parameter's prior and posterior. Where they are alike, the data said little."""
     figure, panels = _grid(len(parameters), 3, 1.85)
     rng = stream(0, "prior against posterior")
     for axes, (name, (prior, draws)) in zip(panels, parameters.items(), strict=True):
@@ -59,7 +59,7 @@ def prior_posterior(parameters: Mapping[str, tuple[Prior, Array]], level: float)
 
 
 def predictive_checks(findings: Sequence[Finding]) -> Plot:
-    """Each discrepancy as the model replicates it, and as it was seen."""
+    """What the models replicate, against what was seen."""
     figure, panels = _grid(len(findings), 2, 1.9)
     for axes, f in zip(panels, findings, strict=True):
         replicated = np.asarray(f.replicated)

@@ -20,7 +20,8 @@ _LEAST_HEIGHT = 4.4
 def overview(
     results: Results, answers: Sequence[Answer], whose: str, telling: Callable[[Any], object] | None
 ) -> Plot:
-    """``answers`` are for the estimate that ``whose`` names; ``telling`` draws on a subfigure."""
+    """The verdict, the estimates and the checks."""
+    # The answers are for the estimate that ``whose`` names; ``telling`` draws on a subfigure.
     lines = _sentences(results)
     levels = outline.levels(results)
     heights = [height(len(answers)) - 0.9 if answers else 2.8]

@@ -15,7 +15,7 @@ _MOST_ROWS = 20
 
 
 def balance(data: FigureData, figure: Any = None) -> Plot:
-    """How far the labelled rows are from all rows, column by column, before and after weighting."""
+    """How far the labelled rows are from all rows. Near zero, they stand for them well."""
     before, after, chance = (np.asarray(data[key]) for key in ("before", "after", "chance"))
     kept = np.argsort(-abs(before), kind="stable")[:_MOST_ROWS]
     figure = figure or canvas(height(len(kept)) + 0.3)
@@ -40,7 +40,7 @@ def balance(data: FigureData, figure: Any = None) -> Plot:
 
 
 def weights(data: FigureData) -> Plot:
-    """The share of the labels, and of the total weight, at each size of weight."""
+    """The labels' weights. The more unequal they are, the less the labels are worth."""
     figure = canvas(3.4)
     axes, edges = figure.subplots(), data["edges"]
     axes.stairs(data["labels"], edges, fill=True, color=BLUE, alpha=0.6, label="Of the labels")

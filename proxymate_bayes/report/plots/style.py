@@ -101,18 +101,12 @@ def finish(axes: Any, title: str, x: str = "", y: str = "") -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def legend(figure: Any, columns: int = 3) -> None:
+def legend(figure: Any, columns: int = 3, **options: Any) -> Any:
     """One legend for all panels, below them, where it hides no data."""
     entries = {
         label: handle
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(
-        entries.values(),
-        entries,
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-        fontsize=8.5,
-    )
+    options |= {"loc": "outside lower center", "ncols": columns, "frameon": False, "fontsize": 8.5}
+    return figure.legend(entries.values(), entries, **options)

@@ -25,7 +25,7 @@ _RARE = 0.02  # below this rate in most bins, linear axes would hide them all in
 
 
 def calibration(data: FigureData, figure: Any = None) -> Plot:
-    """The primary against the proxy with the fitted map, and against the held-out correction."""
+    """The mean primary at each value of the proxy, with the map that was fitted to correct it."""
     figure, outcome = figure or canvas(4.2), data["outcome"]
     panels = figure.subplots(1, 1 + ("held_out" in data), squeeze=False)[0]
     seen, fitted, interval = data["observed"], data["fitted"], percent(data["interval"])
@@ -55,7 +55,7 @@ def calibration(data: FigureData, figure: Any = None) -> Plot:
 
 
 def roc(data: FigureData) -> Plot:
-    """The ROC and precision-recall curves."""
+    """How well the proxy tells positive rows from negative ones."""
     figure, grid = canvas(3.9), data["grid"]
     left, right = figure.subplots(1, 2)
     left.plot([0, *grid], [0, *data["sensitivity"]], color=BLUE, label="Proxy")
@@ -73,7 +73,7 @@ def roc(data: FigureData) -> Plot:
 
 
 def agreement(data: FigureData) -> Plot:
-    """A binned scatter of the pairs, and Bland and Altman's plot of their differences."""
+    """The primary against the proxy row by row, and their differences."""
     figure = canvas(4.0)
     left, right = figure.subplots(1, 2)
     grids = data["scatter"], data["differences"]
@@ -98,7 +98,7 @@ def agreement(data: FigureData) -> Plot:
 
 
 def distributions(data: FigureData) -> Plot:
-    """The primary's and the proxy's distributions; for a 0/1 primary, each class's scores."""
+    """The distributions of the labelled rows."""
     figure, edges = canvas(3.7), data["edges"]
     left, right = figure.subplots(1, 2)
     looks = zip(data["shares"].items(), (BLUE, ORANGE, GREEN), ("-", "--", ":"), strict=False)
