@@ -84,6 +84,8 @@ class Definition:
         None for a statistic that is reported but not judged.
     bounds
         The range of the statistic, which also limits its thresholds.
+    presets
+        The strict and the exploratory threshold. Without them, both presets keep ``band``.
     """
 
     id: str
@@ -93,6 +95,7 @@ class Definition:
     band: Band | None
     bounds: tuple[float, float] = ANYWHERE
     outcomes: tuple[str, ...] = OUTCOMES
+    presets: tuple[float, float] | None = None
 
     @property
     def predictive(self) -> bool:
@@ -110,6 +113,7 @@ def check(
     at_most: float = math.inf,
     bounds: tuple[float, float] = ANYWHERE,
     outcomes: tuple[str, ...] = OUTCOMES,
+    presets: tuple[float, float] | None = None,
 ) -> Callable[[Measure], Measure]:
     """Register a function as a check: its name is the id, and its docstring the question."""
 
@@ -117,7 +121,7 @@ def check(
         band = None if (at_least, at_most) == ANYWHERE else Band(at_least, at_most)
         name = measure.__name__
         question = (measure.__doc__ or name).partition("\n")[0]
-        REGISTER[name] = Definition(name, level, question, measure, band, bounds, outcomes)
+        REGISTER[name] = Definition(name, level, question, measure, band, bounds, outcomes, presets)
         return measure
 
     return register

@@ -11,23 +11,6 @@ from ..errors import InputError, unknown
 from .definition import Band, Definition
 
 PRESETS = ("strict", "default", "exploratory")
-#: The strict and the exploratory threshold, as a multiple of the default one.
-_MULTIPLES = {
-    (0.5, 2.0): (
-        "coverage t_test mape ece ecce calibration_ratio ks_distance tv_distance wasserstein "
-        "aggregate_bias unbiasedness effect_sensitivity heterogeneity sample_representativity "
-        "weighting_effectiveness"
-    ),
-    (0.75, 1.3): (
-        "weight_extremity rmse bland_altman inferential_validity effect_size_agreement "
-        "relative_precision prediction_accuracy residual_autocorrelation"
-    ),
-    (2.0, 0.5): "effective_sample_size brier_skill",
-    (1.4, 0.6): "kendall_tau mcc ci_overlap",
-    (1.125, 0.875): "pearson ccc directional_concordance ci_coverage directional_alignment",
-    (8 / 7, 6 / 7): "roc_auc spearman_rho accuracy precision sensitivity specificity npv",
-    (1.25, 5 / 7): "r_squared aggregate_association",
-}
 
 
 def bands(
@@ -43,13 +26,11 @@ def bands(
     preset = own.pop("preset", "default")
     if preset not in PRESETS:
         raise unknown("threshold preset", preset, PRESETS)
-    presets = {}
-    for multiples, names in _MULTIPLES.items() if preset != "default" else ():
-        for name in names.split():
-            default = definitions[name].band
-            assert default is not None
-            threshold = round(default.threshold * multiples[preset == "exploratory"], 6)
-            presets[name] = _band(definitions[name], threshold)
+    presets = {
+        name: _band(check, check.presets[preset == "exploratory"])
+        for name, check in definitions.items()
+        if check.presets and preset != "default"
+    }
     for name in own:
         if name not in definitions:
             raise unknown("check in thresholds", name, definitions)

@@ -28,7 +28,7 @@ def _needs_weights(e: Evidence) -> None:
     require(e.selection or e.units.weights is not None, "Every row is labelled, with no weights.")
 
 
-@check(LEVEL, at_most=0.01, bounds=(0, 1))
+@check(LEVEL, at_most=0.01, bounds=(0, 1), presets=(0.005, 0.02))
 def coverage(e: Evidence) -> Measured:
     """What share of the population lies in categories or ranges that get no labels?"""
     _needs_population(e)
@@ -54,7 +54,7 @@ def _true_differences(e: Evidence, balance: Balance) -> Array:
     return abs(beyond_chance(balance.differences, noise, rng)[0])
 
 
-@check(LEVEL, at_most=_NEGLIGIBLE_SMD, bounds=(0, np.inf))
+@check(LEVEL, at_most=_NEGLIGIBLE_SMD, bounds=(0, np.inf), presets=(0.05, 0.2))
 def sample_representativity(e: Evidence) -> Measured:
     """How far are the labelled rows from the population, as the largest SMD?"""
     _needs_population(e)
@@ -64,7 +64,7 @@ def sample_representativity(e: Evidence) -> Measured:
     return Measured(e.before.worst, draws, f"Largest for {worst}. Largest KS distance {ks:.3f}.")
 
 
-@check(LEVEL, at_least=0.2, bounds=(0, 1))
+@check(LEVEL, at_least=0.2, bounds=(0, 1), presets=(0.4, 0.1))
 def effective_sample_size(e: Evidence) -> Measured:
     """What share of the labels is left after weighting, by Kish's formula?"""
     _needs_weights(e)
@@ -73,7 +73,7 @@ def effective_sample_size(e: Evidence) -> Measured:
     return Measured(size / labels, 1 / (1 + e.weight_draws[0] ** 2), note)
 
 
-@check(LEVEL, at_most=2, bounds=(0, np.inf))
+@check(LEVEL, at_most=2, bounds=(0, np.inf), presets=(1.5, 2.6))
 def weight_extremity(e: Evidence) -> Measured:
     """How unequal are the weights, as a CV, and is none above 30 times their mean?"""
     _needs_weights(e)
@@ -89,7 +89,7 @@ def weight_extremity(e: Evidence) -> Measured:
     )
 
 
-@check(LEVEL, at_most=_NEGLIGIBLE_SMD, bounds=(0, np.inf))
+@check(LEVEL, at_most=_NEGLIGIBLE_SMD, bounds=(0, np.inf), presets=(0.05, 0.2))
 def weighting_effectiveness(e: Evidence) -> Measured:
     """Does weighting halve the largest SMD, or leave it negligible, and make no column worse?"""
     _needs_population(e)

@@ -91,7 +91,7 @@ def _relative_error(e: Evidence) -> Array:
     return np.sqrt((m.error + m.bias**2) / m.primary)
 
 
-@check("unit", at_most=0.1, bounds=SIZE)
+@check("unit", at_most=0.1, bounds=SIZE, presets=(0.05, 0.2))
 def t_test(e: Evidence) -> Measured:
     """Is the proxy's mean the primary's, to within a small part of its SD?"""
     m = e.shared(moments)
@@ -105,7 +105,7 @@ def t_test(e: Evidence) -> Measured:
     return Measured(abs(bias) / spread[0], e.shared(mean_error) / spread[1:], note, bool(p >= 0.05))
 
 
-@check("unit", at_most=0.25, bounds=SIZE, outcomes=NUMBERS)
+@check("unit", at_most=0.25, bounds=SIZE, outcomes=NUMBERS, presets=(0.125, 0.5))
 def mape(e: Evidence) -> Measured:
     """Is the error small, as a share of each row's primary?"""
     primary = e.pairs.primary
@@ -118,14 +118,14 @@ def mape(e: Evidence) -> Measured:
     return Measured(replicates[0], positive(e, replicates), note)
 
 
-@check("unit", at_least=0.64, bounds=(-math.inf, 1), outcomes=NUMBERS)
+@check("unit", at_least=0.64, bounds=(-math.inf, 1), outcomes=NUMBERS, presets=(0.8, 0.457143))
 def r_squared(e: Evidence) -> Measured:
     """Does the proxy, as it stands, explain most of the primary's variance?"""
     error = _relative_error(e)
     return Measured(1 - error[0] ** 2, 1 - positive(e, error) ** 2)
 
 
-@check("unit", at_most=0.6, bounds=SIZE, outcomes=NUMBERS)
+@check("unit", at_most=0.6, bounds=SIZE, outcomes=NUMBERS, presets=(0.45, 0.78))
 def rmse(e: Evidence) -> Measured:
     """Is the typical error small beside the primary's SD?"""
     error = _relative_error(e)
@@ -133,7 +133,7 @@ def rmse(e: Evidence) -> Measured:
     return Measured(error[0], positive(e, error), f"In the primary's units: {own:.3g}.")
 
 
-@check("unit", at_least=0.8, bounds=CORRELATION, outcomes=NUMBERS)
+@check("unit", at_least=0.8, bounds=CORRELATION, outcomes=NUMBERS, presets=(0.9, 0.7))
 def pearson(e: Evidence) -> Measured:
     """Do the proxy and the primary rise and fall together?"""
     m = e.shared(moments)
@@ -143,7 +143,7 @@ def pearson(e: Evidence) -> Measured:
     return Measured(r[0], correlation(e, r))
 
 
-@check("unit", at_least=0.8, bounds=CORRELATION, outcomes=NUMBERS)
+@check("unit", at_least=0.8, bounds=CORRELATION, outcomes=NUMBERS, presets=(0.9, 0.7))
 def ccc(e: Evidence) -> Measured:
     """Do the pairs lie near the identity line?"""
     m = e.shared(moments)
@@ -151,7 +151,7 @@ def ccc(e: Evidence) -> Measured:
     return Measured(r[0], correlation(e, r))
 
 
-@check("unit", at_most=1.2, bounds=SIZE, outcomes=NUMBERS)
+@check("unit", at_most=1.2, bounds=SIZE, outcomes=NUMBERS, presets=(0.9, 1.56))
 def bland_altman(e: Evidence) -> Measured:
     """Are both 95% limits of agreement near zero, in SDs of the primary?"""
     m = e.shared(moments)
@@ -161,7 +161,7 @@ def bland_altman(e: Evidence) -> Measured:
     return Measured(farther[0], positive(e, farther), note)
 
 
-@check("unit", at_least=0.8, bounds=SHARE, outcomes=NUMBERS)
+@check("unit", at_least=0.8, bounds=SHARE, outcomes=NUMBERS, presets=(0.9, 0.7))
 def directional_concordance(e: Evidence) -> Measured:
     """Is the proxy above its mean on the rows where the primary is above its own?"""
     require(np.ptp(e.pairs.primary) > 0, CONSTANT)

@@ -64,7 +64,7 @@ def _relative_brier(e: Evidence) -> tuple[float, float, Array]:
     return base[0], ratio[0], e.with_prior(positive(e, ratio), e.shared(rarer_size), 0.5, ends)
 
 
-@check("unit", at_most=_TOLERANCE, bounds=SHARE, outcomes=SCORES)
+@check("unit", at_most=_TOLERANCE, bounds=SHARE, outcomes=SCORES, presets=(0.025, 0.1))
 def ece(e: Evidence) -> Measured:
     """Do the scores match the observed rates, in ten bins of equal weight?"""
     gaps = e.shared(_gaps)
@@ -72,7 +72,7 @@ def ece(e: Evidence) -> Measured:
     return Measured(abs(gaps.observed).sum(), draws, NET, factor=_rarity(e))
 
 
-@check("unit", at_most=_TOLERANCE, bounds=SHARE, outcomes=SCORES)
+@check("unit", at_most=_TOLERANCE, bounds=SHARE, outcomes=SCORES, presets=(0.025, 0.1))
 def ecce(e: Evidence) -> Measured:
     """Do the residuals cancel over every range of scores?"""
     gaps, residuals = e.shared(_gaps), e.weights * (e.pairs.primary - e.pairs.proxy)
@@ -90,14 +90,14 @@ def brier(e: Evidence) -> Measured:
     return Measured(base * ratio, base * draws, note, factor=base / 0.25)
 
 
-@check("unit", at_least=0.1, bounds=(-np.inf, 1), outcomes=SCORES)
+@check("unit", at_least=0.1, bounds=(-np.inf, 1), outcomes=SCORES, presets=(0.2, 0.05))
 def brier_skill(e: Evidence) -> Measured:
     """Do the scores remove a useful part of the base rate's squared error?"""
     _, ratio, draws = e.shared(_relative_brier)
     return Measured(1 - ratio, 1 - draws)
 
 
-@check("unit", at_least=0.9, at_most=1.1, bounds=SIZE, outcomes=LABELS)
+@check("unit", at_least=0.9, at_most=1.1, bounds=SIZE, outcomes=LABELS, presets=(0.05, 0.2))
 def calibration_ratio(e: Evidence) -> Measured:
     """Does the proxy predict as many positives as there are?"""
     _probabilities(e)

@@ -130,7 +130,7 @@ def _matthews(table: Array) -> Array:
     return (tp * tn - fp * fn) / np.sqrt(np.maximum(margins, 1e-300))
 
 
-@check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS)
+@check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS, presets=(0.8, 0.6))
 def roc_auc(e: Evidence) -> Measured:
     """Does a positive row usually score above a negative one?"""
     value, draws = _area(e, statistics.area_under_roc)
@@ -151,49 +151,49 @@ def pr_auc(e: Evidence) -> Measured:
     return Measured(value, rate + gain * (1 - rate), f"The base rate is {rate:.3g}.", factor=factor)
 
 
-@check("unit", at_least=0.5, bounds=CORRELATION, outcomes=NUMBERS)
+@check("unit", at_least=0.5, bounds=CORRELATION, outcomes=NUMBERS, presets=(0.7, 0.3))
 def kendall_tau(e: Evidence) -> Measured:
     """Does the proxy put pairs of rows in the primary's order?"""
     return _rank_correlation(e, statistics.kendall)
 
 
-@check("unit", at_least=0.7, bounds=CORRELATION, outcomes=NUMBERS)
+@check("unit", at_least=0.7, bounds=CORRELATION, outcomes=NUMBERS, presets=(0.8, 0.6))
 def spearman_rho(e: Evidence) -> Measured:
     """Do the proxy's ranks follow the primary's?"""
     return _rank_correlation(e, statistics.spearman)
 
 
-@check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS)
+@check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS, presets=(0.8, 0.6))
 def accuracy(e: Evidence) -> Measured:
     """Are most rows classified correctly?"""
     return share(e, e.shared(_flagged) == (e.pairs.primary == 1))
 
 
-@check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS)
+@check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS, presets=(0.8, 0.6))
 def precision(e: Evidence) -> Measured:
     """Are most flagged rows positive?"""
     return _correct_among(e, e.shared(_flagged), "flagged")
 
 
-@check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS)
+@check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS, presets=(0.8, 0.6))
 def sensitivity(e: Evidence) -> Measured:
     """Are most positive rows flagged?"""
     return _found(e, 1, "positive")
 
 
-@check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS)
+@check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS, presets=(0.8, 0.6))
 def specificity(e: Evidence) -> Measured:
     """Are most negative rows left unflagged?"""
     return _found(e, 0, "negative")
 
 
-@check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS)
+@check("unit", at_least=0.7, bounds=SHARE, outcomes=LABELS, presets=(0.8, 0.6))
 def npv(e: Evidence) -> Measured:
     """Are most unflagged rows negative?"""
     return _correct_among(e, ~e.shared(_flagged), "unflagged")
 
 
-@check("unit", at_least=0.4, bounds=CORRELATION, outcomes=LABELS)
+@check("unit", at_least=0.4, bounds=CORRELATION, outcomes=LABELS, presets=(0.56, 0.24))
 def mcc(e: Evidence) -> Measured:
     """Do the flags correlate with the labels?"""
     table, draws = e.shared(_table)

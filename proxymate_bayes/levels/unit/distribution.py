@@ -58,7 +58,7 @@ def _running(differences: Array) -> Array:
     return abs(np.cumsum(differences, axis=-1))
 
 
-@check("unit", at_most=0.2, bounds=SHARE, outcomes=NUMBERS)
+@check("unit", at_most=0.2, bounds=SHARE, outcomes=NUMBERS, presets=(0.1, 0.4))
 def ks_distance(e: Evidence) -> Measured:
     """Are the two distribution functions close everywhere?"""
     c = e.shared(_contrast)
@@ -66,14 +66,14 @@ def ks_distance(e: Evidence) -> Measured:
     return Measured(c.largest, _running(c.draws).max(axis=1) + within_bins, NET)
 
 
-@check("unit", at_most=0.2, bounds=SHARE, outcomes=NUMBERS)
+@check("unit", at_most=0.2, bounds=SHARE, outcomes=NUMBERS, presets=(0.1, 0.4))
 def tv_distance(e: Evidence) -> Measured:
     """Do the two columns fill ten bins of equal pooled weight alike?"""
     c = e.shared(_contrast)
     return Measured(abs(c.observed).sum() / 2, abs(c.draws).sum(axis=1) / 2, NET)
 
 
-@check("unit", at_most=0.2, bounds=SIZE, outcomes=NUMBERS)
+@check("unit", at_most=0.2, bounds=SIZE, outcomes=NUMBERS, presets=(0.1, 0.4))
 def wasserstein(e: Evidence) -> Measured:
     """Would a small move, in SDs of the primary, turn one distribution into the other?"""
     spread, c = np.sqrt(e.shared(moments).primary), e.shared(_contrast)
