@@ -1,12 +1,12 @@
-"""Sources whose columns have types: frames, Arrow tables, dicts of columns and Parquet."""
+"""Sources whose columns have types: frames, Arrow tables and dicts of columns."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
+from ..errors import InputError
 from .columns import name_of
 from .contents import Contents, locate
 
@@ -21,18 +21,13 @@ def read_frame(source: Any, wanted: Sequence[str] | None, notes: list[str]) -> C
     if isinstance(source, Mapping):
         return _read_dict(source, wanted or (), notes)
     if library == "polars" and hasattr(source, "select"):
-        lazy = source.lazy()
-        headers = lazy.collect_schema().names()
-        found = locate(wanted or (), headers, notes)
-        if not found:
-            return Contents(headers)
-        frame = lazy.collect() if source is lazy else source
-        columns = {name: _from_arrow(frame.to_series(i).to_arrow()) for name, i in found.items()}
-        return Contents(headers, columns, pd.RangeIndex(frame.height))
+        return _read_polars(source, wanted or (), notes)
     if library == "pyarrow" and hasattr(source, "column_names"):
-        found = locate(wanted or (), source.column_names, notes)
-        columns = {name: _from_arrow(source.column(i)) for name, i in found.items()}
-        return Contents(source.column_names, columns, pd.RangeIndex(source.num_rows))
+        paths = arrow_headers(source.schema)
+        headers = [".".join(path) for path in paths]
+        found = locate(wanted or (), headers, notes)
+        columns = {n: from_arrow(arrow_column(source, paths[i]), n) for n, i in found.items()}
+        return Contents(headers, columns, pd.RangeIndex(source.num_rows))
     raise InputError(
         f"The data cannot be of type {type(source).__name__}. Pass a pandas or Polars DataFrame, "
         "an Arrow table, a dict of columns or the path of a file."
@@ -46,15 +41,17 @@ def _read_dict(source: Mapping[Any, Any], wanted: Sequence[str], notes: list[str
         cells = values[position]
         if isinstance(cells, pd.Series):
             indexes.append(cells.index)
-        elif hasattr(cells, "to_arrow") or hasattr(cells, "to_pylist"):
-            cells = _from_arrow(cells.to_arrow() if hasattr(cells, "to_arrow") else cells)
+        elif hasattr(cells, "to_arrow") and hasattr(cells, "dtype"):
+            cells = _from_polars(cells, name)
+        elif hasattr(cells, "to_pylist"):
+            cells = from_arrow(cells, name)
         if (
             isinstance(cells, str | bytes | Mapping | set | frozenset)
             or not hasattr(cells, "__len__")
             or getattr(cells, "ndim", 1) != 1
         ):
             raise InputError(f"Column {name!r} must be a list or array with one value per row.")
-        columns[name] = pd.Series(cells)
+        columns[name] = _as_series(cells)
     lengths = {name: len(series) for name, series in columns.items()}
     if len(set(lengths.values())) > 1:
         raise InputError(f"The columns differ in length: {lengths}. Give each one value per row.")
@@ -67,73 +64,95 @@ def _read_dict(source: Mapping[Any, Any], wanted: Sequence[str], notes: list[str
     return Contents(headers, columns, rows)
 
 
-def _from_arrow(array: Any) -> pd.Series:
+def _as_series(cells: Any) -> pd.Series:
+    if isinstance(cells, np.ndarray) and not cells.dtype.isnative:  # pandas cannot index these.
+        cells = cells.astype(cells.dtype.newbyteorder("="))
+    try:
+        return pd.Series(cells)
+    except (ValueError, TypeError, OverflowError):
+        return pd.Series(list(cells), dtype=object)
+
+
+def _read_polars(source: Any, wanted: Sequence[str], notes: list[str]) -> Contents:
+    try:
+        lazy = source.lazy()
+        paths = _paths(lazy.collect_schema().items(), _polars_fields)
+        headers = [".".join(path) for path in paths]
+        found = locate(wanted, headers, notes)
+        if not found:
+            return Contents(headers)
+        frame = lazy.collect() if source is lazy else source
+    except Exception as error:  # A lazy frame runs its query here, which can fail in any way.
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"The Polars frame cannot be computed ({str(error).partition(chr(10))[0]}). "
+            "Check that its collect() works."
+        ) from error
+    columns = {}
+    for name, position in found.items():
+        series = frame.get_column(paths[position][0])
+        for field in paths[position][1:]:
+            series = series.struct.unnest().get_column(field)
+        columns[name] = _from_polars(series, name)
+    return Contents(headers, columns, pd.RangeIndex(frame.height))
+
+
+def _from_polars(series: Any, name: str) -> pd.Series:
+    # Arrow has no 128-bit integers, and would get the addresses of Python objects.
+    if str(series.dtype) == "Object" or "Int128" in str(series.dtype):
+        return pd.Series(series.to_list(), dtype=object)
+    return from_arrow(series.to_arrow(), name)
+
+
+def _polars_fields(kind: Any) -> list[tuple[str, Any]]:
+    return [(field.name, field.dtype) for field in getattr(kind, "fields", ())]
+
+
+def _paths(
+    fields: Iterable[tuple[str, Any]], inner: Callable[[Any], list[tuple[str, Any]]]
+) -> list[tuple[str, ...]]:
+    """The path to each column, where each field of a struct is a column of its own."""
+    fields = list(fields)
+    names = {name for name, _ in fields}
+    paths = [(name, *rest) for name, kind in fields for rest in _paths(inner(kind), inner) or [()]]
+    return [path for path in paths if len(path) == 1 or ".".join(path) not in names]
+
+
+def arrow_headers(schema: Any) -> list[tuple[str, ...]]:
+    """The path to each column of an Arrow schema. Joined by dots, it is the column's header."""
     import pyarrow as pa
 
-    if pa.types.is_integer(array.type) and array.null_count:
-        # Floats would merge identifiers above 2**53.
-        dtype = pd.UInt64Dtype() if array.type == pa.uint64() else pd.Int64Dtype()
-        return array.to_pandas(types_mapper=lambda _: dtype)
-    if pa.types.is_boolean(array.type) and array.null_count:
-        return array.to_pandas(types_mapper=lambda _: pd.BooleanDtype())
-    if pa.types.is_dictionary(array.type):
-        array = array.cast(pa.dictionary(pa.int32(), array.type.value_type))
-    return array.to_pandas()
+    def pairs(fields: Any) -> list[tuple[str, Any]]:
+        return [(field.name, field.type) for field in fields]
+
+    return _paths(pairs(schema), lambda kind: pairs(kind) if pa.types.is_struct(kind) else [])
 
 
-def read_parquet(path: Path, wanted: Sequence[str] | None, notes: list[str]) -> Contents:
-    """The wanted columns of a Parquet file or folder. With None, only its headers."""
+def arrow_column(table: Any, path: tuple[str, ...]) -> Any:
+    """The column at one of the paths of ``arrow_headers``."""
+    import pyarrow.compute as pc
+
+    column = table.column(path[0])
+    return pc.struct_field(column, list(path[1:])) if path[1:] else column
+
+
+def from_arrow(array: Any, name: str) -> pd.Series:
+    """An Arrow column as a Series, with whole numbers and booleans kept exact."""
     import pyarrow as pa
 
     try:
-        dataset = _dataset(path)
-        headers = dataset.schema.names
-        found = locate(wanted or (), headers, notes)
-        if not found:
-            return Contents(headers)
-        names = list(dict.fromkeys(headers[i] for i in found.values()))
-        _refuse_absent(dataset, names)
-        table = dataset.to_table(columns=names)
-        columns = {name: _from_arrow(table.column(headers[i])) for name, i in found.items()}
-    except (pa.ArrowException, OSError) as error:
+        if pa.types.is_integer(array.type) and array.null_count:
+            # Floats would merge identifiers above 2**53.
+            dtype = pd.UInt64Dtype() if array.type == pa.uint64() else pd.Int64Dtype()
+            return array.to_pandas(types_mapper=lambda _: dtype)
+        if pa.types.is_boolean(array.type) and array.null_count:
+            return array.to_pandas(types_mapper=lambda _: pd.BooleanDtype())
+        if pa.types.is_dictionary(array.type):
+            array = array.cast(pa.dictionary(pa.int32(), array.type.value_type))
+        return array.to_pandas()
+    except (pa.ArrowException, ValueError, OverflowError) as error:
         raise InputError(
-            f"'{path}' cannot be read as Parquet: {error} "
-            "Export it again; a folder must hold only Parquet files of one table."
+            f"Column {name!r} of type {array.type} cannot be read ({error}). "
+            "Cast it to numbers or text."
         ) from error
-    return Contents(headers, columns, pd.RangeIndex(1, table.num_rows + 1))
-
-
-def _dataset(path: Path) -> Any:
-    import pyarrow as pa
-    import pyarrow.dataset as ds
-
-    root = path.resolve()
-    dataset = ds.dataset(root, format="parquet")
-    if not path.is_dir():
-        return dataset
-    if not dataset.files:
-        raise InputError(f"The folder '{path}' holds no Parquet files. Give the path of a file.")
-    schemas = [fragment.physical_schema for fragment in dataset.get_fragments()]
-    schema = pa.unify_schemas(schemas, promote_options="permissive")
-    folders = (part for file in dataset.files for part in Path(file).relative_to(root).parent.parts)
-    keys = dict.fromkeys(part.partition("=")[0] for part in folders if "=" in part)
-    # Declared as text, because inference would turn the partition "007" into 7.
-    partitions = [pa.field(key, pa.string()) for key in keys if key not in schema.names]
-    return ds.dataset(
-        root,
-        schema=pa.schema([*schema, *partitions]),
-        format="parquet",
-        partitioning=ds.partitioning(pa.schema(partitions), flavor="hive"),
-    )
-
-
-def _refuse_absent(dataset: Any, names: Sequence[str]) -> None:
-    """Refuse a column that only some files have, since the rest would pass for missing values."""
-    stored = {part.path: part.physical_schema.names for part in dataset.get_fragments()}
-    for name in names:
-        lacking = [Path(file).name for file, columns in stored.items() if name not in columns]
-        if 0 < len(lacking) < len(stored):
-            raise InputError(
-                f"Column {name!r} is absent from {listing(lacking, 3)} but present in the other "
-                "files of the folder. Write every file with the same columns."
-            )

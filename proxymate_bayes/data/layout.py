@@ -12,16 +12,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, listing
 from .columns import name_of
 from .contents import Contents, fold, locate, row_words
 from .read_options import ReadOptions, setting
+from .unit_row import under_header
 
 Row = Sequence[Any]
 
 #: How many rows at each end are searched for the header and for footers.
 EDGE_ROWS = 200
-_NUMBER = re.compile(r"[+−-]?[$€£]?[.,]?\d[\d.,' \u00a0\u202f]*(e[+-]?\d+)?%?", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"[+−＋－-]?[$€£]?[.,．]?\d[\d.,．，' \u00a0\u202f]*(e[+-]?\d+)?[%％]?", re.IGNORECASE
+)
 _TOTAL = re.compile(
     r"((grand |sub-?)?totals?|sum|mean|average|overall|pooled|gesamt|gesamtergebnis|summe|totale"
     r"|totaal|total général|total general|total geral|合計|合计)( ?\(.*\))? ?:?",
@@ -47,7 +50,7 @@ def read_rows(
     rows: Iterator[Row], wanted: Sequence[str] | None, options: ReadOptions, notes: list[str]
 ) -> Contents:
     """The wanted columns of rows that start at row 1. With None, only the headers."""
-    head = list(islice(rows, (options.header_row or 0) + EDGE_ROWS))
+    head = list(islice(rows, max(options.header_row or 0, options.data_row or 0) + EDGE_ROWS))
     start = _header_position(head, wanted or (), options.header_row)
     headers = [name_of(cell).strip() for cell in head[start]]
     if wanted is None:
@@ -66,9 +69,10 @@ def read_rows(
 
     # The first named column is always kept, because it holds the labels of totals and footnotes.
     positions = [next(i for i, header in enumerate(headers) if header), *found.values()]
-    body = chain(head[start + 1 :], rows)
-    numbers, cells = _collect(body, start + 2, head[start], positions, notes)
-    above = head[start + 1 : numbers[-1] if numbers else 0]
+    first = _data_position(head, start, list(found.values()), options, notes)
+    body = chain(head[first:], rows)
+    numbers, cells = _collect(body, first + 1, head[start], positions, notes)
+    above = head[first : numbers[-1] if numbers else 0]
     sample = [row for row in above if len(row) >= len(headers) and row != head[start]]
     return Contents(
         headers,
@@ -112,6 +116,38 @@ def _header_position(head: list[Row], wanted: Sequence[str], header_row: int | N
         if not is_data and count > matches(head[best], wanted):
             best = i
     return best
+
+
+def _data_position(
+    head: list[Row], header: int, wanted: list[int], options: ReadOptions, notes: list[str]
+) -> int:
+    """Where the data starts: under the header, or under the row that gives its units."""
+    if options.data_row:
+        if options.data_row <= header + 1:
+            raise InputError(
+                f"'data_row' is {options.data_row}, but the header is in row {header + 1}. The "
+                f"data must start below it, such as {setting('data_row', header + 2)}."
+            )
+        return options.data_row - 1
+    rows = {i: row for i, row in enumerate(head) if i > header and filled(row)}
+    if len(rows) < 2:
+        return header + 1
+    first = min(rows)
+    names, cells, *below = ([name_of(c).strip() for c in r] for r in (head[header], *rows.values()))
+    reading = under_header(names, cells, below, wanted, options)
+    if reading == "data":
+        return header + 1
+    words = listing([cell[:40] for cell in cells if cell], 4)
+    if reading == "unclear":
+        raise InputError(
+            f"Row {first + 1} holds words ({words}) where the rows below hold numbers. If it "
+            f"describes the columns, name the first row of data, such as "
+            f"{setting('data_row', first + 2)}; if it is data, {setting('data_row', first + 1)}."
+        )
+    notes.append(
+        f"Row {first + 1} ({words}) was left out as a row of units. No value was converted."
+    )
+    return first + 1
 
 
 def _collect(

@@ -13,6 +13,8 @@ TRUE_WORDS = ("yes", "true", "y", "t")
 FALSE_WORDS = ("no", "false", "n", "f")
 _CURRENCIES = "$€£¥₹"
 _OTHER_MARK = {".": ",", ",": "."}
+#: East Asian keyboards type "０．５" for "0.5". Unicode's own folding would also make 10² into 102.
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans("　￥￡", " ¥£")
 
 
 def _pattern(decimal: str, thousands: str | None) -> str:
@@ -35,6 +37,11 @@ class Numerals:
 
         written = pc.utf8_trim_whitespace(pa.array(cells, pa.large_string()))
         self._text = pc.utf8_lower(written)
+        #: The cells that were typed in full-width characters.
+        self.full_width = self._matches("[！-～]")
+        if self.full_width.any():
+            narrow = [cell.translate(_FULL_WIDTH) for cell in self._text.to_pylist()]
+            self._text = pa.array(narrow, pa.large_string())
         self.missing = self._among(MISSING_WORDS) | self._among(options.missing or (), written)
         self.true = self._among(TRUE_WORDS) & ~self.missing
         self.false = self._among(FALSE_WORDS) & ~self.missing

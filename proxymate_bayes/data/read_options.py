@@ -6,7 +6,10 @@ from typing import Any
 
 from ..errors import InputError, listing, unknown
 
-FORMATS = ("csv", "tsv", "excel", "parquet", "jsonl")
+FORMATS = ("csv", "tsv", "excel", "parquet", "jsonl", "feather", "stata")
+_OTHER_NAMES = {
+    "xlsx": "excel", "ndjson": "jsonl", "json": "jsonl", "arrow": "feather", "dta": "stata",
+}  # fmt: skip
 _SPELT_OUT = {
     "tab": "\t",
     "\\t": "\t",
@@ -30,6 +33,10 @@ class ReadOptions:
     header_row: int | None = None
     missing: tuple[str, ...] | None = None
     format: str | None = None
+    data_row: int | None = None
+    records: str | None = None
+    member: str | None = None
+    value_labels: bool | None = None
 
     @classmethod
     def check(cls, read: Mapping[str, object] | None) -> "ReadOptions":
@@ -76,15 +83,21 @@ def _checked(key: str, value: object) -> Any:
     if key == "sheet":
         return value if type(value) is int else text
     if key == "format":
-        name = {"xlsx": "excel", "ndjson": "jsonl"}.get(text.lower(), text.lower())
+        name = _OTHER_NAMES.get(text.lower(), text.lower())
         if name not in FORMATS:
             raise unknown("format", value, FORMATS)
         return name
-    if key == "header_row":
+    if key in ("records", "member"):
+        return text
+    if key == "value_labels":
+        if text.lower() not in ("yes", "true", "no", "false"):
+            raise InputError(f"'value_labels' is yes or no, not {value!r}: {setting(key, 'no')}.")
+        return text.lower() in ("yes", "true")
+    if key in ("header_row", "data_row"):
         if not text.isdecimal() or int(text) < 1:
             raise InputError(
-                f"'header_row' counts from 1, so it cannot be {value!r}. "
-                f"For a header in the third row, set {setting(key, 3)}."
+                f"{key!r} counts from 1, so it cannot be {value!r}. "
+                f"For the third row, set {setting(key, 3)}."
             )
         return int(text)
     if key == "encoding":

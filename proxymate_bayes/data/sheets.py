@@ -1,38 +1,62 @@
 """Excel and OpenDocument workbooks."""
 
 import io
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError, listing, unknown
-from .contents import Contents, fold
+from .contents import Contents, fold, locate, row_words
 from .layout import EDGE_ROWS, filled, matches, read_rows
 from .read_options import ReadOptions, setting
+from .sheet_extents import Extent, Merge, extents
 
 
 def read_workbook(
     data: bytes, wanted: Sequence[str] | None, options: ReadOptions, notes: list[str]
 ) -> Contents:
     """The wanted columns of one sheet. With None, only its headers."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook
 
     try:
+        sizes = extents(data)
+        too_large = {name: why for name, size in sizes.items() if (why := size.refusal(name))}
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if options.sheet is not None:
-            sheet = book.get_sheet_by_name(_stated_sheet(book.sheet_names, options.sheet))
+            name = _stated_sheet(book.sheet_names, options.sheet)
+            if name in too_large:
+                raise InputError(too_large[name])
+            sheet = book.get_sheet_by_name(name)
         else:
-            sheet = _likely_sheet(book, wanted or ())
+            sheet = _likely_sheet(book, wanted or (), too_large)
             if len(book.sheet_names) > 1:
                 notes.append(f"Of the sheets {listing(book.sheet_names)}, {sheet.name!r} was read.")
+            notes += [f"A sheet was not searched for the data. {why}" for why in too_large.values()]
         rows = sheet.to_python(skip_empty_area=False)
-    except CalamineError as error:
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in the reader's Rust code is not an Exception.
         raise InputError(
             f"The file cannot be read as a workbook ({error}). "
             "Save it again as .xlsx without a password, or as CSV."
         ) from error
-    _spread_merged_names(sheet, rows, notes)
-    return replace(read_rows(iter(rows), wanted, options, notes), point_is_usual=False)
+    merges = getattr(sheet, "merged_cell_ranges", None) or sizes.get(sheet.name, Extent()).merges
+    below, beside = _spread(merges, rows)
+    contents = read_rows(iter(rows), wanted, options, notes)
+    for name, position in locate(wanted or (), contents.headers, []).items():
+        if filled_in := sorted(below[position].intersection(contents.rows)):
+            contents.merged.add(name)
+            notes.append(
+                f"In column {name!r}, a cell that is merged over several rows was given to each "
+                f"of them: {row_words(filled_in[:3], len(filled_in))}."
+            )
+        if covered := sorted(beside[position].intersection(contents.rows)):
+            notes.append(
+                f"Column {name!r} was read as missing where a merged cell to its left covers it: "
+                f"{row_words(covered[:3], len(covered))}."
+            )
+    return replace(contents, point_is_usual=False)
 
 
 def _stated_sheet(names: list[str], sheet: str | int) -> str:
@@ -45,16 +69,18 @@ def _stated_sheet(names: list[str], sheet: str | int) -> str:
     raise InputError(f"{unknown('sheet', sheet, names)} Sheet numbers count from 1.")
 
 
-def _likely_sheet(book: Any, wanted: Sequence[str]) -> Any:
+def _likely_sheet(book: Any, wanted: Sequence[str], too_large: dict[str, str]) -> Any:
     """The one sheet with the wanted columns or, when none are named, the one with a table."""
     scored = []
-    for name in book.sheet_names:
+    for name in (name for name in book.sheet_names if name not in too_large):
         sheet = book.get_sheet_by_name(name)
         head = sheet.to_python(nrows=EDGE_ROWS)
         found = max((matches(row, wanted) for row in head), default=0)
         is_table = sum(len(filled(row)) > 1 for row in head) > 1
         scored.append(((found, is_table, bool(head)), sheet))
-    best = max(score for score, _ in scored)
+    best = max((score for score, _ in scored), default=(0, False, False))
+    if too_large and (best[0] < len(set(map(fold, wanted))) or not best[1]):
+        raise InputError(next(iter(too_large.values())))
     sheets = [sheet for score, sheet in scored if score == best]
     if len(sheets) > 1 and best[-1]:
         raise InputError(
@@ -64,15 +90,23 @@ def _likely_sheet(book: Any, wanted: Sequence[str]) -> Any:
     return sheets[0]
 
 
-def _spread_merged_names(sheet: Any, rows: list[list[Any]], notes: list[str]) -> None:
-    """Give a name that is merged down a column to each of its rows."""
-    spread = False
-    for (top, left), (bottom, right) in getattr(sheet, "merged_cell_ranges", None) or ():
-        if left != right or top >= len(rows) or left >= len(rows[top]):
+def _spread(
+    merges: Sequence[Merge], rows: list[list[Any]]
+) -> tuple[dict[int, set[int]], dict[int, set[int]]]:
+    """Give each merged value to all of its rows, in its first column.
+
+    Returns, by column, the numbers of the rows that were filled in and of those left blank.
+    """
+    below, beside = defaultdict[int, set[int]](set), defaultdict[int, set[int]](set)
+    for (top, left), (bottom, right) in merges:
+        if top >= len(rows) or left >= len(rows[top]) or (value := rows[top][left]) == "":
             continue
-        name = rows[top][left]
-        if isinstance(name, str) and name:
-            for row in filter(filled, rows[top + 1 : bottom + 1]):
-                row[left], spread = name, True
-    if spread:
-        notes.append("Text in a cell that is merged over several rows was given to each of them.")
+        for number, row in enumerate(rows[top : bottom + 1], top + 1):
+            # Some programs keep what a merge hides, and a hidden value is the row's own.
+            if row[left] == "" and filled(row):
+                row[left] = value
+                below[left].add(number)
+            for column in range(left + 1, min(right + 1, len(row))):
+                if row[column] == "":
+                    beside[column].add(number)
+    return below, beside

@@ -1,21 +1,17 @@
-"""Text files: their encoding, delimited values and JSON Lines."""
+"""Text files: their encoding, and delimited values."""
 
 import codecs
 import csv
 import io
-import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
-from typing import Any
 
-import pandas as pd
-
-from ..errors import InputError, listing
-from .contents import Contents, fold, locate
+from ..errors import InputError
+from .contents import Contents
 from .layout import EDGE_ROWS, filled, matches, read_rows
 from .read_options import ReadOptions, setting
 
@@ -129,55 +125,3 @@ def _separator_of(sample: str, wanted: Sequence[str]) -> str:
         return found, even, separator == "," and not even
 
     return max(_SEPARATORS, key=score)
-
-
-def read_json(text: str, wanted: Sequence[str] | None, notes: list[str]) -> Contents:
-    """The wanted fields of JSON Lines, or of an array of records. With None, only their names."""
-    folded = {fold(name) for name in wanted or ()}
-    seen: dict[str, None] = {}
-    kept: dict[str, dict[int, Any]] = {}
-    numbers = []
-    for number, record in _json_records(text):
-        if not isinstance(record, dict):
-            raise InputError(f'Row {number} is not a record such as {{"label": 1}}. Correct it.')
-        if not record.keys() <= seen.keys():
-            seen.update(dict.fromkeys(record))
-            kept.update({key: kept.get(key, {}) for key in record if fold(key) in folded})
-        for key, values in kept.items():
-            if key in record:
-                values[number] = record[key]
-        numbers.append(number)
-    if not seen:
-        raise InputError("The file is empty. Save it again with one record per line.")
-    headers, columns = list(seen), {}
-    for name, position in locate(wanted or (), headers, notes).items():
-        values = kept[headers[position]]
-        alike = [key for key in kept if fold(key) == fold(name)]
-        if any(kept[key].keys() - values.keys() for key in alike):
-            raise InputError(f"The records spell one field as {listing(alike)}. Use one spelling.")
-        columns[name] = pd.Series([values.get(number) for number in numbers], dtype=object)
-    return Contents(headers, columns, pd.Index(numbers), typed=False)
-
-
-def _json_records(text: str) -> Iterator[tuple[int, Any]]:
-    parse = json.JSONDecoder(object_pairs_hook=_record).decode
-    number = 1
-    try:
-        if re.match(r"\s*\[\s*[{\]]", text):
-            yield from enumerate(parse(text), 1)
-            return
-        for number, line in enumerate(io.StringIO(text, newline=None), 1):
-            if line.strip():
-                yield number, parse(line.rstrip())
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"Line {number + getattr(error, 'lineno', 1) - 1} cannot be read as JSON "
-            f"({getattr(error, 'msg', error)}). Write one complete record on each line."
-        ) from None
-
-
-def _record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    record = dict(pairs)
-    if len(record) < len(pairs):
-        raise ValueError(f"the field {Counter(k for k, _ in pairs).most_common(1)[0][0]!r} repeats")
-    return record
