@@ -142,9 +142,9 @@ def _joined(column: str, parts: list[Any]) -> Any:
         tables = [pa.table({"values": part}) for part in parts]
         return pa.concat_tables(tables, promote_options="permissive").column(0)
     except pa.ArrowException:
-        kinds = dict.fromkeys(str(part.type) for part in parts if part.type != pa.null())
+        found = dict.fromkeys(str(part.type) for part in parts if part.type != pa.null())
         raise InputError(
-            f"Column {column!r} has the types {listing(kinds)} in different files of the folder. "
+            f"Column {column!r} has the types {listing(found)} in different files of the folder. "
             "Write it with one type in every file."
         ) from None
 

@@ -90,6 +90,8 @@ def _read_file(
         options.refuse(("member",), "Parquet")
         return read_parquet(path, str(path), wanted, notes)
     data, name = unpack(path.read_bytes(), str(path), options, notes)
+    if not data:
+        raise InputError(f"The file '{name}' is empty. Save it again with its rows of data.")
     kind = options.format or _binary_format(data, name)
     if kind == "parquet":
         reading("Parquet")

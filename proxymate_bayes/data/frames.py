@@ -17,7 +17,8 @@ def read_frame(source: Any, wanted: Sequence[str] | None, notes: list[str]) -> C
     if isinstance(source, pd.DataFrame):
         headers = [name_of(label) for label in source.columns]
         found = locate(wanted or (), headers, notes)
-        return Contents(headers, {n: source.iloc[:, i] for n, i in found.items()}, source.index)
+        columns = {name: _workable(source.iloc[:, i], name) for name, i in found.items()}
+        return Contents(headers, columns, source.index)
     if isinstance(source, Mapping):
         return _read_dict(source, wanted or (), notes)
     if library == "polars" and hasattr(source, "select"):
@@ -51,7 +52,7 @@ def _read_dict(source: Mapping[Any, Any], wanted: Sequence[str], notes: list[str
             or getattr(cells, "ndim", 1) != 1
         ):
             raise InputError(f"Column {name!r} must be a list or array with one value per row.")
-        columns[name] = _as_series(cells)
+        columns[name] = _workable(_as_series(cells), name)
     lengths = {name: len(series) for name, series in columns.items()}
     if len(set(lengths.values())) > 1:
         raise InputError(f"The columns differ in length: {lengths}. Give each one value per row.")
@@ -65,12 +66,22 @@ def _read_dict(source: Mapping[Any, Any], wanted: Sequence[str], notes: list[str
 
 
 def _as_series(cells: Any) -> pd.Series:
-    if isinstance(cells, np.ndarray) and not cells.dtype.isnative:  # pandas cannot index these.
-        cells = cells.astype(cells.dtype.newbyteorder("="))
     try:
         return pd.Series(cells)
     except (ValueError, TypeError, OverflowError):
         return pd.Series(list(cells), dtype=object)
+
+
+def _workable(series: pd.Series, name: str) -> pd.Series:
+    """The same values, in place of a type that pandas can hold but not compute with."""
+    import pyarrow as pa
+
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and not dtype.isnative:
+        return series.astype(dtype.newbyteorder("="))
+    if isinstance(dtype, pd.ArrowDtype) and dtype.kind not in "biuf":
+        return from_arrow(pa.array(series), name)
+    return series
 
 
 def _read_polars(source: Any, wanted: Sequence[str], notes: list[str]) -> Contents:
@@ -149,6 +160,8 @@ def from_arrow(array: Any, name: str) -> pd.Series:
         if pa.types.is_boolean(array.type) and array.null_count:
             return array.to_pandas(types_mapper=lambda _: pd.BooleanDtype())
         if pa.types.is_dictionary(array.type):
+            if any(chunk.dictionary.null_count for chunk in getattr(array, "chunks", [array])):
+                return array.cast(array.type.value_type).to_pandas()  # No category can be null.
             array = array.cast(pa.dictionary(pa.int32(), array.type.value_type))
         return array.to_pandas()
     except (pa.ArrowException, ValueError, OverflowError) as error:

@@ -113,37 +113,53 @@ def _read_best(
 
 def _tables_in(value: Any, path: str, wanted: Sequence[str], depth: int = 0) -> Iterator[_Table]:
     """Every reading of a value, or of the values inside it, as a table."""
-    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
-        yield _Table(path, lambda: _records(enumerate(value, 1)), _all(value, dict) or not path)
-    elif isinstance(value, list) and _all(value, list):
-        named = _all(value[0], str) and len(set(value[0])) == len(value[0])
-        headers = value[0] if named else range(len(value[0]))
-        yield _Table(path, lambda: _arrays(headers, value[named:]), plain=not path)
-    if not isinstance(value, dict):
-        return
-    if _is_split(value):
+    if isinstance(value, list):
+        yield from _list_as_table(value, path, wanted)
+    elif isinstance(value, dict) and _is_split(value):
         yield _Table(path, lambda: _arrays(value["columns"], value["data"], value.get(_INDEX)))
-        return
+    elif isinstance(value, dict):
+        yield from _object_as_tables(value, path, wanted)
+        for key, item in value.items() if depth < _DEEPEST and len(value) <= _WIDEST else ():
+            if not (key == "schema" and "data" in value):  # pandas describes its table there.
+                yield from _tables_in(item, f"{path}.{key}" if path else key, wanted, depth + 1)
+
+
+def _list_as_table(items: list[Any], path: str, wanted: Sequence[str]) -> Iterator[_Table]:
+    """A list of records, or of arrays of values whose first may be the header."""
+    records = [item for item in items if isinstance(item, dict)]
+    if records or not items:
+        named = any(_leading_to(wanted, record, path) for record in records[:1])
+        plain = not path or named or 0 < len(records) == len(items)
+        yield _Table(path, lambda: _records(enumerate(items, 1)), plain)
+    elif _all(items, list):
+        has_header = _all(items[0], str) and len(set(items[0])) == len(items[0])
+        headers = items[0] if has_header else range(len(items[0]))
+        yield _Table(path, lambda: _arrays(headers, items[has_header:]), plain=not path)
+
+
+def _object_as_tables(value: Record, path: str, wanted: Sequence[str]) -> Iterator[_Table]:
+    """An object of columns keyed by row, of records, or of columns that are lists."""
     objects = {key: item for key, item in value.items() if isinstance(item, dict)}
     if objects:
         yield _Table(path, lambda: _by_key(_transposed(objects)), _numbered(*objects.values()))
     if objects and len(objects) == len(value):
         yield _Table(path, lambda: _by_key(objects), _numbered(objects))
+    # Two lists of records are not paired by position: nothing says that their orders agree.
     lists = {
         key: item
         for key, item in value.items()
         if isinstance(item, list) and not any(isinstance(cell, dict) for cell in item)
     }
-    roots = {fold(name).removeprefix(fold(path) + ".") for name in wanted}
-    roots |= {name.partition(".")[0] for name in roots}
-    if named_lists := {key: item for key, item in lists.items() if fold(key) in roots}:
-        yield _Table(path, lambda: _columns(named_lists), plain=len(named_lists) == len(wanted))
-    elif lists:
-        yield _Table(path, lambda: _columns(lists), plain=False)
-    if depth < _DEEPEST and len(value) <= _WIDEST:
-        for key, item in value.items():
-            if not (key == "schema" and "data" in value):  # pandas describes its table there.
-                yield from _tables_in(item, f"{path}.{key}" if path else key, wanted, depth + 1)
+    if lists:
+        named = _leading_to(wanted, lists, path)
+        yield _Table(path, lambda: _columns(named or lists), 0 < len(named) == len(wanted))
+
+
+def _leading_to(wanted: Sequence[str], fields: Record, path: str) -> Record:
+    """Those of the fields at this path that are wanted, or that may hold a wanted one."""
+    names = {fold(name).removeprefix(fold(path) + ".") for name in wanted}
+    names |= {name.partition(".")[0] for name in names}
+    return {key: value for key, value in fields.items() if fold(key) in names}
 
 
 def _all(items: Sequence[Any], kind: type) -> bool:

@@ -31,7 +31,7 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _FOOTNOTE = re.compile(
-    r"[*†©]|# |(notes?|sources?) ?:|(generated|exported|printed)\b[ :]|\(?\d+ rows?\b",
+    r"[*†©]|# |```|(notes?|sources?) ?:|(generated|exported|printed)\b[ :]|\(?\d+ rows?\b",
     re.IGNORECASE,
 )
 

@@ -14,7 +14,9 @@ FALSE_WORDS = ("no", "false", "n", "f")
 _CURRENCIES = "$€£¥₹"
 _OTHER_MARK = {".": ",", ",": "."}
 #: East Asian keyboards type "０．５" for "0.5". Unicode's own folding would also make 10² into 102.
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans("　￥￡", " ¥£")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
+    "　￥￡", " ¥£"
+)
 
 
 def _pattern(decimal: str, thousands: str | None) -> str:

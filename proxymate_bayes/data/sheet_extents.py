@@ -33,6 +33,8 @@ class Extent:
     columns: int = 0
     written: int = 0
     merges: list[Merge] = field(default_factory=list)
+    #: By column from 0, the rows whose cell is an error, or a formula that should give a value.
+    computed: dict[int, list[int]] = field(default_factory=dict)
 
     def add(self, row: int, column: int) -> None:
         self.written += 1
@@ -110,9 +112,10 @@ def _column_number(letters: str) -> int:
 def _excel_sheet(scan: Callable[[str, Handler], None], member: str) -> Extent:
     extent = Extent()
     row = column = 0
+    kind = ""
 
     def start(tag: str, given: dict[str, str]) -> None:
-        nonlocal row, column
+        nonlocal row, column, kind
         tag = _local(tag)
         if tag == "c":
             if place := given.get("r"):
@@ -120,6 +123,10 @@ def _excel_sheet(scan: Callable[[str, Handler], None], member: str) -> Extent:
                 row, column = int(place[len(letters) :]), _column_number(letters)
             else:
                 column += 1
+            if (kind := given.get("t", "")) == "e":
+                extent.computed.setdefault(column - 1, []).append(row)
+        elif tag == "f" and kind not in ("e", "str"):
+            extent.computed.setdefault(column - 1, []).append(row)
         elif tag in ("v", "is"):  # A cell that is only formatted has neither.
             extent.add(row, column)
         elif tag == "row":

@@ -12,6 +12,10 @@ from .layout import EDGE_ROWS, filled, matches, read_rows
 from .read_options import ReadOptions, setting
 from .sheet_extents import Extent, Merge, extents
 
+_SPREAD = "a cell that is merged over several rows was given to each of them"
+_COVERED = "cells that are merged into one on their left were read as missing"
+_NO_RESULT = "errors such as #DIV/0!, and formulas saved without a result, were read as missing"
+
 
 def read_workbook(
     data: bytes, wanted: Sequence[str] | None, options: ReadOptions, notes: list[str]
@@ -41,21 +45,20 @@ def read_workbook(
             f"The file cannot be read as a workbook ({error}). "
             "Save it again as .xlsx without a password, or as CSV."
         ) from error
-    merges = getattr(sheet, "merged_cell_ranges", None) or sizes.get(sheet.name, Extent()).merges
-    below, beside = _spread(merges, rows)
+    extent = sizes.get(sheet.name, Extent())
+    below, beside = _spread(getattr(sheet, "merged_cell_ranges", None) or extent.merges, rows)
     contents = read_rows(iter(rows), wanted, options, notes)
     for name, position in locate(wanted or (), contents.headers, []).items():
-        if filled_in := sorted(below[position].intersection(contents.rows)):
+        blank = contents.rows[contents.columns[name].to_numpy(dtype=object) == ""]
+        for numbers, among, what in (
+            (below[position], contents.rows, _SPREAD),
+            (beside[position], blank, _COVERED),
+            (extent.computed.get(position, ()), blank, _NO_RESULT),
+        ):
+            if at := among[among.isin(numbers)].tolist():
+                notes.append(f"In column {name!r}, {what}: {row_words(at[:3], len(at))}.")
+        if contents.rows.isin(below[position]).any():
             contents.merged.add(name)
-            notes.append(
-                f"In column {name!r}, a cell that is merged over several rows was given to each "
-                f"of them: {row_words(filled_in[:3], len(filled_in))}."
-            )
-        if covered := sorted(beside[position].intersection(contents.rows)):
-            notes.append(
-                f"Column {name!r} was read as missing where a merged cell to its left covers it: "
-                f"{row_words(covered[:3], len(covered))}."
-            )
     return replace(contents, point_is_usual=False)
 
 

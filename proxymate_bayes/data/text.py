@@ -41,9 +41,10 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
             f"encoding, such as {setting('encoding', 'cp1250')}."
         ) from None
     if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
-            "The file holds binary data, not text. Export it again as CSV, or name its "
-            f"encoding, such as {setting('encoding', 'utf-16-le')}."
+            f"Line {line} holds a NUL byte, which is binary data and not text. Export the file "
+            f"again as CSV, or name its encoding, such as {setting('encoding', 'utf-16-le')}."
         )
     if encoding is None and name == "Windows-1252":
         notes.append(

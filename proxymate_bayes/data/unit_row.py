@@ -12,6 +12,7 @@ from .read_options import ReadOptions
 _VALUE = re.compile(r"[<>+−-]?[$€£]?[.,]?\d")
 #: Anything in brackets but a number, which may be an accountant's negative.
 _BRACKETED = re.compile(r"[(\[](?![$€£]?[\d.,]+%?[)\]]).*[)\]]")
+_DASH = re.compile(r":?[-–—]+:?")
 _RANGE = re.compile(r"[01] ?(/|or) ?[01]|[01] ?(-|–|to|\.\.) ?(1|3|4|5|7|10|100)")
 _WORDS = (
     r"[kmµμncd]?(g|m|l|s|mol|iu|u|w|wh|j|pa|hz|b)[23]?|mmhg|bpm|°[cf]?|pp|bps?|ppm|[%‰$€£¥#]"
@@ -46,11 +47,13 @@ def under_header(
     over_numbers = [i for i in words if i in numeric]
     if any(cells[i] in columns[i] and not text.missing[i] for i in wanted if i < len(cells)):
         return "data"
-    if not {*words} & {*wanted} and not all(_is_unit(cells[i]) for i in words):
+    # A dash can stand for no unit or for no value, so it counts only in a row with nothing else.
+    only_units = all(_is_unit(cells[i]) or _DASH.fullmatch(cells[i]) for i in words)
+    if not ({*words} & {*wanted} or only_units):
         return "data"
-    if any(_is_unit(cells[i]) for i in over_numbers):
+    if any(_is_unit(cells[i]) and not _like(columns[i]) for i in over_numbers):
         return "units"
-    if len(words) > 1 and all(_is_unit(cells[i]) and not _like(i, columns) for i in words):
+    if len(words) > 1 and only_units and not any(_like(columns[i]) for i in words):
         return "units"
     named = [i for i in numeric if i in wanted]
     return "unclear" if len(named) > 1 and all(i in words for i in named) else "data"
@@ -61,9 +64,9 @@ def _is_unit(cell: str) -> bool:
     return any(form.fullmatch(text) for form in (_BRACKETED, _RANGE, _UNIT))
 
 
-def _like(position: int, columns: Sequence[Sequence[str]]) -> bool:
-    """Whether a column's data looks like units too, as the answers (A) and (B) do."""
-    return any(map(_is_unit, columns[position]))
+def _like(column: Sequence[str]) -> bool:
+    """Whether a column's data looks like units too, as the answer (B) and the ages 6-10 do."""
+    return any(_is_unit(cell) or re.fullmatch(r"\d+ ?[-–] ?\d+", cell) for cell in column)
 
 
 def _mostly_values(column: Sequence[str]) -> bool:

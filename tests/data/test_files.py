@@ -1,9 +1,9 @@
 import datetime as dt
 import gzip
 import json
+import re
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -17,33 +17,6 @@ COLUMNS = ["country", "label", "score"]
 ROWS = [["NA", 1, 0.5], ["São Paulo", None, -0.25], ["007", 0, 1234.5]]
 CLEAN = "country,label,score\nNA,1,0.5\nSão Paulo,,-0.25\n007,0,1234.5\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(content, name="data.csv"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
-@pytest.fixture
-def workbook(tmp_path):
-    def write(merge=None, **sheets):
-        book = openpyxl.Workbook()
-        book.remove(book.active)
-        for name, rows in sheets.items():
-            sheet = book.create_sheet(name)
-            for row in rows:
-                sheet.append(row)
-            if merge:
-                sheet.merge_cells(merge)
-        book.save(tmp_path / "data.xlsx")
-        return tmp_path / "data.xlsx"
-
-    return write
 
 
 def notes_of_right_reading(path, **read):
@@ -130,6 +103,57 @@ def test_other_columns_settle_an_ambiguous_mark(save, content, expected):
         table.numbers("x")
 
 
+@pytest.mark.parametrize(
+    "units", [",0/1,mg/dL", "name,(yes or no),[kg]", "-,-,-", ",,%", "Unit,1-5,points", ",,（％）"]
+)
+def test_a_row_of_units_is_left_out(save, workbook, units):
+    text = save(CLEAN.replace("\n", f"\n{units}\n", 1))
+    for path in (text, workbook(Data=[COLUMNS, units.split(","), *ROWS])):
+        assert re.match(
+            r"Row 2 \(.*\) was left out as a row of units", notes_of_right_reading(path)
+        )
+        assert load(path, COLUMNS).where(np.array([True, False, False])) == "row 3"
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "m,,\nl,1,2\ns,3,4",
+        "x,NA,NA\ny,1,2\nz,3,4",
+        "x,pass,fail\ny,fail,pass\nz,pass,pass",
+        "(A),(B),(C)\n(B),(C),(A)\n(C),(A),(B)",
+        "x,-,-\ny,1,2\nz,-,4",
+        "x,(0.5),3\ny,1,2\nz,3,4",
+        "x,,timeout\ny,1,2\nz,3,4",
+        "1-5,,\n6-10,1,2\n11-15,3,4",
+    ],
+)
+def test_a_first_row_without_numbers_may_be_data(save, body):
+    table = load(save("a,b,c\n" + body), list("abc"))
+    assert (len(table), table.notes) == (3, [])
+
+
+def test_words_under_the_header_are_refused_until_the_first_row_is_named(save):
+    path = save(CLEAN.replace("\n", "\nWhere?,Was it right?,How sure?\n", 1))
+    with pytest.raises(InputError, match=r"Row 2 holds words.*data_row=3.*data_row=2"):
+        load(path, COLUMNS)
+    assert notes_of_right_reading(path, data_row="3") == ""
+    assert len(load(path, COLUMNS, {"data_row": 2})) == 4
+    assert len(load(path, COLUMNS, {"missing": "Was it right?,How sure?"})) == 4
+
+
+def test_full_width_digits_are_numbers_and_names_keep_them(save):
+    path = save(
+        "題\n\nａ,b,c\n第１期,－１２．５,５０％\n第２期,１，２３４．５,　７％\n第３期,ＮＡ,0%\n"
+    )
+    table = load(path, list("abc"))
+    assert list(table.names("a")) == ["第１期", "第２期", "第３期"]
+    assert_array_equal(table.numbers("b"), [-12.5, 1234.5, np.nan])
+    assert_array_equal(table.numbers("c"), [0.5, 0.07, 0])
+    with pytest.raises(InputError, match="10²"):
+        load({"a": ["１", "10²"]}, ["a"]).numbers("a")
+
+
 def test_floats_keep_every_digit(save):
     values = np.random.default_rng(0).normal(size=300) * 10.0 ** np.arange(-150, 150)
     path = save("x\n" + "\n".join(map(repr, values.tolist())))
@@ -204,6 +228,16 @@ def test_stray_words_are_told_from_levels(save):
         ('{"a": 1, "a": 2, "b": 1}', "a.jsonl", {}, "'a' repeats"),
         ('{"a": 1, "b": 1}\n{"A": 2, "b": 1}', "a.jsonl", {}, "one spelling"),
         ('{"a": 1, "b": 1}', "a.jsonl", {"separator": ";"}, "does not apply"),
+        (b"", "a.xlsx", {}, "is empty"),
+        (b"\x80\x04\x95", "a.pkl", {}, "is a pickle"),
+        (b"$FL2@(#) SPSS", "a.sav", {}, "is an SPSS file"),
+        (b"ARROW1\0\0 cut", "a.feather", {}, "as Feather"),
+        (b"<stata_dta> cut", "a.dta", {}, "as a Stata file"),
+        ("a,b\n1,2\n", "a.csv", {"data_row": 1}, "must start below"),
+        ("a,b\n1,2\n", "a.csv", {"records": "x"}, "does not apply"),
+        ("a,b\n1,2\n", "a.csv", {"member": "x"}, "does not apply"),
+        ("a,b\n1,2\n", "a.csv", {"value_labels": "no"}, "does not apply"),
+        ("a,b\n1,2\n", "a.dta", {"value_labels": "maybe"}, "yes or no"),
         ("a,b\n1,2\n", "a.csv", {"sheet": "x"}, "does not apply"),
         ("a,b\n1,2\n", "a.csv", {"header_row": 0}, "counts from 1"),
         ("a,b\n1,2\n", "a.csv", {"header_row": 9}, "Row 9 is empty"),

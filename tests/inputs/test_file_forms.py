@@ -33,6 +33,7 @@ def european(value):
     return f"{value:,.2f}".translate(str.maketrans(",.", ".,"))
 
 
+FULL_WIDTH = str.maketrans("0123456789.-", "０１２３４５６７８９．－")
 FORMS = {
     "bom.csv": text(encoding="utf-8-sig"),
     "utf16.txt": text(encoding="utf-16", sep="\t", lineterminator="\r\n"),
@@ -48,6 +49,12 @@ FORMS = {
     "book.xlsx": lambda data, path: data.to_excel(path, index=False, startrow=2),
     "table.parquet": lambda data, path: data.to_parquet(path),
     "lines.jsonl": lambda data, path: data.to_json(path, orient="records", lines=True),
+    "pandas.json": lambda data, path: data.to_json(path),
+    "table.dta": lambda data, path: data.to_stata(path, version=118),
+    "table.feather": lambda data, path: data.to_feather(path),
+    "table.csv.zip": lambda data, path: data.to_csv(path),
+    "units.csv": text(lambda body: body.replace("\n", "\n,(ms),(ms)\n", 1)),
+    "full_width.csv": text(float_format=lambda value: f"{value:.2f}".translate(FULL_WIDTH)),
 }
 
 
