@@ -65,7 +65,7 @@ def parser() -> ArgumentParser:
         )
         return p
 
-    table = "a CSV, TSV, Excel, Parquet or JSON Lines file"
+    table = "a CSV, TSV, Excel, JSON, Parquet, Feather or Stata file, which may be compressed"
     _units(command("validate", "validate a proxy on unit-level rows", table), several=False)
     _summaries(command("summaries", "validate a proxy on one row per domain", table))
     _units(command("compare", "compare candidate proxies on the same rows", table), several=True)

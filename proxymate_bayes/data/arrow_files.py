@@ -1,8 +1,10 @@
 """Parquet files and folders, and Feather files."""
 
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -10,11 +12,12 @@ from urllib.parse import unquote
 import pandas as pd
 
 from ..errors import InputError, listing
-from .contents import Contents, locate
+from .contents import Contents, fold, locate
 from .frames import arrow_column, arrow_headers, from_arrow, read_frame
 
 #: What Hive calls the partition of the rows whose key is missing.
 BLANK_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+_EXPORT_AGAIN = "Export it again; a folder must hold only Parquet files of one table."
 
 
 @contextmanager
@@ -52,8 +55,7 @@ def read_parquet(
     source: Path | bytes, name: str, wanted: Sequence[str] | None, notes: list[str]
 ) -> Contents:
     """The wanted columns of a Parquet file or folder. With None, only its headers."""
-    remedy = "Export it again; a folder must hold only Parquet files of one table."
-    with _reading(name, "Parquet", remedy):
+    with _reading(name, "Parquet", _EXPORT_AGAIN):
         pieces = _pieces(source, name)
         headers = list(dict.fromkeys(header for piece in pieces for header in piece.headers))
         # A header that one file repeats must stay repeated, for it to be refused.
@@ -70,6 +72,17 @@ def read_parquet(
             for column, i in found.items()
         }
     return Contents(headers, columns, pd.RangeIndex(1, sum(len(p[names[0]]) for p in read) + 1))
+
+
+def checksum(folder: str, wanted: Sequence[str]) -> int:
+    """A number that changes with the stored values of these columns. Nothing is decoded."""
+    names, total = set(map(fold, wanted)), 0
+    with _reading(folder, "Parquet", _EXPORT_AGAIN):
+        for piece in _pieces(Path(folder), folder):
+            total = zlib.crc32(ascii(piece.keys).encode(), total)
+            for stored in piece.stored_bytes(names):
+                total = zlib.crc32(stored, total)
+    return total
 
 
 class _Piece:
@@ -102,6 +115,18 @@ class _Piece:
             return pa.chunked_array([pa.repeat(pa.scalar(value, pa.string()), rows)])
 
         return {header: column(header) for header in headers}
+
+    def stored_bytes(self, folded: set[str]) -> Iterator[bytes]:
+        import pyarrow.parquet as pq
+
+        metadata = pq.read_metadata(self.source)
+        paths = (metadata.schema.column(i).path for i in range(metadata.num_columns))
+        columns = [i for i, path in enumerate(paths) if fold(path) in folded]
+        with open(self.source, "rb") as file:
+            for group, column in product(range(metadata.num_row_groups), columns):
+                chunk = metadata.row_group(group).column(column)
+                file.seek(chunk.dictionary_page_offset or chunk.data_page_offset)
+                yield file.read(chunk.total_compressed_size)
 
 
 def _pieces(source: Path | bytes, name: str) -> list[_Piece]:

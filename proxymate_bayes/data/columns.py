@@ -103,10 +103,27 @@ def written_days(names: pd.Categorical) -> np.ndarray | None:
 
 
 def as_days(series: pd.Series) -> np.ndarray | None:
-    """Times as days since 1970 and durations as days, or None for any other column."""
+    """Dates as days since 1970, and durations and times of day as days. Otherwise None."""
     kind = series.dtype.kind
-    if kind == "O" and types.infer_dtype(series) in ("date", "datetime", "datetime64"):
-        kind = "M"
+    held = types.infer_dtype(series) if kind == "O" else None
+    if held == "time":
+        return np.array([_part_of_day(time) for time in series])
+    kind = {"date": "M", "datetime": "M", "datetime64": "M", "timedelta": "m"}.get(held or "", kind)
+    try:
+        return _days(series, kind)
+    except (ValueError, OverflowError) as error:
+        raise InputError(
+            f"The times in column {series.name!r} are out of range ({error}). Check their unit."
+        ) from None
+
+
+def _part_of_day(time: Any) -> float:
+    if not isinstance(time, dt.time):
+        return np.nan
+    return (dt.datetime.combine(dt.date.min, time, None) - dt.datetime.min) / dt.timedelta(days=1)
+
+
+def _days(series: pd.Series, kind: str) -> np.ndarray | None:
     if kind == "M":
         times = pd.to_datetime(series, utc=True).astype("datetime64[us, UTC]")
         spans = times.to_numpy(dtype="datetime64[us]") - np.datetime64(0, "us")

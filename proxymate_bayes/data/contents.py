@@ -25,8 +25,6 @@ class Contents:
     point_is_usual: bool = True
     #: The first cells of the columns that were not requested, which may show the decimal mark.
     samples: list[list[str]] = field(default_factory=list)
-    #: The columns in which one cell of a sheet stands for several rows.
-    merged: set[str] = field(default_factory=set)
 
 
 def fold(header: object) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError
+from .arrow_files import BLANK_PARTITION, checksum
 from .columns import name_of, natural
 from .contents import fold
 from .limits import enforce
@@ -33,6 +34,8 @@ class Part:
         What reading inferred and set aside.
     positions, source_rows
         Where its rows are among those of the whole table, and how many those are.
+    checksum
+        Of the folder's columns when the call was made. Later readings must find the same.
     """
 
     name: str | None
@@ -45,13 +48,31 @@ class Part:
     counts: Counter[str] = field(default_factory=Counter)
     positions: Array | None = None
     source_rows: int | None = None
+    checksum: int | None = None
 
     def read(self) -> tuple[Units, tuple[str, ...], Counter[str]]:
         if self.units is not None:
             return self.units, self.notes, self.counts
+        self._refuse_changes()
         table = load(self.folder, self.roles.columns, self.options)
         units, _, counts, _ = read_units(table, self.roles)
         return units, tuple(table.notes), counts
+
+    def _refuse_changes(self) -> None:
+        remedy = (
+            "Run the analysis again. To keep a report apart from its folder, save it with "
+            "rows=True while the folder is unchanged."
+        )
+        try:
+            same = checksum(str(self.folder), self.roles.columns) == self.checksum
+        except InputError as error:
+            raise InputError(
+                f"The folder '{self.folder}' has gone or can no longer be read. {remedy}"
+            ) from error
+        if not same:
+            raise InputError(
+                f"The data in '{self.folder}' has changed since it was first read. {remedy}"
+            )
 
 
 def split(data: object, roles: Roles, options: Mapping[str, object] | None) -> list[Part]:
@@ -60,8 +81,9 @@ def split(data: object, roles: Roles, options: Mapping[str, object] | None) -> l
     if folders:
         _count(len(folders), roles)
         inside = replace(roles, domain=None)
+        first = Part(None, roles.domain, inside, options=options)
         return [
-            Part(name, roles.domain, inside, None, folder, options)
+            replace(first, name=name, folder=folder, checksum=checksum(folder, inside.columns))
             for name, folder in folders.items()
         ]
     table = load(data, roles.columns, options)
@@ -108,6 +130,8 @@ def _partitions(data: object, roles: Roles) -> dict[str, str]:
         name_of(unquote(key[2])): str(path.resolve())
         for key, path in zip(keys, entries, strict=True)
     }
-    if "__HIVE_DEFAULT_PARTITION__" in folders:
+    if len(folders) < len(entries):  # Two folders spell one name, so it takes both to read it.
+        return {}
+    if BLANK_PARTITION in folders:
         raise InputError(f"Column {roles.domain!r} is blank on some rows. Give each its domain.")
     return {name: folders[name] for name in sorted(folders, key=natural)}

@@ -57,8 +57,6 @@ def read_workbook(
         ):
             if at := among[among.isin(numbers)].tolist():
                 notes.append(f"In column {name!r}, {what}: {row_words(at[:3], len(at))}.")
-        if contents.rows.isin(below[position]).any():
-            contents.merged.add(name)
     return replace(contents, point_is_usual=False)
 
 

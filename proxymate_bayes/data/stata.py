@@ -39,9 +39,9 @@ def _labelled(data: bytes, values: pd.Series, notes: list[str]) -> pd.Series:
     numbers = setting("value_labels", "no")
     try:
         shown = pd.read_stata(io.BytesIO(data), columns=[str(values.name)]).iloc[:, 0]
-    except ValueError as error:
+    except Exception as error:
         raise InputError(
-            f"The value labels of column {values.name!r} cannot be used: several values may share "
+            f"The value labels of column {values.name!r} are damaged, or several values share "
             f"one. To read the stored numbers, set {numbers}."
         ) from error
     if not isinstance(shown.dtype, pd.CategoricalDtype):

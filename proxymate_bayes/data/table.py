@@ -36,8 +36,8 @@ def load(
     Parameters
     ----------
     source
-        A pandas or Polars frame, an Arrow table, a dict of columns, or the path of a CSV, TSV,
-        Excel, Parquet or JSON Lines file.
+        A pandas or Polars frame, an Arrow table, a dict of columns, or the path of a file in
+        one of ``read_options.FORMATS``.
     columns
         The columns to keep. A name matches exactly, or else ignoring case and spaces.
     read
@@ -236,6 +236,8 @@ class Table:
         if grouped.any():
             example = self._examples(column, cells.rows(grouped))[0]
             self._note(f"Column {column!r} was read with thousands separators, as in {example!r}.")
+        if text.full_width.any():
+            self._note(f"Full-width characters in column {column!r} were read as ordinary ones.")
         if text.true.any() or text.false.any():
             self._note(f"In column {column!r}, yes or true was read as 1, and no or false as 0.")
         return np.append(values, np.nan)[cells.codes]

@@ -4,10 +4,11 @@ Importing this module imports PyMC, which takes seconds, so others import it whe
 """
 
 import logging
+import sys
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,16 @@ from .._types import Array
 _LOCK = threading.RLock()
 
 
+def _double_precision() -> Any:
+    """Under a user's ``floatX=float32``, PyMC would round the data to seven digits."""
+    loaded = sys.modules.get("pytensor")
+    return loaded.config.change_flags(floatX="float64") if loaded else nullcontext()
+
+
 @contextmanager
 def quiet() -> Iterator[None]:
     """Hold back the libraries' warnings and log lines. Ours are in each fit's diagnostics."""
-    with _LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
+    with _LOCK, warnings.catch_warnings(), np.errstate(all="ignore"), _double_precision():
         warnings.simplefilter("ignore")
         loggers = [logging.getLogger(name) for name in ("pymc", "pytensor", "arviz", "nutpie")]
         levels = [logger.level for logger in loggers]

@@ -83,7 +83,7 @@ class Priors(Mapping[str, Prior]):
         """Read priors from a file. Parameters that it leaves out follow its ``preset``."""
         try:
             fields = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, RecursionError) as error:
             raise InputError(f"Cannot read priors from {str(path)!r}: {error}") from None
         return cls.from_dict({"name": Path(path).stem} | fields)
 

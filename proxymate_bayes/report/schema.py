@@ -112,7 +112,9 @@ RECORDS = {
         "noise_known",
     ),
     "part": Record(
-        Part, "name column roles units folder options notes counts positions source_rows"
+        Part,
+        "name column roles units folder options notes counts positions source_rows",
+        transient="checksum",  # a saved part holds its rows, and no folder
     ),
     "roles": Record(
         Roles,

@@ -179,6 +179,7 @@ def test_covariates_follow_the_frames_types():
         pd.to_timedelta(["2D", None]),
     ):
         assert_array_equal(one(days).covariate("x"), [2, np.nan])
+    assert_array_equal(one([dt.time(6), None]).covariate("x"), [0.25, np.nan])
     assert list(one(pd.Categorical([2, 1])).covariate("x")) == ["2", "1"]
     assert list(one(["2", "1"]).covariate("x")) == ["2", "1"]
     with pytest.raises(InputError, match=r"row 20 \('ten'\)"):

@@ -1,5 +1,7 @@
 """Stata, Feather and Parquet, and the column types of Arrow and Polars."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -8,7 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_array_equal
 
+from proxymate_bayes.data.parts import split
 from proxymate_bayes.data.table import column_names, load
+from proxymate_bayes.data.unit_reader import Roles
 from proxymate_bayes.errors import InputError
 
 
@@ -121,3 +125,22 @@ def test_types_that_pandas_holds_but_cannot_compute_with(cells):
     for source in ({"k": cells}, pd.DataFrame({"k": cells})):
         assert list(load(source, ["k"]).names("k").categories) == ["1", "2"]
         assert_array_equal(load(source, ["k"]).numbers("k"), [1, np.nan, 2])
+
+
+def test_a_folder_is_read_again_only_while_its_named_columns_are_unchanged(tmp_path):
+    data = pd.DataFrame({"site": ["a"] * 3 + ["b"] * 3, "y": range(6), "s": range(6), "note": 0})
+
+    def export(frame):
+        shutil.rmtree(tmp_path)
+        frame.to_parquet(tmp_path, partition_cols=["site"])
+
+    export(data)
+    part = split(tmp_path, Roles("y", "s", domain="site"), None)[0]
+    export(data.assign(note=1))
+    assert_array_equal(part.read()[0].primary, [0, 1, 2])
+    export(data.assign(y=[1, 0, 2, 3, 4, 5]))
+    with pytest.raises(InputError, match="has changed since it was first read"):
+        part.read()
+    shutil.rmtree(tmp_path)
+    with pytest.raises(InputError, match="has gone"):
+        part.read()

@@ -119,3 +119,12 @@ def test_a_model_built_within_the_users_own_stays_apart():
     with pm.Model() as own:
         model = case(5, 3, 1)[0].model()
     assert not own.named_vars and model.parent is None
+
+
+def test_a_users_single_precision_does_not_round_the_data():
+    spec, _ = case(5, 3, 1)
+    far = spec.inputs.y + 1e7
+    with pytensor.config.change_flags(floatX="float32"):
+        model = replace(spec, inputs=replace(spec.inputs, y=far)).model()
+        assert pytensor.config.floatX == "float32"
+    np.testing.assert_array_equal(model.rvs_to_values[model["y"]].data, far)

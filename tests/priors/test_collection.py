@@ -59,7 +59,8 @@ def test_bad_priors_are_refused(make, message):
         make()
 
 
-def test_broken_toml_is_refused(tmp_path):
-    (tmp_path / "broken.toml").write_text("[tau\n")
+@pytest.mark.parametrize("text", ["[tau\n", "a=" + "[" * 5000 + "]" * 5000], ids=["open", "deep"])
+def test_broken_toml_is_refused(tmp_path, text):
+    (tmp_path / "broken.toml").write_text(text)
     with pytest.raises(InputError, match="broken"):
         Priors.from_toml(tmp_path / "broken.toml")
