@@ -37,9 +37,10 @@ class ScaledPriors:
         self._priors, self._made = priors, made or {}
 
     def __call__(self, name: str, dims: str | tuple[str, ...] | None = None) -> Any:
-        if name in self._made:
-            return self._made[name]
-        prior = self._priors[name]
+        whole = pm.modelcontext(None).name_for(name)  # in a nested model, "control::tau"
+        if whole in self._made:
+            return self._made[whole]
+        prior = self._priors[whole]
         if not prior.components:
             kind, parameters = _family(prior)
             return kind(name, **parameters, dims=dims)

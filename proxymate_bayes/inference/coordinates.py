@@ -18,8 +18,8 @@ class Coordinates:
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
-        ends = np.cumsum([math.prod(spec.shape(name)) for name in spec.supports])
-        self._slices = dict(zip(spec.supports, map(slice, [0, *ends[:-1]], ends), strict=True))
+        ends = np.cumsum([math.prod(spec.shape(name)) for name in spec.sampled])
+        self._slices = dict(zip(spec.sampled, map(slice, [0, *ends[:-1]], ends), strict=True))
         self._funnels = [
             funnel
             for funnel in spec.start.funnels

@@ -1,6 +1,7 @@
 """A PyMC model's own log density, evaluated on many particles at once."""
 
 import logging
+from collections.abc import Iterable
 from functools import cache, cached_property
 from typing import Any
 
@@ -19,7 +20,7 @@ class Density:
 
     def __init__(self, spec: Spec) -> None:
         template, self._feed = spec.template()
-        self._model = template.model
+        self._model, self._spec = template.model, spec
         self._rest = None if spec.rest is None else Density(spec.rest)
         observed = [
             self._feed.get(self._model.rvs_to_values[rv]) for rv in self._model.observed_RVs
@@ -27,18 +28,26 @@ class Density:
         self._step = max(64, _CHUNK // max([16, *map(np.size, observed)]))  # type: ignore[arg-type]
 
     def log_joint(self, draws: Draws) -> Array:
-        priors, likelihoods = self.split(draws)
-        with np.errstate(invalid="ignore", over="ignore"):
-            total = sum(priors.values()) + sum(likelihoods.values())
-        return np.where(np.isfinite(total), total, -np.inf)
+        return _total(self.terms(draws).values())
 
-    def log_prior(self, draws: Draws) -> Array:
-        terms = self._run(_log_densities(self._model, priors_only=True), draws)
-        return np.sum([_per_draw(term) for term in terms.values()], axis=0)
+    def log_sampled(self, draws: Draws) -> Array:
+        """The log density of ``Spec.sampled``: any latent variables are integrated out."""
+        spec = self._spec
+        if spec.latent is None:
+            return self.log_joint(draws)
+        terms = self._run(
+            _log_densities(self._model, tuple(spec.sampled), not spec.marginal), draws
+        )
+        return _total([*terms.values(), *([spec.marginal(draws)] if spec.marginal else [])])
+
+    def log_prior(self, draws: Draws, names: Iterable[str] | None = None) -> Array:
+        """Of the named variables, or of all the free ones."""
+        graphs = _log_densities(self._model, tuple(names or self._spec.supports), False)
+        return _total(self._run(graphs, draws).values())
 
     def terms(self, draws: Draws) -> Draws:
         """Each variable's pointwise log density: the priors', then the likelihoods'."""
-        terms = self._run(_log_densities(self._model, priors_only=False), draws)
+        terms = self._run(_log_densities(self._model, tuple(self._spec.supports), True), draws)
         if self._rest is not None:
             terms["rest"] = np.sum(list(self._rest.split(draws)[1].values()), axis=0)
         return terms
@@ -69,12 +78,18 @@ def _per_draw(term: Array) -> Array:
     return term.reshape(len(term), -1).sum(axis=1)
 
 
+@np.errstate(invalid="ignore", over="ignore")
+def _total(terms: Iterable[Array]) -> Array:
+    total = np.sum([_per_draw(term) for term in terms], axis=0)
+    return np.where(np.isfinite(total), total, -np.inf)
+
+
 class _Graphs:
     """Functions of a template's parameters: vectorised, or where that fails, compiled by PyMC."""
 
-    def __init__(self, model: Any, graphs: dict[str, Any]) -> None:
+    def __init__(self, model: Any, graphs: dict[str, Any], free: Iterable[str]) -> None:
         self._model, self._graphs, self._vectorise = model, graphs, True
-        self._parameters = {rv.name: model.rvs_to_values[rv] for rv in model.free_RVs}
+        self._parameters = {name: model.rvs_to_values[model[name]] for name in free}
 
     @cached_property
     def _vectorised(self) -> Program:
@@ -118,15 +133,15 @@ def _logp(model: Any) -> dict[str, Any]:
 
 
 @cache
-def _log_densities(model: Any, priors_only: bool) -> _Graphs:
-    graphs = _logp(model)
-    return _Graphs(
-        model, {v.name: graphs[v.name] for v in model.free_RVs} if priors_only else graphs
-    )
+def _log_densities(model: Any, free: tuple[str, ...], likelihood: bool) -> _Graphs:
+    """The priors of these free variables and, if wanted, the likelihoods."""
+    seen = [v.name for v in (*model.observed_RVs, *model.potentials)] if likelihood else []
+    return _Graphs(model, {name: _logp(model)[name] for name in (*free, *seen)}, free)
 
 
 @cache
 def _deterministics(model: Any) -> _Graphs:
     with quiet():
         graphs = model.replace_rvs_by_values(model.deterministics)
-    return _Graphs(model, dict(zip((v.name for v in model.deterministics), graphs, strict=True)))
+    named = dict(zip((v.name for v in model.deterministics), graphs, strict=True))
+    return _Graphs(model, named, [rv.name for rv in model.free_RVs])

@@ -14,14 +14,14 @@ def sample(
 ) -> tuple[Draws, Diagnostics, Draws]:
     """Draws, their diagnostics, and the sampler's statistics for each draw."""
     coordinates = Coordinates(spec)
-    centre, _ = coordinates.constrain(np.median(coordinates.start(rng), axis=0)[None])
+    start = spec.completed(coordinates.constrain(coordinates.start(rng))[0], rng)
     with quiet():
         import nutpie
 
         model = spec.model()
         compiled = nutpie.compile_pymc_model(
             model,
-            initial_points={name: value[0] for name, value in centre.items()},
+            initial_points={name: np.median(values, axis=0) for name, values in start.items()},
             jitter_rvs=set(),  # a jitter of 1 would ignore the data's units
         )
         trace = nutpie.sample(

@@ -59,13 +59,13 @@ class Sampler:
 
             def log_density(points: Array) -> Array:
                 values, jacobian = coordinates.constrain(points)
-                return density.log_joint(values) + jacobian
+                return density.log_sampled(values) + jacobian
 
             cloud = importance.sample(log_density, coordinates.start(rng), rng)
             diagnostics = _guarded("importance", cloud.ess, cloud.pareto_k)
             if diagnostics.converged or self.method == "importance":
                 points = cloud.points[importance.resample(cloud.weights, DRAWS, rng)]
-                found = coordinates.constrain(points)[0], diagnostics
+                found = spec.completed(coordinates.constrain(points)[0], rng), diagnostics
         if found is None:
             draws, diagnostics, statistics = nuts.sample(spec, rng, self.progress)
         else:
@@ -98,16 +98,17 @@ def _reweighted(
     before = old.spec
     if before is None or not old.diagnostics.converged or not _same_space(before, spec):
         return None
-    draws = {name: old.draws[name] for name in spec.supports}
-    change = Density(spec).log_joint(draws) - Density(before).log_joint(draws)
+    draws = {name: old.draws[name] for name in spec.sampled}
+    change = Density(spec).log_sampled(draws) - Density(before).log_sampled(draws)
     if np.ptp(change) < 1e-9:
-        return draws, old.diagnostics
+        return {name: old.draws[name] for name in spec.supports}, old.diagnostics
     weights, pareto_k = smooth(change)
     ess = min(old.diagnostics.ess, DRAWS) / (weights @ weights) / DRAWS
     if pareto_k > most_k or ess < least_ess:
         return None
     chosen = resample(weights, DRAWS, rng)
-    return {k: v[chosen] for k, v in draws.items()}, _guarded("reweighted", float(ess), pareto_k)
+    draws = spec.completed({name: values[chosen] for name, values in draws.items()}, rng)
+    return draws, _guarded("reweighted", float(ess), pareto_k)
 
 
 def _same_space(one: Spec, other: Spec) -> bool:

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .._types import Array, Coords
+import numpy as np
+
+from .._types import Array, Coords, Draws
 from ..priors.distribution import Prior
 
 
@@ -34,7 +36,7 @@ class Funnel:
 
 @dataclass(frozen=True)
 class Start:
-    """A rough Gaussian guess at the posterior, in the order of ``Spec.supports``.
+    """A rough Gaussian guess at the posterior, in the order of ``Spec.sampled``.
 
     The parameters named in ``logged`` are given by their logarithms. The guess for a funnel's
     coefficient serves only if its prior is bounded.
@@ -70,6 +72,11 @@ class Spec:
         out whole clusters.
     weights
         The power to which each observation's likelihood is raised, if the model weights them.
+    latent
+        Draws the variables that have no named prior, given draws of those that have one. The
+        importance sampler then leaves them out.
+    marginal
+        The log likelihood with the latent variables integrated out, where it depends on them.
     """
 
     function: Callable[[Any, Any], Any]
@@ -80,6 +87,8 @@ class Spec:
     rest: Spec | None = None
     clusters: Array | None = None
     weights: Array | None = None
+    latent: Callable[[Draws, np.random.Generator], Draws] | None = None
+    marginal: Callable[[Draws], Array] | None = None
 
     @property
     def coords(self) -> Coords:
@@ -94,6 +103,15 @@ class Spec:
         """Each free variable's range: those with named priors, then any others in model order."""
         named = {name: prior.support for name, prior in self.priors.items()}
         return named | self.template()[0].supports
+
+    @property
+    def sampled(self) -> dict[str, tuple[float, float]]:
+        """The ranges of the variables that the importance sampler draws."""
+        return {k: v for k, v in self.supports.items() if k in self.priors or not self.latent}
+
+    def completed(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        """Draws of the sampled variables, with the latent ones added."""
+        return draws if self.latent is None else draws | self.latent(draws, rng)
 
     def shape(self, variable: str) -> tuple[int, ...]:
         return tuple(len(self.coords[dim]) for dim in self.dims.get(variable, ()))

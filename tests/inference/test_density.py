@@ -74,7 +74,8 @@ def test_impossible_particles_have_no_density():
 
 def test_no_step_loops_over_the_particles():
     model = case(5, 3, 1)[0].template()[0].model
-    for graphs in (density._log_densities(model, False), density._deterministics(model)):
+    free = tuple(rv.name for rv in model.free_RVs)
+    for graphs in (density._log_densities(model, free, True), density._deterministics(model)):
         for node in (results[0].owner for _, results, *_ in graphs._vectorised._steps):
             looped = isinstance(node.op, pytensor.tensor.blockwise.Blockwise)
             assert vectorised._ufunc(node) or not looped, node
