@@ -1,6 +1,6 @@
 """Bayesian validation and correction of proxy metrics, with few domains and few labels."""
 
-from . import simulate
+from . import prepare, simulate
 from ._version import __version__
 from .api import compare, load, plan, validate, validate_summaries
 from .checks.custom import Check
@@ -33,6 +33,7 @@ __all__ = [
     "compare",
     "load",
     "plan",
+    "prepare",
     "simulate",
     "validate",
     "validate_summaries",

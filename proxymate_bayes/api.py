@@ -48,6 +48,7 @@ def validate(
     segments: Names = None,
     estimator: Estimator | Callable[..., float] | None = None,
     outcome: str | None = None,
+    coding: Mapping[Any, Any] | None = None,
     cutoff: float | None = None,
     challenges: Names = None,
     checks: Sequence[str | Check] | None = None,
@@ -87,6 +88,9 @@ def validate(
         ``(values, weights)`` or ``(values, weights, rows)``.
     outcome
         ``continuous``, ``binary_score`` or ``binary``. Detected if left out.
+    coding
+        The number that each word in the primary and the proxy stands for, or None for missing, as
+        in ``{"A": 1, "tie": 0.5, "B": 0}``. ``{"human": {...}}`` is for that column alone.
     cutoff
         The score from which a row counts as flagged; 0.5 by default.
     challenges

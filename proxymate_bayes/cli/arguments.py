@@ -8,6 +8,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NoReturn
 
+from .. import prepare
 from .._version import __version__
 from ..checks.bridge import CHALLENGES
 from ..data.outcomes import OUTCOMES
@@ -28,6 +29,7 @@ _ESTIMATORS: dict[str, tuple[type[Estimator], tuple[str, ...]]] = {
 }
 _ESTIMATOR_FLAGS = ("quantile", "treatment", "control", "denominator")
 _NOT_OPTIONS = ("command", "file", "json", "out", "require", "scheduler", *_ESTIMATOR_FLAGS)
+_SHAPE_FLAGS = ("labels", "on", "count")
 
 
 class _Parser(ArgumentParser):
@@ -100,7 +102,16 @@ def _units(p: ArgumentParser, several: bool) -> None:
     add("--domain", metavar="COLUMN", help="splits the rows; a domain with no labels is a target")
     add("--segments", help="also check and estimate by these", **_names("COLUMN"))
     add("--outcome", choices=OUTCOMES, help="the outcome type; else it is detected")
+    add(
+        "--coding",
+        help="each word's number, as in tie=0.5 or unsure=missing; COLUMN:WORD for one column",
+        **_names("WORD=NUMBER"),
+    )
     add("--cutoff", type=float, help="the score from which a row is flagged (0.5)")
+    add = p.add_argument_group("data in another shape").add_argument
+    add("--labels", metavar="FILE", help="a second table, with one row for each rating")
+    add("--on", help="the id that matches its rows to FILE's", **_names("ID"))
+    add("--count", metavar="COLUMN", help="FILE is a table of counts, held in this column")
     add = p.add_argument_group("what to estimate").add_argument
     add("--estimator", choices=_ESTIMATORS, help="mean, unless a flag below implies another")
     add("--treatment", metavar="COLUMN", help="each row's arm, for ate or lift")
@@ -153,6 +164,9 @@ def _inference(p: ArgumentParser) -> Any:
 def call_options(given: Namespace) -> dict[str, Any]:
     """The keywords for the Python call. Flags that were left out keep its defaults."""
     options = {k: v for k, v in vars(given).items() if v is not None and k not in _NOT_OPTIONS}
+    options = {k: v for k, v in options.items() if k not in _SHAPE_FLAGS}
+    if "coding" in options:
+        options["coding"] = _coding(given)
     if hasattr(given, "estimator"):
         options["estimator"] = _estimator(given)
     if "correlation" in options:
@@ -171,6 +185,41 @@ def call_options(given: Namespace) -> dict[str, Any]:
         if any("," in column for column in options[name]):
             options[name] = _split(options[name], column_names(given.file, options.get("read")))
     return options
+
+
+def rows_of(given: Namespace, options: dict[str, Any]) -> Any:
+    """The file, or the table that it makes with --labels or --count, which use up ``read``."""
+    if (given.labels is None) != (given.on is None):
+        raise InputError("--labels FILE and --on ID go together. Give both.")
+    if given.labels is not None and given.count is not None:
+        raise InputError("A table of counts has no ids, so --count cannot go with --labels.")
+    if given.count is not None:
+        return prepare.counts(given.file, given.count, read=options.pop("read", None))
+    if given.labels is None:
+        return given.file
+    read = options.pop("read", None)
+    on = _split(given.on, column_names(given.file, read))
+    return prepare.join(given.file, given.labels, on, coding=options.get("coding"), read=read)
+
+
+def _coding(given: Namespace) -> dict[str, Any]:
+    """A word may hold a colon or an equals sign, so only a named column's name is a prefix."""
+    proxies = getattr(given, "proxies", None) or [given.proxy]
+    named = [given.primary, *proxies, *(given.covariates or [])]
+    columns = {*named, *_split(named, ())}
+    coding: dict[str, Any] = {}
+    for entry in given.coding:
+        word, equals, value = entry.rpartition("=")
+        if not equals:
+            raise InputError(f"--coding takes WORD=NUMBER, not {entry!r}.")
+        column, colon, rest = word.partition(":")
+        own, word = (
+            (coding.setdefault(column, {}), rest) if colon and column in columns else (coding, word)
+        )
+        if word in own:
+            raise InputError(f"--coding sets {word} twice. Keep one.")
+        own[word] = None if value.lower() in ("", "missing", "none", "na") else _number(value)
+    return coding
 
 
 def _split(words: list[str], whole: Collection[str]) -> list[str]:

@@ -19,7 +19,7 @@ from ..report.comparison import Comparison
 from ..report.files import write_atomically
 from ..report.report import Report
 from ..verdict.rule import rank
-from .arguments import call_options, parser
+from .arguments import call_options, parser, rows_of
 
 BELOW_REQUIRED, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
 
@@ -76,10 +76,11 @@ def _run(given: Namespace) -> Report | Comparison:
         return api.validate(simulated.data, **simulated.options, **options)
     if given.command == "summaries":
         return api.validate_summaries(given.file, **options)
+    rows = rows_of(given, options)
     with ExitStack() as stack:
         if given.scheduler is not None:
             options["executor"] = stack.enter_context(_client(given.scheduler))
-        return (api.compare if given.command == "compare" else api.validate)(given.file, **options)
+        return (api.compare if given.command == "compare" else api.validate)(rows, **options)
 
 
 def _client(address: str) -> Any:

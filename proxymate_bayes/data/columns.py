@@ -13,6 +13,7 @@ from pandas.api import types
 from ..errors import InputError
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+ID_NAME = re.compile(r"(^|[\W_])(id|ID|Id|key|uuid)$|[a-z](Id|ID)$")
 _NUMBER_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 
 

@@ -14,6 +14,7 @@ LIMITS = {
     "covariates": 50,
     "arms": 30,
     "proxies": 30,
+    "counted rows": 50_000_000,
 }
 HIGHEST_LEVEL = 0.999
 #: Beyond these, the fourth powers in a variance of squares would overflow or vanish.

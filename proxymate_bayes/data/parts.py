@@ -17,6 +17,7 @@ from .arrow_files import BLANK_PARTITION, checksum
 from .columns import name_of, natural
 from .contents import fold
 from .limits import enforce
+from .repeats import repeat_notes
 from .table import load
 from .unit_reader import Roles, read_units
 from .units import Units, members
@@ -88,16 +89,19 @@ def split(data: object, roles: Roles, options: Mapping[str, object] | None) -> l
         ]
     table = load(data, roles.columns, options)
     units, domain, counts, kept = read_units(table, roles)
-    if not len(units):
+    if not len(units.scored):
         raise InputError(f"Column {roles.proxy!r} is missing on every row. Check the proxy's name.")
+    table.notes += repeat_notes(data, table, units, domain, roles.cluster, options)
     positions = np.flatnonzero(kept)
     whole = Part(None, roles.domain, roles, units, positions=positions, source_rows=len(table))
     if domain is None:
         return [replace(whole, notes=tuple(table.notes), counts=counts)]
     _count(len(domain.categories), roles)
     rows = members(domain)
+    if units.failed is not None:
+        rows = {name: at for name, at in rows.items() if not units.failed[at].all()}
     emptied = [
-        f"Domain {name!r} has no usable rows, so it was left out."
+        f"Domain {name!r} has no rows with a proxy, so it was left out."
         for name in domain.categories
         if name not in rows
     ]

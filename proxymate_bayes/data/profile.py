@@ -11,8 +11,11 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, listing
+from .failures import Failures, count_failures, failure_notes
+from .gold import looks_chosen
 from .limits import enforce
 from .outcomes import BINARY, BINARY_SCORE, CONTINUOUS
+from .tally import sentences
 from .unit_reader import Roles
 from .units import Kind, Units
 
@@ -29,6 +32,8 @@ class Profile:
         Up to three of the primary's distinct values.
     weighted
         How many rows have a weight that is not blank, and how many have a usable one.
+    chosen
+        A note, if its labels look as if they were picked by their own verdicts.
     """
 
     name: str | None
@@ -43,17 +48,20 @@ class Profile:
     weighted: tuple[int, int]
     notes: tuple[str, ...]
     counts: Counter[str]
+    failures: tuple[Failures, ...]
+    chosen: str | None
 
 
 def profile(name: str | None, units: Units, notes: Sequence[str], counts: Counter[str]) -> Profile:
     labels = units.primary[units.labelled]
     weights = np.empty(0) if units.weights is None else units.weights
+    proxy = units.proxy if units.failed is None else units.proxy[units.scored]
     return Profile(
         name,
         len(units),
         len(labels),
-        (_not_binary(labels), _not_binary(units.proxy)),
-        bool(np.all((units.proxy >= 0) & (units.proxy <= 1))),
+        (_not_binary(labels), _not_binary(proxy)),
+        bool(np.all((proxy >= 0) & (proxy <= 1))),
         frozenset(np.sign([labels.min(initial=0), labels.max(initial=0)]).tolist()),
         frozenset(pd.unique(labels)[:3].tolist()),
         () if units.arm is None else _present(units.arm),
@@ -61,6 +69,8 @@ def profile(name: str | None, units: Units, notes: Sequence[str], counts: Counte
         (int(np.sum(~np.isnan(weights))), int(np.sum(np.isfinite(weights) & (weights > 0)))),
         (*notes, *_redundant(units), *_overweight(units)),
         counts,
+        count_failures(name, units),
+        looks_chosen(units),
     )
 
 
@@ -114,7 +124,14 @@ def kind_of(profiles: Sequence[Profile], roles: Roles, stated: str | None) -> Ki
     """The outcome type, detected or checked against the one stated."""
     segments = sum(p.segments for p in profiles)
     enforce("segments across all domains", segments, "There are", "Use fewer, or coarser ones.")
-    labels = sum(p.labels for p in profiles)
+    unpaired = sum(group.labels for p in profiles for group in p.failures)
+    labels = sum(p.labels for p in profiles) - unpaired
+    if labels < 2 and unpaired:
+        raise InputError(
+            f"Column {roles.proxy!r} is missing on {unpaired:,} of the {labels + unpaired:,} "
+            "labelled rows. At least 2 rows need both the primary and the proxy, so compute the "
+            "proxy for the labelled rows too. If it is in other rows, use pb.prepare.join."
+        )
     if labels < 2:
         raise InputError(
             f"Column {roles.primary!r} has {labels} usable label{'s' * (labels != 1)}. At least 2 "
@@ -156,6 +173,10 @@ def _is_sample(profiles: Sequence[Profile], roles: Roles) -> bool:
 
 def reading_notes(profiles: Sequence[Profile], roles: Roles) -> list[str]:
     notes = list(dict.fromkeys(note for p in profiles for note in p.notes))
+    # Among many domains, one may look so by chance.
+    chosen = [p for p in profiles if p.chosen]
+    if chosen and 4 * len(chosen) >= sum(p.labels > 0 for p in profiles):
+        notes.insert(0, f"In {chosen[0].name!r}: " * (len(profiles) > 1) + str(chosen[0].chosen))
     values = sorted(frozenset().union(*(p.values for p in profiles)))
     labels = sum(p.labels for p in profiles)
     if labels >= 10 and len(values) <= 2 and not set(values) <= {0, 1}:
@@ -172,4 +193,5 @@ def reading_notes(profiles: Sequence[Profile], roles: Roles) -> list[str]:
                 f"domains are weighted by {roles.weights!r}."
             )
     counts = sum((p.counts for p in profiles), Counter[str]())
-    return [*notes, *(f"{what}: {count:,}." for what, count in counts.items())]
+    failures = failure_notes([group for p in profiles for group in p.failures], roles.proxy)
+    return [*notes, *sentences(counts, roles.coding), *failures]

@@ -1,19 +1,16 @@
 """One view of a file or a frame, whose columns are read as numbers or as names."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from decimal import Decimal
 from functools import cached_property
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listing, unknown
+from .cells import Cells
 from .columns import (
     as_days,
     as_names,
-    distinct,
     has_number_dtype,
     holds_numbers,
     name_of,
@@ -22,6 +19,7 @@ from .columns import (
 from .contents import Contents, fold, row_words
 from .files import read_source
 from .numerals import Numerals
+from .provenance import Provenance
 from .read_options import ReadOptions, setting
 
 _ROWS_SHOWN = 3
@@ -49,13 +47,14 @@ def load(
     array([ 1., nan,  0.])
     """
     options = ReadOptions.check(read)
-    notes: list[str] = []
+    made = Provenance.of(source).about(columns)
+    notes = made.notes
     contents = read_source(source, list(dict.fromkeys(columns)), options, notes)
     if len(contents.rows) == 0:
         raise InputError("The table has no rows of data. Check that it was saved or built in full.")
     if contents.typed and all(map(has_number_dtype, contents.columns.values())):
         options.refuse(("decimal", "thousands"), "columns that already hold numbers")
-    return Table(contents, options, notes)
+    return Table(contents, options, notes, made.averaged)
 
 
 def column_names(source: object, read: Mapping[str, object] | None = None) -> list[str]:
@@ -63,38 +62,35 @@ def column_names(source: object, read: Mapping[str, object] | None = None) -> li
     return [name for name in read_source(source, None, ReadOptions.check(read), []).headers if name]
 
 
-@dataclass(frozen=True)
-class _Cells:
-    """The distinct values of a column that mixes or lacks types."""
-
-    codes: np.ndarray
-    #: The values that are numbers already, and NaN for the others.
-    stored: np.ndarray
-    text: Numerals
-
-    def rows(self, among: np.ndarray) -> np.ndarray:
-        return np.append(among, False)[self.codes]
-
-
 class Table:
     """Loaded columns, with ``notes`` that say what was inferred in reading them."""
 
-    def __init__(self, contents: Contents, options: ReadOptions, notes: list[str]) -> None:
+    def __init__(
+        self,
+        contents: Contents,
+        options: ReadOptions,
+        notes: list[str],
+        averaged: Mapping[str, Mapping[str, int]] | None = None,
+    ) -> None:
         self.notes = notes
+        self.averaged = averaged or {}
+        self.headers = contents.headers
         self._contents = contents
         self._options = options
-        self._parsed: dict[str, _Cells] = {}
+        self._parsed: dict[str, Cells] = {}
 
     def __len__(self) -> int:
         return len(self._contents.rows)
 
-    def numbers(self, column: str, finite_in: np.ndarray | bool = True) -> np.ndarray:
+    def numbers(
+        self, column: str, finite_in: np.ndarray | bool = True, skip_words: bool = False
+    ) -> np.ndarray:
         """A copy of the column as floats, finite in these rows, and NaN where one is missing."""
         series = self._series(column)
         if has_number_dtype(series):
             values = np.array(series.to_numpy(dtype=np.float64, na_value=np.nan))
         else:
-            values = self._from_text(column)
+            values = self._from_text(column, skip_words)
         if self._options.missing:
             words = pd.Series(self._options.missing, dtype=object)
             values[np.isin(values, pd.to_numeric(words, errors="coerce"))] = np.nan
@@ -118,6 +114,24 @@ class Table:
                 )
                 break
         return names
+
+    def words(self, column: str) -> pd.Categorical:
+        """The cells that are text but not numerals, blanks or the user's words for missing."""
+        series = self._series(column)
+        if has_number_dtype(series):
+            return pd.Categorical.from_codes(
+                np.full(len(self), -1, np.int8), pd.Index([], dtype=str)
+            )
+        return self._cells(column).words(column, self._options.missing or ())
+
+    def not_numbers(self, column: str, rows: np.ndarray) -> InputError:
+        """The refusal of cells that should be numbers."""
+        marks = self._options.decimal or self._options.thousands
+        return InputError(
+            f"Column {column!r} must hold numbers, but does not in {self._quote(column, rows)}"
+            f"{', under the decimal and thousands marks that are set' if marks else ''}. "
+            f"{_remedy(self._examples(column, rows))}"
+        )
 
     def covariate(self, column: str) -> np.ndarray | pd.Categorical:
         """The column as numbers if it holds numbers, and otherwise as names."""
@@ -181,20 +195,9 @@ class Table:
     def _quote(self, column: str, mask: np.ndarray) -> str:
         return f"{self.where(mask)} ({listing(self._examples(column, mask))})"
 
-    def _cells(self, column: str) -> _Cells:
+    def _cells(self, column: str) -> Cells:
         if column not in self._parsed:
-            codes, values = distinct(self._series(column), column)
-            stored = np.full(len(values), np.nan)
-            if isinstance(values.dtype, pd.StringDtype):
-                text = values.to_numpy(dtype=object)
-            else:
-                text = np.full(len(values), "", dtype=object)
-                for i, value in enumerate(values.tolist()):
-                    if isinstance(value, Real | Decimal | np.bool_):
-                        stored[i] = _as_float(value)
-                    else:
-                        text[i] = name_of(value)
-            self._parsed[column] = _Cells(codes, stored, Numerals(text, self._options))
+            self._parsed[column] = Cells.of(self._series(column), column, self._options)
         return self._parsed[column]
 
     def _is_numeric(self, column: str) -> bool:
@@ -216,19 +219,15 @@ class Table:
             return False
         return bool(words <= 3 or numeric.sum() > 10)
 
-    def _from_text(self, column: str) -> np.ndarray:
+    def _from_text(self, column: str, skip_words: bool) -> np.ndarray:
         cells = self._cells(column)
         text = cells.text
-        if text.stray.any():
-            rows = cells.rows(text.stray)
-            marks = self._options.decimal or self._options.thousands
-            raise InputError(
-                f"Column {column!r} must hold numbers, but does not in {self._quote(column, rows)}"
-                f"{', under the decimal and thousands marks that are set' if marks else ''}. "
-                f"{_remedy(self._examples(column, rows))}"
-            )
+        if text.stray.any() and not skip_words:
+            raise self.not_numbers(column, cells.rows(text.stray))
         decimal = self._decimal_mark(column)
         values = np.where(np.isnan(cells.stored), text.values(decimal), cells.stored)
+        if skip_words:
+            values[text.true | text.false] = np.nan
         self._check_units(column, values)
         if decimal == "," and text.containing(",").any():
             self._note(f"Column {column!r} was read with a decimal comma.")
@@ -238,7 +237,7 @@ class Table:
             self._note(f"Column {column!r} was read with thousands separators, as in {example!r}.")
         if text.full_width.any():
             self._note(f"Full-width characters in column {column!r} were read as ordinary ones.")
-        if text.true.any() or text.false.any():
+        if not skip_words and (text.true.any() or text.false.any()):
             self._note(f"In column {column!r}, yes or true was read as 1, and no or false as 0.")
         return np.append(values, np.nan)[cells.codes]
 
@@ -313,10 +312,3 @@ def _remedy(strays: list[str]) -> str:
 
 def _is_category(series: pd.Series) -> bool:
     return series.dtype.type is pd.CategoricalDtype.type
-
-
-def _as_float(value: Real | Decimal | np.bool_) -> float:
-    try:
-        return float(value)
-    except OverflowError:
-        return np.inf

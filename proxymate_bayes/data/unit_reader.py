@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import operator
-import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array, Column
 from ..errors import InputError
-from .columns import in_order
+from .codes import find_codes
+from .coding import Coding
+from .columns import ID_NAME, in_order
+from .decoding import MOST_LEVELS, decode
 from .limits import enforce, enforce_scale
+from .meaning import read_outcomes, set_aside
 from .table import Table
-from .units import Units
+from .units import Units, with_stand_in
 
 MISSING_SEGMENT = "(missing)"
-NO_PROXY = "Rows left out because the proxy is missing"
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Roles:
     denominator: str | None = None
     rivals: tuple[str, ...] = ()
     extra: tuple[str, ...] = ()
+    coding: Coding = field(default_factory=Coding)
 
     def __post_init__(self) -> None:
         self.refuse_reuse(operator.eq)
@@ -68,21 +71,22 @@ def read_units(
     """The usable rows, each one's domain, counts of what was set aside, and which were kept."""
     roles.refuse_reuse(table.same)
     counts: Counter[str] = Counter()
-    primary, proxy = table.numbers(roles.primary), table.numbers(roles.proxy)
-    drivers = {name: table.numbers(name) for name in roles.rivals}
-    kept = ~np.isnan(proxy)
-    for values in drivers.values():
-        kept &= ~np.isnan(values)
-    counts[NO_PROXY] = int(np.sum(~kept))
-    counts["Labels on those rows"] = int(np.sum(~kept & ~np.isnan(primary)))
-    for name, values in ((roles.primary, primary), (roles.proxy, proxy), *drivers.items()):
-        enforce_scale(table, name, values)
+    proxies = [roles.proxy, *roles.rivals]
+    outcomes = read_outcomes(table, roles.primary, proxies, roles.coding, counts)
+    primary, proxy = outcomes[roles.primary], outcomes[roles.proxy]
+    kept, failed = np.ones(len(table), dtype=bool), np.isnan(proxy)
 
     def names(column: str | None, what: str) -> pd.Categorical | None:
         if column is None:
             return None
         values = table.names(column)
-        table.refuse(column, values.isna() & kept, "is blank", f"Give every row its {what}.")
+        # A row with neither outcome, and no place either, says nothing about anything.
+        empty = values.isna() & failed & np.isnan(primary)
+        table.refuse(column, values.isna() & ~empty, "is blank", f"Give every row its {what}.")
+        counts[f"Rows left out because they have no label, proxy or {what}"] = int(
+            np.sum(empty & kept)
+        )
+        kept[empty] = False
         return values
 
     domain = names(roles.domain, "domain")
@@ -102,17 +106,18 @@ def read_units(
         enforce_scale(table, roles.denominator, denominator)
         absent = np.isnan(denominator) & kept
         table.refuse(roles.denominator, absent, "is missing", "A ratio needs it on every row.")
-    covariates = {name: _covariate(table, name, counts) for name in roles.covariates}
+    covariates = {name: _covariate(table, name, roles.coding, counts) for name in roles.covariates}
     units = Units(
         primary,
-        proxy,
+        with_stand_in(proxy, failed),
         weights=weights,
         cluster=None if cluster is None else cluster.codes.astype(np.int64),
         covariates=covariates,
         segments={name: _segment(table, name, counts) for name in roles.segments},
         arm=None if arm is None else in_order(arm),
         denominator=denominator,
-        drivers=drivers,
+        drivers={name: outcomes[name] for name in roles.rivals},
+        failed=failed if failed.any() else None,
     )
     if roles.extra:
         units = replace(units, extra=table.frame()[list(roles.extra)])
@@ -132,8 +137,9 @@ def _weights(table: Table, column: str, labelled: Array) -> Array:
     return weights
 
 
-def _covariate(table: Table, name: str, counts: Counter[str]) -> Column:
-    values = table.covariate(name)
+def _covariate(table: Table, name: str, coding: Coding, counts: Counter[str]) -> Column:
+    own = Coding(own=coding.own)
+    values = decode(table, name, own, counts) if own.of(name) else table.covariate(name)
     if _identifies_rows(name, values):
         raise InputError(
             f"Column {name!r} looks like an identifier: it has a different value on almost every "
@@ -146,6 +152,8 @@ def _covariate(table: Table, name: str, counts: Counter[str]) -> Column:
         counts[f"Categories of {name!r} with one row, whose effects shrink to the rest"] = single
         values = in_order(values)
     else:
+        codes = [code for code in find_codes(values) if code.sure and abs(code.value) > MOST_LEVELS]
+        set_aside(name, values, codes, own.of(name), counts)
         enforce_scale(table, name, values)
     absent = int(np.sum(pd.isna(values)))
     counts[f"Rows where {name!r} is missing, kept as a category of their own"] = absent
@@ -159,7 +167,7 @@ def _identifies_rows(name: str, values: Column) -> bool:
         return len(values.categories) > max(0.8 * len(values), 19)
     if not np.array_equal(values, np.rint(values)):
         return False
-    named = re.search(r"(^|[\W_])(id|ID|Id|key|uuid)$|[a-z](Id|ID)$", name)
+    named = ID_NAME.search(name)
     dense = values.max() < values.min() + 1.5 * len(values)
     return bool(named or dense) and len(pd.unique(values)) == len(values)
 

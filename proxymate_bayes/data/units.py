@@ -11,7 +11,7 @@ import pandas as pd
 from .._types import Array, Column
 from .scores import ScoreScale
 
-PROXY = "the proxy"
+PROXY, PROXY_STATE = "the proxy", "the proxy's state"
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,9 @@ class Units:
         In a comparison, all the candidate proxies: the labelling may have depended on any.
     extra
         The columns that a user's estimator reads.
+    failed
+        The rows whose proxy was missing or a code, if there are any. There, ``proxy`` holds
+        the mean of the other rows.
     """
 
     primary: Array
@@ -69,6 +72,7 @@ class Units:
     denominator: Array | None = None
     drivers: dict[str, Array] = field(default_factory=dict)
     extra: pd.DataFrame | None = None
+    failed: Array | None = None
 
     def __len__(self) -> int:
         return len(self.proxy)
@@ -77,6 +81,16 @@ class Units:
     def labelled(self) -> Array:
         """The positions of the labelled rows."""
         return np.flatnonzero(~np.isnan(self.primary))
+
+    @property
+    def scored(self) -> Array:
+        """The positions of the rows that have a proxy of their own."""
+        return np.arange(len(self)) if self.failed is None else np.flatnonzero(~self.failed)
+
+    @property
+    def paired(self) -> Array:
+        """The positions of the rows that have both a label and a proxy."""
+        return self.labelled if self.failed is None else self.labelled[~self.failed[self.labelled]]
 
     @property
     def complete(self) -> bool:
@@ -113,6 +127,10 @@ class Units:
     def background(self) -> dict[str, Column]:
         """Everything but the proxy that is known on every row and may predict the primary."""
         columns: dict[str, Column] = {**self.segments, **self.covariates}
+        if self.failed is not None:
+            columns[PROXY_STATE] = pd.Categorical.from_codes(
+                1 * self.failed, ["present", "missing"]
+            )
         return (
             columns if self.denominator is None else columns | {"the denominator": self.denominator}
         )
@@ -123,9 +141,10 @@ class Units:
         def some(columns: dict) -> dict:
             return {name: values[rows] for name, values in columns.items()}
 
+        failed = None if self.failed is None or not self.failed[rows].any() else self.failed[rows]
         return Units(
             self.primary[rows],
-            self.proxy[rows],
+            self.proxy[rows] if failed is None else with_stand_in(self.proxy[rows], failed),
             self.kind,
             None if self.weights is None else self.weights[rows],
             None if self.cluster is None else pd.factorize(self.cluster[rows])[0],
@@ -135,10 +154,25 @@ class Units:
             None if self.denominator is None else self.denominator[rows],
             some(self.drivers),
             None if self.extra is None else self.extra.iloc[rows].reset_index(drop=True),
+            failed,
         )
 
     def of_kind(self, kind: Kind) -> Units:
         return replace(self, kind=kind)
+
+
+def with_stand_in(proxy: Array, failed: Array) -> Array:
+    """The proxy with its mean on the failed rows, which leaves the raw proxy's mean as it is.
+
+    Examples
+    --------
+    >>> with_stand_in(np.array([1, 3, np.nan]), np.array([False, False, True]))
+    array([1., 3., 2.])
+    """
+    if not failed.any() or failed.all():
+        return np.nan_to_num(proxy) if failed.any() else proxy
+    own = proxy[~failed]
+    return np.where(failed, own.mean() if np.ptp(own) else own[0], proxy)
 
 
 def members(names: pd.Categorical) -> dict[str, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from numbers import Real
 from typing import Any
 
@@ -9,8 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
+from ..data.codes import find_codes
+from ..data.coding import Coding
 from ..data.columns import name_of
 from ..data.contents import fold
+from ..data.decoding import decode
+from ..data.meaning import set_aside
 from ..data.table import Table, column_names, load
 from ..data.unit_reader import as_segments
 from ..data.units import members
@@ -102,7 +107,9 @@ def _table(rows: Any, proxy: str, optional: list[str]) -> tuple[Table, list[str]
 
 def _proxy(table: Table, results: Results) -> Array:
     name = results.about["proxy"]
-    values = table.numbers(name)
+    coding = Coding(own={name: results.about.get("coding", {})})
+    values = decode(table, name, coding, Counter())
+    set_aside(name, values, [c for c in find_codes(values) if c.sure], coding.of(name), Counter())
     if results.about["data"]["outcome"] == "binary":
         other = ~np.isin(values, (0, 1)) & ~np.isnan(values)
         table.refuse(name, other, "is not 0 or 1", "The correction was fitted to a 0/1 proxy.")

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from ..checks.bridge import Adjustment
 from ..checks.definition import Band
 from ..checks.judge import Finding, Judge
+from ..data.coding import Coding
 from ..data.parts import Part
 from ..data.scores import ScoreScale
 from ..data.summaries import Summaries
@@ -57,7 +58,7 @@ RECORDS = {
         Results,
         "about priors verdict reasons next_step leaning representativity entries checks:findings "
         "adjustments answers fallbacks figures notes fits fitted_priors corrections summaries "
-        "predictor limits",
+        "predictor limits reading",
         older={"limits": _limits_in_words},
     ),
     "entry": Record(Entry, "estimate domain segment arm target reason"),
@@ -119,12 +120,13 @@ RECORDS = {
     "roles": Record(
         Roles,
         "primary proxy covariates weights cluster domain segments treatment denominator rivals "
-        "extra",
+        "extra coding",
     ),
+    "coding": Record(Coding, "shared own"),
     "kind": Record(Kind, "outcome probability both_signs control sample"),
     "units": Record(
         Units,
-        "primary proxy kind weights cluster covariates segments arm denominator drivers",
+        "primary proxy kind weights cluster covariates segments arm denominator drivers failed",
         transient="extra",  # only the user's own checks read it, and a file holds no code
         retired="extra",
     ),

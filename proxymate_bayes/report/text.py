@@ -47,7 +47,8 @@ def summary(results: Results) -> str:
         if len(lines) + 2 * bool(results.notes) <= MOST_LINES:
             break
     room = max(SCREEN, min(len(lines) + 4, MOST_LINES)) - len(lines) - 1
-    return "\n".join(lines + _notes(outline.notes(results, headlines[:estimates]), room))
+    notes = outline.notes(results, headlines[:estimates])
+    return "\n".join(lines + _notes(notes, room, results.reading))
 
 
 def _estimates(headlines: Sequence[outline.Headline], most: int) -> list[str]:
@@ -88,12 +89,12 @@ def _checks(results: Results) -> list[str]:
     return [header, *lines] if lines else []
 
 
-def _notes(notes: Sequence[str], room: int) -> list[str]:
+def _notes(notes: Sequence[str], room: int, always: Sequence[str]) -> list[str]:
     """Whole notes, as many as there is room for, and a count of the rest."""
     lines: list[str] = []
     for at, note in enumerate(notes):
         own = wrapped(note, "Note: ")
-        if len(lines) + len(own) + (at + 1 < len(notes)) > max(room, 1):
+        if note not in always and len(lines) + len(own) + (at + 1 < len(notes)) > max(room, 1):
             left = len(notes) - at
             count = f"{left}{' more' * (at > 0)} note{'s' * (left > 1)}"
             return ["", *lines, f"See report.notes for {count}."]

@@ -125,9 +125,7 @@ def _squared_errors(units: Units, weights: Weights) -> Array:
     for group in groups_of(units, weights).values():
         own, labelled = group.units, group.units.labelled
         if group.independent_labels >= 2:
-            pairs = Units(
-                own.primary[labelled], own.proxy[labelled], own.kind, cluster=own.labelled_cluster
-            )
+            pairs = replace(own.take(labelled), covariates={}, segments={}, denominator=None)
             fit = regress(pairs, group.weights.values, always=True)
             errors[group.rows[labelled]] = held_out_residuals(pairs, fit, power=1.0)[0] ** 2
     return errors[units.labelled]

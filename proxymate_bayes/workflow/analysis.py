@@ -107,6 +107,7 @@ def analyse(inputs: Inputs) -> Analysis:
         {domain.name or "": domain.correction for domain in domains if domain.correction},
         summaries,
         meta.predictor if meta else None,
+        reading=inputs.notes,
     )
     return Analysis(inputs, results, domains, meta, gathered.populations)
 
@@ -222,6 +223,7 @@ def _about(inputs: Inputs) -> dict[str, Any]:
         "fail_at": context.judge.fail_at,
         "domain_column": inputs.parts[0].column if inputs.parts else None,
         "segment_columns": inputs.parts[0].roles.segments if inputs.parts else (),
+        "coding": inputs.parts[0].roles.coding.of(inputs.proxy) if inputs.parts else {},
         "versions": dict(_versions()),
     }
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..checks.definition import LEVELS, REGISTER
 from ..checks.judge import Judge
+from ..data.coding import Coding
 from ..data.limits import enforce
 from ..data.outcomes import BINARY, BINARY_SCORE, OUTCOMES
 from ..data.parts import Part, split
@@ -15,10 +16,10 @@ from ..data.profile import Profile, kind_of, profile, reading_notes
 from ..data.summaries import Summaries
 from ..data.summary_reader import Side, read_summaries
 from ..data.table import column_names
-from ..data.unit_reader import NO_PROXY, Roles
+from ..data.unit_reader import Roles
 from ..data.units import Kind
 from ..errors import InputError, listing, unknown
-from ..estimators import Estimator, Mean, Ratio, Total, as_estimator
+from ..estimators import Estimator, Mean, Ratio, as_estimator
 from ..estimators.base import Function
 from ..estimators.means import Contrast
 from ..levels.context import Context
@@ -147,7 +148,7 @@ def _roles(o: Options, estimator: Estimator) -> Roles:
         extra = tuple(column_names(o["data"], o["read"]))
     elif not isinstance(estimator, Contrast | Ratio):
         extra = tuple(estimator.columns)
-    return Roles(
+    roles = Roles(
         required(o, "primary"),
         required(o, "proxy"),
         columns(o, "covariates"),
@@ -160,6 +161,8 @@ def _roles(o: Options, estimator: Estimator) -> Roles:
         columns(o, "rivals"),
         extra,
     )
+    coded = (roles.primary, roles.proxy, *roles.rivals, *roles.covariates)
+    return replace(roles, coding=Coding.check(o["coding"], coded))
 
 
 def _survey(estimator: Estimator, part: Part) -> tuple[Profile, str | None]:
@@ -229,8 +232,6 @@ def of_units(o: Options) -> Inputs:
             raise InputError(f"residuals applies to the Domain Level. {missing['domain']}")
 
     notes = reading_notes(profiles, roles)
-    if isinstance(estimator, Total) and any(p.counts[NO_PROXY] for p in profiles):
-        notes.insert(0, "The total leaves out the rows whose proxy is missing.")
     if roles.domain is not None and missing:
         notes.append(f"The Domain Level did not run. {missing['domain']}")
     shape = {

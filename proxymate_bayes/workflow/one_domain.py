@@ -80,7 +80,11 @@ class DomainAnalysis:
 
 
 def pairs_of(units: Units, weights: Weights, cutoff: float) -> Pairs:
-    rows = units.labelled
+    """The labelled rows that have a proxy."""
+    rows, cluster = units.paired, units.labelled_cluster
+    if len(rows) < len(units.labelled):
+        weights = weights.take(np.searchsorted(units.labelled, rows))
+        cluster = units.take(rows).cluster
     return Pairs(
         units.primary[rows],
         units.proxy[rows],
@@ -88,14 +92,14 @@ def pairs_of(units: Units, weights: Weights, cutoff: float) -> Pairs:
         units.kind.outcome,
         units.kind.probability,
         cutoff,
-        units.labelled_cluster,
+        cluster,
         {name: values[rows] for name, values in units.segments.items()},
     )
 
 
 def analyse_domain(name: str | None, units: Units, job: Job) -> DomainAnalysis:
     context, result = job.context.within(name), DomainAnalysis(name)
-    if not len(units):
+    if not len(units.scored):
         result.entries.append(Entry(None, name, reason="It has no rows with a proxy."))
         return result
     weights, unit = Weights(np.ones(len(units.labelled))), None
@@ -103,19 +107,20 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> DomainAnalysis:
         representativity = representativity_level.run(units, context)
         weights, result.representativity = representativity.weights, representativity.outcome
         result.add(representativity.record)
+        if representativity.outcome == representativity_level.TOO_SEVERE:
+            rows = fallbacks(representativity, job.estimator, context)
+            result.fallbacks = [replace(row, domain=name) for row in rows]
+    if len(units.paired) >= 2:
         pairs = pairs_of(units, weights, job.cutoff)
         unit = unit_level.run(pairs, context)
         result.correction = unit.correction
         result.add(unit.record)
-        if representativity.outcome == representativity_level.TOO_SEVERE:
-            rows = fallbacks(representativity, job.estimator, context)
-            result.fallbacks = [replace(row, domain=name) for row in rows]
 
     found = estimate_level.estimate(units, weights, job.estimator, context)
     corrected = None
     if unit and unit.corrected and unit.held_out is not None and context.judge.at("estimate"):
         mended = unit.correction.mean(units.proxy, units.segments)
-        mended[units.labelled] = unit.held_out
+        mended[units.paired] = unit.held_out
         corrected = estimate_level.estimate(
             replace(units, proxy=mended), weights, job.estimator, context, found.joints
         )
@@ -123,7 +128,9 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> DomainAnalysis:
     result.prior_pull = max((joint.prior_pull for joint in found.joints.values()), default=0.0)
     _report_estimands(result, found, corrected, units, context)
     if unit is not None and units.segments:
-        record, entries = segments.analyse(units, pairs, unit.measured, job.estimator, context)
+        record, entries = segments.analyse(
+            units, weights, pairs, unit.measured, job.estimator, context
+        )
         result.add(record)
         result.entries += [replace(entry, domain=name) for entry in entries]
     elif units.segments:

@@ -85,6 +85,8 @@ class Results:
         Each fit's priors, in the data's own units.
     summaries
         What entered the Domain Level.
+    reading
+        Those of the notes that say what was inferred or left out. They are always printed.
     corrections
         Each domain's unit-level map; a single domain's name is "".
     """
@@ -109,6 +111,7 @@ class Results:
     next_step: str = ""
     leaning: str | None = None
     limits: tuple[str, ...] = ()
+    reading: tuple[str, ...] = ()
 
     @property
     def judged(self) -> bool:

@@ -12,6 +12,7 @@ from ..checks.definition import REGISTER, Measured
 from ..checks.judge import measure
 from ..data.pairs import Pairs
 from ..data.units import Units, members
+from ..data.weights import Weights
 from ..estimate import Estimate, from_draws, spread
 from ..estimators import Estimator, Total
 from ..inference.fit import Fit
@@ -31,6 +32,7 @@ _MOST_POOLED, _UNLIKE = 0.9, 0.4
 
 def analyse(
     units: Units,
+    weights: Weights,
     pairs: Pairs,
     overall: Mapping[str, Measured | str],
     estimator: Estimator,
@@ -45,7 +47,7 @@ def analyse(
             record.add(_unit_checks(pairs, own, overall, context))
         found = {}
         for name, at in rows.items():
-            group = subset(units, pairs.weights, at)
+            group = subset(units, weights, at)
             found[name] = estimate(
                 group.units, group.weights, estimator, context.within(f"segment {name}")
             )

@@ -124,15 +124,6 @@ def test_labels_coded_1_and_2_are_pointed_out():
     assert noted(validate(rows(binary=True).eval("y = y + 1")), "is 1 or 2")
 
 
-def test_rows_without_a_proxy_are_counted_and_left_out():
-    data = rows()
-    data.loc[195:206, "s"] = np.nan
-    report = validate(data)
-    assert "Rows left out because the proxy is missing: 12." in report.notes
-    assert "Labels on those rows: 5." in report.notes
-    assert report.estimate().value == validate(data.dropna(subset="s")).estimate().value
-
-
 def test_a_tiny_prevalence_is_printed_with_distinct_bounds():
     data = pd.DataFrame({"y": np.arange(50_000) < 10, "s": np.arange(50_000) < 12})
     value, _, _, lower, _, upper = str(validate(data).estimate()).rstrip(")").split()

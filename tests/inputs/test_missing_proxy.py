@@ -1,0 +1,72 @@
+"""Rows without a proxy stay in the population, as a stratum of their own."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import proxymate_bayes as pb
+
+from .examples import noted, rows, validate
+
+
+def failing(count=4000, labels=600, seed=0):
+    """A judge that gives no verdict on half of the bad answers. The true rate is 0.6."""
+    rng = np.random.default_rng(seed)
+    y = rng.random(count) < 0.6
+    s = np.where(rng.random(count) < 0.9, y, ~y) * 1.0
+    s[~y & (rng.random(count) < 0.5)] = np.nan
+    return pd.DataFrame({"y": np.where(np.arange(count) < labels, y, np.nan), "s": s})
+
+
+def answer(report, method):
+    return report.estimates.query("method == @method")["estimate"].iloc[0]
+
+
+def test_the_estimate_is_the_post_stratified_mean():
+    data = failing()
+    strata = data.groupby(data["s"].fillna(-1))["y"]
+    report = validate(data)
+    expected = np.average(strata.mean(), weights=strata.size())
+    assert report.estimate().value == pytest.approx(expected, abs=0.004)
+    assert answer(report, "raw_proxy") == pytest.approx(data["s"].mean())
+    assert f"missing in {data['s'].isna().sum()} rows" in str(report)
+
+
+def test_the_unit_checks_read_only_rows_that_have_a_proxy():
+    data = failing(1000, 300)
+    kept, dropped = (validate(d, checks=["unit"]).checks for d in (data, data.dropna(subset="s")))
+    assert kept["statistic"].iloc[:3].tolist() == pytest.approx(
+        dropped["statistic"].iloc[:3].tolist(), nan_ok=True
+    )
+
+
+def test_a_total_counts_the_rows_without_a_proxy():
+    data = rows()
+    data.loc[::4, "s"] = np.nan
+    assert validate(data, estimator=pb.Total()).estimate().value == pytest.approx(6000, rel=0.02)
+
+
+def test_failure_rates_are_given_by_arm_and_domain():
+    data = rows()
+    data.loc[(data["arm"] == "new") & (data["site"] == "a") & (data["age"] > 0), "s"] = np.nan
+    report = validate(data, estimator=pb.ATE("arm"), domain="site")
+    rate = data["s"].isna().groupby(data["arm"]).mean()["new"]
+    assert noted(report, f"Missing by arm: 'new' {100 * rate:.3g}%, 'control' 0%.")
+    assert noted(report, "Missing by domain: 'a'")
+
+
+def test_labels_that_all_lack_a_proxy_are_refused(no_fitting):
+    data = rows()
+    data.loc[:199, "s"] = np.nan
+    with pytest.raises(pb.InputError, match=r"missing on 200 of the 200 labelled rows"):
+        validate(data)
+
+
+def test_segments_comparisons_and_saving_keep_the_stratum(tmp_path):
+    data = rows().assign(t=lambda d: d["s"] + d["age"])
+    data.loc[::5, "s"] = np.nan
+    report = validate(data, segments=["region"])
+    report.save(tmp_path / "report.nc")
+    assert str(pb.load(tmp_path / "report.nc")) == str(report)
+    table = pb.compare(data, primary="y", proxies=["s", "t"], checks=[]).table
+    assert table["estimate"].tolist() == pytest.approx([10, 10], abs=0.2)
