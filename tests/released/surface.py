@@ -53,7 +53,7 @@ def flags(*command):
 
 def calls():
     found = {"pb": pb.__all__, "verdicts": list(map(str, pb.Verdict)), "command": flags()}
-    for name in set(pb.__all__) - {"simulate", "__version__", "InputError", "Verdict"}:
+    for name in set(pb.__all__) - {"simulate", "prepare", "__version__", "InputError", "Verdict"}:
         if name not in ("Report", "Fit", "Estimate"):  # users are given these, and do not make them
             found[f"pb.{name}()"] = arguments(getattr(pb, name))
     found |= {f"pb.simulate.{n}()": arguments(getattr(pb.simulate, n)) for n in SIMULATORS}
