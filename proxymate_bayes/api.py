@@ -150,6 +150,9 @@ def validate_summaries(
     correlation: str | float | None = None,
     domain: str | None = None,
     cluster: str | None = None,
+    scale: str | Mapping[str, str] | None = None,
+    arm: str | None = None,
+    control: Any = None,
     challenges: Names = None,
     checks: Sequence[str | Check] | None = None,
     thresholds: str | Mapping[str, Any] | None = None,
@@ -171,11 +174,13 @@ def validate_summaries(
     Parameters
     ----------
     primary, proxy
-        The columns of the two estimates; both are required.
+        The columns of the two estimates; both are required. A cell may hold its interval too, as
+        in "0.85 (0.72-1.01)".
     primary_se, proxy_se
         The columns of their standard errors.
     primary_ci, proxy_ci
-        In place of an SE, the columns of a confidence interval's lower and upper bounds.
+        In place of an SE, the columns of a confidence interval's lower and upper bounds, or
+        one column of intervals.
     ci_level
         The level of those intervals; 0.95 by default.
     correlation
@@ -184,6 +189,12 @@ def validate_summaries(
         The column of names. Without it, domains are numbered from 1.
     cluster
         Marks the arms of one experiment, which share a control of about their own size.
+    scale
+        ``"ratio"`` for hazard, odds or risk ratios: they are fitted as logarithms and shown as
+        ratios, and an SE is of the logarithm. ``{"primary": "ratio"}`` sets one outcome's scale.
+    arm, control
+        For one row per arm: the column of arms, and the control's name or names. Each arm's
+        effect is taken against the control of its ``domain``.
 
     Examples
     --------

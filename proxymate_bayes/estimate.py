@@ -26,6 +26,8 @@ class Estimate:
         Equally weighted posterior draws.
     notes
         What to know before relying on it, such as extrapolation.
+    no_effect
+        0, or 1 for a ratio.
     """
 
     value: float
@@ -34,6 +36,7 @@ class Estimate:
     level: float
     draws: Array
     notes: tuple[str, ...] = ()
+    no_effect: float = 0.0
 
     def __post_init__(self) -> None:
         # A report hands out the same draws each time, so sorting them in place must fail.
@@ -42,12 +45,12 @@ class Estimate:
     def probability(self, above: float | None = None, below: float | None = None) -> float:
         """The probability that the estimand is above one value, below one, or between two.
 
-        With neither, that it is above 0.
+        With neither, that it is above 0, or above 1 for a ratio.
         """
         for bound in (above, below):
             if bound is not None and (not isinstance(bound, Real) or math.isnan(bound)):
                 raise InputError(f"above and below must be numbers, not {bound!r}.")
-        low = above if above is not None else 0.0 if below is None else -math.inf
+        low = above if above is not None else self.no_effect if below is None else -math.inf
         high = math.inf if below is None else below
         if low > high:
             raise InputError(f"above={above} is more than below={below}, so nothing is between.")

@@ -127,11 +127,14 @@ def _summaries(p: ArgumentParser) -> None:
     for role, name in (("primary", "Y"), ("proxy", "X")):
         add(f"--{role}", required=True, metavar=name, help=f"each domain's {role} estimate")
         add(f"--{role}-se", metavar=f"S{name}", help="its standard error")
-        add(f"--{role}-ci", nargs=2, metavar=("LOWER", "UPPER"), help="or its confidence bounds")
+        add(f"--{role}-ci", nargs="+", metavar="COLUMN", help="or its lower and upper bounds")
     add("--ci-level", type=float, metavar="P", help="the level of those bounds (0.95)")
     add("--correlation", metavar="R", help="of the two sampling errors: a column or a number")
     add("--domain", metavar="COLUMN", help="the domains' names")
-    add("--cluster", metavar="COLUMN", help="marks arms that share a control")
+    add("--cluster", metavar="COLUMN", help="marks effects that share a control")
+    add("--scale", help="ratio, difference, or one outcome's: primary=ratio", **_names("SCALE"))
+    add("--arm", metavar="COLUMN", help="each row's arm, where a row is an arm and not an effect")
+    add("--control", dest="controls", help="the control arm's name or names", **_names("ARM"))
     _checks(p)
     _inference(p)
 
@@ -171,6 +174,11 @@ def call_options(given: Namespace) -> dict[str, Any]:
         options["estimator"] = _estimator(given)
     if "correlation" in options:
         options["correlation"] = _number(options["correlation"])
+    if "controls" in options:
+        options["control"] = options.pop("controls")
+    if scales := options.get("scale"):
+        alone = len(scales) == 1 and "=" not in scales[0]
+        options["scale"] = scales[0] if alone else _settings("--scale", scales)
     if "read" in options:
         options["read"] = _settings("--read", options["read"])
     if "thresholds" in options:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
+from .effect_scale import DIFFERENCE, EffectScale
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class Summaries:
         The estimand's range, such as 0 to 1 for a prevalence.
     noise_known
         False where the primary has no SEs, so that τ also holds its sampling noise.
+    primary_scale, proxy_scale
+        How each outcome was given, and is shown. The numbers here are logarithms of ratios.
     """
 
     names: tuple[str, ...]
@@ -43,6 +46,8 @@ class Summaries:
     signed: bool = True
     bounds: tuple[float, float] = (-np.inf, np.inf)
     noise_known: bool = True
+    primary_scale: EffectScale = DIFFERENCE
+    proxy_scale: EffectScale = DIFFERENCE
 
     def __len__(self) -> int:
         return len(self.names)

@@ -124,7 +124,9 @@ def read_side(table: Table, side: Side) -> Given:
     return given
 
 
-def fitted(table: Table, given: Given, needed: Array, ci_level: float | None) -> tuple[Array, Array]:
+def fitted(
+    table: Table, given: Given, needed: Array, ci_level: float | None
+) -> tuple[Array, Array]:
     """The estimates and their SEs on the scale of the models. Only ``needed`` rows are checked."""
     side, scale = given.side, given.side.scale
     value, lower, upper = (

@@ -192,10 +192,10 @@ def _doubts(table: Table, layout: Layout, primary: Given, proxy: Given, past: Ar
 def _variances(primary: Given, proxy: Given, history: Summaries) -> list[str]:
     numbers = (history.primary, history.primary_se), (history.proxy, history.proxy_se)
     return [
-        f"Column {name!r} may hold variances, not standard errors: {sign}. If so, give their "
+        f"Column {side.se!r} may hold variances, not standard errors: {sign}. If so, give their "
         "square roots."
-        for name, own, other in ((primary.side.se, *numbers), (proxy.side.se, *numbers[::-1]))
-        if name is not None and (sign := summary_slips.variance_sign(name, *own, *other))
+        for side, own, other in ((primary.side, *numbers), (proxy.side, *numbers[::-1]))
+        if side.se is not None and (sign := summary_slips.variance_sign(side, *own, *other))
     ]
 
 
@@ -203,7 +203,9 @@ def _assumptions(layout: Layout, primary: Given, proxy: Given) -> list[str]:
     notes = []
     logged = [g.side.se for g in (primary, proxy) if g.side.scale.ratio and not g.has_bounds]
     if any(logged) and layout.arm is None:
-        notes.append(f"The SEs in {listing(filter(None, logged))} were read as those of log ratios.")
+        notes.append(
+            f"The SEs in {listing(filter(None, logged))} were read as those of log ratios."
+        )
     if primary.noise_given and not proxy.noise_given:
         notes.append("The proxy has no SEs, so its estimates are taken as exact.")
     return notes

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from .._types import Array
-from .summary_columns import Given
+from .summary_columns import Given, Side
 from .table import Table
 
 _RATIO_WORDS = {"hr", "or", "rr", "irr", "ahr", "aor", "hazard", "odds"}
@@ -21,6 +21,8 @@ _LOPSIDED = 0.075
 _RATIOS, _TYPICAL_RATIOS = (0.15, 4.0), (0.6, 1.4)
 #: Estimates that scatter this many times their SEs are more precise than trials usually are.
 _FAR_APART = 6.0
+#: A log ratio with a smaller SE than this rests on over 4,000 events.
+_LEAST_LOG_SE = 0.03
 #: Two outcomes of the same trials seldom differ more than this in precision.
 _LIKE = 2.5
 
@@ -77,8 +79,9 @@ def lopsided(table: Table, given: Given, rows: Array) -> str | None:
     )
 
 
-def variance_sign(name: str, value: Array, se: Array, other: Array, other_se: Array) -> str | None:
+def variance_sign(side: Side, value: Array, se: Array, other: Array, other_se: Array) -> str | None:
     """Why a column of SEs seems to hold variances, given the other outcome's estimates and SEs."""
+    name = side.se or ""
     if _words(name) & _VARIANCE_WORDS and not _words(name) & {"se", "sqrt", "sd"}:
         return "its name says so"
     if len(value) < 4 or not se.all() or not np.ptp(value):
@@ -86,7 +89,11 @@ def variance_sign(name: str, value: Array, se: Array, other: Array, other_se: Ar
     as_given, as_roots = _scatter(value, se), _scatter(value, np.sqrt(se))
     if _too_even(as_given, len(value)) and not _too_even(as_roots, len(value), 0.05):
         return "the estimates differ far less than such SEs would make them"
-    if not other_se.all() or as_given < _FAR_APART or _too_even(as_roots, len(value), 0.01):
+    if as_given < _FAR_APART or _too_even(as_roots, len(value), 0.01):
+        return None
+    if side.scale.ratio and np.median(se) < _LEAST_LOG_SE:
+        return "the ratios differ far more than such SEs allow, and as much as their roots do"
+    if not other_se.all():
         return None
     # Against the other outcome, in units of each one's spread, and then as they stand.
     beside = _scatter(other, other_se)

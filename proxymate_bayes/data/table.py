@@ -1,6 +1,7 @@
 """One view of a file or a frame, whose columns are read as numbers or as names."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +19,7 @@ from .columns import (
 )
 from .contents import Contents, fold, row_words
 from .files import read_source
-from .numerals import Numerals
+from .numerals import MISSING_WORDS, Numerals
 from .provenance import Provenance
 from .read_options import ReadOptions, setting
 
@@ -132,6 +133,23 @@ class Table:
             f"{', under the decimal and thousands marks that are set' if marks else ''}. "
             f"{_remedy(self._examples(column, rows))}"
         )
+
+    def text(self, column: str) -> list[str]:
+        """Each cell as it is written, and "" where it is blank or a word for missing."""
+        names = as_names(self._series(column), column, self._options.missing or ())
+        cells = ["" if pd.isna(name) else str(name) for name in names]
+        return ["" if cell.strip().lower() in MISSING_WORDS else cell for cell in cells]
+
+    def parts(self, column: str, parts: Sequence[Sequence[str]]) -> list[np.ndarray]:
+        """Numbers that were cut from a column's cells, each part read as a column would be."""
+        samples = [*self._contents.samples, *map(list, parts)]
+        contents = (
+            replace(
+                self._contents, columns={column: pd.Series(part, dtype=object)}, samples=samples
+            )
+            for part in parts
+        )
+        return [Table(one, self._options, self.notes).numbers(column) for one in contents]
 
     def covariate(self, column: str) -> np.ndarray | pd.Categorical:
         """The column as numbers if it holds numbers, and otherwise as names."""

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..workflow.results import Results
-from . import tables
+from . import new_domain, tables
 
 SCHEMA_VERSION = 1
 
@@ -32,6 +32,10 @@ def document(results: Results) -> dict[str, Any]:
         "representativity": results.representativity,
         "headline": headline,
         **{name: about[name] for name in ("primary", "proxy", "data", "level", "seed", "sampler")},
+        "scale": {"primary": results.scale.name, "proxy": results.proxy_scale.name},
+        "threshold_effects": [
+            {"value": float(found), **vars(found)} for found in new_domain.shown_thresholds(results)
+        ],
         "estimates": tables.estimates(results),
         "checks": tables.checks(results),
         "adjustments": tables.adjustments(results),

@@ -30,6 +30,10 @@ def find_estimate(results: Results, domain: object, segment: object, arm: object
     entries = list(results.entries)
     if domain is None and segment is None and len({e.domain for e in entries if e.target}) == 1:
         domain = next(e.domain for e in entries if e.target)
+    # In a table of arms, each is a domain of its own, named after its experiment.
+    own = f"{name_of(domain)} / {name_of(arm)}"
+    if arm is not None and any(e.domain == own for e in entries):
+        domain, arm = own, None
     for key, wanted in (("domain", domain), ("segment", segment), ("arm", arm)):
         names = list(dict.fromkeys(getattr(e, key) for e in entries))
         name: str | None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -30,7 +29,7 @@ class NextData(Shown):
     subject: str
     table: pd.DataFrame
     where: pd.DataFrame
-    _threshold: tuple[float, float, bool] | None
+    _threshold: tuple[float, str] | None
 
     @property
     def threshold_effect(self) -> float | None:
@@ -56,13 +55,7 @@ class NextData(Shown):
                 "(see .where)."
             )
         if self._threshold is not None:
-            effect, sure, rising = self._threshold
-            which = f"A proxy effect of {effect:.3g} or {'more' if rising else 'less'}"
-            if not math.isfinite(effect):
-                which = "No proxy effect" if math.isnan(effect) else "Any proxy effect"
-            sentences.append(
-                f"{which} makes a new domain's primary positive with probability {sure:g}."
-            )
+            sentences.append(self._threshold[1])
         return sentences, self.table.iloc[:, :6]
 
 

@@ -158,9 +158,9 @@ def headlines(results: Results) -> list[Headline]:
     if not found:
         history = results.summaries.historical
         proxy, se = float(np.median(history.proxy)), float(np.median(history.proxy_se))
-        value = shown(proxy, proxy - se, proxy + se)[0]
+        value = shown(*history.proxy_scale.shown(proxy + np.array([0, -se, se])))[0]
         title = f"Prediction for a typical new domain (proxy = {value})"
-        found = [(title, results.predictor.predict(proxy, se), None)]
+        found = [(title, results.scale.estimate(results.predictor.predict(proxy, se)), None)]
     alone = _ignoring_the_proxy(results)
     name = "Labels only (from past domains)"
     return [
@@ -234,7 +234,8 @@ def _ignoring_the_proxy(results: Results) -> Answer:
     assert p is not None
     noise = stream(p.seed, "ignoring the proxy").standard_normal(len(p.tau))
     draws = p.anchor + p.slope * (p.mu - p.centre) + np.hypot(p.slope * p.omega, p.tau) * noise
-    return Answer.of("labels_only", from_draws(np.clip(draws, p.lowest, p.highest), p.interval))
+    draws = results.scale.shown(np.clip(draws, p.lowest, p.highest))
+    return Answer.of("labels_only", from_draws(draws, p.interval))
 
 
 def levels(results: Results) -> list[LevelSummary]:

@@ -14,12 +14,13 @@ import pandas as pd
 from ..errors import InputError
 from ..estimate import Estimate
 from ..inference.fit import Fit
+from ..levels.domain.threshold import Threshold
 from ..priors.collection import Priors
 from ..verdict.rule import Verdict
 from ..whatif.forecast import forecast
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results
-from . import export, lookup, posterior, tables, text
+from . import export, lookup, new_domain, posterior, tables, text
 from .files import write_atomically
 from .next_data import NextData
 from .sensitivity import Sensitivity
@@ -121,7 +122,7 @@ class Report:
 
     def predict(
         self,
-        proxy: float,
+        proxy: float | str,
         proxy_se: float = 0.0,
         *,
         primary_se: float = 0.0,
@@ -130,13 +131,29 @@ class Report:
         """A new domain's true primary estimand, from its proxy estimate, with no refit.
 
         With ``primary_se``, it predicts the primary as it will be measured, with that SE and with
-        this ``correlation`` of errors (by default, the historical one).
+        this ``correlation`` of errors (by default, the historical one). A ratio's SE is of its
+        logarithm. The proxy may be text with its 95% interval, such as "0.70 (0.58-0.85)".
         """
-        if self._results.predictor is None:
-            raise InputError("predict() needs two or more domains with labels. Pass domain=.")
-        if correlation is not None and not primary_se:
-            raise InputError("correlation matters only for a measured primary: give primary_se.")
-        return self._results.predictor.predict(proxy, proxy_se, primary_se, correlation)
+        return new_domain.predict(self._results, proxy, proxy_se, primary_se, correlation)
+
+    def threshold_effect(
+        self, direction: str = "above", probability: float | None = None, *, proxy_se: float = 0.0
+    ) -> Threshold | None:
+        """The proxy effect beyond which a new domain's primary is predicted to show an effect.
+
+        It is a float on the proxy's own scale, or None if there is none. Its ``extrapolated`` says
+        whether it lies outside the observed effects.
+
+        Parameters
+        ----------
+        direction
+            ``"above"`` or ``"below"``: the side of no effect on which the primary must lie.
+        probability
+            Of that side. By default the report's interval must exclude no effect: 0.975 at 95%.
+        proxy_se
+            The new domain's. By default its proxy is known exactly, as from a very large trial.
+        """
+        return new_domain.threshold(self._results, direction, probability, proxy_se)
 
     def correct(
         self, new_rows: Any, domain: object = None, *, interval: bool = False

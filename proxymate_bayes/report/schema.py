@@ -14,6 +14,7 @@ from ..checks.bridge import Adjustment
 from ..checks.definition import Band
 from ..checks.judge import Finding, Judge
 from ..data.coding import Coding
+from ..data.effect_scale import EffectScale
 from ..data.parts import Part
 from ..data.scores import ScoreScale
 from ..data.summaries import Summaries
@@ -62,7 +63,7 @@ RECORDS = {
         older={"limits": _limits_in_words},
     ),
     "entry": Record(Entry, "estimate domain segment arm target reason"),
-    "estimate": Record(Estimate, "value lower upper level draws notes"),
+    "estimate": Record(Estimate, "value lower upper level draws notes no_effect"),
     "answer": Record(Answer, "method estimate lower upper domain segment arm"),
     "finding": Record(
         Finding,
@@ -87,7 +88,7 @@ RECORDS = {
     "predictor": Record(
         Predictor,
         "mu omega anchor slope tau correlation centre least_proxy most_proxy lowest highest "
-        "residuals interval seed tau_shared",
+        "residuals interval seed tau_shared primary_scale proxy_scale",
     ),
     # What was asked.
     "inputs": Record(
@@ -110,8 +111,9 @@ RECORDS = {
     "summaries": Record(
         Summaries,
         "names proxy proxy_se primary primary_se correlation cluster shared signed bounds "
-        "noise_known",
+        "noise_known primary_scale proxy_scale",
     ),
+    "effect_scale": Record(EffectScale, "ratio"),
     "part": Record(
         Part,
         "name column roles units folder options notes counts positions source_rows",

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..data.effect_scale import DIFFERENCE, EffectScale
 from ..errors import InputError, listing, unknown
 from ..whatif import data_sensitivity, prior_sensitivity
 from ..whatif.power_scaling import power_scaling
@@ -39,11 +40,12 @@ class Tipping(Shown):
     subject: str
     table: pd.DataFrame
     points: pd.DataFrame
+    _scale: EffectScale = DIFFERENCE
 
     def plot(self) -> Any:
         from .plots.decisions import tipping
 
-        return tipping(self.subject, self.table, self.points)
+        return tipping(self.subject, self.table, self.points, self._scale)
 
     def _contents(self) -> tuple[list[str], pd.DataFrame]:
         sentences = [
@@ -92,7 +94,8 @@ class Sensitivity(Shown):
         """The τ prior's scale, and the error correlation, at which the decision changes."""
         if self._results.summaries is None:
             raise InputError("Tipping points are of the Domain Level, which did not run.")
-        return Tipping(self.subject, *prior_sensitivity.tipping(self._results, self._inputs))
+        found = prior_sensitivity.tipping(self._results, self._inputs)
+        return Tipping(self.subject, *found, self._results.scale)
 
     def influence(self) -> pd.DataFrame:
         """The decision without each domain in turn. ``shift`` is in posterior SDs."""
@@ -119,8 +122,8 @@ class Sensitivity(Shown):
         """A Figure of ``priors``, ``tipping``, ``influence``, ``labels`` or ``selection``."""
         from .plots import decisions
 
-        level = self._results.about["level"]
-        forest = partial(decisions.forest, subject=self.subject, level=level)
+        level, scale = self._results.about["level"], self._results.scale
+        forest = partial(decisions.forest, subject=self.subject, level=level, scale=scale)
         plots = {
             "priors": lambda: forest(self.table, "prior", "Under other priors"),
             "tipping": lambda: self.tipping().plot(),

@@ -51,6 +51,8 @@ def summaries(results: Results) -> pd.DataFrame:
     if rows is None:
         return pd.DataFrame(columns=["domain", *columns])
     frame = pd.DataFrame({"domain": rows.names} | {name: getattr(rows, name) for name in columns})
+    frame["proxy"] = rows.proxy_scale.shown(rows.proxy)
+    frame["primary"] = rows.primary_scale.shown(rows.primary)
     frame.loc[frame["primary"].isna(), columns[3:]] = math.nan
     return frame if rows.cluster is None else frame.assign(cluster=rows.cluster)
 

@@ -12,6 +12,7 @@ from ..levels.domain.level import DomainResult
 from ..levels.domain.notes import FEW_DOMAINS
 from ..levels.representativity.level import TOO_SEVERE
 from ..workflow.analysis import Analysis
+from ..workflow.as_given import as_given
 from ..workflow.results import Limit, Results
 from . import facts, rule, sentences
 from .corroboration import far_out, per_row
@@ -42,7 +43,7 @@ def conclude(analysis: Analysis) -> Results:
     if analysis.domain_level and ruling.verdict == Verdict.VALIDATED_AFTER_ADJUSTMENT:
         results = replace(results, adjustments=tuple(map(_calibrated, results.adjustments)))
     return replace(
-        results,
+        as_given(results),
         verdict=str(ruling.verdict),
         reasons=tuple(ruling.reasons),
         next_step=ruling.next_step,

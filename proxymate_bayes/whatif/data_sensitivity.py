@@ -38,7 +38,7 @@ def influence(results: Results, inputs: Inputs) -> pd.DataFrame:
     rows, distinct = [], list(dict.fromkeys(names))
     for name in tracked(distinct, "Domains", len(distinct), inputs.context.sampler.progress):
         row = focus.row(with_summaries(results, inputs, history.take(names != name), name))
-        shift = (row["estimate"] - whole.value) / spread(whole.draws)
+        shift = (results.scale.fitted(row["estimate"]) - whole.value) / spread(whole.draws)
         rows.append({"left_out": name, **row, "shift": shift})
     return pd.DataFrame(rows)
 

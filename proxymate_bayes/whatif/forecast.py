@@ -15,8 +15,10 @@ from ..data.summaries import Summaries
 from ..data.units import PROXY, Units
 from ..data.weights import Weights
 from ..errors import InputError
+from ..estimate import percent
 from ..inference.bootstrap import kish
 from ..inference.seeds import stream
+from ..levels.domain.threshold import threshold_effect
 from ..levels.estimate.design import held_out_residuals
 from ..levels.estimate.joint import fit_joint
 from ..levels.estimate.level import groups_of
@@ -34,7 +36,7 @@ _COLUMNS = "names proxy proxy_se primary primary_se correlation cluster shared"
 
 def forecast(
     results: Results, inputs: Inputs, labels: Any, domains: Any, sure: Any, simulations: Any
-) -> tuple[str, pd.DataFrame, pd.DataFrame, tuple[float, float, bool] | None]:
+) -> tuple[str, pd.DataFrame, pd.DataFrame, tuple[float, str] | None]:
     """What is forecast, the forecasts, where to label, and the threshold effect."""
     sure, simulations = probability("probability", sure), whole("simulations", simulations, 2, 1000)
     summaries, inputs = results.summaries, judging(inputs)
@@ -94,31 +96,16 @@ def _more_domains(results: Results, count: int, rng: np.random.Generator) -> Sum
     return replace(old, **joined)
 
 
-def _threshold_effect(results: Results, sure: float) -> tuple[float, float, bool] | None:
-    """The proxy value from which a typical new domain's primary is positive with this probability.
-
-    Returns it (NaN if there is none), the probability, and whether higher proxies are better.
-    """
+def _threshold_effect(results: Results, sure: float) -> tuple[float, str] | None:
+    """For a new domain with the usual SE to be above no effect: NaN if there is none, and words."""
     predictor, summaries = results.predictor, results.summaries
     if predictor is None or summaries is None or not summaries.signed:
         return None
-    se, rising = float(np.median(summaries.proxy_se)), bool(np.median(predictor.slope) > 0)
-    scale = max(predictor.most_proxy - predictor.least_proxy, se) * (1 if rising else -1)
-
-    def positive(proxy: float) -> bool:
-        return predictor.predict(proxy, se).probability(above=0) >= sure
-
-    grid = predictor.centre + scale * np.sinh(np.linspace(-3, 3, 41))
-    enough = np.array([positive(proxy) for proxy in grid])
-    if enough.all() or not enough.any():
-        return (-np.sign(scale) * np.inf if enough.all() else np.nan), sure, rising
-    first = max(int(enough.argmax()), 1)
-    low, high = grid[first - 1], grid[first]
-    for _ in range(12):
-        low, high = (
-            (low, (low + high) / 2) if positive((low + high) / 2) else ((low + high) / 2, high)
-        )
-    return float(high), sure, rising
+    found = threshold_effect(predictor, "above", sure, float(np.median(summaries.proxy_se)))
+    if found is None:
+        none = f"above {results.scale.no_effect:g} with probability {percent(sure)}"
+        return np.nan, f"No proxy effect predicts a primary {none}."
+    return float(found), f"In a new domain with the usual SE, {found.sentence}"
 
 
 class _Labeller:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.effect_scale import EffectScale
 from ..errors import InputError
 from ..priors.collection import Priors, as_priors
 from ..priors.distribution import Prior
@@ -70,8 +71,10 @@ def under_priors(results: Results, inputs: Inputs, priors: Mapping[str, Priors])
     return pd.DataFrame(rows)
 
 
-def sign(row: Mapping[str, Any]) -> str:
-    return "positive" if row["lower"] > 0 else "negative" if row["upper"] < 0 else "unsure"
+def sign(row: Mapping[str, Any], scale: EffectScale) -> str:
+    above, below = ("above 1", "below 1") if scale.ratio else ("positive", "negative")
+    lower, upper = scale.fitted(row["lower"]), scale.fitted(row["upper"])
+    return above if lower > 0 else below if upper < 0 else "unsure"
 
 
 def tipping(results: Results, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -100,7 +103,8 @@ def tipping(results: Results, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFram
             place: float, name: str = name, run: Any = run, shown: Any = shown
         ) -> dict[str, Any]:
             row = focus.row(run(place))
-            return {"assumption": name, "value": float(shown(place)), **row, "sign": sign(row)}
+            side = sign(row, results.scale)
+            return {"assumption": name, "value": float(shown(place)), **row, "sign": side}
 
         rows = [
             at(place) for place in tracked(grid, name, len(grid), inputs.context.sampler.progress)

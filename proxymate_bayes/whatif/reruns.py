@@ -42,7 +42,8 @@ class Focus:
             )
         targets, history = results.summaries.targets, results.summaries.historical
         proxy, se = float(np.quantile(history.proxy, 0.75)), float(np.median(history.proxy_se))
-        label = f"the prediction for a new domain with proxy {proxy:.4g} and SE {se:.2g}"
+        value = history.proxy_scale.shown(proxy)
+        label = f"the prediction for a new domain with proxy {value:.4g} and SE {se:.2g}"
         if len(targets):
             proxy, se = targets.proxy[0], targets.proxy_se[0]
             label = f"the prediction for {targets.names[0]}"
@@ -51,6 +52,8 @@ class Focus:
     def row(self, results: Results) -> dict[str, Any]:
         e = self.read(results)
         value, lower, upper = (np.nan,) * 3 if e is None else (e.value, e.lower, e.upper)
+        if results.predictor is not None:
+            value, lower, upper = map(results.scale.shown, (value, lower, upper))
         return {"estimate": value, "lower": lower, "upper": upper, "verdict": results.verdict}
 
 

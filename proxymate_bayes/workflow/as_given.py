@@ -9,10 +9,9 @@ from .results import Results
 
 def as_given(results: Results) -> Results:
     """Ratios in place of their logarithms. Summaries, fits, checks and figures keep theirs."""
-    scale = results.scale
-    if not scale.ratio:
+    scale, proxy = results.scale, results.proxy_scale
+    if not (scale.ratio or proxy.ratio):
         return results
-    proxy = scale if results.summaries is None else results.summaries.proxy_scale
     answers = []
     for answer in results.answers:
         own = proxy if answer.method == "raw_proxy" else scale

@@ -14,7 +14,7 @@ from ..data.outcomes import BINARY, BINARY_SCORE, OUTCOMES
 from ..data.parts import Part, split
 from ..data.profile import Profile, kind_of, profile, reading_notes
 from ..data.summaries import Summaries
-from ..data.summary_reader import Side, read_summaries
+from ..data.summary_reader import read_summaries
 from ..data.table import column_names
 from ..data.unit_reader import Roles
 from ..data.units import Kind
@@ -37,6 +37,7 @@ from .options import (
     required,
     whole,
 )
+from .summary_options import layout_of
 
 __all__ = ["Inputs", "Options", "of_summaries", "of_units", "probability", "quietly", "whole"]
 
@@ -108,33 +109,13 @@ def _planned(
 
 def of_summaries(o: Options) -> Inputs:
     context = context_of(o)
-    sides = tuple(
-        Side(
-            role,
-            required(o, role),
-            optional(o, f"{role}_se"),
-            columns(o, f"{role}_ci"),
-        )
-        for role in ("primary", "proxy")
-    )
-    if o["ci_level"] is not None and not any(side.ci for side in sides):
-        raise InputError("ci_level describes primary_ci and proxy_ci, but neither was given.")
-    summaries, notes = read_summaries(
-        o["table"],
-        (sides[0], sides[1]),
-        o["correlation"],
-        optional(o, "domain"),
-        optional(o, "cluster"),
-        0.95 if o["ci_level"] is None else probability("ci_level", o["ci_level"]),
-        o["read"],
-    )
-    if sides[0].noise_given and not sides[1].noise_given:
-        notes.append("The proxy has no SEs, so its estimates are taken as exact.")
+    layout = layout_of(o)
+    summaries, notes = read_summaries(o["table"], layout, o["read"])
     missing = dict.fromkeys(LEVELS[:-1], "It needs unit-level rows.")
     shape = {"domains": len(summaries.historical), "targets": len(summaries.targets)}
     return Inputs(
-        sides[0].value,
-        sides[1].value,
+        layout.primary.value,
+        layout.proxy.value,
         shape=shape,
         residuals=o["residuals"],
         summaries=summaries,

@@ -10,6 +10,7 @@ from typing import Any
 from .._types import FigureData
 from ..checks.bridge import Adjustment
 from ..checks.judge import Finding
+from ..data.effect_scale import DIFFERENCE, EffectScale
 from ..data.summaries import Summaries
 from ..estimate import Estimate
 from ..inference.fit import Fit
@@ -116,6 +117,15 @@ class Results:
     @property
     def judged(self) -> bool:
         return Limit.NOT_CHECKED not in self.limits
+
+    @property
+    def scale(self) -> EffectScale:
+        """The one on which the primary's estimates are shown."""
+        return DIFFERENCE if self.summaries is None else self.summaries.primary_scale
+
+    @property
+    def proxy_scale(self) -> EffectScale:
+        return DIFFERENCE if self.summaries is None else self.summaries.proxy_scale
 
     @property
     def headline(self) -> list[Entry]:

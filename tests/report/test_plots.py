@@ -132,7 +132,8 @@ def test_each_check_has_its_status_marker_on_its_side_of_the_threshold(single):
     table = table[table["status"] != "not_applicable"]
     axes = single.plot("checks").axes[0]
     names = [label.split()[0] for label in labels(axes)]
-    marks = {names[m.get_ydata()[0]]: m for m in axes.lines if m.get_marker() != "None"}
+    drawn = [line for line in axes.lines if len(line.get_ydata())]
+    marks = {names[m.get_ydata()[0]]: m for m in drawn if m.get_marker() != "None"}
     assert set(marks) == set(table.index)
     for check, mark in marks.items():
         assert (mark.get_color(), mark.get_marker()) == STATUS[table.loc[check, "status"]]

@@ -13,18 +13,24 @@ from .held_out import can_hold_out, domain_weights
 def adjustments(e: Evidence, bias_mean: float, findings: list[Finding]) -> list[Adjustment]:
     """What the findings call for. The posterior carries the line and τ whatever they say."""
     intercept, slope, tau = (np.median(e.fitted.draws[k]) for k in ("intercept", "slope", "tau"))
-    sign = "-" if slope < 0 else "+"
+    history = e.fitted.history
+    proxy = "log(proxy)" if history.proxy_scale.ratio else "proxy"
+    line = f"{intercept:.3g} {'-' if slope < 0 else '+'} {abs(slope):.3g} × {proxy}"
+    logs = ""
+    if history.primary_scale.ratio:
+        line, logs = f"exp({line})", " in log ratios"
+    bias, spread = f"{bias_mean:.3g}{logs}", f"{tau:.3g}{logs}"
     notes = {
         "regression_calibration": (
-            f"Read the primary as {intercept:.3g} {sign} {abs(slope):.3g} × proxy.",
+            f"Read the primary as {line}.",
             "No failure calls for it. Predictions still carry the uncertainty in the line.",
         ),
         "estimate_level_adjustment": (
-            f"The proxy's mean bias is {bias_mean:.3g}; the bias_model estimates subtract it.",
+            f"The proxy's mean bias is {bias}; the bias_model estimates subtract it.",
             "No failure calls for it. The bias_model estimates are there for comparison.",
         ),
         "widen_intervals": (
-            f"Domains differ from the line by τ = {tau:.3g}, which every prediction includes.",
+            f"Domains differ from the line by τ = {spread}, which every prediction includes.",
             "No failure calls for it. Predictions still carry the uncertainty in τ.",
         ),
         "warn_and_bound": (

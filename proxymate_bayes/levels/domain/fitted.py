@@ -51,6 +51,8 @@ class Fitted:
             interval=context.interval,
             seed=context.sampler.seed,
             tau_shared=float(np.mean(draws.get("tau_shared", 0.0))),
+            primary_scale=history.primary_scale,
+            proxy_scale=history.proxy_scale,
         )
         latent = draw_latent(spec, draws, RESIDUALS[residuals], context.sampler.rng("latent"))
         return cls(history, context, scales, spec, fit, predictor, latent)

@@ -17,6 +17,11 @@ FEW_DOMAINS = 5
 
 def notes(fitted: Fitted, targets: Summaries) -> list[str]:
     history, found = fitted.history, []
+    if history.primary_scale.ratio or history.proxy_scale.ratio:
+        found.append(
+            "Ratios were fitted as logarithms, with 1 as no effect. Estimates are shown as ratios; "
+            "SEs, the line's intercept and τ are of the logarithms."
+        )
     if "correlation" in fitted.spec.priors:
         found.append(
             "The correlation of the two estimates' sampling errors was not given for "

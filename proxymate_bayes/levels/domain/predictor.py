@@ -11,6 +11,7 @@ from numbers import Real
 import numpy as np
 
 from ..._types import Array, Draws
+from ...data.effect_scale import DIFFERENCE, EffectScale
 from ...data.limits import LARGEST
 from ...data.summaries import Summaries
 from ...errors import InputError
@@ -40,6 +41,8 @@ class Predictor:
         The range of the estimand.
     tau_shared
         Its posterior mean, for simulating clusters. One new domain does not depend on it.
+    primary_scale, proxy_scale
+        How notes word their numbers. Arguments and draws are logarithms of ratios.
     """
 
     mu: Array = field(repr=False)
@@ -57,6 +60,8 @@ class Predictor:
     interval: float = 0.95
     seed: int = 0
     tau_shared: float = 0.0
+    primary_scale: EffectScale = DIFFERENCE
+    proxy_scale: EffectScale = DIFFERENCE
 
     def predict(
         self,
@@ -91,9 +96,8 @@ class Predictor:
         if not self.extrapolates(proxy):
             return from_draws(draws, self.interval, *notes)
         ends = sorted([proxy, self.least_proxy, self.most_proxy])
-        words = dict(
-            zip((ends[1], ends[0], ends[2]), shown(ends[1], ends[0], ends[2]), strict=True)
-        )
+        order = ends[1], ends[0], ends[2]
+        words = dict(zip(order, shown(*map(self.proxy_scale.shown, order)), strict=True))
         own, least, most = words[proxy], words[self.least_proxy], words[self.most_proxy]
         return from_draws(
             draws,

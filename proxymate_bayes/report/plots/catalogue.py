@@ -72,7 +72,7 @@ def _answers(results: Results) -> dict[Place, list[Answer]]:
 
 
 def _estimates(results: Results) -> Choices:
-    return {p: (own, results.about["level"]) for p, own in _answers(results).items()}
+    return {p: (own, results.about["level"], results.scale) for p, own in _answers(results).items()}
 
 
 def _segments(results: Results) -> Choices:
@@ -166,8 +166,8 @@ SENSITIVITY = "sensitivity"
 def choices(results: Results, name: str) -> Choices:
     if own := PLOTS[name].choices:
         return own(results)
-    level = {"interval": results.about["level"]}
-    return {Place.of(f): (level | f.data,) for f in results.figures if f.name == name}
+    shared = {"interval": results.about["level"], "results": results}
+    return {Place.of(f): (shared | f.data,) for f in results.figures if f.name == name}
 
 
 def available(results: Results, rerunnable: bool) -> list[str]:

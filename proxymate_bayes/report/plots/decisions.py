@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import NullLocator, PercentFormatter
 
+from ...data.effect_scale import DIFFERENCE, EffectScale
 from ...estimate import percent
 from ...verdict.rule import Verdict
 from ..outline import span, words
 from . import style
 from .rows import MOST_ROWS, Row, height, intervals, zero_line
 from .style import BLUE, INK, SKY, Plot, canvas, caption, finish, house_style, legend, plain
+from .ticks import as_ratios
 
 _VERDICTS = {
     Verdict.VALIDATED: (style.GREEN, "o"),
@@ -28,7 +30,14 @@ _MOST_PANELS = 6
 
 
 @house_style()
-def forest(table: pd.DataFrame, label_column: str, title: str, subject: str, level: float) -> Plot:
+def forest(
+    table: pd.DataFrame,
+    label_column: str,
+    title: str,
+    subject: str,
+    level: float,
+    scale: EffectScale = DIFFERENCE,
+) -> Plot:
     """One estimate under each change, marked by the verdict that the change gives."""
     if len(table) > MOST_ROWS:
         title += f": the {MOST_ROWS} largest changes of {len(table)}"
@@ -42,7 +51,7 @@ def forest(table: pd.DataFrame, label_column: str, title: str, subject: str, lev
     figure = canvas(height(len(rows)) + 0.5)
     axes = figure.subplots()
     intervals(axes, rows)
-    zero_line(axes)
+    zero_line(axes, scale)
     finish(axes, title, f"Estimate, with its {percent(level)} interval")
     caption(figure, f"Sensitivity of {plain(subject, 80)}")
     _verdict_key(figure, table)
@@ -50,19 +59,22 @@ def forest(table: pd.DataFrame, label_column: str, title: str, subject: str, lev
 
 
 @house_style()
-def tipping(subject: str, table: pd.DataFrame, points: pd.DataFrame) -> Plot:
+def tipping(
+    subject: str, table: pd.DataFrame, points: pd.DataFrame, scale: EffectScale = DIFFERENCE
+) -> Plot:
     """The estimate along each assumption, and where the verdict or the sign changes."""
     figure, assumptions = canvas(4.0), list(dict.fromkeys(table["assumption"]))
+    none = "1" if scale.ratio else "zero"
     panels = figure.subplots(1, len(assumptions), sharey=True, squeeze=False)[0]
     for axes, name in zip(panels, assumptions, strict=True):
         own = table[table["assumption"] == name]
-        _band(axes, own["value"], own, "Interval")
+        _band(axes, own["value"], own, "Interval", scale)
         for verdict, rows in own.groupby("verdict"):
             colour, marker = _VERDICTS[Verdict(str(verdict))]
             axes.plot(rows["value"], rows["estimate"], marker, color=colour, ms=5.5)
         for point in points[points["assumption"] == name].to_dict("records"):
             line = "--" if point["changes"] == "verdict" else ":"
-            label = "The verdict changes" if line == "--" else "The interval reaches zero"
+            label = "The verdict changes" if line == "--" else f"The interval reaches {none}"
             axes.axvline(point["value"], color=INK, ls=line, lw=1, label=label)
         if name == "tau_scale":
             _multiples(axes)
@@ -122,12 +134,15 @@ def comparison(table: pd.DataFrame, level: float) -> Plot:
     return figure
 
 
-def _band(axes: Any, across: Any, table: pd.DataFrame, label: str) -> None:
+def _band(
+    axes: Any, across: Any, table: pd.DataFrame, label: str, scale: EffectScale = DIFFERENCE
+) -> None:
     lower, upper = table["lower"], table["upper"]
     axes.fill_between(across, lower, upper, color=SKY, alpha=0.3, lw=0, label=label)
     axes.plot(across, table["estimate"], color=BLUE, lw=1)
-    if lower.min() < 0 < upper.max():
-        axes.axhline(0, color=style.MUTED, lw=0.8)
+    as_ratios(axes, y=scale.ratio)
+    if lower.min() < scale.no_effect < upper.max():
+        axes.axhline(scale.no_effect, color=style.MUTED, lw=0.8)
 
 
 def _multiples(axes: Any) -> None:

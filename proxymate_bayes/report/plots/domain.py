@@ -6,8 +6,12 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 
 from ..._types import Array, FigureData
+from ...data.effect_scale import DIFFERENCE, EffectScale
 from ...estimate import percent
-from .style import BLUE, GREY, INK, ORANGE, RED, SKY, Plot, canvas, finish, legend, plain
+from ...workflow.results import Results
+from ..new_domain import shown_thresholds
+from .style import BLUE, GREY, INK, ORANGE, PURPLE, RED, SKY, Plot, canvas, finish, legend, plain
+from .ticks import as_ratios
 
 _MOST_LABELS = 18
 _MOST_ROWS = 60
@@ -16,10 +20,13 @@ _LABEL_SIZE = 7.5
 
 def domains(data: FigureData, figure: Any = None) -> Plot:
     """Each domain's primary against its proxy. The narrower the band, the better it predicts."""
-    figure = figure or canvas(5.2)
+    figure, (across, up) = figure or canvas(5.2), _scales(data)
     axes, level = figure.subplots(), percent(data["interval"])
-    line, targets = data["line"], data["targets"]
-    proxy, primary = np.asarray(data["proxy"]), np.asarray(data["primary"])
+    as_ratios(axes, across.ratio, up.ratio)
+    points, line, targets = (
+        _shown(part, across, up) for part in (data, data["line"], data["targets"])
+    )
+    proxy, primary = points["proxy"], points["primary"]
     band = f"{level} range of true primaries"
     axes.fill_between(
         line["proxy"], line["lower"], line["upper"], color=SKY, alpha=0.25, lw=0, label=band
@@ -43,23 +50,26 @@ def domains(data: FigureData, figure: Any = None) -> Plot:
     bottom, top = axes.set_ylim(axes.get_ylim())
     low, high = max(left, bottom), min(right, top)
     # In other units, the identity would be a nearly flat or upright line that means nothing.
-    if high - low > 0.1 * max(right - left, top - bottom):
+    if across == up and high - low > 0.1 * max(right - left, top - bottom):
         axes.plot([low, high], [low, high], "--", color=GREY, lw=1, label="Primary equals proxy")
+    if "results" in data:
+        _thresholds(axes, data["results"])
     title = "Does the primary follow the proxy across domains?"
-    finish(axes, title, "Proxy estimate", "Primary estimate")
+    finish(axes, title, _title("Proxy", across), _title("Primary", up))
     legend(figure, 2)
 
-    points = list(zip(targets["names"], targets["proxy"], targets["value"], strict=True))
-    points += zip(data["names"], proxy, primary, strict=True)
-    few = [count for count in (len(points), len(targets["names"]), 0) if count <= _MOST_LABELS]
-    _label(axes, points, few[0])
+    named = list(zip(targets["names"], targets["proxy"], targets["value"], strict=True))
+    named += zip(data["names"], proxy, primary, strict=True)
+    few = [count for count in (len(named), len(targets["names"]), 0) if count <= _MOST_LABELS]
+    _label(axes, named, few[0])
     return figure
 
 
 def leave_one_out(data: FigureData) -> Plot:
     """Each domain's primary, and its prediction from the other domains."""
+    _, scale = _scales(data)
     primary, lower, median, upper = (
-        np.asarray(data[key]) for key in ("primary", "lower", "median", "upper")
+        scale.shown(np.asarray(data[key])) for key in ("primary", "lower", "median", "upper")
     )
     inside, level = (lower <= primary) & (primary <= upper), percent(data["interval"])
     title = f"{inside.sum()} of {len(inside)} held-out domains fall inside their {level} intervals"
@@ -82,27 +92,53 @@ def leave_one_out(data: FigureData) -> Plot:
     choices = [[plain(data["names"][k], most) for k in shown] for most in (24, 36, 48)]
     axes.set_yticks(rows, max(choices, key=lambda labels: len(set(labels))))
     axes.set_ylim(-0.7, len(shown) - 0.3)
-    finish(axes, title, "Primary estimate", "Domain")
+    as_ratios(axes, x=scale.ratio)
+    finish(axes, title, _title("Primary", scale), "Domain")
     legend(figure)
     return figure
 
 
+def _scales(data: FigureData) -> tuple[EffectScale, EffectScale]:
+    """The proxy's and the primary's."""
+    results = data.get("results")
+    return (DIFFERENCE, DIFFERENCE) if results is None else (results.proxy_scale, results.scale)
+
+
+def _shown(part: FigureData, across: EffectScale, up: EffectScale) -> FigureData:
+    scales = {"proxy": across} | dict.fromkeys(("primary", "lower", "median", "value", "upper"), up)
+    return part | {k: scale.shown(np.asarray(part[k])) for k, scale in scales.items() if k in part}
+
+
+def _title(role: str, scale: EffectScale) -> str:
+    return f"{role} ratio (log scale)" if scale.ratio else f"{role} estimate"
+
+
+def _thresholds(axes: Any, results: Results) -> None:
+    """No effect, and where the band clears it. A threshold out of view is in the legend alone."""
+    for found in shown_thresholds(results):
+        label = f"Threshold effect: {found:.3g}{', an extrapolation' * found.extrapolated}"
+        axes.axhline(results.scale.no_effect, color=GREY, lw=0.6, zorder=0)
+        axes.axvline(float(found), color=PURPLE, ls=":", lw=1.6, label=label)
+
+
 def _ellipses(data: FigureData) -> list[Array]:
     """The outline that holds the chosen share of each domain's sampling error."""
+    across, up = _scales(data)
     angle = np.linspace(0, 2 * np.pi, 60)
     radius = np.sqrt(-2 * np.log1p(-data["interval"]))
     x, sx, y, sy, r = (
         np.asarray(data[key])[:, None]
         for key in ("proxy", "proxy_se", "primary", "primary_se", "correlation")
     )
-    across = r * np.cos(angle) + np.sqrt(1 - r**2) * np.sin(angle)
-    return list(np.stack([x + radius * sx * np.cos(angle), y + radius * sy * across], axis=-1))
+    tilted = r * np.cos(angle) + np.sqrt(1 - r**2) * np.sin(angle)
+    outline = across.shown(x + radius * sx * np.cos(angle)), up.shown(y + radius * sy * tilted)
+    return list(np.stack(outline, axis=-1))
 
 
 def _label(axes: Any, points: list[tuple[str, float, float]], count: int) -> None:
     """Name each of the first ``count`` points at a corner that is free, if it has one."""
     # Sizes are shares of the axes, which are about 440 by 280 points.
-    to_share = axes.transLimits.transform
+    to_share = (axes.transScale + axes.transLimits).transform
     taken = [(*(to_share(point[1:]) - 0.008), 0.016, 0.016) for point in points]
     for name, x, y in points[:count]:
         text, (across, up) = plain(name, 28), to_share((x, y))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._types import FigureData
+from ...data.effect_scale import DIFFERENCE, EffectScale
 from ...estimate import percent
 from ...levels.context import POSTERIOR, Answer
 from ...wording import chance
@@ -17,14 +18,14 @@ _LOOKS = {POSTERIOR: (BLUE, "D"), "raw_proxy": (ORANGE, "s")}
 _CLASSICAL = (GREY, "o")
 
 
-def methods(answers: Sequence[Answer], level: float) -> Plot:
+def methods(answers: Sequence[Answer], level: float, scale: EffectScale = DIFFERENCE) -> Plot:
     """The posterior is the estimate to use; the classical methods are there for comparison."""
     figure = canvas(height(len(answers)))
-    methods_panel(figure.subplots(), answers, level)
+    methods_panel(figure.subplots(), answers, level, scale)
     return figure
 
 
-def methods_panel(axes: Any, answers: Sequence[Answer], level: float) -> None:
+def methods_panel(axes: Any, answers: Sequence[Answer], level: float, scale: EffectScale) -> None:
     """Each method's answer, over a band that marks the posterior's interval."""
     rows = []
     for a in sorted(answers, key=lambda a: (a.method != POSTERIOR, a.method != "raw_proxy")):
@@ -34,8 +35,9 @@ def methods_panel(axes: Any, answers: Sequence[Answer], level: float) -> None:
     axes.use_sticky_edges = False
     axes.axvspan(rows[0].lower, rows[0].upper, color=SKY, alpha=0.18, lw=0, zorder=0)
     axes.get_yticklabels()[0].set_fontweight("bold")
-    keep_in_view(axes, rows)
-    zero_line(axes)
+    if not scale.ratio:
+        keep_in_view(axes, rows)
+    zero_line(axes, scale)
     finish(axes, "The estimate by each method", f"Estimate, with its {percent(level)} interval")
 
 

@@ -40,7 +40,7 @@ def overview(
     shape = {"height_ratios": heights, "hspace": 0.08}
     grid = body.subplots(len(heights), squeeze=False, gridspec_kw=shape)[:, 0]
     if answers:
-        methods_panel(grid[0], answers, results.about["level"])
+        methods_panel(grid[0], answers, results.about["level"], results.scale)
         if whose:
             grid[0].set_title(f"Estimates: {whose}", loc="left", fontsize=10.5, color=INK)
     else:

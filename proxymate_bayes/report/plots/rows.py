@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...data.effect_scale import DIFFERENCE, EffectScale
 from .style import BLUE, INK, MUTED, distinct
+from .ticks import as_ratios
 
 #: More rows than this are too many to read.
 MOST_ROWS = 40
@@ -78,8 +80,9 @@ def keep_in_view(axes: Any, rows: Sequence[Row]) -> None:
         )
 
 
-def zero_line(axes: Any) -> None:
-    """Mark zero if it is in view, since the sign often is the decision."""
+def zero_line(axes: Any, scale: EffectScale = DIFFERENCE) -> None:
+    """Mark no effect if it is in view, since the sign often is the decision."""
+    as_ratios(axes, x=scale.ratio)
     left, right = axes.get_xlim()
-    if left < 0 < right:
-        axes.axvline(0, color=MUTED, lw=0.8, ls=":", zorder=0)
+    if left < scale.no_effect < right:
+        axes.axvline(scale.no_effect, color=MUTED, lw=0.8, ls=":", zorder=0)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
+from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullLocator, ScalarFormatter
 
 #: About the width of a digit, and the least gap between two labels, in points.
 _DIGIT, _GAP = 5.6, 8.0
@@ -54,6 +54,36 @@ class _Spaced(MaxNLocator):
             if room > _DIGIT * max(map(len, labels(ticks))) + _GAP:
                 break
         return ticks
+
+
+class _Ratios(Locator):
+    """Round ratios, about evenly spaced on a logarithmic axis."""
+
+    axis: Any
+
+    def __call__(self) -> Any:
+        low, high = sorted(self.axis.get_view_interval())
+        if high < 3 * low:
+            return MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
+        powers = np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+        for marks in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1,)):
+            ticks = np.outer(10.0**powers, marks).ravel()
+            if len(ticks := ticks[(low <= ticks) & (ticks <= high)]) <= 8:
+                break
+        return ticks[:: 1 + len(ticks) // 9]
+
+
+def as_ratios(axes: Any, x: bool = False, y: bool = False) -> None:
+    """Make these axes logarithmic, so that a ratio and its inverse are as far from 1."""
+    for ratio, axis, rescale in (
+        (x, axes.xaxis, axes.set_xscale),
+        (y, axes.yaxis, axes.set_yscale),
+    ):
+        if ratio:
+            rescale("log")
+            axis.set_major_locator(_Ratios())
+            axis.set_major_formatter("{x:.8g}")
+            axis.set_minor_locator(NullLocator())
 
 
 def tidy(axes: Any) -> None:
