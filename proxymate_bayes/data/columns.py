@@ -14,6 +14,11 @@ from ..errors import InputError
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 ID_NAME = re.compile(r"(^|[\W_])(id|ID|Id|key|uuid)$|[a-z](Id|ID)$")
+_YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
+_DATE_FORMS = (
+    "%Y/%m/%d", "%Y.%m.%d", "%Y年%m月%d日", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y",
+    "%m-%d-%Y", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y", "%B %d, %Y",
+)  # fmt: skip
 _NUMBER_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 
 
@@ -94,12 +99,26 @@ def holds_numbers(series: pd.Series) -> bool:
     return has_number_dtype(series) or types.infer_dtype(series) in _NUMBER_OBJECTS
 
 
+def date_readings(names: pd.Index) -> list[pd.DatetimeIndex]:
+    """Each different way to read all of these names as dates: two for 01/02/2026 alone."""
+    if not len(names) or not all(map(_YEAR.search, names)):
+        return []
+    forms = [form + time for form in _DATE_FORMS for time in ("", " %H:%M", " %H:%M:%S")]
+    readings: list[pd.DatetimeIndex] = []
+    for form in ["ISO8601"] if all(map(_ISO_DATE.match, names)) else forms:
+        try:
+            times = pd.to_datetime(names, format=form, utc=True)
+        except (ValueError, OverflowError):
+            continue
+        if not any(map(times.equals, readings)):
+            readings.append(times)
+    return readings
+
+
 def written_days(names: pd.Categorical) -> np.ndarray | None:
-    """Names that are all dates or times such as 2026-01-05, as days; otherwise None."""
-    if not len(names.categories) or not all(map(_ISO_DATE.match, names.categories)):
-        return None
-    times = pd.to_datetime(names.categories, format="ISO8601", utc=True, errors="coerce")
-    days = None if times.hasnans else as_days(pd.Series(times))
+    """Names that are all dates or times, with one reading, as days; otherwise None."""
+    readings = date_readings(names.categories)
+    days = as_days(pd.Series(readings[0])) if len(readings) == 1 else None
     return None if days is None else np.append(days, np.nan)[names.codes]
 
 
