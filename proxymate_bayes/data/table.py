@@ -12,6 +12,7 @@ from .cells import Cells
 from .columns import (
     as_days,
     as_names,
+    date_readings,
     has_number_dtype,
     holds_numbers,
     name_of,
@@ -165,6 +166,11 @@ class Table:
             return self.numbers(column)
         names = self.names(column)
         if (days := written_days(names)) is None:
+            if date_readings(names.categories):
+                self._note(
+                    f"The dates in column {column!r} could have the day or the month first, so "
+                    "they were read as names. For a number of days, write them as 2026-01-31."
+                )
             return names
         self._note(f"The dates in column {column!r} were read as a number of days.")
         return days

@@ -219,3 +219,17 @@ def test_the_columns_of_a_dict_must_line_up():
         load({"a": [1], "b": [1, 2]}, ["a", "b"])
     with pytest.raises(InputError, match="different indexes"):
         load({"a": pd.Series([1, 2]), "b": pd.Series([1, 2], index=[1, 0])}, ["a", "b"])
+
+
+@pytest.mark.parametrize(
+    "form", ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y %H:%M", "%Y/%m/%d", "%d %b %Y", "%B %d, %Y"]
+)
+def test_dates_as_each_locale_writes_them(form):
+    dates = [dt.date(1970, 2, 1).strftime(form), None, dt.date(1970, 5, 31).strftime(form)]
+    assert_array_equal(one(dates).covariate("x"), [31, np.nan, 150])
+
+
+def test_dates_with_two_readings_stay_names_and_say_so():
+    table = one(["01/02/2026", "01/03/2026"])
+    assert list(table.covariate("x")) == ["01/02/2026", "01/03/2026"]
+    assert "the day or the month first" in table.notes[0]
