@@ -15,6 +15,7 @@ from .failures import Failures, count_failures, failure_notes
 from .gold import looks_chosen
 from .limits import enforce
 from .outcomes import BINARY, BINARY_SCORE, CONTINUOUS
+from .ratings import ends_of, few_values
 from .tally import sentences
 from .unit_reader import Roles
 from .units import Kind, Units
@@ -28,8 +29,8 @@ class Profile:
     ----------
     not_binary
         For the primary and the proxy, a value other than 0 or 1, if there is one.
-    values
-        Up to three of the primary's distinct values.
+    values, proxy_values
+        Some of the primary's distinct values; and likewise the proxy's.
     weighted
         How many rows have a weight that is not blank, and how many have a usable one.
     chosen
@@ -43,6 +44,7 @@ class Profile:
     probability: bool
     signs: frozenset[float]
     values: frozenset[float]
+    proxy_values: frozenset[float]
     arms: tuple[str, ...]
     segments: int
     weighted: tuple[int, int]
@@ -63,7 +65,8 @@ def profile(name: str | None, units: Units, notes: Sequence[str], counts: Counte
         (_not_binary(labels), _not_binary(proxy)),
         bool(np.all((proxy >= 0) & (proxy <= 1))),
         frozenset(np.sign([labels.min(initial=0), labels.max(initial=0)]).tolist()),
-        frozenset(pd.unique(labels)[:3].tolist()),
+        few_values(labels),
+        few_values(proxy),
         () if units.arm is None else _present(units.arm),
         sum(len(_present(values)) for values in units.segments.values()),
         (int(np.sum(~np.isnan(weights))), int(np.sum(np.isfinite(weights) & (weights > 0)))),
@@ -154,7 +157,14 @@ def kind_of(profiles: Sequence[Profile], roles: Roles, stated: str | None) -> Ki
             )
     signs = frozenset().union(*(p.signs for p in profiles))
     probability = all(p.probability for p in profiles)
-    return Kind(outcome, probability, {-1.0, 1.0} <= signs, sample=_is_sample(profiles, roles))
+    ends = ends_of((p.values for p in profiles), (p.proxy_values for p in profiles), labels)
+    return Kind(
+        outcome,
+        probability,
+        {-1.0, 1.0} <= signs,
+        sample=_is_sample(profiles, roles),
+        rating_scale=ends,
+    )
 
 
 def _is_sample(profiles: Sequence[Profile], roles: Roles) -> bool:

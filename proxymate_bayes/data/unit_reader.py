@@ -118,6 +118,7 @@ def read_units(
         denominator=denominator,
         drivers={name: outcomes[name] for name in roles.rivals},
         failed=failed if failed.any() else None,
+        items=None if cluster is None else _hashed(cluster.categories),
     )
     if roles.extra:
         units = replace(units, extra=table.frame()[list(roles.extra)])
@@ -125,6 +126,10 @@ def read_units(
         units = units.take(np.flatnonzero(kept))
         domain = None if domain is None else domain[kept]
     return units, domain, +counts, kept
+
+
+def _hashed(names: pd.Index) -> Array:
+    return (pd.util.hash_array(names.to_numpy(object), categorize=False) >> 1).astype(np.int64)
 
 
 def _weights(table: Table, column: str, labelled: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array, Column
+from .ratings import ENDLESS
 from .scores import ScoreScale
 
 PROXY, PROXY_STATE = "the proxy", "the proxy's state"
@@ -29,6 +30,8 @@ class Kind:
     sample
         Whether every historical row is labelled and weighted, so that a target's rows are a
         weighted sample too.
+    rating_scale
+        The lowest and the highest value of a primary that is a rating.
     """
 
     outcome: str = "continuous"
@@ -36,10 +39,15 @@ class Kind:
     both_signs: bool = False
     control: str | None = None
     sample: bool = False
+    rating_scale: tuple[float, float] = ENDLESS
 
     @property
     def binary(self) -> bool:
         return self.outcome != "continuous"
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return (0.0, 1.0) if self.binary else self.rating_scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +67,8 @@ class Units:
     failed
         The rows whose proxy was missing or a code, if there are any. There, ``proxy`` holds
         the mean of the other rows.
+    items
+        For each cluster, a hash of its name, by which domains can tell that they share it.
     """
 
     primary: Array
@@ -73,6 +83,7 @@ class Units:
     drivers: dict[str, Array] = field(default_factory=dict)
     extra: pd.DataFrame | None = None
     failed: Array | None = None
+    items: Array | None = None
 
     def __len__(self) -> int:
         return len(self.proxy)
@@ -142,12 +153,13 @@ class Units:
             return {name: values[rows] for name, values in columns.items()}
 
         failed = None if self.failed is None or not self.failed[rows].any() else self.failed[rows]
+        cluster, kept = (None, None) if self.cluster is None else pd.factorize(self.cluster[rows])
         return Units(
             self.primary[rows],
             self.proxy[rows] if failed is None else with_stand_in(self.proxy[rows], failed),
             self.kind,
             None if self.weights is None else self.weights[rows],
-            None if self.cluster is None else pd.factorize(self.cluster[rows])[0],
+            cluster,
             some(self.covariates),
             some(self.segments),
             None if self.arm is None else self.arm[rows],
@@ -155,6 +167,7 @@ class Units:
             some(self.drivers),
             None if self.extra is None else self.extra.iloc[rows].reset_index(drop=True),
             failed,
+            items=None if self.items is None else self.items[kept],
         )
 
     def of_kind(self, kind: Kind) -> Units:

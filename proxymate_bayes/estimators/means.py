@@ -19,8 +19,9 @@ from .base import Estimator
 class FromMeans(Estimator):
     """A function of the outcome's mean in one group of rows, or in a control and an arm."""
 
+    @staticmethod
     @abstractmethod
-    def combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
+    def combine(means: Sequence[Any], denominator: Any, size: float) -> Any:
         """The estimand, given the means (the control's first) and the population's size."""
 
     def estimate(self, values: Array, weights: Array, rows: pd.DataFrame) -> float:
@@ -37,7 +38,8 @@ class Mean(FromMeans):
     0.25
     """
 
-    def combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
+    @staticmethod
+    def combine(means: Sequence[Any], denominator: Any, size: float) -> Any:
         return means[0]
 
     def __str__(self) -> str:
@@ -54,7 +56,8 @@ class Total(FromMeans):
     7.0
     """
 
-    def combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
+    @staticmethod
+    def combine(means: Sequence[Any], denominator: Any, size: float) -> Any:
         return size * means[0]
 
     def __str__(self) -> str:
@@ -76,7 +79,8 @@ class Ratio(FromMeans):
     def __post_init__(self) -> None:
         _own_column(self, self.denominator)
 
-    def combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
+    @staticmethod
+    def combine(means: Sequence[Any], denominator: Any, size: float) -> Any:
         return means[0] / denominator
 
     def estimate(self, values: Array, weights: Array, rows: pd.DataFrame) -> float:
@@ -137,7 +141,8 @@ class ATE(Contrast):
     1.0
     """
 
-    def combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
+    @staticmethod
+    def combine(means: Sequence[Any], denominator: Any, size: float) -> Any:
         return means[1] - means[0]
 
     def __str__(self) -> str:
@@ -154,7 +159,8 @@ class RelativeLift(Contrast):
     0.5
     """
 
-    def combine(self, means: Sequence[Any], denominator: Any, size: float) -> Any:
+    @staticmethod
+    def combine(means: Sequence[Any], denominator: Any, size: float) -> Any:
         return (means[1] - means[0]) / abs(means[0])
 
     def __str__(self) -> str:

@@ -109,30 +109,25 @@ def too_many(design: Array) -> bool:
     return len(design) > MOST_CELLS or design.shape[1] > MOST_COLUMNS
 
 
-def binary_data(
-    name: str, design: Array, successes: Array, trials: Array, mode: Array
-) -> tuple[Array, dict[str, Array]]:
-    """The design and data of a logistic likelihood: binomial cells, or else their summary."""
-    design, successes, trials = cells(design, successes, trials)
-    if not too_many(design):
-        return design, {name: shares(successes, trials), "weight": trials}
-    root, pseudo = logistic_expansion(design, successes, trials, mode).root()
-    return root, {name: pseudo}
+def binary_summary(
+    design: Array, values: Array, weights: Array, mode: Array, exact: bool
+) -> tuple[Array, Array, Array | None]:
+    """A logistic likelihood as binomial cells, or else as unit-variance pseudo-observations."""
+    if exact:
+        distinct, successes, trials = cells(design, weights * values, weights)
+        if not too_many(distinct):
+            return distinct, shares(successes, trials), trials
+    return *logistic_expansion(design, weights * values, weights, mode).root(), None
 
 
-def normal_data(
-    name: str, design: Array, values: Array, weights: Array, least_squares: float
-) -> tuple[Array, dict[str, Array]]:
-    """The design and sufficient statistics of a normal likelihood, rows counted by weight."""
+def normal_summary(design: Array, values: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """A few rows, values and weights with the same normal likelihood. The last holds the SSE."""
     weighted = design.T * weights
     root, pseudo = Quadratic(weighted @ design, weighted @ values).root()
-    fitted = design @ np.linalg.lstsq(root, pseudo)[0]
-    squares = weights @ (values - fitted) ** 2
-    freedom = weights.sum() - len(root)
-    if freedom < 0.5:
-        return root, {name: pseudo}
-    rest = {"squares": np.array(max(squares, least_squares)), "freedom": np.array(freedom)}
-    return root, {name: pseudo, **rest}
+    squares = weights @ (values - design @ np.linalg.lstsq(root, pseudo)[0]) ** 2
+    each = weights.sum() / (len(root) + 1)
+    rows = np.vstack([root, np.zeros(design.shape[1])]) / np.sqrt(each)
+    return rows, np.append(pseudo, np.sqrt(squares)) / np.sqrt(each), np.full(len(rows), each)
 
 
 def to_show(count: int) -> tuple[Array, Array]:

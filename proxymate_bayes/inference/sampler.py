@@ -42,12 +42,15 @@ class Sampler:
     def rng(self, *purpose: object) -> np.random.Generator:
         return stream(self.seed, self.scope, *purpose)
 
+    def name(self, model: str, *parts: str | None) -> str:
+        label = " / ".join(part for part in (self.scope, *parts) if part is not None)
+        return f"{model}[{label}]" if label else model
+
     def fit(self, model: str, spec: Spec, *parts: str | None) -> Fit:
         from . import importance, nuts
         from .density import Density
 
-        label = " / ".join(part for part in (self.scope, *parts) if part is not None)
-        name = f"{model}[{label}]" if label else model
+        name = self.name(model, *parts)
         rng, density = self.rng(name), Density(spec)
         statistics: Draws = {}
         found = None

@@ -11,6 +11,8 @@ from .bootstrap import effective_size
 
 #: A little under the half that Jeffreys' prior adds to a count, as the models' priors add some too.
 _EVENTS = 0.4
+#: As in Jeffreys' prior for a rate, a model allows for half an unseen label on each side.
+HALF = 0.5
 
 
 def heavy_weight(events: Array, weights: Array, cluster: Array | None) -> float:
@@ -25,6 +27,22 @@ def heavy_weight(events: Array, weights: Array, cluster: Array | None) -> float:
     return float(together * (without @ without) / without.sum())
 
 
+def missed(
+    events: Array, weights: Array, cluster: Array | None, variance: float
+) -> tuple[float, float]:
+    """What an event that the labels missed would weigh, and how many of those to allow for.
+
+    They bring the rate's ``variance`` up to that of `_EVENTS` among the heavy rows. There are
+    none unless the rows without the event weigh more than those with it.
+    """
+    if events.all() or not events.any():
+        return 0.0, 0.0
+    weights = weights / weights.sum()
+    lighter = max(1 - weights[events].mean() / heavy_weight(events, weights, None) - 1e-9, 0)
+    heavy = heavy_weight(events, weights, cluster)
+    return heavy, lighter * max(_EVENTS - variance / heavy**2, 0)
+
+
 def unseen_share(
     events: Array,
     weights: Array,
@@ -33,15 +51,7 @@ def unseen_share(
     count: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Draws of the share of the population that has the event, beyond what the labels show.
-
-    They bring the rate's ``variance`` up to that of `_EVENTS` among the heavy rows. They are
-    zero unless the rows without the event weigh more than those with it.
-    """
-    if events.all() or not events.any():
-        return np.zeros(count)
-    weights = weights / weights.sum()
-    lighter = max(1 - weights[events].mean() / heavy_weight(events, weights, None) - 1e-9, 0)
-    heavy, room = heavy_weight(events, weights, cluster), weights[~events].sum()
-    missed = heavy * rng.gamma(lighter * max(_EVENTS - variance / heavy**2, 0), size=count)
-    return missed * room / (room + missed)
+    """Draws of the share of the population that has the event, beyond what the labels show."""
+    heavy, number = missed(events, weights, cluster, variance)
+    share, room = heavy * rng.gamma(number, size=count), weights[~events].sum() / weights.sum()
+    return share * room / (room + share) if heavy else share

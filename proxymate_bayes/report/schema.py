@@ -125,10 +125,11 @@ RECORDS = {
         "extra coding",
     ),
     "coding": Record(Coding, "shared own"),
-    "kind": Record(Kind, "outcome probability both_signs control sample"),
+    "kind": Record(Kind, "outcome probability both_signs control sample rating_scale"),
     "units": Record(
         Units,
-        "primary proxy kind weights cluster covariates segments arm denominator drivers failed",
+        "primary proxy kind weights cluster covariates segments arm denominator drivers failed "
+        "items",
         transient="extra",  # only the user's own checks read it, and a file holds no code
         retired="extra",
     ),

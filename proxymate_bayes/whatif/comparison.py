@@ -19,7 +19,7 @@ from ..inference.bootstrap import Bootstrap, small_sample_factors
 from ..inference.seeds import stream
 from ..levels.estimate.design import held_out_residuals
 from ..levels.estimate.level import groups_of
-from ..levels.estimate.working import regress
+from ..levels.estimate.regression import regress
 from ..levels.representativity import level as representativity
 from ..progress import tracked
 from ..verdict.conclusion import conclude

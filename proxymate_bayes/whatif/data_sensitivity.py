@@ -16,10 +16,10 @@ from ..data.weights import Weights
 from ..errors import InputError
 from ..estimate import spread
 from ..estimators import FromMeans
-from ..levels.estimate.comparison import Group
-from ..levels.estimate.level import bounds_of, groups_of
+from ..levels.estimate.comparison import Group, bounds_of
+from ..levels.estimate.level import groups_of
+from ..levels.estimate.regression import regress
 from ..levels.estimate.resampled import point
-from ..levels.estimate.working import regress
 from ..levels.representativity import level as representativity
 from ..progress import tracked
 from ..workflow.inputs import Inputs, quietly

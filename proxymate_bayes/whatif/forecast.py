@@ -150,12 +150,12 @@ class _Labeller:
         for group, joint in self.models[name]:
             own = np.flatnonzero(np.isin(group.rows, new))
             draw = rng.integers(len(joint.coefficients))
-            mean = joint.working.features.design(own) @ joint.coefficients[draw]
+            mean = joint.regression.features.design(own) @ joint.coefficients[draw]
             if units.kind.binary:
                 primary[group.rows[own]] = rng.random(len(own)) < special.expit(mean)
                 continue
             # A new row borrows the residual of a label with a like prediction, to keep its spread.
-            fitted = joint.working.prediction
+            fitted = joint.regression.prediction
             order = np.argsort(
                 fitted[group.units.labelled]
                 + 1e-9 * fitted.std() * rng.random(len(group.units.labelled))
@@ -168,7 +168,7 @@ class _Labeller:
                 rng.integers(len(order), size=len(own)),
                 near,
             )
-            residuals = held_out_residuals(group.units, joint.working, 0.5)[0]
+            residuals = held_out_residuals(group.units, joint.regression, 0.5)[0]
             size = joint.fit.draws["outcome_sigma"][draw] / np.sqrt(joint.design.variance)
             primary[group.rows[own]] = mean + size * residuals[order[near]]
         return replace(units, primary=primary, weights=_merged(units, self.weights[name]))
@@ -180,12 +180,12 @@ class _Labeller:
             names, code = strata(PROXY, units.proxy)
             squares, counts = np.zeros((2, len(names)))
             for group, joint in self.models[name]:
-                fitted, labelled = joint.working.prediction, group.units.labelled
+                fitted, labelled = joint.regression.prediction, group.units.labelled
                 at = code[group.rows if units.kind.binary else group.rows[labelled]]
                 noise = (
                     fitted * (1 - fitted)
                     if units.kind.binary
-                    else (joint.working.primary - fitted[labelled]) ** 2
+                    else (joint.regression.primary - fitted[labelled]) ** 2
                 )
                 squares += np.bincount(at, noise, len(names))
                 counts += np.bincount(at, minlength=len(names))

@@ -20,7 +20,8 @@ from ..estimators import Total
 from ..levels.context import POSTERIOR, Record
 from ..levels.domain import level as domain_level
 from ..levels.domain.level import DomainResult
-from ..levels.estimate.level import Arm, bounds_of
+from ..levels.estimate.comparison import bounds_of
+from ..levels.estimate.level import Arm
 from ..levels.representativity.level import OUTCOMES
 from ..priors.collection import Priors
 from ..priors.presets import PRESETS

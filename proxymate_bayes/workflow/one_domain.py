@@ -124,7 +124,7 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> DomainAnalysis:
         corrected = estimate_level.estimate(
             replace(units, proxy=mended), weights, job.estimator, context, found.joints
         )
-    result.record.fits += [joint.fit for joint in found.joints.values()]
+    result.record.fits += found.fits
     result.prior_pull = max((joint.prior_pull for joint in found.joints.values()), default=0.0)
     _report_estimands(result, found, corrected, units, context)
     if unit is not None and units.segments:

@@ -18,9 +18,9 @@ from ..estimators import Estimator, Total
 from ..inference.fit import Fit
 from ..levels.context import POSTERIOR, Answer, Context, Record
 from ..levels.domain.bias import fit_bias
-from ..levels.estimate.comparison import subset
+from ..levels.estimate.comparison import bounds_of, subset
 from ..levels.estimate.evidence import Evidence
-from ..levels.estimate.level import Arm, Estimands, answers, bounds_of, estimate
+from ..levels.estimate.level import Arm, Estimands, answers, estimate
 from ..levels.unit.level import measure_segment
 from .pooling import pooled_measurements, toward_the_rest
 from .results import Entry
@@ -51,7 +51,7 @@ def analyse(
             found[name] = estimate(
                 group.units, group.weights, estimator, context.within(f"segment {name}")
             )
-            record.fits += [joint.fit for joint in found[name].joints.values()]
+            record.fits += found[name].fits
         # A total's bias grows with the segment, so it is pooled per row.
         sizes = {
             name: units.population[at].sum() if isinstance(estimator, Total) else 1.0

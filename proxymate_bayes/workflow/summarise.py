@@ -37,8 +37,8 @@ def contribution(c: Comparison, units: Units) -> Contribution:
     """The proxy as a target will compute it, and the primary as well as the labels allow."""
     value, se, correlation, freedom = np.nan, np.nan, c.correlation, c.freedom
     if c.primary is not None:
-        # The same prior in every domain would add up to a bias that the Domain Level believed.
-        value, se = c.primary.value - c.prior_shift, c.primary.se
+        # Not the posterior's centre: the same prior in every domain would add up to a bias.
+        value, se = c.primary.value, c.primary.se
         if c.reliable and (units.kind.binary or freedom[1] >= ENOUGH_FREEDOM):
             se = (reach if units.kind.binary else spread)(c.primary.draws)
             # What the prior adds to the spread, the proxy does not share.

@@ -139,7 +139,9 @@ def ppc_proxy_distribution(e: Evidence) -> Measured:
 @predictive_check(LEVEL)
 def ppc_rectifier_by_score(e: Evidence) -> Measured:
     """Does the joint model reproduce the primary's gap from the proxy in each band of it?"""
-    fitted = [(g, joint) for g, joint in e.groups if joint is not None and joint.working.proxy_sd]
+    fitted = [
+        (g, joint) for g, joint in e.groups if joint is not None and joint.regression.proxy_sd
+    ]
     require(fitted, "The estimate does not use a regression on the proxy.")
     rng = e.sampler.rng("rectifier")
     observed, replicated = np.sum([_band_misfit(*pair, rng) for pair in fitted], axis=0)
@@ -148,7 +150,7 @@ def ppc_rectifier_by_score(e: Evidence) -> Measured:
 
 def _band_misfit(group: Group, joint: Joint, rng: np.random.Generator) -> tuple[Array, Array]:
     band, total, size = _bands(group)
-    labelled, fit = group.units.labelled, joint.working
+    labelled, fit = group.units.labelled, joint.regression
     own = band[labelled]
     share = (group.weights.values / total[own], (own, np.arange(len(own))))
     average = sparse.csr_array(share, (len(total), len(own)))[total > 0]

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._types import Array
-from ...data.units import Units
+from ...data.ratings import ENDLESS
+from ...data.units import Kind, Units
 from ...data.weights import Weights
+from ...estimators import Estimator, Mean, Quantile
 
 
 class Unestimable(Exception):
@@ -33,7 +35,8 @@ class Comparison:
     proxy
         On all the rows.
     primary
-        The best estimate from all the rows. Its draws are the posterior, if ``reliable``.
+        The best estimate from all the rows. Its draws are the posterior, if ``reliable``; its value
+        leans on the prior as little as it can.
     labelled_primary, labelled_proxy
         On the weighted labelled rows alone.
     rectifier_se
@@ -48,8 +51,6 @@ class Comparison:
     roughness
         For the proxy and the primary: the squared relative error of the squared SE, which is
         large when a few rows make it.
-    prior_shift
-        How far the prior has moved ``primary`` from what the labels alone support.
     """
 
     proxy: Sampled
@@ -65,7 +66,6 @@ class Comparison:
     classical: dict[str, Sampled] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     roughness: tuple[float, float] = (0.0, 0.0)
-    prior_shift: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +80,10 @@ class Group:
     def independent_labels(self) -> int:
         cluster = self.units.labelled_cluster
         return len(self.units.labelled) if cluster is None else int(cluster.max(initial=-1)) + 1
+
+
+def bounds_of(kind: Kind, estimator: Estimator) -> tuple[float, float]:
+    return kind.ends if isinstance(estimator, Mean | Quantile) else ENDLESS
 
 
 def subset(units: Units, weights: Weights, rows: Array) -> Group:

@@ -9,17 +9,19 @@ import numpy as np
 from ... import wording
 from ..._types import Array, FigureData
 from ...checks.bridge import Adjustment, decide
-from ...data.units import Kind, Units, members
+from ...data.units import Units, members
 from ...data.weights import Weights
 from ...estimate import Estimate, from_draws, spread
-from ...estimators import Estimator, FromMeans, Mean, Quantile
+from ...estimators import Estimator, FromMeans, Mean
+from ...inference.fit import Fit
 from ..context import POSTERIOR, Answer, Context, Record
 from .checks import LEVEL
 from .comparison import Comparison, Group, Sampled, Unestimable, subset
+from .effect import fit_effect
 from .evidence import Evidence
 from .joint import Joint, fit_joint
 from .linearised import compare_means
-from .means import Means
+from .means import PRIMARY, Means
 from .resampled import compare_resampled
 
 Arm = str | None
@@ -36,6 +38,11 @@ class Estimands:
     estimates: dict[Arm, Estimate] = field(default_factory=dict)
     obstacles: dict[Arm, str] = field(default_factory=dict)
     joints: dict[Arm, Joint] = field(default_factory=dict)
+    effects: dict[Arm, Fit] = field(default_factory=dict)
+
+    @property
+    def fits(self) -> list[Fit]:
+        return [*self.effects.values(), *(joint.fit for joint in self.joints.values())]
 
     @property
     def converged(self) -> bool:
@@ -46,11 +53,6 @@ def groups_of(units: Units, weights: Weights) -> dict[Arm, Group]:
     if units.arm is None:
         return {None: Group(units, weights, np.arange(len(units)))}
     return {arm: subset(units, weights, rows) for arm, rows in members(units.arm).items()}
-
-
-def bounds_of(kind: Kind, estimator: Estimator) -> tuple[float, float]:
-    rate = kind.binary and isinstance(estimator, Mean | Quantile)
-    return (0.0, 1.0) if rate else (-np.inf, np.inf)
 
 
 def estimate(
@@ -71,14 +73,21 @@ def estimate(
     if joints is None and isinstance(estimator, FromMeans):
         ready = [ns for ns in arms.values() if all(groups[n].independent_labels >= 2 for n in ns)]
         needed = dict.fromkeys(name for names in ready for name in names)
-        joints = {n: fit_joint(groups[n].units, groups[n].weights, context, n) for n in needed}
+        own = Mean() if estimator.effect else estimator
+        joints = {n: fit_joint(groups[n].units, groups[n].weights, context, n, own) for n in needed}
     found = Estimands(joints=joints or {})
     if isinstance(estimator, FromMeans):
-        means = Means(units, groups, found.joints, context.sampler.rng("coupling"))
+        means = Means(units, groups, found.joints, context.sampler.rng("replicates"))
     for arm, names in arms.items():
         try:
             if isinstance(estimator, FromMeans):
-                c = compare_means(means, estimator, names)
+                name = context.sampler.name(
+                    "joint", f"{arm} vs {control}" * (len(arms) > 1) or None
+                )
+                fit = _posterior(name, means, estimator, names)
+                c = compare_means(means, estimator, names, fit.draws["estimand"] if fit else None)
+                if fit and estimator.effect:
+                    found.effects[arm] = fit
             else:
                 c = compare_resampled(groups[None], estimator, context)
         except Unestimable as reason:
@@ -100,9 +109,20 @@ def estimate(
             estimator.effect or units.kind.both_signs,
             context.sampler,
         )
-        draws = np.clip(c.primary.draws, *bounds_of(units.kind, estimator))
-        found.estimates[arm] = from_draws(draws, context.interval, *c.notes, *scarcity(evidence))
+        notes = (*c.notes, *scarcity(evidence))
+        found.estimates[arm] = from_draws(c.primary.draws, context.interval, *notes)
     return found
+
+
+def _posterior(name: str, means: Means, estimator: FromMeans, names: tuple[Arm, ...]) -> Fit | None:
+    """The fit that holds the estimand, if each of its groups has labels enough."""
+    if not all(group in means.joints for group in names):
+        return None
+    joints = tuple(means.joints[group] for group in names)
+    if len(joints) == 1:
+        return joints[0].fit
+    control, treated = (means.at[group, PRIMARY] for group in names)
+    return fit_effect(name, joints, float(means.adjusted[control, treated]), estimator)
 
 
 def scarcity(evidence: Evidence) -> list[str]:

@@ -1,21 +1,25 @@
-"""Estimands made of means: the joint model's posterior, and the classical answers beside it."""
+"""Estimands made of means: the classical answers that stand beside the joint model's posterior."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._types import Array
 from ...data.outcomes import BINARY
+from ...estimate import spread
 from ...estimators import FromMeans, Total
 from ...inference.bootstrap import effective_units
 from .comparison import Comparison, Sampled, Unestimable
-from .means import Means
+from .means import PRIMARY, PROXY, SIZE, Basic, Means, Over
 
 #: A method's mean for a group, as coefficients on that group's basic means.
-Recipe = Callable[[str | None], Mapping[str, float]]
+Recipe = Callable[[str | None], Mapping[Basic, float]]
+#: A posterior variance up to this multiple of the sampling variance is a small sample's own.
+_MOST_SHARED = 1.5
 
 
 class _Estimand:
@@ -24,15 +28,16 @@ class _Estimand:
     def __init__(self, means: Means, estimator: FromMeans, names: Sequence[str | None]) -> None:
         self.means, self.estimator, self.names = means, estimator, names
 
-    def of(self, recipe: Recipe | str, over: str, adjusted: bool = True) -> tuple[Sampled, Array]:
+    def of(self, recipe: Recipe | Basic, adjusted: bool = True) -> tuple[Sampled, Array]:
         """The estimate by one method, and its gradient in the basic means."""
         m = self.means
         rows = [
-            m.vector(n, {recipe: 1} if isinstance(recipe, str) else recipe(n)) for n in self.names
+            m.vector(n, {recipe: 1} if isinstance(recipe, Basic) else recipe(n)) for n in self.names
         ]
-        has_denominator = (self.names[0], "d all") in m.at
-        has_size = isinstance(self.estimator, Total) and (self.names[0], "size") in m.at
-        extra = [f"d {over}"] * has_denominator + ["size"] * has_size
+        below = Basic("denominator", recipe.over if isinstance(recipe, Basic) else Over.ALL)
+        has_denominator = (self.names[0], below) in m.at
+        has_size = isinstance(self.estimator, Total) and (self.names[0], SIZE) in m.at
+        extra = [below] * has_denominator + [SIZE] * has_size
         pick = np.array(rows + [m.vector(self.names[0], {key: 1}) for key in extra])
 
         def combine(parts: Any) -> Any:
@@ -56,21 +61,24 @@ class _Estimand:
             se = float(np.sqrt(np.maximum(gradient @ covariance @ gradient, 0)))
         return Sampled(float(combine(point)), se, combine(pick @ m.draws.T)), gradient
 
-    def ppi(self, power: Callable[[str | None], float], over: str) -> Sampled:
-        def recipe(name: str | None) -> dict[str, float]:
-            reference = "s rest" if (name, "s rest") in self.means.at else "s all"
-            return {f"y {over}": 1, f"s {over}": -power(name), reference: power(name)}
+    def ppi(self, power: Callable[[str | None], float], over: Over) -> Sampled:
+        def recipe(name: str | None) -> dict[Basic, float]:
+            rest = Basic("proxy", Over.UNLABELLED)
+            reference, weight = rest if (name, rest) in self.means.at else PROXY, power(name)
+            return {Basic("primary", over): 1, Basic("proxy", over): -weight, reference: weight}
 
-        return self.of(recipe, "all", adjusted=False)[0]
+        return self.of(recipe, adjusted=False)[0]
 
 
-def compare_means(means: Means, estimator: FromMeans, names: Sequence[str | None]) -> Comparison:
+def compare_means(
+    means: Means, estimator: FromMeans, names: Sequence[str | None], posterior: Array | None
+) -> Comparison:
     """The estimand made of these groups: the only one, or the control and an arm."""
     estimand, groups = _Estimand(means, estimator, names), [means.groups[name] for name in names]
-    proxy, along_proxy = estimand.of("s all", "all")
+    proxy, along_proxy = estimand.of(PROXY)
     if not np.isfinite([proxy.value, proxy.se]).all():
         raise Unestimable(f"The proxy's {estimator} divides by a mean of zero.")
-    slopes = np.array([along_proxy[means.at[name, "s all"]] for name in names])
+    slopes = np.array([along_proxy[means.at[name, PROXY]] for name in names])
     everyone = np.array([effective_units(g.units.population, g.units.cluster) for g in groups])
     labels = np.array(
         [
@@ -87,34 +95,33 @@ def compare_means(means: Means, estimator: FromMeans, names: Sequence[str | None
     sizes = float(np.sum(slopes**2 / everyone)), float(np.sum(slopes**2 / labels))
     freedom = float(np.sum(everyone - 1)), float(np.sum(labels - 1))
     shared = float(slopes[0] ** 2 / everyone[0] / sizes[0])
-    rough = means.roughness(along_proxy, names, "s all")
+    rough = means.roughness(along_proxy, names, PROXY)
     if np.isnan(labels).any():
         raw = {"raw_proxy": proxy}
         return Comparison(proxy, sizes, freedom, shared, classical=raw, roughness=(rough, 0.0))
 
-    primary, along_primary = estimand.of("best", "all")
+    primary, along_primary = estimand.of(PRIMARY)
     if not np.isfinite([primary.value, primary.se]).all():
         raise Unestimable(f"The primary's {estimator} divides by a mean of zero.")
-    labelled_primary, along_labels = estimand.of("y weighted", "weighted")
-    labelled_proxy, along_own = estimand.of("s weighted", "weighted")
+    labelled_primary, along_labels = estimand.of(Basic("primary", Over.WEIGHTED))
+    labelled_proxy, along_own = estimand.of(Basic("proxy", Over.WEIGHTED))
     if not np.isfinite([labelled_primary.se, labelled_proxy.se]).all():
         raise Unestimable(f"On the labelled rows, the {estimator} divides by a mean of zero.")
-    reliable = all(name in means.joints for name in names)
-    if reliable and not groups[0].units.kind.binary:
-        with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-            third = means.moments_of(along_primary, names, "best")[1]
-        primary = _skewed(
-            primary, third / primary.se**3 if primary.se**3 > 0 else 0.0, labels.sum()
-        )
+    covariance = float(along_proxy @ means.adjusted @ along_primary)
+    if posterior is not None:
+        joints = [(along_primary[means.at[name, PRIMARY]], means.joints[name]) for name in names]
+        unseen = sum(slope * (j.draws - j.fit.draws["seen_mean"]) for slope, j in joints)
+        proxy = _paired(proxy, replace(primary, draws=posterior - unseen), covariance, means.rng)
+        primary = replace(primary, draws=posterior)
     classical = {
         "raw_proxy": proxy,
-        "labels_only": estimand.of("y plain", "plain")[0],
+        "labels_only": estimand.of(Basic("primary", Over.PLAIN))[0],
         "importance_weighted": labelled_primary,
-        "ppi": estimand.ppi(lambda _: 1, "weighted"),
-        "ppi++": estimand.ppi(means.power, "weighted"),
+        "ppi": estimand.ppi(lambda _: 1, Over.WEIGHTED),
+        "ppi++": estimand.ppi(means.power, Over.WEIGHTED),
     }
     if not all(group.weights.equal for group in groups):
-        classical["ppi_unweighted"] = estimand.ppi(lambda _: 1, "plain")
+        classical["ppi_unweighted"] = estimand.ppi(lambda _: 1, Over.PLAIN)
     gap, both = along_own - along_labels, proxy.se * primary.se
     return Comparison(
         proxy,
@@ -122,35 +129,22 @@ def compare_means(means: Means, estimator: FromMeans, names: Sequence[str | None
         freedom,
         shared,
         primary,
-        reliable,
+        posterior is not None,
         labelled_primary,
         labelled_proxy,
         float(np.sqrt(np.maximum(gap @ means.adjusted @ gap, 0))),
-        float(along_proxy @ means.adjusted @ along_primary / both) if both > 0 else 0.0,
+        covariance / both if both > 0 else 0.0,
         classical,
-        roughness=(rough, means.roughness(along_primary, names, "best")),
-        prior_shift=sum(along_primary[means.at[n, "best"]] * _prior_shift(means, n) for n in names),
+        roughness=(rough, means.roughness(along_primary, names, PRIMARY)),
     )
 
 
-def _prior_shift(means: Means, name: str | None) -> float:
-    """A rate's posterior median, less the estimate that is unbiased under random labelling."""
-    group, joint = means.groups[name], means.joints.get(name)
-    if joint is None or not (group.units.kind.binary and group.weights.equal):
-        return 0.0
-    predicted = joint.working.prediction
-    unbiased = predicted.mean() + np.mean(joint.working.primary - predicted[group.units.labelled])
-    return float(means.values[means.at[name, "best"]] - np.clip(unbiased, 0, 1))
+def _paired(proxy: Sampled, seen: Sampled, covariance: float, rng: np.random.Generator) -> Sampled:
+    """The proxy's estimand, drawn given each posterior draw of the primary's.
 
-
-def _skewed(estimate: Sampled, skewness: float, labels: float) -> Sampled:
-    """Lengthen the posterior on the side of the residuals' long tail.
-
-    A sample that misses that tail has both a short mean and a small SE. The stretch is about
-    Edgeworth's correction to a studentised mean at the 95% bound.
+    It shares the primary's sampling error, tails and all, but not what a prior adds to that.
     """
-    centre = np.median(estimate.draws)
-    away = estimate.draws - centre
-    beyond_chance = np.sqrt(max(skewness**2 - 2 * 6 / labels**2, 0))
-    stretch = 1 + min(beyond_chance, 1.0) * (away * skewness > 0)
-    return Sampled(estimate.value, estimate.se, centre + away * stretch)
+    variance = max(seen.se**2, spread(seen.draws) ** 2 / _MOST_SHARED)
+    slope = covariance / variance if variance > 0 else 0.0
+    own = np.sqrt(max(proxy.se**2 - slope * covariance, 0)) * rng.standard_normal(len(seen.draws))
+    return replace(proxy, draws=proxy.value + slope * (seen.draws - seen.value) + own)

@@ -1,8 +1,10 @@
-"""The means that estimands are made of, with their joint sampling distribution."""
+"""The sample means that classical estimates are made of, with their joint sampling distribution."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -12,16 +14,39 @@ from ...data.units import Units
 from ...inference.bootstrap import cluster_sums
 from ...inference.fit import DRAWS
 from .comparison import Group
-from .joint import Joint
+from .joint import Joint, size_errors
+
+
+class Over(Enum):
+    """Which rows are averaged: the labelled ones may be weighted or not."""
+
+    ALL = auto()
+    UNLABELLED = auto()
+    WEIGHTED = auto()
+    PLAIN = auto()
+
+
+class Basic(NamedTuple):
+    """The mean of one of the columns of `Units`, over some rows."""
+
+    column: str
+    over: Over
+
+
+#: The best estimate of the primary's mean, the proxy's mean, and the population's size.
+PRIMARY, PROXY, SIZE = (Basic(column, Over.ALL) for column in ("primary", "proxy", "size"))
+
+
+class _Mean(NamedTuple):
+    """``errors`` are each row's share of its error, and ``widening`` corrects their variance."""
+
+    value: float
+    errors: Array
+    widening: float
 
 
 class Means:
-    """Every group's basic means, with their joint sampling distribution.
-
-    They are named by what is averaged (``y`` primary, ``s`` proxy, ``d`` denominator) and over
-    which rows (``all``, unlabelled ``rest``, ``weighted`` labelled, ``plain`` labelled). ``best``
-    is the joint model's estimate, and ``size`` is the population's as a weighted sample gives it.
-    """
+    """Every group's basic means. ``adjusted`` is their covariance, corrected for small samples."""
 
     def __init__(
         self,
@@ -31,131 +56,103 @@ class Means:
         rng: np.random.Generator,
     ) -> None:
         self.groups, self.joints, self.size = groups, joints, float(units.population.sum())
-        self.at: dict[tuple[str | None, str], int] = {}
-        #: The sums of the second, third and fourth powers of the independent units' errors.
-        self.moments: dict[tuple[str | None, str], Array] = {}
-        values: list[float] = []
-        freedom, blocks = [], []
+        self.at: dict[tuple[str | None, Basic], int] = {}
+        #: The sums of the second and fourth powers of the independent units' errors.
+        self._powers: dict[tuple[str | None, Basic], Array] = {}
+        means: list[_Mean] = []
+        blocks = []
         for name, group in groups.items():
             basic = _basic_means(group, joints.get(name))
-            for key, (value, _, count) in basic.items():
-                self.at[name, key] = len(values)
-                values.append(value)
-                freedom.append(count / max(count - 1, 1))
-            influence = [errors for _, errors, _ in basic.values()]
-            for key in {"best", "s all"} & set(basic):
-                errors = cluster_sums(basic[key][1], group.units.cluster)
-                squares = errors * errors
-                self.moments[name, key] = np.array(
-                    [squares.sum(), squares @ errors, squares @ squares]
-                )
+            self.at |= {(name, key): len(means) + i for i, key in enumerate(basic)}
+            means += basic.values()
+            for key in {PRIMARY, PROXY} & set(basic):
+                squares = cluster_sums(basic[key].errors, group.units.cluster) ** 2
+                self._powers[name, key] = np.array([squares.sum(), squares @ squares])
+            errors = [mean.errors for mean in basic.values()]
             if units.cluster is None:
-                blocks.append(np.array([[one @ other for other in influence] for one in influence]))
+                blocks.append(np.array([[one @ other for other in errors] for one in errors]))
             else:
                 cluster, count = units.cluster[group.rows], units.cluster.max() + 1
-                blocks += [np.bincount(cluster, errors, count) for errors in influence]
-        self.values = np.array(values)
+                blocks += [np.bincount(cluster, rows, count) for rows in errors]
+        self.values = np.array([mean.value for mean in means])
         self.covariance = (
             scipy.linalg.block_diag(*blocks) if units.cluster is None else np.inner(blocks, blocks)
         )
-        self.adjusted = self.covariance * np.sqrt(np.outer(freedom, freedom))
-        self.draws = self._coupled(rng)
-
-    def _coupled(self, rng: np.random.Generator) -> Array:
-        """Draws of all the means in which each ``best`` has the joint model's posterior."""
-        sd = np.sqrt(np.diag(self.adjusted))
-        safe = np.where(sd > 0, sd, 1)
-        correlation = self.adjusted / np.outer(safe, safe) + np.diag(sd == 0)
-        strength, axes = np.linalg.eigh(correlation)
-        root = (axes * np.sqrt(np.maximum(strength, 0))) @ axes.T
-        normal = rng.standard_normal((DRAWS, len(sd))) @ root
-        draws = self.values + normal * sd
-        for name, joint in self.joints.items():
-            best = self.at[name, "best"]
-            posterior = np.sort(joint.draws)[normal[:, best].argsort().argsort()]
-            # The proxy's mean shares the posterior's tails as far as it shares its errors.
-            tails = posterior - np.median(posterior) - normal[:, best] * sd[best]
-            proxy = self.at[name, "s all"]
-            shared = self.adjusted[proxy, best] / safe[best] ** 2
-            draws[:, proxy] += tails * shared * min(1, 1.5 * sd[best] / (np.std(posterior) or 1))
-            draws[:, best] = posterior + joint.unseen
-        return draws
+        widening = np.sqrt([mean.widening for mean in means])
+        self.adjusted = self.covariance * np.outer(widening, widening)
+        self.rng, self.draws = rng, _replicates(self.values, self.adjusted, rng)
 
     def power(self, name: str | None) -> float:
         """PPI++'s λ for a group: the weight on the proxy that leaves the least variance."""
-        group = self.groups[name]
-        if (name, "s rest") in self.at:
-            units = group.units
+        if (name, Basic("proxy", Over.UNLABELLED)) in self.at:
+            units = self.groups[name].units
             labels, own = units.primary[units.labelled], units.proxy[units.labelled]
             shared = np.mean((labels - labels.mean()) * (own - own.mean()))
             variance = np.var(units.proxy, ddof=1) * len(units) / (len(units) - len(labels))
         else:
-            gap = self.vector(name, {"s weighted": 1, "s all": -1})
-            shared = gap @ self.covariance[self.at[name, "y weighted"]]
+            gap = self.vector(name, {Basic("proxy", Over.WEIGHTED): 1, PROXY: -1})
+            shared = gap @ self.covariance[self.at[name, Basic("primary", Over.WEIGHTED)]]
             variance = gap @ self.covariance @ gap
         return float(np.clip(shared / variance, 0, 1)) if variance > 0 else 0.0
 
-    def moments_of(self, gradient: Array, names: Sequence[str | None], key: str) -> Array:
-        """Those sums of powers, for an estimand with this gradient in these groups' means."""
-        powers = np.arange(2, 5)
-        return np.sum(
-            [gradient[self.at[n, key]] ** powers * self.moments[n, key] for n in names], 0
-        )
-
-    def roughness(self, gradient: Array, names: Sequence[str | None], key: str) -> float:
+    def roughness(self, gradient: Array, names: Sequence[str | None], key: Basic) -> float:
+        """The squared relative error of a squared SE, for an estimand with this gradient."""
         with np.errstate(all="ignore"):
-            second, _, fourth = self.moments_of(gradient, names, key)
+            parts = [
+                gradient[self.at[n, key]] ** np.array([2, 4]) * self._powers[n, key] for n in names
+            ]
+            second, fourth = np.sum(parts, axis=0)
             return float(np.clip(np.nan_to_num(fourth / second**2), 0, 1))
 
-    def vector(self, name: str | None, recipe: Mapping[str, float]) -> Array:
+    def vector(self, name: str | None, recipe: Mapping[Basic, float]) -> Array:
         vector = np.zeros(len(self.values))
         for key, coefficient in recipe.items():
             vector[self.at[name, key]] += coefficient
         return vector
 
 
-def _basic_means(group: Group, joint: Joint | None) -> dict[str, tuple[float, Array, int]]:
-    """Each mean's value, each row's share of its error, and the independent units behind it."""
+def _replicates(values: Array, covariance: Array, rng: np.random.Generator) -> Array:
+    sd = np.sqrt(np.diag(covariance))
+    safe = np.where(sd > 0, sd, 1)
+    strength, axes = np.linalg.eigh(covariance / np.outer(safe, safe))
+    root = (axes * np.sqrt(np.maximum(strength, 0))) @ axes.T
+    return values + rng.standard_normal((DRAWS, len(sd))) @ root * sd
+
+
+def _basic_means(group: Group, joint: Joint | None) -> dict[Basic, _Mean]:
     units, labelled = group.units, group.units.labelled
-    everyone = np.arange(len(units))
-    sets = {"all": (everyone, units.population)}
+    sets = {Over.ALL: (np.arange(len(units)), units.population)}
     if len(labelled):
-        sets |= {
-            "weighted": (labelled, group.weights.values),
-            "plain": (labelled, np.ones(len(labelled))),
-        }
+        sets[Over.WEIGHTED] = labelled, group.weights.values
+        sets[Over.PLAIN] = labelled, np.ones(len(labelled))
         if group.weights.equal and len(units) - len(labelled) >= 2:
             rest = np.flatnonzero(np.isnan(units.primary))
-            sets["rest"] = rest, np.ones(len(rest))
+            sets[Over.UNLABELLED] = rest, np.ones(len(rest))
     means = {}
     for over, (rows, weights) in sets.items():
-        count = (
-            len(rows)
-            if units.cluster is None
-            else np.count_nonzero(np.bincount(units.cluster[rows]))
-        )
-        columns = {"s": units.proxy, "d": units.denominator}
-        if over in ("weighted", "plain"):
-            columns["y"] = units.primary
-        for what, column in columns.items():
-            if column is not None:
-                values, errors = column[rows], np.zeros(len(units))
+        widening = _widening(units, rows)
+        for column in (
+            "proxy",
+            "denominator",
+            *["primary"] * (over in (Over.WEIGHTED, Over.PLAIN)),
+        ):
+            if getattr(units, column) is not None:
+                values, errors = getattr(units, column)[rows], np.zeros(len(units))
                 value = np.average(values, weights=weights) if np.ptp(values) else values[0]
                 errors[rows] = weights * (values - value) / weights.sum()
-                means[f"{what} {over}"] = float(value), errors, int(count)
+                means[Basic(column, over)] = _Mean(float(value), errors, widening)
     if units.sampled:
-        weights, cluster = units.population, everyone if units.cluster is None else units.cluster
-        rows_in = np.bincount(cluster)
-        errors = weights - weights.sum() / len(rows_in) / rows_in[cluster]
-        errors *= np.ptp(np.bincount(cluster, weights)) > 1e-9 * weights.mean()
-        means["size"] = float(weights.sum()), errors, len(rows_in)
-    if joint is not None:
-        # Its residuals are already widened for the parameters that were fitted.
-        means["best"] = (
-            float(np.median(joint.draws + joint.unseen)),
-            joint.design.influence,
-            len(units) ** 2 + 10**9,
-        )
+        size = float(units.population.sum())
+        means[SIZE] = _Mean(size, size_errors(units), means[PROXY].widening)
+    if joint is not None:  # its residuals are already widened for the parameters that were fitted
+        means[PRIMARY] = _Mean(joint.centre, joint.design.influence, 1.0)
     elif len(labelled):
-        means["best"] = means["y weighted"]
+        means[PRIMARY] = means[Basic("primary", Over.WEIGHTED)]
     return means
+
+
+def _widening(units: Units, rows: Array) -> float:
+    count = (
+        len(rows) if units.cluster is None else np.count_nonzero(np.bincount(units.cluster[rows]))
+    )
+    return float(count / max(count - 1, 1))

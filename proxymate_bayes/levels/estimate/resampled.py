@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
+from ...data.ratings import ENDLESS
 from ...data.units import Units
 from ...data.weights import Weights
 from ...estimators import Estimator, Quantile
@@ -16,7 +17,7 @@ from ...inference.fit import DRAWS
 from ...inference.unseen import heavy_weight
 from ...progress import tracked
 from ..context import Context
-from .comparison import Comparison, Group, Sampled, Unestimable
+from .comparison import Comparison, Group, Sampled, Unestimable, bounds_of
 
 #: A 95% interval needs this many labels beyond a quantile, or it would end past the last one.
 _BEYOND = 3.7
@@ -138,9 +139,9 @@ def compare_resampled(group: Group, estimator: Estimator, context: Context) -> C
     best = ppi(power * max(0, 1 - 8 / labels))
     factors = small_sample_factors(labels - 1, DRAWS, resampler.rng)
 
-    def widened(estimate: Sampled) -> Sampled:
+    def widened(estimate: Sampled, ends: tuple[float, float] = ENDLESS) -> Sampled:
         away = np.resize(estimate.draws, DRAWS) - estimate.value
-        return Sampled(estimate.value, estimate.se, estimate.value + away * factors)
+        return Sampled(estimate.value, estimate.se, np.clip(estimate.value + away * factors, *ends))
 
     both = best.se * proxy.se
     tied = "Every replicate gave the same value, so the interval shows no uncertainty."
@@ -148,7 +149,7 @@ def compare_resampled(group: Group, estimator: Estimator, context: Context) -> C
         widened(proxy),
         sizes,
         freedom,
-        primary=widened(best),
+        primary=widened(best, bounds_of(units.kind, estimator)),
         reliable=True,
         labelled_primary=primary,
         labelled_proxy=own,

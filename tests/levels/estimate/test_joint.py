@@ -6,7 +6,7 @@ from scipy import stats
 import proxymate_bayes as pb
 from benchmarks import label_coverage, label_sbc
 from benchmarks.study import generator, rank_spread
-from proxymate_bayes.levels.estimate import working
+from proxymate_bayes.levels.estimate import regression
 
 
 def validate(data, **options):
@@ -57,7 +57,7 @@ def test_condensed_terms_keep_the_posterior_of_the_whole_regression(monkeypatch)
     )
     options = {"covariates": ["age", "region", "x0", "x1", "x2"]}
     small = validate(data, **options)
-    monkeypatch.setattr(working, "_MOST_TERMS", 100)
+    monkeypatch.setattr(regression, "_MOST_TERMS", 100)
     whole = validate(data, **options)
     sizes = [len(r.fits["joint"].coords["outcome_term"]) for r in (small, whole)]
     assert sizes[0] == 4 < 20 < sizes[1]
@@ -140,7 +140,7 @@ def test_large_fits_show_some_rows_and_sum_up_the_rest(outcome, covariates):
     data = pb.simulate.labels(6000, 2600, outcome=outcome, selection=0.3).data
     for name, fit in validate(data, covariates=covariates).fits.items():
         if name in ("selection", "joint"):
-            draws = {key: fit.draws[key][:200] for key in fit.spec.priors}
+            draws = {key: fit.draws[key][:200] for key in fit.spec.supports}
             sampled, shown = (Density(spec) for spec in (fit.spec, fit.spec.rows))
             assert shown.pointwise(draws)[1].shape == (200, 2000)
             assert "rest" in fit.model.named_vars

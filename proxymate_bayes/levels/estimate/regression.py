@@ -9,11 +9,12 @@ import scipy
 from scipy import sparse, special
 
 from ..._types import Array, Column
-from ...data.units import PROXY, Units
+from ...data.units import PROXY, PROXY_STATE, Units
 from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk, shrunk_logistic
 from ...inference.bootstrap import effective_units
 from ...inference.features import Features, coarsened
 from ...inference.regression import Quadratic, logistic_mode
+from .terms import Terms
 
 # How many independent labels, or labels of the rarer class, earn each kind of term.
 _FOR_PROXY, _FOR_COVARIATES, _FOR_SMOOTH = 4, 12, 50
@@ -25,7 +26,7 @@ _PLENTY, _LEAST_CURVE = 200.0, 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Working:
+class Regression:
     """The regression at its mode. Its columns are standardised over all the rows.
 
     Attributes
@@ -46,7 +47,7 @@ class Working:
         All the rows, as a few rows of the design and the share of the population in each.
     """
 
-    features: Features
+    features: Terms
     labels: list[str]
     design: Array
     primary: Array
@@ -62,7 +63,7 @@ class Working:
     shares: Array
 
 
-def regress(units: Units, weights: Array, always: bool = False) -> Working:
+def regress(units: Units, weights: Array, always: bool = False) -> Regression:
     """With every row labelled the estimate needs no regressors, so has none unless ``always``."""
     predicts = always or not units.complete
     primary, cluster = units.primary[units.labelled], units.labelled_cluster
@@ -74,7 +75,7 @@ def regress(units: Units, weights: Array, always: bool = False) -> Working:
     columns: dict[str, Column] = {}
     score = units.score if predicts and independent >= _FOR_PROXY else np.zeros(1)
     if predicts and information >= _FOR_COVARIATES:
-        columns = units.background
+        columns = {k: v for k, v in units.background.items() if k != PROXY_STATE}
     if np.ptp(score) > 0:
         score = coarsened(score, _CELLS) if binary and not columns else score
         columns = {PROXY: score} | columns
@@ -83,8 +84,12 @@ def regress(units: Units, weights: Array, always: bool = False) -> Working:
         weights, kept = _stabilised(weights, score, units.labelled, information / _PLENTY)
         least = _LEAST_CURVE * (kept < 1)
     counts = weights * effective_units(weights, cluster) / weights.sum()
-    features = Features(columns, smooth=information >= _FOR_SMOOTH or kept < 1, bounded=False)
-    free = int(bool(features.terms) and features.terms[0].source == PROXY)
+    plenty, failed = (
+        information >= _FOR_SMOOTH,
+        units.failed if predicts else None,
+    )
+    features = Terms(columns, failed, len(units), smooth=plenty or kept < 1, crossed=plenty)
+    free = features.free
     design = features.design(units.labelled)
     if binary:
         scales = np.append(INTERCEPT_SCALE, np.ones(len(features.labels)))
@@ -96,14 +101,14 @@ def regress(units: Units, weights: Array, always: bool = False) -> Working:
     else:
         scales, mode, covariance = _ridge(design, primary, counts, features, free)
     prediction, cells, shares = _population(features, mode, len(units), binary)
-    proxy_sd = features.spread(PROXY) if free else 0.0
-    return Working(
+    proxy_sd = features.spread(PROXY) if features.sloped else 0.0
+    return Regression(
         features, features.labels, design, primary, counts, kept, information, proxy_sd,
         scales, mode, covariance, prediction, cells, shares,
     )  # fmt: skip
 
 
-def condensed(fit: Working, counts: Array, binary: bool) -> tuple[Working, Array]:
+def condensed(fit: Regression, counts: Array, binary: bool) -> tuple[Regression, Array]:
     """The regression with many terms replaced by the few combinations of them that matter.
 
     Those span the mode, and the directions that move with the intercept, the slope and the
@@ -187,7 +192,7 @@ def _ridge(
 
 
 def _population(
-    features: Features, mode: Array, rows: int, binary: bool
+    features: Terms, mode: Array, rows: int, binary: bool
 ) -> tuple[Array, Array, Array]:
     """One pass over all the rows. A curved link needs cells; a linear one, only their mean."""
     if not features.labels:
@@ -202,16 +207,18 @@ def _population(
         if len(marks) > 2 * _CELLS:
             marks = np.unique(np.quantile(seen, special.ndtr(np.linspace(-4, 4, 2 * _CELLS))))
         edges = (marks[1:] + marks[:-1]) / 2
-    prediction, totals = np.empty(rows), np.zeros((len(edges) + 1, len(mode)))
+    prediction, totals = np.empty(rows), np.zeros((2 * len(edges) + 2, len(mode)))
     for run in chunks(rows):
         design = features.design(run)
         prediction[run] = design @ mode
         if binary:
             cell = np.searchsorted(edges, design @ direction)
+            if features.failed is not None:
+                cell += features.failed[run] * (len(edges) + 1)
             shape = (len(totals), len(run))
             totals += sparse.csr_array((np.ones(len(run)), (cell, run - run[0])), shape) @ design
         else:
-            totals += design.sum(axis=0)
+            totals[0] += design.sum(axis=0)
     totals = totals[totals[:, 0] > 0]
     fitted = special.expit(prediction) if binary else prediction
     return fitted, totals / totals[:, :1], totals[:, 0] / rows

@@ -1,0 +1,49 @@
+"""The ends of the primary's scale, where its values show that it has some."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from math import inf
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+
+ENDLESS = (-inf, inf)
+_MOST_RATINGS = 11
+#: With this many labels, and three distinct ones, their own range is taken as the scale.
+_ENOUGH = 20
+_CUSTOMARY = ((1.0, 5.0), (0.0, 5.0), (1.0, 10.0), (0.0, 10.0))
+
+
+def few_values(values: Array) -> frozenset[float]:
+    """The distinct values: all of them, or one more than a rating scale has."""
+    first = pd.unique(values[:1000])
+    found = first if len(first) > _MOST_RATINGS else pd.unique(values)
+    return frozenset(found[: _MOST_RATINGS + 1].tolist())
+
+
+def ends_of(
+    primary: Iterable[frozenset[float]], proxy: Iterable[frozenset[float]], labels: int
+) -> tuple[float, float]:
+    """The lowest and the highest rating, from each domain's distinct labels and proxy values.
+
+    Examples
+    --------
+    >>> ends_of([frozenset({4.0, 5.0})], [frozenset({0.31, 0.72})], labels=8)
+    (1.0, 5.0)
+    """
+    ratings, scores = (frozenset().union(*values) for values in (primary, proxy))
+    halves = all(2 * value == round(2 * value) for value in ratings)
+    repeated = labels >= max(_ENOUGH, 3 * len(ratings))
+    if len(ratings) > _MOST_RATINGS or not (repeated or (halves and np.ptp([*ratings]) <= 10)):
+        return ENDLESS
+    same_scale = len(ratings | scores) <= _MOST_RATINGS and 2 * len(ratings & scores) > len(ratings)
+    if same_scale:
+        ratings |= scores
+    low, high = min(ratings), max(ratings)
+    if len(ratings) >= 3 and (repeated or same_scale):
+        return low, high
+    fitting = (ends for ends in ((0.0, 1.0), *_CUSTOMARY) if ends[0] <= low and high <= ends[1])
+    return next(fitting, ENDLESS) if halves else ENDLESS

@@ -1,0 +1,192 @@
+"""Gives the joint model its data, its priors in the data's units, and a place to start."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import scipy
+from scipy import special
+
+from ..._types import Array, Draws
+from ...data.outcomes import BINARY
+from ...data.units import Units
+from ...inference.regression import (
+    Quadratic,
+    binary_summary,
+    logistic_mode,
+    normal_summary,
+    to_show,
+)
+from ...inference.spec import Spec, Start
+from ...priors.collection import Priors, resolve
+from ...priors.distribution import Reference
+from .design import LEAST_SIGMA, Design, primary_scale
+from .regression import Regression
+
+if TYPE_CHECKING:
+    from ...models.joint import Columns, Sample
+    from ...models.parts.unseen import Unseen
+
+#: The scale of "relative" units for the log odds ratio of a 0/1 proxy.
+_LOG_ODDS_RATIO = 2.0
+#: The same for the mean prediction of a 0/1 primary, in log odds.
+_LOG_ODDS = 2.0
+
+
+class _Guess(NamedTuple):
+    """What some parameters' priors are relative to, and roughly their posterior."""
+
+    references: dict[str, Reference]
+    mean: Array
+    covariance: Array
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Draws the errors on which no label bears, so that their posterior is their prior."""
+
+    sample: Sample
+
+    def __call__(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        count, sample = len(next(iter(draws.values()))), self.sample
+        errors = {"weights_error": rng.standard_normal(count), **sample.unseen.draw((count,), rng)}
+        if not sample.binary:
+            errors["tail_count"] = rng.standard_exponential(count)
+            errors["design_error"] = rng.standard_t(sample.freedom, count)
+        if sample.companion is not None:
+            errors["companion_error"] = rng.standard_normal(count)
+        return errors
+
+
+def per_unit(fit: Regression) -> Array:
+    """A parameter times its entry here is the coefficient of a standardised column."""
+    per = np.append(1, fit.scales[1:])
+    if fit.proxy_sd:
+        per[1] = fit.proxy_sd
+    return per
+
+
+def specify(
+    units: Units, fit: Regression, design: Design, unseen: Unseen, priors: Priors, **more: object
+) -> Spec:
+    """The model on the labels' summary, with the same model on the rows for users to see."""
+    from ...models.joint import Measured, Sample, joint
+
+    binary, terms = units.kind.binary, fit.labels[bool(fit.proxy_sd) :]
+    line = (_logistic if binary else _linear)(units, fit, design)
+    guesses, all_rows = [line], None
+    if not binary:
+        start = np.log([design.variance]) / 2, np.array([[0.6 / max(design.counts.sum() - 2, 1)]])
+        guesses.append(_Guess({"outcome_sigma": Reference(0, primary_scale(units))}, *start))
+    mean, se, scale = _mean_prediction(units, fit, design)
+    if se > 1e-8 * scale:
+        all_rows, wide = Measured(mean, se), Reference(mean, max(scale, 2 * se))
+        guesses.append(_Guess({"prediction_mean": wide}, np.array([mean]), np.array([[se**2]])))
+
+    shown, rest = to_show(len(fit.design))
+    rows = Sample(
+        {"outcome_term": terms, "label": range(len(shown))},
+        binary,
+        fit.primary[shown],
+        design.counts[shown],
+        _columns(fit.design[shown], fit),
+        _columns(fit.cells, fit),
+        fit.shares,
+        all_rows,
+        LEAST_SIGMA * primary_scale(units),
+        design.tail,
+        design.excess_se,
+        design.freedom,
+        design.weights_se,
+        unseen,
+        **more,  # type: ignore[arg-type]
+    )
+    itemised = Spec(
+        joint,
+        rows,
+        resolve(priors, **{k: v for guess in guesses for k, v in guess.references.items()}),
+        Start(
+            np.concatenate([guess.mean for guess in guesses]),
+            scipy.linalg.block_diag(*(guess.covariance for guess in guesses)),
+            logged=("outcome_sigma",),
+        ),
+        latent=Errors(rows),
+    )
+
+    def summary(counts: Array) -> Sample:
+        columns, primary, weight = _summary(fit, counts, binary, line.mean * per_unit(fit))
+        coords = {**rows.coords, "label": range(len(primary))}
+        return replace(
+            rows, coords=coords, primary=primary, weight=weight, labels=_columns(columns, fit)
+        )
+
+    others = None
+    if rest.any():
+        labels_only = replace(summary(rest * design.counts), all_rows=None)
+        used = {k: v for k, v in itemised.priors.items() if k != "prediction_mean"}
+        others = replace(itemised, inputs=labels_only, priors=used)
+    shown_rows = replace(itemised, weights=design.counts[shown], rest=others)
+    return replace(itemised, inputs=summary(design.counts), rows=shown_rows)
+
+
+def _linear(units: Units, fit: Regression, design: Design) -> _Guess:
+    centre, _, scale = _mean_prediction(units, fit, design)
+    references = {"outcome_intercept": Reference(centre, scale)}
+    if fit.proxy_sd:
+        varied = np.std(fit.design[:, 1]) if np.ptp(fit.design[:, 1]) else 1.0
+        slope = primary_scale(units) / varied / fit.proxy_sd
+        references["outcome_slope"] = Reference(0, slope, 1, 1)
+    inflated = design.variance * (1 + 2 / max(design.counts.sum() - 2, 1))
+    information = (fit.design.T * design.counts) @ fit.design / inflated
+    covariance = Quadratic(information, fit.mode).posterior(np.append(3 * scale, fit.scales[1:]))[1]
+    return _coefficients(fit, references, fit.mode, covariance)
+
+
+def _logistic(units: Units, fit: Regression, design: Design) -> _Guess:
+    references = {"outcome_log_odds": Reference()}
+    if fit.proxy_sd:
+        scale = _LOG_ODDS_RATIO if units.kind.outcome == BINARY else 1 / fit.proxy_sd
+        references["outcome_log_odds_slope"] = Reference(0, scale)
+    events = design.counts * fit.primary
+    mode, quadratic = logistic_mode(fit.design, events, design.counts, fit.scales, fit.mode)
+    return _coefficients(fit, references, mode, quadratic.posterior(fit.scales)[1])
+
+
+def _coefficients(
+    fit: Regression, references: dict[str, Reference], mode: Array, covariance: Array
+) -> _Guess:
+    if len(mode) > len(references):
+        references = references | {"outcome_effect": Reference()}
+    per = per_unit(fit)
+    return _Guess(references, mode / per, covariance / np.outer(per, per))
+
+
+def _mean_prediction(units: Units, fit: Regression, design: Design) -> tuple[float, float, float]:
+    """Over all the rows, with its SE and its scale. For a 0/1 primary, all are in log odds."""
+    mean = float(fit.prediction.mean())
+    if units.kind.binary:
+        return float(special.logit(mean)), design.population_se / mean / (1 - mean), _LOG_ODDS
+    return mean, design.population_se, max(primary_scale(units), float(fit.prediction.std()))
+
+
+def _summary(
+    fit: Regression, counts: Array, binary: bool, mode: Array
+) -> tuple[Array, Array, Array | None]:
+    """A few rows, with their values and weights, that have the likelihood of the labels."""
+    if not binary:
+        return normal_summary(fit.design, fit.primary, counts)
+    # The population's cells follow covariates to first order only, and so must the labels'.
+    return binary_summary(fit.design, fit.primary, counts, mode, fit.features.by_proxy_alone)
+
+
+def _columns(design: Array, fit: Regression) -> Columns:
+    from ...models.joint import Columns
+
+    scaled, first = design * per_unit(fit), 1 + bool(fit.proxy_sd)
+    return Columns(
+        scaled[:, 0],
+        scaled[:, 1] if fit.proxy_sd else None,
+        scaled[:, first:] if design.shape[1] > first else None,
+    )
