@@ -1,11 +1,12 @@
 """Every method's answer for every domain, the posterior's first."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..._types import Array
+from ..._types import Array, Draws
 from ...data.summaries import Summaries
 from ...estimate import Estimate, from_draws
 from ...inference.fit import Fit
@@ -20,10 +21,25 @@ def posterior_estimates(fitted: Fitted, targets: Summaries) -> dict[str, Estimat
     history, interval = fitted.history, fitted.context.interval
     true = np.clip(fitted.latent.primary, *history.bounds).T
     known = {name: from_draws(true[k], interval) for k, name in enumerate(history.names)}
+    normals = target_normals(targets, fitted.draws, fitted.context.sampler.rng("targets"))
     return known | {
-        name: fitted.predictor.predict(targets.proxy[k], targets.proxy_se[k])
+        name: fitted.predictor.predict(targets.proxy[k], targets.proxy_se[k], normals=normals[k])
         for k, name in enumerate(targets.names)
     }
+
+
+def target_normals(targets: Summaries, draws: Draws, rng: np.random.Generator) -> list[Any]:
+    """Each target's own error and residual, part of which its cluster shares.
+
+    A lone target has None, and so gets just what ``predict`` gives.
+    """
+    if len(targets) < 2:
+        return [None] * len(targets)
+    own, common = rng.standard_normal((2, len(targets), 2, len(draws["tau"])))
+    share = np.zeros(own.shape)
+    if targets.shared is not None:
+        share[:, 0], share[:, 1] = targets.shared[:, None], draws.get("tau_shared", 0.0)
+    return list(np.sqrt(1 - share) * own + np.sqrt(share) * common[targets.cluster_codes])
 
 
 def historical_answers(fitted: Fitted, estimates: dict[str, Estimate]) -> list[Answer]:

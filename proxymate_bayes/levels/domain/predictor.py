@@ -69,10 +69,11 @@ class Predictor:
         proxy_se: float,
         primary_se: float = 0.0,
         correlation: float | None = None,
+        normals: Array | None = None,
     ) -> Estimate:
         """A new domain's true primary; with ``primary_se`` above 0, its estimate of the primary.
 
-        Every call uses the same random numbers, so two domains' draws are not a joint sample.
+        Every call uses the same random numbers, unless it is given its own ``normals``.
         """
         _require("proxy", proxy, -LARGEST, LARGEST, f"a finite number under {LARGEST:g}")
         size = f"a finite number, 0 or more and under {LARGEST:g}"
@@ -81,7 +82,7 @@ class Predictor:
         if correlation is not None:
             _require("correlation", correlation, -1, 1, "between -1 and 1")
         rng = stream(self.seed, "predict")
-        chosen, error, draws = self.draw(proxy, proxy_se, len(self.tau), rng)
+        chosen, error, draws = self.draw(proxy, proxy_se, len(self.tau), rng, normals)
         if primary_se > 0:
             r = self.correlation[chosen] if correlation is None else correlation
             draws += primary_se * (r * error + np.sqrt(1 - r**2) * rng.standard_normal(len(draws)))
@@ -142,20 +143,29 @@ class Predictor:
         return replace(self, **kept)  # type: ignore[arg-type]
 
     def draw(
-        self, proxy: float, proxy_se: float, count: int, rng: np.random.Generator
+        self,
+        proxy: float,
+        proxy_se: float,
+        count: int,
+        rng: np.random.Generator,
+        normals: Array | None = None,
     ) -> tuple[Array, Array, Array]:
-        """Which posterior draws were used, the proxy's standardised error, and the true primary."""
+        """Which posterior draws were used, the proxy's standardised error, and the true primary.
+
+        ``normals`` are two rows of standard normals: for the proxy's error, and for the residual.
+        """
         variances, log_chances = self._proxy_law(proxy, proxy_se)
         total = variances + proxy_se**2
         log_weights = log_chances - ((proxy - self.mu) ** 2 / total + np.log(total)) / 2
         reach = np.cumsum(np.exp(log_weights - log_weights.max()))
         picks = np.searchsorted(reach, (np.arange(count) + rng.random()) / count * reach[-1])
-        picks = rng.permutation(picks)
+        picks = _in_place(rng.permutation(picks), len(self.mu))
+        normals = rng.standard_normal((2, count)) if normals is None else normals
         chosen, variance, total = picks % len(self.mu), variances.flat[picks], total.flat[picks]
 
         error = proxy_se * (proxy - self.mu[chosen]) / total
-        error += np.sqrt(variance / total) * rng.standard_normal(count)
-        residual = RESIDUALS[self.residuals].draw(rng, (count,)) * rng.standard_normal(count)
+        error += np.sqrt(variance / total) * normals[0]
+        residual = RESIDUALS[self.residuals].draw(rng, (count,)) * normals[1]
         on_line = self.anchor[chosen] + self.slope[chosen] * (
             proxy - self.centre - proxy_se * error
         )
@@ -172,6 +182,17 @@ class Predictor:
         steps = 3.0 ** np.arange(2 + int(np.log(1 + farthest) / np.log(9)))[:, None]
         variances = np.vstack([self.omega**2, (2 * steps) ** 2 * base])
         return variances, np.log(np.vstack([1 - UNLIKE_HISTORY, UNLIKE_HISTORY * 2 / 3 / steps]))
+
+
+def _in_place(picks: Array, draws: int) -> Array:
+    """Resampled draws, each at its own place if it was picked, so that domains' draws are joint."""
+    places, first = np.unique(picks % draws, return_index=True)
+    if places[-1] >= len(picks):
+        return picks
+    ordered = np.empty_like(picks)
+    ordered[places] = picks[first]
+    ordered[np.delete(np.arange(len(picks)), places)] = np.delete(picks, first)
+    return ordered
 
 
 def _require(name: str, value: object, low: float, high: float, wanted: str) -> None:

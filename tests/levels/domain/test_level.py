@@ -188,3 +188,13 @@ def test_importing_the_level_loads_no_slow_library():
     )
     slow = {"pymc", "arviz", "matplotlib", "scipy.stats", "scipy.optimize"}
     assert not slow & set(loaded.stdout.split())
+
+
+def test_two_targets_share_the_line_and_have_residuals_of_their_own():
+    world = with_target(domains(6, tau=0.3), 2.0, 0.0)
+    world = with_target(replace(world, names=(*world.names[:-1], "twin")), 2.0, 0.0)
+    found = run(world, context())
+    one, other = (found.estimates[name].draws for name in ("twin", "target"))
+    scores = (one - other) / (np.sqrt(2) * found.predictor.tau)
+    assert np.median(abs(scores)) == pytest.approx(0.674, abs=0.12)
+    assert np.corrcoef(one, other)[0, 1] > 0.2

@@ -3,6 +3,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
+from proxymate_bayes.data.effect_scale import EffectScale
 from proxymate_bayes.errors import InputError
 from proxymate_bayes.levels.domain.level import run
 from proxymate_bayes.levels.domain.predictor import Predictor
@@ -52,7 +53,7 @@ def test_the_same_call_gives_the_same_draws():
 def test_it_holds_only_plain_values():
     predictor = run(domains(4), context()).predictor
     values = [getattr(predictor, field.name) for field in fields(predictor)]
-    assert all(isinstance(value, np.ndarray | float | int | str) for value in values)
+    assert all(isinstance(value, np.ndarray | float | int | str | EffectScale) for value in values)
 
 
 @pytest.mark.parametrize(
