@@ -38,7 +38,7 @@ def blocks(page, language):
     return [
         "\n" * text.count("\n", 0, match.start(2)) + match[2]
         for match in FENCE.finditer(text)
-        if match[1] == language
+        if match[1] == language and not match[2].startswith("# proxymate_bayes/")  # a card's source
     ]
 
 
