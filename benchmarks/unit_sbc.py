@@ -17,7 +17,7 @@ from proxymate_bayes.data.scores import ScoreScale
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.levels.unit import curves
 from proxymate_bayes.levels.unit.lines import Line
-from proxymate_bayes.levels.unit.maps import Counted, Map
+from proxymate_bayes.levels.unit.maps import Map, WeightedRows
 from proxymate_bayes.levels.unit.rates import Rates
 from proxymate_bayes.priors.collection import Priors
 from proxymate_bayes.priors.distribution import Prior
@@ -72,8 +72,8 @@ def error_rates(rng: np.random.Generator) -> dict[str, float]:
     return _ranks(Rates(_counted(primary, rng.random(BINARY_ROWS) < flagged), priors), truth, rng)
 
 
-def _counted(primary: Array, proxy: Array) -> Counted:
-    return Counted(primary.astype(float), proxy.astype(float), np.ones(len(primary)))
+def _counted(primary: Array, proxy: Array) -> WeightedRows:
+    return WeightedRows(primary.astype(float), proxy.astype(float), np.ones(len(primary)))
 
 
 @np.errstate(invalid="ignore")  # a rate of exactly 0 or 1 has an undefined log density

@@ -15,10 +15,9 @@ _MOST_ROWS = 50_000  # a column's shape is learnt from its quantiles on about th
 
 
 class Term(NamedTuple):
-    """Columns that share one prior scale. ``kind`` is linear, smooth, missing or category."""
+    """Columns that share one prior scale: a line, a smooth departure, blanks or a category."""
 
     source: str
-    kind: str
     labels: tuple[str, ...]
 
 
@@ -42,13 +41,13 @@ class _Numeric:
         self._rotation = np.zeros((0, 0))
         if self._varies:
             self._centre, self.spread = known.mean(), known.std()
-            self.terms.append(Term(name, "linear", (name,)))
+            self.terms.append(Term(name, (name,)))
         if self._varies and smooth:
             self._learn_smooth(known)
             labels = tuple(f"{name} (smooth {i + 1})" for i in range(self._rotation.shape[1]))
-            self.terms += [Term(name, "smooth", labels)] if labels else []
+            self.terms += [Term(name, labels)] if labels else []
         if 0 < self._missing < 1:
-            self.terms.append(Term(name, "missing", (f"{name} missing",)))
+            self.terms.append(Term(name, (f"{name} missing",)))
 
     def _learn_smooth(self, known: Array) -> None:
         marks = special.ndtr(np.linspace(-3, 3, 61))
@@ -78,10 +77,8 @@ class _Numeric:
         blocks = []
         if self._rotation.size:
             raw = self._raw(values)
-            blocks = [
-                raw[:, 1:2],
-                (np.vstack([-self._line @ self._rotation, self._rotation]).T @ raw.T).T,
-            ]
+            departures = np.vstack([-self._line @ self._rotation, self._rotation])
+            blocks = [raw[:, 1:2], (departures.T @ raw.T).T]
         elif self._varies:
             blocks = [self._straight(values)[:, None]]
         if 0 < self._missing < 1:
@@ -97,7 +94,7 @@ class _Category:
         self._shares = shares[self._kept]
         names = ["missing", *values.categories]
         labels = tuple(f"{name} = {names[i]}" for i in self._kept)
-        self.terms = [Term(name, "category", labels)] if labels else []
+        self.terms = [Term(name, labels)] if labels else []
 
     def columns(self, values: pd.Categorical) -> list[Array]:
         return [(values.codes[:, None] + 1 == self._kept) - self._shares] if self.terms else []

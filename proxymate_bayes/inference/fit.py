@@ -119,7 +119,7 @@ class Fit:
             ),
         }
         if predictive:
-            options = {"random_seed": self.seed, "compile_kwargs": {"mode": _python_mode()}}
+            options = {"random_seed": self.seed, "compile_kwargs": {"mode": "FAST_COMPILE"}}
             with quiet(), self.model:
                 trace = container({"posterior": groups["posterior"][list(spec.supports)]})
                 replicated = pm.sample_posterior_predictive(trace, progressbar=False, **options)
@@ -130,12 +130,6 @@ class Fit:
                 "prior_predictive": group(prior, "prior_predictive")[[name]],
             }
         return groups
-
-
-def _python_mode() -> Any:
-    from .stack import pytensor
-
-    return pytensor.compile.mode.Mode(linker="py", optimizer="fast_compile")
 
 
 def dataset(

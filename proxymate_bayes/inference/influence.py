@@ -1,7 +1,7 @@
 """A quick measure of how far a result leans on its prior."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._types import Array
 
@@ -11,9 +11,7 @@ LEANS = 0.3
 
 def normal_scores(draws: Array) -> Array:
     """Each draw's rank as a standard normal value. Resampling makes ties, which stay tied."""
-    ordered = np.sort(draws)
-    ranks = np.searchsorted(ordered, draws) + np.searchsorted(ordered, draws, "right")
-    return special.ndtri(ranks / 2 / len(draws))
+    return scipy.special.ndtri((scipy.stats.rankdata(draws) - 0.5) / len(draws))
 
 
 def prior_pull(draws: Array, log_prior: Array) -> float:

@@ -3,8 +3,9 @@
 Nothing here is a posterior. It prepares what the PyMC models take.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -32,12 +33,6 @@ class Quadratic:
         covariance = outer * np.linalg.inv(self.information * outer + np.eye(len(scales)))
         covariance = (covariance + covariance.T) / 2
         return covariance @ self.score, covariance
-
-    def evidence(self, scales: Array) -> float:
-        """The log marginal likelihood, up to a constant."""
-        precision = self.information * np.outer(scales, scales) + np.eye(len(scales))
-        pull = scales * self.score
-        return float(pull @ np.linalg.solve(precision, pull) - np.linalg.slogdet(precision)[1]) / 2
 
     def smoothing(self, scales: Array, terms: Sequence[slice], least: Sequence[float]) -> Array:
         """Each term's prior scale at its posterior mean, given the others' (empirical Bayes)."""
@@ -69,26 +64,49 @@ def logistic_expansion(design: Array, successes: Array, trials: Array, at: Array
     return Quadratic(information, design.T @ (successes - trials * chance) + information @ at)
 
 
+def logistic_likelihood(logit: Array, successes: Array, trials: Array) -> float:
+    return successes @ logit - trials @ np.logaddexp(0, logit)
+
+
+def climb(height: Callable[[Array], float], newton: Callable[[Array], Array], at: Array) -> Array:
+    """The peak, by Newton steps that are halved until they gain.
+
+    On the small problems that each fold and domain brings, SciPy takes 3 to 5 times as long.
+    """
+    best = height(at)
+    for _ in range(100):
+        step = newton(at)
+        while (value := height(at + step)) < best and np.abs(step).max() > 1e-9:
+            step /= 2
+        at, gain, best = at + step, value - best, value
+        if gain < 1e-3:
+            break
+    return at
+
+
 def logistic_mode(
     design: Array, successes: Array, trials: Array, scales: Array, start: Array | None = None
 ) -> tuple[Array, Quadratic]:
-    """The mode under normal priors by damped Newton steps, and the likelihood around it."""
+    """The mode under normal priors, and the likelihood around it."""
+    around = partial(logistic_expansion, design, successes, trials)
+    mode = climb(
+        lambda b: (
+            logistic_likelihood(design @ b, successes, trials) - np.sum((b / scales) ** 2) / 2
+        ),
+        lambda b: around(b).posterior(scales)[0] - b,
+        np.zeros(design.shape[1]) if start is None else start,
+    )
+    return mode, around(mode)
 
-    def objective(at: Array) -> float:
-        logit = design @ at
-        return successes @ logit - trials @ np.logaddexp(0, logit) - np.sum((at / scales) ** 2) / 2
 
-    mode = np.zeros(design.shape[1]) if start is None else start
-    best = objective(mode)
-    for _ in range(60):
-        quadratic = logistic_expansion(design, successes, trials, mode)
-        step = quadratic.posterior(scales)[0] - mode
-        while (value := objective(mode + step)) < best and np.abs(step).max() > 1e-9:
-            step /= 2
-        mode, gain, best = mode + step, value - best, value
-        if gain < 1e-3:
-            break
-    return mode, logistic_expansion(design, successes, trials, mode)
+def logistic_evidence(
+    design: Array, successes: Array, trials: Array, scales: Array, start: Array
+) -> float:
+    """Laplace's approximation to the log marginal likelihood."""
+    mode, quadratic = logistic_mode(design, successes, trials, scales, start)
+    peak = logistic_likelihood(design @ mode, successes, trials) - np.sum((mode / scales) ** 2) / 2
+    precision = quadratic.information * np.outer(scales, scales) + np.eye(len(scales))
+    return float(peak - np.linalg.slogdet(precision)[1] / 2)
 
 
 def cells(design: Array, *totals: Array) -> tuple[Array, ...]:

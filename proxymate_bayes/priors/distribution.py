@@ -108,10 +108,8 @@ class Prior:
         if len(parts) < 2 or not all(map(_is_part, parts)):
             raise InputError("A mixture needs two or more (weight, prior) pairs, weights above 0.")
         weights, priors = zip(*parts, strict=True)
-        if any(p.components for p in priors) or {p.support for p in priors} not in (
-            {REAL},
-            {POSITIVE},
-        ):
+        supports = {prior.support for prior in priors}
+        if any(prior.components for prior in priors) or supports not in ({REAL}, {POSITIVE}):
             raise InputError("A mixture's parts must be all unbounded or all positive families.")
         shares = tuple(round(weight / sum(weights), 12) for weight in weights)
         return _fill(object.__new__(cls), "mixture", shares, "data", priors)
@@ -121,6 +119,11 @@ class Prior:
         """The family's parameters by name; empty for a mixture."""
         names = () if self.components else FAMILIES[self.family].parameters
         return dict(zip(names, self.values, strict=False))
+
+    @property
+    def parts(self) -> list[tuple[float, Prior]]:
+        """A mixture's weights and priors; empty for any other prior."""
+        return list(zip(self.values, self.components, strict=False))
 
     @property
     def support(self) -> tuple[float, float]:
@@ -141,7 +144,7 @@ class Prior:
     def in_data_units(self, reference: Reference) -> Prior:
         """The same prior in the data's own units."""
         if self.components:
-            parts = list(zip(self.values, self.components, strict=True))
+            parts = self.parts
             if not reference.comparable:
                 parts = [(w, part) for w, part in parts if part.units != "identity"] or parts
             parts = [(weight, part.in_data_units(reference)) for weight, part in parts]
@@ -162,8 +165,7 @@ class Prior:
     def to_dict(self) -> dict[str, Any]:
         if not self.components:
             return {"family": self.family, **self.parameters, "units": self.units}
-        parts = zip(self.values, self.components, strict=True)
-        return {"family": "mixture", "parts": [{"weight": w, **p.to_dict()} for w, p in parts]}
+        return {"family": "mixture", "parts": [{"weight": w, **p.to_dict()} for w, p in self.parts]}
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Prior:
@@ -181,16 +183,14 @@ class Prior:
 
     def __repr__(self) -> str:
         if self.components:
-            parts = zip(self.values, self.components, strict=True)
-            return f"Prior.mixture({', '.join(f'({w:g}, {p!r})' for w, p in parts)})"
+            return f"Prior.mixture({', '.join(f'({w:g}, {p!r})' for w, p in self.parts)})"
         units = "" if self.units == "data" else f", units={self.units!r}"
         values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
         return f"Prior({self.family!r}, {values}{units})"
 
     def __str__(self) -> str:
         if self.components:
-            parts = zip(self.values, self.components, strict=True)
-            return " + ".join(f"{weight:g} × {part}" for weight, part in parts)
+            return " + ".join(f"{weight:g} × {part}" for weight, part in self.parts)
         values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
         return f"{self.family}({values})" + ("" if self.units == "data" else f" {self.units}")
 

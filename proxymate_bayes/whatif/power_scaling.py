@@ -11,6 +11,7 @@ from scipy import special
 
 from .._types import Array
 from ..inference.fit import Fit, dataset
+from ..inference.influence import normal_scores
 from ..inference.seeds import stream
 from ..priors.distribution import Prior
 from ..workflow.results import Results
@@ -46,10 +47,7 @@ def _rows(fit: Fit) -> Iterator[tuple[Any, ...]]:
     }
     # The distance is not invariant to monotone maps: on normal scores, far tails cannot sway it.
     scores = {name: _prior_scores(fit.draws[name], spec.priors[name]) for name in names}
-    ranked = {
-        name: special.ndtri((fit.draws[name].argsort().argsort() + 0.5) / len(scores[name]))
-        for name in names
-    }
+    ranked = {name: normal_scores(fit.draws[name]) for name in names}
     found = stack.power_scaling(
         dataset(ranked), *(dataset({k: np.asarray(v)}) for k, v in powered.items())
     )

@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -22,7 +24,7 @@ from ..workflow.inputs import Inputs
 from ..workflow.results import Results
 from .reruns import Focus, changed_checks, with_summaries
 
-_TAU_MULTIPLES = 2.0 ** np.arange(-5, 6)
+_TAU_POWERS = range(-5, 6)  # of 2, by which the scale of its prior is multiplied
 _CORRELATIONS = (-0.9, -0.6, -0.3, 0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.97)
 _BISECTIONS = 3
 
@@ -33,11 +35,10 @@ def candidates(given: Any, own: Priors) -> dict[str, Priors]:
         given = list(PRESETS)
     if isinstance(given, Priors | str | os.PathLike):
         given = [given]
-    if not isinstance(given, Iterable) or not (
-        given := given if isinstance(given, Mapping) else list(given)
-    ):
+    items = given.items() if isinstance(given, Mapping) else None
+    named = list(items or (zip(repeat(None), given) if isinstance(given, Iterable) else ()))
+    if not named:
         raise InputError("priors must list one or more presets, Priors or TOML files.")
-    named = given.items() if isinstance(given, Mapping) else ((None, item) for item in given)
     found = {own.name: own}
     for name, item in named:
         priors = as_priors(item)
@@ -60,12 +61,9 @@ def under_priors(results: Results, inputs: Inputs, priors: Mapping[str, Priors])
         run, how = results, "as reported"
         if candidate != results.priors:
             run = rerun(results, inputs, candidate)
-            fresh = (
-                f.diagnostics not in (getattr(results.fits.get(n), "diagnostics", None),)
-                and f.diagnostics.sampler != "reweighted"
-                for n, f in run.fits.items()
-            )
-            how = "refitted" if any(fresh) else "reweighted"
+            before = [fit.diagnostics for fit in results.fits.values()]
+            new = {f.diagnostics.sampler for f in run.fits.values() if f.diagnostics not in before}
+            how = "reweighted" if new <= {"reweighted"} else "refitted"
         changed = changed_checks(results, run)
         rows.append({"prior": name, **focus.row(run), "changed_checks": changed, "method": how})
     return pd.DataFrame(rows)
@@ -91,30 +89,28 @@ def tipping(results: Results, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFram
         assumed = replace(summaries, correlation=np.full(len(summaries), value))
         return with_summaries(results, inputs, assumed)
 
-    axes: dict[str, tuple[Any, Any, Any]] = {
-        "tau_scale": (with_tau, np.log2(_TAU_MULTIPLES), np.exp2)
-    }
+    def decision(name: str, place: float) -> dict[str, Any]:
+        row = focus.row(with_tau(place) if name == "tau_scale" else with_correlation(place))
+        side = sign(row, results.scale)
+        return {"assumption": name, "value": _value(name, place), **row, "sign": side}
+
+    grids: dict[str, Any] = {"tau_scale": _TAU_POWERS}
     if (summaries.historical.proxy_se * summaries.historical.primary_se).any():
-        axes["correlation"] = (with_correlation, _CORRELATIONS, float)
-    curve, points = [], []
-    for name, (run, grid, shown) in axes.items():
-
-        def at(
-            place: float, name: str = name, run: Any = run, shown: Any = shown
-        ) -> dict[str, Any]:
-            row = focus.row(run(place))
-            side = sign(row, results.scale)
-            return {"assumption": name, "value": float(shown(place)), **row, "sign": side}
-
-        rows = [
-            at(place) for place in tracked(grid, name, len(grid), inputs.context.sampler.progress)
-        ]
+        grids["correlation"] = _CORRELATIONS
+    curve, points, progress = [], [], inputs.context.sampler.progress
+    for name, grid in grids.items():
+        at = partial(decision, name)
+        rows = [at(place) for place in tracked(grid, name, len(grid), progress)]
         curve += rows
         for what in ("verdict", "sign"):
             changes = _changes(at, grid, [row[what] for row in rows], what)
-            points += [(name, float(shown(place)), what, *sides) for place, *sides in changes]
+            points += [(name, _value(name, place), what, *sides) for place, *sides in changes]
     columns = ["assumption", "value", "changes", "below", "above"]
     return pd.DataFrame(curve), pd.DataFrame(points, columns=columns)
+
+
+def _value(assumption: str, place: float) -> float:
+    return 2.0**place if assumption == "tau_scale" else place
 
 
 def _changes(at: Any, grid: Any, seen: list[str], what: str) -> Iterator[tuple[float, str, str]]:
@@ -134,9 +130,7 @@ def _changes(at: Any, grid: Any, seen: list[str], what: str) -> Iterator[tuple[f
 def _scaled(prior: Prior, multiple: float) -> Prior:
     """A positive parameter's prior, stretched."""
     if prior.components:
-        return Prior.mixture(
-            *zip(prior.values, (_scaled(p, multiple) for p in prior.components), strict=True)
-        )
+        return Prior.mixture(*((weight, _scaled(part, multiple)) for weight, part in prior.parts))
     if prior.family == "beta":
         raise InputError("A beta prior on tau has no scale to vary. Use another family.")
     return Prior(prior.family, units=prior.units, **prior.moved(0.0, multiple).parameters)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from functools import partial
 from pickle import PicklingError
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..progress import tracked
 
 T = TypeVar("T")
+_UNSENDABLE = "Can't pickle|cannot pickle|local object|Could not serialize"
 
 
 def as_executor(given: Any) -> Executor | None:
@@ -29,20 +30,15 @@ def each_domain(
     job: Callable[[Part], T], parts: Sequence[Part], executor: Executor | None, progress: bool
 ) -> list[T]:
     """The results in the domains' order. A failure names its domain, and cancels the rest."""
-    futures = [] if executor is None else [executor.submit(job, part) for part in parts]
-    waits: list[Callable[[], T]] = [future.result for future in futures]
-    waits = waits or [partial(job, part) for part in parts]
     results: list[T] = []
     try:
-        for wait in tracked(waits, "Domains", len(parts), progress and len(parts) > 1):
-            results.append(wait())
+        # The base class's map submits each part, and cancels the rest when one fails.
+        found = map(job, parts) if executor is None else Executor.map(executor, job, parts)
+        for result in tracked(found, "Domains", len(parts), progress and len(parts) > 1):
+            results.append(result)
     except Exception as error:
         name = parts[len(results)].name
-        if (
-            isinstance(error, PicklingError)
-            or "Can't pickle" in str(error)
-            or "local object" in str(error)
-        ):
+        if isinstance(error, PicklingError) or re.search(_UNSENDABLE, str(error)):
             raise InputError(
                 "This executor cannot send your estimator or check to its workers. Define it at "
                 f"the top level of a module, not as a lambda. ({error})"
@@ -51,7 +47,4 @@ def each_domain(
             raise
         kind = InputError if isinstance(error, InputError) else RuntimeError
         raise kind(f"Domain {name!r} failed: {error}") from error
-    finally:
-        for future in futures[len(results) :]:
-            future.cancel()
     return results

@@ -80,7 +80,7 @@ def test_reweighted_results_agree_with_refits():
 
 def test_the_tipping_point_separates_two_verdicts(monkeypatch):
     monkeypatch.setattr(prior_sensitivity, "_CORRELATIONS", (0.0, 0.9))
-    monkeypatch.setattr(prior_sensitivity, "_TAU_MULTIPLES", (1.0,))
+    monkeypatch.setattr(prior_sensitivity, "_TAU_POWERS", (0,))
     settings = {
         "slope": 0,
         "tau": 0.1,

@@ -64,13 +64,9 @@ def _moments(
     if isinstance(values, pd.Categorical):
         shares = np.bincount(values.codes + 1) / len(values)
         names, own = ["missing", *values.categories], values.codes[labelled] + 1
+        variances = shares * (1 - shares)
         for code in np.flatnonzero(shares):
-            yield (
-                f"{name} = {names[code]}",
-                own == code,
-                shares[code],
-                shares[code] * (1 - shares[code]),
-            )
+            yield f"{name} = {names[code]}", own == code, shares[code], variances[code]
         return
     absent = np.isnan(values)
     share = float(absent.mean())
@@ -81,7 +77,10 @@ def _moments(
 
 
 def largest_ks(columns: Mapping[str, Column], labelled: Array) -> float:
-    """The largest Kolmogorov-Smirnov distance of a numeric column's labelled rows from all."""
+    """The largest Kolmogorov-Smirnov distance of a numeric column's labelled rows from all.
+
+    SciPy's ``ks_2samp`` would spend 3 ms a column, in every domain, on a p-value that is not used.
+    """
     largest = 0.0
     for values in columns.values():
         if isinstance(values, pd.Categorical) or np.isnan(values[labelled]).all():

@@ -12,18 +12,11 @@ from scipy import special
 from ..._types import Array, Column
 from ...data.units import PROXY, Units
 from ...data.weights import Weights
+from ...inference import regression
 from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk_logistic
 from ...inference.bootstrap import REPLICATES, cluster_sums
 from ...inference.features import Features, coarsened
 from ...inference.fit import Fit
-from ...inference.regression import (
-    cells,
-    logistic_expansion,
-    logistic_mode,
-    shares,
-    to_show,
-    too_many,
-)
 from ...inference.spec import Spec, Start
 from ...priors.collection import resolve
 from ..context import Context
@@ -100,9 +93,10 @@ def fit_selection(units: Units, context: Context) -> Selection:
         columns[PROXY] = units.score if len(columns) > 1 else coarsened(units.score, 48)
     count = 1 / design_effect(units)
     features = Features(columns, smooth=count * min(map(len, seen)) >= 20, bounded=True)
-    shown, rest = to_show(len(rows))
+    shown, rest = regression.to_show(len(rows))
     counts = np.array([count * has_label[rows], np.full(len(rows), count)])
-    design, labels, trials, *unshown = cells(features.design(rows), *counts, *counts * rest)
+    seen_cells = regression.cells(features.design(rows), *counts, *counts * rest)
+    design, labels, trials, *unshown = seen_cells
     scales = np.append(INTERCEPT_SCALE, np.ones(len(features.labels)))
     scales, mode, quadratic = shrunk_logistic(design, labels, trials, features, scales, free=0)
 
@@ -119,9 +113,10 @@ def fit_selection(units: Units, context: Context) -> Selection:
         return Spec(selection_model, inputs, priors, start, weights=weight)
 
     def summarised(labels: Array, trials: Array) -> Spec:
-        if not too_many(design):
-            return itemised(design, shares(labels, trials), trials)
-        root, values = logistic_expansion(design * unit, labels, trials, start.mean).root()
+        if not regression.too_many(design):
+            return itemised(design, regression.shares(labels, trials), trials)
+        near_mode = regression.logistic_expansion(design * unit, labels, trials, start.mean)
+        root, values = near_mode.root()
         terms = (names[0], None, root[:, 0]), (names[1], "selection_term", root[:, 1:])
         return Spec(normal_approximation, Pseudodata(coords, values, terms), priors, start)
 
@@ -129,17 +124,6 @@ def fit_selection(units: Units, context: Context) -> Selection:
     each = replace(each, rest=summarised(*unshown) if rest.any() else None)
     fit = context.sampler.fit("selection", replace(summarised(labels, trials), rows=each))
     coefficients = np.column_stack([fit.draws[name] for name in names]) * unit
-    evidence = _log_evidence(design, labels, trials, scales, mode)
-    evidence -= _log_evidence(design[:, :1], labels, trials, scales[:1], mode[:1])
+    evidence = regression.logistic_evidence(design, labels, trials, scales, mode)
+    evidence -= regression.logistic_evidence(design[:, :1], labels, trials, scales[:1], mode[:1])
     return Selection(fit, features, rows, coefficients, float(offset), evidence)
-
-
-def _log_evidence(
-    design: Array, labels: Array, trials: Array, scales: Array, start: Array
-) -> float:
-    """Laplace's approximation to the log marginal likelihood."""
-    mode, quadratic = logistic_mode(design, labels, trials, scales, start)
-    logit = design @ mode
-    peak = labels @ logit - trials @ np.logaddexp(0, logit) - np.sum((mode / scales) ** 2) / 2
-    precision = quadratic.information * np.outer(scales, scales) + np.eye(len(scales))
-    return float(peak - np.linalg.slogdet(precision)[1] / 2)

@@ -19,7 +19,7 @@ from ...priors.collection import Priors, resolve
 from ...priors.distribution import Prior
 from .correction import MONOTONE, PLATT, SUBGROUP, TEMPERATURE, Correction, ramps
 from .laplace import laplace
-from .maps import LEAST_TO_CHOOSE, Counted, Map, left_out
+from .maps import LEAST_TO_CHOOSE, Map, WeightedRows, left_out
 
 PIECES = 4
 MOST_SHIFTS = 100  # segments with a shift of their own; those with the fewest labels are pooled
@@ -44,7 +44,7 @@ class Curve(Map):
     """
 
     kind: str
-    rows: Counted
+    rows: WeightedRows
     priors: dict[str, Prior]
     cell: Array
     design: Array
@@ -127,7 +127,7 @@ class Curve(Map):
 def candidates(pairs: Pairs, priors: Priors) -> list[Map]:
     """Platt's map, and each other one that these labels can support."""
     scale = ScoreScale.learn(pairs.proxy, pairs.probability)
-    rows = Counted.of(pairs, scale(pairs.proxy))
+    rows = WeightedRows.of(pairs, scale(pairs.proxy))
     line = platt(rows, scale, priors, rows.mean(rows.proxy))
     events = min(np.count_nonzero(rows.primary), np.count_nonzero(1 - rows.primary)) / rows.overlap
     found: list[Map | None] = [line]
@@ -142,7 +142,7 @@ def candidates(pairs: Pairs, priors: Priors) -> list[Map]:
     return [candidate for candidate in found if candidate]
 
 
-def platt(rows: Counted, scale: ScoreScale, priors: Priors, centre: float) -> Curve:
+def platt(rows: WeightedRows, scale: ScoreScale, priors: Priors, centre: float) -> Curve:
     """Scores are binned finely enough that the error stays well below the posterior's spread."""
     count = int(np.clip(np.sqrt(rows.size), 40, 300))
     cell = pd.factorize(bins(rows.proxy, count), sort=True)[0]

@@ -12,7 +12,7 @@ from .evidence import Evidence
 from .statistics import equal_mass
 
 
-class Contrast(NamedTuple):
+class Discrepancy(NamedTuple):
     """The proxy's distribution less the primary's: exactly, and in bins of equal pooled weight.
 
     Attributes
@@ -33,25 +33,21 @@ class Contrast(NamedTuple):
     kept: Array
 
 
-def _contrast(e: Evidence) -> Contrast:
+def _discrepancy(e: Evidence) -> Discrepancy:
     x, y = e.proxy_ranks, e.primary_ranks
-    both = np.concatenate([x.values, y.values])
-    order = np.argsort(both, kind="stable")
-    new = np.append(True, np.diff(both[order]) > 0)
-    values, place = both[order][new], np.empty(len(both), dtype=np.intp)
-    place[order] = np.cumsum(new) - 1
+    values, place = np.unique(np.append(x.values, y.values), return_inverse=True)
     gap = abs(np.cumsum(np.bincount(place, np.append(x.mass, -y.mass))))
     mass = np.bincount(place, np.append(x.mass, y.mass)) / 2
 
-    cell = equal_mass(mass, BINS)
-    cell = np.cumsum(np.append(0, np.diff(cell) > 0))
+    _, cell = np.unique(equal_mass(mass, BINS), return_inverse=True)
     means, cells = np.bincount(cell, mass * values) / np.bincount(cell, mass), cell[-1] + 1
     of_x, of_y = np.split(cell[place], [len(x.values)])
     replicates = e.shares(of_x[x.code], cells) - e.shares(of_y[y.code], cells)
     # Were the columns alike, each difference would vary about zero, not about its observed value.
     about_zero = replicates.var(axis=0) + (replicates[0] ** 2 + 1 / (cells * len(x.code))) / e.units
     net = e.net_of_chance(replicates, about_zero)
-    return Contrast(gap.max(), gap[:-1] @ np.diff(values), np.diff(means), replicates[0], *net)
+    area = float(gap[:-1] @ np.diff(values))
+    return Discrepancy(gap.max(), area, np.diff(means), replicates[0], *net)
 
 
 def _running(differences: Array) -> Array:
@@ -61,7 +57,7 @@ def _running(differences: Array) -> Array:
 @check("unit", at_most=0.2, bounds=SHARE, outcomes=NUMBERS, presets=(0.1, 0.4))
 def ks_distance(e: Evidence) -> Measured:
     """Are the two distribution functions close everywhere?"""
-    c = e.shared(_contrast)
+    c = e.shared(_discrepancy)
     within_bins = c.kept * (c.largest - _running(c.observed).max())
     return Measured(c.largest, _running(c.draws).max(axis=1) + within_bins, NET)
 
@@ -69,14 +65,14 @@ def ks_distance(e: Evidence) -> Measured:
 @check("unit", at_most=0.2, bounds=SHARE, outcomes=NUMBERS, presets=(0.1, 0.4))
 def tv_distance(e: Evidence) -> Measured:
     """Do the two columns fill ten bins of equal pooled weight alike?"""
-    c = e.shared(_contrast)
+    c = e.shared(_discrepancy)
     return Measured(abs(c.observed).sum() / 2, abs(c.draws).sum(axis=1) / 2, NET)
 
 
 @check("unit", at_most=0.2, bounds=SIZE, outcomes=NUMBERS, presets=(0.1, 0.4))
 def wasserstein(e: Evidence) -> Measured:
     """Would a small move, in SDs of the primary, turn one distribution into the other?"""
-    spread, c = np.sqrt(e.shared(moments).primary), e.shared(_contrast)
+    spread, c = np.sqrt(e.shared(moments).primary), e.shared(_discrepancy)
     within_bins = c.kept * (c.area - _running(c.observed)[:-1] @ c.steps)
     draws = beyond_mean_error(e, _running(c.draws)[:, :-1] @ c.steps + within_bins)
     return Measured(c.area / spread[0], draws / spread[1:], NET)

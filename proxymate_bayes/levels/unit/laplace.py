@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..._types import Array
+from ...inference.regression import climb, logistic_likelihood
 from ...priors.distribution import Prior
 
 
@@ -23,25 +24,19 @@ def laplace(
     def coefficients(at: Array) -> Array:
         return np.where(logged, np.exp(np.clip(powers * at, -30, 30)), at)
 
-    def objective(at: Array) -> float:
-        logit = design @ coefficients(at)
+    def height(at: Array) -> float:
         penalty = (freedom + 1) / 2 @ np.log1p(((at - centre) / scale) ** 2 / freedom)
-        return positives @ logit - labels @ np.logaddexp(0, logit) - penalty
+        return logistic_likelihood(design @ coefficients(at), positives, labels) - penalty
 
-    mode, best = centre, objective(centre)
-    for _ in range(100):
-        chance = special.expit(design @ coefficients(mode))
-        slopes = design * np.where(logged, powers * coefficients(mode), 1)
-        pull = (freedom + 1) / (freedom * scale**2 + (mode - centre) ** 2)
+    def precision_and_gradient(at: Array) -> tuple[Array, Array]:
+        chance = special.expit(design @ coefficients(at))
+        slopes = design * np.where(logged, powers * coefficients(at), 1)
+        pull = (freedom + 1) / (freedom * scale**2 + (at - centre) ** 2)
         precision = (slopes.T * (labels * chance * (1 - chance))) @ slopes + np.diag(pull)
-        gradient = slopes.T @ (positives - labels * chance) - pull * (mode - centre)
-        step = np.linalg.solve(precision, gradient)
-        while (value := objective(mode + step)) < best and np.abs(step).max() > 1e-9:
-            step /= 2
-        mode, gain, best = mode + step, value - best, value
-        if gain < 1e-3:
-            break
-    covariance = np.linalg.inv(precision)
+        return precision, slopes.T @ (positives - labels * chance) - pull * (at - centre)
+
+    mode = climb(height, lambda at: np.linalg.solve(*precision_and_gradient(at)), centre)
+    covariance = np.linalg.inv(precision_and_gradient(mode)[0])
     return mode, (covariance + covariance.T) / 2
 
 

@@ -16,14 +16,14 @@ from ...inference.spec import Spec, Start
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Prior, Reference
 from .correction import ADDITIVE, LINEAR, Correction
-from .maps import LEAST_TO_CHOOSE, Counted, Map, left_out
+from .maps import LEAST_TO_CHOOSE, Map, WeightedRows, left_out
 
 #: Residuals are never taken to be smaller than this share of the data's spread, so that a
 #: perfect proxy still has a proper posterior. Two to four rows, which can agree by luck, get more.
 LEAST_NOISE = 1e-6
 
 
-class Moments(NamedTuple):
+class LeastSquares(NamedTuple):
     """The weighted least-squares line of the primary on the proxy."""
 
     size: float
@@ -34,7 +34,7 @@ class Moments(NamedTuple):
     noise: float
 
     @classmethod
-    def of(cls, rows: Counted, weights: Array) -> Moments:
+    def of(cls, rows: WeightedRows, weights: Array) -> LeastSquares:
         size = float(weights.sum())
         centre, level = (float(weights @ v) / size for v in (rows.proxy, rows.primary))
         x, y = rows.proxy - centre, rows.primary - level
@@ -61,16 +61,16 @@ class Moments(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Line(Map):
     kind: str
-    rows: Counted
+    rows: WeightedRows
     priors: dict[str, Prior]
 
     @cached_property
-    def moments(self) -> Moments:
-        return Moments.of(self.rows, self.rows.weights)
+    def moments(self) -> LeastSquares:
+        return LeastSquares.of(self.rows, self.rows.weights)
 
     def summarised(self, weights: Array) -> Spec:
         return self.on(
-            self.start, *Moments.of(self.rows, weights).rows(), centre=self.moments.centre
+            self.start, *LeastSquares.of(self.rows, weights).rows(), centre=self.moments.centre
         )
 
     def itemised(self, shown: Array) -> Spec:
@@ -112,8 +112,8 @@ def _log_normal(residuals: Array, sigma: Array | float) -> Array:
 
 
 def candidates(pairs: Pairs, priors: Priors) -> list[Map]:
-    rows = Counted.of(pairs, pairs.proxy)
-    seen = Moments.of(rows, rows.weights)
+    rows = WeightedRows.of(pairs, pairs.proxy)
+    seen = LeastSquares.of(rows, rows.weights)
     spread = seen.error(0)
     bias = Reference(scale=max(spread, math.hypot(seen.bias, seen.error(1))))
     noise = Reference(scale=max(spread, seen.error(1)))

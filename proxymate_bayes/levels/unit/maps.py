@@ -21,7 +21,7 @@ LEAST_TO_CHOOSE = 9.5
 
 
 @dataclass(frozen=True, eq=False)
-class Counted:
+class WeightedRows:
     """Rows whose weights add up to their effective size, for a pseudo-likelihood.
 
     Attributes
@@ -36,7 +36,7 @@ class Counted:
     overlap: float = 1.0
 
     @classmethod
-    def of(cls, pairs: Pairs, proxy: Array) -> Counted:
+    def of(cls, pairs: Pairs, proxy: Array) -> WeightedRows:
         weights, residuals = pairs.weights.values, []
         if pairs.cluster is not None:
             y, x = (v - np.average(v, weights=weights) for v in (pairs.primary, proxy))
@@ -61,7 +61,7 @@ class Map(ABC):
     """One candidate for the correction, ready to be fitted to its rows or to some of them."""
 
     kind: str
-    rows: Counted
+    rows: WeightedRows
     priors: dict[str, Prior]
 
     @abstractmethod
@@ -96,7 +96,10 @@ class Map(ABC):
 
 
 def left_out(log_density: Array, weights: Array) -> Array:
-    """Leave-one-out log densities by truncated importance sampling, from draws by rows."""
+    """Leave-one-out log densities by truncated importance sampling, from draws by rows.
+
+    ArviZ's Pareto smoothing fits each row's tail in turn, which takes 30 times as long.
+    """
     log_ratio = -weights * log_density
     ratio = np.exp(log_ratio - log_ratio.max(axis=0))
     ratio = np.minimum(ratio, np.sqrt(len(ratio)) * ratio.mean(axis=0))

@@ -14,14 +14,14 @@ from ...inference.spec import Spec, Start
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Prior
 from .correction import ERROR_RATES, Correction
-from .maps import Counted, Map
+from .maps import Map, WeightedRows
 
 _RATES = ("prevalence", "sensitivity", "specificity")
 
 
 @dataclass(frozen=True, eq=False)
 class Rates(Map):
-    rows: Counted
+    rows: WeightedRows
     priors: dict[str, Prior]
     kind: str = ERROR_RATES
 
@@ -35,9 +35,8 @@ class Rates(Map):
     def _classes(self, weights: Array) -> tuple[Array, Array]:
         """For the negatives and the positives: the weight that was flagged, and the whole."""
         positive = self.rows.primary.astype(int)
-        return np.bincount(positive, weights * self.rows.proxy, 2), np.bincount(
-            positive, weights, 2
-        )
+        flagged = np.bincount(positive, weights * self.rows.proxy, 2)
+        return flagged, np.bincount(positive, weights, 2)
 
     def _start(self, weights: Array) -> Start:
         (false, true), (negatives, positives) = self._classes(weights)
@@ -53,4 +52,4 @@ class Rates(Map):
 
 
 def candidates(pairs: Pairs, priors: Priors) -> list[Map]:
-    return [Rates(Counted.of(pairs, pairs.proxy), resolve(priors, *_RATES))]
+    return [Rates(WeightedRows.of(pairs, pairs.proxy), resolve(priors, *_RATES))]

@@ -1,4 +1,7 @@
-"""Weighted rank statistics, exact on any number of rows. Weights add up to 1."""
+"""Weighted rank statistics, exact on any number of rows. Weights add up to 1.
+
+SciPy's ``rankdata`` and ``spearmanr`` take no weights.
+"""
 
 from __future__ import annotations
 
@@ -60,25 +63,7 @@ def spearman(one: Ranks, other: Ranks, weights: Array) -> float:
 
 def kendall(one: Ranks, other: Ranks, weights: Array) -> float:
     """Kendall's tau-b, with each pair of rows counted by the product of their weights."""
-    if len(weights) > 10_000 and np.ptp(weights) == 0:
+    if np.ptp(weights) == 0:
         return float(scipy.stats.kendalltau(one.code, other.code).statistic)
-    joint = Ranks.of(one.code * len(other.values) + other.code, weights)
-    discordant = _inversions((joint.values % len(other.values)).astype(np.int32), joint.mass)
-    apart, other_apart = 1 - one.mass @ one.mass, 1 - other.mass @ other.mass
-    untied = apart + other_apart - (1 - joint.mass @ joint.mass)
-    return float((untied - 4 * discordant) / np.sqrt(apart * other_apart))
-
-
-def _inversions(codes: Array, weights: Array) -> float:
-    """The weight of the pairs that are out of order, counted at the first bit where they differ."""
-    total = 0.0
-    for bit in reversed(range(int(codes.max()).bit_length())):
-        high = (codes & (1 << bit)) > 0
-        raised = weights * high
-        before = np.cumsum(raised) - raised
-        starts = np.flatnonzero(np.diff(codes >> (bit + 1), prepend=-1))
-        lowered = weights - raised
-        total += lowered @ before - np.add.reduceat(lowered, starts) @ before[starts]
-        order = np.argsort(high, kind="stable")
-        codes, weights = codes[order], weights[order]
-    return total
+    by_row = {"rank": False, "weigher": weights.tolist().__getitem__, "additive": False}
+    return float(scipy.stats.weightedtau(one.code, other.code, **by_row).statistic)
