@@ -15,9 +15,10 @@ _MOST_ROWS = 50_000  # a column's shape is learnt from its quantiles on about th
 
 
 class Term(NamedTuple):
-    """Columns that share one prior scale: a line, a smooth departure, blanks or a category."""
+    """Columns that share one prior scale. ``kind`` is linear, smooth, missing or category."""
 
     source: str
+    kind: str
     labels: tuple[str, ...]
 
 
@@ -41,13 +42,13 @@ class _Numeric:
         self._rotation = np.zeros((0, 0))
         if self._varies:
             self._centre, self.spread = known.mean(), known.std()
-            self.terms.append(Term(name, (name,)))
+            self.terms.append(Term(name, "linear", (name,)))
         if self._varies and smooth:
             self._learn_smooth(known)
             labels = tuple(f"{name} (smooth {i + 1})" for i in range(self._rotation.shape[1]))
-            self.terms += [Term(name, labels)] if labels else []
+            self.terms += [Term(name, "smooth", labels)] if labels else []
         if 0 < self._missing < 1:
-            self.terms.append(Term(name, (f"{name} missing",)))
+            self.terms.append(Term(name, "missing", (f"{name} missing",)))
 
     def _learn_smooth(self, known: Array) -> None:
         marks = special.ndtr(np.linspace(-3, 3, 61))
@@ -94,7 +95,7 @@ class _Category:
         self._shares = shares[self._kept]
         names = ["missing", *values.categories]
         labels = tuple(f"{name} = {names[i]}" for i in self._kept)
-        self.terms = [Term(name, labels)] if labels else []
+        self.terms = [Term(name, "category", labels)] if labels else []
 
     def columns(self, values: pd.Categorical) -> list[Array]:
         return [(values.codes[:, None] + 1 == self._kept) - self._shares] if self.terms else []

@@ -149,7 +149,7 @@ def test_a_report_without_checks_is_not_robust_for_want_of_a_verdict():
 
 def test_the_tipping_point_of_the_sign_separates_two_refits(monkeypatch):
     monkeypatch.setattr(prior_sensitivity, "_CORRELATIONS", (0.5,))
-    monkeypatch.setattr(prior_sensitivity, "_TAU_MULTIPLES", (1 / 16, 1, 16))
+    monkeypatch.setattr(prior_sensitivity, "_TAU_POWERS", (-4, 0, 4))
 
     def under(scale):
         def target(data):
