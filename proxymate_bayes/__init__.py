@@ -6,7 +6,7 @@ from .api import compare, load, plan, validate, validate_summaries
 from .checks.custom import Check
 from .errors import InputError
 from .estimate import Estimate
-from .estimators import ATE, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
+from .estimators import ATE, Coefficient, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
 from .inference.fit import Fit
 from .priors.collection import Priors
 from .priors.distribution import Prior
@@ -15,6 +15,7 @@ from .verdict.rule import Verdict
 
 __all__ = [
     "ATE",
+    "Coefficient",
     "Check",
     "Estimate",
     "Estimator",

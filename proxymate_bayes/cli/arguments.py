@@ -14,7 +14,8 @@ from ..checks.bridge import CHALLENGES
 from ..data.outcomes import OUTCOMES
 from ..data.table import column_names
 from ..errors import InputError
-from ..estimators import ATE, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
+from ..estimators import ATE, Coefficient, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
+from ..estimators.coefficient import LINKS
 from ..priors.presets import PRESETS
 from ..verdict.rule import Verdict
 
@@ -26,8 +27,9 @@ _ESTIMATORS: dict[str, tuple[type[Estimator], tuple[str, ...]]] = {
     "ate": (ATE, ("treatment", "control")),
     "lift": (RelativeLift, ("treatment", "control")),
     "ratio": (Ratio, ("denominator",)),
+    "coefficient": (Coefficient, ("regressor", "controls", "link", "reference")),
 }
-_ESTIMATOR_FLAGS = ("quantile", "treatment", "control", "denominator")
+_ESTIMATOR_FLAGS = tuple(dict.fromkeys(flag for _, takes in _ESTIMATORS.values() for flag in takes))
 _NOT_OPTIONS = ("command", "file", "json", "out", "require", "scheduler", *_ESTIMATOR_FLAGS)
 _SHAPE_FLAGS = ("labels", "on", "count")
 
@@ -118,6 +120,10 @@ def _units(p: ArgumentParser, several: bool) -> None:
     add("--control", metavar="ARM", help="the control arm's name")
     add("--quantile", type=float, metavar="Q", help="which quantile, such as 0.9")
     add("--denominator", metavar="COLUMN", help="for ratio")
+    add("--regressor", metavar="COLUMN", help="the column whose coefficient is estimated")
+    add("--controls", help="the regression's other columns", **_names("COLUMN"))
+    add("--link", choices=LINKS, help="logit for a logistic regression (identity)")
+    add("--reference", metavar="NAME", help="which of the regressor's two names is 0")
     _checks(p)
     _inference(p)("--scheduler", metavar="ADDRESS", help="analyse the domains on this Dask cluster")
 

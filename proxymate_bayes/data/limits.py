@@ -12,6 +12,7 @@ LIMITS = {
     "segments across all domains": 1000,
     "categories": 300,
     "covariates": 50,
+    "terms": 100,
     "arms": 30,
     "proxies": 30,
     "counted rows": 50_000_000,

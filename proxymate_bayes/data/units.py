@@ -125,7 +125,10 @@ class Units:
 
     @property
     def rows(self) -> pd.DataFrame:
-        return pd.DataFrame(index=pd.RangeIndex(len(self))) if self.extra is None else self.extra
+        """The columns that an estimator may read: its own, or else the covariates."""
+        if self.extra is not None:
+            return self.extra
+        return pd.DataFrame(self.covariates, index=pd.RangeIndex(len(self)), copy=False)
 
     @property
     def score(self) -> Array:

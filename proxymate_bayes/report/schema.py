@@ -21,7 +21,7 @@ from ..data.summaries import Summaries
 from ..data.unit_reader import Roles
 from ..data.units import Kind, Units
 from ..estimate import Estimate
-from ..estimators import ATE, Mean, Quantile, Ratio, RelativeLift, Total
+from ..estimators import ATE, Coefficient, Mean, Quantile, Ratio, RelativeLift, Total
 from ..inference.fit import Diagnostics, Fit
 from ..inference.sampler import Sampler
 from ..levels.context import Answer, Context
@@ -105,6 +105,7 @@ RECORDS = {
     "total": Record(Total),
     "quantile": Record(Quantile, "q"),
     "ratio": Record(Ratio, "denominator"),
+    "coefficient": Record(Coefficient, "regressor controls link reference"),
     "ate": Record(ATE, "treatment control"),
     "relative_lift": Record(RelativeLift, "treatment control"),
     # The data.
