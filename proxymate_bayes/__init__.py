@@ -15,8 +15,8 @@ from .verdict.rule import Verdict
 
 __all__ = [
     "ATE",
-    "Coefficient",
     "Check",
+    "Coefficient",
     "Estimate",
     "Estimator",
     "Fit",

@@ -270,4 +270,5 @@ def _estimator(given: Namespace) -> Estimator:
         raise InputError(f"--{stray[0]} does not apply to the estimator {name}.")
     if takes and takes[0] not in flags:
         raise InputError(f"The estimator {name} needs --{takes[0]}.")
-    return kind(*(getattr(given, flag) for flag in takes))
+    values = [getattr(given, flag) for flag in takes]
+    return kind(*values[:1], **{flag: getattr(given, flag) for flag in takes[1:] if flag in flags})

@@ -103,7 +103,9 @@ class Coefficient(Estimator):
             if not isinstance(name, str):
                 raise InputError(f"Coefficient takes the names of columns, not {name!r}.")
         if self.regressor in controls:
-            raise InputError(f"Column {self.regressor!r} is the regressor. Remove it from controls.")
+            raise InputError(
+                f"Column {self.regressor!r} is the regressor. Remove it from controls."
+            )
         if self.link not in LINKS:
             raise unknown("link", self.link, LINKS)
         object.__setattr__(self, "controls", tuple(dict.fromkeys(controls)))

@@ -102,13 +102,18 @@ def mean(data: Sample, prior: ScaledPriors) -> Any:
     return (data.shares * cells).sum() + skew + design + _sampling_error(data, prior)
 
 
-def rate(data: Sample, prior: ScaledPriors) -> Any:
-    """primary ~ Bernoulli(expit(log odds + slope · score + terms))."""
+def log_odds(data: Sample, prior: ScaledPriors) -> Any:
+    """primary ~ Bernoulli(expit(log odds + slope · score + terms)). Returns the cells' log odds."""
     labels, cells = _lines(data, prior, "outcome_log_odds", "outcome_log_odds_slope")
     if data.weight is None:
         pm.Normal("primary", labels, 1, observed=data.primary, dims=data.label)
     else:
         weighted_bernoulli("primary", labels, data.weight, observed=data.primary, dims=data.label)
+    return cells
+
+
+def rate(data: Sample, prior: ScaledPriors) -> Any:
+    cells = log_odds(data, prior)
     positive, negative = ((data.shares * pt.sigmoid(sign * cells)).sum() for sign in (1, -1))
     return positive / (positive + negative * pt.exp(-_sampling_error(data, prior)))
 

@@ -19,7 +19,7 @@ from ..data.table import column_names
 from ..data.unit_reader import Roles
 from ..data.units import Kind
 from ..errors import InputError, listing, unknown
-from ..estimators import Estimator, Mean, Ratio, as_estimator
+from ..estimators import Coefficient, Estimator, Mean, Ratio, as_estimator
 from ..estimators.base import Function
 from ..estimators.means import Contrast
 from ..levels.context import Context
@@ -125,14 +125,17 @@ def of_summaries(o: Options) -> Inputs:
 
 def _roles(o: Options, estimator: Estimator) -> Roles:
     extra: tuple[str, ...] = ()
-    if isinstance(estimator, Function) and estimator.wants_rows:
+    covariates = columns(o, "covariates")
+    if isinstance(estimator, Coefficient):  # The labelling may depend on the regression's columns.
+        covariates = tuple(dict.fromkeys((*estimator.columns, *covariates)))
+    elif isinstance(estimator, Function) and estimator.wants_rows:
         extra = tuple(column_names(o["data"], o["read"]))
     elif not isinstance(estimator, Contrast | Ratio):
         extra = tuple(estimator.columns)
     roles = Roles(
         required(o, "primary"),
         required(o, "proxy"),
-        columns(o, "covariates"),
+        covariates,
         optional(o, "weights"),
         optional(o, "cluster"),
         optional(o, "domain"),
@@ -195,6 +198,8 @@ def of_units(o: Options) -> Inputs:
     profiles = [found for found, _ in surveyed]
     kind = replace(kind_of(profiles, roles, o["outcome"]), control=_control(estimator, profiles))
 
+    if isinstance(estimator, Coefficient):
+        estimator.require(kind)
     usable = [p for p, why in surveyed if why is None]
     if not usable:
         first, why = next(pair for pair in surveyed if pair[0].labels)

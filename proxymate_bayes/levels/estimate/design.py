@@ -56,7 +56,8 @@ class Design:
     tail: float
 
 
-def assess(units: Units, fit: Regression, weights: Weights) -> Design:
+def assess(units: Units, fit: Regression, weights: Weights, spread: Array | None = None) -> Design:
+    """``spread`` is each row's share of the error in the predictions' estimand: their mean."""
     binary, cluster = units.kind.binary, units.labelled_cluster
     fitted = fit.prediction[units.labelled]
     noise = fitted * (1 - fitted) if binary else np.ones(len(fitted))
@@ -80,7 +81,8 @@ def assess(units: Units, fit: Regression, weights: Weights) -> Design:
         expected = reach.sum() * (np.average(means**2, weights=sizes) + floor)
         total = _believed(float(errors @ errors), expected, freedom, _DOUBT)
 
-    spread = (fit.prediction - fit.prediction.mean()) / len(units) * bool(fit.features.labels)
+    if spread is None:
+        spread = (fit.prediction - fit.prediction.mean()) / len(units) * bool(fit.features.labels)
     influence = spread.copy()
     influence[units.labelled] += pull * residuals
     by_unit = cluster_sums(spread, units.cluster)

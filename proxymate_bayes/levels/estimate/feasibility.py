@@ -6,16 +6,19 @@ import numpy as np
 
 from ...data.units import Units
 from ...data.weights import Weights
-from ...estimators import Estimator, FromMeans, RelativeLift
+from ...estimators import Coefficient, Estimator, FromMeans, RelativeLift
 from ...estimators.means import Contrast
 from ...inference.bootstrap import effective_units
 from .comparison import Unestimable
 from .level import groups_of
+from .regressed import coefficient_obstacle
 from .resampled import point, quantile_obstacle
 
 
 def obstacle(units: Units, estimator: Estimator) -> str | None:
     """Why no arm of these rows can have a posterior of its own; None if one can."""
+    if isinstance(estimator, Coefficient):
+        return coefficient_obstacle(units, estimator)
     labelled = units.labelled
     if len(labelled) < 2:
         return "It needs at least 2 labels."

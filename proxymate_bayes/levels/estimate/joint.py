@@ -14,6 +14,7 @@ from ...estimators import FromMeans, Mean, Ratio, Total
 from ...inference.bootstrap import cluster_sums
 from ...inference.fit import Fit
 from ...inference.influence import prior_pull
+from ...inference.spec import Spec
 from ..context import Context
 from .design import Design, assess, widened_se
 from .regression import Regression, condensed, regress
@@ -59,8 +60,6 @@ def fit_joint(
     arm: str | None = None,
     estimator: FromMeans = _MEAN,
 ) -> Joint:
-    from ...inference.density import Density
-
     full = regress(units, weights.values)
     design = assess(units, full, weights)
     unseen = unseen_of(units, weights, full, design)
@@ -72,13 +71,20 @@ def fit_joint(
     )
     fit = context.sampler.fit("joint", spec, arm)
 
-    names = [name for name in spec.priors if name not in ("outcome_sigma", "prediction_mean")]
-    coefficients = np.column_stack([fit.draws[name] for name in names]) * per_unit(small) @ basis.T
-    stated = Density(spec).log_prior(fit.draws, (n for n in spec.priors if n != "outcome_effect"))
     if units.kind.binary and not weights.equal:
         centre = float(np.median(fit.draws["population_mean"]))
-    pull = prior_pull(fit.draws["seen_mean"], stated)
-    return Joint(fit, full, design, unseen, coefficients, centre, pull)
+    coefficients, pull = sampled(fit, spec, small, "seen_mean")
+    return Joint(fit, full, design, unseen, coefficients @ basis.T, centre, pull)
+
+
+def sampled(fit: Fit, spec: Spec, regression: Regression, estimand: str) -> tuple[Array, float]:
+    """Draws of the regression's coefficients, and how far their priors pull this variable."""
+    from ...inference.density import Density
+
+    names = [name for name in spec.priors if name not in ("outcome_sigma", "prediction_mean")]
+    coefficients = np.column_stack([fit.draws[name] for name in names]) * per_unit(regression)
+    stated = Density(spec).log_prior(fit.draws, (n for n in spec.priors if n != "outcome_effect"))
+    return coefficients, prior_pull(fit.draws[estimand], stated)
 
 
 def _regression_estimate(units: Units, fit: Regression) -> float:

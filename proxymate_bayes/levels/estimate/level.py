@@ -12,16 +12,18 @@ from ...checks.bridge import Adjustment, decide
 from ...data.units import Units, members
 from ...data.weights import Weights
 from ...estimate import Estimate, from_draws, spread
-from ...estimators import Estimator, FromMeans, Mean
+from ...estimators import Coefficient, Estimator, FromMeans, Mean
 from ...inference.fit import Fit
 from ..context import POSTERIOR, Answer, Context, Record
 from .checks import LEVEL
+from .coefficient import fit_coefficient
 from .comparison import Comparison, Group, Sampled, Unestimable, subset
 from .effect import fit_effect
 from .evidence import Evidence
 from .joint import Joint, fit_joint
 from .linearised import compare_means
 from .means import PRIMARY, Means
+from .regressed import coefficient_obstacle, compare_coefficient
 from .resampled import compare_resampled
 
 Arm = str | None
@@ -75,6 +77,9 @@ def estimate(
         needed = dict.fromkeys(name for names in ready for name in names)
         own = Mean() if estimator.effect else estimator
         joints = {n: fit_joint(groups[n].units, groups[n].weights, context, n, own) for n in needed}
+    if joints is None and isinstance(estimator, Coefficient):
+        possible = coefficient_obstacle(units, estimator) is None
+        joints = {None: fit_coefficient(units, weights, estimator, context)} if possible else {}
     found = Estimands(joints=joints or {})
     if isinstance(estimator, FromMeans):
         means = Means(units, groups, found.joints, context.sampler.rng("replicates"))
@@ -88,6 +93,9 @@ def estimate(
                 c = compare_means(means, estimator, names, fit.draws["estimand"] if fit else None)
                 if fit and estimator.effect:
                     found.effects[arm] = fit
+            elif isinstance(estimator, Coefficient):
+                rng = context.sampler.rng("replicates")
+                c = compare_coefficient(groups[None], estimator, found.joints.get(None), rng)
             else:
                 c = compare_resampled(groups[None], estimator, context)
         except Unestimable as reason:

@@ -63,8 +63,13 @@ class Regression:
     shares: Array
 
 
-def regress(units: Units, weights: Array, always: bool = False) -> Regression:
-    """With every row labelled the estimate needs no regressors, so has none unless ``always``."""
+def regress(
+    units: Units, weights: Array, always: bool = False, lever: Array | None = None
+) -> Regression:
+    """With every row labelled the estimate needs no regressors, so has none unless ``always``.
+
+    A coefficient needs its covariates in any case, and residuals that are unrelated to its lever.
+    """
     predicts = always or not units.complete
     primary, cluster = units.primary[units.labelled], units.labelled_cluster
     independent = len(primary) if cluster is None else cluster.max() + 1
@@ -74,7 +79,7 @@ def regress(units: Units, weights: Array, always: bool = False) -> Regression:
 
     columns: dict[str, Column] = {}
     score = units.score if predicts and independent >= _FOR_PROXY else np.zeros(1)
-    if predicts and information >= _FOR_COVARIATES:
+    if lever is not None or (predicts and information >= _FOR_COVARIATES):
         columns = {k: v for k, v in units.background.items() if k != PROXY_STATE}
     if np.ptp(score) > 0:
         score = coarsened(score, _CELLS) if binary and not columns else score
@@ -88,7 +93,8 @@ def regress(units: Units, weights: Array, always: bool = False) -> Regression:
         information >= _FOR_SMOOTH,
         units.failed if predicts else None,
     )
-    features = Terms(columns, failed, len(units), smooth=plenty or kept < 1, crossed=plenty)
+    crossed = plenty or lever is not None
+    features = Terms(columns, failed, len(units), plenty or kept < 1, crossed, lever)
     free = features.free
     design = features.design(units.labelled)
     if binary:
@@ -108,7 +114,9 @@ def regress(units: Units, weights: Array, always: bool = False) -> Regression:
     )  # fmt: skip
 
 
-def condensed(fit: Regression, counts: Array, binary: bool) -> tuple[Regression, Array]:
+def condensed(
+    fit: Regression, counts: Array, binary: bool, most: int = _MOST_TERMS
+) -> tuple[Regression, Array]:
     """The regression with many terms replaced by the few combinations of them that matter.
 
     Those span the mode, and the directions that move with the intercept, the slope and the
@@ -116,7 +124,7 @@ def condensed(fit: Regression, counts: Array, binary: bool) -> tuple[Regression,
     Also returns the matrix that takes its coefficients to the original's.
     """
     first, size = 1 + bool(fit.proxy_sd), len(fit.mode)
-    if size - first <= _MOST_TERMS:
+    if size - first <= most:
         return fit, np.eye(size)
     if binary:
         mode, quadratic = logistic_mode(

@@ -178,7 +178,9 @@ def _summary(
     if not binary:
         return normal_summary(fit.design, fit.primary, counts)
     # The population's cells follow covariates to first order only, and so must the labels'.
-    return binary_summary(fit.design, fit.primary, counts, mode, fit.features.by_proxy_alone)
+    # A coefficient is a contrast, in which the second order cancels.
+    exact = fit.features.by_proxy_alone or fit.features.lever is not None
+    return binary_summary(fit.design, fit.primary, counts, mode, exact)
 
 
 def _columns(design: Array, fit: Regression) -> Columns:

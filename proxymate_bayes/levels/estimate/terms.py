@@ -11,14 +11,14 @@ from ...data.units import PROXY
 from ...inference.features import Features, Term
 from ...inference.regression import slices
 
-FAILED = "the proxy is missing"
+FAILED, LEVER = "the proxy is missing", "the lever"
 #: A column with more categories than this shifts the primary, but does not change the slope.
 _MOST_SLOPES = 12
 _CENTRING_ROWS = 20_000
 
 
 class Terms(Features):
-    """In order: the proxy's line, the rows with no proxy, curves and covariates, then products.
+    """In order: the proxy's line, the rows with no proxy, the lever, other terms, then products.
 
     Attributes
     ----------
@@ -33,12 +33,14 @@ class Terms(Features):
         rows: int,
         smooth: bool,
         crossed: bool,
+        lever: Array | None = None,
     ) -> None:
         super().__init__(columns, smooth, bounded=False)
         self.sloped = bool(self.terms) and self.terms[0].source == PROXY
         self.failed = failed if failed is not None and 0 < failed.sum() < rows else None
         self._failed_share = 0.0 if self.failed is None else self.failed.mean()
-        self.free = self.sloped + (self.failed is not None)
+        self.lever = None if lever is None else (lever - lever.mean()) / lever.std()
+        self.free = self.sloped + (self.failed is not None) + (lever is not None)
         where = slices([len(term.labels) for term in self.terms], 1)
         factors = [
             (term, np.arange(at.start, at.stop))
@@ -49,6 +51,8 @@ class Terms(Features):
         if factors:
             some = super().design(np.arange(0, rows, max(1, rows // _CENTRING_ROWS)))
             self._centres = some[:, 1] @ some[:, self._factors] / len(some)
+        if lever is not None:
+            self.terms.insert(self.sloped, Term(LEVER, "linear", (LEVER,)))
         if self.failed is not None:
             self.terms.insert(self.sloped, Term(FAILED, "missing", (FAILED,)))
         self.terms += [
@@ -65,6 +69,8 @@ class Terms(Features):
         design = super().design(rows)
         if len(self._factors):
             design = np.hstack([design, design[:, 1:2] * design[:, self._factors] - self._centres])
+        if self.lever is not None:
+            design = np.insert(design, 1 + self.sloped, self.lever[rows], axis=1)
         if self.failed is not None:
             apart = 2 * (self.failed[rows] - self._failed_share)  # as -1 and 1 would be
             design = np.insert(design, 1 + self.sloped, apart, axis=1)
