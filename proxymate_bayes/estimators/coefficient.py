@@ -50,7 +50,7 @@ class Solution(NamedTuple):
 
     Attributes
     ----------
-    index, fitted
+    linear, fitted
         Each row's linear predictor, and its mean.
     lever
         The coefficient moves by the weighted mean of ``lever`` times any change in the values.
@@ -59,7 +59,7 @@ class Solution(NamedTuple):
     """
 
     value: float
-    index: Array
+    linear: Array
     fitted: Array
     lever: Array
     separated: bool = False
@@ -175,16 +175,16 @@ class Coefficient(Estimator):
             centre = np.average(values, weights=counts)
             quadratic = Quadratic((x.T * counts) @ x, x.T @ (counts * (values - centre)))
             mode, covariance = quadratic.posterior(scales)
-            index = fitted = centre + x @ mode
+            linear = fitted = centre + x @ mode
         else:
             mode, quadratic = logistic_mode(x, counts * values, counts, scales)
             if separated := bool(quadratic.posterior(scales)[1][1, 1] > _UNBOUNDED):
                 scales[:] = _WEAK
                 mode, quadratic = logistic_mode(x, counts * values, counts, scales)
-            covariance, index = quadratic.posterior(scales)[1], x @ mode
-            fitted = special.expit(index)
+            covariance, linear = quadratic.posterior(scales)[1], x @ mode
+            fitted = special.expit(linear)
         lever = len(x) * (x @ covariance[1]) / design.sd
-        return Solution(float(mode[1] / design.sd), index, fitted, lever, separated)
+        return Solution(float(mode[1] / design.sd), linear, fitted, lever, separated)
 
 
 def _column(rows: pd.DataFrame, name: str) -> Column:

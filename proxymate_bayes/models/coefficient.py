@@ -24,7 +24,7 @@ class Logistic(NamedTuple):
 
     Attributes
     ----------
-    index, basis
+    start, basis
         Each cell's log odds at a first estimate, and the two directions in which they may move
         from there: ones, and the lever.
     shares, outcome_shares
@@ -33,7 +33,7 @@ class Logistic(NamedTuple):
         What the coefficient gains from a unit's move along the lever.
     """
 
-    index: Array
+    start: Array
     basis: Array
     shares: Array
     outcome_shares: Array
@@ -86,7 +86,7 @@ def _solved(cells: Logistic, moments: Any) -> Any:
     """Solves the logistic regression's two score equations, by Newton's method."""
     move = pt.as_tensor(np.zeros(2))
     for _ in range(_STEPS):
-        fitted = pt.sigmoid(cells.index + pt.dot(cells.basis, move))
+        fitted = pt.sigmoid(cells.start + pt.dot(cells.basis, move))
         score, noise = moments - pt.dot(fitted, cells.shares), fitted * (1 - fitted)
         a, b = (pt.dot(noise, cells.shares[:, i]) for i in (0, 1))
         c = pt.dot(noise, cells.shares[:, 1] * cells.basis[:, 1])

@@ -57,7 +57,7 @@ def fit_coefficient(
     if logistic is not None:
         base = solution.value - cells.reach * (
             cells.prediction @ logistic.outcome_shares[:, 1]
-            - special.expit(logistic.index) @ logistic.shares[:, 1]
+            - special.expit(logistic.start) @ logistic.shares[:, 1]
         )
     offsets = cells.index - cells.design @ full.mode
     spec = specify(units, small, replace(design, population_se=0.0), unseen, context.priors)
@@ -96,14 +96,15 @@ class _Cells:
             means = sparse.csr_array((self._rows * lever)[None])
             self.shares = self.lever = np.ones(1)
         runs = chunks(len(units))
-        self.design = sum(means[:, run[0] : run[-1] + 1] @ fit.features.design(run) for run in runs)
-        self.prediction, self._members = means @ fit.prediction, means
+        parts = [means[:, run[0] : run[-1] + 1] @ fit.features.design(run) for run in runs]
+        self.design = np.sum(parts, axis=0)
+        self.prediction = means @ fit.prediction
         self.index = _logit(self.prediction) if units.kind.binary else self.prediction
 
     def logistic(self) -> Logistic:
         from ...models.coefficient import Logistic
 
-        means = self._means(self._split(self._solution.index, _INDICES))
+        means = self._means(self._split(self._solution.linear, _INDICES))
         fitted, shares = means @ self._solution.fitted, (means > 0) @ self._rows
         basis, outcome = (
             np.column_stack([np.ones(len(lever)), lever / self.reach])
