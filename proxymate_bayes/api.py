@@ -17,7 +17,7 @@ from .estimators import Estimator
 from .priors.collection import Priors
 from .report.comparison import Comparison
 from .report.report import Report
-from .verdict.conclusion import conclude
+from .verdict.conclusion import as_asked, conclude
 from .whatif.comparison import compare_proxies
 from .workflow import inputs
 from .workflow.analysis import analyse
@@ -50,6 +50,7 @@ def validate(
     outcome: str | None = None,
     coding: Mapping[Any, Any] | None = None,
     cutoff: float | None = None,
+    margin: float | None = None,
     challenges: Names = None,
     checks: Sequence[str | Check] | None = None,
     thresholds: str | Mapping[str, Any] | None = None,
@@ -93,6 +94,9 @@ def validate(
         in ``{"A": 1, "tie": 0.5, "B": 0}``. ``{"human": {...}}`` is for that column alone.
     cutoff
         The score from which a row counts as flagged; 0.5 by default.
+    margin
+        The error that would matter, in the estimand's units. It sets what ``report.uses`` and the
+        verdict call good enough, and does not change any estimate. The report prints its default.
     challenges
         Any of ``long_maturation``, ``restricted_labels``, ``low_detectability`` and
         ``low_sensitivity``, to run only the checks that they and the verdict need.
@@ -153,6 +157,7 @@ def validate_summaries(
     scale: str | Mapping[str, str] | None = None,
     arm: str | None = None,
     control: Any = None,
+    margin: float | None = None,
     challenges: Names = None,
     checks: Sequence[str | Check] | None = None,
     thresholds: str | Mapping[str, Any] | None = None,
@@ -266,7 +271,7 @@ def load(path: Path) -> Report:
 
 
 def _report(prepared: inputs.Inputs) -> Report:
-    return _kept(conclude(analyse(prepared)), prepared)
+    return _kept(as_asked(conclude(analyse(prepared)), prepared), prepared)
 
 
 def _kept(results: Results, prepared: inputs.Inputs) -> Report:

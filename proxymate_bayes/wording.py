@@ -1,6 +1,25 @@
 """Words for numbers, shared by the verdict and the report."""
 
+import math
+
 
 def chance(p: float) -> str:
     """A probability as a percentage that never claims certainty."""
     return "over 99%" if p > 0.99 else "under 1%" if p < 0.01 else f"{p:.0%}"
+
+
+def amount(size: float, relative: bool = False) -> str:
+    """A bound to two digits, rounded up so that it still holds.
+
+    Examples
+    --------
+    >>> amount(0.0421), amount(0.05), amount(1234), amount(0.05, relative=True)
+    ('0.043', '0.05', '1,300', '5%')
+    """
+    if relative:
+        return f"{amount(100 * size)}%"
+    if not 0 < size < math.inf:
+        return f"{size:g}"
+    step = 10.0 ** (math.floor(math.log10(size)) - 1)
+    size = math.ceil(size / step - 1e-9) * step
+    return f"{size:,.0f}" if 10 <= size < 1e12 else f"{size:.2g}"

@@ -49,7 +49,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     program = site / "bin" / "proxymate-bayes"
     done = run(program, "summaries", "trials.csv", *columns.split(), "--out", "out", **outside)
     verdict = pb.load(tmp_path / "out" / "report.nc").verdict
-    assert done.stdout.startswith(verdict.upper())
+    assert f"\n{verdict.upper()}: " in done.stdout
     assert "</html>" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert (tmp_path / "out" / "report.json").exists()
 

@@ -147,6 +147,7 @@ def _summaries(p: ArgumentParser) -> None:
 
 def _checks(p: ArgumentParser) -> None:
     add = p.add_argument_group("checks and reading").add_argument
+    add("--margin", type=float, metavar="M", help="the error that would matter, in its own units")
     add("--challenges", help=f"run what these need: {', '.join(CHALLENGES)}", **_names("NAME"))
     add("--checks", **_names("ID", "*"), help="run only these; with none, only estimate")
     add(

@@ -57,7 +57,7 @@ class Comparison(Shown):
         if self.best is not None:
             lead = f"Choose {self.best}: it is {self.reports[self.best].verdict}."
         elif not all(results.judged for results in self._results.values()):
-            lead = "The checks that decide were left out, so none is recommended."
+            lead = "No check was run, so none is recommended."
         elif (self.table["verdict"] == Verdict.REJECTED).all():
             lead = "None is good enough to stand in for the primary."
         else:

@@ -26,6 +26,8 @@ def document(results: Results) -> dict[str, Any]:
     return {
         "schema_version": SCHEMA_VERSION,
         "verdict": results.verdict,
+        "uses": tables.uses(results),
+        "margin": results.margin,
         "reasons": results.reasons,
         "next_step": results.next_step,
         "leans_on_prior": results.leaning is not None,

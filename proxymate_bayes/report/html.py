@@ -37,7 +37,7 @@ _PLOTS = {
 }
 _MOST_HEADLINES = 60
 _EVIDENCE = re.compile(r"\([^()]* likely to pass\)")
-_CALL = re.compile(r"\breport\.\w+(\(\))?")
+_CALL = re.compile(r"\breport\.\w+(\(\))?|\bmargin=")
 
 
 class Picture(NamedTuple):
@@ -63,6 +63,9 @@ def render(template: str, results: Results, plots: list[str]) -> str:
         "about": results.about,
         "verdict": Verdict(results.verdict),
         "meaning": outline.meaning(results),
+        "margin": outline.margin(results),
+        "thresholds": outline.thresholds(results),
+        "remarks": outline.remarks(results),
         "shape": outline.shape(results),
         "headlines": headlines,
         "levels": [(name, checks) for name, checks in levels if checks],
@@ -103,6 +106,8 @@ def _environment() -> jinja2.Environment:
         "shown": shown,
         "isnan": math.isnan,
         "SIGNS": outline.SIGNS,
+        "USES": outline.USES,
+        "ANSWER_STATUS": outline.ANSWER_STATUS,
         "VERDICT_STATUS": outline.VERDICT_STATUS,
         "QUESTIONS": _QUESTIONS,
         "LEVEL_PLOTS": _PLOTS,

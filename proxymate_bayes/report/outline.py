@@ -14,14 +14,25 @@ from ..estimate import Estimate, from_draws, shown
 from ..inference.seeds import stream
 from ..levels.context import Answer
 from ..verdict.rule import Verdict
+from ..verdict.uses import NO, UNSURE, YES
+from ..wording import amount
 from ..workflow.results import Entry, Results
+from .new_domain import shown_thresholds
 
 _MEANINGS = {
     Verdict.VALIDATED: "use the proxy as it is",
     Verdict.VALIDATED_AFTER_ADJUSTMENT: "use the adjusted estimate, not the raw proxy",
-    Verdict.DIRECTION_ONLY: "use the proxy for go or no-go, not for the size",
+    Verdict.DIRECTION_ONLY: "use the proxy for direction or order, not for the size",
     Verdict.INCONCLUSIVE: "these data cannot tell whether the proxy can be trusted",
-    Verdict.REJECTED: "the proxy cannot stand in for the primary",
+    Verdict.REJECTED: "the proxy is good for none of these uses",
+}
+USES = {
+    "as_is": "Report it raw",
+    "corrected": "Correct it",
+    "save_labels": "Save labels",
+    "direction": "Call the sign",
+    "ranking": "Rank domains",
+    "rows": "Judge one row",
 }
 METHODS = {
     "posterior": "Posterior",
@@ -45,6 +56,7 @@ METHODS = {
 _EXTRAPOLATION = " is an extrapolation"
 #: A status is never shown by colour alone.
 SIGNS = {FAIL: "✗", INCONCLUSIVE: "?", PASS: "✓", NOT_APPLICABLE: "–"}
+ANSWER_STATUS = {YES: PASS, UNSURE: INCONCLUSIVE, NO: FAIL}
 VERDICT_STATUS = {
     Verdict.VALIDATED: PASS,
     Verdict.VALIDATED_AFTER_ADJUSTMENT: PASS,
@@ -107,7 +119,41 @@ def checks(findings: Iterable[Finding], level: str) -> list[CheckSummary]:
 def meaning(results: Results) -> str:
     if not results.judged:
         return "the proxy was not judged"
-    return _MEANINGS[Verdict(results.verdict)]
+    verdict = Verdict(results.verdict)
+    if verdict == Verdict.REJECTED and not results.uses:
+        return "the proxy cannot stand in for the primary"
+    if verdict == Verdict.INCONCLUSIVE and any(use.answer == YES for use in results.uses):
+        return "the proxy helps within a domain, but is not shown to carry over to a new one"
+    return _MEANINGS[verdict]
+
+
+def margin(results: Results) -> list[str]:
+    """What the margin is and how to change it, and the least that would clear the raw proxy."""
+    needed = {use.name: use.smallest_margin for use in results.uses}
+    if "corrected" not in needed:
+        return []
+    size = number(results.margin) if results.margin_basis else f"{results.margin:g}"
+    size += f", a factor of {1 + results.margin:.3g}" * results.scale.ratio
+    said = [f"Your margin, the error that would matter, is {size}."]
+    if basis := results.margin_basis:
+        said = [f"The margin, the error that would matter, is {size} ({basis})."]
+        said.append("Set yours with margin=.")
+    if not np.isnan(least := needed.get("as_is", np.nan)):
+        said.append(f"The raw proxy would do at a margin of {amount(least)} or more.")
+    return said
+
+
+def thresholds(results: Results) -> list[str]:
+    """For effects, the proxy effects beyond which the primary's sign is called."""
+    effects = any(use.name == "direction" for use in results.uses)
+    found = shown_thresholds(results) if effects else []
+    return [f"Threshold effect: {threshold.sentence}" for threshold in found]
+
+
+def remarks(results: Results) -> list[str]:
+    """The reasons, less the uses' own sentences."""
+    said = {use.sentence for use in results.uses}
+    return [reason for reason in results.reasons if reason not in said]
 
 
 def words(name: str) -> str:

@@ -43,6 +43,16 @@ class Report:
         return Verdict(self._results.verdict)
 
     @property
+    def uses(self) -> pd.DataFrame:
+        """What the proxy is good for: each use's answer, probability, figure and sentence."""
+        return tables.uses(self._results)
+
+    @property
+    def margin(self) -> float:
+        """The error that would matter: the one given, or the default. NaN in an older report."""
+        return self._results.margin
+
+    @property
     def reasons(self) -> list[str]:
         """Why, in plain sentences. The last one says what to do next."""
         return [*self._results.reasons, f"Next: {self.next_step}"]

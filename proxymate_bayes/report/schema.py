@@ -29,7 +29,7 @@ from ..levels.domain.predictor import Predictor
 from ..levels.unit.correction import Correction
 from ..workflow.inputs import Inputs
 from ..workflow.planner import Step
-from ..workflow.results import Entry, Fallback, Figure, Results
+from ..workflow.results import Entry, Fallback, Figure, Results, Use
 
 
 class Record(NamedTuple):
@@ -59,8 +59,11 @@ RECORDS = {
         Results,
         "about priors verdict reasons next_step leaning representativity entries checks:findings "
         "adjustments answers fallbacks figures notes fits fitted_priors corrections summaries "
-        "predictor limits reading",
+        "predictor limits uses margin margin_basis reading",
         older={"limits": _limits_in_words},
+    ),
+    "use": Record(
+        Use, "name answer probability value lower upper threshold p_tracks smallest_margin sentence"
     ),
     "entry": Record(Entry, "estimate domain segment arm target reason"),
     "estimate": Record(Estimate, "value lower upper level draws notes no_effect"),
@@ -94,7 +97,7 @@ RECORDS = {
     "inputs": Record(
         Inputs,
         "primary proxy context plan shape notes residuals summaries parts kind estimator cutoff "
-        "several_arms",
+        "several_arms margin",
         transient="executor",
     ),
     "context": Record(Context, "sampler priors judge"),

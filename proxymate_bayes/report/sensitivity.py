@@ -13,7 +13,7 @@ from ..data.effect_scale import DIFFERENCE, EffectScale
 from ..errors import InputError, listing, unknown
 from ..whatif import data_sensitivity, prior_sensitivity
 from ..whatif.power_scaling import power_scaling
-from ..whatif.reruns import Focus, judging
+from ..whatif.reruns import Focus
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results
 from .display import Shown
@@ -67,14 +67,13 @@ class Sensitivity(Shown):
         What the estimates in the tables are of.
     table
         A row for each prior, the report's own first: prior, estimate, lower, upper, verdict,
-        changed_checks, and method (whether the draws were reweighted or refitted).
+        changed_checks, method (whether the draws were reweighted or refitted), and changed_uses.
     """
 
     def __init__(self, results: Results, inputs: Inputs, priors: Any) -> None:
         candidates = prior_sensitivity.candidates(priors, results.priors)
-        self._unjudged = not results.judged
+        self._unjudged = not (results.judged and results.uses)
         if self._unjudged:
-            inputs = judging(inputs)
             results = prior_sensitivity.rerun(results, inputs, results.priors)
         self._results, self._inputs = results, inputs
         self.subject = Focus.of(results).label
@@ -146,8 +145,13 @@ class Sensitivity(Shown):
                 f"{v} under {p}" for p, v in zip(others["prior"], others["verdict"], strict=True)
             )
             sentences = [f"Not robust: the verdict is {own} as reported, but {changes}."]
+        changed = self.table[self.table["changed_uses"] != ""]
+        sentences += [
+            f"Uses that change under {prior}: {uses}."
+            for prior, uses in zip(changed["prior"], changed["changed_uses"], strict=True)
+        ] or ["No use changes its answer."] * (count > 1)
         if self._unjudged:
-            sentences.insert(0, "The report left out the checks that decide, so they ran here.")
+            sentences.insert(0, "The report has no verdict from its uses, so it was judged here.")
         for diagnosis, rows in self.parameters.groupby("diagnosis"):
             if diagnosis not in ("data-driven", "prior-sensitive"):
                 models = rows["fit"].str.partition("[")[0].str.replace("_", "-")
@@ -156,4 +160,4 @@ class Sensitivity(Shown):
                     for model, own in rows["parameter"].groupby(models, sort=False)
                 ]
         sentences.append(f"Under each prior, {self.subject} is:")
-        return sentences, self.table.drop(columns="method")
+        return sentences, self.table.drop(columns=["method", "changed_uses"])

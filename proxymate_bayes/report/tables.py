@@ -31,6 +31,13 @@ def checks(results: Results) -> pd.DataFrame:
     return _frame(rows, f"{columns} status classical_status note", results)
 
 
+def uses(results: Results) -> pd.DataFrame:
+    numbers = ["probability", "value", "lower", "upper", "threshold", "smallest_margin"]
+    rows = [vars(use) | {"use": use.name} for use in results.uses]
+    frame = pd.DataFrame(rows, columns=["use", "answer", *numbers, "sentence"])
+    return frame.astype(dict.fromkeys(numbers, float))
+
+
 def adjustments(results: Results) -> pd.DataFrame:
     columns = "level adjustment domain applied check note"
     return _frame(map(vars, results.adjustments), columns, results)

@@ -33,16 +33,20 @@ def bullets(items: Iterable[str]) -> list[str]:
 
 def summary(results: Results) -> str:
     about, headlines = results.about, outline.headlines(results)
-    verdict = [
-        *wrapped(f"{results.verdict.upper()}: {outline.meaning(results)}"),
-        *wrapped(f"{about['proxy']} as a proxy for {about['primary']}; {outline.shape(results)}"),
-    ]
-    why = [*bullets(results.reasons), *wrapped(results.next_step, "Next: ")]
+    title = wrapped(f"{about['proxy']} as a proxy for {about['primary']}; {outline.shape(results)}")
+    verdict = wrapped(f"{results.verdict.upper()}: {outline.meaning(results)}")
+    for use in results.uses:
+        verdict += wrapped(use.sentence, f"  {outline.USES[use.name] + '?':<15}{use.answer:<7}")
+    verdict += _packed(outline.margin(results))
+    verdict += [line for said in outline.thresholds(results) for line in wrapped(said, "  ")]
+    step = wrapped(results.next_step, "Next: ")
     if results.leaning:
-        why += wrapped(results.leaning, "Caution: ")
+        step += wrapped(results.leaning, "Caution: ")
+    # A report from before the uses has only its reasons to say why.
+    (step if results.uses else verdict).extend(bullets(outline.remarks(results)))
     checks = _checks(results)
     for estimates, table in ((_MOST_ESTIMATES, checks), (1, checks), (1, [])):
-        blocks = [verdict, _estimates(headlines, estimates), why, table]
+        blocks = [title + _estimates(headlines, estimates), verdict, step, table]
         lines = [line for block in blocks if block for line in ("", *block)][1:]
         if len(lines) + 2 * bool(results.notes) <= MOST_LINES:
             break

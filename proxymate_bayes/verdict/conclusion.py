@@ -1,105 +1,71 @@
-"""From an analysis to its verdict: facts, then the rule and its guards, then words."""
+"""From an analysis to its verdict: facts, then the uses, then the rule, then words."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from ..checks.bridge import Adjustment
-from ..data.summaries import Summaries
 from ..inference.influence import LEANS
-from ..levels.domain.level import DomainResult
 from ..levels.domain.notes import FEW_DOMAINS
 from ..levels.representativity.level import TOO_SEVERE
 from ..workflow.analysis import Analysis
 from ..workflow.as_given import as_given
-from ..workflow.results import Limit, Results
-from . import facts, rule, sentences
-from .corroboration import far_out, per_row
-from .rule import Case, Verdict, favourable, rank
-
-
-class Ruling(NamedTuple):
-    verdict: Verdict
-    reasons: list[str]
-    next_step: str
-    limits: tuple[Limit, ...] = ()
+from ..workflow.inputs import Inputs
+from ..workflow.results import Limit, Results, Use
+from . import advice, remarks, rule, sentences
+from .answers import answer, doubted
+from .rule import Verdict
+from .standard import standard_of
 
 
 def conclude(analysis: Analysis) -> Results:
-    """The analysis's results, with their verdict."""
-    results, domains = analysis.results, analysis.domains
-    if analysis.domain_level is None or results.summaries is None:
-        ruling, explained = _worst_arm(analysis), []
-    else:
-        ruling = _corroborated(analysis, analysis.domain_level, results.summaries)
-        explained = [] if Limit.NOT_CHECKED in ruling.limits else sentences.lower_levels(domains)
-    cautions = sentences.cautions(domains, results.findings)
-    ruling = ruling._replace(reasons=[*ruling.reasons, *explained, *cautions])
-    if severe := [domain.name for domain in domains if domain.representativity == TOO_SEVERE]:
-        ruling = _limited(ruling, *sentences.severe_gap(severe))
+    """The analysis's results, with their uses and their verdict."""
+    results, across = analysis.results, analysis.domain_level is not None
+    standard, basis = standard_of(analysis)
+    uses, reasons, limits = answer(analysis, standard)
+    if severe := [d.name for d in analysis.domains if d.representativity == TOO_SEVERE]:
+        uses = doubted(uses, "But the labels miss part of the population.")
+        reasons, limits = [sentences.severe_gap(severe), *reasons], [Limit.SEVERE_GAP, *limits]
     if failed := [name for name, fit in results.fits.items() if not fit.diagnostics.converged]:
-        ruling = _limited(ruling, *sentences.failed_fits(failed))
-    if analysis.domain_level and ruling.verdict == Verdict.VALIDATED_AFTER_ADJUSTMENT:
+        uses = doubted(uses, "But a fit did not converge.")
+        reasons, limits = [sentences.failed_fits(failed), *reasons], [Limit.FAILED_FIT, *limits]
+    verdict = rule.verdict(uses, across)
+    if across and verdict == Verdict.VALIDATED_AFTER_ADJUSTMENT:
         results = replace(results, adjustments=tuple(map(_calibrated, results.adjustments)))
+    reasons += [use.sentence for use in uses] or ["There are too few labels to judge the proxy."]
+    reasons += remarks.failing_checks(uses, results.findings, across)
+    reasons += remarks.cautions(analysis.domains, results.findings)
     return replace(
         as_given(results),
-        verdict=str(ruling.verdict),
-        reasons=tuple(ruling.reasons),
-        next_step=ruling.next_step,
-        limits=tuple(map(str, ruling.limits)),
+        uses=tuple(uses),
+        margin=standard.margin,
+        margin_basis=basis,
+        verdict=str(verdict),
+        reasons=tuple(reasons),
+        next_step=advice.next_step(verdict, uses, limits, analysis),
+        limits=tuple(map(str, limits)),
         leaning=_leaning(analysis),
     )
 
 
-def _ruling(case: Case, words: sentences.Words) -> Ruling:
-    return Ruling(case.verdict, *words, (Limit.NOT_CHECKED,) * (case == Case.NOT_CHECKED))
+def as_asked(results: Results, inputs: Inputs) -> Results:
+    """A call that runs no check asks only for estimates, and gets no verdict."""
+    if inputs.context.judge.definitions:
+        return results
+    return replace(
+        results,
+        verdict=str(Verdict.INCONCLUSIVE),
+        reasons=("No check was run, so the proxy was not judged.", *results.reasons),
+        next_step="Leave out the checks option to get a verdict. No estimate depends on it.",
+        limits=(str(Limit.NOT_CHECKED), *results.limits),
+    )
 
 
-def _worst_arm(analysis: Analysis) -> Ruling:
-    rulings = []
-    for domain in analysis.domains:
-        for arm, draws in domain.estimands.items():
-            findings = [f for f in domain.record.findings if f.arm in (None, arm)]
-            known = facts.of_estimand(draws, findings, analysis.inputs)
-            case = rule.within_domain(known)
-            reasons, step = sentences.within_domain(case, known)
-            if analysis.inputs.several_arms and case != Case.NOT_CHECKED:
-                reasons.append(f"This is for {arm!r}; no other arm does worse.")
-            rulings.append(_ruling(case, (reasons, step)))
-    nothing = Ruling(Verdict.INCONCLUSIVE, ["No estimate could be made."], "See the notes for why.")
-    return max(rulings, key=lambda ruling: rank(ruling.verdict), default=nothing)
-
-
-def _corroborated(analysis: Analysis, found: DomainResult, summaries: Summaries) -> Ruling:
-    """A favourable ruling must hold row for row, and without the far-out domains."""
-
-    def across(history: Summaries, found: DomainResult | None = None) -> Ruling:
-        known = facts.of_history(found or analysis.refit(history), history, analysis.inputs)
-        case = rule.across_domains(known)
-        return _ruling(case, sentences.across_domains(case, known))
-
-    history = summaries.historical
-    if not favourable((ruling := across(history, found)).verdict):
-        return ruling
-    if means := per_row(summaries, analysis.populations):
-        history = means.historical
-        if not favourable((again := across(history)).verdict):
-            words = sentences.by_size(again.reasons[0])
-            return Ruling(Verdict.INCONCLUSIVE, *words, (Limit.BY_SIZE,))
-    far = far_out(history)
-    if far.any() and not favourable((again := across(history.take(~far))).verdict):
-        names = list(history.take(far).names)
-        return Ruling(Verdict.INCONCLUSIVE, *sentences.far_out(names, again.reasons[0]))
-    return ruling
-
-
-def _limited(ruling: Ruling, reasons: list[str], step: str) -> Ruling:
-    """A ruling that a severe gap or a failed fit keeps from being favourable."""
-    if ruling.verdict == Verdict.REJECTED:
-        first = ruling.next_step.partition(". ")[0]
-        return Ruling(ruling.verdict, [*ruling.reasons, *reasons], f"{first}. {step}")
-    return Ruling(Verdict.INCONCLUSIVE, [*reasons, *ruling.reasons], step, ruling.limits)
+def with_uses(results: Results, uses: Sequence[Use]) -> Results:
+    """A rerun's results with other uses, and the verdict that follows. The words do not change."""
+    verdict = rule.verdict(uses, results.summaries is not None)
+    return replace(results, uses=tuple(uses), verdict=str(verdict))
 
 
 def _calibrated(row: Adjustment) -> Adjustment:

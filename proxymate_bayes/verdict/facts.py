@@ -1,94 +1,102 @@
-"""What the rule reads: a few typed facts about one estimand, or about a history of domains."""
+"""What the uses read: posterior draws about the labelled rows, and about a new domain."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
-from ..checks.bridge import BRIDGE
-from ..checks.definition import REGISTER
-from ..checks.judge import NOT_APPLICABLE, Finding
-from ..data.summaries import Summaries
-from ..estimate import reach
-from ..levels.domain.level import DomainResult
-from ..levels.domain.notes import may_be_alike
-from ..levels.estimate.level import FEW_LABELS
-from ..workflow.inputs import Inputs
-from ..workflow.one_domain import EstimandDraws
+from .._types import Array
+from ..levels.domain.predictor import Predictor
+from ..levels.domain.statistics import sign_agreement
+from ..models.parts.process import RESIDUALS, Line
+from ..workflow.pairing import Pairing, row_draws
 
-RANKING = BRIDGE["replace_proxy"].checks
-ASSOCIATION, ACCURACY = "aggregate_association", "prediction_accuracy"
-ALIGNMENT = "directional_alignment"
+#: Across domains, an error is within the margin if it is so in this share of them.
+MOST_DOMAINS = 0.8
 
 
-class Checks:
-    """The checks that ran at one stage. ``omitted`` suit these data, but were not asked for."""
+@dataclass(frozen=True, eq=False)
+class RowFacts:
+    """The labelled rows, within their domains and arms.
 
-    def __init__(self, findings: Iterable[Finding], omitted: set[str], stage: str) -> None:
-        ran = (f for f in findings if f.stage == stage and f.segment is None)
-        self.found = {f.check: f for f in ran if f.status != NOT_APPLICABLE}
-        self.omitted = omitted
-
-    def ran(self, *names: str) -> list[str]:
-        return [name for name in names if name in self.found]
-
-    def having(self, status: str, *names: str) -> list[str]:
-        return [name for name in self.ran(*names) if self.found[name].status == status]
-
-
-@dataclass(frozen=True)
-class EstimandFacts:
-    """``close``: the bias is small beside the primary's SD, which no added constant can hide.
-    ``shortfall``: how many times more labels would make the adjusted estimate precise enough.
+    Attributes
+    ----------
+    explained
+        The share of the primary's variance that the raw proxy explains, about the identity line.
+    labels
+        How many independent labels these are worth.
     """
 
-    draws: EstimandDraws
-    checks: Checks
-    corrected: Checks
-    labels: int
-    close: bool
-    shortfall: float
-
-    @property
-    def agreement(self) -> tuple[str, ...]:
-        """An effect needs only the first check: a shift that both arms share cancels."""
-        names = ("aggregate_bias", "t_test", "ece", "ecce", "calibration_ratio")
-        return names[:1] if self.draws.effect else names
+    correlation: Array
+    explained: Array
+    labels: float
+    varies: bool
 
 
-@dataclass(frozen=True)
-class HistoryFacts:
-    """``alike``: the domains may have been too few or too alike to test the proxy."""
+@dataclass(frozen=True, eq=False)
+class DomainFacts:
+    """New domains whose proxy is measured with a typical SE.
 
-    history: Summaries
-    checks: Checks
-    alike: bool
-    p_rising: float
+    Attributes
+    ----------
+    bias, error
+        What the raw proxy's bias, and a prediction's error, stay under in most domains. For
+        ratios they are relative: 0.05 is a factor of 1.05 either way.
+    correlation
+        Of the measured proxy and the true primary.
+    right, guessed
+        The share of signs that the proxy gives, and that the commoner sign does.
+    reversed
+        Whether the primary falls as the proxy rises, so that signs and order are read backwards.
+    """
 
-
-def of_estimand(e: EstimandDraws, findings: list[Finding], inputs: Inputs) -> EstimandFacts:
-    judge, bias = inputs.context.judge, e.proxy - e.primary
-
-    def threshold(check: str) -> float:
-        band = judge.band(REGISTER[check])
-        return max(band.threshold if band else 0, 1e-9)
-
-    tolerance, close = threshold("aggregate_bias") * e.yardstick, True
-    if not (e.effect or inputs.kind.binary):
-        tolerance = threshold("t_test") * e.primary_sd
-        close = bool(np.mean(abs(bias) <= tolerance) >= judge.pass_at)
-    with np.errstate(all="ignore"):
-        # The bias also holds the raw proxy's own error, which in other units may dwarf the rest.
-        error = min(reach(bias), reach(e.primary))
-        shortfall = float(np.nan_to_num((error / np.float64(2 * tolerance)) ** 2))
-    labels = e.labels if e.independent_labels >= FEW_LABELS else e.independent_labels
-    before, after = (Checks(findings, inputs.omitted, stage) for stage in ("before", "after"))
-    shortfall = max(shortfall, FEW_LABELS / e.independent_labels)
-    return EstimandFacts(e, before, after, labels, close, shortfall)
+    bias: Array
+    error: Array
+    correlation: Array
+    right: Array
+    guessed: Array
+    reversed: bool
+    relative: bool
 
 
-def of_history(found: DomainResult, history: Summaries, inputs: Inputs) -> HistoryFacts:
-    checks = Checks(found.record.findings, inputs.omitted, "before")
-    return HistoryFacts(history, checks, may_be_alike(history), found.p_rising)
+def of_rows(pairings: Sequence[Pairing], rng: np.random.Generator) -> RowFacts | None:
+    if not pairings:
+        return None
+    labels = sum(p.freedom for p in pairings) + 1
+    return RowFacts(*row_draws(pairings, rng), labels, any(p.sd > 0 for p in pairings))
+
+
+def of_domains(predictor: Predictor, proxy_se: float) -> DomainFacts:
+    p = predictor
+    level, spread = p.anchor + p.slope * (p.mu - p.centre), np.hypot(p.slope * p.omega, p.tau)
+    bias = _reach(p.mu - level, np.hypot((1 - p.slope) * p.omega, p.tau))
+
+    # The line of the true primary on the measured proxy is flatter, and leaves more unexplained.
+    measured = np.hypot(p.omega, proxy_se)
+    slope = p.slope * (p.omega / measured) ** 2
+    left = np.hypot(p.tau, p.slope * p.omega * proxy_se / measured)
+
+    # Predictions use one line, whichever is the true one.
+    used, centre = np.median(slope), np.median(p.mu)
+    predicted = np.median(level + slope * (centre - p.mu)) + used * (p.mu - centre)
+    error = _reach(predicted - level, np.hypot((used - slope) * measured, left))
+
+    line = Line(*(part[:, None] for part in (p.mu, measured, level, slope, left)))
+    agree, backwards = sign_agreement(line, RESIDUALS["normal"]), bool(used < 0)
+    right, guessed = 1 - agree if backwards else agree, special.ndtr(abs(level) / spread)
+    if relative := p.primary_scale.ratio:
+        bias, error = (p.primary_scale.shown(size) - 1 for size in (bias, error))
+    return DomainFacts(bias, error, slope * measured / spread, right, guessed, backwards, relative)
+
+
+def _reach(mean: Array, sd: Array) -> Array:
+    """The size that a normal error stays under in most domains."""
+    shift = abs(mean) / sd
+    low, high = special.ndtri(MOST_DOMAINS), special.ndtri((1 + MOST_DOMAINS) / 2)
+    beyond = np.linspace(high, low, 200, endpoint=False)
+    # P(|error| ≤ |mean| + beyond · sd) = Φ(beyond) - Φ(-beyond - 2 · shift), solved for the shift.
+    shifts = -(special.ndtri(special.ndtr(beyond) - MOST_DOMAINS) + beyond) / 2
+    return abs(mean) + sd * np.interp(shift, shifts, beyond, right=low)

@@ -1,15 +1,12 @@
-"""The verdict's rule: the two tables of docs/verdicts.md, line for line."""
+"""The verdict's rule: the table of docs/verdicts.md, line for line."""
 
 from __future__ import annotations
 
-from enum import Enum, StrEnum
+from collections.abc import Iterable
+from enum import StrEnum
 
-from ..checks.judge import FAIL, INCONCLUSIVE, PASS
-from ..levels.estimate.level import FEW_LABELS
-from .facts import ACCURACY, ALIGNMENT, ASSOCIATION, RANKING, EstimandFacts, HistoryFacts
-
-#: The probabilities of a sign at which it is called, and at which it is not yet ruled out.
-_SURE_OF_SIGN, _LIKELY_SIGN = 0.95, 0.8
+from ..workflow.results import Use
+from .uses import NO, YES
 
 
 class Verdict(StrEnum):
@@ -22,6 +19,25 @@ class Verdict(StrEnum):
     REJECTED = "rejected"
 
 
+#: The uses that are measured on rows, and so say nothing of a new domain.
+OF_ROWS = ("save_labels", "rows")
+_EARNED_BY = {
+    Verdict.VALIDATED: {"as_is"},
+    Verdict.VALIDATED_AFTER_ADJUSTMENT: {"corrected", *OF_ROWS},
+    Verdict.DIRECTION_ONLY: {"direction", "ranking"},
+}
+
+
+def verdict(uses: Iterable[Use], across_domains: bool) -> Verdict:
+    """The best verdict that a "yes" earns; rejected if every answer is "no"."""
+    answers = {use.name: use.answer for use in uses}
+    good = {name for name, answer in answers.items() if answer == YES}
+    if across_domains:
+        good -= set(OF_ROWS)
+    unearned = Verdict.REJECTED if set(answers.values()) == {NO} else Verdict.INCONCLUSIVE
+    return next((earned for earned, names in _EARNED_BY.items() if good & names), unearned)
+
+
 def rank(verdict: str) -> int:
     """0 for the best verdict."""
     return list(Verdict).index(Verdict(verdict))
@@ -29,56 +45,3 @@ def rank(verdict: str) -> int:
 
 def favourable(verdict: str) -> bool:
     return rank(verdict) < rank(Verdict.INCONCLUSIVE)
-
-
-class Case(Enum):
-    """A line of the rule, and its verdict."""
-
-    AGREES = 1, Verdict.VALIDATED
-    CORRECTABLE = 2, Verdict.VALIDATED_AFTER_ADJUSTMENT
-    SIGN_ONLY = 3, Verdict.DIRECTION_ONLY
-    NOT_CHECKED = 4, Verdict.INCONCLUSIVE
-    RELATION_UNSURE = 5, Verdict.INCONCLUSIVE
-    CORRECTION_FAILS = 6, Verdict.INCONCLUSIVE
-    BIAS_UNSURE = 7, Verdict.INCONCLUSIVE
-    UNRELATED = 8, Verdict.REJECTED
-
-    @property
-    def verdict(self) -> Verdict:
-        return self.value[1]
-
-
-def within_domain(f: EstimandFacts) -> Case:
-    c = f.checks
-    if (ran := c.ran(*RANKING)) and c.having(FAIL, *ran) == ran:
-        return Case.UNRELATED
-    if c.omitted & set(f.agreement) or (c.omitted & set(RANKING) and not ran):
-        return Case.NOT_CHECKED
-    if not c.having(PASS, *RANKING):
-        return Case.RELATION_UNSURE
-    agrees = c.having(PASS, "aggregate_bias") and not c.having(FAIL, *f.agreement)
-    if agrees and f.close and f.labels >= FEW_LABELS:
-        return Case.AGREES
-    if f.corrected.having(FAIL, *f.agreement[1:]):
-        return Case.CORRECTION_FAILS
-    if f.shortfall <= 1:
-        return Case.CORRECTABLE
-    signs = f.draws.effect and c.having(PASS, "sign_agreement")
-    if signs and c.found["sign_agreement"].p_pass >= _SURE_OF_SIGN:
-        return Case.SIGN_ONLY
-    return Case.BIAS_UNSURE
-
-
-def across_domains(f: HistoryFacts) -> Case:
-    c = f.checks
-    if len(c.having(PASS, ASSOCIATION, ACCURACY)) == 2:
-        if "heterogeneity" in c.omitted:
-            return Case.NOT_CHECKED
-        agrees = c.having(PASS, "effect_sensitivity") and not c.having(FAIL, "heterogeneity")
-        return Case.AGREES if agrees else Case.CORRECTABLE
-    if c.having(PASS, ALIGNMENT) and f.p_rising >= _SURE_OF_SIGN:
-        return Case.SIGN_ONLY
-    may_align = c.having(PASS, ALIGNMENT) or c.having(INCONCLUSIVE, ALIGNMENT)
-    if c.having(FAIL, ASSOCIATION) and not (f.alike or (may_align and f.p_rising >= _LIKELY_SIGN)):
-        return Case.UNRELATED
-    return Case.NOT_CHECKED if c.omitted & {ASSOCIATION, ACCURACY} else Case.RELATION_UNSURE

@@ -22,7 +22,7 @@ from ..levels.estimate.level import groups_of
 from ..levels.estimate.regression import regress
 from ..levels.representativity import level as representativity
 from ..progress import tracked
-from ..verdict.conclusion import conclude
+from ..verdict.conclusion import as_asked, conclude
 from ..verdict.rule import Verdict
 from ..workflow.analysis import analyse
 from ..workflow.inputs import Inputs, Options, of_units
@@ -46,7 +46,7 @@ def compare_proxies(
         raise InputError("cutoff applies to scores, and all of these proxies are 0/1.")
     progress = inputs.context.sampler.progress
     results = {
-        n: conclude(analyse(s))
+        n: as_asked(conclude(analyse(s)), s)
         for n, s in tracked(candidates.items(), "Proxies", len(names), progress)
     }
 

@@ -28,7 +28,7 @@ from ..workflow.inputs import Inputs, probability, quietly, whole
 from ..workflow.results import Results
 from ..workflow.strata import strata
 from .data_sensitivity import weights_of
-from .reruns import Focus, judging, with_summaries, with_units
+from .reruns import Focus, with_summaries, with_units
 
 Future = Callable[[np.random.Generator], Results]
 _COLUMNS = "names proxy proxy_se primary primary_se correlation cluster shared"
@@ -39,7 +39,7 @@ def forecast(
 ) -> tuple[str, pd.DataFrame, pd.DataFrame, tuple[float, str] | None]:
     """What is forecast, the forecasts, where to label, and the threshold effect."""
     sure, simulations = probability("probability", sure), whole("simulations", simulations, 2, 1000)
-    summaries, inputs = results.summaries, judging(inputs)
+    summaries = results.summaries
     if labels is None and domains is None:
         if summaries is not None:
             domains = len(summaries.historical)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..checks.definition import REGISTER
 from ..checks.judge import NOT_APPLICABLE
 from ..data.summaries import Summaries
 from ..data.units import Units
 from ..estimate import Estimate
-from ..verdict.conclusion import conclude
-from ..verdict.rule import Verdict, favourable
+from ..verdict.answers import doubted
+from ..verdict.conclusion import conclude, with_uses
+from ..verdict.rule import OF_ROWS
 from ..workflow.analysis import analyse
 from ..workflow.inputs import Inputs, quietly
 from ..workflow.planner import DECIDING
@@ -57,8 +57,15 @@ class Focus:
         return {"estimate": value, "lower": lower, "upper": upper, "verdict": results.verdict}
 
 
+def changed_uses(before: Results, after: Results) -> str:
+    """The uses whose answer differs between two runs."""
+    new = {use.name: use.answer for use in after.uses}
+    changed = (use for use in before.uses if new.get(use.name, use.answer) != use.answer)
+    return "; ".join(f"{use.name}: {use.answer} to {new[use.name]}" for use in changed)
+
+
 def changed_checks(before: Results, after: Results) -> str:
-    """The checks whose status differs between two runs, those that decide the verdict first."""
+    """The checks whose status differs between two runs, those that explain the verdict first."""
     deciding = DECIDING["estimate" if before.predictor is None else "domain"]
     old, new = (
         {
@@ -76,14 +83,6 @@ def changed_checks(before: Results, after: Results) -> str:
     return "; ".join(dict.fromkeys(changes))
 
 
-def judging(inputs: Inputs) -> Inputs:
-    """The inputs with the checks that decide the verdict, if its own left any out."""
-    judge, omitted = inputs.context.judge, inputs.omitted
-    deciding = DECIDING["domain" if inputs.shape["domains"] > 1 else "estimate"]
-    added = tuple(REGISTER[name] for name in deciding if name in omitted)
-    return inputs.under(judge=replace(judge, definitions=judge.definitions + added))
-
-
 def with_summaries(
     results: Results, inputs: Inputs, summaries: Summaries, left_out: str | None = None
 ) -> Results:
@@ -94,9 +93,8 @@ def with_summaries(
     severe = {a.domain for a in results.adjustments if a.adjustment == "fallbacks" and a.applied}
     failed = {name for name, fit in results.fits.items() if not fit.diagnostics.converged}
     ruled_out = severe - {left_out} or failed - set(run.fits) or Limit.BY_SIZE in results.limits
-    if favourable(run.verdict) and ruled_out:
-        return replace(run, verdict=str(Verdict.INCONCLUSIVE))
-    return run
+    uses = [*run.uses, *(use for use in results.uses if use.name in OF_ROWS)]
+    return with_uses(run, doubted(uses, "But a lower level rules it out.") if ruled_out else uses)
 
 
 def with_units(inputs: Inputs, change: Callable[[str | None, Units], Units]) -> Results:

@@ -55,7 +55,7 @@ class Analysis:
     populations: Array | None
 
     def refit(self, summaries: Summaries) -> DomainResult:
-        """The Domain Level on other summaries, with only the checks that decide."""
+        """The Domain Level on other summaries, with only the checks that can decide."""
         context = quietly(self.inputs).context
         fresh = replace(context, sampler=replace(context.sampler, earlier={}))
         return domain_level.run(summaries, fresh, self.inputs.residuals)

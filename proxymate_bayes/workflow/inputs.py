@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from ..checks.definition import LEVELS, REGISTER
+from ..checks.definition import LEVELS
 from ..checks.judge import Judge
 from ..data.coding import Coding
 from ..data.limits import enforce
@@ -31,6 +31,7 @@ from .options import (
     columns,
     context_of,
     is_number,
+    margin_of,
     one_of,
     optional,
     probability,
@@ -68,13 +69,7 @@ class Inputs:
     cutoff: float = 0.5
     several_arms: bool = False
     executor: Any = None
-
-    @property
-    def omitted(self) -> set[str]:
-        """The built-in checks that suit these data but do not run."""
-        outcome, running = self.kind.outcome, {d.id for d in self.context.judge.definitions}
-        suited = {k for k, d in REGISTER.items() if d.level == "domain" or outcome in d.outcomes}
-        return suited - running
+    margin: float | None = None
 
     def under(self, **changes: Any) -> Inputs:
         """The same inputs with another sampler, other priors or another judge."""
@@ -82,12 +77,13 @@ class Inputs:
 
 
 def quietly(inputs: Inputs) -> Inputs:
-    """The inputs with the quick sampler, no progress bar, and only the checks that decide."""
+    """The inputs with the quick sampler, no progress bar, and only the checks that can decide.
+
+    Those are the ones whose thresholds the user set.
+    """
     context = inputs.context
-    deciding = {*planner.DECIDING["domain"], *planner.DECIDING["estimate"]}
-    judge = replace(
-        context.judge, definitions=tuple(d for d in context.judge.definitions if d.id in deciding)
-    )
+    own = tuple(d for d in context.judge.definitions if d.id in context.judge.overrides)
+    judge = replace(context.judge, definitions=own)
     sampler = replace(context.sampler, method="auto", progress=False)
     return replace(inputs.under(judge=judge, sampler=sampler), plan=())
 
@@ -104,13 +100,19 @@ def _planned(
     usual = (judge.pass_at, judge.fail_at) == (Judge.pass_at, Judge.fail_at)
     if not running and (judge.presets or not usual or o.get("cutoff") is not None):
         notes.append("No check runs, so thresholds, pass_at, fail_at and cutoff have no effect.")
-    return {"context": replace(context, judge=judge), "plan": plan, "notes": tuple(notes)}
+    context = replace(context, judge=judge)
+    return {"context": context, "plan": plan, "notes": tuple(notes), "margin": margin_of(o)}
 
 
 def of_summaries(o: Options) -> Inputs:
     context = context_of(o)
     layout = layout_of(o)
     summaries, notes = read_summaries(o["table"], layout, o["read"])
+    if summaries.primary_scale.ratio and (margin_of(o) or 0) >= 1:
+        raise InputError(
+            f"For ratios, margin is a relative error, and must be under 1, not {o['margin']:g}. "
+            "For a factor of 1.1 either way, give 0.1."
+        )
     missing = dict.fromkeys(LEVELS[:-1], "It needs unit-level rows.")
     shape = {"domains": len(summaries.historical), "targets": len(summaries.targets)}
     return Inputs(

@@ -22,6 +22,7 @@ from ..levels.unit import level as unit_level
 from ..levels.unit.correction import Correction
 from . import segments
 from .fallbacks import fallbacks
+from .pairing import Pairing, pairing_of
 from .results import Entry, Fallback, Figure
 from .summarise import Contribution, contribution
 
@@ -47,12 +48,8 @@ class EstimandDraws:
     proxy: Array
     proxy_value: float
     effect: bool
-    labels: int
     #: In the arm that has fewest.
     independent_labels: int
-    primary_sd: float
-    #: What ``aggregate_bias`` is relative to.
-    yardstick: float
 
 
 @dataclass
@@ -63,6 +60,7 @@ class DomainAnalysis:
     record: Record = field(default_factory=Record)
     representativity: str | None = None
     correction: Correction | None = None
+    pairing: Pairing | None = None
     entries: list[Entry] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
     fallbacks: list[Fallback] = field(default_factory=list)
@@ -114,6 +112,8 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> DomainAnalysis:
         pairs = pairs_of(units, weights, job.cutoff)
         unit = unit_level.run(pairs, context)
         result.correction = unit.correction
+        rng = context.sampler.rng("pairing")
+        result.pairing = pairing_of(units, weights.values, job.estimator, unit.correction, rng)
         result.add(unit.record)
 
     found = estimate_level.estimate(units, weights, job.estimator, context)
@@ -160,7 +160,7 @@ def _report_estimands(
         result.entries.append(Entry(None, result.name, arm=arm, reason=reason))
     for arm, estimate in found.estimates.items():
         result.add(estimate_level.diagnose(found, corrected, arm, context), arm)
-        result.estimands[arm] = _draws_of(found.evidence[arm], units)
+        result.estimands[arm] = _draws_of(found.evidence[arm])
         result.scarce |= bool(scarcity(found.evidence[arm]))
         if result.fallbacks:
             caution = "The labels miss part of the population, so this extrapolates."
@@ -168,8 +168,7 @@ def _report_estimands(
         result.entries.append(Entry(estimate, result.name, arm=arm))
 
 
-def _draws_of(e: Evidence, units: Units) -> EstimandDraws:
+def _draws_of(e: Evidence) -> EstimandDraws:
     fewest = min(group.independent_labels for group, _ in e.groups)
-    scales = e.primary_sd, float(e.yardstick(float(np.median(e.posterior.draws))))
     paired = e.posterior.draws, e.proxy.draws
-    return EstimandDraws(*paired, e.proxy.value, e.effect, len(units.labelled), fewest, *scales)
+    return EstimandDraws(*paired, e.proxy.value, e.effect, fewest)

@@ -34,6 +34,16 @@ def probability(name: str, value: Any) -> float:
     raise InputError(f"{name} must lie between 0 and 1, not {value!r}.{hint}")
 
 
+def margin_of(o: Options) -> float | None:
+    margin = o.get("margin")
+    if margin is not None and not (is_number(margin) and margin > 0):
+        raise InputError(
+            "margin is the error that would matter, in the estimand's units. It must be a number "
+            f"above 0, such as 0.02 for two points of a rate, not {margin!r}."
+        )
+    return None if margin is None else float(margin)
+
+
 def whole(name: str, value: Any, least: int, most: int) -> int:
     if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
         return int(value)

@@ -14,7 +14,7 @@ from ..levels.estimate import checks as _estimate  # noqa: F401
 from ..levels.representativity import checks as _representativity  # noqa: F401
 from ..levels.unit import checks as _unit  # noqa: F401
 
-#: What the verdict reads, by the highest level that runs. A challenge brings these with it.
+#: What best explains the verdict, by the highest level that runs. A challenge brings these with it.
 DECIDING = {
     "estimate": (
         *BRIDGE["replace_proxy"].checks,
@@ -121,7 +121,7 @@ def steps(
     wanted = requested(challenges, checks)
     if wanted is not None and listed(challenges, "challenges"):
         deciding = DECIDING["estimate" if "domain" in missing else "domain"]
-        wanted = dict.fromkeys(deciding, "The verdict needs it.") | wanted
+        wanted = dict.fromkeys(deciding, "It explains the verdict.") | wanted
     plan = []
     for name, definition in catalogue(checks).items():
         why = "It applies." if wanted is None else wanted.get(name)

@@ -65,11 +65,40 @@ class Figure:
     arm: str | None = None
 
 
+@dataclass(frozen=True)
+class Use:
+    """One row of ``report.uses``.
+
+    Attributes
+    ----------
+    value, lower, upper, threshold
+        The figure behind the answer, its interval, and what it is held to.
+    p_tracks
+        Where the use needs it, the probability that the proxy follows the primary.
+    smallest_margin
+        The least margin at which the answer would be "yes"; NaN if the margin cannot make it so.
+    """
+
+    name: str
+    answer: str
+    probability: float
+    value: float
+    lower: float
+    upper: float
+    threshold: float
+    p_tracks: float = math.nan
+    smallest_margin: float = math.nan
+    sentence: str = ""
+
+
 class Limit(StrEnum):
     """What kept a verdict from following from the evidence."""
 
     NOT_CHECKED = "not_checked"
     BY_SIZE = "by_size"
+    FAR_OUT = "far_out"
+    SEVERE_GAP = "severe_gap"
+    FAILED_FIT = "failed_fit"
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +119,8 @@ class Results:
         Those of the notes that say what was inferred or left out. They are always printed.
     corrections
         Each domain's unit-level map; a single domain's name is "".
+    margin_basis
+        How the default margin was chosen; empty if the user gave one.
     """
 
     about: dict[str, Any]
@@ -112,6 +143,9 @@ class Results:
     next_step: str = ""
     leaning: str | None = None
     limits: tuple[str, ...] = ()
+    uses: tuple[Use, ...] = ()
+    margin: float = math.nan
+    margin_basis: str = ""
     reading: tuple[str, ...] = ()
 
     @property

@@ -64,12 +64,14 @@ def visit(browser, report, tmp_path_factory):
     return seen
 
 
-def test_the_verdict_and_the_estimate_are_on_the_first_screen(visit, report):
-    visit.page.set_viewport_size({"width": DESKTOP, "height": 720})
+def test_the_estimate_the_uses_and_the_next_step_are_on_the_first_screen(visit, report):
+    visit.page.set_viewport_size({"width": DESKTOP, "height": 850})
     verdict = visit.page.locator("[data-verdict]")
     assert report.verdict.replace("_", " ").capitalize() in verdict.inner_text()
-    box = visit.page.locator(".pmb-estimate").bounding_box()
-    assert verdict.bounding_box()["y"] < box["y"] < 720 - box["height"]
+    estimate, step = (
+        visit.page.locator(name).first.bounding_box() for name in (".pmb-estimate", ".pmb-callout")
+    )
+    assert estimate["y"] < verdict.bounding_box()["y"] < step["y"] < 850 - step["height"]
 
 
 def test_every_figure_loads(visit, report):
@@ -90,7 +92,7 @@ def test_a_hostile_name_shows_as_text(visit):
 
 @pytest.mark.parametrize("width", [DESKTOP, PHONE])
 def test_nothing_overflows_sideways(visit, width):
-    visit.page.set_viewport_size({"width": width, "height": 720})
+    visit.page.set_viewport_size({"width": width, "height": 850})
     rightmost = "Math.max(...[...document.querySelectorAll('main :not(thead *)')].map({}))"
     assert visit.page.evaluate(rightmost.format("e => e.getBoundingClientRect().right")) <= width
     assert visit.page.evaluate("document.documentElement.scrollWidth") <= width

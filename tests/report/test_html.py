@@ -56,11 +56,12 @@ def changed(report, **fields):
 
 def test_the_page_gives_the_answer_first_and_the_record_last(report, page):
     parts = [
-        report.verdict.replace("_", " ").capitalize(),
         "90% interval",
         "Labels only: ",
         "The proxy narrows that by",
-        report.reasons[0],
+        report.verdict.replace("_", " ").capitalize(),
+        *report.uses["sentence"],
+        "The margin, the error that would matter",
         report.next_step,
         "Representativity Level",
         "Unit Level",

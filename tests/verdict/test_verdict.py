@@ -115,7 +115,7 @@ def test_case_a_fails_unit_precision_and_is_cleared_for_direction():
     assert sum(held) >= 23
 
 
-def test_case_b_is_too_severe_and_rejects_all_three_proxies():
+def test_case_b_is_too_severe_and_clears_none_of_the_three_proxies():
     simulated = pb.simulate.case_b(60_000)
     assert (simulated.truth, simulated.data["scam"].mean()) == pytest.approx((0.03, 0.32), rel=0.06)
     proxies = ["proxy_a", "proxy_b", "proxy_c"]
@@ -128,7 +128,8 @@ def test_case_b_is_too_severe_and_rejects_all_three_proxies():
     )
     assert result.best is None and str(result).startswith("None is good enough")
     for report in result.reports.values():
-        assert (report.verdict, report.representativity) == ("rejected", "too_severe")
+        assert report.representativity == "too_severe"
+        assert report.uses.set_index("use")["answer"].drop("save_labels").eq("no").all()
         assert report.estimate().lower < simulated.truth < report.estimate().upper
         assert (
             report.estimates.set_index("method").loc["ppi_unweighted", "lower"]
@@ -168,35 +169,14 @@ def test_a_few_alike_domains_do_not_reject_a_good_proxy():
     assert report.verdict == "inconclusive"
 
 
-def test_leaving_out_a_check_that_fails_does_not_validate():
-    rng = np.random.default_rng(0)
-    score = rng.random(4000)
-    data = pd.DataFrame(
-        {"y": 1.0 * (rng.random(4000) < score**2 / (score**2 + (1 - score) ** 2)), "s": score}
+def test_the_verdict_does_not_depend_on_which_checks_run():
+    simulated = pb.simulate.labels(2000, 300, outcome="binary_score")
+    whole, some = (
+        pb.validate(simulated.data, **simulated.options, checks=checks, progress=False)
+        for checks in (None, ["roc_auc"])
     )
-    verdicts = [
-        pb.validate(data, primary="y", proxy="s", checks=checks, progress=False).verdict
-        for checks in (None, ["roc_auc", "aggregate_bias"])
-    ]
-    assert verdicts == ["validated_after_adjustment", "inconclusive"]
-
-    simulated = pb.simulate.summaries(60, tau=0.2, proxy_se=0.02, primary_se=0.05)
-    some = ["aggregate_association", "prediction_accuracy", "effect_sensitivity"]
-    verdicts = [
-        pb.validate_summaries(simulated.data, **simulated.options, checks=checks).verdict
-        for checks in (None, some)
-    ]
-    assert verdicts == ["validated_after_adjustment", "inconclusive"]
-
-
-def test_an_effect_whose_size_is_unsure_can_still_give_the_direction():
-    rng = np.random.default_rng(0)
-    arm = np.arange(4000) % 2
-    y = 1.0 * arm + rng.normal(size=4000)
-    data = pd.DataFrame({"y": np.where(np.arange(4000) < 50, y, np.nan), "arm": arm})
-    data["s"] = y + 0.6 * rng.normal(size=4000)
-    report = pb.validate(data, primary="y", proxy="s", estimator=pb.ATE("arm"), progress=False)
-    assert report.verdict == "direction_only"
+    assert whole.verdict == some.verdict == "validated_after_adjustment"
+    pd.testing.assert_frame_equal(whole.uses, some.uses)
 
 
 @pytest.mark.parametrize(("outcome", "factor"), [("binary_score", 100), ("continuous", 60)])

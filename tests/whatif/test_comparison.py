@@ -48,9 +48,10 @@ def test_a_cutoff_is_for_the_candidates_that_are_scores():
     data = pb.simulate.labels(1500, 500, outcome="binary_score").data
     data = data.assign(flag=1 * (data["proxy"] >= 0.3), strict=1 * (data["proxy"] >= 0.6))
     options = {"primary": "primary", "cutoff": 0.3, "checks": ["sensitivity"], "progress": False}
+    bare = options | {"checks": []}
     result = pb.compare(data, proxies=["proxy", "flag"], **options)
     score, flag = (report.checks["statistic"].iloc[0] for report in result.reports.values())
     assert score == pytest.approx(flag)
-    assert "none is recommended" in str(result)
+    assert "none is recommended" in str(pb.compare(data, proxies=["proxy", "flag"], **bare))
     with pytest.raises(pb.InputError, match="all of these proxies are 0/1"):
         pb.compare(data, proxies=["flag", "strict"], **options)

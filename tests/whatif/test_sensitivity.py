@@ -56,6 +56,8 @@ def test_a_verdict_that_a_prior_changes_is_not_robust():
     result = of_summaries(4, primary_se=0.4, seed=1).sensitivity()
     assert not result.robust
     assert result.table["changed_checks"].str.contains(" to ").any()
+    changed = result.table.query("verdict != verdict.iloc[0]")["changed_uses"]
+    assert changed.str.contains("yes").all() and changed.iloc[0] in " ".join(str(result).split())
 
 
 def test_an_unconverged_fit_is_never_diagnosed_as_fine():
@@ -79,7 +81,7 @@ def test_reweighted_results_agree_with_refits():
 
 
 def test_the_tipping_point_separates_two_verdicts(monkeypatch):
-    monkeypatch.setattr(prior_sensitivity, "_CORRELATIONS", (0.0, 0.9))
+    monkeypatch.setattr(prior_sensitivity, "_CORRELATIONS", (-0.4, 0.5))
     monkeypatch.setattr(prior_sensitivity, "_TAU_POWERS", (0,))
     settings = {
         "slope": 0,
@@ -144,7 +146,7 @@ def test_a_report_without_checks_is_not_robust_for_want_of_a_verdict():
     settings = {"primary_se": 0.4, "seed": 1}
     judged, bare = (of_summaries(4, {"checks": c}, **settings).sensitivity() for c in (None, []))
     assert bare.table["verdict"].tolist() == judged.table["verdict"].tolist()
-    assert not bare.robust and "they ran here" in str(bare)
+    assert not bare.robust and "judged here" in str(bare)
 
 
 def test_the_tipping_point_of_the_sign_separates_two_refits(monkeypatch):

@@ -1,0 +1,171 @@
+"""Each use that an analysis speaks to, with its sentence, less what its guards take back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.summaries import Summaries
+from ..levels.domain.notes import may_be_alike
+from ..levels.domain.predictor import Predictor
+from ..levels.estimate.level import FEW_LABELS
+from ..workflow.analysis import Analysis
+from ..workflow.one_domain import EstimandDraws
+from ..workflow.results import Limit, Use
+from . import facts, sentences, uses
+from .corroboration import far_out, per_row
+from .facts import RowFacts
+from .rule import OF_ROWS
+from .standard import unmet
+from .uses import NO, UNSURE, YES, Standard
+
+ORDER = ("as_is", "corrected", "save_labels", "direction", "ranking", "rows")
+
+
+def answer(analysis: Analysis, standard: Standard) -> tuple[list[Use], list[str], list[Limit]]:
+    """The uses, why any were taken back for want of corroboration, and the limits that follow."""
+    results, context = analysis.results, analysis.inputs.context
+    pairings = [domain.pairing for domain in analysis.domains if domain.pairing]
+    rows = facts.of_rows(pairings, context.sampler.rng("pairing"))
+    found: list[Use] = []
+    reasons: list[str] = []
+    limits: list[Limit] = []
+    if results.summaries is not None:
+        found, reasons, limits = _corroborated(analysis, results.summaries, standard)
+    elif rows is not None:
+        found = _worst_arm(analysis, rows, standard)
+    if rows is not None:
+        found += _of_rows(rows, standard)
+    found = [_to_own_thresholds(use, analysis) for use in found]
+    return sorted(found, key=lambda use: ORDER.index(use.name)), reasons, limits
+
+
+def doubted(found: Iterable[Use], why: str, answers: Sequence[str] = (YES,)) -> list[Use]:
+    """The uses, with these answers turned to "unsure"."""
+    return [_changed(use, UNSURE, why) if use.answer in answers else use for use in found]
+
+
+def _changed(use: Use, answer: str, why: str) -> Use:
+    return replace(use, answer=answer, sentence=f"{use.sentence} {why}", smallest_margin=math.nan)
+
+
+def _of_rows(rows: RowFacts, standard: Standard) -> list[Use]:
+    found = [uses.save_labels(rows.correlation, standard), uses.rows(rows.explained, standard)]
+    found = [replace(use, sentence=sentences.of_rows(use, rows)) for use in found]
+    return _given_enough(found, rows, rows.labels)
+
+
+def _given_enough(found: list[Use], rows: RowFacts, labels: float) -> list[Use]:
+    """A bootstrap cannot judge a handful of labels, or labels that are all alike."""
+    if round(labels) < FEW_LABELS:
+        return _unsettled(found, f"It takes {FEW_LABELS} independent labels to be sure.")
+    return found if rows.varies else _unsettled(found, "But every label has the same value.")
+
+
+def _unsettled(found: list[Use], why: str) -> list[Use]:
+    """No answer stands, and no margin would change that."""
+    return [replace(use, smallest_margin=math.nan) for use in doubted(found, why, (YES, NO))]
+
+
+def _worst_arm(analysis: Analysis, rows: RowFacts, standard: Standard) -> list[Use]:
+    worst: dict[str, Use] = {}
+    for domain in analysis.domains:
+        for arm, draws in domain.estimands.items():
+            for use in _of_estimand(draws, rows, standard):
+                if analysis.inputs.several_arms:
+                    use = replace(use, sentence=f"{use.sentence} This is the worst arm, {arm!r}.")
+                other = worst.get(use.name, use)
+                needed = float(np.maximum(use.smallest_margin, other.smallest_margin))
+                use = min(use, other, key=lambda u: (u.answer == YES, u.probability))
+                worst[use.name] = replace(use, smallest_margin=needed)
+    return list(worst.values())
+
+
+def _of_estimand(e: EstimandDraws, rows: RowFacts, standard: Standard) -> list[Use]:
+    found = [
+        uses.as_is(e.proxy - e.primary, rows.correlation, standard),
+        uses.corrected(np.median(e.primary) - e.primary, rows.correlation, standard),
+    ]
+    if e.effect:
+        found.append(uses.one_direction(e.primary, e.proxy_value, rows.correlation, standard))
+    said = [
+        replace(use, sentence=sentences.of_estimand(use, e.proxy_value, rows, standard))
+        for use in found
+    ]
+    return _given_enough(said, rows, min(rows.labels, e.independent_labels))
+
+
+def _of_history(
+    predictor: Predictor, history: Summaries, signs: bool, standard: Standard
+) -> list[Use]:
+    new = facts.of_domains(predictor, float(np.median(history.proxy_se)))
+    found = [
+        uses.corrected(new.error, new.correlation, standard),
+        uses.ranking(-new.correlation if new.reversed else new.correlation, standard),
+    ]
+    if history.primary_scale == history.proxy_scale:  # a ratio is no stand-in for a difference
+        found.append(uses.as_is(new.bias, new.correlation, standard))
+    if signs:
+        found.append(uses.direction(new.right, new.guessed, standard))
+    return [replace(use, sentence=sentences.of_domains(use, new, standard)) for use in found]
+
+
+def _corroborated(
+    analysis: Analysis, summaries: Summaries, standard: Standard
+) -> tuple[list[Use], list[str], list[Limit]]:
+    """A "yes" must hold row for row, and without the far-out domains."""
+    inputs, history = analysis.inputs, summaries.historical
+    signs = history.signed and (inputs.estimator.effect or "rows" not in inputs.shape)
+    assert analysis.results.predictor is not None
+    found = _of_history(analysis.results.predictor, history, signs, standard)
+    if may_be_alike(history):
+        found = [_spared(use) for use in found]
+
+    def taken_back(others: Summaries, standard: Standard, why: str) -> bool:
+        if all(use.answer != YES for use in found):
+            return False
+        again = _of_history(analysis.refit(others).predictor, others, signs, standard)
+        lost = [i for i, use in enumerate(found) if use.answer == YES != again[i].answer]
+        for i in lost:
+            found[i] = _changed(replace(found[i], probability=again[i].probability), UNSURE, why)
+        return bool(lost)
+
+    reasons, limits = [], []
+    if (means := per_row(summaries, analysis.populations)) and analysis.populations is not None:
+        history = means.historical
+        standard = replace(standard, margin=standard.margin / np.mean(analysis.populations))
+        if taken_back(history, standard, "But not row for row."):
+            reasons.append("The totals may agree only because the domains differ in size.")
+            limits.append(Limit.BY_SIZE)
+    far = far_out(history)
+    if far.any() and taken_back(
+        history.take(~far), standard, "But not in the ordinary ones alone."
+    ):
+        reasons.append(sentences.far_out(history.take(far).names))
+        limits.append(Limit.FAR_OUT)
+    return found, reasons, limits
+
+
+def _spared(use: Use) -> Use:
+    """Domains that are few or alike cannot show that a proxy fails to follow them."""
+    biased = use.name == "as_is" and (use.p_tracks > 0.5 or use.lower > use.threshold)
+    why = "But these domains are too few or too alike to rule it out."
+    return use if biased else doubted([use], why, (NO,))[0]
+
+
+def _to_own_thresholds(use: Use, analysis: Analysis) -> Use:
+    """A use is no better than a check that bears on it, if the user set that check's threshold."""
+    results = analysis.results
+    across = results.summaries is not None and use.name not in OF_ROWS
+    findings = [f for f in results.findings if (f.level == "domain") == across]
+    missed = unmet(use.name, findings, analysis.inputs.context.judge)
+    if missed is None:
+        return use
+    check, fails = missed
+    if use.answer == NO or (use.answer == UNSURE and not fails):
+        return replace(use, smallest_margin=math.nan)
+    how = "fails" if fails else "is not shown to meet"
+    return _changed(use, NO if fails else UNSURE, f"But {check} {how} your threshold.")

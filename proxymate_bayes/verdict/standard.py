@@ -1,0 +1,119 @@
+"""The standard that a call sets: its margin or the default one, and its own thresholds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy import special
+
+from ..checks.bridge import BRIDGE
+from ..checks.definition import REGISTER
+from ..checks.judge import FAIL, NOT_APPLICABLE, PASS, Finding, Judge
+from ..data.summaries import Summaries
+from ..levels.domain.scales import Scales
+from ..workflow.analysis import Analysis
+from .corroboration import far_out
+from .facts import MOST_DOMAINS
+from .uses import SURE, Standard
+
+BIAS_CHECKS = (
+    *("aggregate_bias", "t_test", "calibration_ratio", "inferential_validity", "ci_coverage"),
+    *("ci_overlap", "effect_size_agreement", "effect_sensitivity"),
+)
+_TRACKING = (*BRIDGE["replace_proxy"].checks, "aggregate_association")
+ROW_CHECKS = tuple(
+    d.id
+    for d in REGISTER.values()
+    if d.level == "unit" and not d.predictive and d.id not in BIAS_CHECKS
+)
+#: The checks that a use must pass, where the user has set their thresholds.
+_BEARING = {
+    "as_is": (*BIAS_CHECKS, *_TRACKING, "ece", "ecce", "prediction_accuracy", "heterogeneity"),
+    "corrected": (*_TRACKING, "prediction_accuracy"),
+    "save_labels": _TRACKING,
+    "direction": ("sign_agreement", "directional_alignment"),
+    "ranking": ("aggregate_association",),
+    "rows": ROW_CHECKS,
+}
+
+
+def standard_of(analysis: Analysis) -> tuple[Standard, str]:
+    """The standard and, unless the user gave the margin, how it was chosen."""
+    judge, margin, basis = analysis.inputs.context.judge, analysis.inputs.margin, ""
+    if margin is None and analysis.results.summaries is not None:
+        margin, basis = _across_domains(analysis.results.summaries.historical, judge)
+    elif margin is None:
+        margin, basis = _within_domain(analysis, judge)
+    return Standard(
+        margin,
+        yes_at=max(SURE, judge.pass_at),
+        no_at=min(1 - SURE, judge.fail_at),
+        level=judge.interval,
+        explained=_threshold(judge, "r_squared"),
+    ), basis
+
+
+def _threshold(judge: Judge, check: str) -> float:
+    band = judge.band(REGISTER[check])
+    assert band is not None
+    return band.threshold
+
+
+def _across_domains(history: Summaries, judge: Judge) -> tuple[float, str]:
+    """A share of the error of ignoring the proxy. Far-out or noisy domains do not stretch it."""
+    usual, share = history.take(~far_out(history)), _threshold(judge, "prediction_accuracy")
+    share *= float(special.ndtri((1 + MOST_DOMAINS) / 2))
+    centre, spread = Scales.of(usual).primary
+    weights = 1 / (spread**2 + usual.primary_se**2)
+    sd = float(np.sqrt(np.cov(usual.primary - centre, aweights=weights / weights.sum())))
+    margin, basis = share * (sd or spread), f"{share:.2g} × the SD across domains"
+    return (
+        (math.expm1(margin), f"{basis}, in logs")
+        if history.primary_scale.ratio
+        else (margin, basis)
+    )
+
+
+def _within_domain(analysis: Analysis, judge: Judge) -> tuple[float, str]:
+    domain = next((d for d in analysis.domains if d.pairing and d.estimands), None)
+    if domain is None or (pairing := domain.pairing) is None:
+        return np.nan, ""
+    sd, share = pairing.sd, _threshold(judge, "t_test")
+    if binary := analysis.inputs.kind.binary:
+        # Half a label of each class keeps it above 0.
+        sd = float(np.sqrt((pairing.units * sd**2 + 0.5) / (pairing.units + 2)))
+    if analysis.inputs.estimator.effect:
+        # An effect is often a sliver of the SD, so a share of that could exceed the whole effect.
+        share, rows = _threshold(judge, "aggregate_bias"), analysis.inputs.shape["rows"]
+        effect = min(abs(float(np.median(e.primary))) for e in domain.estimands.values())
+        se = pairing.per_unit * sd * float(np.sqrt(2 * (len(domain.estimands) + 1) / rows))
+        return max(
+            (2 * share * effect, f"{2 * share:g} × the effect"),
+            (10 * share * se, f"{10 * share:g} × the effect's SE, were every row labelled"),
+        )
+    if binary:
+        return 2 * share * pairing.per_unit * sd**2, f"{2 * share:g} × rate × (1 - rate)"
+    return share * pairing.per_unit * sd, f"{share:g} × the primary's SD"
+
+
+def unmet(use: str, findings: Iterable[Finding], judge: Judge) -> tuple[str, bool] | None:
+    """A check that misses the user's own threshold in most domains, and whether it fails."""
+    own: dict[str, list[str]] = {c: [] for c in _BEARING[use] if c in judge.overrides}
+    for f in findings:
+        if f.check in own and raw(f) and f.status != NOT_APPLICABLE:
+            own[f.check].append(f.status)
+    missed = [
+        (c, _mostly(FAIL, seen)) for c, seen in own.items() if seen and not _mostly(PASS, seen)
+    ]
+    return max(missed, key=lambda pair: pair[1], default=None)
+
+
+def raw(finding: Finding) -> bool:
+    """Is it about the proxy as it is, in a whole domain?"""
+    return finding.stage == "before" and finding.segment is None
+
+
+def _mostly(status: str, seen: Sequence[str]) -> bool:
+    return seen.count(status) > len(seen) / 2

@@ -1,0 +1,177 @@
+"""How a domain's labelled rows pair the proxy with the primary, as a few sums of squares."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from ..data.outcomes import BINARY_SCORE
+from ..data.units import Units
+from ..estimators import Estimator, FromMeans, Quantile
+from ..inference.bootstrap import cluster_sums, effective_units, small_sample_factors
+from ..levels.unit.correction import Correction
+
+_BUCKETS, _DRAWS, _MOST_SORTED = 200, 2000, 100_000
+#: The prior adds unrelated rows, so that a few pairs in line are not certainty. It gives each cell
+#: of a 0/1 table half a row, as Jeffreys does, and each quadrant of a scatter an eighth.
+_PRIOR_ROWS = {True: 1 / 2, False: 1 / 8}
+#: With fewer labels of either class, a fitted calibration would flatter the scores.
+_TO_CALIBRATE = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """Sums over independent units, of five terms.
+
+    The first three are the squares and the product of what a unit adds to the primary's estimate
+    and to the proxy's. The others are its rows' squared errors, and their squared distances from
+    the primary's mean.
+
+    Attributes
+    ----------
+    terms
+        Buckets of units, by terms.
+    prior, prior_rows
+        The terms of four rows in which the two are unrelated, and how much each counts.
+    units, freedom
+        The effective number of units, and what is left of it after each arm's mean.
+    sd
+        The primary's SD within arms.
+    per_unit
+        How far the estimand moves when the primary does by 1; for an effect, in one arm.
+    """
+
+    terms: Array
+    prior: Array
+    prior_rows: float
+    units: float
+    freedom: float
+    sd: float
+    per_unit: float
+
+
+def pairing_of(
+    units: Units,
+    weights: Array,
+    estimator: Estimator,
+    correction: Correction,
+    rng: np.random.Generator,
+) -> Pairing | None:
+    """None if each arm's mean uses up its labels."""
+    rows, cluster, binary = units.labelled, units.labelled_cluster, units.kind.binary
+    y, x, w = units.primary[rows], units.proxy[rows], weights / weights.mean()
+    arm = np.zeros(len(y), int) if units.arm is None else units.arm.codes[rows]
+    arm = np.unique(arm, return_inverse=True)[1]
+    count, means = len(cluster_sums(w, cluster)), int(arm.max()) + 1
+    if count <= means:
+        return None
+    size = np.ones(len(y)) if units.denominator is None else units.denominator[rows]
+
+    def centred(values: Array, size: Array) -> Array:
+        values = values - (values[0] if units.denominator is None else 0)
+        return values - size * (np.bincount(arm, w * values) / np.bincount(arm, w * size))[arm]
+
+    def ends(values: Array, known: Array, discrete: bool) -> Array:
+        """A low and a high value, as distances from the mean."""
+        mean = np.average(values, weights=w)
+        sd = np.sqrt(np.average((values - mean) ** 2, weights=w))
+        return np.array([known.min(), known.max()]) - mean if discrete else np.array([-sd, sd])
+
+    classes = np.array([0.0, 1.0])
+    high, flagged, flags = y, _calibrated(units, correction), units.proxy
+    if quantile := isinstance(estimator, Quantile):
+        high, flagged, flags = _above(y, w, estimator.q), _above(x, w, estimator.q), classes
+    elif flagged is not None:
+        flags = flagged
+    flagged = x if flagged is None else flagged
+    a, b = (cluster_sums(w * centred(values, size), cluster) for values in (high, flagged))
+    unit_weight = cluster_sums(w, cluster) / cluster_sums(np.ones(len(w)), cluster)
+    away = centred(y, np.ones(len(y))) * np.sqrt(count / (count - means))
+    squares = [cluster_sums(w * values**2, cluster) for values in (x - y, away)]
+    terms = [a * a / unit_weight, a * b / unit_weight, b * b / unit_weight, *squares]
+
+    discrete = binary or quantile
+    a, b = np.repeat(ends(high, classes, discrete), 2), np.tile(ends(flagged, flags, discrete), 2)
+    dy, dx = np.repeat(ends(y, classes, binary), 2), np.tile(ends(x, units.proxy, binary), 2)
+    error = np.average(x - y, weights=w) + dx - dy
+    prior = np.column_stack([a * a, a * b, b * b, error**2, dy**2]) * np.mean(w**2)
+
+    effective = effective_units(w, cluster)
+    return Pairing(
+        _bucketed(terms, rng),
+        prior,
+        _PRIOR_ROWS[discrete],
+        effective,
+        effective * (1 - means / count),
+        float(np.sqrt(np.average(away**2, weights=w))),
+        _per_unit(units, w, estimator),
+    )
+
+
+def _above(values: Array, weights: Array, q: float) -> Array:
+    """What moves a quantile is which side of it each row is on."""
+    middle = np.quantile(values, q, weights=weights, method="inverted_cdf")
+    return (values > middle) + (values == middle) / 2
+
+
+def _calibrated(units: Units, correction: Correction) -> Array | None:
+    """The labelled scores in the shape of their calibration, and with their own sign and spread."""
+    y, x = units.primary[units.labelled], units.proxy[units.labelled]
+    if units.kind.outcome != BINARY_SCORE or min(y.sum(), len(y) - y.sum()) < _TO_CALIBRATE:
+        return None
+    mapped = correction.mean(x)
+    if not np.ptp(mapped):
+        return None
+    return mapped * np.sign(np.cov(mapped, x)[0, 1]) * x.std() / mapped.std()
+
+
+def _per_unit(units: Units, weights: Array, estimator: Estimator) -> float:
+    if not isinstance(estimator, FromMeans):
+        return 1.0
+    level = np.average(units.primary[units.labelled], weights=weights)
+    denominator = 1.0 if units.denominator is None else units.denominator.mean()
+    step, size = abs(level) or 1.0, units.population.sum()
+    with np.errstate(all="ignore"):
+        low, high = (
+            estimator.combine([level] * estimator.effect + [mean], denominator, size)
+            for mean in (level, level + step)
+        )
+    return float(abs(high - low) / step)
+
+
+def _bucketed(terms: Sequence[Array], rng: np.random.Generator) -> Array:
+    """Units dealt at random into buckets, from an order that the file's does not affect."""
+    count = len(terms[0])
+    bucket = rng.permutation(count) % _BUCKETS
+    if count <= _MOST_SORTED:
+        order = np.lexsort([np.round(t / (abs(t).max() or 1), 9) for t in terms])
+        bucket = bucket[np.argsort(order)]
+    return np.column_stack([np.bincount(bucket, values) for values in terms])
+
+
+def row_draws(pairings: Sequence[Pairing], rng: np.random.Generator) -> tuple[Array, Array]:
+    """Draws of the correlation within domains, and of the variance that the raw proxy explains.
+
+    They are a Bayesian bootstrap's, widened for few units.
+    """
+    terms = _bucketed(list(np.concatenate([p.terms for p in pairings]).T), rng)
+    freedoms = [p.freedom for p in pairings]
+    # A mean that was fitted to two rows leaves them one residual between them.
+    kept = sum(freedoms) / sum(p.units for p in pairings)
+    sums = rng.gamma(kept, 1 / kept, (_DRAWS, len(terms))) @ terms
+    prior = np.average([p.prior for p in pairings], axis=0, weights=freedoms)
+    added = rng.gamma(pairings[0].prior_rows, size=(_DRAWS, len(prior))) @ prior
+    yy, xy, xx, error, variance = (sums + added).T
+    factors = small_sample_factors(sum(freedoms), _DRAWS, rng)
+
+    def widened(draws: Array) -> Array:
+        return np.median(draws) + factors * (draws - np.median(draws))
+
+    scale = np.sqrt(yy) * np.sqrt(xx)
+    r = np.divide(xy, scale, out=np.zeros(_DRAWS), where=scale > 0)
+    left = np.divide(error, variance, out=np.ones(_DRAWS), where=variance > 0)
+    fisher, log_left = np.arctanh(np.clip(r, -0.999999, 0.999999)), np.log(left + 1e-12)
+    return np.tanh(widened(fisher)), 1 - np.exp(np.minimum(widened(log_left), 100))
