@@ -82,11 +82,11 @@ def scores(rng: Rng) -> pd.DataFrame:
 
 
 def flags(rng: Rng) -> pd.DataFrame:
-    """A classifier that errs on 20% of the treated, and 3% of the rest."""
+    """A classifier that errs on 3% of rows, and flags a further 25% of the treated."""
     z = rng.normal(size=ROWS)
     d = 1.0 * (rng.random(ROWS) < special.expit(0.7 * z - 1.2))
     y = 1.0 * (rng.random(ROWS) < special.expit(d + z - 1.5))
-    s = np.where(rng.random(ROWS) < 0.03 + 0.17 * d, 1 - y, y)
+    s = np.maximum(np.where(rng.random(ROWS) < 0.03, 1 - y, y), rng.random(ROWS) < 0.25 * d)
     return pd.DataFrame({"y": y, "s": s, "d": d, "z": z})
 
 

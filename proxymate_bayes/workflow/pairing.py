@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._types import Array
 from ..data.outcomes import BINARY_SCORE
 from ..data.units import Units
-from ..estimators import Estimator, FromMeans, Quantile
+from ..estimators import Coefficient, Estimator, FromMeans, Quantile
 from ..inference.bootstrap import cluster_sums, effective_units, small_sample_factors
 from ..levels.unit.correction import Correction
 
@@ -87,6 +87,8 @@ def pairing_of(
     elif flagged is not None:
         flags = flagged
     flagged = x if flagged is None else flagged
+    if isinstance(estimator, Coefficient):
+        high, flagged = (_along_the_lever(units, w, estimator, v) for v in (high, flagged))
     a, b = (cluster_sums(w * centred(values, size), cluster) for values in (high, flagged))
     unit_weight = cluster_sums(w, cluster) / cluster_sums(np.ones(len(w)), cluster)
     away = centred(y, np.ones(len(y))) * np.sqrt(count / (count - means))
@@ -117,6 +119,14 @@ def _above(values: Array, weights: Array, q: float) -> Array:
     return (values > middle) + (values == middle) / 2
 
 
+def _along_the_lever(units: Units, weights: Array, estimator: Coefficient, values: Array) -> Array:
+    """What moves a coefficient is each row's residual times its lever. The mean is kept."""
+    design = estimator.design(units.rows).take(units.labelled)
+    fit = replace(estimator, link="identity").solve(design, values, weights)
+    lever = fit.lever / (np.sqrt(np.average(fit.lever**2, weights=weights)) or 1.0)
+    return np.average(values, weights=weights) + lever * (values - fit.fitted)
+
+
 def _calibrated(units: Units, correction: Correction) -> Array | None:
     """The labelled scores in the shape of their calibration, and with their own sign and spread."""
     y, x = units.primary[units.labelled], units.proxy[units.labelled]
@@ -129,9 +139,14 @@ def _calibrated(units: Units, correction: Correction) -> Array | None:
 
 
 def _per_unit(units: Units, weights: Array, estimator: Estimator) -> float:
+    level = np.average(units.primary[units.labelled], weights=weights)
+    if isinstance(estimator, Coefficient):
+        design, count = estimator.design(units.rows).take(units.labelled), len(weights)
+        flat = np.full(count, (level * count + 0.5) / (count + 1))  # A rate of 0 has no log odds.
+        lever = estimator.solve(design, flat, weights).lever
+        return float(np.sqrt(np.average(lever**2, weights=weights)) / 2)  # Equal arms have ±2.
     if not isinstance(estimator, FromMeans):
         return 1.0
-    level = np.average(units.primary[units.labelled], weights=weights)
     denominator = 1.0 if units.denominator is None else units.denominator.mean()
     step, size = abs(level) or 1.0, units.population.sum()
     with np.errstate(all="ignore"):

@@ -157,8 +157,8 @@ def _moving_with(
 def _separation(estimator: Coefficient, proxy: _Linear, primary: _Linear) -> tuple[str, ...]:
     name = repr(estimator.regressor)
     of_labels = (
-        f"The labels alone give {name} an infinite coefficient, as when one group has no positive "
+        f"The labels alone give {name} no finite coefficient, as when one group has no positive "
         "label. So the interval is prior-driven on one side."
     )
-    of_proxy = f"The proxy gives {name} an infinite coefficient. The checks use a shrunken one."
+    of_proxy = f"The proxy gives {name} no finite coefficient. The checks use a shrunken one."
     return (of_labels,) * primary.separated + (of_proxy,) * proxy.separated

@@ -106,12 +106,27 @@ def test_units_carry_through():
     )
 
 
+def test_the_uses_are_about_the_coefficient():
+    """This proxy knows only the control, so it follows the primary but saves no labels."""
+    data = rows(False, 1000, 200).eval("y = y + 4 * z")
+    data["s"] = 5 * data["z"] + np.random.default_rng(1).normal(size=1000)
+    uses, rescaled = (
+        validate(table, checks=None).uses.set_index("use")
+        for table in (data, data.assign(d=1000 * data["d"]))
+    )
+    assert uses.loc["save_labels", "answer"] == "no"
+    assert list(uses["answer"]) == list(rescaled["answer"])
+    assert uses.loc["as_is", "threshold"] == pytest.approx(
+        1000 * rescaled.loc["as_is", "threshold"]
+    )
+
+
 def test_no_positive_label_in_one_group_gives_a_finite_interval_and_a_note():
     data = rows(True, 1000, 60)
     data.loc[(data["d"] == 0) & data["y"].notna(), "y"] = 0
     report = validate(data, LOGIT)
     assert 0 < report.estimate().lower < report.estimate().upper < 20
-    assert "infinite coefficient" in " ".join(report.estimate().notes)
+    assert "no finite coefficient" in " ".join(report.estimate().notes)
     assert "labels_only" not in set(report.estimates["method"])
 
 
