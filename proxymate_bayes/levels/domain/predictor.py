@@ -86,6 +86,8 @@ class Predictor:
         if primary_se > 0:
             r = self.correlation[chosen] if correlation is None else correlation
             draws += primary_se * (r * error + np.sqrt(1 - r**2) * rng.standard_normal(len(draws)))
+        if normals is None:
+            draws = draws[_in_place(chosen)]
         notes, centre = [], np.median(draws)
         if beyond := centre - np.clip(centre, self.lowest, self.highest):
             # Clipped as they are, the draws could all fall on the bound and claim certainty.
@@ -159,13 +161,17 @@ class Predictor:
         log_weights = log_chances - ((proxy - self.mu) ** 2 / total + np.log(total)) / 2
         reach = np.cumsum(np.exp(log_weights - log_weights.max()))
         picks = np.searchsorted(reach, (np.arange(count) + rng.random()) / count * reach[-1])
-        picks = _in_place(rng.permutation(picks), len(self.mu))
-        normals = rng.standard_normal((2, count)) if normals is None else normals
+        picks = rng.permutation(picks)
+        if normals is not None:
+            picks = picks[_in_place(picks % len(self.mu))]
         chosen, variance, total = picks % len(self.mu), variances.flat[picks], total.flat[picks]
 
         error = proxy_se * (proxy - self.mu[chosen]) / total
-        error += np.sqrt(variance / total) * normals[0]
-        residual = RESIDUALS[self.residuals].draw(rng, (count,)) * normals[1]
+        first = rng.standard_normal(count)
+        scale = RESIDUALS[self.residuals].draw(rng, (count,))
+        first, second = (first, rng.standard_normal(count)) if normals is None else normals
+        error += np.sqrt(variance / total) * first
+        residual = scale * second
         on_line = self.anchor[chosen] + self.slope[chosen] * (
             proxy - self.centre - proxy_se * error
         )
@@ -184,15 +190,12 @@ class Predictor:
         return variances, np.log(np.vstack([1 - UNLIKE_HISTORY, UNLIKE_HISTORY * 2 / 3 / steps]))
 
 
-def _in_place(picks: Array, draws: int) -> Array:
-    """Resampled draws, each at its own place if it was picked, so that domains' draws are joint."""
-    places, first = np.unique(picks % draws, return_index=True)
-    if places[-1] >= len(picks):
-        return picks
-    ordered = np.empty_like(picks)
-    ordered[places] = picks[first]
-    ordered[np.delete(np.arange(len(picks)), places)] = np.delete(picks, first)
-    return ordered
+def _in_place(chosen: Array) -> Array:
+    """An order that puts each chosen posterior draw at its own place, so that draws are joint."""
+    places, first = np.unique(chosen, return_index=True)
+    every, order = np.arange(len(chosen)), np.empty(len(chosen), dtype=int)
+    order[places], order[np.delete(every, places)] = first, np.delete(every, first)
+    return order
 
 
 def _require(name: str, value: object, low: float, high: float, wanted: str) -> None:
