@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -64,19 +65,26 @@ class Estimate:
         return " ".join([f"Estimate: {self}", *self.notes])
 
 
+def quantiles(draws: Array, shares: Sequence[float] | Array) -> Array:
+    """``np.quantile`` of one set of draws, in a tenth of its time. Every check needs some."""
+    ordered = np.sort(draws)
+    found = np.interp(np.multiply(shares, len(ordered) - 1), np.arange(len(ordered)), ordered)
+    return found + np.nan if math.isnan(ordered[-1]) else found
+
+
 def from_draws(draws: Array, level: float, *notes: str) -> Estimate:
-    lower, value, upper = map(float, np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2]))
+    lower, value, upper = map(float, quantiles(draws, [(1 - level) / 2, 0.5, (1 + level) / 2]))
     return Estimate(value, lower, upper, level, np.array(draws, dtype=float), notes)
 
 
 def reach(draws: Array) -> float:
     """The SD of a normal with as wide a 95% interval. Unlike `spread`, it feels a long tail."""
-    return float(np.ptp(np.quantile(draws, [0.025, 0.975]))) / 3.92
+    return float(np.ptp(quantiles(draws, [0.025, 0.975]))) / 3.92
 
 
 def spread(draws: Array) -> float:
     """A standard deviation that heavy tails do not inflate: from the central 80% interval."""
-    return float(np.ptp(np.quantile(draws, [0.1, 0.9]))) / 2.5631
+    return float(np.ptp(quantiles(draws, [0.1, 0.9]))) / 2.5631
 
 
 def percent(share: float) -> str:

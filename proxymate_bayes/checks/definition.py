@@ -11,6 +11,7 @@ import numpy as np
 
 from .._types import Array
 from ..data.outcomes import OUTCOMES
+from ..estimate import quantiles
 
 LEVELS = ("representativity", "unit", "estimate", "domain")
 ANYWHERE = (-math.inf, math.inf)
@@ -149,7 +150,7 @@ def predictive_p(
         above / len(excess),
         rng.beta(above + 0.5, len(excess) - above + 0.5, 1000),
         note,
-        replicated=np.quantile(excess, np.linspace(0.005, 0.995, 100)) + centre,
+        replicated=quantiles(excess, np.linspace(0.005, 0.995, 100)) + centre,
         observed=centre,
     )
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._types import Array
+from ..estimate import quantiles
 from .definition import Band, Definition, Measured, NotApplicable
 
 PASS, FAIL, INCONCLUSIVE, NOT_APPLICABLE = "pass", "fail", "inconclusive", "not_applicable"
@@ -86,25 +88,25 @@ class Judge:
         converged: bool = True,
     ) -> Finding:
         """Judge a measurement, or record the reason why there is none."""
-        blank = Finding(definition.level, definition.id, stage, question=definition.question)
-        if isinstance(measured, str):
-            return replace(blank, band=self.band(definition), note=measured)
-        draws = np.clip(measured.draws, *definition.bounds)
-        defined = np.isfinite(draws)
-        band = self.band(definition, measured.factor)
-        if not defined.any():
-            return replace(blank, band=band, note="The statistic is undefined for these data.")
-        tail = (1 - self.interval) / 2
-        lower, middle, upper = map(float, np.quantile(draws[defined], [tail, 0.5, 1 - tail]))
-        found = replace(
-            blank, statistic=float(measured.value), lower=lower, upper=upper, note=measured.note
+        blank = partial(
+            Finding, definition.level, definition.id, stage, question=definition.question
         )
+        if isinstance(measured, str):
+            return blank(band=self.band(definition), note=measured)
+        draws = np.minimum(np.maximum(measured.draws, definition.bounds[0]), definition.bounds[1])
+        defined = draws[np.isfinite(draws)]
+        band = self.band(definition, measured.factor)
+        if not len(defined):
+            return blank(band=band, note="The statistic is undefined for these data.")
+        tail = (1 - self.interval) / 2
+        lower, middle, upper = quantiles(defined, [tail, 0.5, 1 - tail]).tolist()
+        found = partial(blank, statistic=float(measured.value), lower=lower, upper=upper)
         if band is None:
-            return found
+            return found(note=measured.note)
         passing = band.holds(draws) & (True if measured.also is None else measured.also)
-        p_pass, notes = float(passing.mean()), [measured.note]
+        p_pass, notes = int(np.count_nonzero(passing)) / draws.size, [measured.note]
         status = self.status(p_pass)
-        if status == FAIL and self.status(p_pass + 1 - defined.mean()) != FAIL:
+        if status == FAIL and self.status(p_pass + 1 - len(defined) / draws.size) != FAIL:
             status = INCONCLUSIVE
             notes.append("The statistic is undefined in many draws.")
         if status == PASS and not converged:
@@ -113,8 +115,7 @@ class Judge:
         if band.two_sided:
             notes.append(f"Passes from {band}.")
         classical = band.holds(measured.value) if measured.classical is None else measured.classical
-        return replace(
-            found,
+        return found(
             band=band,
             score=_score(middle, band, definition.bounds),
             p_pass=p_pass,

@@ -1,7 +1,7 @@
 """A PyMC model's own log density, evaluated on many particles at once."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache, cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from .spec import Spec
 from .stack import quiet
 from .vectorised import Program
 
-_CHUNK = 120_000  # particles times data points evaluated at once, which bounds memory
+_CHUNK = 60_000  # particles times data points evaluated at once, which bounds memory
 
 
 class Density:
@@ -25,7 +25,8 @@ class Density:
         observed = [
             self._feed.get(self._model.rvs_to_values[rv]) for rv in self._model.observed_RVs
         ]
-        self._step = max(64, _CHUNK // max([16, *map(np.size, observed)]))  # type: ignore[arg-type]
+        self._functions: dict[_Graphs, Callable[[Draws], Draws]] = {}
+        self._step = max(64, _CHUNK // max([8, *map(np.size, observed)]))  # type: ignore[arg-type]
 
     def log_joint(self, draws: Draws) -> Array:
         return _total(self.terms(draws).values())
@@ -66,21 +67,26 @@ class Density:
         return self._run(_deterministics(self._model), draws) if self._model.deterministics else {}
 
     def _run(self, graphs: "_Graphs", draws: Draws) -> Draws:
+        if graphs not in self._functions:
+            self._functions[graphs] = graphs.given(self._feed)
+        function, count = self._functions[graphs], len(next(iter(draws.values())))
+        if count <= self._step:
+            return function(draws)
         chunks = [
-            graphs(self._feed, {name: v[at : at + self._step] for name, v in draws.items()})
-            for at in range(0, len(next(iter(draws.values()))), self._step)
+            function({name: v[at : at + self._step] for name, v in draws.items()})
+            for at in range(0, count, self._step)
         ]
         return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
 
 @np.errstate(invalid="ignore", over="ignore")
 def _per_draw(term: Array) -> Array:
-    return term.reshape(len(term), -1).sum(axis=1)
+    return term if term.ndim == 1 else term.sum(axis=tuple(range(1, term.ndim)))
 
 
 @np.errstate(invalid="ignore", over="ignore")
 def _total(terms: Iterable[Array]) -> Array:
-    total = np.sum([_per_draw(term) for term in terms], axis=0)
+    total = sum(map(_per_draw, terms))
     return np.where(np.isfinite(total), total, -np.inf)
 
 
@@ -103,18 +109,24 @@ class _Graphs:
             outputs, inputs=inputs, point_fn=False, on_unused_input="ignore"
         )
 
-    def __call__(self, feed: dict[Any, Array], draws: Draws) -> Draws:
-        if not self._vectorise:
-            return self._one_by_one(feed, draws)
-        try:
-            return self._vectorised(feed, draws)
-        except Exception as error:
-            found = self._one_by_one(feed, draws)  # which raises too, if the model is at fault
-            self._vectorise = False
-            logging.getLogger("proxymate_bayes").warning(
-                "Fitting with PyMC's compiled logp, which is slower, because of %r.", error
-            )
-            return found
+    def given(self, feed: dict[Any, Array]) -> Callable[[Draws], Draws]:
+        """The graphs as a function of the particles, for these data."""
+        vectorised = cache(lambda: self._vectorised.given(feed))
+
+        def evaluate(draws: Draws) -> Draws:
+            if not self._vectorise:
+                return self._one_by_one(feed, draws)
+            try:
+                return vectorised()(draws)
+            except Exception as error:
+                found = self._one_by_one(feed, draws)  # which raises too, if the model is at fault
+                self._vectorise = False
+                logging.getLogger("proxymate_bayes").warning(
+                    "Fitting with PyMC's compiled logp, which is slower, because of %r.", error
+                )
+                return found
+
+        return evaluate
 
     def _one_by_one(self, feed: dict[Any, Array], draws: Draws) -> Draws:
         with quiet():  # its lock keeps other threads from the placeholders

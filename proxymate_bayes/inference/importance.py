@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._types import Array
-from .stack import smooth
+from .pareto import smooth
 
 TARGET_ESS = 4000
 _MOST_PARTICLES = 60_000
@@ -38,12 +38,16 @@ class _Proposal:
     nu: float
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        noise = rng.standard_normal((count, self.means.shape[1]))
-        noise *= np.sqrt(self.nu / rng.chisquare(self.nu, (count, 1)))
-        parts = np.split(noise, np.cumsum(rng.multinomial(count, self.shares))[:-1])
-        return np.concatenate(
-            [m + part @ root.T for m, root, part in zip(self.means, self.roots, parts, strict=True)]
-        )
+        """Points in rows, laid out by column, as the models are quickest on them."""
+        noise = rng.standard_normal((self.means.shape[1], count))
+        noise *= np.sqrt(self.nu / rng.chisquare(self.nu, count))
+        first = 0
+        for mean, root, size in zip(
+            self.means, self.roots, rng.multinomial(count, self.shares), strict=True
+        ):
+            part = slice(first, first := first + size)
+            noise[:, part] = root @ noise[:, part] + mean[:, None]
+        return noise.T
 
     def distances(self, points: Array) -> Array:
         whitened = np.linalg.inv(self.roots) @ (points.T - self.means[:, :, None])
@@ -57,6 +61,8 @@ class _Proposal:
 
     def log_density(self, points: Array) -> Array:
         parts = self.log_parts(self.distances(points))
+        if len(parts) == 1:
+            return parts[0]
         top = parts.max(axis=0)  # twice as quick as np.logaddexp.reduce, in every fit's inner loop
         return top + np.log(np.exp(parts - top).sum(axis=0))
 
@@ -68,50 +74,59 @@ def sample(
     dim = start.shape[1]
     centre, root = _moments(start, np.full(len(start), 1 / len(start)))
 
+    def placed(points: Array) -> Array:
+        return (root @ points.T + centre[:, None]).T
+
     def draw(proposal: _Proposal, count: int) -> tuple[Array, Array]:
         points = proposal.draw(rng, count)
-        return points, log_density(centre + points @ root.T) - proposal.log_density(points)
+        return points, log_density(placed(points)) - proposal.log_density(points)
 
     # The work is done in whitened coordinates, where the first proposal is standard.
     proposal = _Proposal(np.ones(1), np.zeros((1, dim)), np.eye(dim)[None], max(5.0, dim))
     settled = 0
-    for _ in range(_MOST_ROUNDS):
-        points, log_weights = draw(proposal, max(2000, 40 * dim))
+    for left in reversed(range(_MOST_ROUNDS)):
+        drawn = points, log_weights = draw(proposal, max(2000, 40 * dim))
+        efficiency = 0.0
         if not np.isfinite(log_weights.max()):
             break
         weights, power = _tempered(log_weights, least=max(200, 5 * dim))
         efficiency = 1 / (weights @ weights) / len(weights) if power == 1 else 0.0
         settled += power == 1
-        if efficiency > 0.7 or (settled > 2 and efficiency > 0.45) or settled > 5:
+        if efficiency > 0.7 or (settled > 2 and efficiency > 0.45) or settled > 5 or not left:
             break
         split = power == 1 and dim <= _MOST_MIXTURE_DIM
         proposal = _adapted(proposal, points, weights, rng, split)
 
-    def collect(proposal: _Proposal, most: int) -> Weighted:
-        # Fresh particles only: earlier ones chose the proposal, which would bias their weights.
-        points, log_weights = draw(proposal, int(1.3 * TARGET_ESS))
+    def collect(
+        proposal: _Proposal, drawn: tuple[Array, Array], wanted: float, most: int
+    ) -> Weighted:
+        points, log_weights = drawn
         while True:
+            more, more_weights = draw(proposal, int(np.clip(wanted, 1000, min(most, 20_000))))
+            points, log_weights = np.vstack([points, more]), np.append(log_weights, more_weights)
             found = Weighted(points, *smooth(log_weights))
             good = found.pareto_k < _MOST_K
             if (good and found.ess >= TARGET_ESS) or len(points) >= most:
                 return found
             wanted = len(points) * (1.1 * TARGET_ESS / found.ess - 1 if good else 1)
-            more, more_weights = draw(proposal, int(np.clip(wanted, 1000, min(most, 20_000))))
-            points, log_weights = np.vstack([points, more]), np.append(log_weights, more_weights)
 
+    # The last round's particles are kept. Earlier ones shaped the proposal, which would bias them.
+    wanted = 1.05 * TARGET_ESS / max(efficiency, 0.45) - len(points)
     # A large sample can find a tail that the short rounds missed, and a mixture can then cover it.
     for most in (*(_RETRIES if dim <= _MOST_MIXTURE_DIM else ()), _MOST_PARTICLES):
-        found = collect(proposal, most)
+        found = collect(proposal, drawn, wanted, most)
         if (found.pareto_k < _MOST_K and found.ess >= TARGET_ESS / 2) or most == _MOST_PARTICLES:
             break
         proposal = _with_tail(proposal, found, rng)
-    return Weighted(centre + found.points @ root.T, found.weights, found.pareto_k)
+        drawn, wanted = (points[:0], log_weights[:0]), 1.3 * TARGET_ESS
+    return Weighted(placed(found.points), found.weights, found.pareto_k)
 
 
 def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:
     """Indices of equally weighted draws, by systematic resampling, in random order."""
-    marks = (np.arange(count) + rng.random()) / count
-    return rng.permutation(np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1))
+    reached = np.minimum((count * np.cumsum(weights) + rng.random()).astype(np.intp), count)
+    reached[-1] = count
+    return rng.permutation(np.repeat(np.arange(len(weights)), np.diff(reached, prepend=0)))
 
 
 def _tempered(log_weights: Array, least: int) -> tuple[Array, float]:

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
 from .._types import Array, Draws
+from . import importance
 from .coordinates import Coordinates
 from .fit import DRAWS, Diagnostics, Fit
+from .pareto import smooth
 from .seeds import stream
 from .spec import Spec
 
 SAMPLERS = ("auto", "nuts")
 MOST_PARETO_K = 0.7
 LEAST_ESS = 1000
+ROUGH_DRAWS = 1000
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class Sampler:
         return f"{model}[{label}]" if label else model
 
     def fit(self, model: str, spec: Spec, *parts: str | None) -> Fit:
-        from . import importance, nuts
+        from . import nuts
         from .density import Density
 
         name = self.name(model, *parts)
@@ -56,7 +60,7 @@ class Sampler:
         found = None
         if name in self.earlier:
             # A stricter k than for a fresh fit: a prior's tails are what reweighting misses.
-            found = _reweighted(self.earlier[name], spec, rng, 0.5, 2 * LEAST_ESS)
+            found = _reweighted(self.earlier[name], spec, rng, 0.5, 2 * LEAST_ESS, DRAWS)
         if found is None and self.method != "nuts":
             coordinates = Coordinates(spec)
 
@@ -78,7 +82,7 @@ class Sampler:
 
     def refit(self, fit: Fit, spec: Spec, *purpose: object) -> Draws:
         """Rough draws of a fit's model on part of its data, for held-out predictions."""
-        found = _reweighted(fit, spec, self.rng(fit.name, *purpose), 0.7, 300)
+        found = _reweighted(fit, spec, self.rng(fit.name, *purpose), 0.7, 300, ROUGH_DRAWS)
         if found is not None:
             return found[0]
         quick = replace(self, method="importance", earlier={})
@@ -91,27 +95,33 @@ def _guarded(sampler: str, ess: float, pareto_k: float) -> Diagnostics:
 
 
 def _reweighted(
-    old: Fit, spec: Spec, rng: np.random.Generator, most_k: float, least_ess: float
+    old: Fit, spec: Spec, rng: np.random.Generator, most_k: float, least_ess: float, count: int
 ) -> tuple[Draws, Diagnostics] | None:
     """An earlier fit's draws reweighted to this Spec's posterior, or None if that is unreliable."""
     from .density import Density
-    from .importance import resample
-    from .stack import smooth
 
     before = old.spec
     if before is None or not old.diagnostics.converged or not _same_space(before, spec):
         return None
     draws = {name: old.draws[name] for name in spec.sampled}
-    change = Density(spec).log_sampled(draws) - Density(before).log_sampled(draws)
+    change = Density(spec).log_sampled(draws) - _own_density(old)
     if np.ptp(change) < 1e-9:
         return {name: old.draws[name] for name in spec.supports}, old.diagnostics
     weights, pareto_k = smooth(change)
     ess = min(old.diagnostics.ess, DRAWS) / (weights @ weights) / DRAWS
     if pareto_k > most_k or ess < least_ess:
         return None
-    chosen = resample(weights, DRAWS, rng)
+    chosen = importance.resample(weights, count, rng)
     draws = spec.completed({name: values[chosen] for name, values in draws.items()}, rng)
     return draws, _guarded("reweighted", float(ess), pareto_k)
+
+
+@lru_cache(maxsize=1)  # a fit's folds come one after another
+def _own_density(fit: Fit) -> Array:
+    from .density import Density
+
+    assert fit.spec is not None
+    return Density(fit.spec).log_sampled({name: fit.draws[name] for name in fit.spec.sampled})
 
 
 def _same_space(one: Spec, other: Spec) -> bool:

@@ -116,7 +116,14 @@ class Spec:
     def shape(self, variable: str) -> tuple[int, ...]:
         return tuple(len(self.coords[dim]) for dim in self.dims.get(variable, ()))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k != "_template"}
+
     def template(self) -> tuple[Any, dict[Any, Array]]:
+        return self._template
+
+    @cached_property
+    def _template(self) -> tuple[Any, dict[Any, Array]]:
         from .builder import template
 
         return template(self.function, self.inputs, self.priors)

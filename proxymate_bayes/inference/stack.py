@@ -13,8 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
-
 _LOCK = threading.RLock()
 
 
@@ -61,29 +59,6 @@ def container(groups: Mapping[str, Any]) -> Any:
 def group(idata: Any, name: str) -> Any:
     """One group of a container, as a Dataset."""
     return idata[name].to_dataset() if isinstance(idata, xr.DataTree) else idata[name]
-
-
-def smooth(log_weights: Array) -> tuple[Array, float]:
-    """Pareto-smoothed importance weights that sum to 1, and the Pareto k of their tail."""
-    top = log_weights.max()
-    if not np.isfinite(top):
-        return np.full(len(log_weights), 1 / len(log_weights)), np.inf
-    log_weights = np.maximum(log_weights - top, -700.0)
-    smoothed, k = log_weights, -np.inf
-    if np.ptp(log_weights) > 1e-6:
-        with quiet():
-            try:
-                if ARVIZ_1:
-                    from arviz_stats.base import array_stats
-
-                    # This version takes log-likelihoods, the negatives of the log weights.
-                    smoothed, k = array_stats.psislw(-log_weights)
-                else:
-                    smoothed, k = az.psislw(log_weights)
-            except ValueError:  # a tail of tied weights has no Pareto fit
-                k = np.inf
-    weights = np.exp(smoothed - np.max(smoothed))
-    return weights / weights.sum(), float(k) if not np.isnan(k) else np.inf
 
 
 def power_scaling(posterior: Any, log_prior: Any, log_likelihood: Any) -> dict[str, Any]:

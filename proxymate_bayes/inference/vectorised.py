@@ -5,7 +5,8 @@ that leans on PyTensor's internals; ``density.py`` does without it if it fails.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,20 @@ from scipy import special
 from .._types import Array, Draws
 from .stack import pt, pytensor
 
+# Models have many particles and few rows, and NumPy is quick only along an array's fastest axis.
+# So arrays are in Fortran order, where that axis is the first: the particles'.
+_add, _multiply = partial(np.add, order="F"), partial(np.multiply, order="F")
+
 # Scalar operations that PyTensor would otherwise run one element at a time.
 _UFUNCS: dict[str, Callable[..., Any]] = {
     # Several times as fast as np.logaddexp(0, x), on which logistic fits would spend their time.
-    "Softplus": lambda x: np.maximum(x, 0) + np.log1p(np.exp(-abs(x))),
+    "Softplus": lambda x: np.maximum(np.log(1 + np.exp(np.minimum(x, 40))), x),
     "Second": lambda x, y: np.broadcast_arrays(x, y)[1],
     "Identity": lambda x: x,
     "Clip": np.clip,
     "Pow": lambda x, y: x ** y.item() if y.size == 1 and y.ndim <= x.ndim else x**y,
-    "Add": lambda *terms: reduce(np.add, terms),
-    "Mul": lambda *terms: reduce(np.multiply, terms),
+    "Add": lambda *terms: reduce(_add, terms),
+    "Mul": lambda *terms: reduce(_multiply, terms),
 }
 
 
@@ -38,70 +43,103 @@ class Program:
         batched = pytensor.graph.vectorize_graph(_unchecked(list(graphs.values())), swaps)
         self._outputs = outputs = dict(zip(graphs, batched, strict=True))
         nodes = list(pytensor.graph.traversal.toposort(list(outputs.values())))
-        # Dropping each array after its last use keeps the work inside the processor's cache.
-        last_use = {variable: node for node in nodes for variable in node.inputs}
-        last_use |= dict.fromkeys(outputs.values())
-        self._steps = [
-            (n.inputs, n.outputs, _operation(n), {v for v in n.inputs if last_use[v] is n})
-            for n in nodes
-        ]
-        self._constants = {
+        constants = {
             variable: variable.data
             for node in nodes
             for variable in node.inputs
             if isinstance(variable, pytensor.graph.Constant)
         }
+        # A node runs as seldom as it can: now, once for each data set, or on every batch.
+        fixed, varying = set(constants), set(self._particles.values())
+        now, of_data, of_particles = [], [], []
+        for node in nodes:
+            if fixed.issuperset(node.inputs):
+                fixed.update(node.outputs)
+                now.append(node)
+            elif varying.isdisjoint(node.inputs):
+                of_data.append(node)
+            else:
+                varying.update(node.outputs)
+                of_particles.append(node)
+        # Dropping each array after its last use keeps the work inside the processor's cache.
+        last_use = {variable: node for node in of_particles for variable in node.inputs}
+        last_use |= dict.fromkeys(outputs.values())
+        self._constants = _run(_steps(now, {}), constants)
+        self._of_data, self._of_particles = _steps(of_data, {}), _steps(of_particles, last_use)
 
-    def __call__(self, feed: dict[Any, Array], draws: Draws) -> Draws:
-        values = self._constants | feed | {v: draws[name] for name, v in self._particles.items()}
-        with np.errstate(all="ignore"):
-            for arguments, results, operation, spent in self._steps:
-                values.update(zip(results, operation(*map(values.get, arguments)), strict=True))
-                for variable in spent:
-                    del values[variable]
-        return {name: values[output] for name, output in self._outputs.items()}
+    def given(self, feed: dict[Any, Array]) -> Callable[[Draws], Draws]:
+        """The graphs as a function of the particles, for these data."""
+        known = _run(self._of_data, self._constants | feed)
+
+        def evaluate(draws: Draws) -> Draws:
+            particles = {variable: draws[name] for name, variable in self._particles.items()}
+            values = _run(self._of_particles, known | particles)
+            return {name: values[output] for name, output in self._outputs.items()}
+
+        return evaluate
 
 
-def _operation(node: Any) -> Callable[..., Sequence[Any]]:
-    function = _ufunc(node)
-    if function is not None:
-        return lambda *inputs: (np.asarray(function(*inputs)),)
+def _steps(nodes: Sequence[Any], last_use: Mapping[Any, Any]) -> list[tuple[Any, ...]]:
+    return [
+        (n.inputs, n.outputs, _operation(n), {v for v in n.inputs if last_use.get(v) is n})
+        for n in nodes
+    ]
 
-    def perform(*inputs: Any) -> list[Any]:
+
+@np.errstate(all="ignore")
+def _run(steps: Sequence[tuple[Any, ...]], values: dict[Any, Array]) -> dict[Any, Array]:
+    for arguments, results, operation, spent in steps:
+        found = operation(*map(values.get, arguments))
+        if len(results) == 1:
+            values[results[0]] = np.asarray(found) if isinstance(found, np.generic) else found
+        else:
+            values.update(zip(results, found, strict=True))
+        for variable in spent:
+            del values[variable]
+    return values
+
+
+def _operation(node: Any) -> Callable[..., Any]:
+    """The node as a function of arrays: NumPy's own where there is one, or else PyTensor's."""
+    op = node.op
+    if isinstance(getattr(op, "core_op", None), pt.math.Dot):
+        return _matmul
+    if isinstance(op, pt.elemwise.DimShuffle) and op.is_expand_dims:
+        return itemgetter((*(None if axis == "x" else slice(None) for axis in op.new_order), ...))
+    if isinstance(op, pt.elemwise.Elemwise) and (function := _ufunc(node)):
+        return function
+
+    def perform(*inputs: Any) -> Any:
         storage: list[list[Any]] = [[None] for _ in node.outputs]
-        node.op.perform(node, list(inputs), storage)
-        return [cell[0] for cell in storage]
+        op.perform(node, list(inputs), storage)
+        return storage[0][0] if len(storage) == 1 else [cell[0] for cell in storage]
 
     return perform
 
 
 def _ufunc(node: Any) -> Callable[..., Any] | None:
-    op = node.op
-    if isinstance(getattr(op, "core_op", None), pt.math.Dot):
-        return _matmul
-    if not isinstance(op, pt.elemwise.Elemwise):
-        return None
-    kind, dtype = type(op.scalar_op).__name__, node.outputs[0].dtype
+    kind, dtype = type(node.op.scalar_op).__name__, node.outputs[0].dtype
     if kind == "Cast":
         return lambda x: np.asarray(x, dtype)
-    named = getattr(op.scalar_op, "nfunc_spec", None)
+    named = getattr(node.op.scalar_op, "nfunc_spec", None)
     if kind not in _UFUNCS and not named:
         return None
     path = "" if kind in _UFUNCS else named[0]  # type: ignore[index]
     function = _UFUNCS.get(kind) or getattr(special if "." in path else np, path.split(".")[-1])
-    if dtype.startswith("float"):  # PyTensor's small constants are int8 or float32
-        return lambda *inputs: function(
-            *(np.asarray(x, float) if x.itemsize < 8 and x.dtype != bool else x for x in inputs)
-        )
+    if isinstance(function, np.ufunc):
+        function = partial(function, order="F")
+    small = any(x.dtype not in ("float64", "bool") for x in node.inputs)
+    if small and dtype.startswith("float"):  # PyTensor's small constants are int8 or float32
+        return lambda *inputs: function(*(np.asarray(x, float) for x in inputs))
     return function
 
 
 def _matmul(left: Array, right: Array) -> Array:
     """A matrix times a batch of vectors is one matrix product, far quicker than many."""
     if left.ndim == right.ndim == 3 and len(left) == 1 and right.shape[2] == 1:
-        return (right[:, :, 0] @ left[0].T)[:, :, None]
+        return (left[0] @ right[:, :, 0].T).T[:, :, None]
     if left.ndim == right.ndim == 3 and len(right) == 1 and left.shape[1] == 1:
-        return (left[:, 0] @ right[0])[:, None]
+        return (right[0].T @ left[:, 0].T).T[:, None]
     return left @ right
 
 

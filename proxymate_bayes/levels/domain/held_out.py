@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Array, Draws
+from ...inference.importance import resample
+from ...inference.pareto import smooth
 from .classical import regression
 from .fitted import Fitted
 from .specify import specify
@@ -79,9 +81,6 @@ def hold_out(fitted: Fitted) -> HeldOut:
 
 def _without(fitted: Fitted, code: int, log_likelihood: Array) -> Draws:
     """The posterior without one cluster: by reweighting where that is reliable, else refitted."""
-    from ...inference.importance import resample
-    from ...inference.stack import smooth
-
     sampler = fitted.context.sampler
     weights, pareto_k = smooth(-log_likelihood)
     if pareto_k < 0.7 and 1 / (weights @ weights) >= _LEAST_ESS:
