@@ -66,10 +66,15 @@ class Estimate:
 
 
 def quantiles(draws: Array, shares: Sequence[float] | Array) -> Array:
-    """``np.quantile`` of one set of draws, in a tenth of its time. Every check needs some."""
-    ordered = np.sort(draws)
-    found = np.interp(np.multiply(shares, len(ordered) - 1), np.arange(len(ordered)), ordered)
-    return found + np.nan if math.isnan(ordered[-1]) else found
+    """``np.quantile`` along the first axis, in a fifth of its time. Every check needs some."""
+    ordered, last = np.sort(draws, axis=0), len(draws) - 1
+    beyond, below = np.modf(np.multiply(shares, last))
+    low, high = (ordered[at.astype(np.intp)].T for at in (below, np.minimum(below + 1, last)))
+    return np.where(np.isnan(ordered[-1]), np.nan, (low + beyond * (high - low)).T)
+
+
+def median(draws: Array) -> float:
+    return float(quantiles(draws, [0.5])[0])
 
 
 def from_draws(draws: Array, level: float, *notes: str) -> Estimate:
@@ -79,12 +84,14 @@ def from_draws(draws: Array, level: float, *notes: str) -> Estimate:
 
 def reach(draws: Array) -> float:
     """The SD of a normal with as wide a 95% interval. Unlike `spread`, it feels a long tail."""
-    return float(np.ptp(quantiles(draws, [0.025, 0.975]))) / 3.92
+    low, high = quantiles(draws, [0.025, 0.975])
+    return float(high - low) / 3.92
 
 
 def spread(draws: Array) -> float:
     """A standard deviation that heavy tails do not inflate: from the central 80% interval."""
-    return float(np.ptp(quantiles(draws, [0.1, 0.9]))) / 2.5631
+    low, high = quantiles(draws, [0.1, 0.9])
+    return float(high - low) / 2.5631
 
 
 def percent(share: float) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._types import Array
 from ..data.outcomes import OUTCOMES
-from ..estimate import quantiles
+from ..estimate import median, quantiles
 
 LEVELS = ("representativity", "unit", "estimate", "domain")
 ANYWHERE = (-math.inf, math.inf)
@@ -145,7 +145,7 @@ def predictive_p(
     excess = replicated - observed
     if not np.isfinite(excess).all():
         raise NotApplicable("The discrepancy is undefined for these data.")
-    above, centre = int(np.sum(excess >= -1e-12)), float(np.median(observed))
+    above, centre = int(np.sum(excess >= -1e-12)), median(np.atleast_1d(observed))
     return Measured(
         above / len(excess),
         rng.beta(above + 0.5, len(excess) - above + 0.5, 1000),

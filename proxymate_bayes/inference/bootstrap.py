@@ -20,7 +20,13 @@ class Bootstrap:
     replicates: Array
 
     @classmethod
-    def over(cls, labelled: Array, cluster: Array | None, rng: np.random.Generator) -> "Bootstrap":
+    def over(
+        cls,
+        labelled: Array,
+        cluster: Array | None,
+        rng: np.random.Generator,
+        count: int = REPLICATES,
+    ) -> "Bootstrap":
         """Deal the independent units into buckets, those with labels apart from the rest.
 
         A bucket's weight is the mean of its units' Exp(1) weights in distribution up to scale,
@@ -31,7 +37,7 @@ class Bootstrap:
         for members in (np.flatnonzero(has_label), np.flatnonzero(~has_label)):
             dealt[members] = first + rng.permutation(len(members)) % MOST_BUCKETS
             first += min(len(members), MOST_BUCKETS)
-        replicates = rng.standard_exponential((REPLICATES, first))
+        replicates = rng.standard_exponential((count, first))
         return cls(dealt if cluster is None else dealt[cluster], replicates)
 
     def take(self, rows: Array) -> "Bootstrap":
@@ -52,6 +58,14 @@ class Bootstrap:
 def kish(weights: Array) -> Array:
     """Kish's effective sample size, along the last axis."""
     return weights.sum(axis=-1) ** 2 / (weights**2).sum(axis=-1)
+
+
+def membership(cell: Array, cells: int, values: Array | float = 1.0) -> sparse.csc_array:
+    """Cells by rows, with each row's value in its cell. A product with it sums within cells."""
+    rows = len(cell)
+    return sparse.csc_array(
+        (np.full(rows, values, float), cell, np.arange(rows + 1)), (cells, rows)
+    )
 
 
 def cluster_sums(values: Array, cluster: Array | None) -> Array:

@@ -7,4 +7,5 @@ import numpy as np
 
 def stream(seed: int, *purpose: object) -> np.random.Generator:
     """A generator of its own for each seed and purpose."""
-    return np.random.default_rng([seed, *(zlib.crc32(str(part).encode()) for part in purpose)])
+    words = np.array([zlib.crc32(str(part).encode()) for part in purpose], np.uint32)
+    return np.random.default_rng([seed, words])

@@ -76,12 +76,15 @@ def test_no_step_loops_over_the_particles():
     model = case(5, 3, 1)[0].template()[0].model
     free = tuple(rv.name for rv in model.free_RVs)
     for graphs in (density._log_densities(model, free, True), density._deterministics(model)):
-        for node in (results[0].owner for _, results, *_ in graphs._vectorised._steps):
+        program = graphs._vectorised
+        for node in (
+            results[0].owner for _, results, *_ in (*program._of_data, *program._of_particles)
+        ):
             looped = isinstance(node.op, pytensor.tensor.blockwise.Blockwise)
-            assert vectorised._ufunc(node) or not looped, node
+            assert not looped or vectorised._operation(node) is vectorised._matmul, node
 
 
-@pytest.mark.parametrize("broken", ["__init__", "__call__"])
+@pytest.mark.parametrize("broken", ["__init__", "given"])
 def test_pymcs_compiled_logp_takes_over_when_vectorising_fails(broken, monkeypatch, caplog):
     def fail(*arguments):
         raise AttributeError("PyTensor has changed")

@@ -4,12 +4,12 @@ The intervals compared here are 95% ones on the labelled rows, whatever the repo
 """
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from ..._types import Array
 from ...checks.definition import Measured, check, predictive_check, predictive_p, require
-from ...estimate import spread
-from ...inference.bootstrap import chance_of_zero, cluster_sums, effective_units
+from ...estimate import median, spread
+from ...inference.bootstrap import chance_of_zero, cluster_sums, effective_units, membership
 from ...inference.features import bins
 from .comparison import Group
 from .evidence import Evidence
@@ -35,9 +35,9 @@ def aggregate_bias(e: Evidence) -> Measured:
     note = f"It may be zero, so the divisor is at least {floor}." if e.signed else ""
     value = abs(e.classical_bias) / e.yardstick(e.labels.value)
     draws, error = abs(e.bias) / e.yardstick(e.posterior.draws), spread(e.bias)
-    if error > _VAGUE * e.yardstick(np.median(e.posterior.draws)):
+    if error > _VAGUE * e.yardstick(median(e.posterior.draws)):
         # It would fail for its width alone, so no bias at all gets a chance, as in the unit checks.
-        zero = min(chance_of_zero(float(np.median(e.bias)), error**2), 0.3)
+        zero = min(chance_of_zero(median(e.bias), error**2), 0.3)
         draws[: int(len(draws) * zero)] = 0
     return Measured(float(value), draws, note)
 
@@ -152,8 +152,8 @@ def _band_misfit(group: Group, joint: Joint, rng: np.random.Generator) -> tuple[
     band, total, size = _bands(group)
     labelled, fit = group.units.labelled, joint.regression
     own = band[labelled]
-    share = (group.weights.values / total[own], (own, np.arange(len(own))))
-    average = sparse.csr_array(share, (len(total), len(own)))[total > 0]
+    place = np.cumsum(total > 0) - 1
+    average = membership(place[own], place[-1] + 1, group.weights.values / total[own])
     size, seen, fitted = size[total > 0], average @ fit.primary, fit.prediction[labelled]
     moves = joint.coefficients[:_DRAWS] - fit.mode
     if group.units.kind.binary:

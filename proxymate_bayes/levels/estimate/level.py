@@ -11,7 +11,7 @@ from ..._types import Array, FigureData
 from ...checks.bridge import Adjustment, decide
 from ...data.units import Units, members
 from ...data.weights import Weights
-from ...estimate import Estimate, from_draws, spread
+from ...estimate import Estimate, from_draws, quantiles, spread
 from ...estimators import Coefficient, Estimator, FromMeans, Mean
 from ...inference.fit import Fit
 from ..context import POSTERIOR, Answer, Context, Record
@@ -189,7 +189,7 @@ def diagnose(found: Estimands, corrected: Estimands | None, arm: Arm, context: C
 
 
 def _bias_figure(bias: Array, break_even: float, chance: float) -> FigureData:
-    low, high = np.quantile(bias, [0.002, 0.998])
+    low, high = quantiles(bias, [0.002, 0.998])
     pad = max(1e-6 * max(abs(low), abs(high)), 1e-12 * (low == high))
     density, edges = np.histogram(bias, np.linspace(low - pad, high + pad, 41), density=True)
     return {"edges": edges, "density": density, "break_even": break_even, "chance": chance}

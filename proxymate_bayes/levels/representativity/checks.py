@@ -4,12 +4,12 @@ from collections import defaultdict
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import special
 
 from ..._types import Array
 from ...checks.definition import Measured, check, predictive_check, predictive_p, require
 from ...errors import listing
-from ...inference.bootstrap import beyond_chance, kish
+from ...inference.bootstrap import beyond_chance, kish, membership
 from ...inference.features import bins
 from .balance import Balance, largest_ks
 from .evidence import DRAWS, Evidence
@@ -108,7 +108,7 @@ def _counts_fit(e: Evidence, by_covariate: bool) -> Measured:
     selection = e.selection
     require(selection, "No selection model was needed.")
     assert selection is not None
-    design, mean = selection.features.design(selection.rows), selection.coefficients.mean(axis=0)
+    design, mean = e.selection_design, selection.coefficients.mean(axis=0)
     chance = special.expit(design @ mean)
     columns = [c[selection.rows] for c in e.columns.values()] if by_covariate else [chance]
     groups = [
@@ -117,15 +117,15 @@ def _counts_fit(e: Evidence, by_covariate: bool) -> Measured:
         else np.where(np.isnan(c), 0, 1 + bins(np.nan_to_num(c), 12))
         for c in columns
     ]
-    rows = np.arange(len(chance))
-    count = np.full(len(rows), 1 / e.design_effect)
-    member = sparse.vstack([sparse.csr_array((count, (group, rows))) for group in groups]).tocsr()
-    member = member[member.sum(axis=1) > 0]
-    size, seen = member.sum(axis=1), member @ ~np.isnan(e.units.primary[selection.rows])
-    rate = np.clip(member @ chance / size, 1e-12, 1 - 1e-12)
-    slope = (
-        member @ (design * (chance * (1 - chance))[:, None]) / (size * rate * (1 - rate))[:, None]
-    )
+    has_label = ~np.isnan(e.units.primary[selection.rows])
+    terms = np.empty((len(chance), 3 + len(mean)))
+    terms[:, 0], terms[:, 1], terms[:, 2] = 1, has_label, chance
+    np.multiply(design, (chance * (1 - chance))[:, None], out=terms[:, 3:])
+    sums = np.vstack([membership(group, group.max() + 1) @ terms for group in groups])
+    sums = sums[sums[:, 0] > 0] / e.design_effect
+    size, seen, expected = sums[:, :3].T
+    rate = np.clip(expected / size, 1e-12, 1 - 1e-12)
+    slope = sums[:, 3:] / (size * rate * (1 - rate))[:, None]
     rates = special.expit(special.logit(rate) + (selection.coefficients[:DRAWS] - mean) @ slope.T)
     rng, whole = e.sampler.rng("counts", by_covariate), np.maximum(np.rint(size), 1)
     replicated = rng.binomial(whole.astype(int), rates) * size / whole

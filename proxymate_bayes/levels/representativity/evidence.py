@@ -16,6 +16,7 @@ from .gaps import Gap, find_gaps
 from .selection import Selection, design_effect, drivers
 
 DRAWS = 400
+_CHUNK = 200_000  # draws times labels held at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,12 @@ class Evidence:
     @cached_property
     def design_effect(self) -> float:
         return design_effect(self.units)
+
+    @cached_property
+    def selection_design(self) -> Array:
+        """The selection model's columns, on the rows that it saw."""
+        assert self.selection is not None
+        return self.selection.features.design(self.selection.rows)
 
     @cached_property
     def standardised(self) -> Standardised:
@@ -58,7 +65,8 @@ class Evidence:
         if gradient is None or self.weights.deviations is None:
             return np.full(DRAWS, values.std()), np.full(DRAWS, values.max())
         found = []
-        for deviations in np.split(self.weights.deviations[:DRAWS], 20):
+        runs = min(DRAWS, 1 + DRAWS * len(values) // _CHUNK)
+        for deviations in np.array_split(self.weights.deviations[:DRAWS], runs):
             drawn = values * np.exp(np.clip(deviations @ gradient.T, -5, 5))
             found.append([drawn.std(axis=1), drawn.max(axis=1)] / drawn.mean(axis=1))
         variation, largest = np.hstack(found)

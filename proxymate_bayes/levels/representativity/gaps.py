@@ -17,6 +17,8 @@ _CATEGORY_PRIOR, _RANGE_PRIOR = 0.03, 0.003
 _NEIGHBOURS = 8
 #: A range wider than this is a gap even if labels thin out gradually towards it.
 _WIDE = 0.15
+#: A gap that is believed less than this is dropped.
+_DOUBTED = 0.01
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,10 @@ def find_gaps(columns: Mapping[str, Column], labelled: Array, design_effect: flo
             gaps += [gap for gap in found if gap.code]
             if not absent.all():
                 gaps += _ranges(name, values, labelled, count, _RANGE_PRIOR / len(columns))
-    return sorted((gap for gap in gaps if gap.belief > 0.01), key=lambda gap: -gap.share)
+    return sorted((gap for gap in gaps if gap.belief > _DOUBTED), key=lambda gap: -gap.share)
 
 
-def _belief(log_chance: Array, prior: float) -> Array:
+def _belief(log_chance: Array, prior: Array | float) -> Array:
     return special.expit(special.logit(prior) - log_chance)
 
 
@@ -88,15 +90,16 @@ def _ranges(name: str, values: Array, labelled: Array, count: float, prior: floa
     starts, ends = np.searchsorted(every, edges[:-1], "right"), np.searchsorted(every, edges[1:])
     per_row = known.mean() / len(every)
     shares, total = (ends - starts) * per_row, np.append(0, np.cumsum(ties))
-    for at in np.flatnonzero(shares > 0.002).tolist():
-        first, last = max(at - _NEIGHBOURS, 0), min(at + _NEIGHBOURS, len(marks))
-        nearby = max((ends[last] - starts[first]) * per_row - shares[at], per_row)
-        labels = (total[last] - total[first]) * count / len(labelled)
-        log_chance = count * np.log1p(-min(shares[at], 1 - 1e-12))
-        if shares[at] < _WIDE:
-            log_chance = max(log_chance, -labels * np.log1p(shares[at] / nearby))
-        inner = 0 < at < len(marks)
-        belief = float(_belief(log_chance, prior / (len(marks) if inner else 3)))
-        low, high = every[starts[at]], every[ends[at] - 1]
+    at = np.flatnonzero(shares > 0.002)
+    share = shares[at]
+    first, last = np.maximum(at - _NEIGHBOURS, 0), np.minimum(at + _NEIGHBOURS, len(marks))
+    nearby = np.maximum((ends[last] - starts[first]) * per_row - share, per_row)
+    labels = (total[last] - total[first]) * count / len(labelled)
+    overall = count * np.log1p(-np.minimum(share, 1 - 1e-12))
+    locally = np.where(share < _WIDE, -labels * np.log1p(share / nearby), -np.inf)
+    like = np.where((at > 0) & (at < len(marks)), len(marks), 3)
+    beliefs = _belief(np.maximum(overall, locally), prior / like)
+    for k, belief in zip(at[beliefs > _DOUBTED], beliefs[beliefs > _DOUBTED], strict=True):
+        low, high = every[starts[k]], every[ends[k] - 1]
         label = f"{name} = {low:.6g}" if low == high else f"{name} from {low:.4g} to {high:.4g}"
-        yield Gap(name, label, float(shares[at]), belief, None, edges[at], edges[at + 1])
+        yield Gap(name, label, float(shares[k]), float(belief), None, edges[k], edges[k + 1])

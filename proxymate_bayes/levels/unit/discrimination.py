@@ -8,6 +8,7 @@ import numpy as np
 from ..._types import Array
 from ...checks.definition import Measured, check, require
 from ...data.outcomes import BINARY
+from ...inference.bootstrap import membership
 from . import statistics
 from .agreement import CONSTANT, CONSTANT_PROXY, CORRELATION, NUMBERS, SHARE, correlation, share
 from .calibration import LABELS, SCORES, rarer_size
@@ -51,18 +52,24 @@ def _rank_replicates(e: Evidence) -> dict[object, Array]:
     joint = y * (x.max() + 1) + x
     used = np.flatnonzero(np.bincount(joint))
     mass = e.shares(np.searchsorted(used, joint), len(used))
-    above_y, above_x = (1.0 * np.sign(v - v[:, None]) for v in np.divmod(used, x.max() + 1))
-
-    def over_pairs(kernel: Array) -> Array:
-        return ((mass @ kernel) * mass).sum(axis=1)
-
-    untied = over_pairs(abs(above_y)) * over_pairs(abs(above_x))
-    rank_y, rank_x = mass @ above_y, mass @ above_x
-    spread = (mass * rank_y**2).sum(axis=1) * (mass * rank_x**2).sum(axis=1)
+    codes = np.divmod(used, x.max() + 1)
+    above_y, above_x = (np.sign(v - v[:, None]) for v in codes)
+    concordance = np.einsum("rc,cr->r", mass, (1.0 * above_y * above_x) @ mass.T)
+    (rank_y, spread_y, untied_y), (rank_x, spread_x, untied_x) = (_margin(mass, v) for v in codes)
+    covariance = np.einsum("rc,rc,rc->r", mass, rank_y, rank_x)
     return {
-        statistics.kendall: over_pairs(above_y * above_x) / np.sqrt(untied),
-        statistics.spearman: (mass * rank_y * rank_x).sum(axis=1) / np.sqrt(spread),
+        statistics.kendall: concordance / np.sqrt(untied_y * untied_x),
+        statistics.spearman: covariance / np.sqrt(spread_y * spread_x),
     }
+
+
+def _margin(mass: Array, code: Array) -> tuple[Array, Array, Array]:
+    """By replicate: the cells' centred ranks in one column, their spread, and the untied pairs."""
+    own = (membership(code, code.max() + 1) @ mass.T).T
+    total = own.sum(axis=1, keepdims=True)
+    ranks = statistics.midranks(own) - total / 2
+    spread = np.einsum("rv,rv,rv->r", own, ranks, ranks)
+    return ranks[:, code], spread, np.einsum("rv,rv->r", own, total - own)
 
 
 def _grid(ranks: statistics.Ranks) -> Array:
@@ -76,8 +83,10 @@ def _rank_correlation(e: Evidence, exact: Callable[..., float]) -> Measured:
     require(e.primary_ranks.varies, CONSTANT)
     if not e.proxy_ranks.varies:
         return Measured(0.0, np.zeros(REPLICATES), CONSTANT_PROXY)
-    value = float(np.clip(exact(e.primary_ranks, e.proxy_ranks, e.weights), -1, 1))
-    draws = correlation(e, e.shared(_rank_replicates)[exact], value)
+    replicates, gridded = e.shared(_rank_replicates)[exact], len(e.pairs) > _MOST_RANKED_ROWS
+    seen = exact(e.primary_ranks, e.proxy_ranks, e.weights) if gridded else replicates[0]
+    value = float(np.clip(seen, -1, 1))
+    draws = correlation(e, replicates, value)
     y, x = (statistics.midranks(r.mass)[r.code] - 0.5 for r in (e.primary_ranks, e.proxy_ranks))
     return Measured(value, e.with_prior(draws, e.size(x * y), 0.5, CORRELATION))
 

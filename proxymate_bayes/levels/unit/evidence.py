@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from ..._types import Array
 from ...checks.definition import Measured
@@ -20,6 +19,7 @@ from ...inference.bootstrap import (
     cluster_sums,
     effective_size,
     effective_units,
+    membership,
     small_sample_factors,
 )
 from ...inference.sampler import Sampler
@@ -105,11 +105,9 @@ class Evidence:
 
     def shares(self, cell: Array, cells: int, values: Array | float = 1.0) -> Array:
         """Each cell's part of the weighted mean of these values: replicates by cells."""
-        rows = len(cell)
-        if rows > MOST_ROWS:
+        if len(cell) > MOST_ROWS:
             return self._totals(cell, cells, self.weights * values) / self._total
-        members = sparse.csr_array((np.ones(rows) * values, (cell, np.arange(rows))), (cells, rows))
-        return (members @ self._row_weights.T).T
+        return (membership(cell, cells, values) @ self._row_weights.T).T
 
     def posterior(self, replicates: Array, value: float | None = None) -> Array:
         """Draws about a value, the data's own unless given, widened for few units."""
@@ -189,10 +187,9 @@ class Evidence:
     @cached_property
     def _bootstrap(self) -> Bootstrap:
         labelled = np.ones(len(self.pairs), dtype=bool)
-        drawn = Bootstrap.over(labelled, self.pairs.cluster, self.rng("bootstrap"))
-        replicates = drawn.replicates[: REPLICATES + 1].copy()
-        replicates[0] = 1
-        return Bootstrap(drawn.bucket.astype(np.intp), replicates)
+        drawn = Bootstrap.over(labelled, self.pairs.cluster, self.rng("bootstrap"), REPLICATES + 1)
+        drawn.replicates[0] = 1
+        return Bootstrap(drawn.bucket.astype(np.intp), drawn.replicates)
 
     @cached_property
     def _moves(self) -> tuple[Array, Array] | None:
@@ -225,8 +222,7 @@ class Evidence:
         totals = replicates @ table
         if self._moves is None:
             return totals
-        shape = (cells, len(cell))
-        members = sparse.csc_array((terms, cell, np.arange(len(cell) + 1)), shape)
+        members = membership(cell, cells, terms)
         drawn, gradient = self._moves
         # What moves all the weights alike cancels, and left in could take their total below zero.
         pull = members @ gradient - np.outer(table.sum(axis=0), self.weights @ gradient)

@@ -7,6 +7,7 @@ from scipy import special
 
 from ..._types import Array, FigureData
 from ...data.outcomes import BINARY, BINARY_SCORE, CONTINUOUS
+from ...estimate import quantiles
 from ...inference.bootstrap import kish
 from . import statistics
 from .correction import Correction
@@ -40,7 +41,7 @@ def _calibration(e: Evidence, correction: Correction, held_out: Array | None) ->
         fine = np.geomspace(1e-6, 1, 97)
         low = 10 ** np.floor(np.log10(max(pairs.proxy.min(), 1e-6)))
         grid = np.union1d(grid, fine[(fine >= max(low, grid[0])) & (fine <= grid[-1])])
-    lower, upper = np.quantile(correction.draws(grid), _ends(e), axis=0)
+    lower, upper = quantiles(correction.draws(grid), _ends(e))
     data = {
         "outcome": pairs.outcome,
         "comparable": int(pairs.outcome == CONTINUOUS or pairs.probability),
