@@ -63,7 +63,9 @@ def test_coordinates_report_their_own_jacobian():
     point, step = np.array([0.3, -1.2, -0.7, 0.4]), 1e-6
     points = np.vstack([point, point + step * np.eye(4)])
     supports = {name: prior.support for name, prior in priors.items()}
-    spec = SimpleNamespace(priors=priors, supports=supports, start=start, shape=lambda name: ())
+    spec = SimpleNamespace(
+        priors=priors, supports=supports, sampled=supports, start=start, shape=lambda name: ()
+    )
     draws, jacobian = Coordinates(spec).constrain(points)
     values = np.column_stack(list(draws.values()))
     numerical = np.linalg.slogdet((values[1:] - values[0]) / step)[1]
