@@ -14,7 +14,7 @@ from .data.outcomes import BINARY, CONTINUOUS, OUTCOMES
 from .errors import InputError, unknown
 from .estimators import ATE
 
-__all__ = ["Simulation", "case_a", "case_b", "domains", "labels", "summaries"]
+__all__ = ["Simulation", "case_a", "case_b", "domains", "labels", "periods", "summaries"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,3 +252,56 @@ def case_b(rows: int = 100_000, *, covariates: int = 2, seed: int = 0) -> Simula
 
 def _names(kind: str, count: int) -> list[str]:
     return [f"{kind} {number + 1}" for number in range(count)]
+
+
+def periods(
+    periods: int = 52,
+    rows: int = 300,
+    labels: int = 20,
+    *,
+    outcome: str = CONTINUOUS,
+    late: int = 1,
+    drift: float = 0.0,
+    jump: float = 0.0,
+    since: int | None = None,
+    seed: int = 0,
+) -> Simulation:
+    """Weekly rows for `monitor`, as in `labels`. The primary wanders, and the proxy follows it.
+
+    Parameters
+    ----------
+    rows, labels
+        In each period.
+    late
+        How many of the last periods have no labels yet.
+    drift, jump
+        The SD of the bias's weekly steps, and its one change, in SDs of the primary.
+    since
+        The position of the period in which it jumps; by default the middle one.
+
+    Examples
+    --------
+    >>> periods(4, rows=50, labels=10).data.groupby("week")["primary"].count().tolist()
+    [10, 10, 10, 0]
+    """
+    if outcome not in OUTCOMES:
+        raise unknown("outcome", outcome, OUTCOMES)
+    if not (0 <= labels <= rows and 0 <= late < periods and drift >= 0):
+        raise InputError("labels must lie from 0 to rows, late under periods, and drift from 0.")
+    rng, at, noise = np.random.default_rng(seed), np.arange(periods), 0.4
+    truth = np.cumsum(rng.normal(0, 0.08, periods))
+    jumped = at >= (periods // 2 if since is None else since)
+    bias = 0.5 + np.cumsum(rng.normal(0, drift, periods)) + jump * jumped
+    latent = truth[:, None] + rng.normal(size=(periods, rows))
+    signal = latent + bias[:, None] + noise * rng.normal(size=latent.shape)
+    if outcome == CONTINUOUS:
+        primary, proxy, truth = 10 + latent, 10 + signal, 10 + truth
+    else:
+        cut = special.ndtri(0.8)
+        primary, truth = 1.0 * (latent > cut), special.ndtr(truth - cut)
+        proxy = 1.0 * (signal > cut) if outcome == BINARY else special.ndtr((signal - cut) / noise)
+    primary[:, labels:] = primary[periods - late :] = np.nan
+    weeks = pd.date_range("2025-01-06", periods=periods, freq="7D", name="week")
+    data = {"week": weeks.repeat(rows), "primary": primary.ravel(), "proxy": proxy.ravel()}
+    options = {"time": "week", "primary": "primary", "proxy": "proxy"}
+    return Simulation(pd.DataFrame(data), options, pd.Series(truth, weeks))

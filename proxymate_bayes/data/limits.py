@@ -16,6 +16,8 @@ LIMITS = {
     "arms": 30,
     "proxies": 30,
     "counted rows": 50_000_000,
+    "periods": 2000,
+    "terms": 100,
 }
 HIGHEST_LEVEL = 0.999
 #: Beyond these, the fourth powers in a variance of squares would overflow or vanish.

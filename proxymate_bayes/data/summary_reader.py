@@ -55,7 +55,7 @@ def read_summaries(
         raise InputError(f"Column {layout.proxy.value!r} cannot be both the primary and the proxy.")
     enforce("domains", len(table), "The table has", "For unit-level rows, use pb.validate.")
     primary, proxy = read_side(table, layout.primary), read_side(table, layout.proxy)
-    _refuse_idle_options(layout, primary, proxy)
+    refuse_idle_options(layout, primary, proxy)
     kept = ~np.isnan(proxy.value)
     if not kept.all():
         table.notes.append(
@@ -83,7 +83,7 @@ def read_summaries(
     return summaries, [*doubts, *table.notes, *_assumptions(layout, primary, proxy)]
 
 
-def _refuse_idle_options(layout: Layout, primary: Given, proxy: Given) -> None:
+def refuse_idle_options(layout: Layout, primary: Given, proxy: Given) -> None:
     if layout.ci_level is not None and not (primary.has_bounds or proxy.has_bounds):
         raise InputError("ci_level describes primary_ci and proxy_ci, but neither was given.")
     if layout.correlation is not None and not (primary.noise_given and proxy.noise_given):
@@ -109,7 +109,7 @@ def _rows(
         primary, proxy = _of_means(primary), _of_means(proxy)
     y, primary_se = fitted(table, primary, past, layout.ci_level)
     x, proxy_se = fitted(table, proxy, kept, layout.ci_level)
-    correlation = _correlation(table, layout.correlation, past)
+    correlation = read_correlation(table, layout.correlation, past)
     return Summaries(
         tuple(str(row + 1) for row in range(len(table))),
         x,
@@ -130,7 +130,7 @@ def _of_means(given: Given) -> Given:
     return replace(given, se=given.se / np.where(given.value > 0, given.value, 1.0))
 
 
-def _correlation(table: Table, given: object, needed: Array) -> Array:
+def read_correlation(table: Table, given: object, needed: Array) -> Array:
     if isinstance(given, str):
         values = table.numbers(given)
         remedy = "Give correlations, not covariances; leave the unknown ones blank."

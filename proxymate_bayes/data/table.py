@@ -152,6 +152,11 @@ class Table:
         )
         return [Table(one, self._options, self.notes).numbers(column) for one in contents]
 
+    def timestamps(self, column: str) -> pd.DatetimeIndex | None:
+        """The column as its own clock showed it, if its type is a time; otherwise None."""
+        series = self._series(column)
+        return pd.DatetimeIndex(series).tz_localize(None) if series.dtype.kind == "M" else None
+
     def covariate(self, column: str) -> np.ndarray | pd.Categorical:
         """The column as numbers if it holds numbers, and otherwise as names."""
         series = self._series(column)

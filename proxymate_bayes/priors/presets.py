@@ -1,5 +1,6 @@
 """Every parameter that takes a prior, its default, and the named presets."""
 
+import math
 from typing import NamedTuple
 
 from .distribution import POSITIVE, REAL, Prior
@@ -19,6 +20,10 @@ def _t(sigma: float, units: str = "relative", mu: float = 0.0) -> Prior:
 
 def _half_t(sigma: float, nu: float = 4) -> Prior:
     return Prior("half_student_t", nu=nu, sigma=sigma, units="relative")
+
+
+def _about(median: float, sigma: float) -> Prior:
+    return Prior("log_normal", mu=round(math.log(median), 1), sigma=sigma, units="relative")
 
 
 def _either(chance: float, near_identity: float, free: float) -> Prior:
@@ -68,6 +73,13 @@ PARAMETERS = {
     # Bias random effect
     "bias_mean": Parameter(REAL, _ANY, _t(2.5)),
     "bias_sd": Parameter(POSITIVE, _SCALED, _half_t(1.0)),
+    # Time
+    "time_slope": Parameter(REAL, _ANY, _either(0.5, 0.1, 1.0)),
+    "time_drift": Parameter(POSITIVE, _SCALED, _about(0.15, 1.5)),
+    "time_tau": Parameter(POSITIVE, _SCALED, _about(0.1, 1.5)),
+    "time_jump": Parameter(POSITIVE, _SCALED, _about(4, 0.7)),
+    "time_jump_chance": Parameter((0.0, 1.0), _PLAIN, Prior("beta", alpha=1, beta=100)),
+    "time_label_noise": Parameter(REAL, _SCALED, Prior("normal", sigma=1, units="relative")),
 }
 
 PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
@@ -85,6 +97,9 @@ PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
             "outcome_log_odds_slope": _t(0.6),
             "unit_slope": _t(0.5),
             "calibration_slope": _t(0.75, "data"),
+            "time_slope": _t(1.0),
+            "time_drift": _about(0.6, 1.0),
+            "time_jump_chance": Prior("beta", alpha=2, beta=40),
         },
     ),
     "optimistic": (
@@ -99,6 +114,9 @@ PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
             "calibration_slope": _t(0.3, "data", mu=1),
             "sensitivity": Prior("beta", alpha=4, beta=1),
             "specificity": Prior("beta", alpha=4, beta=1),
+            "time_slope": _either(0.9, 0.1, 1.0),
+            "time_drift": _about(0.05, 1.5),
+            "time_jump_chance": Prior("beta", alpha=1, beta=400),
         },
     ),
     "vague": (
@@ -120,6 +138,10 @@ PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
             "outcome_log_odds_slope": _t(4),
             "selection_effect": Prior("normal", sigma=2),
             "outcome_effect": Prior("normal", sigma=2),
+            "time_slope": _t(5),
+            "time_drift": _about(0.4, 2.5),
+            "time_tau": _about(0.4, 2.5),
+            "time_jump": _about(4, 1.5),
         },
     ),
     "same_units": (
@@ -130,6 +152,7 @@ PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
             "unit_slope": _t(0.3, "identity"),
             "outcome_slope": _t(0.5, "identity"),
             "calibration_slope": _t(0.5, "data", mu=1),
+            "time_slope": _t(0.3, "identity"),
         },
     ),
 }

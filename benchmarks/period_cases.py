@@ -1,0 +1,100 @@
+"""Simulated streams of periods, for the studies of `monitor`. Each knows its true primaries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Rows of a mean or a rate, or one row for each period.
+
+    Attributes
+    ----------
+    kind
+        ``mean``; ``skewed``, whose proxy errs by a factor; ``rate``, with a 0/1 proxy of fixed
+        sensitivity and specificity; ``score``, a rate with a probability; or ``table``.
+    drift, jump
+        Of the bias, in SDs of a row's error for a mean. For a rate they move the log odds of a
+        false positive, and in a table they are in SEs.
+    turn, louder
+        Factors on the proxy's slope and on its noise, from ``since`` on.
+    move, shift
+        From ``since`` on, a move in the primary, and in the share of rows of a kind on which the
+        proxy is more biased. The proxy itself does not change.
+    """
+
+    kind: str = "mean"
+    periods: int = 52
+    rows: int = 300
+    labels: int = 12
+    late: int = 0
+    since: int = 26
+    drift: float = 0.0
+    jump: float = 0.0
+    turn: float = 1.0
+    louder: float = 1.0
+    move: float = 0.0
+    shift: float = 0.0
+    wander: float = 0.1
+    rate: float = 0.2
+    tails: float = 1e6
+    weighted: bool = False
+    with_se: bool = False
+    units: float = 1.0
+
+    def __call__(self, rng: np.random.Generator) -> tuple[pd.DataFrame, dict, np.ndarray]:
+        """The table, the options for it, and each period's true primary."""
+        at = np.arange(self.periods)[:, None]
+        after, shape = at >= self.since, (self.periods, 1 if self.kind == "table" else self.rows)
+        truth = np.cumsum(rng.normal(0, self.wander, at.shape), axis=0) + self.move * after
+        bias = np.cumsum(rng.normal(0, self.drift, at.shape), axis=0) + self.jump * after
+        error = rng.standard_t(self.tails, shape) * self.louder**after
+        make = {"table": self._table, "rate": self._rate, "score": self._rate}
+        truth, primary, proxy = make.get(self.kind, self._mean)(truth, bias, error, after, rng)
+        options = {"time": "t", "primary": "y", "proxy": "s", "summaries": self.kind == "table"}
+        columns = {"t": at}
+        if self.shift:
+            columns["hard"] = 1.0 * (rng.random(shape) < 0.2 + self.shift * after)
+            proxy, options["covariates"] = proxy + columns["hard"], "hard"
+        chance = np.full(shape, self.labels / self.rows)
+        unlabelled = np.arange(shape[1]) >= self.labels
+        if self.weighted:
+            chance *= np.where(proxy > np.median(proxy, axis=1, keepdims=True), 1.6, 0.4)
+            unlabelled, columns["w"], options["weights"] = (
+                rng.random(shape) > chance,
+                1 / chance,
+                "w",
+            )
+        if self.with_se:
+            columns["se"], options["primary_se"] = 0.1, "se"
+        if self.kind == "skewed":
+            options["scale"] = "ratio"
+        hidden = unlabelled | (at >= self.periods - self.late)
+        columns |= {"y": np.where(hidden, np.nan, primary), "s": self.units * proxy}
+        table = pd.DataFrame({k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()})
+        return table, options, truth.ravel()
+
+    def _mean(self, truth, bias, error, after, rng):
+        primary = truth + rng.normal(size=error.shape)
+        proxy = truth + self.turn**after * (primary - truth) + 0.5 * (1 + bias + error)
+        if self.kind == "skewed":
+            return np.exp(truth + 0.5), np.exp(primary), np.exp(proxy)
+        return truth, primary, proxy
+
+    def _rate(self, truth, bias, error, after, rng):
+        truth = special.expit(special.logit(self.rate) + truth)
+        primary = rng.random(error.shape) < truth
+        false = special.logit(self.rate / 4) + bias
+        score = np.where(primary, special.logit(0.85), false) + rng.logistic(size=error.shape)
+        return (
+            truth,
+            1.0 * primary,
+            special.expit(score) if self.kind == "score" else 1.0 * (score > 0),
+        )
+
+    def _table(self, truth, bias, error, after, rng):
+        primary = truth + 0.1 * error
+        return truth if self.with_se else primary, primary, truth + 0.1 * (4 + bias)

@@ -1,0 +1,144 @@
+"""From a table of rows, or of one row for each period, to a checked history."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from .._types import Array
+from ..errors import InputError, listing
+from . import periods
+from .limits import enforce
+from .periods import History, PeriodMoments, PeriodSummaries
+from .profile import kind_of, profile, reading_notes
+from .summary_columns import fitted, read_side
+from .summary_reader import Layout, read_correlation, refuse_idle_options
+from .table import Table, load
+from .times import Times, read_times
+from .unit_reader import Roles, read_units
+from .units import Kind
+
+#: With fewer labelled periods, drift cannot be told from noise at all.
+FEWEST = 3
+_COARSER = "Group them with every=, such as every='week', or keep the recent ones."
+
+
+def of_rows(
+    source: object,
+    time: str,
+    roles: Roles,
+    every: str | None,
+    ratio: bool,
+    read: Mapping[str, object] | None,
+) -> tuple[History, Kind, list[str]]:
+    """The history, the outcome's type, and notes on reading."""
+    table = load(source, [*roles.columns, time], read)
+    _refuse_reuse(table, time, roles.columns[:2])
+    times, period = read_times(table, time, every)
+    units, _, counts, kept = read_units(table, roles)
+    period = period[kept]
+    scored = np.isin(period, period[units.scored])
+    if not scored.all():
+        empty = listing([times.names[at] for at in np.unique(period[~scored])], 3)
+        table.notes.append(f"Periods left out because the proxy is missing on every row: {empty}.")
+        units = units.take(np.flatnonzero(scored))
+    present, period = np.unique(period[scored], return_inverse=True)
+    times = times.take(present)
+    if len(times) > max(len(units) / 2, FEWEST):
+        raise InputError(
+            f"Most times in column {time!r} have a single row. If each row is a period's estimate, "
+            "pass summaries=True (--summaries). If they are timestamps, group them with every=, "
+            "such as every='week'."
+        )
+    labelled = np.bincount(period[units.labelled], minlength=len(times)) > 0
+    _count(times, labelled, time, roles.columns)
+    enforce("terms", periods.terms(units), "The covariates make", "Merge rare categories.")
+    found = [profile(None, units, table.notes, counts)]
+    kind, rows = kind_of(found, roles, None), periods.moments(units, period)
+    if ratio:
+        _positive(times, rows, roles)
+    return History(times, rows, ratio), kind, reading_notes(found, roles)
+
+
+def _positive(times: Times, rows: PeriodMoments, roles: Roles) -> None:
+    """A period may have no events by chance, but neither outcome may be negative or always 0."""
+    no_proxy = rows.proxy <= 0 if not rows.unit_range.all() else ~rows.proxy.any() & rows.labelled
+    no_primary = (rows.primary < 0) | (rows.labelled & ~(rows.primary > 0).any())
+    for column, faulty in ((roles.proxy, no_proxy), (roles.primary, no_primary)):
+        if faulty.any():
+            raise InputError(
+                f"scale='ratio' needs means above 0, but that of {column!r} is not in "
+                f"{listing(np.array(times.names)[faulty].tolist(), 3)}. Leave scale out."
+            )
+
+
+def of_summaries(
+    source: object,
+    time: str,
+    layout: Layout,
+    every: str | None,
+    ratio: bool,
+    read: Mapping[str, object] | None,
+) -> tuple[History, list[str]]:
+    """The history, and notes on reading. An SE is of the estimate itself, on either scale."""
+    names = layout.primary.value, layout.proxy.value
+    table = load(source, [*layout.columns, time], read)
+    if table.same(*names):
+        raise InputError(f"Column {names[1]!r} cannot be both the primary and the proxy.")
+    _refuse_reuse(table, time, names)
+    times, period = read_times(table, time, every)
+    remedy = (
+        "A summary table has one row for each period. For unit-level rows, leave summaries out."
+    )
+    table.refuse(time, np.bincount(period)[period] > 1, "repeats a period", remedy)
+    primary, proxy = read_side(table, layout.primary), read_side(table, layout.proxy)
+    refuse_idle_options(layout, primary, proxy)
+    remedy = "scale='ratio' takes logarithms. Leave scale out or, for a rate, give the rows."
+    for given in (primary, proxy):
+        table.refuse(given.side.value, ratio & (given.value <= 0), "is not above 0", remedy)
+
+    kept = ~np.isnan(proxy.value)
+    labelled = kept & ~np.isnan(primary.value)
+    order = np.flatnonzero(kept)[np.argsort(period[kept])]
+    times = times.take(period[order])
+    _count(times, labelled[order], time, names)
+    correlation = read_correlation(table, layout.correlation, labelled)
+    summaries = PeriodSummaries(
+        *fitted(table, primary, labelled, layout.ci_level),
+        *fitted(table, proxy, kept, layout.ci_level),
+        np.nan_to_num(correlation),
+    )
+    exact = labelled & (summaries.primary_se == 0)
+    if not kept.all():
+        table.notes.append(f"Periods left out because the proxy is missing: {table.where(~kept)}.")
+    if not primary.noise_given:
+        table.notes.append("The primary has no SEs, so a labelled period's is taken as exact.")
+    elif exact.any():
+        table.notes.append(
+            f"The primary's SE is 0 in {table.where(exact)}, so it is taken as exact there. If it "
+            "is a rate with no events, give the rows instead."
+        )
+    if primary.noise_given and not proxy.noise_given:
+        table.notes.append("The proxy has no SEs, so its estimates are taken as exact.")
+    elif primary.noise_given and np.isnan(correlation[labelled]).any():
+        table.notes.append("Where no correlation is given, the two errors are taken as unrelated.")
+    return History(times, summaries.take(order), ratio), table.notes
+
+
+def _refuse_reuse(table: Table, column: str, outcomes: Sequence[str]) -> None:
+    if any(table.same(column, outcome) for outcome in outcomes):
+        raise InputError(
+            f"Column {column!r} is the primary or the proxy, so it cannot also play another part. "
+            "Name a different column."
+        )
+
+
+def _count(times: Times, labelled: Array, time: str, names: Sequence[str]) -> None:
+    enforce("periods", len(times), f"Column {time!r} has", _COARSER)
+    if labelled.sum() < FEWEST:
+        raise InputError(
+            f"Too few periods: {labelled.sum()} of the {len(times)} in column {time!r} have both "
+            f"{names[0]!r} and {names[1]!r}, and at least {FEWEST} must. Use shorter "
+            "periods, or pb.validate until there are more."
+        )

@@ -1,0 +1,1 @@
+"""The Time Level: a proxy watched from period to period."""

@@ -1,0 +1,88 @@
+"""The time model of one series: its data, its priors in the data's units, and a first guess."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from ..._types import Array
+from ...data.times import Times
+from ...inference.seeds import stream
+from ...inference.spec import Spec, Start
+from ...priors.collection import Priors, resolve
+from ...priors.distribution import Prior, Reference
+from .series import RELATED, Series
+from .states import States
+
+#: The least SE, as a share of `unit`, and the least unit, as a share of the primary's own steps.
+_FLOOR = 1e-3
+#: The limits on the slope prior's width, as multiples of the ratio of the two SDs.
+_SLOPE_WIDTHS = (0.4, 1.5)
+_POSITIVE = ("time_drift", "time_tau", "time_jump", "time_jump_chance")
+
+
+def specify(series: Series, times: Times, priors: Priors) -> Spec:
+    from ...models.time import Timeline, time_model
+
+    at, scale = np.flatnonzero(series.labelled), unit(series)
+    primary, proxy = series.primary[at], series.proxy - series.proxy_mix
+    data = Timeline(
+        {"period": times.names, "labelled": [times.names[i] for i in at]},
+        series.link.name,
+        gap=np.append(1.0, np.diff(times.steps)),
+        proxy=proxy - proxy[at].mean(),
+        proxy_se=np.sqrt(series.proxy_noise),
+        offset=primary.mean() + series.mix,
+        mix_noise=series.mix_noise,
+        labelled=at,
+        primary=primary,
+        noise=np.maximum(series.noise[at], (_FLOOR * scale) ** 2),
+        shared=series.shared[at],
+        has_labels=series.labelled.astype(float),
+        own_labels=np.maximum(np.cumsum(series.labelled) - 1, 0),
+        start=5 * (np.ptp(primary) + np.ptp(series.slope * proxy[at] + series.mix[at]) + scale),
+        estimated=series.noise_freedom is not None,
+    )
+    references = dict.fromkeys(_POSITIVE, Reference(scale=scale)) | {"time_slope": _slope(series)}
+    if series.noise_freedom is not None:
+        half = (
+            series.noise_freedom / 2
+        )  # the mean and SD of the log of a variance over its estimate
+        location, spread = np.log(half) - special.digamma(half), np.sqrt(special.zeta(2, half))
+        references["time_label_noise"] = Reference(location, spread)
+    scaled, states = resolve(priors, **references), States(data)
+    return Spec(
+        time_model, data, scaled, _start(scaled), latent=states.draw, marginal=states.log_likelihood
+    )
+
+
+def unit(series: Series) -> float:
+    """The SD of one period's bias, as its steps or its SE show it. The priors are sized by this."""
+    primary = (series.primary - series.mix)[series.labelled]
+    proxy = (series.proxy - series.proxy_mix)[series.labelled]
+    slope = 1.0 if series.alike else series.slope
+    least = _FLOOR * (_step(primary) or _FLOOR * abs(primary).max() or 1.0)
+    se = np.sqrt(np.median(series.noise[series.labelled]))
+    return float(max(_step(primary - slope * proxy), se, least))
+
+
+def _step(values: Array) -> float:
+    """The SD of independent normal values with steps of this mean size. One jump adds little."""
+    return float(abs(np.diff(values)).mean() * np.sqrt(np.pi) / 2)
+
+
+def _slope(series: Series) -> Reference:
+    """Between periods, a slope is r to 1/r times the ratio of SDs, for a correlation r within."""
+    ratio, r = abs(series.slope), series.correlation
+    if series.noise_freedom is None:
+        return Reference(0.0, ratio, 1.0, 1.0, series.alike)
+    width = np.clip((1 - r**2) / max(abs(r), _FLOOR), *_SLOPE_WIDTHS)
+    return Reference(r * ratio, width * ratio, 1.0, 1.0, series.alike and r > RELATED)
+
+
+def _start(priors: dict[str, Prior]) -> Start:
+    """The priors' own centres and spreads."""
+    rng = stream(0, "time start")
+    draws = [prior.draw(rng, 400) for prior in priors.values()]
+    free = [np.log(v + 1e-300) if k in _POSITIVE else v for k, v in zip(priors, draws, strict=True)]
+    return Start(np.mean(free, axis=1), np.diag(np.var(free, axis=1)), _POSITIVE)

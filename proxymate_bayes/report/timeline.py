@@ -1,0 +1,87 @@
+"""The tables and sentences of a proxy that is watched over time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..estimate import shown
+from ..levels.time.alarms import Alarm
+from ..levels.time.changes import BIAS, NOISE, PRIMARY, PROXY
+from ..levels.time.level import Watched
+from ..workflow.results import Results
+
+_SIZES = ("size", "lower", "upper")
+
+
+def periods(watched: Watched) -> pd.DataFrame:
+    return pd.DataFrame({"period": watched.times.values, **watched.table})
+
+
+def alarms(watched: Watched, some: Sequence[Alarm]) -> pd.DataFrame:
+    times = watched.times.values
+    return pd.DataFrame(
+        {
+            "period": times[[alarm.period for alarm in some]],
+            "since": times[[alarm.since for alarm in some]],
+            "what": pd.Series([alarm.what for alarm in some], dtype=object),
+            **{k: pd.Series([getattr(alarm, k) for alarm in some], dtype=float) for k in _SIZES},
+        }
+    )
+
+
+def labels_needed(results: Results) -> int | None:
+    watched = results.watched
+    if watched is None or "labels" not in watched.table:
+        return None
+    needed = watched.outlook.needed(results.margin)
+    return None if needed is None else int(needed)
+
+
+def change(alarm: Alarm) -> str:
+    """What changed, and by how much."""
+    other = PRIMARY if alarm.of == PROXY else PROXY
+    what = f"the {alarm.of}'s slope on the {other}"
+    if alarm.what == NOISE:
+        what = f"the {alarm.of}'s noise about its line in the {other}"
+    elif alarm.what == BIAS:
+        what = f"the bias, proxy {'over' if alarm.factor else 'less'} primary,"
+    size = "{} ({} to {})".format(*shown(alarm.size, alarm.lower, alarm.upper))
+    return f"{what} has changed by {'a factor of ' * alarm.factor}{size}"
+
+
+def alarm_sentences(watched: Watched, most: int = 2) -> list[str]:
+    """The latest standing alarms and a count of the rest, or that none stands."""
+    names, standing = watched.times.names, watched.standing
+    said = [
+        f"ALARM in period {names[a.period]}: since {names[a.since]}, {change(a)}."
+        for a in standing[::-1][:most]
+    ]
+    rest = len(watched.alarms) - len(said)
+    earlier = f"report.alarms has {rest} {'more' if said else 'that ended or were acknowledged'}."
+    if not said:
+        said = [f"No alarm stands, as of the labels of period {names[watched.last_labelled]}."]
+    return [*said, earlier] if rest else said
+
+
+def document(results: Results) -> dict[str, Any]:
+    """What a watch adds to a report's JSON. Dates are written as the periods are named."""
+    watched = results.watched
+    if watched is None:
+        return {}
+    times = watched.times
+    names = list(times.names) if times.dated else times.values.tolist()
+    listed = [
+        {"period": names[a.period], "since": names[a.since], "what": a.what}
+        | {key: getattr(a, key) for key in _SIZES}
+        | {"standing": a in watched.standing, "note": f"{change(a).capitalize()}."}
+        for a in watched.alarms
+    ]
+    return {
+        "standing_alarm": bool(watched.standing),
+        "alarms": listed,
+        "labels_needed": labels_needed(results),
+        "periods": periods(watched).assign(period=names),
+    }

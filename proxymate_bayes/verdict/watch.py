@@ -1,0 +1,100 @@
+"""The verdict on a proxy that is watched over time: its uses in the latest period, and what next."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..checks.judge import FAIL
+from ..errors import listing
+from ..levels.time.level import Watched
+from ..wording import amount
+from ..workflow.inputs import Inputs
+from ..workflow.results import Limit, Results, Use
+from . import rule, sentences, uses
+from .answers import doubted
+from .standard import standard_over_time
+from .uses import Standard
+
+#: With fewer labelled periods, the prior says how fast the bias may drift.
+_FEW_PERIODS = 10
+
+
+def conclude_watch(results: Results, inputs: Inputs) -> Results:
+    watched = results.watched
+    assert watched is not None
+    standard, basis = standard_over_time(watched, inputs)
+    answers, reasons, limits = _uses(watched, standard), [], []
+    if failed := [name for name, fit in results.fits.items() if not fit.diagnostics.converged]:
+        answers = doubted(answers, "But a fit did not converge.")
+        reasons, limits = [sentences.failed_fits(failed)], [str(Limit.FAILED_FIT)]
+    reasons += [use.sentence for use in answers]
+    if misfits := [f.check for f in results.findings if f.status == FAIL]:
+        reasons.append(
+            f"The periods do not fit the model in every way ({listing(misfits)}), so the intervals "
+            "may be off. See report.checks."
+        )
+    step, labelled = _labels(watched, standard.margin), inputs.shape["domains"]
+    if watched.standing:
+        reasons.append(step)
+        step = _investigate(watched)
+    caution = f"With {labelled} labelled periods, the result leans on the prior: see "
+    return replace(
+        results,
+        uses=tuple(answers),
+        margin=standard.margin,
+        margin_basis=basis,
+        verdict=str(rule.verdict(answers, across_domains=False)),
+        reasons=tuple(reasons),
+        next_step=step,
+        limits=tuple(limits),
+        leaning=f"{caution}report.sensitivity()." if labelled < _FEW_PERIODS else None,
+    )
+
+
+def _uses(watched: Watched, standard: Standard) -> list[Use]:
+    correlation = watched.correlation
+    found = [
+        uses.as_is(watched.bias, correlation, standard),
+        uses.corrected(watched.error, correlation, standard),
+    ]
+    found = [
+        replace(use, sentence=sentences.of_latest(use, float(np.median(correlation)), standard))
+        for use in found
+    ]
+    if watched.within:
+        saves = uses.save_labels(correlation, standard)
+        found.append(replace(saves, sentence=sentences.of_worth(saves)))
+    return found
+
+
+def _investigate(watched: Watched) -> str:
+    last, names = watched.standing[-1], watched.times.names
+    return (
+        f"Find out what changed around period {names[last.since]}. The estimates already allow for "
+        f"it. Once it is dealt with, pass acknowledged={names[last.period]!r} to clear the alarm."
+    )
+
+
+def _labels(watched: Watched, margin: float) -> str:
+    """How many labels a period would keep the estimate within the margin, or why none would."""
+    future, counted = watched.outlook, "labels" in watched.table
+    needed, within = future.needed(margin), "keep the estimate within the margin"
+    late = f"{future.delay:.2g} period{'s' * (round(future.delay, 1) != 1)} late"
+    if needed is None:
+        remedies = ["get labels sooner"] * (future.delay > 0) + ["score more rows"] * counted
+        return (
+            f"No number of labels would {within}: {f'arriving {late}, ' * (future.delay > 0)}they "
+            f"keep it within {amount(future.error[-1])} at best. "
+            f"{' or '.join([*remedies, 'accept a wider margin']).capitalize()}."
+        )
+    if len(future.labels) == 1 and not counted:
+        return f"Keep the labels coming: arriving {late}, they {within}."
+    more = needed > future.usual
+    if not counted:
+        return f"{'Label more' if more else 'Keep labelling'}: {needed:.2g}× the recent labels a period would {within}."
+    return (
+        f"{'Label more' if more else 'Keep labelling'}: {needed:,.0f} labels a period would {within}. "
+        f"Recent periods had {future.usual:,.0f}."
+    )
