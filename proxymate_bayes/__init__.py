@@ -2,7 +2,7 @@
 
 from . import prepare, simulate
 from ._version import __version__
-from .api import compare, load, plan, validate, validate_summaries
+from .api import compare, load, monitor, plan, validate, validate_summaries
 from .checks.custom import Check
 from .errors import InputError
 from .estimate import Estimate
@@ -33,6 +33,7 @@ __all__ = [
     "__version__",
     "compare",
     "load",
+    "monitor",
     "plan",
     "prepare",
     "simulate",

@@ -17,10 +17,12 @@ from .estimators import Estimator
 from .priors.collection import Priors
 from .report.comparison import Comparison
 from .report.report import Report
+from .report.watch import Watch
 from .verdict.conclusion import as_asked, conclude
 from .whatif.comparison import compare_proxies
 from .workflow import inputs
 from .workflow.analysis import analyse
+from .workflow.period_inputs import of_periods
 from .workflow.results import Results
 
 Names = str | Sequence[str] | None
@@ -212,6 +214,71 @@ def validate_summaries(
     return _report(inputs.of_summaries(_checked(validate_summaries, locals())))
 
 
+def monitor(
+    data: Any,
+    *,
+    time: str | None = None,
+    primary: str | None = None,
+    proxy: str | None = None,
+    every: str | None = None,
+    summaries: bool = False,
+    covariates: Names = None,
+    weights: str | None = None,
+    coding: Mapping[Any, Any] | None = None,
+    primary_se: str | None = None,
+    proxy_se: str | None = None,
+    primary_ci: Names = None,
+    proxy_ci: Names = None,
+    ci_level: float | None = None,
+    correlation: str | float | None = None,
+    scale: str = "difference",
+    margin: float | None = None,
+    acknowledged: object = None,
+    priors: Priors | Path = "default",
+    level: float = 0.95,
+    seed: int = 0,
+    sampler: str = "auto",
+    progress: bool = True,
+    read: Mapping[str, Any] | None = None,
+    **misspelt: Any,
+) -> Watch:
+    """Watch a proxy over time: estimate each period, and raise an alarm when the proxy changes.
+
+    The options that are not listed here are those of `validate` or, for a table of summaries,
+    of `validate_summaries`. The result is a `Report` that also has ``periods``, ``alarms``,
+    ``standing_alarms`` and ``labels_needed``.
+
+    Parameters
+    ----------
+    time
+        The column of dates, timestamps or numbers. Periods may be unsorted, uneven or unlabelled.
+    every
+        Groups timestamps by ``hour``, ``day``, ``week``, ``month``, ``quarter`` or ``year``.
+    summaries
+        Whether each row is a period's two estimates, with or without their SEs.
+    weights
+        The labelled rows' known design weights. Without them, labels are taken to be a random
+        sample of their period, given the proxy and the covariates.
+    scale
+        ``"ratio"`` for a proxy that errs by a factor. The estimates, the SEs and ``margin`` stay
+        in the data's own units.
+    acknowledged
+        A period. Alarms raised up to it have been dealt with, and no longer stand.
+
+    Examples
+    --------
+    >>> import proxymate_bayes as pb
+    >>> weeks = pb.simulate.periods(20, jump=0.5, since=15)
+    >>> watch = pb.monitor(weeks.data, **weeks.options)
+    >>> watch.estimate().lower < weeks.truth.iloc[-1] < watch.estimate().upper
+    True
+    >>> watch.alarms["what"].tolist()
+    ['bias']
+    """
+    prepared = of_periods(_checked(monitor, locals()))
+    return Watch(conclude(analyse(prepared)), prepared)
+
+
 def plan(data: Any, *, summaries: bool | None = None, **options: Any) -> pd.DataFrame:
     """Show which checks would run, and why not the rest, without fitting anything.
 
@@ -267,7 +334,8 @@ def load(path: Path) -> Report:
     """Open a report that `Report.save` wrote. Nothing is sampled, and nothing is unpickled."""
     from .report import storage
 
-    return Report(*storage.load(path))
+    results, prepared = storage.load(path)
+    return (Report if results.watched is None else Watch)(results, prepared)
 
 
 def _report(prepared: inputs.Inputs) -> Report:
@@ -281,12 +349,12 @@ def _kept(results: Results, prepared: inputs.Inputs) -> Report:
 
 def _checked(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
     for name in options.get("misspelt", ()):
-        other = validate_summaries if function is validate else validate
-        if name in _options(other):
-            raise InputError(
-                f"{name} is an option of pb.{other.__name__}, not of pb.{function.__name__}, "
-                f"which takes {listing(_options(function), 60)}."
-            )
+        for other in (validate, validate_summaries, monitor):
+            if name in _options(other):
+                raise InputError(
+                    f"{name} is an option of pb.{other.__name__}, not of pb.{function.__name__}, "
+                    f"which takes {listing(_options(function), 60)}."
+                )
         raise unknown("option", name, _options(function))
     # An iterator could be read only once.
     once = ("covariates", "segments", "checks", "challenges", "primary_ci", "proxy_ci")

@@ -14,6 +14,9 @@ from ..data.outcomes import OUTCOMES
 from ..estimate import median, quantiles
 
 LEVELS = ("representativity", "unit", "estimate", "domain")
+#: `monitor` has a level of its own, whose checks always run and so are not registered.
+TIME = "time"
+REPORTED_LEVELS = (*LEVELS, TIME)
 ANYWHERE = (-math.inf, math.inf)
 
 

@@ -13,6 +13,7 @@ from .._version import __version__
 from ..checks.bridge import CHALLENGES
 from ..data.outcomes import OUTCOMES
 from ..data.table import column_names
+from ..data.times import EVERY
 from ..errors import InputError
 from ..estimators import ATE, Coefficient, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
 from ..estimators.coefficient import LINKS
@@ -73,6 +74,7 @@ def parser() -> ArgumentParser:
     _units(command("validate", "validate a proxy on unit-level rows", table), several=False)
     _summaries(command("summaries", "validate a proxy on one row per domain", table))
     _units(command("compare", "compare candidate proxies on the same rows", table), several=True)
+    _periods(command("monitor", "watch a proxy over time; exit 1 while an alarm stands", table))
     command("show", "show a saved report", "a file that --out or report.save() wrote")
     _inference(command("demo", "run all four levels on simulated data", None))
     return top
@@ -110,10 +112,7 @@ def _units(p: ArgumentParser, several: bool) -> None:
         **_names("WORD=NUMBER"),
     )
     add("--cutoff", type=float, help="the score from which a row is flagged (0.5)")
-    add = p.add_argument_group("data in another shape").add_argument
-    add("--labels", metavar="FILE", help="a second table, with one row for each rating")
-    add("--on", help="the id that matches its rows to FILE's", **_names("ID"))
-    add("--count", metavar="COLUMN", help="FILE is a table of counts, held in this column")
+    _shapes(p.add_argument_group("data in another shape").add_argument)
     add = p.add_argument_group("what to estimate").add_argument
     add("--estimator", choices=_ESTIMATORS, help="mean, unless a flag below implies another")
     add("--treatment", metavar="COLUMN", help="each row's arm, for ate or lift")
@@ -145,6 +144,38 @@ def _summaries(p: ArgumentParser) -> None:
     _inference(p)
 
 
+def _periods(p: ArgumentParser) -> None:
+    add = p.add_argument_group("columns").add_argument
+    add("--time", required=True, metavar="T", help="dates, timestamps or numbers")
+    add("--primary", required=True, metavar="Y", help="the outcome; blank until its labels arrive")
+    add("--proxy", required=True, metavar="S", help="its proxy")
+    add("--every", metavar="UNIT", help=f"group the times by {', '.join(EVERY)}")
+    add("--scale", dest="errs_by", metavar="SCALE", help="ratio, if the proxy errs by a factor")
+    add = p.add_argument_group("unit-level rows").add_argument
+    add("--covariates", help="what may drive labelling or predict the primary", **_names("COLUMN"))
+    add("--weights", metavar="COLUMN", help="known design weights")
+    add("--coding", help="each word's number, as in tie=0.5", **_names("WORD=NUMBER"))
+    _shapes(add)
+    add = p.add_argument_group("one row for each period").add_argument
+    add("--summaries", action="store_true", help="each row holds a period's two estimates")
+    for role in ("primary", "proxy"):
+        add(f"--{role}-se", metavar="COLUMN", help=f"the {role}'s standard error")
+        add(f"--{role}-ci", nargs="+", metavar="COLUMN", help="or its lower and upper bounds")
+    add("--ci-level", type=float, metavar="P", help="the level of those bounds (0.95)")
+    add("--correlation", metavar="R", help="of the two sampling errors: a column or a number")
+    add = p.add_argument_group("judging and reading").add_argument
+    add("--margin", type=float, metavar="M", help="the error that would matter, in its own units")
+    add("--acknowledged", metavar="PERIOD", help="alarms raised up to it no longer stand")
+    add("--read", help="override how the file is read, as in decimal=,", **_names("KEY=VALUE"))
+    _inference(p, domains=False)
+
+
+def _shapes(add: Any) -> None:
+    add("--labels", metavar="FILE", help="a second table, with one row for each rating")
+    add("--on", help="the id that matches its rows to FILE's", **_names("ID"))
+    add("--count", metavar="COLUMN", help="FILE is a table of counts, held in this column")
+
+
 def _checks(p: ArgumentParser) -> None:
     add = p.add_argument_group("checks and reading").add_argument
     add("--margin", type=float, metavar="M", help="the error that would matter, in its own units")
@@ -160,10 +191,11 @@ def _checks(p: ArgumentParser) -> None:
     add("--read", help="override how the file is read, as in decimal=,", **_names("KEY=VALUE"))
 
 
-def _inference(p: ArgumentParser) -> Any:
+def _inference(p: ArgumentParser, domains: bool = True) -> Any:
     add = p.add_argument_group("inference").add_argument
     add("--priors", metavar="NAME", help=f"{', '.join(PRESETS)}, or a TOML file")
-    add("--residuals", metavar="KIND", help="normal or student_t, for domains about the line")
+    if domains:
+        add("--residuals", metavar="KIND", help="normal or student_t, for domains about the line")
     add("--level", type=float, metavar="P", help="the intervals' probability (0.95)")
     add("--seed", type=int, metavar="N", help="the random seed (0)")
     add("--sampler", metavar="NAME", help="auto or nuts")
@@ -186,6 +218,8 @@ def call_options(given: Namespace) -> dict[str, Any]:
     if scales := options.get("scale"):
         alone = len(scales) == 1 and "=" not in scales[0]
         options["scale"] = scales[0] if alone else _settings("--scale", scales)
+    if "errs_by" in options:
+        options["scale"] = options.pop("errs_by")
     if "read" in options:
         options["read"] = _settings("--read", options["read"])
     if "thresholds" in options:

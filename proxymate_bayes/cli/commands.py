@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..report.comparison import Comparison
 from ..report.files import write_atomically
 from ..report.report import Report
+from ..report.watch import Watch
 from ..verdict.rule import rank
 from .arguments import call_options, parser, rows_of
 
@@ -49,6 +50,8 @@ def _command(given: Namespace) -> int:
     if given.out is not None:
         shown = Path(given.file).expanduser() if given.command == "show" else None
         print(f"Wrote {_write(result, given.out, shown)}", file=sys.stderr)
+    if given.command == "monitor" and isinstance(result, Watch) and len(result.standing_alarms):
+        return BELOW_REQUIRED
     reports = result.reports.values() if isinstance(result, Comparison) else [result]
     met = given.require is None or min(rank(r.verdict) for r in reports) <= rank(given.require)
     return 0 if met else BELOW_REQUIRED
@@ -77,6 +80,8 @@ def _run(given: Namespace) -> Report | Comparison:
     if given.command == "summaries":
         return api.validate_summaries(given.file, **options)
     rows = rows_of(given, options)
+    if given.command == "monitor":
+        return api.monitor(rows, **options)
     with ExitStack() as stack:
         if given.scheduler is not None:
             options["executor"] = stack.enter_context(_client(given.scheduler))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..workflow.results import Results
-from . import new_domain, tables
+from . import new_domain, tables, timeline
 
 SCHEMA_VERSION = 1
 
@@ -38,6 +38,7 @@ def document(results: Results) -> dict[str, Any]:
         "threshold_effects": [
             {"value": float(found), **vars(found)} for found in new_domain.shown_thresholds(results)
         ],
+        **timeline.document(results),
         "estimates": tables.estimates(results),
         "checks": tables.checks(results),
         "adjustments": tables.adjustments(results),

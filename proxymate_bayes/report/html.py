@@ -14,13 +14,13 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
-from ..checks.definition import LEVELS
+from ..checks.definition import REPORTED_LEVELS
 from ..checks.judge import FAIL
 from ..estimate import percent, shown
 from ..verdict.rule import Verdict
 from ..wording import chance
 from ..workflow.results import Entry, Results
-from . import outline
+from . import outline, timeline
 from .plots import catalogue
 
 _QUESTIONS = {
@@ -28,12 +28,14 @@ _QUESTIONS = {
     "unit": "Does the proxy match the primary, row by row?",
     "estimate": "Does the proxy give the same answer as the primary?",
     "domain": "Does the relation carry over to a new domain?",
+    "time": "Does the model fit the periods?",
 }
 _PLOTS = {
     "representativity": ("balance", "weights"),
     "unit": ("calibration", "roc", "agreement", "distributions"),
     "estimate": ("bias",),
     "domain": ("leave_one_out",),
+    "time": (),
 }
 _MOST_HEADLINES = 60
 _EVIDENCE = re.compile(r"\([^()]* likely to pass\)")
@@ -55,7 +57,7 @@ class Segment(NamedTuple):
 
 def render(template: str, results: Results, plots: list[str]) -> str:
     """The ``page`` or the ``fragment``, given the names of the report's plots."""
-    levels = [(name, outline.checks(results.findings, name)) for name in LEVELS]
+    levels = [(name, outline.checks(results.findings, name)) for name in REPORTED_LEVELS]
     headlines = outline.headlines(results)
     used = {name for priors in results.fitted_priors.values() for name in priors}
     context = {
@@ -66,6 +68,7 @@ def render(template: str, results: Results, plots: list[str]) -> str:
         "margin": outline.margin(results),
         "thresholds": outline.thresholds(results),
         "remarks": outline.remarks(results),
+        "alarms": timeline.alarm_sentences(results),
         "shape": outline.shape(results),
         "headlines": headlines,
         "levels": [(name, checks) for name, checks in levels if checks],
@@ -104,6 +107,7 @@ def _environment() -> jinja2.Environment:
         "ends": outline.ends,
         "span": outline.span,
         "shown": shown,
+        "change": timeline.change,
         "isnan": math.isnan,
         "SIGNS": outline.SIGNS,
         "USES": outline.USES,

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..checks.definition import LEVELS
+from ..checks.definition import REPORTED_LEVELS
 from ..checks.judge import FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, Finding
 from ..estimate import Estimate, from_draws, shown
 from ..inference.seeds import stream
 from ..levels.context import Answer
+from ..levels.time.level import Watched
 from ..verdict.rule import Verdict
 from ..verdict.uses import NO, UNSURE, YES
 from ..wording import amount
@@ -186,6 +187,9 @@ def span(value: float, lower: float, upper: float) -> str:
 def shape(results: Results) -> str:
     data = results.about["data"]
     parts = [f"{data['rows']:,} rows", f"{data['labels']:,} labels"] if "rows" in data else []
+    if results.watched is not None:
+        periods = f"{data['domains'] + data['targets']:,} periods"
+        return ", ".join([periods, *(parts or [f"{data['domains']:,} with the primary"])])
     if data["domains"] > 1:
         parts.append(f"{data['domains']} historical domains")
     if data["targets"]:
@@ -194,6 +198,8 @@ def shape(results: Results) -> str:
 
 
 def headlines(results: Results) -> list[Headline]:
+    if results.watched is not None:
+        return [_latest(results, results.watched)]
     if results.predictor is None:
         return [_within(results, entry) for entry in results.headline]
     assert results.summaries is not None
@@ -237,6 +243,14 @@ def _interval(answer: Answer) -> str:
 
 def _raw(answer: Answer | None) -> tuple[str, ...]:
     return () if answer is None else (f"Raw proxy: {_interval(answer)}.",)
+
+
+def _latest(results: Results, watched: Watched) -> Headline:
+    (entry,), last = results.entries, watched.times.names[watched.last_labelled]
+    assert entry.estimate is not None
+    waiting = (f"It has no labels yet; the last were in {last}.",) * entry.target
+    title = f"Estimate of {results.about['primary']} in period {entry.domain}"
+    return Headline(title, entry.estimate, (*waiting, *_raw(_answer(results, entry, "raw_proxy"))))
 
 
 def _within(results: Results, entry: Entry) -> Headline:
@@ -286,7 +300,7 @@ def _ignoring_the_proxy(results: Results) -> Answer:
 
 def levels(results: Results) -> list[LevelSummary]:
     summaries = []
-    for level in LEVELS:
+    for level in REPORTED_LEVELS:
         own = [check for check in checks(results.findings, level) if check.status != NOT_APPLICABLE]
         worst = tuple(check.first.check for check in own if check.status != PASS)
         if own:

@@ -16,8 +16,10 @@ from ..checks.judge import Finding, Judge
 from ..data.coding import Coding
 from ..data.effect_scale import EffectScale
 from ..data.parts import Part
+from ..data.periods import History, PeriodMoments, PeriodSummaries
 from ..data.scores import ScoreScale
 from ..data.summaries import Summaries
+from ..data.times import Times
 from ..data.unit_reader import Roles
 from ..data.units import Kind, Units
 from ..estimate import Estimate
@@ -26,6 +28,9 @@ from ..inference.fit import Diagnostics, Fit
 from ..inference.sampler import Sampler
 from ..levels.context import Answer, Context
 from ..levels.domain.predictor import Predictor
+from ..levels.time.alarms import Alarm
+from ..levels.time.level import Watched
+from ..levels.time.outlook import Outlook
 from ..levels.unit.correction import Correction
 from ..workflow.inputs import Inputs
 from ..workflow.planner import Step
@@ -59,7 +64,7 @@ RECORDS = {
         Results,
         "about priors verdict reasons next_step leaning representativity entries checks:findings "
         "adjustments answers fallbacks figures notes fits fitted_priors corrections summaries "
-        "predictor limits uses margin margin_basis reading",
+        "predictor limits uses margin margin_basis reading watched",
         older={"limits": _limits_in_words},
     ),
     "use": Record(
@@ -79,6 +84,11 @@ RECORDS = {
         Fallback, "fallback subject share labels note estimate lower upper domain arm"
     ),
     "figure": Record(Figure, "name data domain arm"),
+    "watched": Record(
+        Watched, "times ratio table alarms standing outlook bias error correlation within sd"
+    ),
+    "alarm": Record(Alarm, "period since what of factor size lower upper"),
+    "outlook": Record(Outlook, "labels error usual delay"),
     # What was fitted.
     "fit": Record(
         Fit,
@@ -97,7 +107,7 @@ RECORDS = {
     "inputs": Record(
         Inputs,
         "primary proxy context plan shape notes residuals summaries parts kind estimator cutoff "
-        "several_arms margin",
+        "several_arms margin history",
         transient="executor",
     ),
     "context": Record(Context, "sampler priors judge"),
@@ -112,6 +122,14 @@ RECORDS = {
     "ate": Record(ATE, "treatment control"),
     "relative_lift": Record(RelativeLift, "treatment control"),
     # The data.
+    "history": Record(History, "times periods ratio acknowledged"),
+    "times": Record(Times, "names at dated every"),
+    "period_summaries": Record(PeriodSummaries, "primary primary_se proxy proxy_se correlation"),
+    "period_moments": Record(
+        PeriodMoments,
+        "rows size freedom mean scatter labels label_size label_freedom label_mean label_scatter "
+        "binary unit_range",
+    ),
     "summaries": Record(
         Summaries,
         "names proxy proxy_se primary primary_se correlation cluster shared signed bounds "

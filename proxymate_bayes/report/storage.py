@@ -76,7 +76,9 @@ def _portable(inputs: Inputs | None, rows: bool) -> Inputs | None:
     """The inputs without the user's own functions, or None for rows that were not asked for."""
     if rows and inputs is None:
         raise InputError("This report was saved without its rows, so rows=True has none to save.")
-    if inputs is None or (inputs.summaries is None and not rows):
+    if rows and inputs is not None and inputs.history is not None:
+        raise InputError("Periods are saved as their sums, which is all they need. Leave rows out.")
+    if inputs is None or (inputs.parts and not rows):
         return None
     if type(inputs.estimator) not in TAGS:
         raise InputError(

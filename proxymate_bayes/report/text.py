@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from ..checks.judge import FAIL, INCONCLUSIVE, PASS
 from ..workflow.results import Results
-from . import outline
+from . import outline, timeline
 
 WIDTH = 100
 #: Notes get what is left of a screen, or three lines. Past the most, the checks give way.
@@ -44,9 +44,10 @@ def summary(results: Results) -> str:
         step += wrapped(results.leaning, "Caution: ")
     # A report from before the uses has only its reasons to say why.
     (step if results.uses else verdict).extend(bullets(outline.remarks(results)))
+    alarms = [line for said in timeline.alarm_sentences(results) for line in wrapped(said)]
     checks = _checks(results)
     for estimates, table in ((_MOST_ESTIMATES, checks), (1, checks), (1, [])):
-        blocks = [title + _estimates(headlines, estimates), verdict, step, table]
+        blocks = [title + _estimates(headlines, estimates), alarms, verdict, step, table]
         lines = [line for block in blocks if block for line in ("", *block)][1:]
         if len(lines) + 2 * bool(results.notes) <= MOST_LINES:
             break

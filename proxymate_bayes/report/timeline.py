@@ -13,6 +13,7 @@ from ..levels.time.changes import BIAS, NOISE, PRIMARY, PROXY
 from ..levels.time.level import Watched
 from ..workflow.results import Results
 
+_MOST_SAID = 2
 _SIZES = ("size", "lower", "upper")
 
 
@@ -52,12 +53,14 @@ def change(alarm: Alarm) -> str:
     return f"{what} has changed by {'a factor of ' * alarm.factor}{size}"
 
 
-def alarm_sentences(watched: Watched, most: int = 2) -> list[str]:
+def alarm_sentences(results: Results) -> list[str]:
     """The latest standing alarms and a count of the rest, or that none stands."""
+    if (watched := results.watched) is None:
+        return []
     names, standing = watched.times.names, watched.standing
     said = [
         f"ALARM in period {names[a.period]}: since {names[a.since]}, {change(a)}."
-        for a in standing[::-1][:most]
+        for a in standing[::-1][:_MOST_SAID]
     ]
     rest = len(watched.alarms) - len(said)
     earlier = f"report.alarms has {rest} {'more' if said else 'that ended or were acknowledged'}."

@@ -71,8 +71,13 @@ class Watch(Report):
         notes = dict.fromkeys([*first.notes, *second.notes])
         return from_draws(first.draws - second.draws, first.level, *notes)
 
-    _OF_ROWS = "Run pb.validate on the recent rows."
+    def plot(self, name: str | None = None, *, domain: object = None, arm: object = None) -> Any:
+        """A matplotlib Figure: the timeline, or one of ``report.plots``."""
+        return super().plot(
+            "timeline" if name in (None, "overview") else name, domain=domain, arm=arm
+        )
+
     predict = _refused("predict", "Add the period with its primary blank, and call estimate().")
     next_data = _refused("next_data", "See labels_needed and next_step.")
-    correct = _refused("correct", _OF_ROWS)
+    correct = _refused("correct", "Run pb.validate on the recent rows.")
     threshold_effect = _refused("threshold_effect", "It is of effects, in pb.validate_summaries.")

@@ -17,10 +17,13 @@ from . import advice, remarks, rule, sentences
 from .answers import answer, doubted
 from .rule import Verdict
 from .standard import standard_of
+from .watch import conclude_watch
 
 
 def conclude(analysis: Analysis) -> Results:
     """The analysis's results, with their uses and their verdict."""
+    if analysis.results.watched is not None:
+        return conclude_watch(analysis.results, analysis.inputs)
     results, across = analysis.results, analysis.domain_level is not None
     standard, basis = standard_of(analysis)
     uses, reasons, limits = answer(analysis, standard)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._types import Array
 from ..data.summaries import Summaries
 from ..errors import listing
 from ..estimate import shown
@@ -16,11 +17,15 @@ from .facts import DomainFacts, RowFacts
 from .uses import LEAST_CORRELATION, NO, YES, Standard
 
 
+def of_worth(use: Use) -> str:
+    worth = "{} ({} to {})".format(*map(_times, (use.value, use.lower, use.upper)))
+    short = f"; it takes {use.threshold:g}" if use.answer != YES else ""
+    return f"With ample unlabelled rows, a label is worth {worth}{short}."
+
+
 def of_rows(use: Use, rows: RowFacts) -> str:
     if use.name == "save_labels":
-        worth = "{} ({} to {})".format(*map(_times, (use.value, use.lower, use.upper)))
-        short = f"; it takes {use.threshold:g}" if use.answer != YES else ""
-        return f"With ample unlabelled rows, a label is worth {worth}{short}."
+        return of_worth(use)
     said = f"It explains {_shares(use)} of the variance between rows"
     if use.value <= 0 and use.answer == NO:
         said = "On a single row it is further off than the primary's mean is"
@@ -31,11 +36,18 @@ def of_rows(use: Use, rows: RowFacts) -> str:
 
 
 def of_estimand(use: Use, proxy: float, rows: RowFacts, standard: Standard) -> str:
+    if use.name != "direction":
+        return of_error(use, rows.correlation, standard)
     span = "{} ({} to {})".format(*shown(use.value, use.lower, use.upper))
     weak = _weak(use, float(np.median(rows.correlation)), standard)
-    if use.name == "direction":
-        sign = "positive" if proxy > 0 else "negative" if proxy < 0 else "zero"
-        return f"The proxy's effect is {sign}, and the primary's is {span}.{weak}"
+    sign = "positive" if proxy > 0 else "negative" if proxy < 0 else "zero"
+    return f"The proxy's effect is {sign}, and the primary's is {span}.{weak}"
+
+
+def of_error(use: Use, correlation: Array, standard: Standard) -> str:
+    """For ``as_is`` or ``corrected``, of one estimate."""
+    span = "{} ({} to {})".format(*shown(use.value, use.lower, use.upper))
+    weak = _weak(use, float(np.median(correlation)), standard)
     if use.name == "as_is":
         return f"Its bias is {span}{_beside_margin(use, weak)}"
     if weak:

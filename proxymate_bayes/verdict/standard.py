@@ -14,6 +14,7 @@ from ..checks.judge import FAIL, NOT_APPLICABLE, PASS, Finding, Judge
 from ..data.summaries import Summaries
 from ..levels.domain.scales import Scales
 from ..workflow.analysis import Analysis
+from ..workflow.inputs import Inputs
 from .corroboration import far_out
 from .facts import MOST_DOMAINS
 from .uses import SURE, Standard
@@ -53,6 +54,19 @@ def standard_of(analysis: Analysis) -> tuple[Standard, str]:
         level=judge.interval,
         explained=_threshold(judge, "r_squared"),
     ), basis
+
+
+def standard_over_time(sd: float, inputs: Inputs) -> tuple[Standard, str]:
+    """The same for periods, given the primary's SD between rows or else between periods."""
+    judge = inputs.context.judge
+    share = _threshold(judge, "t_test")
+    margin, basis = share * sd, f"{share:g} × the primary's SD"
+    if "rows" not in inputs.shape:
+        share = _threshold(judge, "prediction_accuracy")
+        margin, basis = share * sd, f"{share:g} × the SD across periods"
+    elif inputs.kind.binary:
+        margin, basis = 2 * share * sd**2, f"{2 * share:g} × rate × (1 - rate)"
+    return Standard(inputs.margin or margin, level=judge.interval), basis * (not inputs.margin)
 
 
 def _threshold(judge: Judge, check: str) -> float:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from ..checks.judge import FAIL
 from ..errors import listing
 from ..levels.time.level import Watched
@@ -24,7 +22,7 @@ _FEW_PERIODS = 10
 def conclude_watch(results: Results, inputs: Inputs) -> Results:
     watched = results.watched
     assert watched is not None
-    standard, basis = standard_over_time(watched, inputs)
+    standard, basis = standard_over_time(watched.sd, inputs)
     answers, reasons, limits = _uses(watched, standard), [], []
     if failed := [name for name, fit in results.fits.items() if not fit.diagnostics.converged]:
         answers = doubted(answers, "But a fit did not converge.")
@@ -59,10 +57,7 @@ def _uses(watched: Watched, standard: Standard) -> list[Use]:
         uses.as_is(watched.bias, correlation, standard),
         uses.corrected(watched.error, correlation, standard),
     ]
-    found = [
-        replace(use, sentence=sentences.of_latest(use, float(np.median(correlation)), standard))
-        for use in found
-    ]
+    found = [replace(use, sentence=sentences.of_error(use, correlation, standard)) for use in found]
     if watched.within:
         saves = uses.save_labels(correlation, standard)
         found.append(replace(saves, sentence=sentences.of_worth(saves)))

@@ -45,7 +45,7 @@ def influence(results: Results, inputs: Inputs) -> pd.DataFrame:
 
 def _needs_rows(inputs: Inputs, what: str) -> None:
     if not inputs.parts:
-        raise InputError(f"{what} needs unit-level rows, and this report is of summaries.")
+        raise InputError(f"{what} needs unit-level rows, and this report holds only summaries.")
 
 
 def weights_of(name: str | None, units: Units, inputs: Inputs) -> Weights:

@@ -14,6 +14,7 @@ import numpy as np
 from .._types import Array
 from .._version import __version__
 from ..checks.judge import Finding
+from ..data.periods import History
 from ..data.summaries import Summaries
 from ..errors import listing
 from ..estimators import Total
@@ -23,6 +24,7 @@ from ..levels.domain.level import DomainResult
 from ..levels.estimate.comparison import bounds_of
 from ..levels.estimate.level import Arm
 from ..levels.representativity.level import OUTCOMES
+from ..levels.time import level as time_level
 from ..priors.collection import Priors
 from ..priors.presets import PRESETS
 from .execution import each_domain
@@ -62,6 +64,8 @@ class Analysis:
 
 
 def analyse(inputs: Inputs) -> Analysis:
+    if inputs.history is not None:
+        return Analysis(inputs, _over_time(inputs, inputs.history), [], None, None)
     context, gathered = inputs.context, _Gathered()
     one_bar = context.sampler.progress and len(inputs.parts) == 1
     inside = replace(context, sampler=replace(context.sampler, progress=one_bar))
@@ -111,6 +115,31 @@ def analyse(inputs: Inputs) -> Analysis:
         reading=inputs.notes,
     )
     return Analysis(inputs, results, domains, meta, gathered.populations)
+
+
+def _over_time(inputs: Inputs, history: History) -> Results:
+    context, (watched, record) = inputs.context, time_level.run(history, inputs.context)
+    (fit,), waiting = record.fits, not history.periods.labelled[-1]
+    latest = watched.estimate(fit, -1, context.interval)
+    return Results(
+        _about(inputs),
+        context.priors,
+        representativity=None,
+        entries=(Entry(latest, history.times.names[-1], target=waiting),),
+        findings=tuple(record.findings),
+        adjustments=(),
+        answers=tuple(record.answers),
+        fallbacks=(),
+        figures=(),
+        notes=(*inputs.notes, *latest.notes, *record.notes, *_idle_priors(context.priors, record)),
+        fits={fit.name: fit},
+        fitted_priors={fit.name: dict(fit.spec.priors)} if fit.spec else {},
+        corrections={},
+        summaries=None,
+        predictor=None,
+        reading=inputs.notes,
+        watched=watched,
+    )
 
 
 def _gather(gathered: _Gathered, domains: Sequence[DomainAnalysis]) -> None:

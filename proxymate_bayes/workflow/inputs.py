@@ -12,6 +12,7 @@ from ..data.coding import Coding
 from ..data.limits import enforce
 from ..data.outcomes import BINARY, BINARY_SCORE, OUTCOMES
 from ..data.parts import Part, split
+from ..data.periods import History
 from ..data.profile import Profile, kind_of, profile, reading_notes
 from ..data.summaries import Summaries
 from ..data.summary_reader import read_summaries
@@ -45,7 +46,7 @@ __all__ = ["Inputs", "Options", "of_summaries", "of_units", "probability", "quie
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """Either ``parts`` of unit-level rows, or ``summaries``.
+    """``parts`` of unit-level rows, ``summaries``, or a ``history`` of periods.
 
     Attributes
     ----------
@@ -70,6 +71,7 @@ class Inputs:
     several_arms: bool = False
     executor: Any = None
     margin: float | None = None
+    history: History | None = None
 
     def under(self, **changes: Any) -> Inputs:
         """The same inputs with another sampler, other priors or another judge."""

@@ -16,6 +16,7 @@ from ..estimate import Estimate
 from ..inference.fit import Fit
 from ..levels.context import Answer
 from ..levels.domain.predictor import Predictor
+from ..levels.time.level import Watched
 from ..levels.unit.correction import Correction
 from ..priors.collection import Priors
 from ..priors.distribution import Prior
@@ -119,6 +120,8 @@ class Results:
         Those of the notes that say what was inferred or left out. They are always printed.
     corrections
         Each domain's unit-level map; a single domain's name is "".
+    watched
+        What `monitor` found. Its only entry is the latest period's.
     margin_basis
         How the default margin was chosen; empty if the user gave one.
     """
@@ -147,6 +150,7 @@ class Results:
     margin: float = math.nan
     margin_basis: str = ""
     reading: tuple[str, ...] = ()
+    watched: Watched | None = None
 
     @property
     def judged(self) -> bool:

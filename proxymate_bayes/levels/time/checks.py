@@ -11,10 +11,9 @@ from functools import partial
 import numpy as np
 
 from ..._types import Array
-from ...checks.definition import Band, Definition, Measured, predictive_p, require
+from ...checks.definition import TIME, Band, Definition, Measured, predictive_p, require
 from ...checks.judge import Finding, Judge, measure
 
-LEVEL = "time"
 _FEWEST_SCORES = 5
 #: Long enough for the days of a week and the months of a year.
 _MOST_LAG = 12
@@ -55,7 +54,7 @@ def findings(
         return predictive_p(discrepancy(seen), discrepancy(replicated), rng)
 
     definitions = [
-        Definition(f.__name__, LEVEL, f.__doc__ or "", partial(measured, f), Band(0.01), (0, 1))
+        Definition(f.__name__, TIME, f.__doc__ or "", partial(measured, f), Band(0.01), (0, 1))
         for f in (ppc_time_spread, ppc_time_outlier, ppc_time_trend, ppc_time_pattern)
     ]
     return [judge.finding(d, measure(d, scores), converged=converged) for d in definitions]

@@ -16,6 +16,7 @@ from ...workflow.results import Results
 from . import checks, domain, estimates, models, representativity, unit
 from .overview import overview
 from .style import Plot, caption, house_style, plain
+from .timeline import timeline
 
 
 class Place(NamedTuple):
@@ -72,7 +73,13 @@ def _answers(results: Results) -> dict[Place, list[Answer]]:
 
 
 def _estimates(results: Results) -> Choices:
+    if results.watched is not None:
+        return {}
     return {p: (own, results.about["level"], results.scale) for p, own in _answers(results).items()}
+
+
+def _timeline(results: Results) -> Choices:
+    return {} if results.watched is None else {Place(): (results.watched, results.about)}
 
 
 def _segments(results: Results) -> Choices:
@@ -86,7 +93,7 @@ def _segments(results: Results) -> Choices:
 def _prior_posterior(results: Results) -> Choices:
     """The meta-regression's parameters, or those of one domain's own models."""
     found: Choices = {}
-    places = {Place(): ["meta_regression"]} if results.predictor else {}
+    places = {Place(): ["meta_regression", "time"]} if results.predictor or results.watched else {}
     for place in map(Place.of, results.entries):
         scope = f"[{place.domain}]" if place.domain else ""
         own = [f"selection{scope}", f"measurement{scope}", *_joint(results, place)]
@@ -118,6 +125,8 @@ def _parameters(results: Results, fits: list[str]) -> dict[str, tuple[Prior, Arr
 
 def _overview(results: Results) -> Choices:
     """With domains but no target, no one domain's estimates are the answer."""
+    if results.watched is not None:
+        return {}
     place = Place.of(results.headline[0]) if results.headline else Place()
     answers = _answers(results).get(place, [])
     names = ("domains", *["balance"] * bool(results.fallbacks), "calibration", "bias")
@@ -158,6 +167,7 @@ PLOTS = {
     "leave_one_out": Kind(domain.leave_one_out, _ENOUGH),
     "prior_posterior": Kind(models.prior_posterior, "a fitted model", _prior_posterior),
     "predictive_checks": Kind(models.predictive_checks, _PREDICTIVE, _predictive_checks),
+    "timeline": Kind(timeline, "periods, from pb.monitor", _timeline),
     "segments": Kind(estimates.segments, "segments=, with an estimate for one", _segments),
 }
 SENSITIVITY = "sensitivity"

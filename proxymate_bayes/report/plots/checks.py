@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...checks.definition import LEVELS, Band
+from ...checks.definition import REPORTED_LEVELS, Band
 from ...checks.judge import FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, Finding
 from ...estimate import percent
 from .. import outline
@@ -21,7 +21,7 @@ _TINTS = {FAIL: "#f0b48c", INCONCLUSIVE: "#f9e6b3", PASS: "#a6ddce"}
 def checks(findings: Sequence[Finding], level: float) -> Plot:
     """Each check against its threshold."""
     rows: list[outline.CheckSummary | str] = []
-    for name in LEVELS:
+    for name in REPORTED_LEVELS:
         if judged := [c for c in outline.checks(findings, name) if c.status != NOT_APPLICABLE]:
             rows += [outline.words(name), *judged]
     own = {at: row for at, row in enumerate(rows) if not isinstance(row, str)}
