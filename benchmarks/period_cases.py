@@ -1,10 +1,21 @@
 """Simulated streams of periods, for the studies of `monitor`. Each knows its true primaries."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
+
+#: Each period's true primary, and each row's primary and proxy.
+Outcomes = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+class Causes(NamedTuple):
+    truth: np.ndarray
+    bias: np.ndarray
+    error: np.ndarray
+    after: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -53,7 +64,8 @@ class Stream:
         bias = np.cumsum(rng.normal(0, self.drift, at.shape), axis=0) + self.jump * after
         error = rng.standard_t(self.tails, shape) * self.louder**after
         make = {"table": self._table, "rate": self._rate, "score": self._rate}
-        truth, primary, proxy = make.get(self.kind, self._mean)(truth, bias, error, after, rng)
+        causes = Causes(truth, bias, error, after)
+        truth, primary, proxy = make.get(self.kind, self._mean)(causes, rng)
         options = {"time": "t", "primary": "y", "proxy": "s", "summaries": self.kind == "table"}
         columns = {"t": at}
         if self.shift:
@@ -77,24 +89,21 @@ class Stream:
         table = pd.DataFrame({k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()})
         return table, options, truth.ravel()
 
-    def _mean(self, truth, bias, error, after, rng):
-        primary = truth + rng.normal(size=error.shape)
-        proxy = truth + self.turn**after * (primary - truth) + 0.5 * (1 + bias + error)
+    def _mean(self, c: Causes, rng: np.random.Generator) -> Outcomes:
+        primary = c.truth + rng.normal(size=c.error.shape)
+        proxy = c.truth + self.turn**c.after * (primary - c.truth) + 0.5 * (1 + c.bias + c.error)
         if self.kind == "skewed":
-            return np.exp(truth + 0.5), np.exp(primary), np.exp(proxy)
-        return truth, primary, proxy
+            return np.exp(c.truth + 0.5), np.exp(primary), np.exp(proxy)
+        return c.truth, primary, proxy
 
-    def _rate(self, truth, bias, error, after, rng):
-        truth = special.expit(special.logit(self.rate) + truth)
-        primary = rng.random(error.shape) < truth
-        false = special.logit(self.rate / 4) + bias
-        score = np.where(primary, special.logit(0.85), false) + rng.logistic(size=error.shape)
-        return (
-            truth,
-            1.0 * primary,
-            special.expit(score) if self.kind == "score" else 1.0 * (score > 0),
-        )
+    def _rate(self, c: Causes, rng: np.random.Generator) -> Outcomes:
+        truth = special.expit(special.logit(self.rate) + c.truth)
+        primary = rng.random(c.error.shape) < truth
+        log_odds = np.where(primary, special.logit(0.85), special.logit(self.rate / 4) + c.bias)
+        score = log_odds + rng.logistic(size=primary.shape)
+        proxy = special.expit(score) if self.kind == "score" else 1.0 * (score > 0)
+        return truth, 1.0 * primary, proxy
 
-    def _table(self, truth, bias, error, after, rng):
-        primary = truth + 0.1 * error
-        return truth if self.with_se else primary, primary, truth + 0.1 * (4 + bias)
+    def _table(self, c: Causes, _: np.random.Generator) -> Outcomes:
+        primary = c.truth + 0.1 * c.error
+        return c.truth if self.with_se else primary, primary, c.truth + 0.1 * (4 + c.bias)

@@ -73,9 +73,8 @@ class Watch(Report):
 
     def plot(self, name: str | None = None, *, domain: object = None, arm: object = None) -> Any:
         """A matplotlib Figure: the timeline, or one of ``report.plots``."""
-        return super().plot(
-            "timeline" if name in (None, "overview") else name, domain=domain, arm=arm
-        )
+        name = "timeline" if name in (None, "overview") else name
+        return super().plot(name, domain=domain, arm=arm)
 
     predict = _refused("predict", "Add the period with its primary blank, and call estimate().")
     next_data = _refused("next_data", "See labels_needed and next_step.")

@@ -1,4 +1,4 @@
-"""The verdict on a proxy that is watched over time: its uses in the latest period, and what next."""
+"""The verdict on a proxy watched over time: its uses in the latest period, and what next."""
 
 from __future__ import annotations
 
@@ -86,10 +86,9 @@ def _labels(watched: Watched, margin: float) -> str:
         )
     if len(future.labels) == 1 and not counted:
         return f"Keep the labels coming: arriving {late}, they {within}."
-    more = needed > future.usual
+    advice = "Label more" if needed > future.usual else "Keep labelling"
+    slower = " With fewer, alarms come later." * (needed < future.usual)
     if not counted:
-        return f"{'Label more' if more else 'Keep labelling'}: {needed:.2g}× the recent labels a period would {within}."
-    return (
-        f"{'Label more' if more else 'Keep labelling'}: {needed:,.0f} labels a period would {within}. "
-        f"Recent periods had {future.usual:,.0f}."
-    )
+        return f"{advice}: {needed:.2g}× the recent labels a period would {within}.{slower}"
+    recent = f"Recent periods had {future.usual:,.0f}.{slower}"
+    return f"{advice}: {needed:,.0f} labels a period would {within}. {recent}"

@@ -70,7 +70,7 @@ def find_alarms(history: History, level: float) -> tuple[Alarm, ...]:
 
 
 def standing(alarms: tuple[Alarm, ...]) -> list[Alarm]:
-    """The alarms that still hold. Those of one kind lapse once their sizes may add up to nothing."""
+    """The alarms that still hold. Those of a kind lapse once their sizes may add up to nothing."""
     held: dict[str, list[Alarm]] = {}
     for alarm in alarms:
         run = held[alarm.what] = [*held.get(alarm.what, []), alarm]

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from ..._types import Array
-from .series import RELATED, Series
+from .series import ALIKE, RELATED, Series
 
 BIAS, SLOPE, NOISE = "bias", "slope", "noise"
 PROXY, PRIMARY = "proxy", "primary"
@@ -24,14 +24,16 @@ _OTHER_ODDS, _ODD_PERIOD = 0.1, 0.05
 #: A jump in the proxy looks like a new slope too, so that is named only if this much likelier.
 _DECISIVE = 10.0
 #: The prior on a change, in SDs of a period's noise: the means, SDs and weights of three normals.
-_SIZES = np.array([[-2.0, 2.0, 0.0], [0.6, 0.6, 12.0], [0.475, 0.475, 0.05]])
-#: Factors by which the noise's SD may grow.
-_LOUDER = (2.5, 8.0)
-#: The slope is near one of these multiples of its guess: each with its relative SD and its weight.
-#: None is near zero, or a jump in the proxy alone could pass for a proxy that has never mattered.
-_SLOPES = np.array([[0.4, 0.65, 1.0, 1.5], [0.2] * 4, [0.1, 0.2, 0.5, 0.2]])
-#: The weight left to those where the rows suggest a slope, and the relative SD of a suggested one.
-_OTHER_SLOPE, _NEAR = 0.1, 0.04
+_SIZES = np.array([[-2.0, 2.0, 0.0], [0.6, 0.6, 8.0], [0.46, 0.46, 0.08]])
+#: That prior finds a change soonest, but would pull its size, which is read under this SD.
+_ANY_SIZE = 30.0
+#: Factors by which the noise's SD may change.
+_LOUDER = (0.4, 2.5, 8.0)
+#: Where rows do not show the slope, it is near one of these multiples of its guess. None is near
+#: zero, or a jump in the proxy alone could pass for a proxy that has never mattered.
+_MULTIPLES, _WEIGHTS = np.array([[0.45, 0.6, 0.8, 1.05, 1.4, 1.85], [1, 2, 4, 6, 4, 2]])
+#: A slope's relative SD about one of those, and about a value that it has reason to take.
+_LOOSE, _NEAR = 0.12, 0.04
 #: Where τ's grid lies, on the log scale, between its ends.
 _GRID = np.linspace(0, 1, 12)[:, None, None]
 #: Where there are SEs, the prior probability that they account for all the noise.
@@ -88,7 +90,7 @@ class _Line:
 
 
 def between_periods(series: Series, starts: list[int]) -> Changes:
-    """A change in the bias, the slope or the noise of labelled periods' means, since the last start.
+    """A change in the bias, the slope or the noise of periods' means, since the last start.
 
     From each of ``starts`` the bias has a level of its own; earlier stretches still tell the slope
     and the noise. The sizes are of the line less the primary, the slope, and the noise's log SD.
@@ -157,15 +159,18 @@ def _about_their_means(sums: Array) -> Array:
 def _slope_priors(series: Series) -> tuple[Array, Array, Array]:
     """The centres, SDs and log weights of a mixture of normals.
 
-    If the rows show a correlation r, the slope is most likely r times the ratio of their SDs, as
-    for a calibrated prediction, or 1/r times it, as for a noisy measurement.
+    If the rows show a correlation r, the slope is from r times the ratio of their SDs, as for a
+    calibrated prediction, to 1/r times it, as for a noisy measurement.
     """
-    multiples, spread, weight = _SLOPES
     r, freedom = abs(series.correlation), series.freedom.sum()
+    multiples, spread, weight = _MULTIPLES, np.full(len(_WEIGHTS), _LOOSE), _WEIGHTS
     if r > RELATED and freedom >= _LEAST_FREEDOM:
-        unsure = np.hypot(_NEAR, np.sqrt((1 / r**2 - 1) / freedom))
-        multiples, spread = np.append(multiples, [r, 1 / r]), np.append(spread, [unsure] * 2)
-        weight = np.append(_OTHER_SLOPE * weight, [(1 - _OTHER_SLOPE) / 2] * 2)
+        multiples, weight = r ** np.linspace(1, -1, 4), np.array([2, 1, 1, 2])
+        spread = np.full(4, min(np.hypot(_NEAR, np.sqrt((1 / r**2 - 1) / freedom)), _LOOSE))
+    elif series.alike and series.slope > ALIKE:
+        multiples = np.append(multiples, multiples / series.slope)
+        spread, weight = np.tile(spread, 2), np.tile(weight, 2)
+    weight = weight / weight.sum()
     centre = series.slope * multiples
     if series.alike:
         centre, spread, weight = (
@@ -210,14 +215,14 @@ def _with_tau(residuals: Array, known: Array, floor: float, has_se: bool) -> tup
     return np.maximum(known + tau**2, floor**2), log_prior
 
 
-def shift(score: Array, information: Array, unit: Array | float) -> tuple[Array, Array, Array]:
-    """For each part of a change's prior: its weighted log Bayes factor, and its posterior."""
+def shift(score: Array, information: Array, unit: Array | float) -> Array:
+    """The log Bayes factor for a coefficient with this score and information, against 0."""
     mean, sd, weight = _SIZES.reshape(3, -1, *[1] * score.ndim)
     firmness = (sd * unit) ** -2.0
     variance, pull = 1 / (information + firmness), score + mean * unit * firmness
-    size = pull * variance
-    fit = pull * size + np.log(variance * firmness)
-    return fit / 2 + (np.log(weight) - (mean / sd) ** 2 / 2), size, variance
+    fit = pull**2 * variance + np.log(variance * firmness) - (mean / sd) ** 2
+    top = fit.max(axis=0)
+    return top / 2 + np.log(np.sum(weight * np.exp((fit - top) / 2), axis=0))
 
 
 def _added(
@@ -227,8 +232,9 @@ def _added(
     intercept, slope = line.solve(*products[:2])
     score = products[2] - intercept * line.sums[3] - slope * line.sums[4]
     information = np.maximum(square - intercept * products[0] - slope * products[1], 0.0)
-    log_factor, size, variance = shift(score, information, unit)
-    return _averaged(log_factor + log_weight, size, variance)
+    log_factor = shift(score, information, unit)
+    variance = 1 / (information + (_ANY_SIZE * unit) ** -2.0)
+    return _averaged(log_factor + log_weight, score * variance, variance)
 
 
 def _louder(line: _Line, log_weight: Array, after: Array, freedom: int) -> Change:

@@ -70,9 +70,9 @@ class Watched:
     def beyond(self, at: int) -> str:
         covered = self.table["proxy"][~np.isnan(self.table["primary"])]
         return (
-            f"In period {self.times.names[at]} the proxy, {self.table['proxy'][at]:.4g}, is outside "
-            f"the range that labels have covered ({covered.min():.4g} to {covered.max():.4g}), so "
-            "the estimate is an extrapolation."
+            f"In period {self.times.names[at]} the proxy, {self.table['proxy'][at]:.4g}, is "
+            f"outside the range that labels have covered ({covered.min():.4g} to "
+            f"{covered.max():.4g}), so the estimate is an extrapolation."
         )
 
 

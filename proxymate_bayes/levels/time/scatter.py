@@ -20,6 +20,10 @@ from .changes import NOISE, PRIMARY, PROXY, SLOPE, Change, Changes, Kind, shift
 _FEWEST_FREEDOM = 3
 #: The prior odds of these changes together, beside 1 for a change in the bias.
 _ODDS = 0.3
+#: No period counts as more SDs than this, so that no one or two of them can raise an alarm.
+_MOST = 2.5
+#: A variance that n periods show is widened by this many parts in n.
+_UNSURE = 4
 #: A residual sum of squares is at least this share of the total, or it has no logarithm.
 _ROUNDING = 1e-12
 
@@ -51,9 +55,9 @@ class Scatter:
         if self.rows.binary[some].all():
             kind, sums = Kind(SLOPE, PROXY), self.sums[PROXY][:, some]
             sums = sums * (self.rows.proxy[some] ** 2 if self.ratio else 1.0)
-            return Changes({kind: _in_ranks(*_slopes(sums, freedom), _ODDS)}, lambda _: kind)
+            return Changes({kind: _shifted(*_slopes(sums, freedom), _ODDS)}, lambda _: kind)
         found = {
-            Kind(what, of): _in_ranks(*statistic(sums[:, some], freedom), _ODDS / 4)
+            Kind(what, of): _shifted(*statistic(sums[:, some], freedom), _ODDS / 4)
             for of, sums in self.sums.items()
             for what, statistic in ((SLOPE, _slopes), (NOISE, _log_sds))
         }
@@ -85,9 +89,9 @@ def _residual(sums: Array) -> Array:
 
 
 def _slopes(sums: Array, freedom: Array) -> tuple[Array, Array]:
-    """Each period's slope and its SE. Equal slopes must tie, whatever their rounding errors."""
+    """Each period's slope and its SE."""
     variance = _residual(sums).sum() / (freedom - 1).sum()
-    return (sums[1] / sums[0]).astype(np.float32).astype(float), np.sqrt(variance / sums[0])
+    return sums[1] / sums[0], np.sqrt(variance / sums[0])
 
 
 def _log_sds(sums: Array, freedom: Array) -> tuple[Array, Array]:
@@ -95,16 +99,15 @@ def _log_sds(sums: Array, freedom: Array) -> tuple[Array, Array]:
     return (np.log(squares) - special.digamma(half)) / 2, np.sqrt(special.zeta(2, half)) / 2
 
 
-def _in_ranks(values: Array, errors: Array, odds: float) -> Change:
-    """A shift in one statistic of each period, judged by normal scores, whatever its own law."""
+def _shifted(values: Array, errors: Array, odds: float) -> Change:
+    """A shift in one statistic of each period. Its steps show if its SEs are too small."""
     count, weights = len(values), errors**-2.0
     standard = (values - np.median(values)) / errors
-    ordered = np.sort(standard)
-    ranks = (ordered.searchsorted(standard) + ordered.searchsorted(standard, "right") + 1) / 2
-    scores = special.ndtri((ranks - 0.375) / (count + 0.25))
+    spread = max(abs(np.diff(standard)).mean() * np.sqrt(np.pi) / 2, 1.0)
+    scores = np.clip(standard / spread * np.sqrt(count / (count + _UNSURE)), -_MOST, _MOST)
     later = np.arange(count - 1, 0, -1)
     score = np.cumsum((scores - scores.mean())[::-1])[-2::-1]
-    log_factor = np.logaddexp.reduce(shift(score, later * (count - later) / count, 1.0)[0])
+    log_factor = shift(score, later * (count - later) / count, 1.0)
 
     before = np.cumsum([weights, weights * values], axis=1)
     after, before = before[:, -1:] - before[:, :-1], before[:, :-1]

@@ -25,7 +25,7 @@ _UNSEEN_ERRORS = 2.0
 #: The degrees of freedom that a period's variance borrows from all the periods.
 _BORROWED = 5
 #: Outcomes whose spreads differ by more than this factor are taken to have different units.
-_ALIKE = 3.0
+ALIKE = 3.0
 #: Below this correlation within periods, the rows say little of the slope between them.
 RELATED = 0.3
 
@@ -95,8 +95,12 @@ def _of_summaries(given: PeriodSummaries, link: Link) -> Series:
     together = np.mean((y - y.mean()) * (x - x.mean()))
     opposed = together < -3 * y.std() * x.std() / np.sqrt(len(y) + 9)
     near = abs(y.mean() - x.mean()) <= max(abs(y.mean()), abs(x.mean())) / 2
-    alike = not opposed and bool(link is not IDENTITY or near or 1 / _ALIKE < slope < _ALIKE)
-    slope = 1.0 if alike else float(np.copysign(slope, together))
+    # Noise in the primary lengthens its steps, so long ones leave open that the units are alike.
+    alike = not opposed and bool(link is not IDENTITY or near or 1 / ALIKE < slope < ALIKE**2)
+    if not alike or slope > ALIKE:
+        slope = float(np.copysign(slope, 1.0 if alike else together))
+    else:
+        slope = 1.0
     return Series(
         link,
         link,
@@ -155,7 +159,7 @@ def _of_moments(rows: PeriodMoments, link: Link) -> Series:
         proxy_mix=proxy_stretch * in_proxy,
         mix_noise=stretch**2 * (sampling + unsure),
         slope=slope,
-        alike=proxy_link is link and 1 / _ALIKE < slope < _ALIKE,
+        alike=proxy_link is link and 1 / ALIKE < slope < ALIKE,
         correlation=float(np.clip(coefficients[0] / abs(_slope_guess(rows)), -1, 1)),
         noise_freedom=noise_freedom,
     )
@@ -216,7 +220,7 @@ def _slope_guess(rows: PeriodMoments) -> float:
 
 
 def _working_mean(rows: PeriodMoments, estimate: Array, link: Link) -> Array:
-    """A smooth guess at the primary: the period's own if it is precise, else its neighbours' too."""
+    """A smooth guess at the primary: the period's own if precise, else its neighbours' too."""
     if link is IDENTITY:
         return np.zeros(len(estimate))
     labels, total = rows.label_size, np.nan_to_num(estimate) * rows.label_size

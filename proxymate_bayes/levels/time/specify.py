@@ -11,6 +11,7 @@ from ...inference.seeds import stream
 from ...inference.spec import Spec, Start
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Prior, Reference
+from .links import LOGIT
 from .series import RELATED, Series
 from .states import States
 
@@ -18,6 +19,8 @@ from .states import States
 _FLOOR = 1e-3
 #: The limits on the slope prior's width, as multiples of the ratio of the two SDs.
 _SLOPE_WIDTHS = (0.4, 1.5)
+#: Few events make log odds noisy, which is no reason to expect the bias to move by more than this.
+_MOST_LOG_ODDS = 0.5
 _POSITIVE = ("time_drift", "time_tau", "time_jump", "time_jump_chance")
 
 
@@ -63,7 +66,8 @@ def unit(series: Series) -> float:
     slope = 1.0 if series.alike else series.slope
     least = _FLOOR * (_step(primary) or _FLOOR * abs(primary).max() or 1.0)
     se = np.sqrt(np.median(series.noise[series.labelled]))
-    return float(max(_step(primary - slope * proxy), se, least))
+    found = float(max(_step(primary - slope * proxy), se, least))
+    return min(found, _MOST_LOG_ODDS) if series.link is LOGIT else found
 
 
 def _step(values: Array) -> float:

@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ...estimate import percent
 from ...levels.time.level import Watched
-from .style import BLUE, GREY, INK, ORANGE, RED, SKY, Plot, canvas, finish, legend, plain
+from .style import BLUE, GREY, INK, PURPLE, RED, SKY, Plot, canvas, finish, legend, plain
 
 #: Past this many alarms, their names would collide.
 _MOST_NAMED = 4
@@ -29,7 +29,7 @@ def timeline(watched: Watched, about: dict[str, Any]) -> Plot:
     labels = "Labels' mean" if "labels" in table else "Primary, as given"
     top.plot(when, table["primary"], "o", color=INK, ms=0.7 * dot, label=labels, zorder=4)
     (top if _one_axis(table) else _second_axis(top, about)).plot(
-        when, table["proxy"], "--", color=ORANGE, lw=1.3, label="Raw proxy"
+        when, table["proxy"], "--", color=PURPLE, lw=1.3, label="Raw proxy"
     )
     if (outside := table["outside_range"]).any():
         beyond = {"mfc": "white", "mec": RED, "ms": 6, "zorder": 5}
@@ -67,7 +67,7 @@ def _second_axis(axes: Any, about: dict[str, Any]) -> Any:
     twin.set_ylabel(plain(about["proxy"]), fontsize=9.5)
     twin.tick_params(labelsize=8.5)
     twin.spines[["top", "left", "bottom"]].set_visible(False)
-    twin.spines["right"].set_color(ORANGE)
+    twin.spines["right"].set_color(PURPLE)
     return twin
 
 
