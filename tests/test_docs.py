@@ -65,6 +65,8 @@ def test_commands_run(page, tmp_path, monkeypatch):
     rows.assign(old_proxy=rows["proxy"].round()).to_csv("labels.csv", index=False)
     pb.simulate.summaries(targets=1).data.to_csv("trials.csv", index=False)
     pb.simulate.case_a(3, targets=1, rows=300).data.to_csv("experiments.csv", index=False)
+    weeks = pb.simulate.periods(52, rows=1000, late=2, jump=0.4, since=36)
+    weeks.data.to_csv("weeks.csv", index=False)
     for words in commands(page):
         given = parser().parse_args(words)
         if "--scheduler" not in words:
@@ -146,7 +148,7 @@ def test_every_name_is_on_its_page(page, names):
     assert not [name for name in names if not re.search(rf"`{re.escape(name)}[`(]", text)]
 
 
-@pytest.mark.parametrize("command", ["validate", "summaries", "compare", "show", "demo"])
+@pytest.mark.parametrize("command", ["validate", "summaries", "compare", "monitor", "show", "demo"])
 def test_every_flag_is_on_its_page(command, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
     with pytest.raises(SystemExit):

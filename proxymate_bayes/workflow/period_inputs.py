@@ -55,6 +55,7 @@ def of_periods(given: Options) -> Inputs:
 def _refuse_idle(o: Options) -> None:
     if not isinstance(o["summaries"], bool | np.bool_):
         raise InputError(f"summaries must be True or False, not {o['summaries']!r}.")
+    idle: tuple[str, ...]
     idle, needs = _OF_SUMMARIES, "one row for each period. Pass summaries=True (--summaries)"
     if o["summaries"]:
         idle, needs = _OF_ROWS, "unit-level rows. Leave summaries out"
