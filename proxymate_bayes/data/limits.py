@@ -17,7 +17,6 @@ LIMITS = {
     "proxies": 30,
     "counted rows": 50_000_000,
     "periods": 2000,
-    "terms": 100,
 }
 HIGHEST_LEVEL = 0.999
 #: Beyond these, the fourth powers in a variance of squares would overflow or vanish.
