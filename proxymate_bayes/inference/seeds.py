@@ -7,6 +7,6 @@ import numpy as np
 
 def stream(seed: int, *purpose: object) -> np.random.Generator:
     """A generator of its own for each seed and purpose."""
-    words = np.array([zlib.crc32(str(part).encode()) for part in purpose], np.uint32)
-    # NumPy reads an array of words far faster than a list of them, though not by its type hints.
-    return np.random.default_rng([seed, words])  # type: ignore[arg-type]
+    high, low = divmod(seed, 2**32)
+    words = [low, *[high] * (high > 0), *(zlib.crc32(str(part).encode()) for part in purpose)]
+    return np.random.default_rng(np.array(words, np.uint32))  # far quicker to read than a list
