@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from . import domain_coverage, label_coverage
+from . import design_coverage, domain_coverage, label_coverage
 from .study import LEVELS, Scenario, markdown, options, repeat, scored
 
 
@@ -51,7 +51,8 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, help="where to write the coverage plot")
     given = parser.parse_args()
     real = label_coverage.real_scenarios(given.data) if given.data else []
-    scenarios = {s.name: s for s in (*label_coverage.SCENARIOS, *real, *domain_coverage.SCENARIOS)}
+    rows = (*label_coverage.SCENARIOS, *design_coverage.SCENARIOS, *real)
+    scenarios = {s.name: s for s in (*rows, *domain_coverage.SCENARIOS)}
     trials = repeat({name: partial(_once, s) for name, s in scenarios.items()}, given)
     table = pd.DataFrame([summarise(scenarios[name], rows) for name, rows in trials.items()])
     met = table[table["Warned"].isna()].drop(columns="Warned")

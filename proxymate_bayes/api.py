@@ -42,7 +42,7 @@ def validate(
     data: Any,
     *,
     primary: str | None = None,
-    proxy: str | None = None,
+    proxy: Names = None,
     covariates: Names = None,
     weights: str | None = None,
     cluster: str | None = None,
@@ -51,6 +51,7 @@ def validate(
     estimator: Estimator | Callable[..., float] | None = None,
     outcome: str | None = None,
     coding: Mapping[Any, Any] | None = None,
+    labels_chosen_by: str | None = None,
     cutoff: float | None = None,
     margin: float | None = None,
     challenges: Names = None,
@@ -90,7 +91,12 @@ def validate(
         What to estimate; the mean by default. An `Estimator`, or a function of
         ``(values, weights)`` or ``(values, weights, rows)``.
     outcome
-        ``continuous``, ``binary_score`` or ``binary``. Detected if left out.
+        ``continuous``, ``binary_score`` or ``binary``, which are detected if left out. Or
+        ``categorical``, for the shares of several classes: the proxy is then the predicted class,
+        or a list of columns, one for each class's probability.
+    labels_chosen_by
+        ``"primary"`` for a gold set that was picked by its own verdicts, such as half passes and
+        half failures. Its error rates are carried over to the unlabelled rows of every domain.
     coding
         The number that each word in the primary and the proxy stands for, or None for missing, as
         in ``{"A": 1, "tie": 0.5, "B": 0}``. ``{"human": {...}}`` is for that column alone.

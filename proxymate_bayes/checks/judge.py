@@ -39,6 +39,7 @@ class Finding:
     question: str = ""
     replicated: Array | None = field(default=None, repr=False, compare=False)
     observed: float = math.nan
+    category: str | None = None
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from .. import prepare
 from .._version import __version__
 from ..checks.bridge import CHALLENGES
-from ..data.outcomes import OUTCOMES
+from ..data.outcomes import CATEGORICAL, OUTCOMES
 from ..data.table import column_names
 from ..data.times import EVERY
 from ..errors import InputError
@@ -99,13 +99,19 @@ def _units(p: ArgumentParser, several: bool) -> None:
     if several:
         add("--proxies", required=True, help="the candidates", **_names("S"))
     else:
-        add("--proxy", required=True, metavar="S", help="its proxy, known on every row")
+        add(
+            "--proxy",
+            required=True,
+            metavar="S",
+            help="its proxy; for classes, also P1,P2,...",
+        )
     add("--covariates", help="what may drive labelling or predict the primary", **_names("COLUMN"))
     add("--weights", metavar="COLUMN", help="known design weights; else they are modelled")
     add("--cluster", metavar="COLUMN", help="marks rows that are not independent")
     add("--domain", metavar="COLUMN", help="splits the rows; a domain with no labels is a target")
     add("--segments", help="also check and estimate by these", **_names("COLUMN"))
-    add("--outcome", choices=OUTCOMES, help="the outcome type; else it is detected")
+    add("--outcome", choices=[*OUTCOMES, CATEGORICAL], help="the outcome type; else it is detected")
+    add("--labels-chosen-by", choices=["primary"], help="for a gold set picked by its own verdicts")
     add(
         "--coding",
         help="each word's number, as in tie=0.5 or unsure=missing; COLUMN:WORD for one column",
@@ -207,6 +213,8 @@ def call_options(given: Namespace) -> dict[str, Any]:
     """The keywords for the Python call. Flags that were left out keep its defaults."""
     options = {k: v for k, v in vars(given).items() if v is not None and k not in _NOT_OPTIONS}
     options = {k: v for k, v in options.items() if k not in _SHAPE_FLAGS}
+    if options.get("outcome") == CATEGORICAL and "," in options.get("proxy", ""):
+        options["proxy"] = _split([given.proxy], column_names(given.file, options.get("read")))
     if "coding" in options:
         options["coding"] = _coding(given)
     if hasattr(given, "estimator"):

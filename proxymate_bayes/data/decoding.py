@@ -12,6 +12,7 @@ from .._types import Array
 from ..errors import InputError
 from .codes import is_sentinel
 from .coding import Coding, Meanings, example, key_for, numeric_keys
+from .limits import LIMITS
 from .numerals import MISSING_WORDS
 from .read_options import setting
 from .table import Table
@@ -123,7 +124,10 @@ def _refusal(
 ) -> InputError:
     """Words among scores are most often slips or failures. Among few levels, they are levels."""
     scores = _levels(numbers) > MOST_LEVELS
-    if len(unknown) > MOST_LEVELS or (scores and any(map(str.isdigit, "".join(unknown)))):
+    several = len(table.words(column).categories) > 2 and not scores
+    classes = ' If they are classes, set outcome="categorical" for their shares.' * several
+    slips = scores and any(map(str.isdigit, "".join(unknown)))
+    if slips or len(unknown) > (MOST_LEVELS if scores else LIMITS["classes"]):
         return table.not_numbers(column, rows)
     shown = {word[:60]: count for word, count in unknown.most_common(_WORDS_SHOWN)}
     seen = ", ".join(f"{word!r} ({count:,})" for word, count in shown.items())
@@ -134,7 +138,7 @@ def _refusal(
         remedy = f"If one stands for a missing value, set {missing}. Else give each its number"
     return InputError(
         f"Column {column!r} must hold numbers, but has words in {table.where(rows)} "
-        f"({seen}{more}). {remedy}: {example(dict.fromkeys(shown, '...'))}."
+        f"({seen}{more}). {remedy}: {example(dict.fromkeys(shown, '...'))}.{classes}"
     )
 
 

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._types import Array
+from .decoding import MOST_LEVELS
 from .units import Units
 
 OPTION = 'labels_chosen_by="primary" (--labels-chosen-by primary)'
 #: Standard errors between the labelled and the other rows' proxy that chance does not explain.
 _GAP = 3.0
-_FEWEST_LABELS = 20
+_FEWEST_LABELS, _FEWEST_IN_A_CLASS = 20, 5
 #: People choose round numbers of each class, or about as many of one as of the other.
-_ROUND, _ABOUT_HALF = 10, 0.05
+_ROUND, _ABOUT_EQUAL = 10, 0.2
 
 
 def looks_chosen(units: Units) -> str | None:
@@ -19,26 +21,34 @@ def looks_chosen(units: Units) -> str | None:
     paired, rest = units.paired, np.setdiff1d(units.scored, units.paired, assume_unique=True)
     if units.weights is not None or min(len(paired), len(rest)) < _FEWEST_LABELS:
         return None
-    labels, own, others = units.primary[paired], units.proxy[paired], units.proxy[rest]
-    if not np.isin(labels, (0, 1)).all():
+    own, others = units.proxy[paired], units.proxy[rest]
+    sizes, by_proxy = (np.unique(v, return_counts=True)[1] for v in (units.primary[paired], own))
+    if _designed(sizes) <= _designed(by_proxy):
         return None
-    ones, flagged = int(labels.sum()), int(np.sum(own == 1))
-    by_proxy = _designed(flagged, len(own) - flagged) if np.isin(own, (0, 1)).all() else 0
-    if _designed(ones, len(labels) - ones) <= by_proxy:
-        return None
-    error = np.append(own, others).std() * np.sqrt(1 / len(own) + 1 / len(others))
-    if abs(own.mean() - others.mean()) <= _GAP * error:
+    # Where the classes are in order, the middle one may be the only one that differs.
+    columns = [(own, others)] * (not units.kind.classes)
+    if 2 < len(by_proxy) <= max(len(units.kind.classes), MOST_LEVELS) or units.kind.classes:
+        columns += [(own == value, others == value) for value in np.unique(own)]
+    if not any(_differ(*pair) for pair in columns):
         return None
     return (
-        f"The labels are {ones:,} 1s and {len(labels) - ones:,} 0s, and unlike the other rows. If "
-        f"they were picked by their own verdicts, this estimate is wrong: set {OPTION}."
+        f"The labels' classes number {', '.join(f'{size:,}' for size in sizes[:MOST_LEVELS])}, and "
+        "are unlike the other rows. If they were picked by their own verdicts, this estimate is "
+        f"wrong: set {OPTION}."
     )
 
 
-def _designed(first: int, second: int) -> int:
-    """How surely two counts were chosen: 3 if equal, 2 if round, 1 if about equal, else 0."""
-    if first == second:
+def _differ(own: Array, others: Array) -> bool:
+    error = np.append(own, others).std() * np.sqrt(1 / len(own) + 1 / len(others))
+    return bool(abs(own.mean() - others.mean()) > _GAP * error)
+
+
+def _designed(sizes: Array) -> int:
+    """How surely some counts were chosen: 3 if equal, 2 if round, 1 if about equal, else 0."""
+    if len(sizes) < 2 or sizes.min() < _FEWEST_IN_A_CLASS:
+        return 0
+    if np.ptp(sizes) == 0:
         return 3
-    if first and second and first % _ROUND == second % _ROUND == 0:
+    if not np.any(sizes % _ROUND):
         return 2
-    return int(abs(first / (first + second) - 0.5) <= _ABOUT_HALF)
+    return int(np.ptp(sizes) <= _ABOUT_EQUAL * sizes.mean())

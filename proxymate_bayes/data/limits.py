@@ -15,6 +15,8 @@ LIMITS = {
     "terms": 100,
     "arms": 30,
     "proxies": 30,
+    "classes": 50,
+    "cells in the confusion tables": 10_000,
     "counted rows": 50_000_000,
     "periods": 2000,
 }

@@ -14,7 +14,7 @@ from ..errors import InputError, listing
 from .failures import Failures, count_failures, failure_notes
 from .gold import looks_chosen
 from .limits import enforce
-from .outcomes import BINARY, BINARY_SCORE, CONTINUOUS
+from .outcomes import BINARY, BINARY_SCORE, CATEGORICAL, CONTINUOUS
 from .ratings import ends_of, few_values
 from .tally import sentences
 from .unit_reader import Roles
@@ -52,6 +52,7 @@ class Profile:
     counts: Counter[str]
     failures: tuple[Failures, ...]
     chosen: str | None
+    classes: tuple[str, ...]
 
 
 def profile(name: str | None, units: Units, notes: Sequence[str], counts: Counter[str]) -> Profile:
@@ -74,6 +75,7 @@ def profile(name: str | None, units: Units, notes: Sequence[str], counts: Counte
         counts,
         count_failures(name, units),
         looks_chosen(units),
+        units.kind.classes,
     )
 
 
@@ -140,6 +142,8 @@ def kind_of(profiles: Sequence[Profile], roles: Roles, stated: str | None) -> Ki
             f"Column {roles.primary!r} has {labels} usable label{'s' * (labels != 1)}. At least 2 "
             "rows need both the primary and the proxy, and 30 or more make a useful start."
         )
+    if roles.classes:
+        return Kind(CATEGORICAL, classes=profiles[0].classes)
     odd_primary, odd_proxy = (
         next((p.not_binary[i] for p in profiles if p.not_binary[i] is not None), None)
         for i in (0, 1)
@@ -184,12 +188,12 @@ def _is_sample(profiles: Sequence[Profile], roles: Roles) -> bool:
 def reading_notes(profiles: Sequence[Profile], roles: Roles) -> list[str]:
     notes = list(dict.fromkeys(note for p in profiles for note in p.notes))
     # Among many domains, one may look so by chance.
-    chosen = [p for p in profiles if p.chosen]
+    chosen = [p for p in profiles if p.chosen and not roles.gold]
     if chosen and 4 * len(chosen) >= sum(p.labels > 0 for p in profiles):
         notes.insert(0, f"In {chosen[0].name!r}: " * (len(profiles) > 1) + str(chosen[0].chosen))
     values = sorted(frozenset().union(*(p.values for p in profiles)))
     labels = sum(p.labels for p in profiles)
-    if labels >= 10 and len(values) <= 2 and not set(values) <= {0, 1}:
+    if labels >= 10 and len(values) <= 2 and not (set(values) <= {0, 1} or roles.classes):
         notes.append(
             f"Every label in column {roles.primary!r} is {' or '.join(f'{v:g}' for v in values)}, "
             "and it was taken as continuous. If it is a yes or no outcome, code it as 1 and 0."

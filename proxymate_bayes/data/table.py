@@ -104,11 +104,11 @@ class Table:
             )
         return values
 
-    def names(self, column: str) -> pd.Categorical:
+    def names(self, column: str, note: bool = True) -> pd.Categorical:
         """The column as text categories in order of appearance. Only blanks are missing."""
         names = as_names(self._series(column), column, self._options.missing or ())
         spellings: dict[str, str] = {}
-        for name in names.categories[:_NAMES_COMPARED]:
+        for name in names.categories[: _NAMES_COMPARED * note]:
             if (first := spellings.setdefault(fold(name), name)) != name:
                 self._note(
                     f"Column {column!r} has names that differ only in case or spacing, such as "

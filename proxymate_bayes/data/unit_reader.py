@@ -12,21 +12,33 @@ import pandas as pd
 
 from .._types import Array, Column
 from ..errors import InputError
+from .classes import read_classes
 from .codes import find_codes
 from .coding import Coding
 from .columns import ID_NAME, in_order
 from .decoding import MOST_LEVELS, decode
 from .limits import enforce, enforce_scale
 from .meaning import read_outcomes, set_aside
+from .outcomes import CATEGORICAL
 from .table import Table
-from .units import Units, with_stand_in
+from .units import LEAD, PREDICTED, Kind, Units, with_stand_in
 
 MISSING_SEGMENT = "(missing)"
+#: The domain and the arm of gold rows that have none.
+_GOLD_SET = "(gold set)"
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Which column plays which part."""
+    """Which column plays which part.
+
+    Attributes
+    ----------
+    classes
+        Where the primary is a class, the proxy's columns: the predicted class, or one for each.
+    gold
+        Whether the labels were picked by their own verdicts.
+    """
 
     primary: str
     proxy: str
@@ -40,6 +52,8 @@ class Roles:
     rivals: tuple[str, ...] = ()
     extra: tuple[str, ...] = ()
     coding: Coding = field(default_factory=Coding)
+    classes: tuple[str, ...] = ()
+    gold: bool = False
 
     def __post_init__(self) -> None:
         self.refuse_reuse(operator.eq)
@@ -61,7 +75,7 @@ class Roles:
     @property
     def columns(self) -> list[str]:
         single = (self.weights, self.cluster, self.domain, self.treatment, self.denominator)
-        several = (*self.covariates, *self.segments, *self.rivals, *self.extra)
+        several = (*self.covariates, *self.segments, *self.rivals, *self.classes, *self.extra)
         return [self.primary, self.proxy, *(name for name in single if name is not None), *several]
 
 
@@ -71,15 +85,17 @@ def read_units(
     """The usable rows, each one's domain, counts of what was set aside, and which were kept."""
     roles.refuse_reuse(table.same)
     counts: Counter[str] = Counter()
-    proxies = [roles.proxy, *roles.rivals]
-    outcomes = read_outcomes(table, roles.primary, proxies, roles.coding, counts)
-    primary, proxy = outcomes[roles.primary], outcomes[roles.proxy]
+    outcomes = _outcomes(table, roles, counts)
+    primary, proxy = outcomes.primary, outcomes.proxy
     kept, failed = np.ones(len(table), dtype=bool), np.isnan(proxy)
 
     def names(column: str | None, what: str) -> pd.Categorical | None:
         if column is None:
             return None
         values = table.names(column)
+        if roles.gold and what != "cluster" and any(free := values.isna() & ~np.isnan(primary)):
+            values = values.set_categories(dict.fromkeys([*values.categories, _GOLD_SET]))
+            values[free] = _GOLD_SET
         # A row with neither outcome, and no place either, says nothing about anything.
         empty = values.isna() & failed & np.isnan(primary)
         table.refuse(column, values.isna() & ~empty, "is blank", f"Give every row its {what}.")
@@ -110,13 +126,14 @@ def read_units(
     units = Units(
         primary,
         with_stand_in(proxy, failed),
+        outcomes.kind,
         weights=weights,
         cluster=None if cluster is None else cluster.codes.astype(np.int64),
         covariates=covariates,
         segments={name: _segment(table, name, counts) for name in roles.segments},
         arm=None if arm is None else in_order(arm),
         denominator=denominator,
-        drivers={name: outcomes[name] for name in roles.rivals},
+        drivers=outcomes.drivers,
         failed=failed if failed.any() else None,
         items=None if cluster is None else _hashed(cluster.categories),
     )
@@ -126,6 +143,21 @@ def read_units(
         units = units.take(np.flatnonzero(kept))
         domain = None if domain is None else domain[kept]
     return units, domain, +counts, kept
+
+
+def _outcomes(table: Table, roles: Roles, counts: Counter[str]) -> Units:
+    """The primary and the proxy alone, with NaN for either where it is missing."""
+    if not roles.classes:
+        proxies = [roles.proxy, *roles.rivals]
+        found = read_outcomes(table, roles.primary, proxies, roles.coding, counts)
+        rivals = {name: found[name] for name in roles.rivals}
+        return Units(found[roles.primary], found[roles.proxy], drivers=rivals)
+    names, primary, proxy, lead = read_classes(
+        table, roles.primary, roles.classes, roles.coding, counts
+    )
+    predicted = pd.Categorical.from_codes(np.nan_to_num(proxy, nan=-1).astype(int), names)
+    drivers = {PREDICTED: predicted} | ({} if lead is None else {LEAD: lead})
+    return Units(primary, proxy, Kind(CATEGORICAL, classes=names), drivers=drivers)
 
 
 def _hashed(names: pd.Index) -> Array:

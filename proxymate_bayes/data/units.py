@@ -13,6 +13,8 @@ from .ratings import ENDLESS
 from .scores import ScoreScale
 
 PROXY, PROXY_STATE = "the proxy", "the proxy's state"
+#: What labelling may depend on where the primary is a class.
+PREDICTED, LEAD = "the predicted class", "the proxy's confidence"
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Kind:
         weighted sample too.
     rating_scale
         The lowest and the highest value of a primary that is a rating.
+    classes
+        Where the primary is a class, their names. It and the proxy then hold positions in these.
     """
 
     outcome: str = "continuous"
@@ -40,6 +44,7 @@ class Kind:
     control: str | None = None
     sample: bool = False
     rating_scale: tuple[float, float] = ENDLESS
+    classes: tuple[str, ...] = ()
 
     @property
     def binary(self) -> bool:
@@ -80,7 +85,7 @@ class Units:
     segments: dict[str, pd.Categorical] = field(default_factory=dict)
     arm: pd.Categorical | None = None
     denominator: Array | None = None
-    drivers: dict[str, Array] = field(default_factory=dict)
+    drivers: dict[str, Column] = field(default_factory=dict)
     extra: pd.DataFrame | None = None
     failed: Array | None = None
     items: Array | None = None

@@ -27,7 +27,7 @@ _DISTRIBUTIONS = {
     "beta": (pm.Beta, "alpha beta"),
 }
 # A variable's range, by the name of the transform that PyMC gives it.
-_SUPPORTS = {None: REAL, "log": POSITIVE, "logodds": (0.0, 1.0)}
+_SUPPORTS = {None: REAL, "log": POSITIVE, "logodds": (0.0, 1.0), "simplex": (0.0, 1.0)}
 
 
 class ScaledPriors:

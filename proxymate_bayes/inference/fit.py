@@ -25,7 +25,8 @@ class Diagnostics:
     Attributes
     ----------
     sampler
-        ``importance``, ``nuts``, or ``reweighted`` from a fit under other priors.
+        ``importance``, ``nuts``, or ``reweighted`` from a fit under other priors. The confusion
+        model's own are ``exact`` and ``chains``.
     ess
         The importance weights' own effective size, or the least bulk ESS under NUTS.
     pareto_k, r_hat, divergences

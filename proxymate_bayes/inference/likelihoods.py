@@ -24,6 +24,21 @@ def weighted_bernoulli(name: str, logit: Any, weight: Any, **options: Any) -> An
     return pm.CustomDist(name, logit, weight, logp=_bernoulli, random=_draw_bernoulli, **options)
 
 
+def weighted_categorical(name: str, chances: Any, weight: Any, **options: Any) -> Any:
+    """Categorical(chances), with log likelihood ``weight × log p``."""
+    options |= {"signature": "(k),()->()", "dtype": "int64"}
+    return pm.CustomDist(name, chances, weight, logp=_categorical, random=_draw_class, **options)
+
+
+def _categorical(value: Any, chances: Any, weight: Any) -> Any:
+    chosen = pt.eq(value[..., None], pt.arange(chances.shape[-1]))
+    return weight * pt.log((chances * chosen).sum(axis=-1))
+
+
+def _draw_class(chances: Array, _: Array, rng: np.random.Generator, size: Any) -> Array:
+    return rng.multinomial(1, chances, size).argmax(axis=-1)
+
+
 def _normal(value: Any, mean: Any, sigma: Any, weight: Any) -> Any:
     return -weight * (((value - mean) / sigma) ** 2 / 2 + pt.log(sigma * np.sqrt(2 * np.pi)))
 

@@ -10,11 +10,12 @@ from .stack import az, group, quiet
 
 
 def sample(
-    spec: Spec, rng: np.random.Generator, progress: bool
+    spec: Spec, rng: np.random.Generator, progress: bool, start: Draws | None = None
 ) -> tuple[Draws, Diagnostics, Draws]:
     """Draws, their diagnostics, and the sampler's statistics for each draw."""
-    coordinates = Coordinates(spec)
-    start = spec.completed(coordinates.constrain(coordinates.start(rng))[0], rng)
+    if start is None:
+        coordinates = Coordinates(spec)
+        start = spec.completed(coordinates.constrain(coordinates.start(rng))[0], rng)
     with quiet():
         import nutpie
 

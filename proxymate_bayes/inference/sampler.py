@@ -80,6 +80,18 @@ class Sampler:
         draws = draws | density.deterministics(draws)
         return Fit(name, diagnostics, draws, spec.dims, spec.coords, self.seed, spec, statistics)
 
+    def adopt(self, model: str, spec: Spec, draws: Draws, diagnostics: Diagnostics) -> Fit:
+        """The fit of a model that has a sampler of its own, under the same rule for NUTS."""
+        from . import nuts
+        from .density import Density
+
+        name, statistics = self.name(model), Draws()
+        if self.method == "nuts" or (self.method == "auto" and not diagnostics.converged):
+            start = {variable: values.mean(axis=0)[None] for variable, values in draws.items()}
+            draws, diagnostics, statistics = nuts.sample(spec, self.rng(name), self.progress, start)
+        draws = draws | Density(spec).deterministics(draws)
+        return Fit(name, diagnostics, draws, spec.dims, spec.coords, self.seed, spec, statistics)
+
     def refit(self, fit: Fit, spec: Spec, *purpose: object) -> Draws:
         """Rough draws of a fit's model on part of its data, for held-out predictions."""
         found = _reweighted(fit, spec, self.rng(fit.name, *purpose), 0.7, 300, ROUGH_DRAWS)

@@ -52,6 +52,7 @@ class Answer:
     domain: str | None = None
     segment: str | None = None
     arm: str | None = None
+    category: str | None = None
 
     @classmethod
     def of(cls, method: str, estimate: Estimate) -> Answer:
@@ -70,7 +71,7 @@ class Record:
     notes: list[str] = field(default_factory=list)
 
     def about(self, **place: Any) -> Record:
-        """The same rows, marked with a domain, a segment or an arm."""
+        """The same rows, marked with a domain, a segment, an arm or a category."""
         return replace(
             self,
             findings=[replace(row, **place) for row in self.findings],

@@ -20,7 +20,9 @@ def document(results: Results) -> dict[str, Any]:
     about = results.about
     figures = ("value", "lower", "upper", "notes")
     headline = [
-        {"domain": e.domain, "arm": e.arm} | {name: getattr(e.estimate, name) for name in figures}
+        {"domain": e.domain, "arm": e.arm}
+        | ({} if e.category is None else {"category": e.category})
+        | {name: getattr(e.estimate, name) for name in figures}
         for e in results.headline
     ]
     return {
@@ -43,6 +45,7 @@ def document(results: Results) -> dict[str, Any]:
         "checks": tables.checks(results),
         "adjustments": tables.adjustments(results),
         "fallbacks": tables.fallbacks(results),
+        "confusion": tables.confusion(results),
         "summaries": tables.summaries(results),
         "meta_regression": tables.meta_regression(results),
         "notes": results.notes,

@@ -32,7 +32,7 @@ _QUESTIONS = {
 }
 _PLOTS = {
     "representativity": ("balance", "weights"),
-    "unit": ("calibration", "roc", "agreement", "distributions"),
+    "unit": ("confusion", "calibration", "roc", "agreement", "distributions"),
     "estimate": ("bias",),
     "domain": ("leave_one_out",),
     "time": (),
@@ -101,7 +101,7 @@ def _environment() -> jinja2.Environment:
         "prose": _prose,
         "count": lambda count: f"{count:,}",
         "counts": lambda findings: Counter(f.status for f in findings),
-        "place": lambda row: " / ".join(filter(None, (row.domain, row.arm))),
+        "place": _place,
     }
     environment.globals |= {
         "ends": outline.ends,
@@ -117,6 +117,10 @@ def _environment() -> jinja2.Environment:
         "LEVEL_PLOTS": _PLOTS,
     }
     return environment
+
+
+def _place(row: Any) -> str:
+    return " / ".join(filter(None, (row.domain, row.arm, getattr(row, "category", None))))
 
 
 def _picture(results: Results, name: str) -> Picture:

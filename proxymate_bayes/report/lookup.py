@@ -26,7 +26,9 @@ from ..workflow.results import Results
 _CHUNK = 2000
 
 
-def find_estimate(results: Results, domain: object, segment: object, arm: object) -> Estimate:
+def find_estimate(
+    results: Results, domain: object, segment: object, arm: object, category: object = None
+) -> Estimate:
     entries = list(results.entries)
     if domain is None and segment is None and len({e.domain for e in entries if e.target}) == 1:
         domain = next(e.domain for e in entries if e.target)
@@ -34,7 +36,10 @@ def find_estimate(results: Results, domain: object, segment: object, arm: object
     own = f"{name_of(domain)} / {name_of(arm)}"
     if arm is not None and any(e.domain == own for e in entries):
         domain, arm = own, None
-    for key, wanted in (("domain", domain), ("segment", segment), ("arm", arm)):
+    asked = {"domain": domain, "segment": segment, "arm": arm, "category": category}
+    for key, wanted in asked.items():
+        if key == "category" and entries[0].estimate is None:
+            break
         names = list(dict.fromkeys(getattr(e, key) for e in entries))
         name: str | None
         if wanted is not None:
@@ -56,6 +61,8 @@ def _resolve(key: str, wanted: str, names: list[str]) -> str:
         return wanted
     if not names and key == "segment":
         raise InputError("There are no estimates by segment here: they need segments= and labels.")
+    if not names and key == "category":
+        raise InputError('There are no estimates by category here: set outcome="categorical".')
     alike = [n for n in names if wanted == n.partition("=")[2] or n == wanted.partition("=")[2]]
     if key == "segment" and len(alike) == 1:
         return alike[0]
@@ -66,6 +73,11 @@ def correct(
     results: Results, rows: Any, domain: object, interval: bool
 ) -> pd.Series | pd.DataFrame:
     corrections, by = results.corrections, results.about["domain_column"]
+    if not corrections and any(figure.name == "confusion" for figure in results.figures):
+        raise InputError(
+            "A row's expected primary needs a numeric primary and, under a gold set, one group of "
+            "rows, since it depends on that group's shares. See report.confusion."
+        )
     if not corrections:
         raise InputError("A correction needs unit-level rows. For a new domain, use predict().")
     index = rows.index if isinstance(rows, pd.Series | pd.DataFrame) else None

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
 from ..checks.definition import REPORTED_LEVELS
 from ..checks.judge import FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, Finding
-from ..estimate import Estimate, from_draws, shown
+from ..estimate import Estimate, from_draws, percent, shown
 from ..inference.seeds import stream
 from ..levels.context import Answer
 from ..levels.time.level import Watched
@@ -231,10 +232,9 @@ def notes(results: Results, printed: list[Headline]) -> list[str]:
 
 
 def _answer(results: Results, entry: Entry, method: str) -> Answer | None:
-    wanted = (method, entry.domain, entry.segment, entry.arm)
-    return next(
-        (a for a in results.answers if (a.method, a.domain, a.segment, a.arm) == wanted), None
-    )
+    wanted = (method, entry.domain, entry.segment, entry.arm, entry.category)
+    key = attrgetter("method", "domain", "segment", "arm", "category")
+    return next((a for a in results.answers if key(a) == wanted), None)
 
 
 def _interval(answer: Answer) -> str:
@@ -273,6 +273,19 @@ def _within(results: Results, entry: Entry) -> Headline:
     ):
         lines.append(f"PPI without weights would have said {_interval(ppi)}.")
     return Headline(title, entry.estimate, (*lines, *_raw(_answer(results, entry, "raw_proxy"))))
+
+
+def shares(results: Results) -> dict[str, list[str]]:
+    """For classes: a title for each domain and arm, and a few words on each class in it."""
+    found: dict[str, list[str]] = {}
+    what, level = results.about["data"].get("estimand"), percent(results.about["level"])
+    for e in (e for e in results.headline if e.category is not None):
+        assert e.estimate is not None
+        where = ": ".join(filter(None, (what, replace(e, category=None).label)))
+        title = f"Each class of {results.about['primary']} ({where}), with its {level} interval:"
+        ends = e.estimate.value, e.estimate.lower, e.estimate.upper
+        found.setdefault(title, []).append(f"{e.category} {span(*ends)}.")
+    return found
 
 
 def _gain(estimate: Estimate, alone: Answer, name: str, in_labels: bool) -> tuple[str, str]:

@@ -13,7 +13,7 @@ from .._types import Array, Draws
 from ..inference.fit import Fit, dataset
 from ..workflow.results import Results
 
-_MODELS = ("selection", "measurement", "joint", "meta_regression", "bias", "time")
+_MODELS = ("selection", "measurement", "joint", "meta_regression", "bias", "time", "confusion")
 
 
 class Place(NamedTuple):
@@ -65,7 +65,7 @@ def gather(results: Results) -> tuple[Any, dict[int, Place]]:
 
 def deciding_fit(results: Results) -> Fit | None:
     """The fit of the highest level that ran."""
-    for model in ("time", "meta_regression", "joint", "measurement"):
+    for model in ("time", "meta_regression", "joint", "confusion", "measurement"):
         for name, fit in results.fits.items():
             if name.partition("[")[0] == model:
                 return fit

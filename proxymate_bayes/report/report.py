@@ -96,6 +96,11 @@ class Report:
         return tables.fallbacks(self._results)
 
     @property
+    def confusion(self) -> pd.DataFrame:
+        """For classes or a gold set, the share of each true class that is predicted as each."""
+        return tables.confusion(self._results)
+
+    @property
     def summaries(self) -> pd.DataFrame:
         """The estimates and SEs that entered the Domain Level."""
         return tables.summaries(self._results)
@@ -125,10 +130,14 @@ class Report:
         return container(groups | {"posterior": posterior.gather(self._results)[0]})
 
     def estimate(
-        self, domain: object = None, segment: object = None, arm: object = None
+        self,
+        domain: object = None,
+        segment: object = None,
+        arm: object = None,
+        category: object = None,
     ) -> Estimate:
         """The posterior of the primary estimand. With one target, ``domain`` defaults to it."""
-        return lookup.find_estimate(self._results, domain, segment, arm)
+        return lookup.find_estimate(self._results, domain, segment, arm, category)
 
     def predict(
         self,

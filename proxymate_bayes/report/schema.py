@@ -70,13 +70,13 @@ RECORDS = {
     "use": Record(
         Use, "name answer probability value lower upper threshold p_tracks smallest_margin sentence"
     ),
-    "entry": Record(Entry, "estimate domain segment arm target reason"),
+    "entry": Record(Entry, "estimate domain segment arm target reason category"),
     "estimate": Record(Estimate, "value lower upper level draws notes no_effect"),
-    "answer": Record(Answer, "method estimate lower upper domain segment arm"),
+    "answer": Record(Answer, "method estimate lower upper domain segment arm category"),
     "finding": Record(
         Finding,
         "level check stage domain segment arm statistic lower upper band score p_pass status "
-        "classical_status note question replicated observed",
+        "classical_status note question replicated observed category",
     ),
     "band": Record(Band, "low high"),
     "adjustment": Record(Adjustment, "level adjustment applied check note domain arm"),
@@ -144,10 +144,10 @@ RECORDS = {
     "roles": Record(
         Roles,
         "primary proxy covariates weights cluster domain segments treatment denominator rivals "
-        "extra coding",
+        "extra coding classes gold",
     ),
     "coding": Record(Coding, "shared own"),
-    "kind": Record(Kind, "outcome probability both_signs control sample rating_scale"),
+    "kind": Record(Kind, "outcome probability both_signs control sample rating_scale classes"),
     "units": Record(
         Units,
         "primary proxy kind weights cluster covariates segments arm denominator drivers failed "

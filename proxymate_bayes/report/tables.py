@@ -14,10 +14,11 @@ _NUMBERS = {"statistic", "estimate", "lower", "upper", "threshold", "score", "p_
 
 
 def _frame(rows: Iterable[dict[str, Any]], columns: str, results: Results) -> pd.DataFrame:
-    """``arm`` is a column only where some domain has several arms."""
+    """``arm`` is a column only where some domain has several arms; ``category``, for classes."""
     names = columns.split() + ["arm"] * any(entry.arm is not None for entry in results.entries)
+    names += ["category"] * any(entry.category is not None for entry in results.entries)
     frame = pd.DataFrame(
-        [[row[name] for name in names] for row in rows], columns=names, dtype=object
+        [[row.get(name) for name in names] for row in rows], columns=names, dtype=object
     )
     kinds = dict.fromkeys(_NUMBERS, float) | {"applied": bool, "labels": int}
     return frame.astype({name: kinds[name] for name in names if name in kinds})
@@ -50,6 +51,19 @@ def estimates(results: Results) -> pd.DataFrame:
 def fallbacks(results: Results) -> pd.DataFrame:
     columns = "domain fallback subject share labels estimate lower upper note"
     return _frame(map(vars, results.fallbacks), columns, results)
+
+
+def confusion(results: Results) -> pd.DataFrame:
+    ends = ["labels", "estimate", "lower", "upper"]
+    rows = [
+        [figure.domain, truth, predicted, *(figure.data[end][i, j] for end in ends)]
+        for figure in results.figures
+        if figure.name == "confusion"
+        for i, truth in enumerate(figure.data["classes"])
+        for j, predicted in enumerate(figure.data["predicted"])
+    ]
+    frame = pd.DataFrame(rows, columns=["domain", "category", "predicted", *ends])
+    return frame.astype(dict.fromkeys(ends, float) | {"labels": int})
 
 
 def summaries(results: Results) -> pd.DataFrame:

@@ -47,12 +47,13 @@ def summary(results: Results) -> str:
     alarms = [line for said in timeline.alarm_sentences(results) for line in wrapped(said)]
     checks = _checks(results)
     for estimates, table in ((_MOST_ESTIMATES, checks), (1, checks), (1, [])):
-        blocks = [title + _estimates(headlines, estimates), alarms, verdict, step, table]
+        answer = _shares(results, estimates) or _estimates(headlines, estimates)
+        blocks = [title + answer, alarms, verdict, step, table]
         lines = [line for block in blocks if block for line in ("", *block)][1:]
         if len(lines) + 2 * bool(results.notes) <= MOST_LINES:
             break
     room = max(SCREEN, min(len(lines) + 4, MOST_LINES)) - len(lines) - 1
-    notes = outline.notes(results, headlines[:estimates])
+    notes = outline.notes(results, [] if outline.shares(results) else headlines[:estimates])
     return "\n".join(lines + _notes(notes, room, results.reading))
 
 
@@ -65,6 +66,13 @@ def _estimates(headlines: Sequence[outline.Headline], most: int) -> list[str]:
     if len(headlines) > most:
         lines.append(f"And {len(headlines) - most} more in report.estimates.")
     return lines
+
+
+def _shares(results: Results, most: int) -> list[str]:
+    groups, lines = outline.shares(results), []
+    for title, classes in list(groups.items())[:most]:
+        lines += wrapped(title) + _packed(classes)
+    return lines + [f"And {len(groups) - most} more in report.estimates."] * (len(groups) > most)
 
 
 def _packed(sentences: Iterable[str]) -> list[str]:

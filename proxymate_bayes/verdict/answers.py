@@ -27,6 +27,9 @@ ORDER = ("as_is", "corrected", "save_labels", "direction", "ranking", "rows")
 
 def answer(analysis: Analysis, standard: Standard) -> tuple[list[Use], list[str], list[Limit]]:
     """The uses, why any were taken back for want of corroboration, and the limits that follow."""
+    if classes := analysis.by_category():
+        each = ((f"class, {c!r}", answer(own, standard)[0]) for c, own in classes.items())
+        return _worst(each), [], []
     results, context = analysis.results, analysis.inputs.context
     pairings = [domain.pairing for domain in analysis.domains if domain.pairing]
     rows = facts.of_rows(pairings, context.sampler.rng("pairing"))
@@ -71,16 +74,26 @@ def _unsettled(found: list[Use], why: str) -> list[Use]:
 
 
 def _worst_arm(analysis: Analysis, rows: RowFacts, standard: Standard) -> list[Use]:
-    worst: dict[str, Use] = {}
-    for domain in analysis.domains:
+    domains, each = [domain for domain in analysis.domains if domain.estimands], []
+    for domain in domains:
         for arm, draws in domain.estimands.items():
-            for use in _of_estimand(draws, rows, standard):
-                if analysis.inputs.several_arms:
-                    use = replace(use, sentence=f"{use.sentence} This is the worst arm, {arm!r}.")
-                other = worst.get(use.name, use)
-                needed = float(np.maximum(use.smallest_margin, other.smallest_margin))
-                use = min(use, other, key=lambda u: (u.answer == YES, u.probability))
-                worst[use.name] = replace(use, smallest_margin=needed)
+            where = [f"domain, {domain.name!r}"] * (len(domains) > 1)
+            where += [f"arm, {arm!r}"] * analysis.inputs.several_arms
+            each.append((", and ".join(where), _of_estimand(draws, rows, standard)))
+    return _worst(each)
+
+
+def _worst(each: Iterable[tuple[str, list[Use]]]) -> list[Use]:
+    """Each use where it does worst, among places that come with a few words to name them."""
+    worst: dict[str, Use] = {}
+    for where, found in each:
+        for use in found:
+            if where:
+                use = replace(use, sentence=f"{use.sentence} This is the worst {where}.")
+            other = worst.get(use.name, use)
+            needed = float(np.maximum(use.smallest_margin, other.smallest_margin))
+            use = min(use, other, key=lambda u: (u.answer == YES, u.probability))
+            worst[use.name] = replace(use, smallest_margin=needed)
     return list(worst.values())
 
 

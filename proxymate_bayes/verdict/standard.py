@@ -91,6 +91,9 @@ def _across_domains(history: Summaries, judge: Judge) -> tuple[float, str]:
 
 
 def _within_domain(analysis: Analysis, judge: Judge) -> tuple[float, str]:
+    if classes := analysis.by_category():
+        margins, bases = zip(*(_within_domain(own, judge) for own in classes.values()), strict=True)
+        return float(np.mean(margins)), f"{bases[0]}, averaged over the classes"
     domain = next((d for d in analysis.domains if d.pairing and d.estimands), None)
     if domain is None or (pairing := domain.pairing) is None:
         return np.nan, ""

@@ -46,6 +46,17 @@ def influence(results: Results, inputs: Inputs) -> pd.DataFrame:
 def _needs_rows(inputs: Inputs, what: str) -> None:
     if not inputs.parts:
         raise InputError(f"{what} needs unit-level rows, and this report holds only summaries.")
+    needs_joint_model(inputs, what)
+
+
+def needs_joint_model(inputs: Inputs, what: str) -> None:
+    if inputs.gold:
+        raise InputError(f"{what} needs labels that are a sample of the rows, not a gold set.")
+    if inputs.kind.classes:
+        raise InputError(
+            f"{what} is for one number, not several classes' shares. Code the class that matters "
+            "as 1 and the others as 0, with coding=."
+        )
 
 
 def weights_of(name: str | None, units: Units, inputs: Inputs) -> Weights:

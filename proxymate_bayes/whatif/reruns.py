@@ -18,7 +18,7 @@ from ..verdict.rule import OF_ROWS
 from ..workflow.analysis import analyse
 from ..workflow.inputs import Inputs, quietly
 from ..workflow.planner import DECIDING
-from ..workflow.results import Limit, Results
+from ..workflow.results import Entry, Limit, Results
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,13 @@ class Focus:
     @classmethod
     def of(cls, results: Results) -> Focus:
         if results.predictor is None or results.summaries is None:
-            arm = results.headline[0].arm if results.headline else None
-            label = "the estimate" if arm is None else f"the estimate for {arm}"
-            return cls(
-                label, lambda r: next((e.estimate for e in r.headline if e.arm == arm), None)
-            )
+            first = results.headline[0] if results.headline else Entry(None)
+            label = " for ".join(filter(None, ["the estimate", first.label]))
+
+            def read(run: Results) -> Estimate | None:
+                return next((e.estimate for e in run.headline if e.label == first.label), None)
+
+            return cls(label, read)
         targets, history = results.summaries.targets, results.summaries.historical
         proxy, se = float(np.quantile(history.proxy, 0.75)), float(np.median(history.proxy_se))
         value = history.proxy_scale.shown(proxy)
@@ -69,7 +71,7 @@ def changed_checks(before: Results, after: Results) -> str:
     deciding = DECIDING["estimate" if before.predictor is None else "domain"]
     old, new = (
         {
-            (f.check, f.stage, f.domain, f.segment, f.arm): f.status
+            (f.check, f.stage, f.domain, f.segment, f.arm, f.category): f.status
             for f in run.findings
             if f.status != NOT_APPLICABLE
         }

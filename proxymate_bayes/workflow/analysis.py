@@ -23,11 +23,14 @@ from ..levels.domain import level as domain_level
 from ..levels.domain.level import DomainResult
 from ..levels.estimate.comparison import bounds_of
 from ..levels.estimate.level import Arm
+from ..levels.estimate.lift import UNSTABLE
 from ..levels.representativity.level import OUTCOMES
 from ..levels.time import level as time_level
 from ..priors.collection import Priors
 from ..priors.presets import PRESETS
+from .classes import ClassJob
 from .execution import each_domain
+from .gold import analyse_gold
 from .inputs import Inputs, quietly
 from .one_domain import DomainAnalysis, Job
 from .results import Entry, Figure, Results
@@ -56,6 +59,17 @@ class Analysis:
     #: For each row of the summaries, where the estimand is a total.
     populations: Array | None
 
+    def by_category(self) -> dict[str, Analysis]:
+        """Where the primary is a class, each one against the rest; otherwise nothing."""
+        found = {}
+        for name in dict.fromkeys(d.category for d in self.domains if d.category is not None):
+            domains = [replace(d, category=None) for d in self.domains if d.category == name]
+            own = tuple(f for f in self.results.findings if f.category == name)
+            found[name] = replace(
+                self, domains=domains, results=replace(self.results, findings=own)
+            )
+        return found
+
     def refit(self, summaries: Summaries) -> DomainResult:
         """The Domain Level on other summaries, with only the checks that can decide."""
         context = quietly(self.inputs).context
@@ -70,7 +84,7 @@ def analyse(inputs: Inputs) -> Analysis:
     one_bar = context.sampler.progress and len(inputs.parts) == 1
     inside = replace(context, sampler=replace(context.sampler, progress=one_bar))
     job = Job(inside, inputs.kind, inputs.estimator, inputs.cutoff)
-    domains = each_domain(job, inputs.parts, inputs.executor, context.sampler.progress)
+    domains = _domains(inputs, job)
     _gather(gathered, domains)
     summaries = (
         inputs.summaries if inputs.summaries is not None else _summaries(inputs, domains, gathered)
@@ -104,6 +118,7 @@ def analyse(inputs: Inputs) -> Analysis:
         (
             *inputs.notes,
             *record.notes,
+            *_unstable(gathered.entries),
             *_omissions(gathered.entries, inputs),
             *_idle_priors(context.priors, record),
         ),
@@ -142,6 +157,15 @@ def _over_time(inputs: Inputs, history: History) -> Results:
     )
 
 
+def _domains(inputs: Inputs, job: Job) -> list[DomainAnalysis]:
+    if inputs.gold:
+        return analyse_gold(inputs)
+    work = inputs.parts, inputs.executor, inputs.context.sampler.progress
+    if inputs.kind.classes:
+        return [one for domain in each_domain(ClassJob(job), *work) for one in domain]
+    return each_domain(job, *work)
+
+
 def _gather(gathered: _Gathered, domains: Sequence[DomainAnalysis]) -> None:
     noted: dict[str, list[str | None]] = defaultdict(list)
     for domain in domains:
@@ -159,7 +183,7 @@ def _gather(gathered: _Gathered, domains: Sequence[DomainAnalysis]) -> None:
 def _summaries(
     inputs: Inputs, domains: Sequence[DomainAnalysis], gathered: _Gathered
 ) -> Summaries | None:
-    if inputs.shape["domains"] < 2:
+    if inputs.shape["domains"] < 2 or inputs.kind.classes:
         return None
     rows = {}
     for domain in domains:
@@ -219,6 +243,15 @@ def _add_domain_level(gathered: _Gathered, meta: DomainResult, summaries: Summar
             gathered.entries[at[key]] = entry
 
 
+def _unstable(entries: Sequence[Entry]) -> list[str]:
+    """Among many estimates, their own notes may not be printed."""
+    names = [
+        e.label for e in entries if e.estimate and any(UNSTABLE in n for n in e.estimate.notes)
+    ]
+    note = f"{UNSTABLE} for {listing(names, 4)}: the control's mean is near zero. Use pb.ATE."
+    return [note] if names and len(entries) > 1 else []
+
+
 def _omissions(entries: Sequence[Entry], inputs: Inputs) -> list[str]:
     lacking: dict[str, list[str]] = defaultdict(list)
     for entry in entries:
@@ -231,6 +264,8 @@ def _omissions(entries: Sequence[Entry], inputs: Inputs) -> list[str]:
 
 def _idle_priors(priors: Priors, record: Record) -> list[str]:
     used = {name for fit in record.fits for name in fit.draws}
+    if "cell_given_class" in used:  # its Dirichlet priors are made of these
+        used |= {"sensitivity", "specificity", "prevalence"}
     presets = [Priors(name) for name in PRESETS]
     idle = [
         k for k, prior in priors.items() if k not in used and all(p[k] != prior for p in presets)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
 from ..data.units import Units, members
+from ..data.weights import Weights
 from ..estimate import Estimate
 from ..estimators import Estimator, FromMeans
 from ..inference.bootstrap import kish
 from ..levels.context import Context
 from ..levels.estimate.comparison import Group, Unestimable, subset
-from ..levels.estimate.level import FEW_LABELS, Arm, estimate, groups_of
+from ..levels.estimate.level import FEW_LABELS, Arm, Estimands, estimate
 from ..levels.estimate.resampled import point
 from ..levels.representativity.level import Representativity, covered
 from .results import Fallback
@@ -28,9 +29,33 @@ def fallbacks(level: Representativity, estimator: Estimator, context: Context) -
     units = level.evidence.units
     kept = covered(level.evidence, context)
     rows = list(_where_to_label(level))
+    rows += _of_covered(units, level.weights, kept, estimator, context)
+    return rows + list(_trusted_segments(level, kept, estimator, context))
+
+
+def unlabelled_failures(units: Units) -> Array:
+    """The rows without a proxy, in the arms where none of those has a label."""
+    if units.failed is None:
+        return np.zeros(len(units), dtype=bool)
+    arm = np.zeros(len(units), int) if units.arm is None else units.arm.codes
+    return units.failed & (np.bincount(arm, units.failed & ~np.isnan(units.primary)) == 0)[arm]
+
+
+def without_failures(
+    units: Units, weights: Weights, estimator: Estimator, context: Context
+) -> list[Fallback]:
+    """What can be said if rows without a proxy have no labels: of the others, and bounds on all."""
+    lost = unlabelled_failures(units)
+    return _of_covered(units, weights, ~lost, estimator, context) if lost.any() else []
+
+
+def _of_covered(
+    units: Units, weights: Weights, kept: Array, estimator: Estimator, context: Context
+) -> list[Fallback]:
+    rows = []
     share = float(np.average(kept, weights=units.population))
     if kept[units.labelled].sum() >= 2:
-        inside = subset(units, level.weights, np.flatnonzero(kept))
+        inside = subset(units, weights, np.flatnonzero(kept))
         found = estimate(inside.units, inside.weights, estimator, context.within("covered"))
         labels = len(inside.units.labelled)
         for arm, result in found.estimates.items():
@@ -38,8 +63,8 @@ def fallbacks(level: Representativity, estimator: Estimator, context: Context) -
             rows.append(
                 _row("covered_subpopulation", "covered rows", share, labels, note, result, arm)
             )
-            rows += _bounds(units, inside, kept, share, estimator, result, arm)
-    return rows + list(_trusted_segments(level, kept, estimator, context))
+            rows += _bounds(units, inside, kept, estimator, found, arm, context)
+    return rows
 
 
 def _row(
@@ -74,58 +99,62 @@ def _bounds(
     units: Units,
     inside: Group,
     kept: Array,
-    share: float,
     estimator: Estimator,
-    e: Estimate,
+    found: Estimands,
     arm: Arm,
+    context: Context,
 ) -> list[Fallback]:
     """The estimand if the uncovered rows all had the lowest or the highest value possible."""
-    labels = units.primary[units.labelled]
-    extremes = (0.0, 1.0) if units.kind.binary else (labels.min(), labels.max())
+    labels, e = units.primary[units.labelled], found.estimates[arm]
+    low, high = (
+        units.kind.ends if np.isfinite(units.kind.ends).all() else (min(labels), max(labels))
+    )
+    share, rng = float(np.average(kept, weights=units.population)), context.sampler.rng("bounds")
     try:
         ends = [
-            _filled(units, inside, kept, estimator, arm, *pair)
-            for pair in (extremes, extremes[::-1])
+            _filled_means(
+                units, kept, estimator, found, {units.kind.control: other, arm: value}, rng
+            )
+            if isinstance(estimator, FromMeans)
+            else _filled(units, inside, kept, estimator, value) + share * (e.draws - e.value)
+            for value, other in ((low, high), (high, low))
         ]
     except Unestimable:
         return []
-    lower, upper = min(ends) - share * (e.value - e.lower), max(ends) + share * (e.upper - e.value)
-    span = f"from {extremes[0]:.4g} to {extremes[1]:.4g}"
-    note = f"If the other {1 - share:.1%} of rows lie anywhere {span}."
+    tails = np.quantile(ends, [(1 - e.level) / 2, (1 + e.level) / 2], axis=1)
+    lower, upper = float(tails[0].min()), float(tails[1].max())
+    note = f"If the other {1 - share:.1%} of rows lie anywhere from {low:.4g} to {high:.4g}."
     return [Fallback("bounds", "all rows", 1.0, len(labels), note, np.nan, lower, upper, arm=arm)]
 
 
-def _filled(
+def _filled_means(
     units: Units,
-    inside: Group,
     kept: Array,
-    estimator: Estimator,
-    arm: Arm,
-    value: float,
-    in_control: float,
-) -> float:
-    """The estimand with one value on the uncovered rows, and another on the control's."""
-    outside = np.flatnonzero(~kept)
-    if not isinstance(estimator, FromMeans):
-        rows = np.append(inside.rows[inside.units.labelled], outside)
-        weights = inside.weights.values * units.population[kept].sum() / inside.weights.values.sum()
-        values = np.where(kept, units.primary, value)[rows]
-        return point(
-            estimator, values, np.append(weights, units.population[outside]), units.rows.iloc[rows]
-        )
-    means, groups = [], groups_of(inside.units, inside.weights)
-    for name in (None,) if arm is None else (units.kind.control, arm):
+    estimator: FromMeans,
+    found: Estimands,
+    values: Mapping[Arm, float],
+    rng: np.random.Generator,
+) -> Array:
+    """Draws of the estimand, with each group's uncovered rows at its own one of the values."""
+    means, weights = [], units.population
+    for name, value in values.items():
         own = slice(None) if units.arm is None else np.asarray(units.arm == name)
-        share, group = np.average(kept[own], weights=units.population[own]), groups[name]
-        seen = np.average(group.units.primary[group.units.labelled], weights=group.weights.values)
-        means.append(share * seen + (1 - share) * (value if name == arm else in_control))
-    denominator = (
-        1.0
-        if units.denominator is None
-        else np.average(units.denominator, weights=units.population)
-    )
+        seen, share = found.joints[name].draws, np.average(kept[own], weights=weights[own])
+        masses = rng.gamma(kish(weights[own]) * np.array([share, 1 - share]), size=(len(seen), 2))
+        means.append((masses[:, 0] * seen + masses[:, 1] * value) / masses.sum(axis=1))
+    below = 1.0 if units.denominator is None else np.average(units.denominator, weights=weights)
     with np.errstate(all="ignore"):
-        return float(estimator.combine(means, denominator, units.population.sum()))
+        return estimator.combine(means, below, weights.sum())
+
+
+def _filled(units: Units, inside: Group, kept: Array, estimator: Estimator, value: float) -> float:
+    """Any other estimand, with one value on the uncovered rows."""
+    outside = np.flatnonzero(~kept)
+    rows = np.append(inside.rows[inside.units.labelled], outside)
+    weights = inside.weights.values * units.population[kept].sum() / inside.weights.values.sum()
+    values = np.where(kept, units.primary, value)[rows]
+    weights = np.append(weights, units.population[outside])
+    return point(estimator, values, weights, units.rows.iloc[rows])
 
 
 def _trusted_segments(

@@ -6,11 +6,14 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+from pandas.api.types import is_list_like as is_list
+
 from ..checks.definition import LEVELS
 from ..checks.judge import Judge
 from ..data.coding import Coding
+from ..data.gold import OPTION
 from ..data.limits import enforce
-from ..data.outcomes import BINARY, BINARY_SCORE, OUTCOMES
+from ..data.outcomes import BINARY, BINARY_SCORE, CATEGORICAL, OUTCOMES
 from ..data.parts import Part, split
 from ..data.periods import History
 from ..data.profile import Profile, kind_of, profile, reading_notes
@@ -25,7 +28,7 @@ from ..estimators.base import Function
 from ..estimators.means import Contrast
 from ..levels.context import Context
 from ..levels.estimate.feasibility import obstacle
-from . import planner
+from . import class_inputs, planner
 from .execution import as_executor, each_domain
 from .options import (
     Options,
@@ -72,6 +75,11 @@ class Inputs:
     executor: Any = None
     margin: float | None = None
     history: History | None = None
+
+    @property
+    def gold(self) -> bool:
+        """Whether the labels were picked by their own verdicts."""
+        return any(part.roles.gold for part in self.parts)
 
     def under(self, **changes: Any) -> Inputs:
         """The same inputs with another sampler, other priors or another judge."""
@@ -136,9 +144,11 @@ def _roles(o: Options, estimator: Estimator) -> Roles:
         extra = tuple(column_names(o["data"], o["read"]))
     elif not isinstance(estimator, Contrast | Ratio):
         extra = tuple(estimator.columns)
+    classes = columns(o, "proxy") if o["outcome"] == CATEGORICAL and is_list(o["proxy"]) else ()
+    proxy = classes[0] if classes else required(o, "proxy")
     roles = Roles(
         required(o, "primary"),
-        required(o, "proxy"),
+        proxy,
         covariates,
         optional(o, "weights"),
         optional(o, "cluster"),
@@ -148,6 +158,8 @@ def _roles(o: Options, estimator: Estimator) -> Roles:
         estimator.denominator if isinstance(estimator, Ratio) else None,
         columns(o, "rivals"),
         extra,
+        classes=(classes or (proxy,)) * (o["outcome"] == CATEGORICAL),
+        gold=o["labels_chosen_by"] is not None,
     )
     coded = (roles.primary, roles.proxy, *roles.rivals, *roles.covariates)
     return replace(roles, coding=Coding.check(o["coding"], coded))
@@ -193,8 +205,12 @@ def of_units(o: Options) -> Inputs:
     context, executor = context_of(o), as_executor(o["executor"])
     estimator = Mean() if o["estimator"] is None else as_estimator(o["estimator"])
     if o["outcome"] is not None:
-        one_of("outcome", o["outcome"], OUTCOMES)
+        one_of("outcome", o["outcome"], (*OUTCOMES, CATEGORICAL))
+    if o["labels_chosen_by"] is not None:
+        one_of("value of labels_chosen_by", o["labels_chosen_by"], ["primary"])
     roles = _roles(o, estimator)
+    if roles.classes or roles.gold:
+        class_inputs.refuse_options(o, roles, estimator, context.priors)
     parts = split(o["data"], roles, o["read"])
     # Rows in memory are surveyed here: sending them to a worker would cost more than it saves.
     workers = executor if parts[0].units is None else None
@@ -205,28 +221,35 @@ def of_units(o: Options) -> Inputs:
     if isinstance(estimator, Coefficient):
         estimator.require(kind)
     usable = [p for p, why in surveyed if why is None]
-    if not usable:
+    if not (usable or roles.gold):
         first, why = next(pair for pair in surveyed if pair[0].labels)
         where = "" if first.name is None else f" in any domain, such as {first.name!r}"
         raise InputError(f"The {estimator} cannot be estimated{where}. {why}")
     historical, targets = [p for p in profiles if p.labels], [p for p in profiles if not p.labels]
-    missing = {}
-    if len(historical) < 2:
+    notes, missing = reading_notes(profiles, roles), class_inputs.idle_checks(roles)
+    arms = max(len(p.arms) for p in profiles)
+    class_inputs.enforce_size(parts, roles, kind, arms)
+    if roles.gold:
+        notes += class_inputs.gold_notes(parts, roles, kind)
+        historical = historical[:1]
+        targets = [p for p in profiles if p.labels < p.rows and p.name is not None]
+        arms = max(map(class_inputs.unlabelled_arms, parts))
+    elif len(historical) < 2:
         missing["domain"] = "It needs two or more domains with labels."
         if targets:
             raise InputError(
                 f"Only domain {historical[0].name!r} of column {roles.domain!r} has labels. To "
-                "predict the others takes at least 2 labelled domains; or leave domain out."
+                "predict the others takes at least 2 labelled domains; or leave domain out. If its "
+                f"labels are a gold set, whose error rates hold for the others, set {OPTION}."
             )
         if o["residuals"] != "normal":
             raise InputError(f"residuals applies to the Domain Level. {missing['domain']}")
 
-    notes = reading_notes(profiles, roles)
-    if roles.domain is not None and missing:
+    if roles.domain is not None and "domain" in missing and not roles.gold:
         notes.append(f"The Domain Level did not run. {missing['domain']}")
     shape = {
         "outcome": kind.outcome,
-        "estimand": str(estimator),
+        "estimand": "share" if kind.classes and estimator == Mean() else str(estimator),
         "rows": sum(p.rows for p in profiles),
         "labels": sum(p.labels for p in profiles),
         "domains": len(historical),
@@ -234,14 +257,14 @@ def of_units(o: Options) -> Inputs:
     }
     return Inputs(
         roles.primary,
-        roles.proxy,
+        " to ".join(dict.fromkeys([roles.proxy, *roles.classes[-1:]])),
         shape=shape,
         residuals=o["residuals"],
         parts=tuple(parts),
         kind=kind,
         estimator=estimator,
         cutoff=_cutoff(o["cutoff"], kind, bool(roles.rivals)),
-        several_arms=any(len(p.arms) > 2 for p in profiles),
+        several_arms=arms > 2,
         executor=executor,
-        **_planned(o, context, kind.outcome, missing, notes),
+        **_planned(o, context, BINARY if kind.classes else kind.outcome, missing, notes),
     )

@@ -12,6 +12,7 @@ from ..data.pairs import Pairs
 from ..data.parts import Part
 from ..data.units import Kind, Units
 from ..data.weights import Weights
+from ..estimate import shown
 from ..estimators import Estimator
 from ..levels.context import Context, Record
 from ..levels.estimate import level as estimate_level
@@ -21,7 +22,7 @@ from ..levels.representativity import level as representativity_level
 from ..levels.unit import level as unit_level
 from ..levels.unit.correction import Correction
 from . import segments
-from .fallbacks import fallbacks
+from .fallbacks import fallbacks, unlabelled_failures, without_failures
 from .pairing import Pairing, pairing_of
 from .results import Entry, Fallback, Figure
 from .summarise import Contribution, contribution
@@ -69,6 +70,13 @@ class DomainAnalysis:
     prior_pull: float = 0.0
     #: Whether labels or events are so few that the prior sets an interval.
     scarce: bool = False
+    #: The class that it sets against the rest, where the primary has several.
+    category: str | None = None
+
+    def of_category(self, name: str) -> DomainAnalysis:
+        entries = [replace(entry, category=name) for entry in self.entries]
+        record = replace(self.record, adjustments=[]).about(category=name)
+        return replace(self, category=name, entries=entries, record=record, figures=[])
 
     def add(self, record: Record, arm: Arm = None) -> None:
         self.record.add(record.about(arm=arm) if arm is not None else record)
@@ -107,7 +115,9 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> DomainAnalysis:
         result.add(representativity.record)
         if representativity.outcome == representativity_level.TOO_SEVERE:
             rows = fallbacks(representativity, job.estimator, context)
-            result.fallbacks = [replace(row, domain=name) for row in rows]
+        else:
+            rows = without_failures(units, weights, job.estimator, context)
+        result.fallbacks = [replace(row, domain=name) for row in rows]
     if len(units.paired) >= 2:
         pairs = pairs_of(units, weights, job.cutoff)
         unit = unit_level.run(pairs, context)
@@ -126,7 +136,7 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> DomainAnalysis:
         )
     result.record.fits += found.fits
     result.prior_pull = max((joint.prior_pull for joint in found.joints.values()), default=0.0)
-    _report_estimands(result, found, corrected, units, context)
+    report_estimands(result, found, corrected, units, context)
     if unit is not None and units.segments:
         record, entries = segments.analyse(
             units, weights, pairs, unit.measured, job.estimator, context
@@ -147,7 +157,7 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> DomainAnalysis:
     return result
 
 
-def _report_estimands(
+def report_estimands(
     result: DomainAnalysis,
     found: Estimands,
     corrected: Estimands | None,
@@ -160,15 +170,26 @@ def _report_estimands(
         result.entries.append(Entry(None, result.name, arm=arm, reason=reason))
     for arm, estimate in found.estimates.items():
         result.add(estimate_level.diagnose(found, corrected, arm, context), arm)
-        result.estimands[arm] = _draws_of(found.evidence[arm])
+        result.estimands[arm] = draws_of(found.evidence[arm])
         result.scarce |= bool(scarcity(found.evidence[arm]))
         if result.fallbacks:
-            caution = "The labels miss part of the population, so this extrapolates."
+            caution = _extrapolation(result.fallbacks, arm, units)
             estimate = replace(estimate, notes=(*estimate.notes, caution))
         result.entries.append(Entry(estimate, result.name, arm=arm))
 
 
-def _draws_of(e: Evidence) -> EstimandDraws:
+def _extrapolation(rows: list[Fallback], arm: Arm, units: Units) -> str:
+    bounds = next((row for row in rows if (row.fallback, row.arm) == ("bounds", arm)), None)
+    if bounds is None or not unlabelled_failures(units).any():
+        return "The labels miss part of the population, so this extrapolates."
+    _, lower, upper = shown((bounds.lower + bounds.upper) / 2, bounds.lower, bounds.upper)
+    return (
+        "The rows without a proxy have no labels, so their part of this is the prior's guess. "
+        f"{bounds.note.removesuffix('.')}, the bounds are {lower} to {upper}. Label some of them."
+    )
+
+
+def draws_of(e: Evidence) -> EstimandDraws:
     fewest = min(group.independent_labels for group, _ in e.groups)
     paired = e.posterior.draws, e.proxy.draws
     return EstimandDraws(*paired, e.proxy.value, e.effect, fewest)

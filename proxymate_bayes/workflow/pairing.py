@@ -57,7 +57,7 @@ def pairing_of(
     units: Units,
     weights: Array,
     estimator: Estimator,
-    correction: Correction,
+    correction: Correction | None,
     rng: np.random.Generator,
 ) -> Pairing | None:
     """None if each arm's mean uses up its labels."""
@@ -127,12 +127,12 @@ def _along_the_lever(units: Units, weights: Array, estimator: Coefficient, value
     return np.average(values, weights=weights) + lever * (values - fit.fitted)
 
 
-def _calibrated(units: Units, correction: Correction) -> Array | None:
+def _calibrated(units: Units, correction: Correction | None) -> Array | None:
     """The labelled scores in the shape of their calibration, and with their own sign and spread."""
     y, x = units.primary[units.labelled], units.proxy[units.labelled]
     if units.kind.outcome != BINARY_SCORE or min(y.sum(), len(y) - y.sum()) < _TO_CALIBRATE:
         return None
-    mapped = correction.mean(x)
+    mapped = x if correction is None else correction.mean(x)
     if not np.ptp(mapped):
         return None
     return mapped * np.sign(np.cov(mapped, x)[0, 1]) * x.std() / mapped.std()

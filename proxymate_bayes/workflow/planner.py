@@ -9,6 +9,7 @@ from ..checks.bridge import BRIDGE, CHALLENGES
 from ..checks.custom import Check
 from ..checks.definition import LEVELS, REGISTER, Definition
 from ..errors import InputError, unknown
+from ..levels.classes import checks as _classes  # noqa: F401
 from ..levels.domain import checks as _domain  # noqa: F401  (importing a level registers its checks)
 from ..levels.estimate import checks as _estimate  # noqa: F401
 from ..levels.representativity import checks as _representativity  # noqa: F401
@@ -110,14 +111,14 @@ def unmet(challenges: object, checks: object, missing: Mapping[str, str]) -> lis
         f"{who} calls for the {level.capitalize()} Level, which cannot run. {reason}"
         for who, levels in asked.items()
         for level, reason in missing.items()
-        if level in levels
+        if level in levels and level in LEVELS
     ]
 
 
 def steps(
     challenges: object, checks: object, outcome: str | None, missing: Mapping[str, str]
 ) -> list[Step]:
-    """Every check, and why it runs or not. ``missing`` says why a level cannot run."""
+    """Every check, and why it runs or not. ``missing`` says why a level or a check cannot."""
     wanted = requested(challenges, checks)
     if wanted is not None and listed(challenges, "challenges"):
         deciding = DECIDING["estimate" if "domain" in missing else "domain"]
@@ -125,8 +126,8 @@ def steps(
     plan = []
     for name, definition in catalogue(checks).items():
         why = "It applies." if wanted is None else wanted.get(name)
-        if definition.level in missing:
-            plan.append(Step(definition, False, missing[definition.level], why == _BY_NAME))
+        if reason := missing.get(definition.level) or missing.get(name):
+            plan.append(Step(definition, False, reason, why == _BY_NAME))
         elif outcome is not None and outcome not in definition.outcomes:
             unsuited = f"It does not suit {_OUTCOME_WORDS[outcome]}."
             plan.append(Step(definition, False, unsuited, why is not None))

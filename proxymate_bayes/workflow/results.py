@@ -32,12 +32,12 @@ class Entry:
     arm: str | None = None
     target: bool = False
     reason: str = ""
+    category: str | None = None
 
     @property
     def label(self) -> str:
-        return " / ".join(
-            name for name in (self.domain, self.segment, self.arm) if name is not None
-        )
+        names = self.domain, self.segment, self.arm, self.category
+        return " / ".join(name for name in names if name is not None)
 
 
 @dataclass(frozen=True)

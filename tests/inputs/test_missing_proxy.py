@@ -70,3 +70,15 @@ def test_segments_comparisons_and_saving_keep_the_stratum(tmp_path):
     assert str(pb.load(tmp_path / "report.nc")) == str(report)
     table = pb.compare(data, primary="y", proxies=["s", "t"], checks=[]).table
     assert table["estimate"].tolist() == pytest.approx([10, 10], abs=0.2)
+
+
+@pytest.mark.parametrize("share", [0.03, 0.4])
+def test_with_no_labels_among_them_there_are_bounds(share):
+    data = failing(labels=60 if share < 0.1 else 600).dropna(subset="s")
+    known = validate(data).estimate()
+    lost = pd.DataFrame({"s": [np.nan] * round(len(data) * share / (1 - share))})
+    report = validate(pd.concat([data, lost]))
+    bounds = report.fallbacks.query("fallback == 'bounds'").iloc[0]
+    expected = (1 - share) * np.array([known.lower, known.upper]) + [0, share]
+    assert [bounds["lower"], bounds["upper"]] == pytest.approx(expected, abs=0.015)
+    assert "the bounds are" in report.estimate().notes[-1]

@@ -12,7 +12,7 @@ from ...checks.bridge import Adjustment, decide
 from ...data.units import Units, members
 from ...data.weights import Weights
 from ...estimate import Estimate, from_draws, quantiles, spread
-from ...estimators import Coefficient, Estimator, FromMeans, Mean
+from ...estimators import Coefficient, Estimator, FromMeans, Mean, RelativeLift
 from ...inference.fit import Fit
 from ..context import POSTERIOR, Answer, Context, Record
 from .checks import LEVEL
@@ -21,6 +21,7 @@ from .comparison import Comparison, Group, Sampled, Unestimable, subset
 from .effect import fit_effect
 from .evidence import Evidence
 from .joint import Joint, fit_joint
+from .lift import instability
 from .linearised import compare_means
 from .means import PRIMARY, Means
 from .regressed import coefficient_obstacle, compare_coefficient
@@ -117,7 +118,10 @@ def estimate(
             estimator.effect or units.kind.both_signs,
             context.sampler,
         )
-        notes = (*c.notes, *scarcity(evidence))
+        notes = [*c.notes, *scarcity(evidence)]
+        if isinstance(estimator, RelativeLift):
+            base = found.joints[control].draws
+            notes += instability(estimator, base, c.primary.draws * abs(base), context.interval)
         found.estimates[arm] = from_draws(c.primary.draws, context.interval, *notes)
     return found
 

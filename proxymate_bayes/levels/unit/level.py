@@ -88,6 +88,13 @@ def measure_segment(pairs: Pairs, context: Context) -> dict[str, Measured | str]
     return _descriptive(Evidence(pairs, context.sampler, interval=context.interval), context)
 
 
+def describe(pairs: Pairs, context: Context) -> list[Finding]:
+    """The chosen checks that need no fit."""
+    if len(pairs) < 2 or not context.judge.at("unit"):
+        return []
+    return _judged(measure_segment(pairs, context), context, "before", True)
+
+
 def _descriptive(evidence: Evidence, context: Context) -> dict[str, Measured | str]:
     return checks.measured([d for d in context.judge.at("unit") if not d.predictive], evidence)
 

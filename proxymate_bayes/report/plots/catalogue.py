@@ -13,7 +13,7 @@ from ...errors import InputError, listing, unknown
 from ...levels.context import POSTERIOR, Answer
 from ...priors.distribution import Prior
 from ...workflow.results import Results
-from . import checks, domain, estimates, models, representativity, unit
+from . import checks, classes, domain, estimates, models, representativity, unit
 from .overview import overview
 from .style import Plot, caption, house_style, plain
 from .timeline import timeline
@@ -68,7 +68,7 @@ def _predictive_checks(results: Results) -> Choices:
 
 def _answers(results: Results) -> dict[Place, list[Answer]]:
     """Targets come first."""
-    grouped = _by_place(a for a in results.answers if a.segment is None)
+    grouped = _by_place(a for a in results.answers if a.segment is None and a.category is None)
     return {p: grouped[p] for p in (*map(Place.of, results.headline), *grouped) if p in grouped}
 
 
@@ -88,6 +88,11 @@ def _segments(results: Results) -> Choices:
         for place, own in _by_place(a for a in results.answers if a.segment is not None).items()
         if any(a.method == POSTERIOR for a in own)
     }
+
+
+def _shares(results: Results) -> Choices:
+    grouped = _by_place(a for a in results.answers if a.category is not None)
+    return {place: (own, results.about["level"]) for place, own in grouped.items()}
 
 
 def _prior_posterior(results: Results) -> Choices:
@@ -129,7 +134,7 @@ def _overview(results: Results) -> Choices:
         return {}
     place = Place.of(results.headline[0]) if results.headline else Place()
     answers = _answers(results).get(place, [])
-    names = ("domains", *["balance"] * bool(results.fallbacks), "calibration", "bias")
+    names = ("shares", "domains", *["balance"] * bool(results.fallbacks), "calibration", "bias")
     telling = (partial(PLOTS[n].draw, *own) for n in names for own in choices(results, n).values())
     whose = plain(" / ".join(filter(None, place)), 24)
     return {Place(): (results, answers, whose, next(telling, None))}
@@ -156,6 +161,8 @@ PLOTS = {
     "overview": Kind(overview, "", _overview),
     "checks": Kind(checks.checks, "a check that was judged", _checks),
     "estimates": Kind(estimates.methods, "an estimate", _estimates),
+    "shares": Kind(estimates.shares, 'outcome="categorical"', _shares),
+    "confusion": Kind(classes.confusion, 'outcome="categorical" or labels_chosen_by="primary"'),
     "balance": Kind(representativity.balance, f"unlabelled rows and {_LABELS}"),
     "weights": Kind(representativity.weights, f"unequal weights and {_LABELS}"),
     "calibration": Kind(unit.calibration, _UNIT),

@@ -121,6 +121,6 @@ def _key(figure: Plot, shown: list[outline.CheckSummary], level: float) -> None:
     if any(map(_held_back, single)):
         lines.append("† Held back by a second condition: see the check's note.")
     if any(len(check.before) > 1 for check in shown):
-        lines.append("A bar counts the domains, or their arms, with each status.")
+        lines.append("A bar counts the domains, arms or classes with each status.")
     key = legend(figure, title="\n".join(lines), title_fontsize=8)
     key.get_title().set(color=MUTED, multialignment="center")

@@ -1,6 +1,7 @@
 """The estimates: by method and by segment, and the proxy's bias."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,13 +44,22 @@ def methods_panel(axes: Any, answers: Sequence[Answer], level: float, scale: Eff
 
 def segments(answers: Sequence[Answer], level: float) -> Plot:
     """Each segment's estimate, beside its raw proxy and its labels alone."""
+    return _side_by_side(answers, level, "segment")
+
+
+def shares(answers: Sequence[Answer], level: float, figure: Any = None) -> Plot:
+    """Each class's estimate, beside its raw proxy and its labels alone."""
+    return _side_by_side([replace(a, segment=a.category) for a in answers], level, "class", figure)
+
+
+def _side_by_side(answers: Sequence[Answer], level: float, what: str, figure: Any = None) -> Plot:
     found = {(a.segment, a.method): a for a in answers}
     every = [a for a in answers if a.method == POSTERIOR]
-    kept, title = every, "The estimate in each segment"
+    kept, title = every, f"The estimate in each {what}"
     if len(every) > MOST_ROWS:
         kept = sorted(every, key=lambda a: a.upper - a.lower)[:MOST_ROWS]
-        title = f"The {MOST_ROWS} most precise of {len(every)} segments"
-    figure = canvas(1.6 + 0.4 * max(len(kept), 2))
+        title = f"The {MOST_ROWS} most precise of {len(every)} {what}{'e' * (what == 'class')}s"
+    figure = figure or canvas(1.6 + 0.4 * max(len(kept), 2))
     axes = figure.subplots()
     for method, offset in ((POSTERIOR, 0.0), ("raw_proxy", -0.24), ("importance_weighted", 0.24)):
         colour, marker = _LOOKS.get(method, _CLASSICAL)
@@ -62,7 +72,7 @@ def segments(answers: Sequence[Answer], level: float) -> Plot:
         beside(axes, at, span(a.estimate, a.lower, a.upper))
     name_rows(axes, [str(a.segment) for a in kept])
     zero_line(axes)
-    finish(axes, title, f"Estimate, with its {percent(level)} interval", "Segment")
+    finish(axes, title, f"Estimate, with its {percent(level)} interval", what.capitalize())
     legend(figure)
     return figure
 

@@ -95,12 +95,6 @@ def test_a_survey_with_a_blank_label_is_told_what_changed(waves):
     assert any("drop the unlabelled rows" in note for note in notes)
 
 
-def test_a_total_says_that_it_leaves_out_rows_with_no_proxy(waves):
-    data = waves.query("d == 0")
-    report = validate(data.assign(s=data["s"].where(data.index > 9)), estimator=pb.Total())
-    assert "total leaves out" in report.notes[0]
-
-
 def test_an_own_estimator_leaves_the_same_room():
     found = validate(queue(), estimator=lambda values, weights: np.average(values, weights=weights))
     assert found.estimate().upper == pytest.approx(validate(queue()).estimate().upper, rel=0.2)

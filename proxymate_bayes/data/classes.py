@@ -1,0 +1,177 @@
+"""A primary of several classes, and a proxy that is a predicted class or a column for each."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..errors import InputError, listing
+from .codes import is_sentinel
+from .coding import Coding, example, key_for
+from .columns import name_of, natural
+from .contents import fold
+from .decoding import MOST_LEVELS
+from .limits import enforce
+from .numerals import MISSING_WORDS
+from .table import Table
+from .tally import ROWS, coded
+
+_BLANKS = set(MISSING_WORDS) - {"none"}
+_SEPARATORS = " _.-:[]()="
+
+
+class Classes(NamedTuple):
+    """Each row's position in ``names``, or NaN. ``lead`` is its top probability less the next."""
+
+    names: tuple[str, ...]
+    primary: Array
+    predicted: Array
+    lead: Array | None = None
+
+
+def read_classes(
+    table: Table, primary: str, proxies: Sequence[str], coding: Coding, counts: Counter[str]
+) -> Classes:
+    labels = _names(table, primary, coding, counts)
+    if len(proxies) > 1:
+        found = _with_probabilities(table, labels, primary, proxies, counts)
+    else:
+        found = _with_predictions(table, labels, primary, proxies[0], coding, counts)
+    if len(found.names) < 2:
+        raise InputError(f"Column {primary!r} and its proxy hold only {listing(found.names)}.")
+    return found
+
+
+def _names(table: Table, column: str, coding: Coding, counts: Counter[str]) -> pd.Series:
+    """The column's classes under its coding, which may merge some or mark them missing."""
+    cells, meanings = table.names(column, note=False), coding.of(column)
+    if len(cells.categories) > 1000:  # scores: say so before going through them
+        _enforce(len(cells.categories), column)
+    renamed: list[str | None] = []
+    for cell, rows in cells.value_counts().items():
+        word = str(cell).strip()
+        if (key := key_for(word, meanings)) is not None:
+            counts[coded(key)] += rows
+            renamed.append(None if np.isnan(meanings[key]) else name_of(meanings[key]))
+        else:
+            whole = word.removesuffix(".0")  # a column of whole numbers with blanks is saved so
+            word = whole if whole.lstrip("-").isdigit() else word
+            renamed.append(None if word.lower() in _BLANKS else word)
+    return pd.Series(np.array([*renamed, None], dtype=object)[cells.codes], dtype="category")
+
+
+def _enforce(count: int, column: str) -> None:
+    remedy = "Merge the rare ones. A score is no class: give one column for each class."
+    enforce("classes", count, f"With column {column!r} there are", remedy)
+
+
+def _without_codes(
+    cells: pd.Series, column: str, others: Sequence[str], counts: Counter[str]
+) -> pd.Series:
+    """A -1 or a 999 that only this column holds is a code for no answer."""
+    for name in set(cells.cat.categories) - set(others):
+        number = pd.to_numeric(name, errors="coerce")
+        if number == -1 or (is_sentinel(number) and not 0 <= number <= MOST_LEVELS):
+            note = f"Column {column!r} has {name} in {ROWS}: read as a code for missing."
+            counts[f"{note} If it is a class, give it a name."] += int(np.sum(cells == name))
+            cells = cells.cat.remove_categories(name)
+    return cells
+
+
+def _positions(cells: pd.Series, names: Sequence[str]) -> Array:
+    at = pd.Index(map(fold, names)).get_indexer(cells.cat.categories.map(fold))
+    return np.append(at, np.nan)[cells.cat.codes]
+
+
+def _with_predictions(
+    table: Table, labels: pd.Series, primary: str, proxy: str, coding: Coding, counts: Counter[str]
+) -> Classes:
+    predicted = _names(table, proxy, coding, counts)
+    labels, predicted = (
+        _without_codes(labels, primary, predicted.cat.categories, counts),
+        _without_codes(predicted, proxy, labels.cat.categories, counts),
+    )
+    own, theirs = list(labels.cat.categories), list(predicted.cat.categories)
+    _enforce(len(set(map(fold, own))), primary)
+    spellings: dict[str, str] = {}
+    for name in (*labels.value_counts().index, *theirs):
+        if (first := spellings.setdefault(fold(name), name)) != name:
+            counts[f"{name!r} was read as the class {first!r}, in {ROWS}."] += int(
+                np.sum(labels == name) + np.sum(predicted == name)
+            )
+    _enforce(len(spellings), proxy)
+    if own and theirs and set(map(fold, own)).isdisjoint(map(fold, theirs)):
+        raise InputError(
+            f"Column {primary!r} holds {listing(own)}, but {proxy!r} holds {listing(theirs)}. Name "
+            f"the classes alike in both, or number them, as in {example({own[0]: 0})}."
+        )
+    names = tuple(sorted(spellings.values(), key=natural))
+    return Classes(names, _positions(labels, names), _positions(predicted, names))
+
+
+def _with_probabilities(
+    table: Table, labels: pd.Series, primary: str, columns: Sequence[str], counts: Counter[str]
+) -> Classes:
+    _enforce(len(columns), columns[0])
+    labels = _without_codes(labels, primary, _stems(columns), counts)
+    names = _column_classes(list(labels.cat.categories), primary, columns, table)
+    scores = np.column_stack([table.numbers(column) for column in columns])
+    # Equal scores, such as all zeros, name no class.
+    failed = ~(np.ptp(scores, axis=1) > 0)
+    ordered = np.sort(scores, axis=1)
+    lead = np.where(failed, np.nan, ordered[:, -1] - ordered[:, -2])
+    predicted = np.where(failed, np.nan, scores.argmax(axis=1))
+    return Classes(names, _positions(labels, names), predicted, lead)
+
+
+def _stems(columns: Sequence[str]) -> list[str]:
+    """The columns' names without the whole words that they all share.
+
+    Examples
+    --------
+    >>> _stems(["p_cat", "p_car"]), _stems(["P(a)", "P(b)"]), _stems(["prob1", "prob10"])
+    (['cat', 'car'], ['a', 'b'], ['1', '10'])
+    """
+    start, end = _shared_start(columns), _shared_start([column[::-1] for column in columns])
+    first, last = (max(map(shared.rfind, _SEPARATORS)) + 1 for shared in (start, end))
+    stems = [column[first : len(column) - last] for column in columns]
+    numbers = [column[len(start.rstrip("0123456789")) :] for column in columns]
+    return numbers if all(map(str.isdigit, numbers)) else stems
+
+
+def _shared_start(words: Sequence[str]) -> str:
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*words, strict=False))
+    return "".join(letters[0] for letters in alike)
+
+
+def _column_classes(
+    seen: Sequence[str], primary: str, columns: Sequence[str], table: Table
+) -> tuple[str, ...]:
+    """Each column's class, by its name or else its place; then the classes that have no column."""
+    spelt = {fold(name): name for name in seen}
+    for stems in (columns, _stems(columns)):
+        named = set(map(fold, stems))
+        rest = sorted(spelt.keys() - named, key=natural)
+        # Numbers that do not all match are more likely counted from another start.
+        few = 2 * len(rest) < len(spelt) and not any(map(str.isdigit, rest))
+        if len(named) == len(stems) and few:
+            _enforce(len(stems) + len(rest), primary)
+            if rest:
+                table.notes.append(f"No column is for {listing([spelt[name] for name in rest])}.")
+            return tuple(spelt.get(fold(name), name) for name in (*stems, *rest))
+    numberings = [tuple(map(str, range(first, first + len(columns)))) for first in (0, 1)]
+    if len(fitting := [names for names in numberings if set(seen) <= set(names)]) == 1:
+        table.notes.append(
+            f"The proxy's columns were taken, in order, as the classes {listing(fitting[0])}."
+        )
+        return fitting[0]
+    raise InputError(
+        f"The columns {listing(columns)} cannot be matched to the classes in {primary!r}: "
+        f"{listing(seen)}. Name each column after its class, as in 'p_{[*seen, 'cat'][0]}'."
+    )

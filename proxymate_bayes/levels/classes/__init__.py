@@ -1,0 +1,1 @@
+"""The confusion model: the shares of classes, and labels picked by their own verdicts."""

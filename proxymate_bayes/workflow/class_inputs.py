@@ -1,0 +1,105 @@
+"""What ``outcome="categorical"`` and ``labels_chosen_by="primary"`` can and cannot go with."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..checks.definition import REGISTER
+from ..data.decoding import MOST_LEVELS
+from ..data.limits import enforce
+from ..data.parts import Part
+from ..data.unit_reader import Roles
+from ..data.units import Kind
+from ..errors import InputError
+from ..estimators import ATE, Estimator, Mean, RelativeLift, Total
+from ..levels.classes.fit import beta_counts
+from ..priors.collection import Priors
+from .options import Options
+
+_GOLD, _CLASSES = 'labels_chosen_by="primary"', 'outcome="categorical"'
+#: The Estimate checks that need no random sample of labels.
+_UNSAMPLED = ("aggregate_bias", "sign_agreement", "ppc_gold_set")
+_ONE_CLASS = "Code the class that matters as 1 and the others as 0, with coding=."
+_NOT_BY_CLASS = "If it sets the labels' chances, leave out labels_chosen_by."
+
+
+def refuse_options(o: Options, roles: Roles, estimator: Estimator, priors: Priors) -> None:
+    option = _GOLD if roles.gold else _CLASSES
+    reasons = {"segments": "Give that column as domain=, for an estimate in each of its values."}
+    if roles.gold:
+        reasons |= {
+            "weights": f"Only error rates are taken from a gold set. {_NOT_BY_CLASS}",
+            "covariates": "The error rates are taken to be the same on every row.",
+        }
+    for name, reason in reasons.items():
+        if getattr(roles, name):
+            raise InputError(f"{name} cannot go with {option}. {reason}")
+    if o["residuals"] != "normal":
+        raise InputError(f"residuals applies to the Domain Level, which {option} does not run.")
+    if roles.rivals:
+        remedy = "Validate each proxy in turn." if roles.gold else _ONE_CLASS
+        raise InputError(f"Proxies cannot be compared under {option}. {remedy}")
+    if not isinstance(estimator, Mean | Total | ATE | RelativeLift):
+        raise InputError(
+            f"{option} gives the classes' shares, from which the {estimator} does not follow. Use "
+            "the mean, the total, pb.ATE or pb.RelativeLift."
+        )
+    for name in ("sensitivity", *("specificity", "prevalence") * roles.gold):
+        beta_counts(priors, name)
+
+
+def gold_notes(parts: Sequence[Part], roles: Roles, kind: Kind) -> list[str]:
+    """Refuse a gold set that cannot serve, and say what is taken from one that can."""
+    domains = [part.read()[0] for part in parts]
+    labels = np.concatenate([units.primary[units.paired] for units in domains])
+    levels, counts = np.unique(labels, return_counts=True)
+    if not kind.classes and len(levels) > MOST_LEVELS:
+        raise InputError(
+            f"{_GOLD} needs labels in a few classes, but column {roles.primary!r} has "
+            f"{len(levels):,} values. Give each label's chance of being picked, with weights=."
+        )
+    if len(levels) < 2:
+        raise InputError(
+            f"A gold set needs at least two classes, but every row with both {roles.primary!r} and "
+            "the proxy has the same label. Add rows of another."
+        )
+    rows = [len(units.scored) - len(units.paired) for units in domains]
+    if not any(rows):
+        raise InputError(
+            f"Every row is labelled, so under {_GOLD} there is nothing to estimate. Add the rows "
+            "that the proxy scored, with a blank primary."
+        )
+    names = [kind.classes[int(v)] if kind.classes else f"{v:g}" for v in levels]
+    made = ", ".join(f"{count:,} of {name!r}" for name, count in zip(names, counts, strict=True))
+    return [
+        f"The {len(labels):,} labels ({made if len(names) < 5 else f'{len(names)} classes'}) give "
+        "only the proxy's error rates, which are taken to hold on the other rows. Estimates are of "
+        "those other rows: to count a gold row too, add it again without its label."
+    ]
+
+
+def unlabelled_arms(part: Part) -> int:
+    units = part.read()[0]
+    return 0 if units.arm is None else len(units.arm[np.isnan(units.primary)].unique())
+
+
+def enforce_size(parts: Sequence[Part], roles: Roles, kind: Kind, arms: int) -> None:
+    tables = 1 if roles.gold else len(parts) * max(arms, 1)
+    cells, remedy = len(kind.classes) ** 2 * tables, "Merge classes, or take fewer domains at once."
+    enforce("cells in the confusion tables", cells, "There would be", remedy)
+
+
+def idle_checks(roles: Roles) -> dict[str, str]:
+    """Why the Domain Level, another level or a single check cannot run under this design."""
+    idle = {} if roles.gold else {"ppc_gold_set": f"It needs {_GOLD}."}
+    if roles.classes:
+        unfitted = "Each class is checked against the rest, with no regression on the proxy."
+        idle |= {d.id: unfitted for d in REGISTER.values() if d.predictive and d.level == "unit"}
+        idle |= {"ppc_rectifier_by_score": unfitted, "domain": "Each domain's shares stand alone."}
+    if roles.gold:
+        unsampled = "It needs labels that are a sample of the rows, which a gold set is not."
+        own = [d.id for d in REGISTER.values() if d.level == "estimate" and d.id not in _UNSAMPLED]
+        idle |= dict.fromkeys(["representativity", "domain", *own], unsampled)
+    return idle
