@@ -22,8 +22,8 @@ WARNINGS = {
     "variances": "may hold variances",
     "pooled": "pool",
 }
-SES = Layout(Side("primary", "y", "sy"), Side("proxy", "x", "sx"), domain="trial")
-RATIOS = Layout(Side("primary", "y", "sy", stated=RATIO), Side("proxy", "x", "sx", stated=RATIO))
+SES = Layout(Side("primary", "y", "sy"), (Side("proxy", "x", "sx"),), domain="trial")
+RATIOS = Layout(Side("primary", "y", "sy", stated=RATIO), (Side("proxy", "x", "sx", stated=RATIO),))
 
 
 def effects(rng: np.random.Generator) -> pd.DataFrame:
@@ -61,7 +61,7 @@ def printed(table: pd.DataFrame, shown: Callable = np.exp) -> pd.DataFrame:
 
 def cells(scale: str | None) -> Layout:
     stated = RATIO if scale else None
-    return Layout(Side("primary", "y", stated=stated), Side("proxy", "x", stated=stated))
+    return Layout(Side("primary", "y", stated=stated), (Side("proxy", "x", stated=stated),))
 
 
 def with_total(table: pd.DataFrame) -> pd.DataFrame:

@@ -154,17 +154,18 @@ def validate_summaries(
     *,
     primary: str | None = None,
     primary_se: str | None = None,
-    proxy: str | None = None,
-    proxy_se: str | None = None,
+    proxy: Names = None,
+    proxy_se: str | Sequence[str | None] | None = None,
     primary_ci: Sequence[str] | None = None,
-    proxy_ci: Sequence[str] | None = None,
+    proxy_ci: Sequence[Any] | None = None,
     ci_level: float | None = None,
-    correlation: str | float | None = None,
+    correlation: str | float | Sequence[str | float | None] | None = None,
     domain: str | None = None,
     cluster: str | None = None,
     scale: str | Mapping[str, str] | None = None,
     arm: str | None = None,
     control: Any = None,
+    covariates: Names = None,
     margin: float | None = None,
     challenges: Names = None,
     checks: Sequence[str | Check] | None = None,
@@ -188,7 +189,8 @@ def validate_summaries(
     ----------
     primary, proxy
         The columns of the two estimates; both are required. A cell may hold its interval too, as
-        in "0.85 (0.72-1.01)".
+        in "0.85 (0.72-1.01)". A list of proxies is made into one index; ``proxy_se``,
+        ``proxy_ci`` and, if it differs among them, ``correlation`` are then lists too.
     primary_se, proxy_se
         The columns of their standard errors.
     primary_ci, proxy_ci
@@ -208,6 +210,8 @@ def validate_summaries(
     arm, control
         For one row per arm: the column of arms, and the control's name or names. Each arm's
         effect is taken against the control of its ``domain``.
+    covariates
+        Columns that describe the domains, such as a market. They help to predict the primary.
 
     Examples
     --------

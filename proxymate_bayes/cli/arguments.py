@@ -40,6 +40,18 @@ class _Parser(ArgumentParser):
         # An abbreviation that works today could stop working when a flag is added.
         super().__init__(allow_abbrev=False, **settings)
 
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """A flag that takes a list would swallow a FILE that follows it, so that is tried first."""
+        try:
+            return super().parse_known_args(args, namespace)
+        except InputError as error:
+            words = list(args or ())
+            files = [at for at, word in enumerate(words) if at and os.path.exists(word)]
+            files = [at for at in files if not words[at - 1].startswith("--")]
+            if "required: FILE" not in str(error) or not files or " " not in self.prog:
+                raise
+            return super().parse_known_args([words.pop(files[-1]), *words], namespace)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
 
@@ -135,12 +147,16 @@ def _units(p: ArgumentParser, several: bool) -> None:
 
 def _summaries(p: ArgumentParser) -> None:
     add = p.add_argument_group("columns").add_argument
-    for role, name in (("primary", "Y"), ("proxy", "X")):
-        add(f"--{role}", required=True, metavar=name, help=f"each domain's {role} estimate")
-        add(f"--{role}-se", metavar=f"S{name}", help="its standard error")
+    for role, name, count in (("primary", "Y", None), ("proxy", "X", "+")):
+        what = f"each domain's {role} estimate{'; several make an index' * bool(count)}"
+        add(f"--{role}", required=True, nargs=count, metavar=name, help=what)
+        add(f"--{role}-se", nargs=count, metavar=f"S{name}", help="its standard error")
         add(f"--{role}-ci", nargs="+", metavar="COLUMN", help="or its lower and upper bounds")
     add("--ci-level", type=float, metavar="P", help="the level of those bounds (0.95)")
-    add("--correlation", metavar="R", help="of the two sampling errors: a column or a number")
+    add(
+        "--correlation", nargs="+", metavar="R", help="of the sampling errors: a column or a number"
+    )
+    add("--covariates", help="columns that describe the domains", **_names("COLUMN"))
     add("--domain", metavar="COLUMN", help="the domains' names")
     add("--cluster", metavar="COLUMN", help="marks effects that share a control")
     add("--scale", help="ratio, difference, or one outcome's: primary=ratio", **_names("SCALE"))
@@ -219,7 +235,9 @@ def call_options(given: Namespace) -> dict[str, Any]:
         options["coding"] = _coding(given)
     if hasattr(given, "estimator"):
         options["estimator"] = _estimator(given)
-    if "correlation" in options:
+    if given.command == "summaries":
+        options |= _per_proxy(given.file, options)
+    elif "correlation" in options:
         options["correlation"] = _number(options["correlation"])
     if "controls" in options:
         options["control"] = options.pop("controls")
@@ -242,6 +260,19 @@ def call_options(given: Namespace) -> dict[str, Any]:
         if any("," in column for column in options[name]):
             options[name] = _split(options[name], column_names(given.file, options.get("read")))
     return options
+
+
+def _per_proxy(file: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The flags with an entry for each proxy, in which - stands for none. A lone one is no list."""
+    found = {}
+    for name in options.keys() & {"proxy", "proxy_se", "correlation"}:
+        words = options[name]
+        if any("," in word for word in words) and name != "correlation":
+            read = _settings("--read", options.get("read", []))
+            words = _split(words, column_names(file, read))
+        values = [_number(word) if name == "correlation" else word for word in words]
+        found[name] = [None if v == "-" else v for v in values] if len(values) > 1 else values[0]
+    return found
 
 
 def rows_of(given: Namespace, options: dict[str, Any]) -> Any:

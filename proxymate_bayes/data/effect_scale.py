@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -55,15 +55,15 @@ class EffectScale:
 DIFFERENCE, RATIO = EffectScale(), EffectScale(ratio=True)
 
 
-def stated_scales(option: object) -> dict[str, EffectScale]:
-    """The scales that ``scale=`` states, by role: one name for both, or a dict of them."""
+def stated_scales(option: object, proxies: Sequence[str] = ()) -> dict[str, EffectScale]:
+    """The scales that ``scale=`` states, by role or by proxy: one name for all, or a dict."""
     roles = ("primary", "proxy")
     if option is None:
         return {}
     named = option if isinstance(option, Mapping) else dict.fromkeys(roles, option)
     for role, name in named.items():
-        if role not in roles:
-            raise unknown("key of scale", role, roles)
+        if role not in (*roles, *proxies):
+            raise unknown("key of scale", role, (*roles, *proxies))
         if not isinstance(name, str) or name not in SCALES:
             raise unknown("scale", name, SCALES)
     return {role: EffectScale(name == "ratio") for role, name in named.items()}

@@ -82,7 +82,7 @@ def of_summaries(
     read: Mapping[str, object] | None,
 ) -> tuple[History, list[str]]:
     """The history, and notes on reading. An SE is of the estimate itself, on either scale."""
-    names = layout.primary.value, layout.proxy.value
+    names = layout.primary.value, layout.names[0]
     table = load(source, [*layout.columns, time], read)
     if table.same(*names):
         raise InputError(f"Column {names[1]!r} cannot be both the primary and the proxy.")
@@ -92,8 +92,8 @@ def of_summaries(
         "A summary table has one row for each period. For unit-level rows, leave summaries out."
     )
     table.refuse(time, np.bincount(period)[period] > 1, "repeats a period", remedy)
-    primary, proxy = read_side(table, layout.primary), read_side(table, layout.proxy)
-    refuse_idle_options(layout, primary, proxy)
+    primary, proxy = read_side(table, layout.primary), read_side(table, layout.proxies[0])
+    refuse_idle_options(layout, primary, [proxy])
     remedy = "scale='ratio' takes logarithms. Leave scale out or, for a rate, give the rows."
     for given in (primary, proxy):
         table.refuse(given.side.value, ratio & (given.value <= 0), "is not above 0", remedy)
@@ -103,7 +103,7 @@ def of_summaries(
     order = np.flatnonzero(kept)[np.argsort(period[kept])]
     times = times.take(period[order])
     _count(times, labelled[order], time, names)
-    correlation = read_correlation(table, layout.correlation, labelled)
+    correlation = read_correlation(table, layout.correlations[0], labelled)
     summaries = PeriodSummaries(
         *fitted(table, primary, labelled, layout.ci_level),
         *fitted(table, proxy, kept, layout.ci_level),

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._types import Array
 from .effect_scale import DIFFERENCE, EffectScale
+from .metrics import Metrics
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,8 @@ class Summaries:
         False where the primary has no SEs, so that τ also holds its sampling noise.
     primary_scale, proxy_scale
         How each outcome was given, and is shown. The numbers here are logarithms of ratios.
+    metrics
+        Several proxies, or covariates. The Domain Level puts their index in ``proxy``.
     """
 
     names: tuple[str, ...]
@@ -48,6 +51,7 @@ class Summaries:
     noise_known: bool = True
     primary_scale: EffectScale = DIFFERENCE
     proxy_scale: EffectScale = DIFFERENCE
+    metrics: Metrics | None = None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -65,6 +69,7 @@ class Summaries:
             correlation=self.correlation[kept],
             cluster=self.cluster and tuple(self.cluster[i] for i in kept),
             shared=None if self.shared is None else self.shared[kept],
+            metrics=self.metrics and self.metrics.take(kept),
         )
 
     @property

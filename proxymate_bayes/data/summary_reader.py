@@ -13,6 +13,7 @@ from ..errors import InputError, listing
 from . import pooled_rows, summary_slips
 from .contents import fold
 from .limits import enforce
+from .metrics import Metrics, read_covariates, usable
 from .summaries import Summaries
 from .summary_arms import CONTROLS, against_controls
 from .summary_columns import Given, Side, fitted, read_side
@@ -24,15 +25,18 @@ class Layout:
     """Which columns of a table of summaries hold what, as `validate_summaries` names them."""
 
     primary: Side
-    proxy: Side
-    correlation: object = None
+    proxies: tuple[Side, ...]
+    correlations: tuple[object, ...] = (None,)
     domain: str | None = None
     cluster: str | None = None
     arm: str | None = None
     control: tuple[str, ...] = ()
     ci_level: float | None = None
+    covariates: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        if taken := {self.primary.value, *self.names, self.domain} & {*self.covariates}:
+            raise InputError(f"Column {taken.pop()!r} has another role, so it is no covariate.")
         if self.control and self.arm is None:
             raise InputError("control names one of the arms, so it needs arm=, their column.")
         if self.arm is not None and self.domain in (None, self.arm):
@@ -41,9 +45,14 @@ class Layout:
             raise InputError("With arm=, each domain's arms are a cluster. Leave out cluster.")
 
     @property
+    def names(self) -> list[str]:
+        return [side.value for side in self.proxies]
+
+    @property
     def columns(self) -> list[str]:
-        named = (self.correlation, self.domain, self.cluster, self.arm)
-        return [*self.primary.columns, *self.proxy.columns, *(n for n in named if type(n) is str)]
+        named = (*self.correlations, self.domain, self.cluster, self.arm, *self.covariates)
+        sides = [name for side in (self.primary, *self.proxies) for name in side.columns]
+        return [*sides, *(name for name in named if type(name) is str)]
 
 
 def read_summaries(
@@ -51,44 +60,76 @@ def read_summaries(
 ) -> tuple[Summaries, list[str]]:
     """The summaries on the scale of the models, and notes on reading them."""
     table = load(source, layout.columns, options)
-    if table.same(layout.primary.value, layout.proxy.value):
-        raise InputError(f"Column {layout.proxy.value!r} cannot be both the primary and the proxy.")
+    for name in layout.names:
+        if table.same(layout.primary.value, name):
+            raise InputError(f"Column {name!r} cannot be both the primary and the proxy.")
     enforce("domains", len(table), "The table has", "For unit-level rows, use pb.validate.")
-    primary, proxy = read_side(table, layout.primary), read_side(table, layout.proxy)
-    refuse_idle_options(layout, primary, proxy)
-    kept = ~np.isnan(proxy.value)
+    primary, *proxies = (read_side(table, side) for side in (layout.primary, *layout.proxies))
+    refuse_idle_options(layout, primary, proxies)
+    kept = np.any([~np.isnan(proxy.value) for proxy in proxies], axis=0)
     if not kept.all():
         table.notes.append(
             f"Rows left out because the proxy is missing: {np.sum(~kept)} ({table.where(~kept)})."
         )
     past = kept & ~np.isnan(primary.value)
     _require_history(past.sum(), len(table), "rows", layout)
-    rows = _rows(table, layout, primary, proxy, kept, past)
-    kept &= ~_pooled(table, layout, rows, _titles(source, layout, options, table))
+    pairs = zip(proxies, layout.correlations, strict=True)
+    each = [_rows(table, layout, primary, proxy, r, past) for proxy, r in pairs]
+    kept &= ~_pooled(table, layout, each[0], _titles(source, layout, options, table))
     past &= kept
 
-    doubts = _doubts(table, layout, primary, proxy, past)
-    if layout.arm is None:
-        summaries = _domains(table, layout, rows, kept)
-    else:
-        summaries = _arms(table, layout, rows, kept)
+    doubts = []
+    for proxy, rows in zip(proxies, each, strict=True):
+        if (own := past & ~np.isnan(proxy.value)).any():
+            doubts += _doubts(table, layout, primary, proxy, own)
+            doubts += _variances(primary, proxy, rows.take(own))
+    summaries = _together(table, layout, each, kept, past)
     history = summaries.historical
     _require_history(len(history), len(summaries), "domains", layout)
-    doubts += _variances(primary, proxy, rows.take(past))
     if (pooled := pooled_rows.equal_to_pooled(history)).any():
         doubts.append(
             f"Domain {listing(history.take(pooled).names)} has the estimates and SEs of the others "
             "pooled. If it is their total and not a trial, remove it: it counts them twice."
         )
-    return summaries, [*doubts, *table.notes, *_assumptions(layout, primary, proxy)]
+    notes = [*doubts, *table.notes, *_assumptions(layout, primary, proxies)]
+    return summaries, list(dict.fromkeys(notes))
 
 
-def refuse_idle_options(layout: Layout, primary: Given, proxy: Given) -> None:
-    if layout.ci_level is not None and not (primary.has_bounds or proxy.has_bounds):
+def _together(
+    table: Table, layout: Layout, each: list[Summaries], kept: Array, past: Array
+) -> Summaries:
+    """The named domains. Several proxies, or covariates, become their ``metrics``."""
+    named = _domains if layout.arm is None else _arms
+    if len(each) == 1 and not layout.covariates:
+        return named(table, layout, each[0], kept)
+    terms, marks = read_covariates(table, layout.covariates, kept, past)
+    none = np.zeros((len(table), 0))
+    scales = tuple(side.scale for side in layout.proxies)
+    metrics = Metrics(tuple(layout.names), scales, none, none, none, terms, marks, each[0].primary)
+    each = [named(table, layout, replace(rows, metrics=metrics), kept) for rows in each]
+    first = each[0]
+    assert first.metrics is not None
+    values, ses, correlation = np.transpose(
+        [(rows.proxy, rows.proxy_se, rows.correlation) for rows in each], (1, 2, 0)
+    )
+    noisy = ~np.isnan(values) & (ses > 0) & (first.primary_se[:, None] > 0)
+    metrics = replace(
+        first.metrics,
+        values=values,
+        ses=ses,
+        correlation=np.where(noisy, correlation, np.nan),
+        primary=first.primary,
+    )
+    return replace(first, metrics=usable(metrics, table.notes), proxy_scale=first.primary_scale)
+
+
+def refuse_idle_options(layout: Layout, primary: Given, proxies: list[Given]) -> None:
+    if layout.ci_level is not None and not any(given.has_bounds for given in (primary, *proxies)):
         raise InputError("ci_level describes primary_ci and proxy_ci, but neither was given.")
-    if layout.correlation is not None and not (primary.noise_given and proxy.noise_given):
+    stated = [p for p, r in zip(proxies, layout.correlations, strict=True) if r is not None]
+    if stated and not (primary.noise_given and any(proxy.noise_given for proxy in stated)):
         raise InputError("correlation is of the two sampling errors, so it needs both SEs.")
-    if layout.cluster is not None and not (primary.noise_given or proxy.noise_given):
+    if layout.cluster is not None and not any(given.noise_given for given in (primary, *proxies)):
         raise InputError("cluster marks shared sampling errors, so it needs SEs.")
 
 
@@ -96,20 +137,20 @@ def _require_history(count: int, total: int, what: str, layout: Layout) -> None:
     if count < 2:
         raise InputError(
             f"Only {count} of the {total} {what} have both {layout.primary.value!r} and "
-            f"{layout.proxy.value!r}. The Domain Level needs at least 2 historical domains, and "
+            f"{listing(layout.names)}. The Domain Level needs at least 2 historical domains, and "
             "says little with fewer than 5."
         )
 
 
 def _rows(
-    table: Table, layout: Layout, primary: Given, proxy: Given, kept: Array, past: Array
+    table: Table, layout: Layout, primary: Given, proxy: Given, stated: object, past: Array
 ) -> Summaries:
     """Every row of the table, numbered from 1."""
     if layout.arm is not None:
         primary, proxy = _of_means(primary), _of_means(proxy)
     y, primary_se = fitted(table, primary, past, layout.ci_level)
-    x, proxy_se = fitted(table, proxy, kept, layout.ci_level)
-    correlation = read_correlation(table, layout.correlation, past)
+    x, proxy_se = fitted(table, proxy, ~np.isnan(proxy.value), layout.ci_level)
+    correlation = read_correlation(table, stated, past)
     return Summaries(
         tuple(str(row + 1) for row in range(len(table))),
         x,
@@ -153,7 +194,7 @@ def _titles(
         return [table.text(name) for name in named]
     try:
         first = column_names(source, options)[0]
-        return [load(source, [first, layout.proxy.value], options).text(first)]
+        return [load(source, [first, layout.names[0]], options).text(first)]
     except InputError:  # a column that was not asked for cannot spoil the call
         return []
 
@@ -199,15 +240,17 @@ def _variances(primary: Given, proxy: Given, history: Summaries) -> list[str]:
     ]
 
 
-def _assumptions(layout: Layout, primary: Given, proxy: Given) -> list[str]:
+def _assumptions(layout: Layout, primary: Given, proxies: list[Given]) -> list[str]:
     notes = []
-    logged = [g.side.se for g in (primary, proxy) if g.side.scale.ratio and not g.has_bounds]
+    logged = [g.side.se for g in (primary, *proxies) if g.side.scale.ratio and not g.has_bounds]
     if any(logged) and layout.arm is None:
         notes.append(
             f"The SEs in {listing(filter(None, logged))} were read as those of log ratios."
         )
-    if primary.noise_given and not proxy.noise_given:
-        notes.append("The proxy has no SEs, so its estimates are taken as exact.")
+    for proxy in proxies:
+        if primary.noise_given and not proxy.noise_given:
+            which = "The proxy" if len(proxies) == 1 else f"Proxy {proxy.side.value!r}"
+            notes.append(f"{which} has no SEs, so its estimates are taken as exact.")
     return notes
 
 

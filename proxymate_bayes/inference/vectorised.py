@@ -37,7 +37,8 @@ class Program:
 
     def __init__(self, graphs: Mapping[str, Any], parameters: Mapping[str, Any]) -> None:
         self._particles = {
-            name: pt.tensor(name, shape=(None, *one.type.shape)) for name, one in parameters.items()
+            name: pt.tensor(name, dtype=one.dtype, shape=(None, *one.type.shape))
+            for name, one in parameters.items()
         }
         swaps = dict(zip(parameters.values(), self._particles.values(), strict=True))
         batched = pytensor.graph.vectorize_graph(_unchecked(list(graphs.values())), swaps)

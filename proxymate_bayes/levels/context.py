@@ -42,6 +42,29 @@ class Context:
 
 
 @dataclass(frozen=True)
+class ProxyWeight:
+    """One row of ``report.proxies``.
+
+    Attributes
+    ----------
+    weight, lower, upper
+        The change in the primary for one unit of this proxy, with the others held still.
+    adds
+        The share of a prediction's variance that it removes, given the others.
+    droppable
+        Those so marked can all be dropped at once, probably with little loss.
+    """
+
+    proxy: str
+    weight: float
+    lower: float
+    upper: float
+    adds: float
+    droppable: bool
+    note: str
+
+
+@dataclass(frozen=True)
 class Answer:
     """One row of ``report.estimates``."""
 

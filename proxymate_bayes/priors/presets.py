@@ -70,6 +70,11 @@ PARAMETERS = {
     "tau": Parameter(POSITIVE, _SCALED, Prior("half_cauchy", sigma=0.6, units="relative")),
     "tau_shared": Parameter((0.0, 1.0), _PLAIN, _JEFFREYS),
     "correlation": Parameter((-1.0, 1.0), _PLAIN, Prior("uniform", lower=-0.99, upper=0.99)),
+    # Index of several proxies across domains
+    "weight_scale": Parameter(POSITIVE, _PLAIN, Prior("log_normal", sigma=0.4)),
+    "weight_variation": Parameter(POSITIVE, _PLAIN, Prior("half_normal", sigma=0.4)),
+    "covariate_scale": Parameter(POSITIVE, _PLAIN, Prior("half_student_t", nu=4, sigma=0.5)),
+    "index_slope": Parameter(POSITIVE, _SCALED, _half_t(0.8)),
     # Bias random effect
     "bias_mean": Parameter(REAL, _ANY, _t(2.5)),
     "bias_sd": Parameter(POSITIVE, _SCALED, _half_t(1.0)),

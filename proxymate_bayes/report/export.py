@@ -47,6 +47,7 @@ def document(results: Results) -> dict[str, Any]:
         "fallbacks": tables.fallbacks(results),
         "confusion": tables.confusion(results),
         "summaries": tables.summaries(results),
+        "proxies": tables.proxies(results),
         "meta_regression": tables.meta_regression(results),
         "notes": results.notes,
         "fits": {name: asdict(fit.diagnostics) for name, fit in results.fits.items()},

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .._types import Array
+from ..data.columns import name_of
 from ..data.effect_scale import EffectScale
+from ..data.metrics import Metrics
 from ..data.printed import parse
 from ..data.summary_columns import Side, fitted, read_side
 from ..data.table import load
-from ..errors import InputError
+from ..errors import InputError, listing, unknown
 from ..estimate import Estimate
-from ..levels.domain.predictor import Predictor
+from ..levels.domain.predictor import Predictor, require_given
 from ..levels.domain.threshold import DIRECTIONS, Threshold, threshold_effect, thresholds
 from ..workflow.options import is_number, one_of, probability
 from ..workflow.results import Results
@@ -22,11 +28,21 @@ _SUREST = 0.9995
 
 
 def predict(
-    results: Results, proxy: Any, proxy_se: Any, primary_se: float, correlation: float | None
+    results: Results,
+    proxy: Any,
+    proxy_se: Any,
+    primary_se: float,
+    correlation: Any,
+    covariates: Any,
 ) -> Estimate:
     predictor = _predictor(results, "predict()")
     if correlation is not None and not primary_se:
         raise InputError("correlation matters only for a measured primary: give primary_se.")
+    if covariates is not None and not (results.index and results.index.past.terms):
+        raise InputError("This report's domains have no covariates, so leave covariates out.")
+    if results.index is not None:
+        row = _row(results.index.past, proxy, proxy_se, primary_se, correlation, covariates)
+        return results.scale.estimate(results.index.predict(row, primary_se))
     proxy, proxy_se = _fitted(proxy, proxy_se, predictor.proxy_scale)
     return results.scale.estimate(predictor.predict(proxy, proxy_se, primary_se, correlation))
 
@@ -34,6 +50,11 @@ def predict(
 def threshold(results: Results, direction: str, sure: Any, proxy_se: float) -> Threshold | None:
     predictor = _predictor(results, "threshold_effect()")
     one_of("direction", direction, DIRECTIONS)
+    if results.index is not None:
+        raise InputError(
+            "With several proxies or covariates, no one proxy effect is the threshold. Use "
+            "report.predict(...).probability(), or validate one proxy alone."
+        )
     if sure is not None and not 0.5 <= probability("probability", sure) <= _SUREST:
         raise InputError(
             f"probability must lie from 0.5 to {_SUREST}, not {sure!r}. For the primary's other "
@@ -44,7 +65,7 @@ def threshold(results: Results, direction: str, sure: Any, proxy_se: float) -> T
 
 def shown_thresholds(results: Results) -> list[Threshold]:
     """The thresholds for the summary and the plot."""
-    predictor = results.predictor
+    predictor = None if results.index else results.predictor
     return thresholds(predictor) if predictor is not None and _signed(results) else []
 
 
@@ -71,3 +92,57 @@ def _fitted(proxy: Any, proxy_se: Any, scale: EffectScale) -> tuple[float, float
     if scale.ratio and not (is_number(proxy) and proxy > 0):
         raise InputError(f"proxy is a ratio here, so it must be a number above 0, not {proxy!r}.")
     return scale.fitted(proxy), proxy_se
+
+
+def _row(
+    past: Metrics, proxy: Any, proxy_se: Any, primary_se: float, correlation: Any, covariates: Any
+) -> Metrics:
+    """One new domain's metrics. A proxy that is None or NaN is inferred from the others."""
+    if np.ndim(proxy_se) == 0 and not hasattr(proxy_se, "keys") and proxy_se == 0:
+        proxy_se = [0.0] * len(past.given)
+    if correlation is None or is_number(correlation):
+        correlation = [correlation] * len(past.given)
+    options = {"proxy": proxy, "proxy_se": proxy_se, "correlation": correlation}
+    each = [_by_name(option, value, past.given, past.names) for option, value in options.items()]
+    numbers = np.tile([np.nan, 0.0, np.nan], (len(past.names), 1))
+    for j, (value, se, r) in enumerate(zip(*each, strict=True)):
+        if not (np.ndim(value) == 0 and pd.isna(value)):
+            value, se = _fitted(value, se, past.scales[j])
+            require_given(value, se, primary_se, r)
+            numbers[j] = value, se, np.nan if r is None else r
+    if np.isnan(numbers[:, 0]).all():
+        raise InputError(f"proxy needs a value for at least one of {listing(past.names)}.")
+    values, ses, correlations = numbers.T[:, None]
+    marks = _marks(past, covariates)[None]
+    new = {"values": values, "ses": ses, "correlation": correlations, "covariates": marks}
+    return replace(past, **new, primary=np.full(1, np.nan))  # type: ignore[arg-type]
+
+
+def _marks(past: Metrics, covariates: Any) -> Array:
+    names = past.covariate_names
+    if not names:
+        return np.zeros(0)
+    given = dict(zip(names, _by_name("covariates", covariates, names, names), strict=True))
+    for column, value in given.items():
+        levels = [term.level for term in past.terms if term.column == column and term.level]
+        if levels and name_of(value) not in levels:
+            raise unknown(f"level of {column!r},", value, levels)
+        if not levels and not (is_number(value) or isinstance(value, bool | np.bool_)):
+            raise InputError(f"Covariate {column!r} must be a number, not {value!r}.")
+    marks = [given[c] if level is None else name_of(given[c]) == level for c, level in past.terms]
+    return np.array(marks, dtype=float)
+
+
+def _by_name(option: str, given: Any, order: Sequence[str], wanted: Sequence[str]) -> list[Any]:
+    """The wanted entries of a dict or a row by name, or of a list in the order of the call."""
+    if hasattr(given, "keys"):
+        named = {name_of(key): value for key, value in given.items()}
+    else:
+        values = [] if given is None else list(given) if np.ndim(given) else [given]
+        named = dict(zip(order, values, strict=True)) if len(values) == len(order) else {}
+    if any(name not in named for name in wanted):
+        raise InputError(
+            f"{option} needs a value for each of {listing(order)}: give a dict by those names, or "
+            "a list in that order."
+        )
+    return [named[name] for name in wanted]

@@ -11,6 +11,8 @@ import numpy as np
 
 from ..checks.definition import REPORTED_LEVELS
 from ..checks.judge import FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, Finding
+from ..data.effect_scale import DIFFERENCE, EffectScale
+from ..errors import listing
 from ..estimate import Estimate, from_draws, percent, shown
 from ..inference.seeds import stream
 from ..levels.context import Answer
@@ -204,6 +206,8 @@ def headlines(results: Results) -> list[Headline]:
     if results.predictor is None:
         return [_within(results, entry) for entry in results.headline]
     assert results.summaries is not None
+    if results.index is not None and results.index.past.terms and results.headline:
+        return [_beside_covariates(results, entry) for entry in results.headline]
     found = [
         (f"Prediction for {e.label}", e.estimate, _answer(results, e, "raw_proxy"))
         for e in results.headline
@@ -212,15 +216,34 @@ def headlines(results: Results) -> list[Headline]:
         history = results.summaries.historical
         proxy, se = float(np.median(history.proxy)), float(np.median(history.proxy_se))
         value = shown(*history.proxy_scale.shown(proxy + np.array([0, -se, se])))[0]
-        title = f"Prediction for a typical new domain (proxy = {value})"
+        what = "index" if results.index else "proxy"
+        title = f"Prediction for a typical new domain ({what} = {value})"
         found = [(title, results.scale.estimate(results.predictor.predict(proxy, se)), None)]
     alone = _ignoring_the_proxy(results)
     name = "Labels only (from past domains)"
     return [
-        Headline(title, estimate, (*_gain(estimate, alone, name, False), *_raw(raw)))
+        Headline(title, estimate, (*_gain(estimate, alone, name, False, results.scale), *_raw(raw)))
         for title, estimate, raw in found
         if estimate is not None
     ]
+
+
+def _beside_covariates(results: Results, target: Entry) -> Headline:
+    rows, index, estimate = results.summaries, results.index, target.estimate
+    assert rows is not None and rows.metrics and index and estimate
+    row = rows.metrics.take(np.array([rows.names.index(str(target.domain))]))
+    alone = results.scale.estimate(index.predict(replace(row, values=row.values * np.nan)))
+    gain = _gain(estimate, Answer.of("labels_only", alone), "Covariates only", False, results.scale)
+    return Headline(f"Prediction for {target.label}", estimate, gain)
+
+
+def proxies(results: Results) -> list[str]:
+    """Which of several proxies to keep."""
+    if len(results.proxies) < 2:
+        return []
+    kept, dropped = ([p.proxy for p in results.proxies if p.droppable == d] for d in (False, True))
+    rest = f"{listing(dropped)} could be dropped" if dropped else "each may add to the others"
+    return [f"Keep {listing(kept)}; {rest}. Their weights are in report.proxies."]
 
 
 def notes(results: Results, printed: list[Headline]) -> list[str]:
@@ -288,13 +311,16 @@ def shares(results: Results) -> dict[str, list[str]]:
     return found
 
 
-def _gain(estimate: Estimate, alone: Answer, name: str, in_labels: bool) -> tuple[str, str]:
+def _gain(
+    estimate: Estimate, alone: Answer, name: str, in_labels: bool, scale: EffectScale = DIFFERENCE
+) -> tuple[str, str]:
     """The answer without the proxy, and what the proxy gained on it."""
-    said, width = f"{name}: {_interval(alone)}.", alone.upper - alone.lower
+    said = f"{name}: {_interval(alone)}."
+    width = scale.fitted(alone.upper) - scale.fitted(alone.lower)
     if width <= 0:
         spared = "; the posterior's has not" * (estimate.upper > estimate.lower)
         return said, f"That interval has collapsed{spared}."
-    ratio = (estimate.upper - estimate.lower) / width
+    ratio = (scale.fitted(estimate.upper) - scale.fitted(estimate.lower)) / width
     if not 0 < ratio < 0.97:
         return said, "The proxy does not narrow that."
     worth = f", like {ratio**-2:.2g}× the labels" if in_labels and ratio > 0.101 else ""

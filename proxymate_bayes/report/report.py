@@ -106,6 +106,11 @@ class Report:
         return tables.summaries(self._results)
 
     @property
+    def proxies(self) -> pd.DataFrame:
+        """With several proxies: each one's weight, what it adds, and whether it can be dropped."""
+        return tables.proxies(self._results)
+
+    @property
     def meta_regression(self) -> pd.DataFrame:
         """The classical line, τ², Q and I², by DerSimonian-Laird and by REML."""
         return tables.meta_regression(self._results)
@@ -141,19 +146,25 @@ class Report:
 
     def predict(
         self,
-        proxy: float | str,
-        proxy_se: float = 0.0,
+        proxy: Any,
+        proxy_se: Any = 0.0,
         *,
         primary_se: float = 0.0,
-        correlation: float | None = None,
+        correlation: Any = None,
+        covariates: Any = None,
     ) -> Estimate:
         """A new domain's true primary estimand, from its proxy estimate, with no refit.
 
         With ``primary_se``, it predicts the primary as it will be measured, with that SE and with
         this ``correlation`` of errors (by default, the historical one). A ratio's SE is of its
         logarithm. The proxy may be text with its 95% interval, such as "0.70 (0.58-0.85)".
+
+        With several proxies, ``proxy`` and ``proxy_se`` are lists in the order of the call, or
+        dicts by the proxies' names, with None for one that is missing. So are ``covariates``.
         """
-        return new_domain.predict(self._results, proxy, proxy_se, primary_se, correlation)
+        return new_domain.predict(
+            self._results, proxy, proxy_se, primary_se, correlation, covariates
+        )
 
     def threshold_effect(
         self, direction: str = "above", probability: float | None = None, *, proxy_se: float = 0.0

@@ -15,6 +15,7 @@ from ..checks.definition import Band
 from ..checks.judge import Finding, Judge
 from ..data.coding import Coding
 from ..data.effect_scale import EffectScale
+from ..data.metrics import Metrics, Term
 from ..data.parts import Part
 from ..data.periods import History, PeriodMoments, PeriodSummaries
 from ..data.scores import ScoreScale
@@ -26,7 +27,10 @@ from ..estimate import Estimate
 from ..estimators import ATE, Coefficient, Mean, Quantile, Ratio, RelativeLift, Total
 from ..inference.fit import Diagnostics, Fit
 from ..inference.sampler import Sampler
-from ..levels.context import Answer, Context
+from ..levels.context import Answer, Context, ProxyWeight
+from ..levels.domain.index.predictor import Index
+from ..levels.domain.index.proxies import ProxyLaw
+from ..levels.domain.index.specify import Design
 from ..levels.domain.predictor import Predictor
 from ..levels.time.alarms import Alarm
 from ..levels.time.level import Watched
@@ -64,7 +68,7 @@ RECORDS = {
         Results,
         "about priors verdict reasons next_step leaning representativity entries checks:findings "
         "adjustments answers fallbacks figures notes fits fitted_priors corrections summaries "
-        "predictor limits uses margin margin_basis reading watched",
+        "predictor index proxies limits uses margin margin_basis reading watched",
         older={"limits": _limits_in_words},
     ),
     "use": Record(
@@ -103,6 +107,12 @@ RECORDS = {
         "mu omega anchor slope tau correlation centre least_proxy most_proxy lowest highest "
         "residuals interval seed tau_shared primary_scale proxy_scale",
     ),
+    "index": Record(
+        Index, "past design coefficients tau weight_variation correlation interval seed"
+    ),
+    "index_design": Record(Design, "law centre spread loading"),
+    "proxy_law": Record(ProxyLaw, "centre spread mu omega correlation"),
+    "proxy_weight": Record(ProxyWeight, "proxy weight lower upper adds droppable note"),
     # What was asked.
     "inputs": Record(
         Inputs,
@@ -133,8 +143,12 @@ RECORDS = {
     "summaries": Record(
         Summaries,
         "names proxy proxy_se primary primary_se correlation cluster shared signed bounds "
-        "noise_known primary_scale proxy_scale",
+        "noise_known primary_scale proxy_scale metrics",
     ),
+    "metrics": Record(
+        Metrics, "names scales values ses correlation terms covariates primary given left_out"
+    ),
+    "term": Record(Term, "column level"),
     "effect_scale": Record(EffectScale, "ratio"),
     "part": Record(
         Part,

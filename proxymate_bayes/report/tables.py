@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
+from ..levels.context import ProxyWeight
 from ..workflow.results import Results
 
 _NUMBERS = {"statistic", "estimate", "lower", "upper", "threshold", "score", "p_pass", "share"}
@@ -74,8 +76,15 @@ def summaries(results: Results) -> pd.DataFrame:
     frame = pd.DataFrame({"domain": rows.names} | {name: getattr(rows, name) for name in columns})
     frame["proxy"] = rows.proxy_scale.shown(rows.proxy)
     frame["primary"] = rows.primary_scale.shown(rows.primary)
+    if (metrics := rows.metrics) is not None:
+        frame["primary"] = rows.primary_scale.shown(metrics.primary)
     frame.loc[frame["primary"].isna(), columns[3:]] = math.nan
     return frame if rows.cluster is None else frame.assign(cluster=rows.cluster)
+
+
+def proxies(results: Results) -> pd.DataFrame:
+    columns = [field.name for field in fields(ProxyWeight)]
+    return pd.DataFrame(map(vars, results.proxies), columns=columns)
 
 
 def meta_regression(results: Results) -> pd.DataFrame:

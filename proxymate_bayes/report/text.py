@@ -38,7 +38,8 @@ def summary(results: Results) -> str:
     for use in results.uses:
         verdict += wrapped(use.sentence, f"  {outline.USES[use.name] + '?':<15}{use.answer:<7}")
     verdict += _packed(outline.margin(results))
-    verdict += [line for said in outline.thresholds(results) for line in wrapped(said, "  ")]
+    for said in (*outline.thresholds(results), *outline.proxies(results)):
+        verdict += wrapped(said, "  ")
     step = wrapped(results.next_step, "Next: ")
     if results.leaning:
         step += wrapped(results.leaning, "Caution: ")

@@ -119,9 +119,10 @@ def _of_history(
         uses.corrected(new.error, new.correlation, standard),
         uses.ranking(-new.correlation if new.reversed else new.correlation, standard),
     ]
-    if history.primary_scale == history.proxy_scale:  # a ratio is no stand-in for a difference
+    # A ratio is no stand-in for a difference, and an index has been fitted already.
+    if history.primary_scale == history.proxy_scale and history.metrics is None:
         found.append(uses.as_is(new.bias, new.correlation, standard))
-    if signs:
+    if signs and not (history.metrics and history.metrics.terms):  # net of those, signs are lost
         found.append(uses.direction(new.right, new.guessed, standard))
     return [replace(use, sentence=sentences.of_domains(use, new, standard)) for use in found]
 

@@ -88,8 +88,11 @@ def forecast(
 def _more_domains(results: Results, count: int, rng: np.random.Generator) -> Summaries:
     assert results.summaries is not None and results.predictor is not None
     old = results.summaries.historical
-    new = results.predictor.simulate(count, results.summaries, rng)
     joined: dict[str, Any] = {}
+    new = results.predictor.simulate(count, results.summaries, rng)
+    if results.index is not None and new.metrics is not None:
+        rows = results.index.simulate(new.metrics, new.primary_se, rng)
+        joined["metrics"] = results.index.past.joined(rows)
     for name in _COLUMNS.split():
         one, other = getattr(old, name), getattr(new, name)
         if one is not None:
@@ -100,7 +103,7 @@ def _more_domains(results: Results, count: int, rng: np.random.Generator) -> Sum
 def _threshold_effect(results: Results, sure: float) -> tuple[float, str] | None:
     """For a new domain with the usual SE to be above no effect: NaN if there is none, and words."""
     predictor, summaries = results.predictor, results.summaries
-    if predictor is None or summaries is None or not summaries.signed:
+    if predictor is None or summaries is None or not summaries.signed or results.index:
         return None
     found = threshold_effect(predictor, "above", sure, float(np.median(summaries.proxy_se)))
     if found is None:

@@ -87,7 +87,9 @@ def tipping(results: Results, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFram
 
     def with_correlation(value: float) -> Results:
         assumed = replace(summaries, correlation=np.full(len(summaries), value))
-        return with_summaries(results, inputs, assumed)
+        if (rows := summaries.metrics) is not None:
+            rows = replace(rows, correlation=np.where(rows.ses > 0, value, np.nan))
+        return with_summaries(results, inputs, replace(assumed, metrics=rows))
 
     def decision(name: str, place: float) -> dict[str, Any]:
         row = focus.row(with_tau(place) if name == "tau_scale" else with_correlation(place))

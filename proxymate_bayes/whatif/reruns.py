@@ -43,6 +43,8 @@ class Focus:
 
             return cls(label, read)
         targets, history = results.summaries.targets, results.summaries.historical
+        if summaries := results.index and results.summaries:
+            return cls._of_index(summaries)
         proxy, se = float(np.quantile(history.proxy, 0.75)), float(np.median(history.proxy_se))
         value = history.proxy_scale.shown(proxy)
         label = f"the prediction for a new domain with proxy {value:.4g} and SE {se:.2g}"
@@ -50,6 +52,18 @@ class Focus:
             proxy, se = targets.proxy[0], targets.proxy_se[0]
             label = f"the prediction for {targets.names[0]}"
         return cls(label, lambda r: r.predictor.predict(proxy, se) if r.predictor else None)
+
+    @classmethod
+    def _of_index(cls, summaries: Summaries) -> Focus:
+        like = summaries.targets if len(summaries.targets) else summaries
+        at = 0 if len(summaries.targets) else np.argsort(like.proxy)[3 * len(like) // 4]
+        name = like.names[at] if len(summaries.targets) else f"a new domain like {like.names[at]}"
+        row = like.take(np.array([at])).metrics
+        assert row is not None
+        row = replace(row, correlation=np.full(row.values.shape, np.nan))
+        return cls(
+            f"the prediction for {name}", lambda r: r.index.predict(row) if r.index else None
+        )
 
     def row(self, results: Results) -> dict[str, Any]:
         e = self.read(results)

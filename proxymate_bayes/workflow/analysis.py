@@ -19,6 +19,7 @@ from ..data.summaries import Summaries
 from ..errors import listing
 from ..estimators import Total
 from ..levels.context import POSTERIOR, Record
+from ..levels.domain import index_level
 from ..levels.domain import level as domain_level
 from ..levels.domain.level import DomainResult
 from ..levels.estimate.comparison import bounds_of
@@ -91,7 +92,10 @@ def analyse(inputs: Inputs) -> Analysis:
     )
     meta = None
     if summaries is not None:
-        meta = domain_level.run(summaries, context, inputs.residuals)
+        if summaries.metrics is None:
+            meta = domain_level.run(summaries, context, inputs.residuals)
+        else:
+            summaries, meta = index_level.run(summaries, context)
         _add_domain_level(gathered, meta, summaries)
 
     record = gathered.record
@@ -127,7 +131,9 @@ def analyse(inputs: Inputs) -> Analysis:
         {domain.name or "": domain.correction for domain in domains if domain.correction},
         summaries,
         meta.predictor if meta else None,
-        reading=inputs.notes,
+        index=meta.index if meta else None,
+        proxies=meta.weights if meta else (),
+        reading=(*inputs.notes, *(meta.remarks if meta else ())),
     )
     return Analysis(inputs, results, domains, meta, gathered.populations)
 
@@ -266,6 +272,8 @@ def _idle_priors(priors: Priors, record: Record) -> list[str]:
     used = {name for fit in record.fits for name in fit.draws}
     if "cell_given_class" in used:  # its Dirichlet priors are made of these
         used |= {"sensitivity", "specificity", "prevalence"}
+    if "weight_variation" in used:  # the held-out index's slope has a prior of its own
+        used.add("index_slope")
     presets = [Priors(name) for name in PRESETS]
     idle = [
         k for k, prior in priors.items() if k not in used and all(p[k] != prior for p in presets)

@@ -123,11 +123,16 @@ def of_summaries(o: Options) -> Inputs:
             f"For ratios, margin is a relative error, and must be under 1, not {o['margin']:g}. "
             "For a factor of 1.1 either way, give 0.1."
         )
+    if summaries.metrics is not None and o["residuals"] != "normal":
+        raise InputError(
+            "Several proxies, or covariates, need normal residuals: their weights are integrated "
+            "out on that assumption. Leave out residuals."
+        )
     missing = dict.fromkeys(LEVELS[:-1], "It needs unit-level rows.")
     shape = {"domains": len(summaries.historical), "targets": len(summaries.targets)}
     return Inputs(
         layout.primary.value,
-        layout.proxy.value,
+        layout.names[0] if summaries.metrics is None else summaries.metrics.title,
         shape=shape,
         residuals=o["residuals"],
         summaries=summaries,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
@@ -14,7 +14,8 @@ from ..data.effect_scale import DIFFERENCE, EffectScale
 from ..data.summaries import Summaries
 from ..estimate import Estimate
 from ..inference.fit import Fit
-from ..levels.context import Answer
+from ..levels.context import Answer, ProxyWeight
+from ..levels.domain.index.predictor import Index
 from ..levels.domain.predictor import Predictor
 from ..levels.time.level import Watched
 from ..levels.unit.correction import Correction
@@ -141,6 +142,8 @@ class Results:
     corrections: dict[str, Correction]
     summaries: Summaries | None
     predictor: Predictor | None
+    index: Index | None = field(default=None, kw_only=True)
+    proxies: tuple[ProxyWeight, ...] = field(default=(), kw_only=True)
     verdict: str = "inconclusive"
     reasons: tuple[str, ...] = ()
     next_step: str = ""

@@ -9,7 +9,7 @@ from ...errors import unknown
 from ...estimate import Estimate
 from ...inference.fit import Fit
 from ...models.parts.process import RESIDUALS
-from ..context import Context, Record
+from ..context import Context, ProxyWeight, Record
 from . import answers, figures
 from .adjustments import adjustments, revalidate
 from .bias import fit_bias
@@ -17,6 +17,7 @@ from .classical import regression
 from .evidence import Evidence
 from .fitted import Fitted
 from .held_out import can_hold_out
+from .index.predictor import Index
 from .notes import flag_few_domains, notes
 from .predictor import Predictor
 
@@ -35,6 +36,8 @@ class DomainResult:
         The probability that the slope is above 0.
     prior_pull
         How far power-scaling the prior moves the prediction for a typical new domain.
+    index, weights, remarks
+        Where several proxies, or covariates, were made into one. The remarks are always printed.
     """
 
     record: Record
@@ -43,6 +46,9 @@ class DomainResult:
     converged: bool
     p_rising: float
     prior_pull: float
+    index: Index | None = None
+    weights: tuple[ProxyWeight, ...] = ()
+    remarks: tuple[str, ...] = ()
 
 
 def run(summaries: Summaries, context: Context, residuals: str = "normal") -> DomainResult:

@@ -75,12 +75,7 @@ class Predictor:
 
         Every call uses the same random numbers, unless it is given its own ``normals``.
         """
-        _require("proxy", proxy, -LARGEST, LARGEST, f"a finite number under {LARGEST:g}")
-        size = f"a finite number, 0 or more and under {LARGEST:g}"
-        _require("proxy_se", proxy_se, 0, LARGEST, size)
-        _require("primary_se", primary_se, 0, LARGEST, size)
-        if correlation is not None:
-            _require("correlation", correlation, -1, 1, "between -1 and 1")
+        require_given(proxy, proxy_se, primary_se, correlation)
         rng = stream(self.seed, "predict")
         chosen, error, draws = self.draw(proxy, proxy_se, len(self.tau), rng, normals)
         if primary_se > 0:
@@ -196,6 +191,15 @@ def _in_place(chosen: Array) -> Array:
     every, order = np.arange(len(chosen)), np.empty(len(chosen), dtype=int)
     order[places], order[np.delete(every, places)] = first, np.delete(every, first)
     return order
+
+
+def require_given(proxy: object, proxy_se: object, primary_se: object, correlation: object) -> None:
+    _require("proxy", proxy, -LARGEST, LARGEST, f"a finite number under {LARGEST:g}")
+    size = f"a finite number, 0 or more and under {LARGEST:g}"
+    _require("proxy_se", proxy_se, 0, LARGEST, size)
+    _require("primary_se", primary_se, 0, LARGEST, size)
+    if correlation is not None:
+        _require("correlation", correlation, -1, 1, "between -1 and 1")
 
 
 def _require(name: str, value: object, low: float, high: float, wanted: str) -> None:

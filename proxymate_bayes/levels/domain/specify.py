@@ -37,6 +37,9 @@ def specify(
     history = floored(history)
     withheld = np.isnan(history.correlation)
     resolved = scaled_priors(priors, scales)
+    if history.metrics is not None:
+        # An index is built to rise with the primary. Held out, a useless one falls with it.
+        resolved["slope"] = priors["index_slope"].in_data_units(Reference(scale=scales.ratio))
     controls = shared_controls(history.cluster_codes, history.shared)
     known = np.nan_to_num(history.correlation)
     if withheld.any():

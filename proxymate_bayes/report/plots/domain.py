@@ -55,7 +55,11 @@ def domains(data: FigureData, figure: Any = None) -> Plot:
     if "results" in data:
         _thresholds(axes, data["results"])
     title = "Does the primary follow the proxy across domains?"
-    finish(axes, title, _title("Proxy", across), _title("Primary", up))
+    names = _title("Proxy", across), _title("Primary", up)
+    if index := "results" in data and data["results"].index:
+        net = ", net of the covariates" * bool(index.past.terms)
+        names = f"Index, with each domain held out{net}", f"{names[1]}{net}"
+    finish(axes, title, *names)
     legend(figure, 2)
 
     named = list(zip(targets["names"], targets["proxy"], targets["value"], strict=True))

@@ -1,0 +1,186 @@
+"""Several proxies and covariates of domains, against a simulated truth and dense algebra."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import proxymate_bayes as pb
+from proxymate_bayes.cli import main
+
+PROXIES = ["a", "b", "c", "d"]
+
+
+def experiments(count, weights=(0.8, -0.5, 0, 0), tau=0.15, shift=0.0, seed=0):
+    """Each proxy has its own units. ``truth`` is the true primary."""
+    rng = np.random.default_rng(seed)
+    true, market = rng.normal(size=(count, 4)), np.resize(["UK", "US"], count)
+    truth = true @ weights + shift * (market == "US") + tau * rng.normal(size=count)
+    table = {"y": rng.normal(truth, 0.15), "y_se": 0.15, "truth": truth, "market": market}
+    for name, values, unit in zip(PROXIES, true.T, (1, 10, 0.1, 1), strict=True):
+        table |= {name: unit * rng.normal(values, 0.3), f"{name}_se": unit * 0.3}
+    return pd.DataFrame(table)
+
+
+def validate(table, proxy=PROXIES, **options):
+    usual = {"proxy_se": [f"{name}_se" for name in proxy], "correlation": 0, "checks": []}
+    return pb.validate_summaries(
+        table, primary="y", primary_se="y_se", proxy=proxy, **usual | options
+    )
+
+
+def with_targets(table, past):
+    return table.assign(y=table["y"].where(table.index < past))
+
+
+def held_out(report, table, past):
+    """The share of the targets' truths that are covered, and the mean width."""
+    found = [report.estimate(str(row + 1)) for row in range(past, len(table))]
+    lower, upper = np.array([(e.lower, e.upper) for e in found]).T
+    return table["truth"][past:].between(lower, upper).mean(), np.mean(upper - lower)
+
+
+@pytest.fixture(scope="module")
+def table():
+    return with_targets(experiments(160), 60)
+
+
+@pytest.fixture(scope="module")
+def report(table):
+    return validate(table, checks=None)
+
+
+def test_weights_are_those_of_the_true_proxies_and_idle_ones_can_be_dropped(report):
+    found = report.proxies.set_index("proxy")
+    assert list(report.proxies) == [
+        "proxy",
+        "weight",
+        "lower",
+        "upper",
+        "adds",
+        "droppable",
+        "note",
+    ]
+    for name, truth in zip(PROXIES, (0.8, -0.05, 0, 0), strict=True):
+        assert found["lower"][name] <= truth <= found["upper"][name]
+    assert found["droppable"].tolist() == [False, False, True, True]
+    assert found["adds"]["a"] > found["adds"]["b"] > 0.5 > found["adds"]["c"]
+    assert any("better than its best proxy alone, 'a'" in note for note in report.notes)
+
+
+def test_the_index_covers_and_is_nearly_as_narrow_as_the_true_weights_allow(report, table):
+    covered, width = held_out(report, table, 60)
+    best = 2 * 1.96 * np.sqrt(0.15**2 + (0.8**2 + 0.5**2) * 0.09 / 1.09)
+    assert covered >= 0.9
+    assert width == pytest.approx(best, rel=0.25)
+    assert report.verdict == "validated_after_adjustment"
+
+
+def test_predict_agrees_with_a_target_and_survives_saving(report, table, tmp_path):
+    row, ses = table.loc[60], [0.3, 3, 0.03, 0.3]
+    found = report.predict(row, ses)
+    assert found.value == pytest.approx(report.estimate("61").value, abs=0.03)
+    assert report.predict(row[PROXIES].tolist(), ses).value == found.value
+    lacking = report.predict({**row, "a": None}, ses)
+    assert lacking.upper - lacking.lower > 2 * (found.upper - found.lower)
+    report.save(tmp_path / "report.nc")
+    again = pb.load(tmp_path / "report.nc")
+    assert again.predict(row, ses).upper == found.upper
+    pd.testing.assert_frame_equal(again.proxies, report.proxies)
+    for call in (lambda: report.predict(0.5), lambda: report.predict({"a": 1})):
+        with pytest.raises(pb.InputError, match="a value for each"):
+            call()
+    with pytest.raises(pb.InputError, match="no one proxy effect"):
+        report.threshold_effect()
+
+
+def test_the_closed_form_is_the_pymc_models_own_marginal():
+    table = experiments(9, shift=1).assign(test=[0, 0, 1, 1, 1, 2, 3, 4, 5])
+    fit = validate(table, ["a", "b"], covariates="market", cluster="test", correlation=None)
+    fit = fit.fits["index"]
+    spec, past = fit.spec, fit.spec.inputs
+    at = {name: fit.draws[name][0] for name in spec.sampled}
+    shift, noise = past.errors.given(at["correlation"])
+    residual = past.errors.residual(at["tau"], at["weight_variation"])
+    own, common = past.sharing.split(residual, noise, at["tau_shared"])
+    loadings = past.sharing.members * np.sqrt(common)[:, None]
+    covariance = np.diag(own) + loadings @ loadings.T
+    stretched = past.columns * past.stretch(at["weight_scale"], at["covariate_scale"])
+    parts = [
+        stats.multivariate_normal(
+            past.columns @ mean + shift, covariance + stretched @ root @ (stretched @ root).T
+        ).logpdf(past.primary)
+        for _, mean, root in zip(*past.kinds, strict=True)
+    ]
+    marginal = spec.marginal({name: fit.draws[name][:1] for name in spec.sampled})
+    assert marginal[0] == pytest.approx(special.logsumexp(parts, b=past.kinds.chance))
+
+    mean = past.columns @ (fit.draws["weights"][0] * past.spread) + shift
+    likelihood = fit.groups(predictive=False)["log_likelihood"]["primary"][0, 0].sum()
+    assert likelihood == pytest.approx(
+        stats.multivariate_normal(mean, covariance).logpdf(table["y"])
+    )
+
+
+def test_constant_repeated_and_patchy_proxies_do_no_harm():
+    clean = with_targets(experiments(80, (1, 0, 0, 0)), 20)
+    table = clean.assign(b=3.0, c=100 * clean["a"], d=clean["d"].where(clean.index % 3 > 0))
+    report = validate(table)
+    covered, width = held_out(report, table, 20)
+    assert covered >= 0.88
+    assert width == pytest.approx(held_out(validate(clean, ["a"]), table, 20)[1], rel=0.15)
+    assert report.proxies.query("not droppable")["proxy"].tolist() == ["a"]
+    said = " ".join(report.notes)
+    for words in ("'b' was left out", "repeats 'a'", "lack some", "than one proxy alone, 'a'"):
+        assert words in said
+
+
+def test_useless_proxies_get_no_credit_for_a_covariate():
+    table = with_targets(experiments(60, (0, 0, 0, 0), 0.3, shift=3), 20)
+    report = validate(table, covariates=["market"], checks=None)
+    covered, width = held_out(report, table, 20)
+    assert covered >= 0.85
+    assert width < 2
+    assert report.verdict in ("rejected", "inconclusive")
+    assert any("than the covariates alone" in note for note in report.notes)
+    us, uk = (report.predict([0] * 4, covariates={"market": m}).value for m in ("US", "UK"))
+    assert us - uk == pytest.approx(3, abs=0.4)
+    np.testing.assert_allclose(report.summaries["primary"], table["y"])
+    assert report.estimate("2").value == pytest.approx(table["y"][1], abs=0.3)
+
+
+def test_noise_that_the_proxies_share_with_the_primary_earns_no_weight():
+    rng = np.random.default_rng(0)
+    shared, own = rng.normal(size=(80, 1)), rng.normal(size=(80, 3))
+    table = pd.DataFrame(0.5 * rng.normal(size=(80, 3)) + 0.9 * shared + 0.44 * own)
+    table = table.set_axis(["a", "b", "y"], axis=1).assign(a_se=1.0, b_se=1.0, y_se=1.0)
+    told, misled = (validate(table, ["a", "b"], correlation=r).proxies for r in (0.81, 0))
+    assert abs(told["weight"].sum()) < 0.5 < 1 < misled["weight"].sum()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"proxy_se": "a_se"}, "one entry for each of the 4"),
+        ({"correlation": [0.5]}, "one entry for each of the 4"),
+        ({"residuals": "student_t"}, "normal residuals"),
+        ({"covariates": ["a"]}, "another role"),
+        ({"covariates": ["y_se"]}, "same in every"),
+        ({"covariates": ["site"]}, "merge their levels"),
+        ({"covariates": ["blank"]}, "is blank"),
+    ],
+)
+def test_what_cannot_work_is_refused(options, cause):
+    table = experiments(8).assign(site=list("abcdabcd"), blank=[*range(7), None])
+    with pytest.raises(pb.InputError, match=cause):
+        validate(table, **options)
+
+
+def test_the_command_line_takes_several_proxies_and_the_file_last(tmp_path, capsys):
+    experiments(12).to_csv(tmp_path / "t.csv", index=False)
+    flags = ["--json", "--primary", "y", "--primary-se", "y_se", "--covariates", "market"]
+    flags += ["--correlation", "0.2", "-", "--proxy-se", "a_se,b_se", "--proxy", "a", "b"]
+    assert main(["summaries", *flags, str(tmp_path / "t.csv")]) == 0
+    assert [row["proxy"] for row in json.loads(capsys.readouterr().out)["proxies"]] == ["a", "b"]
