@@ -10,12 +10,12 @@ from .._types import Array
 from .features import Features
 from .regression import Quadratic, logistic_mode, slices
 
-_CHUNK = 50_000
+_CHUNK = 10_000
 INTERCEPT_SCALE = 4.0
 
 
 def chunks(count: int) -> Iterator[Array]:
-    """Row numbers in runs short enough that a design matrix for one run is small."""
+    """Row numbers in runs so short that one run's design matrix stays in the cache."""
     return (np.arange(at, min(at + _CHUNK, count)) for at in range(0, count, _CHUNK))
 
 

@@ -12,6 +12,8 @@ from scipy import special
 from .._types import Array, Column
 
 _MOST_ROWS = 50_000  # a column's shape is learnt from its quantiles on about this many points
+_BUMPS = np.array([-2, -0.7, 0.7, 2], np.float32)[:, None]
+_GRID = 2048
 
 
 class Term(NamedTuple):
@@ -23,63 +25,86 @@ class Term(NamedTuple):
 
 
 def spaced(values: Array) -> Array:
-    """Sorted values, thinned evenly if there are many. The extremes are kept."""
+    """The known values in order, thinned evenly if there are many. The extremes are kept."""
     ordered = np.sort(values)
+    ordered = ordered[: np.searchsorted(ordered, np.nan)]
     if len(ordered) <= _MOST_ROWS:
         return ordered
     return ordered[np.linspace(0, len(ordered) - 1, _MOST_ROWS).astype(int)]
+
+
+class BrokenLine:
+    """``np.interp`` for many values: on an even grid, only cells that hold a knot need a search."""
+
+    def __init__(self, knots: Array, heights: Array) -> None:
+        self._knots, self._heights = knots, heights
+        self._step = (knots[-1] - knots[0]) / _GRID or 1.0
+        self._left = np.interp(knots[0] + self._step * np.arange(_GRID + 1), knots, heights)
+        self._rise = np.diff(self._left, append=np.nan)
+        self._rise[self._place(knots).astype(np.intp)] = np.nan
+
+    def _place(self, values: Array) -> Array:
+        return np.fmin(np.fmax((values - self._knots[0]) / self._step, 0), _GRID)
+
+    def __call__(self, values: Array) -> Array:
+        place = self._place(values)
+        cell = place.astype(np.intp)
+        found = self._left.take(cell) + (place - cell) * self._rise.take(cell)
+        bent = np.flatnonzero(np.isnan(found))
+        found[bent] = np.interp(values[bent], self._knots, self._heights)
+        return found
 
 
 class _Numeric:
     """A straight line, and departures from it: bumps along the ranks, and a slope for each tail."""
 
     def __init__(self, name: str, values: Array, smooth: bool, bounded: bool) -> None:
-        missing = np.isnan(values)
-        known = spaced(values[~missing] if missing.any() else values)
+        known = spaced(values)
         self.terms: list[Term] = []
-        self._missing, self._bounded = float(missing.mean()), bounded
+        self._missing, self._bounded = float(np.isnan(values).mean()), bounded
         self._varies = len(known) > 0 and known[-1] > known[0]
-        self._rotation = np.zeros((0, 0))
+        self._departures = np.zeros((0, 0))
         if self._varies:
             self._centre, self.spread = known.mean(), known.std()
             self.terms.append(Term(name, "linear", (name,)))
         if self._varies and smooth:
             self._learn_smooth(known)
-            labels = tuple(f"{name} (smooth {i + 1})" for i in range(self._rotation.shape[1]))
+            labels = tuple(f"{name} (smooth {i + 1})" for i in range(self._departures.shape[1]))
             self.terms += [Term(name, "smooth", labels)] if labels else []
         if 0 < self._missing < 1:
             self.terms.append(Term(name, "missing", (f"{name} missing",)))
 
     def _learn_smooth(self, known: Array) -> None:
         marks = special.ndtr(np.linspace(-3, 3, 61))
-        self._knots = np.unique(known[(marks * len(known)).astype(int)])
-        ranks = np.searchsorted(known, self._knots) + np.searchsorted(known, self._knots, "right")
-        self._scores = special.ndtri(ranks / 2 / len(known))
+        knots = np.unique(known[(marks * len(known)).astype(int)])
+        ranks = np.searchsorted(known, knots) + np.searchsorted(known, knots, "right")
+        scores = special.ndtri(ranks / 2 / len(known))
+        self._score = BrokenLine(knots, scores)
+        self._tails = self._straight(np.interp([-1, 1], scores, knots))
         raw = self._raw(known[:: max(1, len(known) // 2000)])
-        self._line = np.linalg.lstsq(raw[:, :2], raw[:, 2:])[0]
-        _, size, axes = np.linalg.svd(raw[:, 2:] - raw[:, :2] @ self._line, full_matrices=False)
+        line = np.linalg.lstsq(raw[:, :2], raw[:, 2:])[0]
+        _, size, axes = np.linalg.svd(raw[:, 2:] - raw[:, :2] @ line, full_matrices=False)
         size = size / np.sqrt(len(raw))
         kept = np.flatnonzero(size > 1e-3)[:5]
-        self._rotation = axes[kept].T / max(np.linalg.norm(size), 1e-3)
+        rotation = axes[kept].T / max(np.linalg.norm(size), 1e-3)
+        self._departures = np.vstack([-line @ rotation, rotation])
 
     def _straight(self, values: Array) -> Array:
         straight = (values - self._centre) / self.spread
         return np.clip(straight, -6, 6) if self._bounded else straight
 
     def _raw(self, values: Array) -> Array:
-        score = np.interp(values, self._knots, self._scores)
-        bumps = [np.exp(-0.5 * (score - centre) ** 2) for centre in (-2, -0.7, 0.7, 2)]
-        straight = self._straight(values)
-        low, high = self._straight(np.interp([-1, 1], self._scores, self._knots))
+        score, straight, (low, high) = self._score(values), self._straight(values), self._tails
+        # Any bump will do, and exp is five times as quick in single precision.
+        bumps = np.exp(-0.5 * (score.astype(np.float32) - _BUMPS) ** 2)
         tails = np.minimum(straight - low, 0), np.maximum(straight - high, 0)
         return np.array([np.ones(len(values)), straight, score, *bumps, *tails]).T
 
     def columns(self, values: Array) -> list[Array]:
         blocks = []
-        if self._rotation.size:
+        if self._departures.size:
             raw = self._raw(values)
-            departures = np.vstack([-self._line @ self._rotation, self._rotation])
-            blocks = [raw[:, 1:2], (departures.T @ raw.T).T]
+            blocks = [raw[:, 1:2], (self._departures.T @ raw.T).T]
         elif self._varies:
             blocks = [self._straight(values)[:, None]]
         if 0 < self._missing < 1:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from .._types import Array, Draws
+from .regression import softplus
 from .stack import pt, pytensor
 
 # Models have many particles and few rows, and NumPy is quick only along an array's fastest axis.
@@ -21,8 +22,7 @@ _add, _multiply = partial(np.add, order="F"), partial(np.multiply, order="F")
 
 # Scalar operations that PyTensor would otherwise run one element at a time.
 _UFUNCS: dict[str, Callable[..., Any]] = {
-    # Several times as fast as np.logaddexp(0, x), on which logistic fits would spend their time.
-    "Softplus": lambda x: np.maximum(np.log(1 + np.exp(np.minimum(x, 40))), x),
+    "Softplus": softplus,
     "Second": lambda x, y: np.broadcast_arrays(x, y)[1],
     "Identity": lambda x: x,
     "Clip": np.clip,

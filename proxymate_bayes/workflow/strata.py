@@ -12,7 +12,7 @@ def strata(name: str, values: Column) -> tuple[list[str], Array]:
     if isinstance(values, pd.Categorical):
         return [f"{name} = {value}" for value in ("missing", *values.categories)], values.codes + 1
     absent = np.isnan(values)
-    ordered = spaced(values[~absent]) if not absent.all() else np.zeros(1)
+    ordered = spaced(values) if not absent.all() else np.zeros(1)
     tops = np.unique(ordered)
     labels = [f"{name} = {top:.6g}" for top in tops[:6]]
     if len(tops) > 6:
@@ -21,5 +21,5 @@ def strata(name: str, values: Column) -> tuple[list[str], Array]:
         labels = [
             f"{name} from {low:.4g} to {top:.4g}" for low, top in zip(lows, tops, strict=True)
         ]
-    code = np.minimum(np.searchsorted(tops, values), len(tops) - 1) + 1
+    code = sum((values > top for top in tops[:-1]), np.ones(len(values), np.int8))
     return [f"{name} missing", *labels], np.where(absent, 0, code)

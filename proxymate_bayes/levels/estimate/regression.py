@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
-from scipy import sparse, special
+from scipy import special
 
 from ..._types import Array, Column
 from ...data.units import PROXY, PROXY_STATE, Units
 from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk, shrunk_logistic
-from ...inference.bootstrap import effective_units
+from ...inference.bootstrap import effective_units, membership
 from ...inference.features import Features, coarsened
 from ...inference.regression import Quadratic, logistic_mode
 from .terms import Terms
@@ -223,8 +223,7 @@ def _population(
             cell = np.searchsorted(edges, design @ direction)
             if features.failed is not None:
                 cell += features.failed[run] * (len(edges) + 1)
-            shape = (len(totals), len(run))
-            totals += sparse.csr_array((np.ones(len(run)), (cell, run - run[0])), shape) @ design
+            totals += membership(cell, len(totals)) @ design
         else:
             totals[0] += design.sum(axis=0)
     totals = totals[totals[:, 0] > 0]

@@ -85,7 +85,7 @@ def largest_ks(columns: Mapping[str, Column], labelled: Array) -> float:
     for values in columns.values():
         if isinstance(values, pd.Categorical) or np.isnan(values[labelled]).all():
             continue
-        every, own = (spaced(v[~np.isnan(v)]) for v in (values, values[labelled]))
+        every, own = (spaced(v) for v in (values, values[labelled]))
         below = [np.searchsorted(v, every, "right") / len(v) for v in (every, own)]
         largest = max(largest, float(abs(below[0] - below[1]).max()))
     return largest

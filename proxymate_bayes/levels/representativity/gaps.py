@@ -84,7 +84,7 @@ def _categories(
 def _ranges(name: str, values: Array, labelled: Array, count: float, prior: float) -> Iterator[Gap]:
     """The stretches between neighbouring labelled values, judged by the labelling rate nearby."""
     known = ~np.isnan(values)
-    every = spaced(values[known])
+    every = spaced(values)
     marks, ties = np.unique(values[labelled][known[labelled]], return_counts=True)
     edges = np.concatenate([[-np.inf], marks, [np.inf]])
     starts, ends = np.searchsorted(every, edges[:-1], "right"), np.searchsorted(every, edges[1:])
