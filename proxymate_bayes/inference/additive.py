@@ -40,5 +40,6 @@ def shrunk_logistic(
     mode, quadratic = logistic_mode(design, successes, trials, scales)
     for _ in range(2 if len(features.terms) > free else 0):
         scales = shrunk(quadratic, features, scales, free, least)
-        mode, quadratic = logistic_mode(design, successes, trials, scales, mode)
+        nearer = quadratic.posterior(scales)[0]
+        mode, quadratic = logistic_mode(design, successes, trials, scales, nearer)
     return scales, mode, quadratic

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from .._types import Array, Column
 _MOST_ROWS = 50_000  # a column's shape is learnt from its quantiles on about this many points
 _BUMPS = np.array([-2, -0.7, 0.7, 2], np.float32)[:, None]
 _GRID = 2048
+#: Five steps need each column in order, so a long one is sorted once. Columns are never altered.
+_SPACED: dict[int, Array] = {}
 
 
 class Term(NamedTuple):
@@ -26,11 +29,15 @@ class Term(NamedTuple):
 
 def spaced(values: Array) -> Array:
     """The known values in order, thinned evenly if there are many. The extremes are kept."""
+    if id(values) in _SPACED:
+        return _SPACED[id(values)]
     ordered = np.sort(values)
     ordered = ordered[: np.searchsorted(ordered, np.nan)]
-    if len(ordered) <= _MOST_ROWS:
-        return ordered
-    return ordered[np.linspace(0, len(ordered) - 1, _MOST_ROWS).astype(int)]
+    if len(ordered) > _MOST_ROWS:
+        ordered = ordered[np.linspace(0, len(ordered) - 1, _MOST_ROWS).astype(int)]
+        ordered.flags.writeable, _SPACED[id(values)] = False, ordered
+        weakref.finalize(values, _SPACED.pop, id(values), None)
+    return ordered
 
 
 class BrokenLine:

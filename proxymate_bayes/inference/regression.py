@@ -17,7 +17,7 @@ from .._types import Array
 MOST_CELLS = 600  # above this, or above MOST_COLUMNS, a binary likelihood enters by its summary
 MOST_COLUMNS = 24
 MOST_SHOWN_ROWS = 2000
-_RUN = 1000
+_RUN, _MANY_ROWS = 1000, 20_000
 _SCALES = np.geomspace(0.01, 8, 14)
 
 
@@ -103,6 +103,10 @@ def logistic_mode(
     design: Array, successes: Array, trials: Array, scales: Array, start: Array | None = None
 ) -> tuple[Array, Quadratic]:
     """The mode under normal priors, and the likelihood around it."""
+    if start is None and len(design) > _MANY_ROWS:  # the first steps need only a tenth of them
+        start = logistic_mode(design[::10].copy(), 10 * successes[::10], 10 * trials[::10], scales)[
+            0
+        ]
     around = partial(logistic_expansion, design, successes, trials)
     mode = climb(
         lambda b: (
@@ -115,10 +119,9 @@ def logistic_mode(
 
 
 def logistic_evidence(
-    design: Array, successes: Array, trials: Array, scales: Array, start: Array
+    design: Array, successes: Array, trials: Array, scales: Array, mode: Array, quadratic: Quadratic
 ) -> float:
-    """Laplace's approximation to the log marginal likelihood."""
-    mode, quadratic = logistic_mode(design, successes, trials, scales, start)
+    """Laplace's approximation to the log marginal likelihood, given `logistic_mode`'s answer."""
     peak = logistic_likelihood(design @ mode, successes, trials) - np.sum((mode / scales) ** 2) / 2
     precision = quadratic.information * np.outer(scales, scales) + np.eye(len(scales))
     return float(peak - np.linalg.slogdet(precision)[1] / 2)

@@ -16,7 +16,7 @@ from .gaps import Gap, find_gaps
 from .selection import Selection, design_effect, drivers
 
 DRAWS = 400
-_CHUNK = 200_000  # draws times labels held at once
+_CHUNK = 200_000  # draws times labels that are worth a run of their own
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +65,9 @@ class Evidence:
         if gradient is None or self.weights.deviations is None:
             return np.full(DRAWS, values.std()), np.full(DRAWS, values.max())
         found = []
-        runs = min(DRAWS, 1 + DRAWS * len(values) // _CHUNK)
+        runs = min(10, 1 + DRAWS * len(values) // _CHUNK)
         for deviations in np.array_split(self.weights.deviations[:DRAWS], runs):
-            drawn = values * np.exp(np.clip(deviations @ gradient.T, -5, 5))
+            drawn = values * np.exp(np.clip(deviations @ gradient.T, -5, 5), dtype=np.float32)
             found.append([drawn.std(axis=1), drawn.max(axis=1)] / drawn.mean(axis=1))
         variation, largest = np.hstack(found)
         return variation, largest

@@ -124,6 +124,7 @@ def fit_selection(units: Units, context: Context) -> Selection:
     each = replace(each, rest=summarised(*unshown) if rest.any() else None)
     fit = context.sampler.fit("selection", replace(summarised(labels, trials), rows=each))
     coefficients = np.column_stack([fit.draws[name] for name in names]) * unit
-    evidence = regression.logistic_evidence(design, labels, trials, scales, mode)
-    evidence -= regression.logistic_evidence(design[:, :1], labels, trials, scales[:1], mode[:1])
+    evidence = regression.logistic_evidence(design, labels, trials, scales, mode, quadratic)
+    at_random = np.ones((1, 1)), labels.sum(keepdims=True), trials.sum(keepdims=True), scales[:1]
+    evidence -= regression.logistic_evidence(*at_random, *regression.logistic_mode(*at_random))
     return Selection(fit, features, rows, coefficients, float(offset), evidence)
