@@ -24,8 +24,9 @@ from .speed_cases import CASES
 from .study import markdown
 
 
-def measure(name: str, folder: Path | None) -> dict[str, float]:
+def measure(name: str, folder: Path | None, once: bool) -> dict[str, float]:
     prepare, warm_runs = CASES[name]
+    warm_runs *= not once
     work, seconds = prepare(folder), []
     for _ in range(1 + warm_runs):
         start = time.perf_counter()
@@ -71,25 +72,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="run the cases whose name matches this pattern")
     parser.add_argument("--data", type=Path, help="a folder of the public data sets")
+    parser.add_argument("--once", action="store_true", help="time only each case's first run")
     parser.add_argument("--case", help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.case:
-        print(json.dumps(measure(given.case, given.data)))
+        print(json.dumps(measure(given.case, given.data, given.once)))
         return
-    rows, data = [], ["--data", str(given.data)] if given.data else []
+    rows, flags = [], ["--data", str(given.data)] if given.data else []
+    flags += ["--once"] * given.once
     for name in filter(re.compile(given.only).search, CASES):
-        *said, last = fresh("-m", "benchmarks.speed", "--case", name, *data)[1].splitlines()
+        *said, last = fresh("-m", "benchmarks.speed", "--case", name, *flags)[1].splitlines()
         rows.append({"Case": name, **json.loads(last)})
         print(name, last, *said, file=sys.stderr)
     with tempfile.TemporaryDirectory() as folder:
         for name, (arguments, status) in commands(Path(folder)).items():
             if re.search(given.only, name):
-                rows.append(
-                    {
-                        "Case": name,
-                        "Cold, s": median(fresh(*arguments, status=status)[0] for _ in range(3)),
-                    }
-                )
+                runs = [fresh(*arguments, status=status)[0] for _ in range(1 if given.once else 3)]
+                rows.append({"Case": name, "Cold, s": median(runs)})
     print(markdown(pd.DataFrame(rows)))
 
 

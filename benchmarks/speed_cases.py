@@ -131,6 +131,40 @@ def counties(folder: Path | None) -> Work:
     return _validating(data, primary="api00", proxy="api99", domain="county")
 
 
+def domains(count: int, rows: int, labels: int, _: Path | None, **options: object) -> Work:
+    """``rows`` and ``labels`` are each domain's. High proxies are labelled more often."""
+    simulated = pb.simulate.domains(count, targets=0, rows=rows, labels=labels)
+    return _validating(simulated.data, **simulated.options | options)
+
+
+def centres(count: int, _: Path | None) -> Work:
+    """A simulated trial with 4 to 16 patients in each centre, and both endpoints for all."""
+    rng = np.random.default_rng(0)
+    centre = np.repeat(np.arange(count), 2 * rng.integers(2, 9, count))
+    treated = np.arange(len(centre)) % 2
+    early = treated * rng.normal(0.5, 0.4, count)[centre] + rng.normal(size=len(centre))
+    late = 0.8 * early + rng.normal(0, 0.6, len(centre))
+    data = pd.DataFrame({"centre": centre, "treated": treated, "early": early, "late": late})
+    effect = pb.ATE("treated", control=0)
+    return _validating(data, primary="late", proxy="early", domain="centre", estimator=effect)
+
+
+def weeks(count: int, _: Path | None) -> Work:
+    """300 rows and 20 labels a week."""
+    simulated = pb.simulate.periods(count)
+    return lambda: pb.monitor(simulated.data, **simulated.options, progress=False) and None
+
+
+def index_of_summaries(count: int, _: Path | None) -> Work:
+    """Five early metrics of each experiment."""
+    from .domain_index import experiments
+
+    table = experiments(np.random.default_rng(0), count, [0.5, 0.3, 0.2, 0, 0], 0.3, 0.3, 0.3)
+    proxies = list(table.filter(like="x"))
+    options = {"primary": "y", "primary_se": "se", "proxy": proxies, "proxy_se": ["se"] * 5}
+    return lambda: pb.validate_summaries(table, **options, progress=False) and None
+
+
 def review_queue(rows: int, _: Path | None) -> Work:
     simulated = pb.simulate.case_b(rows, covariates=10)
     return _validating(simulated.data, **simulated.options)
@@ -181,6 +215,16 @@ CASES: dict[str, tuple[Callable[[Path | None], Work], int]] = {
     "20,000 scores, baseline: row by row in PyMC": (row_by_row, 1),
     "20,000 scores, baseline: ppi_py's bootstrap": (ppi_bootstrap, 3),
     "57 counties, all levels": (counties, 1),
+    "60 domains of 1,000 rows": (partial(domains, 60, 1000, 100), 1),
+    "60 domains of 1,000 rows, as one domain": (partial(domains, 60, 1000, 100, domain=None), 3),
+    "1,000 domains of 100 rows": (partial(domains, 1000, 100, 20), 0),
+    "200 centres of about 10 patients": (partial(centres, 200), 1),
+    "Pooled groups: 12 of 300 rows": (partial(domains, 12, 300, 15), 3),
+    "Pooled groups: 120 of 300 rows": (partial(domains, 120, 300, 15), 1),
+    "Monitor: 52 weeks": (partial(weeks, 52), 3),
+    "Monitor: 520 weeks": (partial(weeks, 520), 1),
+    "Index of 5 proxies: 30 experiments": (partial(index_of_summaries, 30), 3),
+    "Index of 5 proxies: 300 experiments": (partial(index_of_summaries, 300), 1),
     "Review queue, 1 million rows": (partial(review_queue, 10**6), 1),
     "Review queue, 10 million rows": (partial(review_queue, 10**7), 0),
     "100 million rows on Dask": (on_dask, 0),

@@ -57,7 +57,7 @@ def test_condensed_terms_keep_the_posterior_of_the_whole_regression(monkeypatch)
     )
     options = {"covariates": ["age", "region", "x0", "x1", "x2"]}
     small = validate(data, **options)
-    monkeypatch.setattr(regression, "_MOST_TERMS", 100)
+    monkeypatch.setattr(regression.condensed, "__defaults__", (100,))
     whole = validate(data, **options)
     sizes = [len(r.fits["joint"].coords["outcome_term"]) for r in (small, whole)]
     assert sizes[0] == 4 < 20 < sizes[1]
