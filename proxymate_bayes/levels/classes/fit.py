@@ -60,12 +60,15 @@ def _table_prior(predicts: Array, expected: Array, right: float, wrong: float) -
     """Each class starts with ``right`` labels that the proxy caught, and ``wrong`` that it missed.
 
     The missed ones lie in the other cells, as far as those expect a label: in an empty cell they
-    would stand for no rows. Rows without a proxy start with one such label among all the classes.
+    would stand for no rows. A common class has more rows to miss, and would otherwise lose share
+    to the many rare ones. Rows without a proxy start with one label among all the classes.
     """
     scored = predicts.any(axis=1, keepdims=True)
     room = (expected / (expected + 1))[:, :, None] * (scored - predicts) + 1e-6
     caught = right * predicts / predicts.sum(axis=0)
-    missed = wrong * room / np.maximum(room.sum(axis=1, keepdims=True), 1e-3)
+    size = expected @ predicts
+    common = np.sqrt(np.maximum(size / size.mean(axis=1, keepdims=True), 1))[:, None]
+    missed = wrong * common * room / np.maximum(room.sum(axis=1, keepdims=True), 1e-3)
     return np.where(scored, caught + missed, (right + wrong) / predicts.shape[1])
 
 
