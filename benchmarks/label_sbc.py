@@ -37,7 +37,7 @@ def _truth(rng: np.random.Generator, *names: str) -> dict[str, float]:
     return {name: float(PRIORS[name].draw(rng, 1)[0]) for name in names}
 
 
-def _ranks(draws: dict[str, np.ndarray], truth: dict[str, float]) -> dict[str, float]:
+def ranks_of(draws: dict[str, np.ndarray], truth: dict[str, float]) -> dict[str, float]:
     return {name: float(np.mean(draws[name] < value)) for name, value in truth.items()}
 
 
@@ -55,7 +55,7 @@ def selection_replicate(rng: np.random.Generator) -> dict[str, float]:
     )
     draws = _sampler(rng).fit("selection", spec).draws
     first = {"selection_effect": draws["selection_effect"][:, 0]}
-    return _ranks(draws | first, truth | {"selection_effect": effects[0]})
+    return ranks_of(draws | first, truth | {"selection_effect": effects[0]})
 
 
 def _joint(units: Units, labels: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -68,7 +68,7 @@ def continuous_replicate(rng: np.random.Generator) -> dict[str, float]:
     (intercept, slope, sigma), proxy = truth.values(), rng.normal(size=400)
     primary = intercept + slope * (proxy - proxy.mean()) + sigma * rng.normal(size=400)
     truth["estimand"] = intercept - slope * proxy.mean()
-    return _ranks(_joint(Units(primary, proxy), 40, rng), truth)
+    return ranks_of(_joint(Units(primary, proxy), 40, rng), truth)
 
 
 def binary_replicate(rng: np.random.Generator) -> dict[str, float]:
@@ -77,7 +77,7 @@ def binary_replicate(rng: np.random.Generator) -> dict[str, float]:
     rates = special.expit(intercept + slope * (np.array([0, 1]) - proxy.mean()))
     truth["estimand"] = rates @ [0.7, 0.3]
     primary = 1.0 * (rng.random(600) < rates[proxy.astype(int)])
-    return _ranks(_joint(Units(primary, proxy, Kind("binary", True)), 60, rng), truth)
+    return ranks_of(_joint(Units(primary, proxy, Kind("binary", True)), 60, rng), truth)
 
 
 MODELS = {

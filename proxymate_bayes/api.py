@@ -48,6 +48,7 @@ def validate(
     cluster: str | None = None,
     domain: str | None = None,
     segments: Names = None,
+    pooling: str = "partial",
     estimator: Estimator | Callable[..., float] | None = None,
     outcome: str | None = None,
     coding: Mapping[Any, Any] | None = None,
@@ -87,6 +88,9 @@ def validate(
         Splits the rows into domains. One with no labels is a target, and gets a prediction.
     segments
         Columns whose values get checks and estimates of their own.
+    pooling
+        With ``"partial"``, domains share one hierarchical model, and so do segments. With
+        ``"none"``, each one that has labels stands alone.
     estimator
         What to estimate; the mean by default. An `Estimator`, or a function of
         ``(values, weights)`` or ``(values, weights, rows)``.

@@ -124,6 +124,7 @@ def _units(p: ArgumentParser, several: bool) -> None:
     add("--segments", help="also check and estimate by these", **_names("COLUMN"))
     add("--outcome", choices=[*OUTCOMES, CATEGORICAL], help="the outcome type; else it is detected")
     add("--labels-chosen-by", choices=["primary"], help="for a gold set picked by its own verdicts")
+    add("--pooling", metavar="KIND", help="partial, or none to fit each domain or segment alone")
     add(
         "--coding",
         help="each word's number, as in tie=0.5 or unsure=missing; COLUMN:WORD for one column",

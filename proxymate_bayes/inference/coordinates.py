@@ -43,6 +43,9 @@ class Coordinates:
         for funnel in self._funnels:
             with np.errstate(all="ignore"):
                 jacobian += self._open(funnel, draws)
+        for gap, whole in self._spec.start.gaps:
+            if self._spec.sampled[gap] == REAL:
+                draws[gap] = draws[whole] - draws[gap]
         return draws, jacobian
 
     def _open(self, funnel: Funnel, draws: Draws) -> Array:

@@ -39,13 +39,15 @@ class Start:
     """A rough Gaussian guess at the posterior, in the order of ``Spec.sampled``.
 
     The parameters named in ``logged`` are given by their logarithms. The guess for a funnel's
-    coefficient serves only if its prior is bounded.
+    coefficient serves only if its prior is bounded. For each pair in ``gaps``, what is well known,
+    and guessed in the first one's place, is the second parameter less the first.
     """
 
     mean: Array
     covariance: Array
     logged: tuple[str, ...] = ()
     funnels: tuple[Funnel, ...] = ()
+    gaps: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True)

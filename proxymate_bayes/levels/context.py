@@ -15,7 +15,8 @@ from ..inference.fit import Fit
 from ..inference.sampler import Sampler
 from ..priors.collection import Priors
 
-POSTERIOR = "posterior"
+POSTERIOR, UNPOOLED = "posterior", "unpooled"
+POOLINGS = ("partial", "none")
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Context:
     sampler: Sampler = field(default_factory=Sampler)
     priors: Priors = field(default_factory=Priors)
     judge: Judge = field(default_factory=Judge)
+    pooling: str = "partial"
 
     @property
     def interval(self) -> float:

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..workflow.results import Results
-from . import new_domain, tables, timeline
+from . import new_domain, ranking, tables, timeline
 
 SCHEMA_VERSION = 1
+_RANK = ("rank", "lower", "upper", "p_best")
 
 
 def document(results: Results) -> dict[str, Any]:
@@ -42,6 +43,12 @@ def document(results: Results) -> dict[str, Any]:
         ],
         **timeline.document(results),
         "estimates": tables.estimates(results),
+        "ranks": [
+            {"domain": s.name, "arm": arm} | {name: getattr(s, name) for name in _RANK}
+            for arm, standings in ranking.leaderboards(results).items()
+            for s in standings
+        ],
+        "pooling": tables.pooling(results),
         "checks": tables.checks(results),
         "adjustments": tables.adjustments(results),
         "fallbacks": tables.fallbacks(results),

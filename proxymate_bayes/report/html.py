@@ -20,7 +20,7 @@ from ..estimate import percent, shown
 from ..verdict.rule import Verdict
 from ..wording import chance
 from ..workflow.results import Entry, Results
-from . import outline, timeline
+from . import outline, ranking, timeline
 from .plots import catalogue
 
 _QUESTIONS = {
@@ -71,6 +71,7 @@ def render(template: str, results: Results, plots: list[str]) -> str:
         "alarms": timeline.alarm_sentences(results),
         "shape": outline.shape(results),
         "headlines": headlines,
+        "ranked": bool(ranking.leading(results)),
         "levels": [(name, checks) for name, checks in levels if checks],
         "segments": _segments(results),
         "across_segments": [f for f in results.findings if f.segment and f.level == "domain"],

@@ -43,7 +43,7 @@ def find_estimate(
         names = list(dict.fromkeys(getattr(e, key) for e in entries))
         name: str | None
         if wanted is not None:
-            name = _resolve(key, name_of(wanted), [name for name in names if name is not None])
+            name = resolved(key, name_of(wanted), [name for name in names if name is not None])
         elif key == "segment" or len(names) == 1:
             name = None if key == "segment" else names[0]
         else:
@@ -55,7 +55,7 @@ def find_estimate(
     return entries[0].estimate
 
 
-def _resolve(key: str, wanted: str, names: list[str]) -> str:
+def resolved(key: str, wanted: str, names: list[str]) -> str:
     """A segment goes by its value or by ``column=value``, whichever the tables use."""
     if wanted in names:
         return wanted
@@ -89,7 +89,7 @@ def correct(
     where = {"": np.arange(len(values))}
     if domain is not None:
         known = dict.fromkeys(e.domain for e in results.entries if e.domain is not None)
-        where = {_resolve("domain", name_of(domain), list(known)): where[""]}
+        where = {resolved("domain", name_of(domain), list(known)): where[""]}
     elif by in present:
         names = table.names(by)
         table.refuse(by, names.isna(), "is blank", "Give every row its domain.")

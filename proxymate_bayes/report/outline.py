@@ -22,6 +22,7 @@ from ..verdict.uses import NO, UNSURE, YES
 from ..wording import amount
 from ..workflow.results import Entry, Results
 from .new_domain import shown_thresholds
+from .ranking import leading
 
 _MEANINGS = {
     Verdict.VALIDATED: "use the proxy as it is",
@@ -40,8 +41,9 @@ USES = {
 }
 METHODS = {
     "posterior": "Posterior",
-    "pooled_across_domains": "Pooled across domains",
-    "unpooled": "This segment alone",
+    "pooled_across_domains": "Pooled by the Domain Level alone",
+    "unpooled": "From its own labels alone",
+    "meta_regression": "The Domain Level alone",
     "labels_only": "Labels only",
     "importance_weighted": "Labels only, weighted",
     "raw_proxy": "Raw proxy",
@@ -212,7 +214,7 @@ def headlines(results: Results) -> list[Headline]:
         (f"Prediction for {e.label}", e.estimate, _answer(results, e, "raw_proxy"))
         for e in results.headline
     ]
-    if not found:
+    if not found and not leading(results):
         history = results.summaries.historical
         proxy, se = float(np.median(history.proxy)), float(np.median(history.proxy_se))
         value = shown(*history.proxy_scale.shown(proxy + np.array([0, -se, se])))[0]

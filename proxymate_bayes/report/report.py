@@ -20,7 +20,7 @@ from ..verdict.rule import Verdict
 from ..whatif.forecast import forecast
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results
-from . import export, lookup, new_domain, posterior, tables, text
+from . import export, lookup, new_domain, posterior, ranking, tables, text
 from .files import write_atomically
 from .next_data import NextData
 from .sensitivity import Sensitivity
@@ -91,6 +91,11 @@ class Report:
         return tables.estimates(self._results)
 
     @property
+    def pooling(self) -> pd.DataFrame:
+        """Each pooled group's estimate beside its own, what it borrowed, and whether it departs."""
+        return tables.pooling(self._results)
+
+    @property
     def fallbacks(self) -> pd.DataFrame:
         """What can still be said where the labelling gap is too severe; otherwise empty."""
         return tables.fallbacks(self._results)
@@ -143,6 +148,35 @@ class Report:
     ) -> Estimate:
         """The posterior of the primary estimand. With one target, ``domain`` defaults to it."""
         return lookup.find_estimate(self._results, domain, segment, arm, category)
+
+    def difference(
+        self,
+        a: object,
+        b: object,
+        *,
+        domain: object = None,
+        segment: object = None,
+        arm: object = None,
+        category: object = None,
+    ) -> Estimate:
+        """The posterior of one domain's estimand less another's; or of two segments', or arms'.
+
+        The draws are joint, so domains that answer the same items (``cluster=``) are compared in
+        pairs. The other arguments say where both are, if there is a choice.
+        """
+        within = {"domain": domain, "segment": segment, "arm": arm, "category": category}
+        return ranking.difference(self._results, a, b, within)
+
+    def ranks(
+        self, domain: object = None, arm: object = None, category: object = None
+    ) -> pd.DataFrame:
+        """The domains from the highest: ``rank``, its ``lower`` and ``upper``, and ``p_best``.
+
+        The intervals are marginal: each holds its own domain's rank with the report's probability,
+        and all of them together hold with less. With one domain, or given ``domain``, its segments
+        are ranked, or else its arms.
+        """
+        return ranking.ranks(self._results, {"domain": domain, "arm": arm, "category": category})
 
     def predict(
         self,

@@ -74,7 +74,7 @@ RECORDS = {
     "use": Record(
         Use, "name answer probability value lower upper threshold p_tracks smallest_margin sentence"
     ),
-    "entry": Record(Entry, "estimate domain segment arm target reason category"),
+    "entry": Record(Entry, "estimate domain segment arm target reason category borrowed p_departs"),
     "estimate": Record(Estimate, "value lower upper level draws notes no_effect"),
     "answer": Record(Answer, "method estimate lower upper domain segment arm category"),
     "finding": Record(
@@ -120,7 +120,7 @@ RECORDS = {
         "several_arms margin history",
         transient="executor",
     ),
-    "context": Record(Context, "sampler priors judge"),
+    "context": Record(Context, "sampler priors judge pooling", older={"pooling": lambda _: "none"}),
     "sampler": Record(Sampler, "method seed progress scope", transient="earlier"),
     "judge": Record(Judge, "checks:definitions presets overrides interval pass_at fail_at"),
     "step": Record(Step, "check:definition runs reason reported"),

@@ -67,7 +67,8 @@ class Sensitivity(Shown):
         What the estimates in the tables are of.
     table
         A row for each prior, the report's own first: prior, estimate, lower, upper, verdict,
-        changed_checks, method (whether the draws were reweighted or refitted), and changed_uses.
+        changed_checks, method (whether the draws were reweighted or refitted), changed_uses,
+        and most_moved (of all the domains and segments, the one whose interval moves furthest).
     """
 
     def __init__(self, results: Results, inputs: Inputs, priors: Any) -> None:

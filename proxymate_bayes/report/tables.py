@@ -9,10 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from ..levels.context import ProxyWeight
-from ..workflow.results import Results
+from ..levels.context import UNPOOLED, ProxyWeight
+from ..workflow.results import DEPARTS, Results
 
 _NUMBERS = {"statistic", "estimate", "lower", "upper", "threshold", "score", "p_pass", "share"}
+_OWN = ("own", "own_lower", "own_upper")
 
 
 def _frame(rows: Iterable[dict[str, Any]], columns: str, results: Results) -> pd.DataFrame:
@@ -48,6 +49,21 @@ def adjustments(results: Results) -> pd.DataFrame:
 
 def estimates(results: Results) -> pd.DataFrame:
     return _frame(map(vars, results.answers), "domain segment method estimate lower upper", results)
+
+
+def pooling(results: Results) -> pd.DataFrame:
+    alone = {(a.domain, a.segment, a.arm): a for a in results.answers if a.method == UNPOOLED}
+    rows = []
+    for entry in results.entries:
+        if (e := entry.estimate) and entry.borrowed >= 0:
+            own = alone.get((entry.domain, entry.segment, entry.arm))
+            ends = (own.estimate, own.lower, own.upper) if own else (math.nan,) * 3
+            pooled = {"estimate": e.value, "lower": e.lower, "upper": e.upper}
+            departs = {"departs": entry.p_departs >= DEPARTS}
+            rows.append(vars(entry) | pooled | dict(zip(_OWN, ends, strict=True)) | departs)
+    columns = f"domain segment estimate lower upper {' '.join(_OWN)} borrowed p_departs departs"
+    kinds = dict.fromkeys((*_OWN, "borrowed", "p_departs"), float) | {"departs": bool}
+    return _frame(rows, columns, results).astype(kinds)
 
 
 def fallbacks(results: Results) -> pd.DataFrame:

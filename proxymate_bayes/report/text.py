@@ -6,13 +6,15 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from ..checks.judge import FAIL, INCONCLUSIVE, PASS
+from ..estimate import percent
+from ..wording import chance
 from ..workflow.results import Results
-from . import outline, timeline
+from . import outline, ranking, timeline
 
 WIDTH = 100
 #: Notes get what is left of a screen, or three lines. Past the most, the checks give way.
 SCREEN, MOST_LINES = 24, 30
-_MOST_ESTIMATES = 3
+_MOST_ESTIMATES, _MOST_RANKED, _WIDEST_NAME = 3, 6, 28
 
 
 def wrapped(text: str, first: str = "") -> list[str]:
@@ -48,7 +50,9 @@ def summary(results: Results) -> str:
     alarms = [line for said in timeline.alarm_sentences(results) for line in wrapped(said)]
     checks = _checks(results)
     for estimates, table in ((_MOST_ESTIMATES, checks), (1, checks), (1, [])):
-        answer = _shares(results, estimates) or _estimates(headlines, estimates)
+        answer = (
+            _shares(results, estimates) or _leaderboard(results) or _estimates(headlines, estimates)
+        )
         blocks = [title + answer, alarms, verdict, step, table]
         lines = [line for block in blocks if block for line in ("", *block)][1:]
         if len(lines) + 2 * bool(results.notes) <= MOST_LINES:
@@ -56,6 +60,26 @@ def summary(results: Results) -> str:
     room = max(SCREEN, min(len(lines) + 4, MOST_LINES)) - len(lines) - 1
     notes = outline.notes(results, [] if outline.shares(results) else headlines[:estimates])
     return "\n".join(lines + _notes(notes, room, results.reading))
+
+
+def _leaderboard(results: Results) -> list[str]:
+    """The highest few domains, and any that departs from the rest."""
+    every = ranking.leading(results)
+    if not every:
+        return []
+    top = _MOST_RANKED + (len(every) == _MOST_RANKED + 1)
+    shown = every[:top] + [row for row in every[top:] if row.departs][:2]
+    names = [" ".join(wrapped(row.entry.label))[:_WIDEST_NAME] for row in shown]
+    spans = [outline.span(r.estimate.value, r.estimate.lower, r.estimate.upper) for r in shown]
+    header = f"Estimate ({percent(results.about['level'])} interval)"
+    left, middle = max(map(len, [*names, "Domain"])), max(map(len, [*spans, header]))
+    lines = [f"  {'Domain':<{left}}  {header:<{middle}}  {'Rank':<16}P(best)"]
+    for row, name, span in zip(shown, names, spans, strict=True):
+        rank, best = f"{row.rank} ({row.lower} to {row.upper})", chance(row.p_best)
+        line = f"  {name:<{left}}  {span:<{middle}}  {rank:<16}{best}{'  departs' * row.departs}"
+        lines.append(line[:WIDTH])
+    more = f"{len(every) - len(shown):,} more are in report.ranks(). " * (len(every) > len(shown))
+    return [*lines, f"  {more}Each rank interval holds for its own domain, not for all at once."]
 
 
 def _estimates(headlines: Sequence[outline.Headline], most: int) -> list[str]:

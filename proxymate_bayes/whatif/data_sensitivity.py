@@ -70,7 +70,7 @@ def weights_of(name: str | None, units: Units, inputs: Inputs) -> Weights:
 def other_labels(results: Results, inputs: Inputs, drop: Any, weights: Any) -> pd.DataFrame:
     """The decision as reported, and with the user's changes or else some standard ones."""
     _needs_rows(inputs, "Changing the labels")
-    focus = Focus.of(results)
+    focus = Focus.as_reported(results)
     changes = (
         dict(_standard(inputs))
         if drop is None and weights is None

@@ -22,7 +22,7 @@ from ..verdict.conclusion import conclude
 from ..workflow.analysis import analyse
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results
-from .reruns import Focus, changed_checks, changed_uses, with_summaries
+from .reruns import Focus, changed_checks, changed_uses, most_moved, with_summaries
 
 _TAU_POWERS = range(-5, 6)  # of 2, by which the scale of its prior is multiplied
 _CORRELATIONS = (-0.9, -0.6, -0.3, 0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.97)
@@ -56,7 +56,7 @@ def rerun(results: Results, inputs: Inputs, priors: Priors) -> Results:
 
 
 def under_priors(results: Results, inputs: Inputs, priors: Mapping[str, Priors]) -> pd.DataFrame:
-    focus, sampler, rows = Focus.of(results), inputs.context.sampler, []
+    focus, sampler, rows = Focus.as_reported(results), inputs.context.sampler, []
     for name, candidate in tracked(priors.items(), "Priors", len(priors), sampler.progress):
         run, how = results, "as reported"
         if candidate != results.priors:
@@ -65,7 +65,8 @@ def under_priors(results: Results, inputs: Inputs, priors: Mapping[str, Priors])
             new = {f.diagnostics.sampler for f in run.fits.values() if f.diagnostics not in before}
             how = "reweighted" if new <= {"reweighted"} else "refitted"
         row = {"prior": name, **focus.row(run), "changed_checks": changed_checks(results, run)}
-        rows.append(row | {"method": how, "changed_uses": changed_uses(results, run)})
+        row |= {"method": how, "changed_uses": changed_uses(results, run)}
+        rows.append(row | {"most_moved": most_moved(results, run)})
     return pd.DataFrame(rows)
 
 

@@ -65,12 +65,33 @@ class Focus:
             f"the prediction for {name}", lambda r: r.index.predict(row) if r.index else None
         )
 
+    @classmethod
+    def as_reported(cls, results: Results) -> Focus:
+        """For reruns of the whole analysis, in which the hierarchy gives a target's estimate."""
+        focus = cls.of(results)
+        if results.predictor is None or not any(e.borrowed >= 0 for e in results.headline[:1]):
+            return focus
+        return replace(focus, read=lambda r: r.headline[0].estimate if r.headline else None)
+
     def row(self, results: Results) -> dict[str, Any]:
         e = self.read(results)
         value, lower, upper = (np.nan,) * 3 if e is None else (e.value, e.lower, e.upper)
         if results.predictor is not None:
             value, lower, upper = map(results.scale.shown, (value, lower, upper))
         return {"estimate": value, "lower": lower, "upper": upper, "verdict": results.verdict}
+
+
+def most_moved(before: Results, after: Results) -> str:
+    """Among several estimates, the one with the bound that moves furthest, for its width."""
+    new = {entry.label: entry.estimate for entry in after.entries}
+    moves = {
+        entry.label: max(abs(b.lower - a.lower), abs(b.upper - a.upper)) / (a.upper - a.lower)
+        for entry in before.entries
+        if (a := entry.estimate) and (b := new.get(entry.label)) and a.upper > a.lower
+    }
+    label = max(moves, key=lambda name: moves[name], default="")
+    several = len(moves) > 1 and moves[label] > 0
+    return f"{label or 'all rows'}: {moves[label]:.0%} of its width" if several else ""
 
 
 def changed_uses(before: Results, after: Results) -> str:

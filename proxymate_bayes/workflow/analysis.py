@@ -25,6 +25,7 @@ from ..levels.domain.level import DomainResult
 from ..levels.estimate.comparison import bounds_of
 from ..levels.estimate.level import Arm
 from ..levels.estimate.lift import UNSTABLE
+from ..levels.pooling.member import Member
 from ..levels.representativity.level import OUTCOMES
 from ..levels.time import level as time_level
 from ..priors.collection import Priors
@@ -34,6 +35,7 @@ from .execution import each_domain
 from .gold import analyse_gold
 from .inputs import Inputs, quietly
 from .one_domain import DomainAnalysis, Job
+from .pooling import answers_with_pooling, departures, pooled, with_pooling
 from .results import Entry, Figure, Results
 from .summarise import ENOUGH_FREEDOM, summarise
 
@@ -84,7 +86,7 @@ def analyse(inputs: Inputs) -> Analysis:
     context, gathered = inputs.context, _Gathered()
     one_bar = context.sampler.progress and len(inputs.parts) == 1
     inside = replace(context, sampler=replace(context.sampler, progress=one_bar))
-    job = Job(inside, inputs.kind, inputs.estimator, inputs.cutoff)
+    job = Job(inside, inputs.kind, inputs.estimator, inputs.cutoff, len(inputs.parts) > 1)
     domains = _domains(inputs, job)
     _gather(gathered, domains)
     summaries = (
@@ -97,6 +99,7 @@ def analyse(inputs: Inputs) -> Analysis:
         else:
             summaries, meta = index_level.run(summaries, context)
         _add_domain_level(gathered, meta, summaries)
+        _pool(gathered, inputs, domains, summaries)
 
     record = gathered.record
     skipped = [(step.definition, step.reason) for step in inputs.plan if step.reported]
@@ -256,6 +259,29 @@ def _unstable(entries: Sequence[Entry]) -> list[str]:
     ]
     note = f"{UNSTABLE} for {listing(names, 4)}: the control's mean is near zero. Use pb.ATE."
     return [note] if names and len(entries) > 1 else []
+
+
+def _pool(
+    gathered: _Gathered, inputs: Inputs, domains: Sequence[DomainAnalysis], summaries: Summaries
+) -> None:
+    """One hierarchy over the domains or, where they have several arms, one for each arm."""
+    entries, record, context = gathered.entries, gathered.record, inputs.context
+    position = {(e.domain, e.arm): at for at, e in enumerate(entries) if e.segment is None}
+    members = {(d.name, arm): member for d in domains for arm, member in d.members.items()}
+    by_arm: dict[Arm, dict[str, Member]] = defaultdict(dict)
+    for name, key in gathered.keys.items():
+        if key in members:
+            by_arm[key[1] if inputs.several_arms else None][name] = members[key]
+    for arm, each in by_arm.items():
+        found = pooled(each, summaries, inputs.kind, context, arm and f"all domains / {arm}")
+        if found is not None:
+            record.fits.append(found.fit)
+            for name, member in each.items():
+                at = position[gathered.keys[name]]
+                entries[at] = with_pooling(entries[at], member, found[name], context.interval)
+    whole = [entry for entry in entries if entry.segment is None]
+    record.answers = answers_with_pooling(record.answers, whole)
+    record.notes += departures(whole)
 
 
 def _omissions(entries: Sequence[Entry], inputs: Inputs) -> list[str]:

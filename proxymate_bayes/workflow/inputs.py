@@ -28,6 +28,7 @@ from ..estimators.base import Function
 from ..estimators.means import Contrast
 from ..levels.context import Context
 from ..levels.estimate.feasibility import obstacle
+from ..levels.pooling import member
 from . import class_inputs, planner
 from .execution import as_executor, each_domain
 from .options import (
@@ -252,6 +253,12 @@ def of_units(o: Options) -> Inputs:
 
     if roles.domain is not None and "domain" in missing and not roles.gold:
         notes.append(f"The Domain Level did not run. {missing['domain']}")
+    if len(historical) < 2 and not roles.segments:
+        notes += ["There is one group, so pooling has no effect."] * (context.pooling == "none")
+    elif (
+        context.pooling != "none" and not roles.gold and (alone := member.obstacle(estimator, kind))
+    ):
+        notes.append(f"Each domain or segment with labels stands alone: {alone}.")
     shape = {
         "outcome": kind.outcome,
         "estimand": "share" if kind.classes and estimator == Mean() else str(estimator),

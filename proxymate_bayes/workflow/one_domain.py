@@ -18,6 +18,7 @@ from ..levels.context import Context, Record
 from ..levels.estimate import level as estimate_level
 from ..levels.estimate.evidence import Evidence
 from ..levels.estimate.level import Arm, Estimands, scarcity
+from ..levels.pooling.member import Member, members_of
 from ..levels.representativity import level as representativity_level
 from ..levels.unit import level as unit_level
 from ..levels.unit.correction import Correction
@@ -36,6 +37,8 @@ class Job:
     kind: Kind
     estimator: Estimator
     cutoff: float
+    #: Whether there are other domains to pool with.
+    several: bool = False
 
     def __call__(self, part: Part) -> DomainAnalysis:
         return analyse_domain(part.name, part.read()[0].of_kind(self.kind), self)
@@ -66,6 +69,7 @@ class DomainAnalysis:
     figures: list[Figure] = field(default_factory=list)
     fallbacks: list[Fallback] = field(default_factory=list)
     contributions: dict[Arm, Contribution] = field(default_factory=dict)
+    members: dict[Arm, Member] = field(default_factory=dict)
     estimands: dict[Arm, EstimandDraws] = field(default_factory=dict)
     prior_pull: float = 0.0
     #: Whether labels or events are so few that the prior sets an interval.
@@ -137,6 +141,8 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> DomainAnalysis:
     result.record.fits += found.fits
     result.prior_pull = max((joint.prior_pull for joint in found.joints.values()), default=0.0)
     report_estimands(result, found, corrected, units, context)
+    if job.several:
+        result.members = members_of(units, found, job.estimator, context)
     if unit is not None and units.segments:
         record, entries = segments.analyse(
             units, weights, pairs, unit.measured, job.estimator, context

@@ -15,7 +15,7 @@ from ..data.columns import name_of
 from ..data.limits import HIGHEST_LEVEL
 from ..errors import InputError, unknown
 from ..inference.sampler import SAMPLERS, Sampler
-from ..levels.context import Context
+from ..levels.context import POOLINGS, Context
 from ..models.parts.process import RESIDUALS
 from ..priors.collection import as_priors
 from . import planner
@@ -83,6 +83,7 @@ def context_of(o: Options) -> Context:
     """How to fit and how to judge, before any check is planned."""
     one_of("sampler", o["sampler"], SAMPLERS)
     one_of("kind of residuals", o["residuals"], RESIDUALS)
+    one_of("pooling", pooling := o.get("pooling", POOLINGS[0]), POOLINGS)
     if not isinstance(o["progress"], bool | np.bool_):
         raise InputError(f"progress must be True or False, not {o['progress']!r}.")
     planner.requested(o["challenges"], o["checks"])
@@ -98,4 +99,5 @@ def context_of(o: Options) -> Context:
         Sampler(o["sampler"], whole("seed", o["seed"], 0, 2**63 - 1), bool(o["progress"])),
         as_priors(o["priors"]),
         Judge((), *bands(o["thresholds"], planner.catalogue(o["checks"])), level, passing, failing),
+        pooling,
     )

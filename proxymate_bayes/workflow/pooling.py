@@ -1,86 +1,83 @@
-"""Partial pooling of posteriors that were computed one segment at a time."""
+"""Gives domains, or segments, the posterior of the hierarchy that they share."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
-from .._types import Array
-from ..checks.definition import Measured
-from ..estimate import spread
+from .. import wording
+from ..data.summaries import Summaries
+from ..data.units import Kind
+from ..estimate import from_draws, reach
+from ..levels.context import POSTERIOR, UNPOOLED, Answer, Context
+from ..levels.pooling.groups import Groups
+from ..levels.pooling.level import Pooled, PooledGroup, pool
+from ..levels.pooling.member import Member
+from .results import DEPARTS, Entry
 
-_LEAST_ESS = 300
+#: What a domain with no estimate of its own had from the Domain Level.
+META_REGRESSION = "meta_regression"
 
 
-def toward_the_rest(
-    own: Array, error: float, mean: Array, sd: Array, rng: np.random.Generator
-) -> Array:
-    """Which of a segment's draws to keep, once the other segments' prediction is its prior.
+def pooled(
+    members: Mapping[str, Member],
+    summaries: Summaries,
+    kind: Kind,
+    context: Context,
+    *parts: str | None,
+) -> Pooled | None:
+    """The hierarchy of these rows of the summaries, if at least two of them have labels."""
+    if sum(bool(member.labels) for member in members.values()) < 2:
+        return None
+    rows = summaries.take(np.array([name in members for name in summaries.names]))
+    each = tuple(members[name] for name in rows.names)
+    units = np.array([member.units for member in each])
+    groups = Groups(rows.names, each, rows.proxy / units, rows.proxy_se / units)
+    return pool(groups, kind, context, *parts)
 
-    ``mean`` and ``sd`` are draws of the segments' distribution, fitted with this one included
-    at this ``error``. The prediction gets Student-t tails, so a segment that clearly differs keeps
-    its own value.
-    """
-    from ..inference.importance import resample
 
-    total = sd**2 + error**2
-    without = special.softmax(((np.median(own) - mean) ** 2 / total + np.log(total)) / 2)
-    without = np.minimum(without, len(without) ** -0.5)
-    predicted = (mean + sd * rng.standard_normal(len(sd)))[
-        resample(without / without.sum(), len(sd), rng)
+def with_pooling(entry: Entry, member: Member, found: PooledGroup, level: float) -> Entry:
+    """An entry with its pooled posterior, in place of its own or the Domain Level's."""
+    draws, own = found.primary, entry.estimate
+    others = "domains" if entry.segment is None else "segments"
+    notes = [] if own is None else [note for note in own.notes if note not in member.scarcity]
+    borrowed = 1.0
+    if own is not None and member.labels >= 2:
+        borrowed = max(1 - (reach(draws) / reach(own.draws)) ** 2, 0.0)
+        if borrowed > 0.5:
+            notes.append(f"It borrows {borrowed:.0%} of its precision from the other {others}.")
+    elif own is None:
+        notes.append(f"It has too few labels of its own, so this leans on the other {others}.")
+    entry = replace(entry, reason="", borrowed=borrowed, p_departs=found.p_departs)
+    if entry.p_departs >= DEPARTS:
+        side = "higher" if found.above else "lower"
+        notes.append(
+            f"It departs from the other {others}, with probability "
+            f"{wording.chance(entry.p_departs)}: its primary is {side} than its proxy suggests."
+        )
+    return replace(entry, estimate=from_draws(draws, level, *notes))
+
+
+def departures(entries: Sequence[Entry]) -> list[str]:
+    return [
+        f"{entry.label}: {entry.estimate.notes[-1]}"
+        for entry in entries
+        if entry.estimate and entry.p_departs >= DEPARTS
     ]
-    centre, scale = np.median(predicted), max(spread(predicted), 1e-3 * spread(own))
-    while True:
-        weights = special.softmax(-2 * np.log1p(((own - centre) / scale) ** 2 / 3))
-        if 1 / (weights @ weights) >= _LEAST_ESS:
-            return resample(weights, len(own), rng)
-        scale *= 1.5
 
 
-def pooled_measurements(
-    own: Mapping[str, Measured | str],
-    shares: Mapping[str, float],
-    overall: Measured | str | None,
-    rng: np.random.Generator,
-) -> dict[str, Measured | str]:
-    """One check's posteriors under a normal distribution of the segments' true statistics."""
-    usable = {
-        name: found
-        for name, found in own.items()
-        if isinstance(found, Measured) and np.isfinite(found.draws).mean() > 0.5
-    }
-    if len(usable) < 2 or not isinstance(overall, Measured) or not np.isfinite(overall.draws).any():
-        return dict(own)
-    finite = [found.draws[np.isfinite(found.draws)] for found in usable.values()]
-    centres, seen = np.array([(np.median(draws), spread(draws)) for draws in finite]).T
-    # A few rows can look surer than they are, so none counts as surer than its size suggests.
-    expected = spread(overall.draws[np.isfinite(overall.draws)]) / np.sqrt(
-        [shares[n] for n in usable]
-    )
-    variances = np.maximum(seen, expected) ** 2
-    if variances.min() < 1e-24:
-        return dict(own)
-
-    scale = max(centres.std(), np.sqrt(variances.min()))
-    between = (scale * np.tan(np.linspace(0.005, 0.995, 100) * np.pi / 2)) ** 2  # half-Cauchy
-    precision = 1 / (between[:, None] + variances)
-    means = precision @ centres / precision.sum(axis=1)
-    misfit = np.sum(precision * (centres - means[:, None]) ** 2 - np.log(precision), axis=1)
-    chance = special.softmax(-(misfit + np.log(precision.sum(axis=1))) / 2)
-    pooled = {}
-    for at, (name, found) in enumerate(usable.items()):
-        pick = rng.choice(len(between), len(found.draws), p=chance)
-        mean = rng.normal(means[pick], precision.sum(axis=1)[pick] ** -0.5)
-        kept = between[pick] / (between[pick] + variances[at])
-        noise = (
-            found.draws
-            - centres[at]
-            + rng.normal(0, np.sqrt(max(variances[at] - seen[at] ** 2, 0)), len(pick))
-        )
-        pooled[name] = replace(
-            found, draws=mean + kept * (centres[at] - mean) + np.sqrt(kept) * noise
-        )
-    return {**own, **pooled}
+def answers_with_pooling(answers: Sequence[Answer], entries: Sequence[Entry]) -> list[Answer]:
+    """Each pooled entry's row comes first. The posterior that it replaces stays beside it."""
+    new = {(e.domain, e.segment, e.arm): e for e in entries if e.estimate and e.borrowed >= 0}
+    alone = {(a.domain, a.segment, a.arm) for a in answers if a.method == "importance_weighted"}
+    rows = []
+    for row in answers:
+        place = row.domain, row.segment, row.arm
+        if row.method == POSTERIOR and place in new:
+            e = new[place].estimate
+            rows.append(replace(row, estimate=e.value, lower=e.lower, upper=e.upper))  # type: ignore[union-attr]
+            row = replace(row, method=UNPOOLED if place in alone else META_REGRESSION)
+        rows.append(row)
+    return rows

@@ -22,10 +22,21 @@ from ..levels.unit.correction import Correction
 from ..priors.collection import Priors
 from ..priors.distribution import Prior
 
+#: From this probability, a group is said to depart from the others.
+DEPARTS = 0.8
+
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """One estimand's posterior or, in ``reason``, why it has none."""
+    """One estimand's posterior or, in ``reason``, why it has none.
+
+    Attributes
+    ----------
+    borrowed
+        The share of its precision that it owes to other groups; NaN if it was not pooled.
+    p_departs
+        The probability that it is far from the line that the other groups follow.
+    """
 
     estimate: Estimate | None
     domain: str | None = None
@@ -34,6 +45,8 @@ class Entry:
     target: bool = False
     reason: str = ""
     category: str | None = None
+    borrowed: float = math.nan
+    p_departs: float = math.nan
 
     @property
     def label(self) -> str:

@@ -1,9 +1,10 @@
-"""Checks and estimates for each segment, partially pooled so that small ones raise no alarms."""
+"""Each segment's estimate and checks. Segments share the hierarchy that domains do."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,23 +12,30 @@ from .._types import Array
 from ..checks.definition import REGISTER, Measured
 from ..checks.judge import measure
 from ..data.pairs import Pairs
-from ..data.units import Units, members
+from ..data.summaries import Summaries
+from ..data.units import Kind, Units, members
 from ..data.weights import Weights
-from ..estimate import Estimate, from_draws, spread
+from ..estimate import from_draws, spread
 from ..estimators import Estimator, Total
 from ..inference.fit import Fit
-from ..levels.context import POSTERIOR, Answer, Context, Record
+from ..levels.context import POSTERIOR, UNPOOLED, Answer, Context, Record
 from ..levels.domain.bias import fit_bias
 from ..levels.estimate.comparison import bounds_of, subset
 from ..levels.estimate.evidence import Evidence
 from ..levels.estimate.level import Arm, Estimands, answers, estimate
-from ..levels.unit.level import measure_segment
-from .pooling import pooled_measurements, toward_the_rest
+from ..levels.pooling.level import Pooled
+from ..levels.pooling.member import Member, members_of
+from .pooling import departures, pooled, with_pooling
 from .results import Entry
+from .segment_checks import unit_checks
+from .summarise import contribution, summarise
 
-#: The share of a segment's draws that are pooled if its proxy is like the others'; and the
-#: difference, in SDs of the proxy, at which that falls to about a third.
-_MOST_POOLED, _UNLIKE = 0.9, 0.4
+
+@dataclass(frozen=True, eq=False)
+class _Segment:
+    units: Units
+    found: Estimands
+    members: dict[Arm, Member]
 
 
 def analyse(
@@ -41,166 +49,153 @@ def analyse(
     record, entries = Record(), []
     for column, values in units.segments.items():
         prefix = f"{column}=" if len(units.segments) > 1 else ""
-        rows = {prefix + name: at for name, at in members(values).items()}
         if context.judge.at("unit"):
             own = {prefix + name: at for name, at in members(pairs.groups[column]).items()}
-            record.add(_unit_checks(pairs, own, overall, context))
-        found = {}
-        for name, at in rows.items():
-            group = subset(units, weights, at)
-            found[name] = estimate(
-                group.units, group.weights, estimator, context.within(f"segment {name}")
+            record.add(unit_checks(pairs, own, overall, context))
+        segments = {}
+        for name, at in members(values).items():
+            group, inside = subset(units, weights, at), context.within(f"segment {prefix}{name}")
+            found = estimate(group.units, group.weights, estimator, inside)
+            record.fits += found.fits
+            segments[prefix + name] = _Segment(
+                group.units, found, members_of(group.units, found, estimator, context)
             )
-            record.fits += found[name].fits
-        # A total's bias grows with the segment, so it is pooled per row.
-        sizes = {
-            name: units.population[at].sum() if isinstance(estimator, Total) else 1.0
-            for name, at in rows.items()
-        }
-        for arm in dict.fromkeys(
-            arm for f in found.values() for arm in (*f.estimates, *f.obstacles)
-        ):
-            pool = _Pool(column, arm, found, sizes, bounds_of(units.kind, estimator), context)
-            part, more = pool.results()
+        arms = (arm for s in segments.values() for arm in (*s.found.estimates, *s.found.obstacles))
+        for arm in dict.fromkeys(arms):
+            part, more = _Column(column, arm, segments, estimator, context).results()
             record.add(part.about(arm=arm))
             entries += more
+    record.notes += departures(entries)
     return record, entries
 
 
-def _unit_checks(
-    pairs: Pairs, rows: Mapping[str, Array], overall: Mapping[str, Measured | str], context: Context
-) -> Record:
-    measured = {
-        name: measure_segment(pairs.take(at), context.within(f"segment {name}"))
-        for name, at in rows.items()
-        if len(at) >= 2
-    }
-    record = Record()
-    for definition in context.judge.at("unit"):
-        own = {
-            name: found[definition.id] for name, found in measured.items() if definition.id in found
-        }
-        shares = {name: len(rows[name]) / len(pairs) for name in own}
-        rng = context.sampler.rng("pooling", definition.id)
-        pooled = pooled_measurements(own, shares, overall.get(definition.id), rng)
-        record.findings += [
-            replace(context.judge.finding(definition, found), segment=name)
-            for name, found in pooled.items()
-        ]
-    return record
+@dataclass(frozen=True, eq=False)
+class _Column:
+    """One arm's estimands over the segments of one column."""
 
-
-class _Pool:
-    """One arm's estimands over the segments of one column, and a meta-analysis of their biases."""
-
-    def __init__(
-        self,
-        column: str,
-        arm: Arm,
-        found: Mapping[str, Estimands],
-        sizes: Mapping[str, float],
-        bounds: tuple[float, float],
-        context: Context,
-    ) -> None:
-        self.column, self.arm, self.found, self.sizes = column, arm, found, sizes
-        self.bounds, self.context = bounds, context
-        self.biases = {
-            n: f.evidence[arm].bias / sizes[n] for n, f in found.items() if arm in f.evidence
-        }
-        self.centres = np.array([np.median(bias) for bias in self.biases.values()])
-        self.errors = np.array([spread(bias) for bias in self.biases.values()])
-        self.fit: Fit | None = None
-        if len(self.biases) >= 2 and self.errors.all():
-            # A segment whose labels missed the rare errors must not look the most precise.
-            few = np.array(
-                [found[n].comparisons[arm].sizes[1] / sizes[n] ** 2 for n in self.biases]
-            )
-            usual = np.sqrt(few * np.average(self.errors**2 / few, weights=1 / few))
-            self.errors = np.maximum(self.errors, usual)
-            scope = context.within(column).within(arm)
-            self.fit = fit_bias(list(self.biases), self.centres, self.errors, scope, "segment_bias")
+    name: str
+    arm: Arm
+    segments: Mapping[str, _Segment]
+    estimator: Estimator
+    context: Context
 
     def results(self) -> tuple[Record, list[Entry]]:
-        record, entries = Record(fits=[self.fit] if self.fit else []), []
-        for name, found in self.found.items():
-            part, result = Record(), None
-            if self.arm in found.evidence:
-                evidence = self._pooled(name, found.evidence[self.arm])
-                result = self._estimate(evidence.posterior.draws, *found.estimates[self.arm].notes)
-                alone, *classical = answers(found, self.arm, self.context)
-                part.answers = [replace(alone, method="unpooled"), *classical]
-                part.findings = [
-                    self.context.judge.finding(d, measure(d, evidence), converged=found.converged)
-                    for d in self.context.judge.at("estimate")
-                    if not d.predictive
-                ]
-            elif self.arm in found.comparisons and self.fit is not None:
-                result = self._predicted(name, self.fit)
-            elif self.arm not in found.obstacles:
+        fits = (self._bias, self._pooled.fit if self._pooled else None)
+        record, entries = Record(fits=[fit for fit in fits if fit]), []
+        for name, segment in self.segments.items():
+            found = segment.found
+            if self.arm not in found.estimates and self.arm not in found.obstacles:
                 continue
-            if result is not None:
-                part.answers.insert(0, Answer.of(POSTERIOR, result))
+            entry, part = self._entry(name), Record()
+            if entry.estimate is not None:
+                part.answers.append(Answer.of(POSTERIOR, entry.estimate))
+            if self.arm in found.evidence:
+                alone, *classical = answers(found, self.arm, self.context)
+                part.answers += [replace(alone, method=UNPOOLED), *classical]
+                judge, evidence = self.context.judge, self._evidence(name)
+                part.findings = [
+                    judge.finding(check, measure(check, evidence), converged=found.converged)
+                    for check in judge.at("estimate")
+                    if not check.predictive
+                ]
             record.add(part.about(segment=name))
-            reason = "" if result else found.obstacles[self.arm]
-            entries.append(Entry(result, segment=name, arm=self.arm, reason=reason))
-        if self.fit is not None and self.context.judge.at("estimate"):
-            record.add(self._heterogeneity(self.fit))
+            entries.append(entry)
+        if self._bias is not None and self.context.judge.at("estimate"):
+            record.add(self._heterogeneity(self._bias))
         return record, entries
 
-    def _estimate(self, draws: Array, *notes: str) -> Estimate:
-        return from_draws(np.clip(draws, *self.bounds), self.context.interval, *notes)
+    @cached_property
+    def _summaries(self) -> Summaries:
+        rows = {
+            name: contribution(s.found.comparisons[self.arm], s.units)
+            for name, s in self.segments.items()
+            if self.arm in s.found.comparisons
+        }
+        return summarise(rows, None, True, bounds_of(self._kind, self.estimator))[0]
 
-    def _pooled(self, name: str, e: Evidence) -> Evidence:
-        if self.fit is None:
+    @property
+    def _kind(self) -> Kind:
+        return next(iter(self.segments.values())).units.kind
+
+    @cached_property
+    def _pooled(self) -> Pooled | None:
+        each = {n: s.members[self.arm] for n, s in self.segments.items() if self.arm in s.members}
+        if len(each) < 2:
+            return None
+        return pooled(each, self._summaries, self._kind, self.context, f"by {self.name}", self.arm)
+
+    def _entry(self, name: str) -> Entry:
+        segment, arm = self.segments[name], self.arm
+        own, reason = segment.found.estimates.get(arm), segment.found.obstacles.get(arm, "")
+        entry = Entry(own, segment=name, arm=arm, reason=reason)
+        if self._pooled and arm in segment.members:
+            member, level = segment.members[arm], self.context.interval
+            return with_pooling(entry, member, self._pooled[name], level)
+        if own is None and self._bias and arm in segment.found.comparisons:
+            note = "It has too few labels, so its bias is borrowed from the other segments."
+            draws = self._predicted(name, self._bias)
+            return replace(
+                entry, estimate=from_draws(draws, self.context.interval, note), reason=""
+            )
+        return entry
+
+    def _evidence(self, name: str) -> Evidence:
+        """With the pooled posterior, so that small segments raise no alarms."""
+        e = self.segments[name].found.evidence[self.arm]
+        if self._pooled is None or name not in self._pooled.groups:
             return e
-        rng = self.context.sampler.rng("segment", name, self.arm)
-        kept = toward_the_rest(
-            self.biases[name],
-            self.errors[list(self.biases).index(name)],
-            self.fit.draws["bias_mean"],
-            self.fit.draws["bias_sd"],
-            rng,
+        found = self._pooled[name]
+        return replace(
+            e,
+            posterior=replace(e.posterior, draws=found.primary),
+            proxy=replace(e.proxy, draws=found.proxy),
         )
-        # A bias may follow the proxy's level, so the others say little about a segment unlike them.
-        alike = _MOST_POOLED * np.exp(-((self._unlikeness(name)[1] / _UNLIKE) ** 2))
-        kept = np.where(rng.random(len(kept)) < alike, kept, np.arange(len(kept)))
-        posterior, proxy = (
-            replace(side, draws=side.draws[kept]) for side in (e.posterior, e.proxy)
-        )
-        return replace(e, posterior=posterior, proxy=proxy)
 
-    def _unlikeness(self, name: str) -> tuple[float, float]:
-        """How far a segment's proxy is from the others', beyond chance: per row, and in SDs."""
-        names = [name, *(n for n in self.biases if n != name)]
-        found = [self.found[n].comparisons[self.arm] for n in names]
-        rows = np.array([self.sizes[n] for n in names])
-        values = np.array([c.proxy.value for c in found]) / rows
-        variances = (np.array([c.proxy.se for c in found]) / rows) ** 2
-        sizes = np.array([c.sizes[0] for c in found]) / rows**2
-        away = values[0] - np.average(values[1:], weights=1 / sizes[1:])
-        gap = float(np.sqrt(max(away**2 - variances[0], 0)))
-        return gap, gap / (float(np.sqrt(np.mean(variances / sizes))) or 1.0)
+    def _size(self, name: str) -> float:
+        """A total's bias grows with the segment, so it is compared for one row."""
+        total = isinstance(self.estimator, Total)
+        return float(self.segments[name].units.population.sum()) if total else 1.0
 
-    def _predicted(self, name: str, fit: Fit) -> Estimate | None:
-        """A segment with too few labels: its proxy, less a new segment's bias."""
-        proxy, mean = self.found[name].comparisons[self.arm].proxy, fit.draws["bias_mean"]
-        others = [f.comparisons[self.arm] for n, f in self.found.items() if n in self.biases]
-        per_unit = np.median([c.proxy.se**2 / c.sizes[0] for c in others])
-        se = max(proxy.se, np.sqrt(per_unit * self.found[name].comparisons[self.arm].sizes[0]))
+    @cached_property
+    def _biases(self) -> tuple[list[str], Array, Array]:
+        """The segments that have estimates of their own, with their biases and those SEs."""
+        own = {
+            n: s.found.evidence[self.arm]
+            for n, s in self.segments.items()
+            if self.arm in s.found.evidence
+        }
+        draws = [e.bias / self._size(name) for name, e in own.items()]
+        centres, errors = np.array([np.median(d) for d in draws]), np.array([*map(spread, draws)])
+        if len(own) >= 2 and errors.all():
+            # A segment whose labels missed the rare errors must not look the most precise.
+            few = np.array([e.comparison.sizes[1] / self._size(n) ** 2 for n, e in own.items()])
+            errors = np.maximum(errors, np.sqrt(few * np.average(errors**2 / few, weights=1 / few)))
+        return list(own), centres, errors
+
+    @cached_property
+    def _bias(self) -> Fit | None:
+        names, centres, errors = self._biases
+        if len(names) < 2 or not errors.all():
+            return None
+        scope = self.context.within(self.name).within(self.arm)
+        return fit_bias(names, centres, errors, scope, "segment_bias")
+
+    def _predicted(self, name: str, fit: Fit) -> Array:
+        """Outside the hierarchy, a segment's estimand is its proxy's less a new segment's bias."""
+        summaries, size = self._summaries, self._size(name)
+        at, mean = summaries.names.index(name), fit.draws["bias_mean"]
         noise = self.context.sampler.rng("segment", name, self.arm).standard_t(4, (3, len(mean)))
-        draws = (
-            proxy.value
-            + se * noise[0]
-            - self.sizes[name] * (mean + fit.draws["bias_sd"] * noise[1])
-            + self.sizes[name] * self._unlikeness(name)[0] / 2 * noise[2]
-        )
-        return self._estimate(
-            draws, "It has too few labels, so its bias is borrowed from the other segments."
-        )
+        # A bias may follow the proxy's level, so the others say less about a segment unlike them.
+        proxies = summaries.proxy / [self._size(other) for other in summaries.names]
+        away = proxies[at] - proxies[[other in self._biases[0] for other in summaries.names]].mean()
+        bias = mean + fit.draws["bias_sd"] * noise[0] + away / 2 * noise[1]
+        draws = summaries.proxy[at] + summaries.proxy_se[at] * noise[2] - size * bias
+        return np.clip(draws, *summaries.bounds)
 
     def _heterogeneity(self, fit: Fit) -> Record:
-        precision, count = self.errors**-2.0, len(self.errors)
-        q = precision @ (self.centres - np.average(self.centres, weights=precision)) ** 2
+        _, centres, errors = self._biases
+        precision, count = errors**-2.0, len(errors)
+        q = precision @ (centres - np.average(centres, weights=precision)) ** 2
         typical = (count - 1) / max(
             precision.sum() - precision @ precision / precision.sum(), 1e-12 * precision.min()
         )
@@ -212,4 +207,4 @@ class _Pool:
         finding = self.context.judge.finding(
             REGISTER["heterogeneity"], measured, converged=fit.diagnostics.converged
         )
-        return Record([replace(finding, segment=f"across {self.column}")])
+        return Record([replace(finding, segment=f"across {self.name}")])

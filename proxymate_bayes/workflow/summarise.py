@@ -40,7 +40,7 @@ def contribution(c: Comparison, units: Units) -> Contribution:
         # Not the posterior's centre: the same prior in every domain would add up to a bias.
         value, se = c.primary.value, c.primary.se
         if c.reliable and (units.kind.binary or freedom[1] >= ENOUGH_FREEDOM):
-            se = (reach if units.kind.binary else spread)(c.primary.draws)
+            se = reach(c.primary.draws) if units.kind.binary else max(spread(c.primary.draws), se)
             # What the prior adds to the spread, the proxy does not share.
             correlation *= min(1.0, 1.15 * c.primary.se / se) if se else 0.0
     return Contribution(

@@ -41,7 +41,7 @@ def test_pooling_narrows_small_segments_and_keeps_the_truth(alike):
         e.lower < 5 + 0.02 * g < e.upper for g in range(13) for e in [alike.estimate(segment=g)]
     ]
     assert sum(held) >= 11
-    assert "borrowed" in alike.estimate(segment="g=12").notes[0]
+    assert "leans on the other segments" in alike.estimate(segment="g=12").notes[0]
 
 
 def test_a_segment_that_differs_is_found_and_keeps_its_own_estimate():
@@ -64,4 +64,5 @@ def test_a_high_risk_segment_is_not_pulled_to_the_others_bias():
     )
     report = pb.validate(data, primary="y", proxy="s", segments="g", checks=[], progress=False)
     rows = report.estimates.query("segment == 'a'").set_index("method")[["lower", "upper"]]
-    assert rows.loc["posterior"].tolist() == pytest.approx(rows.loc["unpooled"].tolist(), abs=0.02)
+    assert rows.loc["unpooled", "lower"] < rows.loc["posterior", "lower"] < 0.4
+    assert rows.loc["posterior", "upper"] == pytest.approx(rows.loc["unpooled", "upper"], abs=0.02)

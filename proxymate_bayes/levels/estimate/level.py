@@ -42,6 +42,7 @@ class Estimands:
     obstacles: dict[Arm, str] = field(default_factory=dict)
     joints: dict[Arm, Joint] = field(default_factory=dict)
     effects: dict[Arm, Fit] = field(default_factory=dict)
+    groups: dict[Arm, Group] = field(default_factory=dict)
 
     @property
     def fits(self) -> list[Fit]:
@@ -81,7 +82,7 @@ def estimate(
     if joints is None and isinstance(estimator, Coefficient):
         possible = coefficient_obstacle(units, estimator) is None
         joints = {None: fit_coefficient(units, weights, estimator, context)} if possible else {}
-    found = Estimands(joints=joints or {})
+    found = Estimands(joints=joints or {}, groups=groups)
     if isinstance(estimator, FromMeans):
         means = Means(units, groups, found.joints, context.sampler.rng("replicates"))
     for arm, names in arms.items():

@@ -112,7 +112,7 @@ def compare_means(
         joints = [(along_primary[means.at[name, PRIMARY]], means.joints[name]) for name in names]
         unseen = sum(slope * (j.draws - j.fit.draws["seen_mean"]) for slope, j in joints)
         proxy = _paired(proxy, replace(primary, draws=posterior - unseen), covariance, means.rng)
-        primary = replace(primary, draws=posterior)
+        primary = replace(primary, se=float(np.hypot(primary.se, np.std(unseen))), draws=posterior)
     classical = {
         "raw_proxy": proxy,
         "labels_only": estimand.of(Basic("primary", Over.PLAIN))[0],

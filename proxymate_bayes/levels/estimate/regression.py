@@ -62,6 +62,11 @@ class Regression:
     cells: Array
     shares: Array
 
+    @property
+    def has_terms(self) -> bool:
+        """Whether it is more than a straight line in the proxy."""
+        return len(self.labels) > bool(self.proxy_sd)
+
 
 def regress(
     units: Units, weights: Array, always: bool = False, lever: Array | None = None

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from ...models.parts.unseen import Unseen
 
 #: The scale of "relative" units for the log odds ratio of a 0/1 proxy.
-_LOG_ODDS_RATIO = 2.0
+LOG_ODDS_RATIO = 2.0
 #: The same for the mean prediction of a 0/1 primary, in log odds.
 _LOG_ODDS = 2.0
 
@@ -147,7 +147,7 @@ def _linear(units: Units, fit: Regression, design: Design) -> _Guess:
 def _logistic(units: Units, fit: Regression, design: Design) -> _Guess:
     references = {"outcome_log_odds": Reference()}
     if fit.proxy_sd:
-        scale = _LOG_ODDS_RATIO if units.kind.outcome == BINARY else 1 / fit.proxy_sd
+        scale = LOG_ODDS_RATIO if units.kind.outcome == BINARY else 1 / fit.proxy_sd
         references["outcome_log_odds_slope"] = Reference(0, scale)
     events = design.counts * fit.primary
     mode, quadratic = logistic_mode(fit.design, events, design.counts, fit.scales, fit.mode)

@@ -22,21 +22,27 @@ def unseen_of(units: Units, weights: Weights, fit: Regression, design: Design) -
     """A binomial likelihood allows for unseen events itself, unless its labels are weighted."""
     from ...models.parts.unseen import Unseen
 
-    ends = units.kind.ends
     if not units.kind.binary:
-        share = float(ties(units, fit) / fit.counts.sum())
-        reach = ends[1] - ends[0] if np.isfinite(ends).all() else primary_scale(units)
-        return Unseen(share, share, float(reach), ends)
+        return tied(units, fit)
     variance = design.labels_se**2 + design.population_se**2
     events = (
         missed(fit.primary == value, weights.values, units.labelled_cluster, variance)
         for value in (0, 1)
     )
     below, above = (float(weight * np.sqrt(number / HALF)) for weight, number in events)
-    return Unseen(below, above, 1.0, ends)
+    return Unseen(below, above, 1.0, units.kind.ends)
 
 
-def ties(units: Units, fit: Regression) -> float:
+def tied(units: Units, fit: Regression) -> Unseen:
+    """An unseen value may span a rating scale. Otherwise it lies one SD of the labels away."""
+    from ...models.parts.unseen import Unseen
+
+    ends, share = units.kind.ends, float(_ties(units, fit) / fit.counts.sum())
+    reach = ends[1] - ends[0] if np.isfinite(ends).all() else primary_scale(units)
+    return Unseen(share, share, float(reach), ends)
+
+
+def _ties(units: Units, fit: Regression) -> float:
     """The chance that two labels are equal, differ equally from the proxy, or lie on the fit.
 
     Labels that never tie show their spread. Labels that mostly do may hide all of it.

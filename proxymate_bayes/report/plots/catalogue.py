@@ -13,7 +13,9 @@ from ...errors import InputError, listing, unknown
 from ...levels.context import POSTERIOR, Answer
 from ...priors.distribution import Prior
 from ...workflow.results import Results
+from ..ranking import leaderboards
 from . import checks, classes, domain, estimates, models, representativity, unit
+from .leaderboard import leaderboard
 from .overview import overview
 from .style import Plot, caption, house_style, plain
 from .timeline import timeline
@@ -82,6 +84,18 @@ def _timeline(results: Results) -> Choices:
     return {} if results.watched is None else {Place(): (results.watched, results.about)}
 
 
+def _leaderboards(results: Results) -> Choices:
+    shared = results.about["level"], results.scale
+    return {
+        Place(arm=arm): (
+            own,
+            [a for a in results.answers if (a.segment, a.arm) == (None, arm)],
+            *shared,
+        )
+        for arm, own in leaderboards(results).items()
+    }
+
+
 def _segments(results: Results) -> Choices:
     return {
         place: (own, results.about["level"])
@@ -113,10 +127,10 @@ def _joint(results: Results, place: Place) -> list[str]:
     """A place's joint fit. An only arm has no name in the results, so it is its domain's second."""
     scope = " / ".join(filter(None, place))
     exact = f"joint[{scope}]" if scope else "joint"
-    if exact in results.fits:
+    if exact in results.fits and "treated_label" not in results.fits[exact].coords:
         return [exact]
     start = f"joint[{scope} / " if scope else "joint["
-    return [name for name in results.fits if name.startswith(start)][1:2]
+    return [name for name in results.fits if name.startswith(start) and " vs " not in name][1:2]
 
 
 def _parameters(results: Results, fits: list[str]) -> dict[str, tuple[Prior, Array]]:
@@ -163,6 +177,7 @@ PLOTS = {
     "estimates": Kind(estimates.methods, "an estimate", _estimates),
     "shares": Kind(estimates.shares, 'outcome="categorical"', _shares),
     "confusion": Kind(classes.confusion, 'outcome="categorical" or labels_chosen_by="primary"'),
+    "leaderboard": Kind(leaderboard, "estimates for two or more domains", _leaderboards),
     "balance": Kind(representativity.balance, f"unlabelled rows and {_LABELS}"),
     "weights": Kind(representativity.weights, f"unequal weights and {_LABELS}"),
     "calibration": Kind(unit.calibration, _UNIT),

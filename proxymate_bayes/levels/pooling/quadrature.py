@@ -1,0 +1,55 @@
+"""Sums over a few nodes that stand in for one group's integrals. Nodes run along the first axis."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from ..._types import Array, Draws
+from ...models.parts.process import TAILS
+
+#: Student's t is a normal whose SD is one of these scales, with these chances.
+SCALES = 2.0 ** np.arange(-1, 7)
+CHANCES = special.softmax(-TAILS * (np.log(SCALES) + 0.5 / SCALES**2))
+
+#: Gauss and Hermite's rule for a standard normal.
+NORMAL_NODES, NORMAL_WEIGHTS = np.array([-(3**0.5), 0, 3**0.5]), np.array([1, 4, 1]) / 6
+
+_CHUNK = 6000  # draws times groups held at once, which keeps the work in the processor's cache
+
+
+def t_density(away: Array, scale: Array) -> Array:
+    """Student's density on `TAILS` degrees of freedom."""
+    height = special.poch(TAILS / 2, 0.5) / np.sqrt(TAILS * np.pi)
+    return height / scale / (1 + (away / scale) ** 2 / TAILS) ** ((TAILS + 1) / 2)
+
+
+def mixed_normals(away: Array, scale: Array, noise: Array) -> Array:
+    """The terms, one for each of `SCALES`, of the density of scale × t + Normal(0, √noise)."""
+    nodes = (-1,) + (1,) * max(away.ndim, noise.ndim)
+    precision = 1 / (SCALES.reshape(nodes) ** 2 * scale**2 + noise)
+    # The floor keeps a group that is absurdly far out from having no density at all.
+    kernel = np.exp(np.maximum(away**2 / -2 * precision, -300))
+    return CHANCES.reshape(nodes) / np.sqrt(2 * np.pi) * np.sqrt(precision) * kernel
+
+
+def choose(terms: Array, rng: np.random.Generator) -> Array:
+    """One node for each draw and group, with a chance in proportion to its term."""
+    reach = np.cumsum(terms, axis=0)
+    return np.sum(reach[:-1] < rng.random(reach.shape[1:]) * reach[-1], axis=0)
+
+
+def picked(values: Array, node: Array) -> Array:
+    return np.take_along_axis(values, node[None], axis=0)[0]
+
+
+def in_chunks(work: Callable[[Draws], Draws], draws: Draws, groups: int) -> Draws:
+    """Apply ``work`` to a few draws at a time. It gets each number as a column."""
+    count, step = len(next(iter(draws.values()))), max(_CHUNK // groups, 1)
+    columns = {name: values.reshape(count, -1) for name, values in draws.items()}
+    with np.errstate(all="ignore"):
+        parts = [
+            work({name: values[at : at + step] for name, values in columns.items()})
+            for at in range(0, count, step)
+        ]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

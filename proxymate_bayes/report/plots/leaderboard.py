@@ -1,0 +1,74 @@
+"""The domains in order of their estimates."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ...data.effect_scale import EffectScale
+from ...estimate import percent
+from ...levels.context import POSTERIOR, UNPOOLED, Answer
+from ...wording import chance
+from ..outline import span
+from ..ranking import Standing
+from .rows import beside, name_rows, zero_line
+from .style import BLUE, GREY, MUTED, ORANGE, Plot, canvas, finish, legend
+
+_MOST_SHOWN = 100
+
+
+def leaderboard(
+    standings: Sequence[Standing],
+    answers: Sequence[Answer],
+    level: float,
+    scale: EffectScale,
+    figure: Any = None,
+) -> Plot:
+    """Each domain's estimate and its possible ranks. Each rank interval holds for its own domain,
+    not for all of them at once."""
+    shown = standings[:_MOST_SHOWN]
+    figure = figure or canvas(1.9 + (0.34 if len(shown) <= 25 else 0.21) * max(len(shown), 3), 9.5)
+    axes, places = figure.subplots(1, 2, sharey=True, width_ratios=[2.6, 1])
+    own = {a.domain: a for a in answers if a.method == UNPOOLED}
+    for at, row in enumerate(shown):
+        e, colour = row.estimate, ORANGE if row.departs else BLUE
+        label = "Departs from the others" if row.departs else POSTERIOR.capitalize()
+        label = "No labels: predicted" if row.entry.target else label
+        face = "white" if row.entry.target else colour
+        axes.plot([e.lower, e.upper], [at, at], color=colour, lw=2, solid_capstyle="butt")
+        axes.plot(e.value, at, "D", color=colour, mfc=face, ms=5, label=label)
+        beside(axes, at, span(e.value, e.lower, e.upper))
+        places.plot([row.lower, row.upper], [at, at], color=colour, lw=2, alpha=0.5)
+        places.plot(row.rank, at, "o", color=colour, mfc=face, ms=4)
+        if row.p_best >= 0.005:
+            beside(places, at, f"{chance(row.p_best)} best")
+    _own_estimates(axes, [own.get(row.name) for row in shown])
+    name_rows(axes, [row.name for row in shown])
+    zero_line(axes, scale)
+    of = (
+        f"The highest {len(shown)} of {len(standings):,} domains"
+        if len(shown) < len(standings)
+        else ""
+    )
+    finish(
+        axes, of or "The domains, from the highest", f"Estimate, with its {percent(level)} interval"
+    )
+    finish(places, "Rank", "1 is the highest")
+    places.set_xlim(0.4, max(row.upper for row in shown) + 0.6)
+    places.locator_params(axis="x", integer=True, nbins=5)
+    places.tick_params(axis="y", length=0)
+    places.spines["left"].set_visible(False)
+    for panel in (axes, places):
+        for at in range(1, len(shown), 2):
+            panel.axhspan(at - 0.5, at + 0.5, color=MUTED, alpha=0.06, lw=0, zorder=0)
+    legend(figure, 4)
+    return figure
+
+
+def _own_estimates(axes: Any, answers: Sequence[Answer | None]) -> None:
+    """Those from very few labels may run off the plot, so that they do not flatten the rest."""
+    low, high = axes.get_xlim()
+    for at, a in enumerate(answers):
+        if a is not None:
+            axes.plot([a.lower, a.upper], [at + 0.3] * 2, color=GREY, lw=0.9)
+            axes.plot(a.estimate, at + 0.3, "o", c=GREY, ms=2.5, label="From its own labels alone")
+    widest, room = axes.get_xlim(), (high - low) / 4
+    axes.set_xlim(max(widest[0], low - room), min(widest[1], high + room))

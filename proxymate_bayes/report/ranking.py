@@ -1,0 +1,118 @@
+"""Compares the groups of a report, from their joint draws: differences and ranks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..data.columns import name_of
+from ..errors import InputError, listing
+from ..estimate import Estimate, from_draws
+from ..workflow.results import DEPARTS, Entry, Results
+from .lookup import find_estimate, resolved
+
+_KEYS = ("domain", "segment", "arm", "category")
+
+
+class Standing(NamedTuple):
+    """One group's place among the others. ``lower`` and ``upper`` bound its rank alone."""
+
+    name: str
+    entry: Entry
+    estimate: Estimate
+    rank: int
+    lower: int
+    upper: int
+    p_best: float
+
+    @property
+    def departs(self) -> bool:
+        return self.entry.p_departs >= DEPARTS
+
+
+def difference(results: Results, a: object, b: object, within: dict[str, object]) -> Estimate:
+    """``within`` names what the two have in common, by each of the keys."""
+    free = [key for key in _KEYS if within[key] is None and _names(results.entries, key)]
+    if not free:
+        raise InputError("A difference needs two domains, segments or arms, and there is one.")
+    key = next((key for key in free if _has(results, key, a)), free[0])
+    first, second = (find_estimate(results, **within | {key: name}) for name in (a, b))
+    notes = (f"{name_of(n)}: {note}" for n, e in ((a, first), (b, second)) for note in e.notes)
+    return from_draws(first.draws - second.draws, first.level, *notes)
+
+
+def _names(entries: Sequence[Entry], key: str) -> list[str]:
+    return [name for name in dict.fromkeys(getattr(e, key) for e in entries) if name is not None]
+
+
+def _has(results: Results, key: str, name: object) -> bool:
+    try:
+        resolved(key, name_of(name), _names(results.entries, key))
+    except InputError:
+        return False
+    return True
+
+
+def standings(results: Results, **within: object) -> tuple[str, list[Standing]]:
+    """What is ranked, and its groups from the highest: domains, or else segments, or else arms."""
+    entries = [e for e in results.entries if e.estimate is not None]
+    for key, wanted in within.items():
+        if wanted is not None:
+            name = resolved(key, name_of(wanted), _names(results.entries, key))
+            entries = [e for e in entries if getattr(e, key) == name]
+    ranked = next((key for key in _KEYS if len(_names(entries, key)) > 1), None)
+    if ranked is None:
+        raise InputError("Ranks need estimates for two or more domains, segments or arms.")
+    entries = [e for e in entries if (e.segment is not None) == (ranked == "segment")]
+    for key in ("arm", "category"):
+        if ranked != key and len(names := _names(entries, key)) > 1:
+            raise InputError(f"Say which {key} to rank by, with {key}=: {listing(names)}.")
+
+    estimates = [e.estimate for e in entries if e.estimate]
+    draws = np.column_stack([estimate.draws for estimate in estimates])
+    tail = (1 - results.about["level"]) / 2
+    # Tied groups take the best of their ranks at one end, and the worst at the other.
+    best, worst = (stats.rankdata(-draws, method, axis=1) for method in ("min", "max"))
+    lower = np.quantile(best, tail, axis=0, method="lower")
+    upper = np.quantile(worst, 1 - tail, axis=0, method="higher")
+    p_best = np.mean((best == 1) / worst, axis=0)
+    order = np.argsort([-estimate.value for estimate in estimates], kind="stable")
+    return ranked, [
+        Standing(
+            getattr(entries[at], ranked),
+            entries[at],
+            estimates[at],
+            rank,
+            min(int(lower[at]), rank),
+            max(int(upper[at]), rank),
+            float(p_best[at]),
+        )
+        for rank, at in enumerate(order, 1)
+    ]
+
+
+def ranks(results: Results, within: dict[str, object]) -> pd.DataFrame:
+    ranked, rows = standings(results, **within)
+    values = [(row.name, row.rank, row.lower, row.upper, row.p_best) for row in rows]
+    return pd.DataFrame(values, columns=[ranked, "rank", "lower", "upper", "p_best"])
+
+
+def leaderboards(results: Results) -> dict[str | None, list[Standing]]:
+    """The domains' standings, for each arm that two or more of them have."""
+    if results.watched is not None or any(e.category for e in results.entries):
+        return {}
+    whole = [e for e in results.entries if e.estimate and e.domain and e.segment is None]
+    arms = [e.arm for e in whole]
+    return {
+        arm: standings(results, arm=arm)[1] for arm in dict.fromkeys(arms) if arms.count(arm) > 1
+    }
+
+
+def leading(results: Results) -> list[Standing]:
+    """The standings that open a summary: those of domains with rows, where none is a target."""
+    ranked = "rows" in results.about["data"] and not results.headline
+    return next(iter(leaderboards(results).values()), []) if ranked else []
