@@ -18,6 +18,7 @@ LEVELS = ("representativity", "unit", "estimate", "domain")
 TIME = "time"
 REPORTED_LEVELS = (*LEVELS, TIME)
 ANYWHERE = (-math.inf, math.inf)
+NET = "Chance alone adds to the statistic; the interval is for the distance net of chance."
 
 
 class NotApplicable(Exception):
@@ -90,6 +91,9 @@ class Definition:
         The range of the statistic, which also limits its thresholds.
     presets
         The strict and the exploratory threshold. Without them, both presets keep ``band``.
+    differs
+        How the classical statistic and the posterior interval differ, if they do not estimate
+        the same thing in the same way. It ends the check's note.
     """
 
     id: str
@@ -100,6 +104,7 @@ class Definition:
     bounds: tuple[float, float] = ANYWHERE
     outcomes: tuple[str, ...] = OUTCOMES
     presets: tuple[float, float] | None = None
+    differs: str = ""
 
     @property
     def predictive(self) -> bool:
@@ -118,6 +123,7 @@ def check(
     bounds: tuple[float, float] = ANYWHERE,
     outcomes: tuple[str, ...] = OUTCOMES,
     presets: tuple[float, float] | None = None,
+    differs: str = "",
 ) -> Callable[[Measure], Measure]:
     """Register a function as a check: its name is the id, and its docstring the question."""
 
@@ -125,7 +131,9 @@ def check(
         band = None if (at_least, at_most) == ANYWHERE else Band(at_least, at_most)
         name = measure.__name__
         question = (measure.__doc__ or name).partition("\n")[0]
-        REGISTER[name] = Definition(name, level, question, measure, band, bounds, outcomes, presets)
+        REGISTER[name] = Definition(
+            name, level, question, measure, band, bounds, outcomes, presets, differs
+        )
         return measure
 
     return register

@@ -101,11 +101,12 @@ class Judge:
             return blank(band=band, note="The statistic is undefined for these data.")
         tail = (1 - self.interval) / 2
         lower, middle, upper = quantiles(defined, [tail, 0.5, 1 - tail]).tolist()
+        note = f"{measured.note} {definition.differs}".strip()
         found = partial(blank, statistic=float(measured.value), lower=lower, upper=upper)
         if band is None:
-            return found(note=measured.note)
+            return found(note=note)
         passing = band.holds(draws) & (True if measured.also is None else measured.also)
-        p_pass, notes = int(np.count_nonzero(passing)) / draws.size, [measured.note]
+        p_pass, notes = int(np.count_nonzero(passing)) / draws.size, [note]
         status = self.status(p_pass)
         if status == FAIL and self.status(p_pass + 1 - len(defined) / draws.size) != FAIL:
             status = INCONCLUSIVE

@@ -25,7 +25,14 @@ MOST_SHIFT = 0.2
 _REPLICATES = 2000
 
 
-@check("domain", at_least=0.7, bounds=(0, 1), presets=(0.875, 0.5))
+@check(
+    "domain",
+    at_least=0.7,
+    bounds=(0, 1),
+    presets=(0.875, 0.5),
+    differs="The statistic is the R² of the estimates, which noise lowers and shared noise "
+    "raises; the interval is for the true values.",
+)
 def aggregate_association(e: Evidence) -> Measured:
     """Does a large proxy effect go with a large primary effect?"""
     history, draws = e.fitted.history, e.fitted.draws
@@ -37,7 +44,14 @@ def aggregate_association(e: Evidence) -> Measured:
     return Measured(value, explained / (explained + draws["tau"] ** 2))
 
 
-@check("domain", at_least=0.8, at_most=1.2, presets=(0.1, 0.4))
+@check(
+    "domain",
+    at_least=0.8,
+    at_most=1.2,
+    presets=(0.1, 0.4),
+    differs="The statistic is the slope on the proxy's estimates, which their noise distorts; the "
+    "interval is for the slope on its true values.",
+)
 def effect_sensitivity(e: Evidence) -> Measured:
     """Does the primary move one to one with the proxy, with no shift between them?"""
     draws = e.fitted.draws
@@ -51,7 +65,14 @@ def effect_sensitivity(e: Evidence) -> Measured:
     return Measured(e.reml.slope, draws["slope"], note, also=unshifted)
 
 
-@check("domain", at_least=0.8, bounds=(0, 1), presets=(0.9, 0.7))
+@check(
+    "domain",
+    at_least=0.8,
+    bounds=(0, 1),
+    presets=(0.9, 0.7),
+    differs="The statistic counts these domains' estimates; the interval is for new domains' true "
+    "values. Where most effects share a sign, any proxy with that sign passes.",
+)
 def directional_alignment(e: Evidence) -> Measured:
     """Would a new domain's true proxy and primary effects have the same sign?"""
     history, predictor = e.fitted.history, e.fitted.predictor
@@ -63,7 +84,14 @@ def directional_alignment(e: Evidence) -> Measured:
     )
 
 
-@check("domain", at_most=0.5, bounds=(0, np.inf), presets=(0.375, 0.65))
+@check(
+    "domain",
+    at_most=0.5,
+    bounds=(0, np.inf),
+    presets=(0.375, 0.65),
+    differs="The statistic is the classical line's error, less the expected noise; the interval "
+    "is the posterior line's, against the true primaries.",
+)
 def prediction_accuracy(e: Evidence) -> Measured:
     """Does the proxy predict a held-out domain much better than the mean primary does?"""
     held, history, weights = e.held_out, e.fitted.history, domain_weights(e.fitted)
@@ -86,7 +114,14 @@ def prediction_accuracy(e: Evidence) -> Measured:
     return Measured(value, np.sqrt(draws), note)
 
 
-@check("domain", at_most=0.25, bounds=(0, 1), presets=(0.125, 0.5))
+@check(
+    "domain",
+    at_most=0.25,
+    bounds=(0, 1),
+    presets=(0.125, 0.5),
+    differs="The statistic counts the primary's noise alone; the interval also counts the "
+    "proxy's, and their correlation.",
+)
 def heterogeneity(e: Evidence) -> Measured:
     """Is the relation the same in every domain, but for sampling noise?"""
     history, draws = e.fitted.history, e.fitted.draws
@@ -104,7 +139,15 @@ def heterogeneity(e: Evidence) -> Measured:
     return Measured(e.dl.i2, draws["tau"] ** 2 / (draws["tau"] ** 2 + typical), note)
 
 
-@check("domain", at_least=1, at_most=3, bounds=(0, 4), presets=(0.75, 1.3))
+@check(
+    "domain",
+    at_least=1,
+    at_most=3,
+    bounds=(0, 4),
+    presets=(0.75, 1.3),
+    differs="The statistic is of these residuals about the classical line; the interval is for "
+    "the process that gave them.",
+)
 def residual_autocorrelation(e: Evidence) -> Measured:
     """Are the residuals independent, in the order of the domains?"""
     history, rng = e.fitted.history, e.rng("autocorrelation")

@@ -21,6 +21,7 @@ _POSITIVE = (0, np.inf)
 _DRAWS = 1000
 #: A relative bias whose posterior SD is above this cannot pass, whatever its centre.
 _VAGUE = 0.15
+_ALL_ROWS = "The statistic uses the labelled rows alone; the interval uses the posterior from all."
 
 
 def _proxy_se(e: Evidence) -> float:
@@ -28,7 +29,7 @@ def _proxy_se(e: Evidence) -> float:
     return e.own.se
 
 
-@check(LEVEL, at_most=0.1, bounds=_POSITIVE, presets=(0.05, 0.2))
+@check(LEVEL, at_most=0.1, bounds=_POSITIVE, presets=(0.05, 0.2), differs=_ALL_ROWS)
 def aggregate_bias(e: Evidence) -> Measured:
     """How far is the proxy's estimate from the primary's, relative to the primary's?"""
     floor = "10 SEs of the proxy's estimate" if e.effect else "the primary's SD"
@@ -42,14 +43,14 @@ def aggregate_bias(e: Evidence) -> Measured:
     return Measured(float(value), draws, note)
 
 
-@check(LEVEL, at_most=1, bounds=_POSITIVE, presets=(0.75, 1.3))
+@check(LEVEL, at_most=1, bounds=_POSITIVE, presets=(0.75, 1.3), differs=_ALL_ROWS)
 def inferential_validity(e: Evidence) -> Measured:
     """How far is the primary from the proxy's estimate, in half-widths of the proxy's interval?"""
     reach = _Z * _proxy_se(e)
     return Measured(abs(e.classical_bias) / reach, abs(e.bias) / reach)
 
 
-@check(LEVEL, at_least=0.8, bounds=(0, 1), presets=(0.9, 0.7))
+@check(LEVEL, at_least=0.8, bounds=(0, 1), presets=(0.9, 0.7), differs=_ALL_ROWS)
 def ci_coverage(e: Evidence) -> Measured:
     """In what share of resamples does the proxy's interval hold the primary?"""
     se = _proxy_se(e)
@@ -57,7 +58,7 @@ def ci_coverage(e: Evidence) -> Measured:
     return Measured(float(held), special.ndtr(_Z - e.bias / se) - special.ndtr(-_Z - e.bias / se))
 
 
-@check(LEVEL, at_least=0.5, bounds=(0, 1), presets=(0.7, 0.3))
+@check(LEVEL, at_least=0.5, bounds=(0, 1), presets=(0.7, 0.3), differs=_ALL_ROWS)
 def ci_overlap(e: Evidence) -> Measured:
     """What share of the two intervals' union do they have in common?"""
     proxy, primary = _Z * _proxy_se(e), _Z * e.labels_se
@@ -88,7 +89,13 @@ def _errors(group: Group, column: str) -> Array:
     return cluster_sums(errors, group.units.labelled_cluster)
 
 
-@check(LEVEL, at_least=1, bounds=(0, 1))
+@check(
+    LEVEL,
+    at_least=1,
+    bounds=(0, 1),
+    differs="The statistic compares the two estimates on the labelled rows; the interval compares "
+    "the proxy's on all rows with the true primary.",
+)
 def sign_agreement(e: Evidence) -> Measured:
     """Do the proxy's estimate and the primary's have the same sign?"""
     require(e.signed, "The estimand cannot change sign.")
@@ -96,14 +103,20 @@ def sign_agreement(e: Evidence) -> Measured:
     return Measured(float(same), 1.0 * (np.sign(e.proxy.value) == np.sign(e.posterior.draws)))
 
 
-@check(LEVEL, at_most=1, bounds=_POSITIVE, presets=(0.75, 1.3))
+@check(LEVEL, at_most=1, bounds=_POSITIVE, presets=(0.75, 1.3), differs=_ALL_ROWS)
 def effect_size_agreement(e: Evidence) -> Measured:
     """How far apart are the estimates, in half-widths of the narrower interval?"""
     reach = _Z * np.float64(min(_proxy_se(e), e.labels_se))
     return Measured(float(abs(e.classical_bias) / reach), abs(e.bias) / reach)
 
 
-@check(LEVEL, at_most=0.25, bounds=_POSITIVE, presets=(0.125, 0.5))
+@check(
+    LEVEL,
+    at_most=0.25,
+    bounds=_POSITIVE,
+    presets=(0.125, 0.5),
+    differs="The interval is only the resampling's own Monte Carlo error.",
+)
 def unbiasedness(e: Evidence) -> Measured:
     """How far is the mean of the proxy's resampled estimates from its estimate, in SEs?"""
     away = (e.own.draws - e.own.value) / _proxy_se(e)

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from ..._types import Array
-from ...checks.definition import Measured, check, predictive_check, predictive_p, require
+from ...checks.definition import NET, Measured, check, predictive_check, predictive_p, require
 from ...errors import listing
 from ...inference.bootstrap import beyond_chance, kish, membership
 from ...inference.features import bins
@@ -28,7 +28,14 @@ def _needs_weights(e: Evidence) -> None:
     require(e.selection or e.units.weights is not None, "Every row is labelled, with no weights.")
 
 
-@check(LEVEL, at_most=0.01, bounds=(0, 1), presets=(0.005, 0.02))
+@check(
+    LEVEL,
+    at_most=0.01,
+    bounds=(0, 1),
+    presets=(0.005, 0.02),
+    differs="The statistic counts the gaps that are more likely than not; the interval counts "
+    "each by its chance.",
+)
 def coverage(e: Evidence) -> Measured:
     """What share of the population lies in categories or ranges that get no labels?"""
     _needs_population(e)
@@ -54,7 +61,7 @@ def _true_differences(e: Evidence, balance: Balance) -> Array:
     return abs(beyond_chance(balance.differences, noise, rng)[0])
 
 
-@check(LEVEL, at_most=_NEGLIGIBLE_SMD, bounds=(0, np.inf), presets=(0.05, 0.2))
+@check(LEVEL, at_most=_NEGLIGIBLE_SMD, bounds=(0, np.inf), presets=(0.05, 0.2), differs=NET)
 def sample_representativity(e: Evidence) -> Measured:
     """How far are the labelled rows from the population, as the largest SMD?"""
     _needs_population(e)
@@ -89,7 +96,7 @@ def weight_extremity(e: Evidence) -> Measured:
     )
 
 
-@check(LEVEL, at_most=_NEGLIGIBLE_SMD, bounds=(0, np.inf), presets=(0.05, 0.2))
+@check(LEVEL, at_most=_NEGLIGIBLE_SMD, bounds=(0, np.inf), presets=(0.05, 0.2), differs=NET)
 def weighting_effectiveness(e: Evidence) -> Measured:
     """Does weighting halve the largest SMD, or leave it negligible, and make no column worse?"""
     _needs_population(e)

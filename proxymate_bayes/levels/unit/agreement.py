@@ -91,7 +91,14 @@ def _relative_error(e: Evidence) -> Array:
     return np.sqrt((m.error + m.bias**2) / m.primary)
 
 
-@check("unit", at_most=0.1, bounds=SIZE, presets=(0.05, 0.2))
+@check(
+    "unit",
+    at_most=0.1,
+    bounds=SIZE,
+    presets=(0.05, 0.2),
+    differs="The classical test asks whether there is any difference. The interval is for its "
+    "size, and gives none at all a prior chance of a third.",
+)
 def t_test(e: Evidence) -> Measured:
     """Is the proxy's mean the primary's, to within a small part of its SD?"""
     m = e.shared(moments)

@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ...checks.definition import Measured, check, require
+from ...checks.definition import NET, Measured, check, require
 from ...data.outcomes import BINARY, BINARY_SCORE
 from .agreement import CONSTANT, SHARE, SIZE, beyond_mean_error, chance_variance, positive
 from .evidence import Evidence
 
 SCORES, LABELS = (BINARY_SCORE,), (BINARY_SCORE, BINARY)
 BINS = 10
-NET = "Chance alone adds to this distance, and the interval allows for that."
 _TOLERANCE = 0.05
 
 
@@ -64,29 +63,35 @@ def _relative_brier(e: Evidence) -> tuple[float, float, Array]:
     return base[0], ratio[0], e.with_prior(positive(e, ratio), e.shared(rarer_size), 0.5, ends)
 
 
-@check("unit", at_most=_TOLERANCE, bounds=SHARE, outcomes=SCORES, presets=(0.025, 0.1))
+@check("unit", at_most=_TOLERANCE, bounds=SHARE, outcomes=SCORES, presets=(0.025, 0.1), differs=NET)
 def ece(e: Evidence) -> Measured:
     """Do the scores match the observed rates, in ten bins of equal weight?"""
     gaps = e.shared(_gaps)
     draws = beyond_mean_error(e, abs(gaps.draws).sum(axis=1))
-    return Measured(abs(gaps.observed).sum(), draws, NET, factor=_rarity(e))
+    return Measured(abs(gaps.observed).sum(), draws, factor=_rarity(e))
 
 
-@check("unit", at_most=_TOLERANCE, bounds=SHARE, outcomes=SCORES, presets=(0.025, 0.1))
+@check("unit", at_most=_TOLERANCE, bounds=SHARE, outcomes=SCORES, presets=(0.025, 0.1), differs=NET)
 def ecce(e: Evidence) -> Measured:
     """Do the residuals cancel over every range of scores?"""
     gaps, residuals = e.shared(_gaps), e.weights * (e.pairs.primary - e.pairs.proxy)
     value = float(_range(np.bincount(e.proxy_ranks.code, residuals)))
     within_bins = gaps.kept * (value - _range(gaps.observed))
     draws = beyond_mean_error(e, _range(gaps.draws) + within_bins)
-    return Measured(value, draws, NET, factor=_rarity(e))
+    return Measured(value, draws, factor=_rarity(e))
 
 
-@check("unit", at_most=0.25, bounds=SHARE, outcomes=SCORES)
+@check(
+    "unit",
+    at_most=0.25,
+    bounds=SHARE,
+    outcomes=SCORES,
+    differs="The interval holds the base rate fixed.",
+)
 def brier(e: Evidence) -> Measured:
     """Is the scores' squared error below that of always giving the base rate?"""
     base, ratio, draws = e.shared(_relative_brier)
-    note = f"The base rate scores {base:.3g}; the interval holds that fixed."
+    note = f"The base rate scores {base:.3g}."
     return Measured(base * ratio, base * draws, note, factor=base / 0.25)
 
 
@@ -97,7 +102,15 @@ def brier_skill(e: Evidence) -> Measured:
     return Measured(1 - ratio, 1 - draws)
 
 
-@check("unit", at_least=0.9, at_most=1.1, bounds=SIZE, outcomes=LABELS, presets=(0.05, 0.2))
+@check(
+    "unit",
+    at_least=0.9,
+    at_most=1.1,
+    bounds=SIZE,
+    outcomes=LABELS,
+    presets=(0.05, 0.2),
+    differs="The interval gives a ratio of exactly 1 a prior chance of a third.",
+)
 def calibration_ratio(e: Evidence) -> Measured:
     """Does the proxy predict as many positives as there are?"""
     _probabilities(e)

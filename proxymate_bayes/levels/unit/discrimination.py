@@ -149,7 +149,13 @@ def roc_auc(e: Evidence) -> Measured:
     return Measured(value, e.with_prior(draws, size, min(1.0, 2.5 / size)))
 
 
-@check("unit", at_least=_PR_GAIN, bounds=SHARE, outcomes=SCORES)
+@check(
+    "unit",
+    at_least=_PR_GAIN,
+    bounds=SHARE,
+    outcomes=SCORES,
+    differs="The interval holds the base rate fixed.",
+)
 def pr_auc(e: Evidence) -> Measured:
     """Is the average precision well above the base rate?"""
     value, draws = _area(e, statistics.average_precision)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ...checks.definition import Measured, check
+from ...checks.definition import NET, Measured, check
 from .agreement import NUMBERS, SHARE, SIZE, beyond_mean_error, moments
-from .calibration import BINS, NET
+from .calibration import BINS
 from .evidence import Evidence
 from .statistics import equal_mass
 
@@ -54,25 +54,25 @@ def _running(differences: Array) -> Array:
     return abs(np.cumsum(differences, axis=-1))
 
 
-@check("unit", at_most=0.2, bounds=SHARE, outcomes=NUMBERS, presets=(0.1, 0.4))
+@check("unit", at_most=0.2, bounds=SHARE, outcomes=NUMBERS, presets=(0.1, 0.4), differs=NET)
 def ks_distance(e: Evidence) -> Measured:
     """Are the two distribution functions close everywhere?"""
     c = e.shared(_discrepancy)
     within_bins = c.kept * (c.largest - _running(c.observed).max())
-    return Measured(c.largest, _running(c.draws).max(axis=1) + within_bins, NET)
+    return Measured(c.largest, _running(c.draws).max(axis=1) + within_bins)
 
 
-@check("unit", at_most=0.2, bounds=SHARE, outcomes=NUMBERS, presets=(0.1, 0.4))
+@check("unit", at_most=0.2, bounds=SHARE, outcomes=NUMBERS, presets=(0.1, 0.4), differs=NET)
 def tv_distance(e: Evidence) -> Measured:
     """Do the two columns fill ten bins of equal pooled weight alike?"""
     c = e.shared(_discrepancy)
-    return Measured(abs(c.observed).sum() / 2, abs(c.draws).sum(axis=1) / 2, NET)
+    return Measured(abs(c.observed).sum() / 2, abs(c.draws).sum(axis=1) / 2)
 
 
-@check("unit", at_most=0.2, bounds=SIZE, outcomes=NUMBERS, presets=(0.1, 0.4))
+@check("unit", at_most=0.2, bounds=SIZE, outcomes=NUMBERS, presets=(0.1, 0.4), differs=NET)
 def wasserstein(e: Evidence) -> Measured:
     """Would a small move, in SDs of the primary, turn one distribution into the other?"""
     spread, c = np.sqrt(e.shared(moments).primary), e.shared(_discrepancy)
     within_bins = c.kept * (c.area - _running(c.observed)[:-1] @ c.steps)
     draws = beyond_mean_error(e, _running(c.draws)[:, :-1] @ c.steps + within_bins)
-    return Measured(c.area / spread[0], draws / spread[1:], NET)
+    return Measured(c.area / spread[0], draws / spread[1:])
