@@ -150,9 +150,9 @@ def margin(results: Results) -> list[str]:
 
 
 def thresholds(results: Results) -> list[str]:
-    """For effects, the proxy effects beyond which the primary's sign is called."""
-    effects = any(use.name == "direction" for use in results.uses)
-    found = shown_thresholds(results) if effects else []
+    """The proxy effects beyond which a sign is called, if the proxy probably follows effects."""
+    p = {use.name: use.probability for use in results.uses}
+    found = shown_thresholds(results) if "direction" in p and p.get("ranking", 0) > 0.5 else []
     return [f"Threshold effect: {threshold.sentence}" for threshold in found]
 
 

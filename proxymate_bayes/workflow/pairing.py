@@ -11,7 +11,7 @@ from .._types import Array
 from ..data.outcomes import BINARY_SCORE
 from ..data.units import Units
 from ..estimators import Coefficient, Estimator, FromMeans, Quantile
-from ..inference.bootstrap import cluster_sums, effective_units, small_sample_factors
+from ..inference.bootstrap import cluster_sums, effective_units
 from ..levels.unit.correction import Correction
 
 _BUCKETS, _DRAWS, _MOST_SORTED = 200, 2000, 100_000
@@ -168,25 +168,49 @@ def _bucketed(terms: Sequence[Array], rng: np.random.Generator) -> Array:
 
 
 def row_draws(pairings: Sequence[Pairing], rng: np.random.Generator) -> tuple[Array, Array]:
-    """Draws of the correlation within domains, and of the variance that the raw proxy explains.
-
-    They are a Bayesian bootstrap's, widened for few units.
-    """
+    """Draws of the correlation within domains, and of the variance that the raw proxy explains."""
     terms = _bucketed(list(np.concatenate([p.terms for p in pairings]).T), rng)
     freedoms = [p.freedom for p in pairings]
     # A mean that was fitted to two rows leaves them one residual between them.
     kept = sum(freedoms) / sum(p.units for p in pairings)
-    sums = rng.gamma(kept, 1 / kept, (_DRAWS, len(terms))) @ terms
     prior = np.average([p.prior for p in pairings], axis=0, weights=freedoms)
-    added = rng.gamma(pairings[0].prior_rows, size=(_DRAWS, len(prior))) @ prior
-    yy, xy, xx, error, variance = (sums + added).T
-    factors = small_sample_factors(sum(freedoms), _DRAWS, rng)
+    drawn = rng.gamma(kept, 1 / kept, (_DRAWS, len(terms))) @ terms
+    drawn += rng.gamma(pairings[0].prior_rows, size=(_DRAWS, len(prior))) @ prior
+    left_out = terms.sum(axis=0) - terms + pairings[0].prior_rows * prior.sum(axis=0)
+    fisher, log_left = (
+        _widened(statistic(drawn), statistic(left_out), sum(freedoms), kept, rng)
+        for statistic in (_fisher_z, _log_unexplained)
+    )
+    return np.tanh(fisher), 1 - np.exp(np.minimum(log_left, 100))
 
-    def widened(draws: Array) -> Array:
-        return np.median(draws) + factors * (draws - np.median(draws))
 
-    scale = np.sqrt(yy) * np.sqrt(xx)
-    r = np.divide(xy, scale, out=np.zeros(_DRAWS), where=scale > 0)
-    left = np.divide(error, variance, out=np.ones(_DRAWS), where=variance > 0)
-    fisher, log_left = np.arctanh(np.clip(r, -0.999999, 0.999999)), np.log(left + 1e-12)
-    return np.tanh(widened(fisher)), 1 - np.exp(np.minimum(widened(log_left), 100))
+def _fisher_z(sums: Array) -> Array:
+    yy, xy, xx = sums.T[:3]
+    scale = np.sqrt(abs(yy)) * np.sqrt(abs(xx))
+    r = np.divide(xy, scale, out=np.zeros(len(sums)), where=scale > 0)
+    return np.arctanh(np.clip(r, -0.999999, 0.999999))
+
+
+def _log_unexplained(sums: Array) -> Array:
+    error, variance = sums.T[3:]
+    return np.log(
+        np.divide(abs(error), variance, out=np.ones(len(sums)), where=variance > 0) + 1e-12
+    )
+
+
+def _widened(
+    draws: Array, jackknife: Array, freedom: float, kept: float, rng: np.random.Generator
+) -> Array:
+    """A Bayesian bootstrap is too narrow where a few units dominate, as with skewed outcomes.
+
+    So its draws get at least the jackknife's SE, and a t's tails on Satterthwaite's degrees of
+    freedom for that SE. ``kept`` is the share of the units that are free of one another.
+    """
+    count, squares = len(jackknife), (jackknife - jackknife.mean()) ** 2
+    if not (draws.std() > 0 and squares.sum() > 0):
+        return draws
+    stretch = max(np.sqrt(squares.sum() * (count - 1) / count / kept) / draws.std(), 1)
+    unevenness = np.sum((squares / squares.sum()) ** 2) - 1 / count
+    freedom = 2 / max(unevenness / kept, 2 / freedom)
+    factors = stretch * np.sqrt(freedom / rng.chisquare(freedom, len(draws)))
+    return np.median(draws) + factors * (draws - np.median(draws))
