@@ -74,16 +74,18 @@ class Sensitivity(Shown):
     def __init__(self, results: Results, inputs: Inputs, priors: Any) -> None:
         candidates = prior_sensitivity.candidates(priors, results.priors)
         self._unjudged = not (results.judged and results.uses)
+        self._saved = results.verdict if results.judged and not results.uses else None
         if self._unjudged:
             results = prior_sensitivity.rerun(results, inputs, results.priors)
         self._results, self._inputs = results, inputs
         self.subject = Focus.of(results).label
         self.table = prior_sensitivity.under_priors(results, inputs, candidates)
+        self.table.loc[0, "verdict"] = self._saved or results.verdict
 
     @property
     def robust(self) -> bool:
         """Whether the verdict is the same under every prior."""
-        return bool(self.table["verdict"].nunique() == 1)
+        return bool((self.table["verdict"][1:] == self._results.verdict).all())
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
@@ -141,18 +143,20 @@ class Sensitivity(Shown):
         if count == 1:
             sentences = [f"The verdict is {own}. No prior but the report's own was tried."]
         if not self.robust:
-            others = self.table[self.table["verdict"] != own]
+            others = self.table[1:].query("verdict != @own")
             changes = ", ".join(
                 f"{v} under {p}" for p, v in zip(others["prior"], others["verdict"], strict=True)
             )
-            sentences = [f"Not robust: the verdict is {own} as reported, but {changes}."]
+            sentences = [f"Not robust: the verdict is {own} under its own priors, but {changes}."]
         changed = self.table[self.table["changed_uses"] != ""]
         sentences += [
             f"Uses that change under {prior}: {uses}."
             for prior, uses in zip(changed["prior"], changed["changed_uses"], strict=True)
         ] or ["No use changes its answer."] * (count > 1)
         if self._unjudged:
-            sentences.insert(0, "The report has no verdict from its uses, so it was judged here.")
+            saved = f"was saved as {self._saved}, before there were uses"
+            why = saved if self._saved else "ran no check"
+            sentences.insert(0, f"The report {why}, so it was judged here.")
         for diagnosis, rows in self.parameters.groupby("diagnosis"):
             if diagnosis not in ("data-driven", "prior-sensitive"):
                 models = rows["fit"].str.partition("[")[0].str.replace("_", "-")
