@@ -13,7 +13,6 @@ from .study import markdown, options, repeat
 TRUTHS = {
     "faithful": (0, 1, 0.02, 0.15, 0.3, 0.5),
     "biased": (0.4, 0.7, 0.25, 0.15, 0.25, 0.5),
-    "shared noise only": (0, 0, 0.3, 1.2, 1.2, 0.85),
 }
 _NAMES = ("intercept", "slope", "tau", "proxy_se", "primary_se", "correlation")
 
@@ -22,11 +21,12 @@ def _tally(report: pb.Report) -> dict[str, float]:
     return {str(verdict): float(report.verdict == verdict) for verdict in pb.Verdict}
 
 
-def of_summaries(truth: str, domains: int, withheld: bool, rng: np.random.Generator) -> dict:
+def of_summaries(truth: str, domains: int, rng: np.random.Generator) -> dict:
     settings = dict(zip(_NAMES, TRUTHS[truth], strict=True))
     simulated = pb.simulate.summaries(domains, **settings, seed=int(rng.integers(2**32)))
-    columns = simulated.options | ({"correlation": None} if withheld else {})
-    return _tally(pb.validate_summaries(simulated.data, **columns, challenges="long_maturation"))
+    return _tally(
+        pb.validate_summaries(simulated.data, **simulated.options, checks=["heterogeneity"])
+    )
 
 
 def of_labels(labels: int, bias: float, noise: float, rng: np.random.Generator) -> dict:
@@ -41,12 +41,9 @@ def of_labels(labels: int, bias: float, noise: float, rng: np.random.Generator) 
 
 
 CASES = {
-    f"{truth}, {domains} domains{', correlation withheld' * withheld}": partial(
-        of_summaries, truth, domains, withheld
-    )
+    f"{truth}, {domains} domains": partial(of_summaries, truth, domains)
     for truth in TRUTHS
-    for withheld in ((False, True) if truth == "shared noise only" else (False,))
-    for domains in (3, 5, 8)
+    for domains in (3, 8, 20)
 } | {
     "unbiased, 50 random labels": partial(of_labels, 50, 0.0, 0.3),
     "biased by 0.3 SD, 50 random labels": partial(of_labels, 50, 0.3, 0.3),

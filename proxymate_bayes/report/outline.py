@@ -28,7 +28,7 @@ _MEANINGS = {
     Verdict.VALIDATED: "use the proxy as it is",
     Verdict.VALIDATED_AFTER_ADJUSTMENT: "use the adjusted estimate, not the raw proxy",
     Verdict.DIRECTION_ONLY: "use the proxy for direction or order, not for the size",
-    Verdict.INCONCLUSIVE: "these data cannot tell whether the proxy can be trusted",
+    Verdict.INCONCLUSIVE: "these data neither clear the proxy for a use, nor rule it out",
     Verdict.REJECTED: "the proxy is good for none of these uses",
 }
 USES = {

@@ -72,7 +72,9 @@ RECORDS = {
         older={"limits": _limits_in_words},
     ),
     "use": Record(
-        Use, "name answer probability value lower upper threshold p_tracks smallest_margin sentence"
+        Use,
+        "name answer probability value lower upper threshold p_tracks reach smallest_margin "
+        "sentence",
     ),
     "entry": Record(Entry, "estimate domain segment arm target reason category borrowed p_departs"),
     "estimate": Record(Estimate, "value lower upper level draws notes no_effect"),

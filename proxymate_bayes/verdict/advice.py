@@ -63,7 +63,7 @@ def _within_domain(verdict: Verdict, uses: Mapping[str, Use], analysis: Analysis
     if verdict == Verdict.INCONCLUSIVE or "corrected" not in uses:
         return f"{more}."
     use, estimate = uses["corrected"], "Use the estimate, not the raw proxy."
-    if use.answer == YES or math.isnan(use.smallest_margin) or use.threshold <= 0:
+    if use.answer == YES or not 0 < use.threshold < use.reach:
         return f"{estimate} On new data, label a sample again."
     needed = _labels_needed(use, uses["save_labels"].value, labels, rows)
     if needed > rows:
@@ -74,5 +74,5 @@ def _within_domain(verdict: Verdict, uses: Mapping[str, Use], analysis: Analysis
 def _labels_needed(corrected: Use, worth: float, labels: int, rows: int) -> float:
     """The estimate's variance is in proportion to (1 - r²) / labels + r² / rows."""
     left, floor = 1 / worth, (1 - 1 / worth) / rows
-    allowed = (left / labels + floor) * (corrected.threshold / corrected.smallest_margin) ** 2
+    allowed = (left / labels + floor) * (corrected.threshold / corrected.reach) ** 2
     return math.ceil(left / (allowed - floor)) if allowed > floor else math.inf

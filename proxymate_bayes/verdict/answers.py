@@ -47,8 +47,9 @@ def answer(analysis: Analysis, standard: Standard) -> tuple[list[Use], list[str]
 
 
 def doubted(found: Iterable[Use], why: str, answers: Sequence[str] = (YES,)) -> list[Use]:
-    """The uses, with these answers turned to "unsure"."""
-    return [_changed(use, UNSURE, why) if use.answer in answers else use for use in found]
+    """The uses, with these answers turned to "unsure". No margin would make one "yes"."""
+    barred = (replace(use, smallest_margin=math.nan) for use in found)
+    return [_changed(use, UNSURE, why) if use.answer in answers else use for use in barred]
 
 
 def _changed(use: Use, answer: str, why: str) -> Use:
@@ -64,13 +65,10 @@ def _of_rows(rows: RowFacts, standard: Standard) -> list[Use]:
 def _given_enough(found: list[Use], rows: RowFacts, labels: float) -> list[Use]:
     """A bootstrap cannot judge a handful of labels, or labels that are all alike."""
     if round(labels) < FEW_LABELS:
-        return _unsettled(found, f"It takes {FEW_LABELS} independent labels to be sure.")
-    return found if rows.varies else _unsettled(found, "But every label has the same value.")
-
-
-def _unsettled(found: list[Use], why: str) -> list[Use]:
-    """No answer stands, and no margin would change that."""
-    return [replace(use, smallest_margin=math.nan) for use in doubted(found, why, (YES, NO))]
+        return doubted(found, f"It takes {FEW_LABELS} independent labels to be sure.", (YES, NO))
+    return (
+        found if rows.varies else doubted(found, "But every label has the same value.", (YES, NO))
+    )
 
 
 def _worst_arm(analysis: Analysis, rows: RowFacts, standard: Standard) -> list[Use]:
@@ -138,36 +136,44 @@ def _corroborated(
     if may_be_alike(history):
         found = [_spared(use) for use in found]
 
-    def taken_back(others: Summaries, standard: Standard, why: str) -> bool:
-        if all(use.answer != YES for use in found):
-            return False
-        again = _of_history(analysis.refit(others).predictor, others, signs, standard)
-        lost = [i for i, use in enumerate(found) if use.answer == YES != again[i].answer]
-        for i in lost:
-            found[i] = _changed(replace(found[i], probability=again[i].probability), UNSURE, why)
-        return bool(lost)
+    size = 1.0 if analysis.populations is None else float(np.mean(analysis.populations))
 
-    reasons, limits = [], []
-    if (means := per_row(summaries, analysis.populations)) and analysis.populations is not None:
-        history = means.historical
-        standard = replace(standard, margin=standard.margin / np.mean(analysis.populations))
-        if taken_back(history, standard, "But not row for row."):
+    def taken_back(others: Summaries, unit: float, why: str) -> bool:
+        scaled = replace(standard, margin=standard.margin / unit)
+        before = [use.answer for use in found]
+        again = _of_history(analysis.refit(others).predictor, others, signs, scaled)
+        found[:] = (_confirmed(*both, unit, why) for both in zip(found, again, strict=True))
+        return before != [use.answer for use in found]
+
+    reasons, limits, unit = [], [], 1.0
+    if means := per_row(summaries, analysis.populations):
+        history, unit = means.historical, size
+        if taken_back(history, unit, "But not row for row."):
             reasons.append("The totals may agree only because the domains differ in size.")
             limits.append(Limit.BY_SIZE)
     far = far_out(history)
-    if far.any() and taken_back(
-        history.take(~far), standard, "But not in the ordinary ones alone."
-    ):
+    if far.any() and taken_back(history.take(~far), unit, "But not in the ordinary ones alone."):
         reasons.append(sentences.far_out(history.take(far).names))
         limits.append(Limit.FAR_OUT)
     return found, reasons, limits
+
+
+def _confirmed(use: Use, again: Use, unit: float, why: str) -> Use:
+    """A use, given its rerun on data in which one is worth this ``unit``."""
+    if use.answer == YES != again.answer:
+        said = f"{use.sentence} {why}"
+        use = replace(use, answer=UNSURE, probability=again.probability, sentence=said)
+    needed = np.maximum(use.smallest_margin, unit * again.smallest_margin)
+    return replace(use, smallest_margin=float(needed))
 
 
 def _spared(use: Use) -> Use:
     """Domains that are few or alike cannot show that a proxy fails to follow them."""
     biased = use.name == "as_is" and (use.p_tracks > 0.5 or use.lower > use.threshold)
     why = "But these domains are too few or too alike to rule it out."
-    return use if biased else doubted([use], why, (NO,))[0]
+    if biased or use.answer != NO:
+        return use
+    return replace(use, answer=UNSURE, sentence=f"{use.sentence} {why}")
 
 
 def _to_own_thresholds(use: Use, analysis: Analysis) -> Use:

@@ -19,18 +19,18 @@ from .uses import LEAST_CORRELATION, NO, YES, Standard
 
 def of_worth(use: Use) -> str:
     worth = "{} ({} to {})".format(*map(_times, (use.value, use.lower, use.upper)))
-    short = f"; it takes {use.threshold:g}" if use.answer != YES else ""
-    return f"With ample unlabelled rows, a label is worth {worth}{short}."
+    short = f"; the bar is {use.threshold:g}" if use.answer != YES else ""
+    return f"With many unlabelled rows, a label is worth {worth}{short}."
 
 
 def of_rows(use: Use, rows: RowFacts) -> str:
     if use.name == "save_labels":
         return of_worth(use)
-    said = f"It explains {_shares(use)} of the variance between rows"
+    said = f"It explains {_shares(use)} of the variance of rows"
     if use.value <= 0 and use.answer == NO:
         said = "On a single row it is further off than the primary's mean is"
     elif use.answer != YES:
-        said += f"; it takes {use.threshold:.0%}"
+        said += f"; the bar is {use.threshold:.0%}"
     mended = use.answer == NO and np.quantile(rows.correlation**2, 0.05) >= use.threshold
     return f"{said}." + " report.correct() gets much closer." * bool(mended)
 
@@ -52,13 +52,16 @@ def of_error(use: Use, correlation: Array, standard: Standard) -> str:
         return f"Its bias is {span}{_beside_margin(use, weak)}"
     if weak:
         return f"{weak[1:-1]} for a correction to help."
-    said = f"The estimate is {standard.yes_at:.0%} sure to be within {amount(use.smallest_margin)}"
-    return f"{said}, which is over the margin." if use.answer != YES else f"{said} of the primary."
+    said = f"The estimate is {standard.yes_at:.0%} sure to be within {amount(use.reach)}"
+    if use.answer == YES:
+        return f"{said} of the primary."
+    over = use.reach > use.threshold
+    return f"{said}, which is {'over' if over else 'only just inside'} the margin."
 
 
 def of_domains(use: Use, new: DomainFacts, standard: Standard) -> str:
     who = "Read in reverse, it" if new.reversed and use.answer != NO else "It"
-    short = f"; it takes {chance(use.threshold)}" if use.answer != YES else ""
+    short = f"; the bar is {chance(use.threshold)}" if use.answer != YES else ""
     if use.name == "ranking":
         return f"{who} orders {_shares(use)} of pairs of domains rightly{short}."
     if use.name == "direction":

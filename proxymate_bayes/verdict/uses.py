@@ -94,10 +94,12 @@ def rows(explained: Array, standard: Standard) -> Use:
 def _within(name: str, error: Array, tracks: Array, standard: Standard) -> Use:
     tracks = np.resize(tracks, len(error))
     needed = np.where(tracks, abs(error), np.inf)
-    smallest = np.sort(needed)[math.ceil(standard.yes_at * len(needed) - 1e-9) - 1]
+    sure = math.ceil(standard.yes_at * len(needed) - 1e-9) - 1
+    reach, smallest = np.sort(abs(error))[sure], np.sort(needed)[sure]
     return replace(
         _use(name, error, needed <= standard.margin, standard.margin, standard),
         p_tracks=float(tracks.mean()),
+        reach=float(reach),
         smallest_margin=float(smallest) if np.isfinite(smallest) else math.nan,
     )
 

@@ -90,6 +90,8 @@ class Use:
         The figure behind the answer, its interval, and what it is held to.
     p_tracks
         Where the use needs it, the probability that the proxy follows the primary.
+    reach
+        Where the use has an error, the size that it is as good as sure to stay under.
     smallest_margin
         The least margin at which the answer would be "yes"; NaN if the margin cannot make it so.
     """
@@ -102,6 +104,7 @@ class Use:
     upper: float
     threshold: float
     p_tracks: float = math.nan
+    reach: float = math.nan
     smallest_margin: float = math.nan
     sentence: str = ""
 

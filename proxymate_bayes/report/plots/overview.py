@@ -58,6 +58,7 @@ def _sentences(results: Results) -> list[str]:
             " ".join(headline.context[:2]),
         ]
         said += [plain(note, 250) for note in headline.estimate.notes]
+    said += ["    ".join(f"{outline.USES[u.name]}? {u.answer.capitalize()}." for u in results.uses)]
     said += filter(None, [results.leaning])
     return [line for sentence in said for line in textwrap.wrap(sentence, 140)]
 
