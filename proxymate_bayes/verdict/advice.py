@@ -40,8 +40,8 @@ def _across_domains(verdict: Verdict, uses: Mapping[str, Use]) -> str:
     if verdict == Verdict.VALIDATED_AFTER_ADJUSTMENT:
         return "For a new domain, use report.predict() and its interval, not the raw proxy."
     if verdict == Verdict.DIRECTION_ONLY:
-        what = "for go or no-go" if "direction" in good else "to order domains"
-        return f"Use the proxy {what}. For a size, measure the primary or use report.predict()."
+        what = "for go or no-go in new domains" if "direction" in good else "to order new domains"
+        return f"Use the proxy {what}. For a new one's size, label it or use report.predict()."
     if "save_labels" in good:
         return "Label some rows in every new domain: the proxy makes those labels go further."
     if all(use.answer == NO for name, use in uses.items() if name not in OF_ROWS):

@@ -23,18 +23,14 @@ def failing_checks(uses: Sequence[Use], findings: Sequence[Finding], across: boo
     """Why a check can fail though a use is "yes": a sentence for each kind of check."""
     good = {use.name for use in uses if use.answer == YES}
     failed = dict.fromkeys(f.check for f in findings if f.status == FAIL and raw(f))
+    biased = "the bias is within the margin all the same"
+    close = "rows are close overall, but not by every measure"
     whys = {
-        BIAS_CHECKS: "a bias can miss a check's own threshold and be within the margin"
-        if "as_is" in good
-        else 'the raw proxy is biased, and no "yes" above needs it not to be',
-        ROW_CHECKS: "a row can be close to its primary overall, and not by every measure"
-        if "rows" in good
-        else "errors on single rows average out in an estimate",
-        _OTHER_ESTIMATE: "the raw proxy's own estimate is judged there, and not at your margin",
-        _ACROSS: "a proxy can miss a check's fixed threshold and be good enough for a use",
-        ("heterogeneity", "residual_autocorrelation"): (
-            "domains do stray from the line, and the answers count how far"
-        ),
+        BIAS_CHECKS: biased if "as_is" in good else 'no "yes" needs an unbiased proxy',
+        ROW_CHECKS: close if "rows" in good else "errors on single rows average out",
+        _OTHER_ESTIMATE: "the answers allow for a noisy proxy",
+        _ACROSS: "a proxy can be useful short of that threshold",
+        ("heterogeneity", "residual_autocorrelation"): "the answers count the domains' scatter",
     }
     said = []
     for checks, why in whys.items():

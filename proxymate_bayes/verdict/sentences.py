@@ -20,7 +20,7 @@ from .uses import LEAST_CORRELATION, NO, YES, Standard
 def of_worth(use: Use) -> str:
     worth = "{} ({} to {})".format(*map(_times, (use.value, use.lower, use.upper)))
     short = f"; the bar is {use.threshold:g}" if use.answer != YES else ""
-    return f"With many unlabelled rows, a label is worth {worth}{short}."
+    return f"With many more rows, a label is worth {worth}{short}."
 
 
 def of_rows(use: Use, rows: RowFacts) -> str:
