@@ -78,8 +78,7 @@ def specify(
     line = (_logistic if binary else _linear)(units, fit, design)
     guesses, all_rows = [line], None
     if not binary:
-        start = np.log([design.variance]) / 2, np.array([[0.6 / max(design.counts.sum() - 2, 1)]])
-        guesses.append(_Guess({"outcome_sigma": Reference(0, primary_scale(units))}, *start))
+        guesses.append(_noise(units, design))
     mean, se, scale = _mean_prediction(units, fit, design)
     if se > 1e-8 * scale:
         all_rows, wide = Measured(mean, se), Reference(mean, max(scale, 2 * se))
@@ -142,6 +141,16 @@ def _linear(units: Units, fit: Regression, design: Design) -> _Guess:
     information = (fit.design.T * design.counts) @ fit.design / inflated
     covariance = Quadratic(information, fit.mode).posterior(np.append(3 * scale, fit.scales[1:]))[1]
     return _coefficients(fit, references, fit.mode, covariance)
+
+
+def _noise(units: Units, design: Design) -> _Guess:
+    """``outcome_sigma`` is what σ has beyond its floor. Of an exact fit, it is loosely known."""
+    scale, count = primary_scale(units), max(design.counts.sum() - 2, 1)
+    floor = (LEAST_SIGMA * scale) ** 2
+    beyond = max(design.variance * (1 - 2 / (count + 2)) - floor, design.variance / count)
+    doubt = min(0.6 / count * (design.variance / beyond) ** 2, 0.6)
+    references = {"outcome_sigma": Reference(0, scale)}
+    return _Guess(references, np.log([beyond]) / 2, np.array([[doubt]]))
 
 
 def _logistic(units: Units, fit: Regression, design: Design) -> _Guess:

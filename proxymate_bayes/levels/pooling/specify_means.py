@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
@@ -20,6 +21,9 @@ from .collapsed_means import CollapsedMeans
 from .groups import Groups, departure_scale
 from .items import own_share
 from .line import Line
+
+if TYPE_CHECKING:
+    from ...models.parts.unseen import Unseen
 
 _NORMAL_KURTOSIS = 3.0
 #: A Gamma density needs some degrees of freedom. This few say nothing.
@@ -73,8 +77,7 @@ def specify_means(groups: Groups, priors: Priors) -> Spec:
         _times(groups.proxy_items, proxy_se),
         float(scales.proxy.centre),
         lines,
-        _tail(groups, own, sigma),
-        groups.unseen(float(np.mean(own.gain))),
+        *_uncaught(groups, own, sigma),
         groups.units,
     )
     slope_variance = 2 / (np.sum(own.spread) / sigma**2 + steep**-2)
@@ -149,13 +152,18 @@ def _kurtosis(own: Line) -> float:
     return float(max(fourth / max(pairs, pooled), _NORMAL_KURTOSIS))
 
 
-def _tail(groups: Groups, own: Line, sigma: float) -> Array:
-    """What one more label from the errors' long tail, among all the groups', would add to each."""
-    weights = own.freedom * (own.sd / np.max(own.sd)) ** 3
-    skewness = np.sum(weights * own.skewness) / (np.sum(weights) or 1.0)
+def _uncaught(groups: Groups, own: Line, sigma: float) -> tuple[Array, Unseen]:
+    """What one more label from the errors' long tail would add to each group; and the room for
+    an unseen value, which is only what the errors that were seen do not already leave.
+    """
     sizes = np.full(len(groups.names), np.median(own.size))
     sizes[groups.labelled] = own.size
-    return skewness * sigma * np.sqrt(sizes / len(groups.labelled))
+    weights = own.freedom * (own.sd / np.max(own.sd)) ** 3
+    skewness = np.sum(weights * own.skewness) / (np.sum(weights) or 1.0)
+    unseen = groups.unseen(float(np.mean(own.gain)))
+    share = np.sqrt(np.maximum(unseen.below**2 - sizes * (sigma / (unseen.reach or 1.0)) ** 2, 0))
+    tail = skewness * sigma * np.sqrt(sizes / len(groups.labelled))
+    return tail, replace(unseen, below=share, above=share)
 
 
 def _times(loadings: Array | None, scale: Array) -> Array | None:
