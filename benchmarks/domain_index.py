@@ -11,6 +11,11 @@ import numpy as np
 import pandas as pd
 
 import proxymate_bayes as pb
+from proxymate_bayes.data.summary_columns import Side
+from proxymate_bayes.data.summary_reader import Layout, read_summaries
+from proxymate_bayes.levels.context import Context
+from proxymate_bayes.levels.domain.fitted import Fitted
+from proxymate_bayes.levels.domain.index_level import fit_index
 
 from .study import interval_score, markdown, options, repeat
 
@@ -35,7 +40,7 @@ def experiments(
     return table.assign(y=primary, se=size, truth=truth)
 
 
-def scores(name: str, estimates: list[pb.Estimate], truths: pd.Series) -> dict[str, float]:
+def scores(name: str, estimates: list[pb.Estimate], truths: Any) -> dict[str, float]:
     pairs = list(zip(estimates, truths, strict=True))
     return {
         f"{name} covers": np.mean([e.lower <= truth <= e.upper for e, truth in pairs]),
@@ -68,33 +73,32 @@ def simulated(
 
 
 def asos(path: Path, count: int, rng: np.random.Generator) -> dict[str, float]:
-    """The observed final effects of the other experiments, for each metric in turn."""
-    table, rows = pd.read_csv(path), []
-    early = [f"m{metric}_early" for metric in range(1, 5)]
-    for own in early:
-        final, row = own.replace("early", "final"), {}
+    """The observed final effects of the other experiments, for each metric in turn.
+
+    It fits only the models that predict, and so skips most of a report's work.
+    """
+    table, context, rows = pd.read_csv(path), Context(), []
+    early = [Side("proxy", f"m{j}_early", f"m{j}_early_se") for j in range(1, 5)]
+    for j, own in enumerate(early, 1):
+        final = Side("primary", f"m{j}_final", f"m{j}_final_se")
         chosen = table["experiment"].isin(rng.choice(table["experiment"].unique(), count, False))
-        usual = {"primary": final, "primary_se": f"{final}_se", "cluster": "experiment"}
-        for name, proxies in (("alone", [own]), ("index", early)):
-            ses = [f"{proxy}_se" for proxy in proxies]
-            report = pb.validate_summaries(
-                table[chosen], proxy=proxies, proxy_se=ses, checks=[], **usual
-            )
-            found = [
-                report.predict(
-                    arm[proxies].to_numpy(float).squeeze()[()],
-                    arm[ses].to_numpy(float).squeeze()[()],
-                    primary_se=arm[f"{final}_se"],
-                )
-                for _, arm in table[~chosen].iterrows()
-            ]
-            row |= scores(name, found, table[final][~chosen])
-            row[f"{name} score"] /= table[final].std()
-        rest = table[~chosen]
-        reach = 1.96 * np.hypot(rest[f"{own}_se"], rest[f"{final}_se"])
-        raw = map(interval_score, rest[own] - reach, rest[own] + reach, rest[final])
-        row["raw score"] = np.mean(list(raw)) / table[final].std()
-        rows.append(row | {"converged": float(report.fits["index"].diagnostics.converged)})
+        alone, together = (
+            read_summaries(
+                table, Layout(final, sides, (None,) * len(sides), cluster="experiment"), None
+            )[0]
+            for sides in ((own,), tuple(early))
+        )
+        line = Fitted.of(alone.take(chosen), context).predictor
+        fit, index = fit_index(together.take(chosen), context)
+        rest, metrics = alone.take(~chosen), together.take(~chosen).metrics
+        one = list(map(line.predict, rest.proxy, rest.proxy_se, rest.primary_se))
+        all_four = [index.predict(metrics.take([k]), se) for k, se in enumerate(rest.primary_se)]
+        reach = 1.96 * np.hypot(rest.proxy_se, rest.primary_se)
+        raw = map(interval_score, rest.proxy - reach, rest.proxy + reach, rest.primary)
+        row = scores("alone", one, rest.primary) | scores("index", all_four, rest.primary)
+        row["raw score"] = np.mean(list(raw))
+        row = {k: v / alone.primary.std() if "score" in k else v for k, v in row.items()}
+        rows.append(row | {"converged": float(fit.diagnostics.converged)})
     return pd.DataFrame(rows).mean().to_dict()
 
 
