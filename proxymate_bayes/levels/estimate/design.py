@@ -66,11 +66,16 @@ def assess(units: Units, fit: Regression, weights: Weights, spread: Array | None
     # The estimate moves by ``pull`` times any change in a labelled row's primary.
     pull = fit.counts * (fit.design @ (fit.covariance @ gradient))
     # Under unequal weights a few labels carry whole regions, and only the jackknife allows for it.
-    residuals, leverage = held_out_residuals(units, fit, power=0.5 if weights.equal else 1.0)
+    # So they do for a coefficient, unless a binomial likelihood knows their variance.
+    levered = fit.features.lever is not None and not binary
+    power = 1.0 if levered or not weights.equal else 0.5
+    residuals, leverage = held_out_residuals(units, fit, power)
     errors = cluster_sums(pull * residuals, cluster)
     reach = cluster_sums(pull * np.sqrt(noise), cluster) ** 2
     sizes = cluster_sums(fit.counts, cluster)
     effective = np.sqrt(kish(reach) * kish(sizes)) if reach.any() else float(kish(sizes))
+    if levered:  # Its variance rests on the labels that have both a long lever and a wide spread.
+        effective = min(effective, kish(reach), 3 * kish(errors**2) if errors.any() else np.inf)
     freedom = max(effective * (1 - leverage.mean()), 1.0)
 
     floor = (LEAST_SIGMA * primary_scale(units)) ** 2
