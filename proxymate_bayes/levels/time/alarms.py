@@ -24,8 +24,8 @@ THRESHOLD = 230.0
 FEWEST, MOST = 4, 104
 _DAYS_IN_WEEK = 7
 
-#: Takes some periods' positions, and where among them each earlier change of the bias began.
-Test = Callable[[Array, list[int]], Changes]
+#: Takes some periods' positions, where among them each bias began, and what has changed before.
+Test = Callable[[Array, list[int], set[str]], Changes]
 
 
 @dataclass(frozen=True)
@@ -53,13 +53,13 @@ class Alarm:
 def find_alarms(history: History, level: float) -> tuple[Alarm, ...]:
     periods, link = history.periods, "log" if history.ratio else "identity"
 
-    def means(some: Array, starts: list[int]) -> Changes:
-        return between_periods(series_of(periods.take(some), link), starts)
+    def means(some: Array, starts: list[int], earlier: set[str]) -> Changes:
+        return between_periods(series_of(periods.take(some), link), starts, earlier)
 
     watches: list[tuple[Array, Test]] = [(periods.labelled, means)]
     if isinstance(periods, PeriodMoments):
         scatter = Scatter(periods, history.ratio)
-        watches.append((scatter.usable, lambda some, _: scatter.changes(some)))
+        watches.append((scatter.usable, lambda some, *_: scatter.changes(some)))
     alarms, reach = [], np.array([0, -1, 1]) * special.ndtri((1 + level) / 2)
     for usable, test in watches:
         for period, since, kind, size, se in _watch(np.flatnonzero(usable), history, test):
@@ -88,12 +88,14 @@ def _watch(
     times = history.times
     weeks = np.diff(times.at[usable]) / _DAYS_IN_WEEK if times.dated else np.ones(len(usable))
     log_chance, starts = np.log(np.minimum(weeks, 1.0)), [0]
+    earlier: set[str] = set()
     for last in range(len(usable)):
         first = max(starts[0], last + 1 - MOST)
         starts = [first, *(start for start in starts if start > first)]
         if last + 1 - first < FEWEST or last == starts[-1]:
             continue
-        changes, name = test(usable[first : last + 1], [start - first for start in starts])
+        some = usable[first : last + 1]
+        changes, name = test(some, [start - first for start in starts], earlier)
         odds = {k: c.log_odds + log_chance[starts[-1] : last] for k, c in changes.items()}
         overall = np.logaddexp.reduce(list(odds.values()))
         if np.logaddexp.reduce(overall) <= np.log(THRESHOLD):
@@ -103,6 +105,7 @@ def _watch(
         since = starts[-1] + 1 + int(chance.argmax())
         starts = [*starts, since] if kind is not None and kind.what == BIAS else [since]
         if kind is not None:
+            earlier.add(kind.what)
             change = changes[kind]
             size = chance @ change.size
             se = np.sqrt(chance @ (change.variance + (change.size - size) ** 2))

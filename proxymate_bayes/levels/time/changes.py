@@ -23,12 +23,12 @@ PROXY, PRIMARY = "proxy", "primary"
 _OTHER_ODDS, _ODD_PERIOD = 0.1, 0.05
 #: A jump in the proxy looks like a new slope too, so that is named only if this much likelier.
 _DECISIVE = 10.0
-#: The prior on a change, in SDs of a period's noise: the means, SDs and weights of three normals.
-_SIZES = np.array([[-2.0, 2.0, 0.0], [0.6, 0.6, 8.0], [0.46, 0.46, 0.08]])
-#: That prior finds a change soonest, but would pull its size, which is read under this SD.
-_ANY_SIZE = 30.0
-#: Factors by which the noise's SD may change.
-_LOUDER = (0.4, 2.5, 8.0)
+#: The prior on a change, in SDs of a period's noise: the means, SDs and weights of some normals.
+_SIZES = np.array([[-2.0, 2.0, 0.0, 0.0], [0.6, 0.6, 8.0, 200.0], [0.46, 0.46, 0.075, 0.005]])
+#: Factors by which the noise's SD may grow, and by which it may then fall back.
+_LOUDER, _QUIETER = (2.5, 8.0), (0.4,)
+#: It takes this many periods to show a slope or a noise, before a change and for a slope after it.
+_FEWEST_EACH_SIDE = 3
 #: Where rows do not show the slope, it is near one of these multiples of its guess. None is near
 #: zero, or a jump in the proxy alone could pass for a proxy that has never mattered.
 _MULTIPLES, _WEIGHTS = np.array([[0.45, 0.6, 0.8, 1.05, 1.4, 1.85], [1, 2, 4, 6, 4, 2]])
@@ -40,8 +40,8 @@ _GRID = np.linspace(0, 1, 12)[:, None, None]
 _NO_TAU = 0.8
 #: SEs from labels with fewer degrees of freedom than this, in all, are treated as unknown.
 _LEAST_FREEDOM = 10
-#: Differences below this share of the values are rounding errors.
-_ROUNDING = 1e-9
+#: Differences below this share of the values' range are lost in their sums of squares.
+_ROUNDING = 1e-5
 
 
 class Kind(NamedTuple):
@@ -89,20 +89,21 @@ class _Line:
         return -(yy - intercept * y - slope * xy + np.log(total * spread)) / 2
 
 
-def between_periods(series: Series, starts: list[int]) -> Changes:
+def between_periods(series: Series, starts: list[int], earlier: set[str]) -> Changes:
     """A change in the bias, the slope or the noise of periods' means, since the last start.
 
     From each of ``starts`` the bias has a level of its own; earlier stretches still tell the slope
     and the noise. The sizes are of the line less the primary, the slope, and the noise's log SD.
+    ``earlier`` says what has changed before: the slope may then be any, or the noise fall back.
     """
-    centre, spread, log_prior = _slope_priors(series)
+    centre, spread, log_prior = _slope_priors(series, SLOPE in earlier)
     x = _centred(series.proxy - series.proxy_mix, starts)
     y = _centred(series.primary - series.mix, starts) - centre * x
     labels = _known_noise(series)
     lever = centre - series.shared
     sampling = lever**2 * series.proxy_noise
     known = labels + sampling
-    floor = _ROUNDING * (np.abs(series.primary).max() or 1.0)
+    floor = _ROUNDING * (np.ptp(series.primary) + _ROUNDING * abs(series.primary).max() or 1.0)
     has_se = bool(np.median(labels) > 0)
     variance, log_tau_prior = _with_tau(y, known, floor, has_se)
     # The axes are now τ, the slope's prior, and the period. The proxy's own sampling error would
@@ -126,18 +127,24 @@ def between_periods(series: Series, starts: list[int]) -> Changes:
         pivot = np.cumsum(x[starts[-1] : -1]) / np.arange(1, after.shape[-1] + 1)
         turned = (sx - pivot * total, sxx - pivot * sx, sxy - pivot * sy)
         slope = _added(line, log_weight, turned, turned[1] - pivot * turned[0], series.slope / 4)
-        louder = _louder(line, log_weight, after, len(x) - len(starts))
-        kinds[Kind(SLOPE, PRIMARY)] = _times(slope, np.log(_OTHER_ODDS))
-        kinds[Kind(NOISE, PRIMARY)] = _times(louder, np.log(_OTHER_ODDS))
+        factors = _LOUDER + _QUIETER * (NOISE in earlier)
+        louder = _louder(line, log_weight, after, len(x) - len(starts), factors)
+        before = np.arange(starts[-1] + 1, len(x))
+        odds = np.where(before >= _FEWEST_EACH_SIDE, np.log(_OTHER_ODDS), -np.inf)
+        kinds[Kind(NOISE, PRIMARY)] = _times(louder, odds)
+        odds = np.where(len(x) - before >= _FEWEST_EACH_SIDE, odds, -np.inf)
+        kinds[Kind(SLOPE, PRIMARY)] = _times(slope, odds)
     if not has_se:
         # Nothing says that the noise is normal, so a change must beat one odd period after it.
         own = terms[..., starts[-1] + 1 :]
         odd = _added(line, log_weight, (own[0], own[1], own[3]), own[0], noise).log_odds
         rival = np.logaddexp(0, np.log(_ODD_PERIOD) + np.logaddexp.accumulate(odd[::-1])[::-1])
         kinds = {kind: _times(change, -rival) for kind, change in kinds.items()}
-    odds = {kind: np.logaddexp.reduce(change.log_odds) for kind, change in kinds.items()}
-    odds = {k: value - np.log(_DECISIVE) * (k.what == SLOPE) for k, value in odds.items()}
-    return Changes(kinds, lambda _: max(odds, key=odds.__getitem__))
+    sums = {
+        kind: np.logaddexp.reduce(change.log_odds) - np.log(_DECISIVE) * (kind.what == SLOPE)
+        for kind, change in kinds.items()
+    }
+    return Changes(kinds, lambda _: max(sums, key=sums.__getitem__))
 
 
 def _times(change: Change, log_factor: Array | float) -> Change:
@@ -156,7 +163,7 @@ def _about_their_means(sums: Array) -> Array:
     return np.sum(parts, axis=-1, keepdims=True)
 
 
-def _slope_priors(series: Series) -> tuple[Array, Array, Array]:
+def _slope_priors(series: Series, turned: bool) -> tuple[Array, Array, Array]:
     """The centres, SDs and log weights of a mixture of normals.
 
     If the rows show a correlation r, the slope is from r times the ratio of their SDs, as for a
@@ -178,7 +185,11 @@ def _slope_priors(series: Series) -> tuple[Array, Array, Array]:
             np.append(spread, _NEAR),
             np.append(weight, 1),
         )
-    return centre[:, None], (spread * abs(centre))[:, None], np.log(weight)[:, None]
+    spread = spread * abs(centre)
+    if turned:
+        centre, spread = np.append(centre, 0), np.append(spread, abs(series.slope))
+        weight = np.append(weight, 1)
+    return centre[:, None], spread[:, None], np.log(weight)[:, None]
 
 
 def _known_noise(series: Series) -> Array:
@@ -187,6 +198,8 @@ def _known_noise(series: Series) -> Array:
     One rare event or wild value then raises its period's variance along with its mean.
     """
     freedom = series.freedom
+    if series.rate and freedom.sum() < _LEAST_FREEDOM:
+        return series.noise
     if not freedom.any():
         return series.noise * (series.noise == series.own_noise)
     if freedom.sum() < _LEAST_FREEDOM or not series.noise.all():
@@ -233,13 +246,16 @@ def _added(
     score = products[2] - intercept * line.sums[3] - slope * line.sums[4]
     information = np.maximum(square - intercept * products[0] - slope * products[1], 0.0)
     log_factor = shift(score, information, unit)
-    variance = 1 / (information + (_ANY_SIZE * unit) ** -2.0)
+    # The prior that finds a change soonest would pull its size, so its widest part alone gives it.
+    variance = 1 / (information + (_SIZES[1].max() * unit) ** -2.0)
     return _averaged(log_factor + log_weight, score * variance, variance)
 
 
-def _louder(line: _Line, log_weight: Array, after: Array, freedom: int) -> Change:
+def _louder(
+    line: _Line, log_weight: Array, after: Array, freedom: int, by: tuple[float, ...]
+) -> Change:
     later = np.arange(after.shape[-1], 0, -1)
-    factors = np.array(_LOUDER)[:, None, None, None]
+    factors = np.array(by)[:, None, None, None]
     louder = _Line(line.sums[:, None] - after[:, None] * (1 - factors**-2), line.firmness)
     log_factor = louder.log_evidence - later * np.log(factors) - line.log_evidence
     # The size is the ratio of the residuals' own spreads, about the line that allows for it.
@@ -252,7 +268,7 @@ def _louder(line: _Line, log_weight: Array, after: Array, freedom: int) -> Chang
     earlier = np.maximum(freedom - later, 1)
     size = (np.log(squares(after) / later) - np.log(squares(line.sums - after) / earlier)) / 2
     unsure = (special.zeta(2, later / 2) + special.zeta(2, earlier / 2)) / 4
-    return _averaged(log_factor + log_weight - np.log(len(_LOUDER)), size, unsure)
+    return _averaged(log_factor + log_weight - np.log(len(by)), size, unsure)
 
 
 def _averaged(log_factor: Array, size: Array, variance: Array) -> Change:

@@ -42,7 +42,7 @@ def ppc_time_pattern(scores: Array) -> Array:
 
 
 def findings(
-    scores: Array, judge: Judge, rng: np.random.Generator, converged: bool
+    scores: Array, judge: Judge, rng: np.random.Generator, converged: bool, sparse: bool
 ) -> list[Finding]:
     """``scores`` has a row for each posterior draw."""
     replicated = rng.standard_normal(scores.shape)
@@ -51,6 +51,8 @@ def findings(
         require(
             seen.shape[1] >= _FEWEST_SCORES, f"This needs {_FEWEST_SCORES + 1} labelled periods."
         )
+        sized = discrepancy in (ppc_time_spread, ppc_time_outlier)
+        require(not (sparse and sized), "A period's labels catch too few of the proxy's errors.")
         return predictive_p(discrepancy(seen), discrepancy(replicated), rng)
 
     definitions = [

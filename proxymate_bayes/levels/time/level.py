@@ -85,7 +85,9 @@ def run(history: History, context: Context) -> tuple[Watched, Record]:
     watched = _watched(history, series, fit.draws, context.interval, rng)
     scores = States(spec.inputs).scores({name: fit.draws[name][:_CHECKED] for name in spec.priors})
     return watched, Record(
-        findings=checks.findings(scores, context.judge, rng, fit.diagnostics.converged),
+        findings=checks.findings(
+            scores, context.judge, rng, fit.diagnostics.converged, series.sparse
+        ),
         answers=_answers(history.times, series, watched.table, context.z),
         fits=[fit],
         notes=_notes(watched),

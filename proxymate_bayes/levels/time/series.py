@@ -22,12 +22,15 @@ _POOLED = 0.2
 _ENOUGH_EVENTS = 20
 #: Errors of a rate's proxy that no label caught: Agresti and Coull's two events.
 _UNSEEN_ERRORS = 2.0
+_FEW_ERRORS = 2.0
 #: The degrees of freedom that a period's variance borrows from all the periods.
 _BORROWED = 5
 #: Outcomes whose spreads differ by more than this factor are taken to have different units.
 ALIKE = 3.0
 #: Below this correlation within periods, the rows say little of the slope between them.
 RELATED = 0.3
+#: A jump is this many times as large as a usual step, or as its SE.
+JUMP = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,8 @@ class Series:
         Of the two outcomes within periods; 0 where there are no rows to show it.
     noise_freedom
         The degrees of freedom behind ``noise``; None where it was given.
+    rate
+        Whether every label is 0 or 1.
     """
 
     link: Link
@@ -70,10 +75,16 @@ class Series:
     alike: bool
     correlation: float = 0.0
     noise_freedom: float | None = None
+    rate: bool = False
 
     @property
     def labelled(self) -> Array:
         return ~np.isnan(self.primary)
+
+    @property
+    def sparse(self) -> bool:
+        """Whether a period's labels catch so few errors that its estimate is far from normal."""
+        return self.rate and (self.noise_freedom or 0) < 2 * _FEW_ERRORS * self.labelled.sum()
 
 
 def series_of(periods: Periods, link: str) -> Series:
@@ -90,17 +101,7 @@ def _of_summaries(given: PeriodSummaries, link: Link) -> Series:
     )
     noise, zeros = se**2 * (1 - given.correlation**2), np.zeros(len(proxy))
     shared = _ratio(given.correlation * se, proxy_se)
-    y, x = primary[given.labelled], proxy[given.labelled]
-    slope = float(_ratio(abs(np.diff(y)).sum(), abs(np.diff(x)).sum())) or 1.0
-    together = np.mean((y - y.mean()) * (x - x.mean()))
-    opposed = together < -3 * y.std() * x.std() / np.sqrt(len(y) + 9)
-    near = abs(y.mean() - x.mean()) <= max(abs(y.mean()), abs(x.mean())) / 2
-    # Noise in the primary lengthens its steps, so long ones leave open that the units are alike.
-    alike = not opposed and bool(link is not IDENTITY or near or 1 / ALIKE < slope < ALIKE**2)
-    if not alike or slope > ALIKE:
-        slope = float(np.copysign(slope, 1.0 if alike else together))
-    else:
-        slope = 1.0
+    slope, alike = _between(primary[given.labelled], proxy[given.labelled], link)
     return Series(
         link,
         link,
@@ -117,6 +118,32 @@ def _of_summaries(given: PeriodSummaries, link: Link) -> Series:
         slope=slope,
         alike=alike,
     )
+
+
+def _between(y: Array, x: Array, link: Link) -> tuple[float, bool]:
+    """A guess at the slope from the periods alone, and whether the units seem to be alike."""
+    dy, dx = usual_steps(y), usual_steps(x)
+    ratio = float(_ratio(abs(dy).sum(), abs(dx).sum())) or 1.0
+    pairs = (dy, dx), (y - y.mean(), x - x.mean())
+    together = np.mean([_ratio(a @ b, np.linalg.norm(a) * np.linalg.norm(b)) for a, b in pairs])
+    near = abs(y.mean() - x.mean()) <= max(abs(y.mean()), abs(x.mean())) / 2
+    # Noise in the primary lengthens its steps, so long ones leave open that the units are alike.
+    alike = link is not IDENTITY or near or 1 / ALIKE < ratio < ALIKE**2
+    if not alike or _opposed(together, len(y)):
+        return float(np.copysign(ratio, together)), False
+    return (ratio if ratio > ALIKE else 1.0), True
+
+
+def _opposed(correlation: Array | float, count: float) -> bool:
+    """Is a correlation 3 SEs below 0? The nine more pairs keep a handful from deciding."""
+    return bool(correlation < -3 / np.sqrt(count + 9))
+
+
+def usual_steps(values: Array) -> Array:
+    """The steps from each value to the next, among which a jump counts only as a large step."""
+    steps = np.diff(values)
+    most = JUMP * np.median(abs(steps))
+    return np.clip(steps, -most, most) if most else steps
 
 
 def _of_moments(rows: PeriodMoments, link: Link) -> Series:
@@ -162,6 +189,7 @@ def _of_moments(rows: PeriodMoments, link: Link) -> Series:
         alike=proxy_link is link and 1 / ALIKE < slope < ALIKE,
         correlation=float(np.clip(coefficients[0] / abs(_slope_guess(rows)), -1, 1)),
         noise_freedom=noise_freedom,
+        rate=binary,
     )
 
 
@@ -215,7 +243,7 @@ def _slope_guess(rows: PeriodMoments) -> float:
     (xx, xy), (_, yy) = scatter
     if min(xx, yy) <= 0:
         return 1.0
-    opposed = xy < -3 * np.sqrt(xx * yy / (rows.labels.sum() + 9))
+    opposed = _opposed(xy / np.sqrt(xx) / np.sqrt(yy), rows.labels.sum())
     return float(np.sqrt(yy / xx) * (-1 if opposed else 1))
 
 

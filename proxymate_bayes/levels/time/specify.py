@@ -5,17 +5,16 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ..._types import Array
 from ...data.times import Times
 from ...inference.seeds import stream
 from ...inference.spec import Spec, Start
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Prior, Reference
 from .links import LOGIT
-from .series import RELATED, Series
+from .series import JUMP, RELATED, Series, usual_steps
 from .states import States
 
-#: The least SE, as a share of `unit`, and the least unit, as a share of the primary's own steps.
+#: The least SE, as a share of the priors' unit, and the least unit, as one of the primary's steps.
 _FLOOR = 1e-3
 #: The limits on the slope prior's width, as multiples of the ratio of the two SDs.
 _SLOPE_WIDTHS = (0.4, 1.5)
@@ -27,7 +26,9 @@ _POSITIVE = ("time_drift", "time_tau", "time_jump", "time_jump_chance")
 def specify(series: Series, times: Times, priors: Priors) -> Spec:
     from ...models.time import Timeline, time_model
 
-    at, scale = np.flatnonzero(series.labelled), unit(series)
+    # Periods with no events all look alike, which must not pass for a rate's being precise.
+    freedom = None if series.rate else series.noise_freedom
+    at, (scale, largest) = np.flatnonzero(series.labelled), _units(series)
     primary, proxy = series.primary[at], series.proxy - series.proxy_mix
     data = Timeline(
         {"period": times.names, "labelled": [times.names[i] for i in at]},
@@ -44,13 +45,12 @@ def specify(series: Series, times: Times, priors: Priors) -> Spec:
         has_labels=series.labelled.astype(float),
         own_labels=np.maximum(np.cumsum(series.labelled) - 1, 0),
         start=5 * (np.ptp(primary) + np.ptp(series.slope * proxy[at] + series.mix[at]) + scale),
-        estimated=series.noise_freedom is not None,
+        estimated=freedom is not None,
     )
     references = dict.fromkeys(_POSITIVE, Reference(scale=scale)) | {"time_slope": _slope(series)}
-    if series.noise_freedom is not None:
-        half = (
-            series.noise_freedom / 2
-        )  # the mean and SD of the log of a variance over its estimate
+    references["time_jump"] = Reference(scale=max(scale, largest / JUMP))
+    if freedom is not None:
+        half = freedom / 2  # the mean and SD of the log of a variance over its estimate
         location, spread = np.log(half) - special.digamma(half), np.sqrt(special.zeta(2, half))
         references["time_label_noise"] = Reference(location, spread)
     scaled, states = resolve(priors, **references), States(data)
@@ -59,20 +59,18 @@ def specify(series: Series, times: Times, priors: Priors) -> Spec:
     )
 
 
-def unit(series: Series) -> float:
-    """The SD of one period's bias, as its steps or its SE show it. The priors are sized by this."""
+def _units(series: Series) -> tuple[float, float]:
+    """The SD of one period's bias, as its steps or its SE show it, and its largest sure step."""
     primary = (series.primary - series.mix)[series.labelled]
     proxy = (series.proxy - series.proxy_mix)[series.labelled]
-    slope = 1.0 if series.alike else series.slope
-    least = _FLOOR * (_step(primary) or _FLOOR * abs(primary).max() or 1.0)
-    se = np.sqrt(np.median(series.noise[series.labelled]))
-    found = float(max(_step(primary - slope * proxy), se, least))
-    return min(found, _MOST_LOG_ODDS) if series.link is LOGIT else found
-
-
-def _step(values: Array) -> float:
-    """The SD of independent normal values with steps of this mean size. One jump adds little."""
-    return float(abs(np.diff(values)).mean() * np.sqrt(np.pi) / 2)
+    bias = primary - (1.0 if series.alike else series.slope) * proxy
+    least = _FLOOR * (abs(np.diff(primary)).mean() or _FLOOR * abs(primary).max() or 1.0)
+    se = np.sqrt(series.noise[series.labelled])
+    # A normal value's SD is √π / 2 of its mean step.
+    usual = abs(usual_steps(bias)).mean() * np.sqrt(np.pi) / 2
+    unit = max(usual, np.median(se), least)
+    largest = np.max(abs(np.diff(bias)) - JUMP * np.hypot(se[1:], se[:-1]))
+    return float(min(unit, _MOST_LOG_ODDS) if series.link is LOGIT else unit), float(largest)
 
 
 def _slope(series: Series) -> Reference:
