@@ -79,10 +79,11 @@ def _labels(watched: Watched, margin: float) -> str:
     late = f"{future.delay:.2g} period{'s' * (round(future.delay, 1) != 1)} late"
     if needed is None:
         remedies = ["get labels sooner"] * (future.delay > 0) + ["score more rows"] * counted
+        remedy = ", ".join([*remedies, f"{'or ' * bool(remedies)}accept a wider margin"])
         return (
             f"No number of labels would {within}: {f'arriving {late}, ' * (future.delay > 0)}they "
             f"keep it within {amount(future.error[-1])} at best. "
-            f"{' or '.join([*remedies, 'accept a wider margin']).capitalize()}."
+            f"{remedy.capitalize()}."
         )
     if len(future.labels) == 1 and not counted:
         return f"Keep the labels coming: arriving {late}, they {within}."

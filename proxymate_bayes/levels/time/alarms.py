@@ -15,8 +15,8 @@ from scipy import special
 from ..._types import Array
 from ...data.periods import History, PeriodMoments
 from .changes import BIAS, NOISE, Changes, Kind, between_periods
+from .estimates import series_of
 from .scatter import Scatter
-from .series import series_of
 
 #: The sum that raises an alarm. It gives a steady proxy a false one in under 5% of years.
 THRESHOLD = 230.0
@@ -101,12 +101,10 @@ def _watch(
         if np.logaddexp.reduce(overall) <= np.log(THRESHOLD):
             continue
         kind = name(int(overall.argmax()))
-        chance = special.softmax(overall if kind is None else odds[kind])
-        since = starts[-1] + 1 + int(chance.argmax())
+        at = int((overall if kind is None else odds[kind]).argmax())
+        since = starts[-1] + 1 + at
         starts = [*starts, since] if kind is not None and kind.what == BIAS else [since]
         if kind is not None:
             earlier.add(kind.what)
-            change = changes[kind]
-            size = chance @ change.size
-            se = np.sqrt(chance @ (change.variance + (change.size - size) ** 2))
+            size, se = changes[kind].size[at], np.sqrt(changes[kind].variance[at])
             yield int(usable[last]), int(usable[since]), kind, size, se

@@ -16,8 +16,9 @@ from ..context import POSTERIOR, Answer, Context, Record
 from . import checks, tracking
 from .alarms import Alarm, find_alarms, standing
 from .changes import BIAS
+from .estimates import series_of
 from .outlook import Outlook, outlook
-from .series import Series, series_of
+from .series import Series
 from .specify import specify
 from .states import States
 
