@@ -68,7 +68,8 @@ def _investigate(watched: Watched) -> str:
     last, names = watched.standing[-1], watched.times.names
     return (
         f"Find out what changed around period {names[last.since]}. The estimates already allow for "
-        f"it. Once it is dealt with, pass acknowledged={names[last.period]!r} to clear the alarm."
+        f"it. Once it is dealt with, pass acknowledged={names[last.period]!r} "
+        "(--acknowledged) to clear the alarm."
     )
 
 

@@ -140,11 +140,11 @@ def between_periods(series: Series, starts: list[int], earlier: set[str]) -> Cha
         odd = _added(line, log_weight, (own[0], own[1], own[3]), own[0], noise).log_odds
         rival = np.logaddexp(0, np.log(_ODD_PERIOD) + np.logaddexp.accumulate(odd[::-1])[::-1])
         kinds = {kind: _times(change, -rival) for kind, change in kinds.items()}
-    sums = {
+    totals = {
         kind: np.logaddexp.reduce(change.log_odds) - np.log(_DECISIVE) * (kind.what == SLOPE)
         for kind, change in kinds.items()
     }
-    return Changes(kinds, lambda _: max(sums, key=sums.__getitem__))
+    return Changes(kinds, lambda _: max(totals, key=totals.__getitem__))
 
 
 def _times(change: Change, log_factor: Array | float) -> Change:

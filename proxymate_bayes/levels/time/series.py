@@ -1,4 +1,4 @@
-"""Each period's estimate of the primary and of the proxy, on the scale where the model is linear."""
+"""Each period's estimates of the primary and the proxy, on the scale where the model is linear."""
 
 from __future__ import annotations
 
@@ -106,7 +106,7 @@ def _between(y: Array, x: Array, link: Link) -> tuple[float, bool]:
     dy, dx = usual_steps(y), usual_steps(x)
     ratio = float(quotient(abs(dy).sum(), abs(dx).sum())) or 1.0
     pairs = (dy, dx), (y - y.mean(), x - x.mean())
-    together = np.mean([quotient(a @ b, np.linalg.norm(a) * np.linalg.norm(b)) for a, b in pairs])
+    together = sum(quotient(a @ b, np.sqrt(a @ a) * np.sqrt(b @ b)) for a, b in pairs) / 2
     near = abs(y.mean() - x.mean()) <= max(abs(y.mean()), abs(x.mean())) / 2
     # Noise in the primary lengthens its steps, so long ones leave open that the units are alike.
     alike = link is not IDENTITY or near or 1 / ALIKE < ratio < ALIKE**2
