@@ -14,6 +14,8 @@ from scipy import special
 
 import proxymate_bayes as pb
 
+from . import jags
+
 Work = Callable[[], float | None]
 
 
@@ -65,6 +67,21 @@ def usual_meta_regression(_: Path | None) -> Work:
             return _sampled("slope", "tau")
 
     return work
+
+
+def in_jags(_: Path | None) -> Work:
+    """The same model and priors, for as long as it takes to match our 2,000 effective draws."""
+    import arviz as az
+
+    simulated = pb.simulate.summaries(8)
+    fit = pb.validate_summaries(simulated.data, **simulated.options).fits["meta_regression"]
+
+    def effective(iterations: int) -> float:
+        return min(float(az.ess(chains)) for chains in jags.sample(fit, iterations).values())
+
+    iterations = round(10_000 * 2000 / effective(10_000))
+    reached = effective(iterations)
+    return lambda: jags.sample(fit, iterations) and reached
 
 
 def _scores(folder: Path | None) -> pd.DataFrame:
@@ -229,3 +246,5 @@ CASES: dict[str, tuple[Callable[[Path | None], Work], int]] = {
     "Review queue, 10 million rows": (partial(review_queue, 10**7), 0),
     "100 million rows on Dask": (on_dask, 0),
 }
+if jags.INSTALLED:
+    CASES["8 domains, baseline: JAGS"] = (in_jags, 3)

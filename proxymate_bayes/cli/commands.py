@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import api, simulate
+from .._process import take_over
 from ..errors import InputError
 from ..report.comparison import Comparison
 from ..report.files import write_atomically
@@ -27,6 +28,8 @@ BELOW_REQUIRED, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if argv is None:
+        take_over()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -8,14 +8,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from .._types import Array, Draws
+from .._types import Draws
 from ..errors import InputError
+from .draws import CHAINS, DRAWS, dataset
 from .spec import Spec
 
-CHAINS, DRAWS = 4, 4000
-_PRIOR_DRAWS = 1000
+__all__ = ["CHAINS", "DRAWS", "Diagnostics", "Fit", "dataset"]
 
 
 @dataclass(frozen=True)
@@ -90,61 +88,18 @@ class Fit:
         return container(self.groups(predictive=True))
 
     def groups(self, predictive: bool) -> dict[str, Any]:
+        from . import arviz_groups
         from .density import Density
-        from .stack import container, group, pm, quiet, xr
 
-        groups = {"posterior": dataset(self.draws, self.dims, self.coords)}
-        groups["posterior"].attrs = {
-            "sampler": self.diagnostics.sampler,
-            "ess": self.diagnostics.ess,
-        }
-        sampled = self.specified
+        posterior, sampled = dataset(self.draws, self.dims, self.coords), self.specified
+        diagnostics = self.diagnostics
+        posterior.attrs = {"fit": self.name, "sampler": diagnostics.sampler, "ess": diagnostics.ess}
         if sampled is None:
-            return groups
+            return {"posterior": posterior}
         spec = sampled.rows or sampled
-        density = Density(spec)
-        name, pointwise = density.pointwise(self.draws)
-        dims = spec.dims[name]
-        left_out = dims[:1]
-        if spec.clusters is not None:
-            members = spec.clusters[:, None] == np.arange(len(spec.coords["cluster"]))
-            pointwise, left_out = pointwise @ members, ("cluster",)
         statistics = {"lp": Density(sampled).log_joint(self.draws), **self.statistics}
-        groups |= {
-            "log_likelihood": dataset({name: pointwise}, {name: left_out}, spec.coords),
-            "log_prior": dataset(density.split(self.draws)[0]),
-            "sample_stats": dataset(statistics),
-            "observed_data": xr.Dataset(
-                {name: (dims, self.model.rvs_to_values[self.model[name]].data)},
-                {dim: list(spec.coords[dim]) for dim in dims},
-            ),
-        }
+        groups = {"posterior": posterior, "sample_stats": dataset(statistics)}
+        groups |= arviz_groups.densities(spec, self.draws) | arviz_groups.data(spec, self.model)
         if predictive:
-            options = {"random_seed": self.seed, "compile_kwargs": {"mode": "FAST_COMPILE"}}
-            with quiet(), self.model:
-                trace = container({"posterior": groups["posterior"][list(spec.supports)]})
-                replicated = pm.sample_posterior_predictive(trace, progressbar=False, **options)
-                prior = pm.sample_prior_predictive(_PRIOR_DRAWS, **options)
-            groups |= {
-                "posterior_predictive": group(replicated, "posterior_predictive")[[name]],
-                "prior": group(prior, "prior"),
-                "prior_predictive": group(prior, "prior_predictive")[[name]],
-            }
+            groups |= arviz_groups.predictions(spec, self.model, posterior, self.seed)
         return groups
-
-
-def dataset(
-    draws: Mapping[str, Array],
-    dims: Mapping[str, tuple[str, ...]] | None = None,
-    coords: Mapping[str, Sequence[Any]] | None = None,
-) -> Any:
-    """Draws as an xarray Dataset, with the chain and draw dimensions that ArviZ expects."""
-    import xarray as xr
-
-    named = {name: (dims or {}).get(name, ()) for name in draws}
-    variables = {
-        name: (("chain", "draw", *named[name]), values.reshape(CHAINS, -1, *values.shape[1:]))
-        for name, values in draws.items()
-    }
-    labels = {dim: list((coords or {})[dim]) for used in named.values() for dim in used}
-    return xr.Dataset(variables, {"chain": range(CHAINS), "draw": range(DRAWS // CHAINS), **labels})

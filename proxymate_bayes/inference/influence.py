@@ -1,7 +1,8 @@
 """A quick measure of how far a result leans on its prior."""
 
 import numpy as np
-import scipy
+import pandas as pd
+from scipy import special
 
 from .._types import Array
 
@@ -11,7 +12,8 @@ LEANS = 0.3
 
 def normal_scores(draws: Array) -> Array:
     """Each draw's rank as a standard normal value. Resampling makes ties, which stay tied."""
-    return scipy.special.ndtri((scipy.stats.rankdata(draws) - 0.5) / len(draws))
+    ranks = pd.Series(draws).rank().to_numpy()  # scipy.stats would take half a second to import
+    return special.ndtri((ranks - 0.5) / len(draws))
 
 
 def prior_pull(draws: Array, log_prior: Array) -> float:

@@ -1,12 +1,27 @@
 """NUTS through nutpie: the fallback, and the reference that the default sampler is held to."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from .._types import Draws
+from ..errors import InputError
 from .coordinates import Coordinates
 from .fit import CHAINS, DRAWS, Diagnostics
 from .spec import Spec
-from .stack import az, group, quiet
+from .stack import group, quiet
+
+
+@contextmanager
+def _compiling() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"NUTS must compile the model, and cannot use the folder for that ({error}). Before "
+            "starting Python, set PYTENSOR_FLAGS=base_compiledir=FOLDER to one that can be written."
+        ) from error
 
 
 def sample(
@@ -16,7 +31,8 @@ def sample(
     if start is None:
         coordinates = Coordinates(spec)
         start = spec.completed(coordinates.constrain(coordinates.start(rng))[0], rng)
-    with quiet():
+    with quiet(), _compiling():
+        import arviz as az
         import nutpie
 
         model = spec.model()

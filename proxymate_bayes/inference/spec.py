@@ -74,6 +74,8 @@ class Spec:
         out whole clusters.
     weights
         The power to which each observation's likelihood is raised, if the model weights them.
+    summarised
+        Whether even the model that users see observes summaries of rows, which LOO cannot use.
     latent
         Draws the variables that have no named prior, given draws of those that have one. The
         importance sampler then leaves them out.
@@ -91,6 +93,7 @@ class Spec:
     weights: Array | None = None
     latent: Callable[[Draws, np.random.Generator], Draws] | None = None
     marginal: Callable[[Draws], Array] | None = None
+    summarised: bool = False
 
     @property
     def coords(self) -> Coords:

@@ -5,27 +5,31 @@ Importing this module imports PyMC, which takes seconds, so others import it whe
 
 import logging
 import sys
-import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from importlib import import_module
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-_LOCK = threading.RLock()
+from .._process import SETTINGS_LOCK, importing
 
 
-def _double_precision() -> Any:
-    """Under a user's ``floatX=float32``, PyMC would round the data to seven digits."""
-    loaded = sys.modules.get("pytensor")
-    return loaded.config.change_flags(floatX="float64") if loaded else nullcontext()
+def _pytensor_flags() -> Any:
+    """Under a user's ``floatX=float32``, PyMC would round the data to seven digits.
+
+    Recording a traceback for each variable would take a fifth of a first fit's time.
+    """
+    loaded, flags = sys.modules.get("pytensor"), {"floatX": "float64", "traceback__limit": 0}
+    return loaded.config.change_flags(**flags) if loaded else nullcontext()
 
 
 @contextmanager
 def quiet() -> Iterator[None]:
     """Hold back the libraries' warnings and log lines. Ours are in each fit's diagnostics."""
-    with _LOCK, warnings.catch_warnings(), np.errstate(all="ignore"), _double_precision():
+    with SETTINGS_LOCK, warnings.catch_warnings(), np.errstate(all="ignore"), _pytensor_flags():
         warnings.simplefilter("ignore")
         loggers = [logging.getLogger(name) for name in ("pymc", "pytensor", "arviz", "nutpie")]
         levels = [logger.level for logger in loggers]
@@ -35,24 +39,36 @@ def quiet() -> Iterator[None]:
             yield
         finally:
             for logger, level in zip(loggers, levels, strict=True):
-                logger.setLevel(level)
+                if logger.level == logging.CRITICAL:  # unless an import has just set its own
+                    logger.setLevel(level)
 
 
-with quiet():
-    import arviz as az
+ARVIZ_1 = not version("arviz").startswith("0.")
+# PyMC 5 imports ArviZ, and between them they load these if they can. No fit needs them to.
+_OPTIONAL = () if ARVIZ_1 else ("numba", "zarr", "IPython")
+
+with quiet(), importing(*_OPTIONAL):
     import pymc as pm
     import pytensor
     import pytensor.tensor as pt
     import xarray as xr
 
-__all__ = ["az", "pm", "pt", "pytensor", "xr"]
+__all__ = ["pm", "pt", "pytensor", "xr"]
 
-ARVIZ_1 = not az.__version__.startswith("0.")
+
+def __getattr__(name: str) -> Any:
+    """``az`` is imported when first asked for, since a fit on PyMC 6 has no need of it."""
+    if name != "az":
+        raise AttributeError(name)
+    with quiet():
+        return import_module("arviz")
 
 
 def container(groups: Mapping[str, Any]) -> Any:
     """ArviZ's own container for these datasets: a DataTree, or an InferenceData before 1.0."""
     with quiet():
+        import arviz as az
+
         return xr.DataTree.from_dict(dict(groups)) if ARVIZ_1 else az.InferenceData(**groups)
 
 
@@ -67,6 +83,8 @@ def power_scaling(posterior: Any, log_prior: Any, log_likelihood: Any) -> dict[s
         {"posterior": posterior, "log_prior": log_prior, "log_likelihood": log_likelihood}
     )
     with quiet():
+        import arviz as az
+
         found = {
             part: az.psense(idata, group=part) if ARVIZ_1 else az.psens(idata, component=part)
             for part in ("prior", "likelihood")

@@ -14,6 +14,10 @@ from ..inference.fit import Fit, dataset
 from ..workflow.results import Results
 
 _MODELS = ("selection", "measurement", "joint", "meta_regression", "bias", "time", "confusion")
+_SEVERAL_FITS = (
+    "This posterior gathers several fits. The sampler and the other groups are those of the one "
+    "named in 'fit'. For power-scaling, use report.fits[name].idata, which has its log_prior."
+)
 
 
 class Place(NamedTuple):
@@ -64,6 +68,17 @@ def gather(results: Results) -> tuple[Any, dict[int, Place]]:
         draws[name], dims[name] = values, tuple(own)
         coords |= own
     return dataset(draws, dims, coords), places
+
+
+def beside(posterior: Any, fit: Fit | None, predictive: bool) -> dict[str, Any]:
+    """The gathered posterior, with one fit's other groups.
+
+    Its ``log_prior`` is left out: power-scaling it would clear every other fit's parameters.
+    """
+    groups = {} if fit is None else fit.groups(predictive)
+    groups.pop("log_prior", None)
+    own = groups["posterior"].attrs if groups else {}
+    return groups | {"posterior": posterior.assign_attrs(own, note=_SEVERAL_FITS)}
 
 
 def deciding_fit(results: Results) -> Fit | None:

@@ -136,8 +136,8 @@ class Report:
         from ..inference.stack import container
 
         fit = posterior.deciding_fit(self._results)
-        groups = {} if fit is None else fit.groups(predictive=True)
-        return container(groups | {"posterior": posterior.gather(self._results)[0]})
+        gathered, _ = posterior.gather(self._results)
+        return container(posterior.beside(gathered, fit, predictive=True))
 
     def estimate(
         self,

@@ -23,7 +23,7 @@ from ..workflow.inputs import Inputs
 from ..workflow.results import Results
 from . import codec
 from .files import write_atomically
-from .posterior import gather
+from .posterior import beside, gather
 from .schema import TAGS
 
 FORMAT = 2
@@ -52,15 +52,10 @@ def save(results: Results, inputs: Inputs | None, path: str | os.PathLike[str], 
     state = codec.encode([results, _portable(inputs, rows)], store)
     text = json.dumps(state, allow_nan=False, separators=(",", ":")).encode()
     numbers = np.concatenate([values.ravel() for values in loose], dtype=float)
-    groups = {
-        "posterior": posterior,
-        GROUP: xr.Dataset(
-            {"state": ("byte", np.frombuffer(text, np.uint8)), "numbers": ("number", numbers)}
-        ),
-    }
     meta = results.fits.get("meta_regression")
-    if meta is not None and meta.spec is not None:
-        groups = meta.groups(predictive=False) | groups
+    groups = beside(posterior, meta if meta and meta.spec else None, predictive=False)
+    own = {"state": ("byte", np.frombuffer(text, np.uint8)), "numbers": ("number", numbers)}
+    groups[GROUP] = xr.Dataset(own)
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"proxymate_bayes_format": FORMAT, "verdict": results.verdict}
     encoding = {

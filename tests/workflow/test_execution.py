@@ -5,6 +5,7 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -105,6 +106,12 @@ def test_a_report_outlives_its_executor():
 def test_a_lambda_cannot_go_to_another_process(processes):
     with pytest.raises(pb.InputError, match="top level of a module"):
         validate(DATA, domain="site", estimator=lambda v, w: v @ w, executor=processes)
+
+
+def test_dask_says_so_too_if_it_cannot_send_an_estimator(dask):
+    lock = threading.Lock()
+    with pytest.raises(pb.InputError, match="cannot send your estimator"):
+        validate(DATA, domain="site", estimator=lambda v, w: (lock, v @ w)[1], executor=dask)
 
 
 def test_each_worker_reads_only_its_own_folder_and_columns(folder, threads, monkeypatch):

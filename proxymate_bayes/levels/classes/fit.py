@@ -53,7 +53,7 @@ def fit_sampled(
     }
     shown = Labels(*_itemised(labels, seen))
     data = Sampled({**coords, "label": range(len(shown.weight))}, shown, rows, alpha, predicts)
-    return _fit(sampled_labels, data, draws, Diagnostics("exact", True, DRAWS), context)
+    return _fit(sampled_labels, data, draws, Diagnostics("exact", True, DRAWS), context, labels)
 
 
 def _table_prior(predicts: Array, expected: Array, right: float, wrong: float) -> Array:
@@ -109,14 +109,21 @@ def fit_gold(
         pairs = {"unscored_given_class": unscored[:2], "unscored_share": unscored[2:]}
         for name, (rate, count) in pairs.items():
             draws[name] = rng.beta(0.5 + rate * count, 0.5 + (1 - rate) * count, (DRAWS, len(rate)))
-    return _fit(gold_set, data, draws, diagnostics, context)
+    return _fit(gold_set, data, draws, diagnostics, context, labels)
 
 
 def _itemised(labels: Sequence[Array], seen: Array) -> Sequence[Array]:
     return labels if len(labels[0]) <= _MOST_ITEMISED else [*np.nonzero(seen), seen[seen > 0]]
 
 
-def _fit(model: Any, data: Any, draws: Draws, diagnostics: Diagnostics, context: Context) -> Fit:
-    start = Start(np.empty(0), np.empty((0, 0)))
-    spec = Spec(model, data, {}, start, weights=data.labels.weight)
+def _fit(
+    model: Any,
+    data: Any,
+    draws: Draws,
+    diagnostics: Diagnostics,
+    context: Context,
+    labels: Sequence[Array],
+) -> Fit:
+    start, in_cells = Start(np.empty(0), np.empty((0, 0))), len(labels[0]) > _MOST_ITEMISED
+    spec = Spec(model, data, {}, start, weights=data.labels.weight, summarised=in_cells)
     return context.sampler.adopt(MODEL, spec, draws, diagnostics)

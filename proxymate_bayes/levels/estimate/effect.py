@@ -46,7 +46,8 @@ def fit_effect(name: str, arms: tuple[Joint, ...], covariance: float, estimator:
         np.concatenate([spec.start.mean for spec in specs.values()]),
         scipy.linalg.block_diag(*(spec.start.covariance for spec in specs.values())),
     )
-    spec = Spec(effect, data, joined({side: dict(s.priors) for side, s in specs.items()}), start)
+    priors = joined({side: dict(s.priors) for side, s in specs.items()})
+    spec = Spec(effect, data, priors, start, summarised=True)
     draws = joined({side: fit.draws for side, fit in fits.items()})
     with np.errstate(all="ignore"):
         draws["estimand"] = contrast(data, *(arm.draws for arm in arms))

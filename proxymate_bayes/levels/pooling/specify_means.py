@@ -100,6 +100,7 @@ def specify_means(groups: Groups, priors: Priors) -> Spec:
         start,
         latent=collapsed.complete,
         marginal=collapsed.log_likelihood,
+        summarised=True,
     )
 
 

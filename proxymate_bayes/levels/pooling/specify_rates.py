@@ -128,6 +128,7 @@ def specify_rates(groups: Groups, kind: Kind, priors: Priors) -> Spec:
         start,
         latent=collapsed.complete,
         marginal=collapsed.log_likelihood,
+        summarised=True,
     )
 
 

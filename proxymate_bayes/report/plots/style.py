@@ -13,6 +13,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from ..._process import SETTINGS_LOCK
 from .ticks import tidy
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -35,7 +36,7 @@ def house_style() -> Iterator[None]:
     """Matplotlib's defaults for the duration, since a user's dark or TeX style would break ours."""
     # An SVG that keeps its text lets the browser supply glyphs that matplotlib's font lacks.
     svg = {"svg.fonttype": "none", "svg.hashsalt": "proxymate"}
-    with style.context(["default", svg]), warnings.catch_warnings():
+    with SETTINGS_LOCK, style.context(["default", svg]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         warnings.filterwarnings("ignore", "Matplotlib currently does not support .* natively")
         yield

@@ -174,7 +174,8 @@ def test_arviz_reads_the_fit_and_leaves_out_clusters(name):
     assert loo.pareto_k.dims == ("cluster",)
     assert not fit.model.potentials
     (observed,) = fit.model.observed_RVs
-    replicated = group(fit.idata, "posterior_predictive")[observed.name].mean(["chain", "draw"])
+    whole = group(fit.idata, "posterior_predictive")[f"all_{observed.name}"]
+    replicated = whole.mean(["chain", "draw"])
     assert replicated.shape == getattr(spec.inputs, observed.name).shape
     assert replicated.mean() == pytest.approx(getattr(spec.inputs, observed.name).mean(), abs=0.1)
 

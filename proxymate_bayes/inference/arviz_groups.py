@@ -1,0 +1,129 @@
+"""The groups of ArviZ's container, arranged so that its functions either answer rightly or refuse.
+
+ArviZ takes each element of the log likelihood for an observation that can be left out, matches
+it with the element of the same name and place in the data and the predictions, and power-scales
+all that ``log_prior`` holds.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._types import Array, Draws
+from .density import Density
+from .draws import dataset
+from .spec import Spec
+from .stack import container, group, pm, quiet, xr
+
+_PRIOR_DRAWS = 1000
+#: The name of a term of zero. It changes no density, but LOO stops at two terms, and lists them.
+NO_LOO = "LOO is refused: this model sees summaries of the labels, so it cannot leave one out"
+_WEIGHTED = (
+    "Each row's log likelihood is multiplied by its weight, which is in constant_data. "
+    "Compare the LOO of two fits only if their weights are the same."
+)
+
+
+def densities(spec: Spec, draws: Draws) -> dict[str, Any]:
+    """``log_prior`` and ``log_likelihood``.
+
+    Only the priors that a user can set are given, if there are any. A latent variable's law is
+    part of the model, and power-scaling it would show a sensitivity that no choice of prior has.
+    """
+    terms = Density(spec).terms(draws)
+    totals = {name: term.reshape(len(term), -1).sum(axis=1) for name, term in terms.items()}
+    observed = [name for name in terms if name not in spec.supports]
+    if spec.summarised:
+        whole = np.sum([totals[name] for name in observed], axis=0)
+        likelihood = dataset({"all_data": whole, NO_LOO: np.zeros_like(whole)})
+        likelihood.attrs = {"design_weighted": "Any design weights are inside the summaries."}
+    else:
+        likelihood = _pointwise(spec, {name: terms[name] for name in observed})
+    priors = dataset({name: totals[name] for name in spec.priors or spec.supports})
+    return {"log_prior": priors, "log_likelihood": likelihood}
+
+
+def _pointwise(spec: Spec, terms: Draws) -> Any:
+    """One array, named as the first observed variable, with all that each observation adds."""
+    first = next(iter(terms))
+    unit = spec.dims[first][:1]
+    own = [name for name in terms if spec.dims.get(name, ())[:1] == unit]
+    pointwise = np.sum([terms[name] for name in own], axis=0)
+    if spec.clusters is not None:
+        pointwise, unit = pointwise @ _members(spec), ("cluster",)
+    found = dataset({first: pointwise}, {first: unit}, spec.coords)
+    found.attrs = {"leaves_out": f"one {unit[0]}", "holds": ", ".join(own)}
+    if others := [name for name in terms if name not in own]:
+        found.attrs["omits"] = ", ".join(others)
+    if spec.weights is not None and not np.allclose(spec.weights, 1):
+        found.attrs |= {"design_weighted": _WEIGHTED, "weight_total": float(spec.weights.sum())}
+    return found
+
+
+def _members(spec: Spec) -> Array:
+    return np.equal.outer(np.asarray(spec.clusters), np.arange(len(spec.coords["cluster"])))
+
+
+def data(spec: Spec, model: Any) -> dict[str, Any]:
+    """``observed_data`` and, if there is more to show, ``constant_data``."""
+    observed = xr.Dataset(
+        {rv.name: (spec.dims.get(rv.name, ()), _value(model, rv)) for rv in _shown(spec, model)}
+    )
+    observed = observed.assign_coords({dim: list(spec.coords[dim]) for dim in observed.dims})
+    if spec.summarised:
+        return {"observed_data": observed}
+    (name,) = observed.data_vars
+    both = _by_unit(spec, observed)
+    constant = both.drop_vars(name)
+    if spec.weights is not None:
+        constant["weight"] = spec.dims[name], spec.weights
+    return {"observed_data": both[[name]]} | ({"constant_data": constant} if constant else {})
+
+
+def predictions(spec: Spec, model: Any, posterior: Any, seed: int) -> dict[str, Any]:
+    """``prior`` and both predictives."""
+    options = {"random_seed": seed, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+    # A weighted likelihood draws single rows, which are no replicates of a summary of many.
+    names = [rv.name for rv in _shown(spec, model) if not (spec.summarised and _is_custom(rv))]
+    with quiet(), model:
+        prior = pm.sample_prior_predictive(_PRIOR_DRAWS, **options)
+        if not names:
+            return {"prior": group(prior, "prior")}
+        trace = container({"posterior": posterior[list(spec.supports)]})
+        again = pm.sample_posterior_predictive(trace, var_names=names, progressbar=False, **options)
+    return {
+        "prior": group(prior, "prior"),
+        "prior_predictive": _by_unit(spec, group(prior, "prior_predictive")[names]),
+        "posterior_predictive": _by_unit(spec, group(again, "posterior_predictive")[names]),
+    }
+
+
+def _shown(spec: Spec, model: Any) -> list[Any]:
+    return model.observed_RVs if spec.summarised else model.observed_RVs[:1]
+
+
+def _value(model: Any, variable: Any) -> Array:
+    return model.rvs_to_values[variable].data
+
+
+def _is_custom(variable: Any) -> bool:
+    return type(variable.owner.op).__name__.startswith("CustomDist")
+
+
+def _by_unit(spec: Spec, found: Any) -> Any:
+    """Data or their replicates, with one number for each thing that LOO leaves out.
+
+    That is a pair's last part, the primary, and a cluster's mean of those. Where this loses
+    anything, ``all_<name>`` keeps the whole.
+    """
+    if spec.summarised:
+        return found
+    ((name, whole),) = found.items()
+    unit, *parts = spec.dims[name]
+    one = whole.isel(dict.fromkeys(parts, -1), drop=True)
+    if spec.clusters is not None:
+        shares = _members(spec) / _members(spec).sum(axis=0)
+        one = one.dot(
+            xr.DataArray(shares, {"cluster": list(spec.coords["cluster"])}, (unit, "cluster"))
+        )
+    return xr.Dataset({name: one} | ({} if one.dims == whole.dims else {f"all_{name}": whole}))
