@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from ..data.columns import name_of
 from ..errors import InputError, listing
@@ -76,7 +76,7 @@ def standings(results: Results, **within: object) -> tuple[str, list[Standing]]:
     draws = np.column_stack([estimate.draws for estimate in estimates])
     tail = (1 - results.about["level"]) / 2
     # Tied groups take the best of their ranks at one end, and the worst at the other.
-    best, worst = (stats.rankdata(-draws, method, axis=1) for method in ("min", "max"))
+    best, worst = (scipy.stats.rankdata(-draws, method, axis=1) for method in ("min", "max"))
     lower = np.quantile(best, tail, axis=0, method="lower")
     upper = np.quantile(worst, 1 - tail, axis=0, method="higher")
     p_best = np.mean((best == 1) / worst, axis=0)

@@ -84,7 +84,7 @@ def assess(units: Units, fit: Regression, weights: Weights, spread: Array | None
     else:
         means = cluster_sums(fit.counts * residuals, cluster) / sizes
         expected = reach.sum() * (np.average(means**2, weights=sizes) + floor)
-        total = _believed(float(errors @ errors), expected, freedom, _DOUBT)
+        total = _believed(float(errors @ errors) + floor * reach.sum(), expected, freedom, _DOUBT)
 
     if spread is None:
         spread = (fit.prediction - fit.prediction.mean()) / len(units) * bool(fit.features.labels)

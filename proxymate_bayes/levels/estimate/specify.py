@@ -133,13 +133,15 @@ def specify(
 def _linear(units: Units, fit: Regression, design: Design) -> _Guess:
     centre, _, scale = _mean_prediction(units, fit, design)
     references = {"outcome_intercept": Reference(centre, scale)}
+    prior_sds = np.append(3 * scale, fit.scales[1:])
     if fit.proxy_sd:
         varied = np.std(fit.design[:, 1]) if np.ptp(fit.design[:, 1]) else 1.0
         slope = primary_scale(units) / varied / fit.proxy_sd
         references["outcome_slope"] = Reference(0, slope, 1, 1)
+        prior_sds[1] = 1.5 * slope * fit.proxy_sd
     inflated = design.variance * (1 + 2 / max(design.counts.sum() - 2, 1))
     information = (fit.design.T * design.counts) @ fit.design / inflated
-    covariance = Quadratic(information, fit.mode).posterior(np.append(3 * scale, fit.scales[1:]))[1]
+    covariance = Quadratic(information, fit.mode).posterior(prior_sds)[1]
     return _coefficients(fit, references, fit.mode, covariance)
 
 

@@ -45,7 +45,10 @@ def test_heavy_rows_that_are_all_zero_leave_room_for_revenue():
     data["s"] *= np.random.default_rng(0).lognormal(3, 0.5, len(data))
     data["y"] *= 1.1 * data["s"]
     one_heavy_purchase = 196 * data["y"][data["y"] > 0].mean() / len(data)
-    found = validate(data).estimate()
+    report = validate(data)
+    found = report.estimate()
+    assert report.fits["joint"].diagnostics.sampler == "importance"
+    assert found.value == pytest.approx(1.1 * data["s"].mean(), rel=0.05)
     assert found.upper - found.value > one_heavy_purchase
 
 
@@ -110,3 +113,10 @@ def test_a_judge_with_no_miss_in_few_labels_may_yet_miss_by_the_whole_scale():
     s = np.where(np.arange(3000) % 100 == 99, 1.0, 5.0)
     data = pd.DataFrame({"y": np.where(np.arange(3000) < 40, s, np.nan), "s": s})
     assert validate(data, weights=None).estimate().lower < s.mean() - 4 * 1.5 / 40
+
+
+def test_equal_labels_at_one_value_of_the_proxy_need_no_nuts():
+    """Only the sum of the intercept and the slope is learnt, which leaves a thin ridge."""
+    s = np.where(np.arange(1000) < 980, 5.0, 1 + np.arange(1000) % 3)
+    data = pd.DataFrame({"y": np.where(np.arange(1000) < 52, 5.0, np.nan), "s": s})
+    assert validate(data, weights=None).fits["joint"].diagnostics.sampler == "importance"
