@@ -35,7 +35,9 @@ class Bootstrap:
         has_label = labelled if cluster is None else np.bincount(cluster, labelled) > 0
         dealt, first = np.zeros(len(has_label), dtype=np.int32), 0
         for members in (np.flatnonzero(has_label), np.flatnonzero(~has_label)):
-            dealt[members] = first + rng.permutation(len(members)) % MOST_BUCKETS
+            dealt[members] = first + rng.permutation(
+                np.arange(len(members), dtype=np.int32) % MOST_BUCKETS
+            )
             first += min(len(members), MOST_BUCKETS)
         replicates = rng.standard_exponential((count, first))
         return cls(dealt if cluster is None else dealt[cluster], replicates)
@@ -57,7 +59,7 @@ class Bootstrap:
 
 def kish(weights: Array) -> Array:
     """Kish's effective sample size, along the last axis."""
-    return weights.sum(axis=-1) ** 2 / (weights**2).sum(axis=-1)
+    return weights.sum(axis=-1) ** 2 / np.einsum("...i,...i", weights, weights)
 
 
 def membership(cell: Array, cells: int, values: Array | float = 1.0) -> sparse.csc_array:

@@ -57,7 +57,7 @@ class _Proposal:
         """Each component's weighted log density, up to a constant that all share."""
         log_size = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
         power = (self.nu + self.means.shape[1]) / 2
-        return (np.log(self.shares) - log_size)[:, None] - power * np.log1p(distances / self.nu)
+        return (np.log(self.shares) - log_size)[:, None] - power * np.log(self.nu + distances)
 
     def log_density(self, points: Array) -> Array:
         parts = self.log_parts(self.distances(points))

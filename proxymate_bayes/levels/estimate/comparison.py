@@ -89,4 +89,5 @@ def bounds_of(kind: Kind, estimator: Estimator) -> tuple[float, float]:
 def subset(units: Units, weights: Weights, rows: Array) -> Group:
     """Some rows, with the weights of their labels."""
     some = units.take(rows)
-    return Group(some, weights.take(np.searchsorted(units.labelled, rows[some.labelled])), rows)
+    labels = rows if units.complete else np.searchsorted(units.labelled, rows[some.labelled])
+    return Group(some, weights.take(labels), rows)

@@ -31,6 +31,7 @@ REPLICATES = 500
 LEAST_UNITS = 5
 MOST_ROWS = 1000  # up to here each row has its own weight in each replicate; beyond, its bucket's
 _CUSTOM_REPLICATES = 300
+_WITHOUT_THE_PROXY = ("weights", "units", "primary_ranks", "_bootstrap", "_row_weights", "_total")
 T = TypeVar("T")
 
 
@@ -54,6 +55,12 @@ class Evidence:
     def rng(self, *purpose: object) -> np.random.Generator:
         """A stream for each purpose, so that no result depends on which other checks ran."""
         return self.sampler.rng("unit", self.stage, *purpose)
+
+    def corrected(self, pairs: Pairs) -> Evidence:
+        """The same rows with another proxy. What does not rest on the proxy is kept."""
+        after = Evidence(pairs, self.sampler, "after", interval=self.interval)
+        vars(after).update({k: v for k, v in vars(self).items() if k in _WITHOUT_THE_PROXY})
+        return after
 
     def shared(self, compute: Callable[[Evidence], T]) -> T:
         """What several checks need, computed once."""
@@ -187,7 +194,8 @@ class Evidence:
     @cached_property
     def _bootstrap(self) -> Bootstrap:
         labelled = np.ones(len(self.pairs), dtype=bool)
-        drawn = Bootstrap.over(labelled, self.pairs.cluster, self.rng("bootstrap"), REPLICATES + 1)
+        rng = self.sampler.rng("unit", "before", "bootstrap")  # and the same after a correction
+        drawn = Bootstrap.over(labelled, self.pairs.cluster, rng, REPLICATES + 1)
         drawn.replicates[0] = 1
         return Bootstrap(drawn.bucket.astype(np.intp), drawn.replicates)
 
@@ -218,7 +226,8 @@ class Evidence:
         """Sums by cell over buckets. The weight model's draws enter to first order."""
         bucket, replicates = self._bootstrap.bucket, self._bootstrap.replicates
         buckets = replicates.shape[1]
-        table = np.bincount(bucket * cells + cell, terms, buckets * cells).reshape(buckets, cells)
+        place = bucket * cells + cell if cells > 1 else bucket
+        table = np.bincount(place, terms, buckets * cells).reshape(buckets, cells)
         totals = replicates @ table
         if self._moves is None:
             return totals

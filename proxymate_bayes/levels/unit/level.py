@@ -70,10 +70,9 @@ def run(pairs: Pairs, context: Context) -> UnitResult:
         record.adjustments = account(pairs, choice, decision, fold, predicted)
         corrected = decision.correct
         record.figures = figures(before, correction, predicted if corrected else None)
-    del before  # its sorted columns are as large as the data
     if corrected and predicted is not None:
-        mended = _corrected(pairs, correction, predicted)
-        after = Evidence(mended, sampler, "after", interval=context.interval)
+        after = before.corrected(_corrected(pairs, correction, predicted))
+        del before  # its sorted columns are as large as the data
         record.findings += _judged(_descriptive(after, context), context, "after", converged)
 
     if predicted is not None and order is not None:
