@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ...models.hierarchy import Rates
 
 _NODES = 8
+_FARTHEST = 300  # log odds, two of which can be added without overflow
 #: Quantiles of the t, finely enough spaced to be drawn from.
 _QUANTILES = special.stdtrit(TAILS, (np.arange(_NODES * 501) + 0.5) / (_NODES * 501))
 _STRATA = _QUANTILES.reshape(_NODES, -1)
@@ -73,8 +74,13 @@ class CollapsedRates:
         log_odds = np.concatenate([line + tau * quantiles, own + self.own_se * quantiles])
         prior = t_density(log_odds - line, tau)
         log_terms = np.log(prior / (prior + t_density(log_odds - own, self.own_se)) / _NODES)
-        for cell in range(labels.trials.shape[1]):
-            logit = log_odds + (slope * labels.score[:, cell] + labels.offset[:, cell])
-            softplus = np.maximum(logit, 0) + np.log1p(np.exp(-abs(logit)))
-            log_terms += labels.trials[:, cell] * (labels.positive[:, cell] * logit - softplus)
+        # A cell's odds are the node's times its own, so that no cell needs an exp at each node.
+        held = np.clip(log_odds, -_FARTHEST, _FARTHEST)
+        shifts = np.clip(
+            slope * labels.score.T[:, None] + labels.offset.T[:, None], -_FARTHEST, _FARTHEST
+        )
+        events, odds = (labels.trials * labels.positive).T, np.exp(held)
+        log_terms += events.sum(axis=0) * held + np.sum(events[:, None] * shifts, axis=0)
+        for trials, ratio in zip(labels.trials.T, np.exp(shifts), strict=True):
+            log_terms -= trials * np.log(1 + odds * ratio)
         return (log_odds - line) / tau, log_terms

@@ -27,10 +27,18 @@ def t_density(away: Array, scale: Array) -> Array:
 def mixed_normals(away: Array, scale: Array, noise: Array) -> Array:
     """The terms, one for each of `SCALES`, of the density of scale × t + Normal(0, √noise)."""
     nodes = (-1,) + (1,) * max(away.ndim, noise.ndim)
-    precision = 1 / (SCALES.reshape(nodes) ** 2 * scale**2 + noise)
+    # As shares of their sum, the variances fit in single precision, which is thrice as quick.
+    total = scale**2 + noise
+    own, other, squared = (np.float32(v / total) for v in (scale**2, noise, away**2))
+    precision = 1 / (np.float32(SCALES**2).reshape(nodes) * own + other)
     # The floor keeps a group that is absurdly far out from having no density at all.
-    kernel = np.exp(np.maximum(away**2 / -2 * precision, -300))
-    return CHANCES.reshape(nodes) / np.sqrt(2 * np.pi) * np.sqrt(precision) * kernel
+    kernel = np.exp(np.maximum(squared / -2 * precision, -70))
+    return (
+        np.float32(CHANCES).reshape(nodes)
+        * np.sqrt(precision)
+        * kernel
+        / np.sqrt(2 * np.pi * total)
+    )
 
 
 def choose(terms: Array, rng: np.random.Generator) -> Array:
