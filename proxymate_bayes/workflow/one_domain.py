@@ -22,6 +22,7 @@ from ..levels.pooling.member import Member, members_of
 from ..levels.representativity import level as representativity_level
 from ..levels.unit import level as unit_level
 from ..levels.unit.correction import Correction
+from ..progress import Step, silent, steps
 from . import segments
 from .fallbacks import fallbacks, unlabelled_failures, without_failures
 from .pairing import Pairing, pairing_of
@@ -41,7 +42,8 @@ class Job:
     several: bool = False
 
     def __call__(self, part: Part) -> DomainAnalysis:
-        return analyse_domain(part.name, part.read()[0].of_kind(self.kind), self)
+        with steps("Validating", self.context.sampler.progress) as step:
+            return analyse_domain(part.name, part.read()[0].of_kind(self.kind), self, step)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,22 +109,25 @@ def pairs_of(units: Units, weights: Weights, cutoff: float) -> Pairs:
     )
 
 
-def analyse_domain(name: str | None, units: Units, job: Job) -> DomainAnalysis:
+def analyse_domain(name: str | None, units: Units, job: Job, step: Step = silent) -> DomainAnalysis:
     context, result = job.context.within(name), DomainAnalysis(name)
     if not len(units.scored):
         result.entries.append(Entry(None, name, reason="It has no rows with a proxy."))
         return result
     weights, unit = Weights(np.ones(len(units.labelled))), None
     if len(units.labelled) >= 2:
+        step("the Representativity Level")
         representativity = representativity_level.run(units, context)
         weights, result.representativity = representativity.weights, representativity.outcome
         result.add(representativity.record)
         if representativity.outcome == representativity_level.TOO_SEVERE:
+            step("the fallbacks")
             rows = fallbacks(representativity, job.estimator, context)
         else:
             rows = without_failures(units, weights, job.estimator, context)
         result.fallbacks = [replace(row, domain=name) for row in rows]
     if len(units.paired) >= 2:
+        step("the Unit Level")
         pairs = pairs_of(units, weights, job.cutoff)
         unit = unit_level.run(pairs, context)
         result.correction = unit.correction
@@ -130,6 +135,7 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> DomainAnalysis:
         result.pairing = pairing_of(units, weights.values, job.estimator, unit.correction, rng)
         result.add(unit.record)
 
+    step("the Estimate Level")
     found = estimate_level.estimate(units, weights, job.estimator, context)
     corrected = None
     if unit and unit.corrected and unit.held_out is not None and context.judge.at("estimate"):
@@ -144,6 +150,7 @@ def analyse_domain(name: str | None, units: Units, job: Job) -> DomainAnalysis:
     if job.several:
         result.members = members_of(units, found, job.estimator, context)
     if unit is not None and units.segments:
+        step("the segments")
         record, entries = segments.analyse(
             units, weights, pairs, unit.measured, job.estimator, context
         )

@@ -7,6 +7,7 @@ import numpy as np
 from ..._types import Array, Draws
 from ...inference.importance import resample
 from ...inference.pareto import smooth
+from ...progress import tracked
 from .classical import regression
 from .fitted import Fitted
 from .specify import specify
@@ -58,7 +59,8 @@ def hold_out(fitted: Fitted) -> HeldOut:
     codes, count = history.cluster_codes, len(history)
     _, pointwise = Density(fitted.spec).pointwise(fitted.draws)
     found = HeldOut(np.empty((3, count)), np.empty((3, count)), *np.empty((4, count)))
-    for code in range(codes.max() + 1):
+    clusters, show = codes.max() + 1, fitted.context.sampler.progress
+    for code in tracked(range(clusters), "Held-out domains", clusters, show):
         out = codes == code
         predictor = fitted.predictor.with_draws(
             _without(fitted, code, pointwise[:, out].sum(axis=1))

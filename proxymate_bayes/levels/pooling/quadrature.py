@@ -27,18 +27,16 @@ def t_density(away: Array, scale: Array) -> Array:
 def mixed_normals(away: Array, scale: Array, noise: Array) -> Array:
     """The terms, one for each of `SCALES`, of the density of scale × t + Normal(0, √noise)."""
     nodes = (-1,) + (1,) * max(away.ndim, noise.ndim)
-    # As shares of their sum, the variances fit in single precision, which is thrice as quick.
+    # Relative to the total variance, and to the widest term's kernel, the numbers fit in single
+    # precision, which is thrice as quick.
     total = scale**2 + noise
-    own, other, squared = (np.float32(v / total) for v in (scale**2, noise, away**2))
+    own, other = np.float32(scale**2 / total), np.float32(noise / total)
     precision = 1 / (np.float32(SCALES**2).reshape(nodes) * own + other)
+    half_square = np.minimum(away**2 / total / 2, 1e30)
+    relative = np.exp(np.maximum(np.float32(half_square) * (precision[-1] - precision), -60))
     # The floor keeps a group that is absurdly far out from having no density at all.
-    kernel = np.exp(np.maximum(squared / -2 * precision, -70))
-    return (
-        np.float32(CHANCES).reshape(nodes)
-        * np.sqrt(precision)
-        * kernel
-        / np.sqrt(2 * np.pi * total)
-    )
+    widest = np.exp(np.maximum(-half_square * precision[-1], -300)) / np.sqrt(2 * np.pi * total)
+    return np.float32(CHANCES).reshape(nodes) * np.sqrt(precision) * relative * widest
 
 
 def choose(terms: Array, rng: np.random.Generator) -> Array:
