@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from ...models.confusion import Gold
 
 _CHAINS, _WARM_UP = 100, 40
-#: Sweeps between kept draws: each is tried in turn, until the draws are enough.
-_THINNING = (2, 5, 12)
+#: Sweeps between kept draws, tried in turn, and the ESS that ends the tries. NUTS needs 400 too.
+_THINNING = {2: LEAST_ESS, 5: LEAST_ESS, 12: 400, 30: 400}
 _TINY = 1e-300
 
 
@@ -123,13 +123,13 @@ def sample(data: Gold, gold: Array, rng: np.random.Generator) -> tuple[Array, Ar
     """Draws of the error rates and the shares. ``gold`` is the prior's table plus the labels'."""
     chains = _Chains(data, gold, rng)
     chains.run(_WARM_UP)
-    for sweeps in _THINNING:
+    for sweeps, enough in _THINNING.items():
         kept = [chains.run(sweeps) for _ in range(DRAWS // _CHAINS)]
         given, share = (np.stack(draws, axis=1) for draws in zip(*kept, strict=True))
         # Independent chains' means scatter as the posterior does, over the draws that one is worth.
         between, whole = share.mean(axis=1).var(axis=0, ddof=1), share.var(axis=(0, 1))
         ess = float(min(_CHAINS * np.min(whole / between), DRAWS))
-        if ess >= LEAST_ESS:
+        if ess >= enough:
             break
-    diagnostics = Diagnostics("chains", ess >= LEAST_ESS / 2, ess)
+    diagnostics = Diagnostics("chains", ess >= enough, ess)
     return given.reshape(DRAWS, *gold.shape), share.reshape(DRAWS, *data.rows.shape), diagnostics
