@@ -11,6 +11,10 @@ from .tally import rows
 from .units import Units, members
 
 _RATES_SHOWN = 12
+#: Shares without a proxy differ from this many SEs apart, and from this far apart.
+_BY_CHANCE, _MATTERS = 2.5, 0.01
+#: Three SDs, for normal values.
+_MEDIAN_DEVIATIONS = 4.5
 
 
 class Failures(NamedTuple):
@@ -32,6 +36,36 @@ def count_failures(domain: str | None, units: Units) -> tuple[Failures, ...]:
         Failures(domain, arm, len(at), int(failed[at].sum()), int(labelled[at].sum()))
         for arm, at in members(units.arm).items()
     )
+
+
+def unusual(own: Sequence[Failures], others: Sequence[Sequence[Failures]]) -> float:
+    """How far a group's share without a proxy is outside the others' usual, summed over its arms.
+
+    It is 0 if chance could explain it, or if it is too small to matter.
+
+    Examples
+    --------
+    >>> unusual([Failures("a", None, 1000, 300, 0)], [[Failures("b", None, 1000, 50, 0)]])
+    0.25
+    """
+    total = 0.0
+    for at, arm in enumerate(own):
+        peers = [other[min(at, len(other) - 1)] for other in others if other]
+        shares, share = [_share([peer]) for peer in peers], _share([arm])
+        nearest = _nearest_usual(share, shares)
+        rows = 1 / max(arm.rows, 1) + 1 / max(sum(peer.rows for peer in peers), 1)
+        error = np.sqrt((share + nearest) / 2 * (1 - (share + nearest) / 2) * rows)
+        total += abs(share - nearest) * (abs(share - nearest) > max(_BY_CHANCE * error, _MATTERS))
+    return float(min(total, 1.0))
+
+
+def _nearest_usual(share: float, others: Sequence[float]) -> float:
+    """Within the others' range, but not out among a few that are far from the rest."""
+    every = np.array([share, *others])
+    middle = np.median(every)
+    reach = _MEDIAN_DEVIATIONS * np.median(abs(every - middle))
+    inside = np.clip(share, middle - reach, middle + reach)
+    return float(np.clip(inside, min(others, default=share), max(others, default=share)))
 
 
 def failure_notes(groups: Sequence[Failures], proxy: str) -> list[str]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, listing
-from .failures import Failures, count_failures, failure_notes
+from .failures import Failures, count_failures, failure_notes, unusual
 from .gold import looks_chosen
 from .limits import enforce
 from .outcomes import BINARY, BINARY_SCORE, CATEGORICAL, CONTINUOUS
@@ -208,4 +208,11 @@ def reading_notes(profiles: Sequence[Profile], roles: Roles) -> list[str]:
             )
     counts = sum((p.counts for p in profiles), Counter[str]())
     failures = failure_notes([group for p in profiles for group in p.failures], roles.proxy)
+    past = [p.failures for p in profiles if p.labels and not (roles.gold or roles.classes)]
+    if odd := [p.name for p in profiles if not p.labels and unusual(p.failures, past)]:
+        failures.append(
+            f"In {listing(odd)}, the share of rows without a proxy is unlike the labelled "
+            "domains'. Those rows could be anywhere on the scale, so a prediction from the "
+            "proxy's mean is not to be trusted. Label some of them."
+        )
     return [*notes, *sentences(counts, roles.coding), *failures]

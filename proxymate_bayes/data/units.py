@@ -12,7 +12,7 @@ from .._types import Array, Column
 from .ratings import ENDLESS
 from .scores import ScoreScale
 
-PROXY, PROXY_STATE = "the proxy", "the proxy's state"
+PROXY = "the proxy"
 #: What labelling may depend on where the primary is a class.
 PREDICTED, LEAD = "the predicted class", "the proxy's confidence"
 
@@ -146,10 +146,6 @@ class Units:
     def background(self) -> dict[str, Column]:
         """Everything but the proxy that is known on every row and may predict the primary."""
         columns: dict[str, Column] = {**self.segments, **self.covariates}
-        if self.failed is not None:
-            columns[PROXY_STATE] = pd.Categorical.from_codes(
-                1 * self.failed, ["present", "missing"]
-            )
         return (
             columns if self.denominator is None else columns | {"the denominator": self.denominator}
         )

@@ -25,7 +25,7 @@ from ..levels.domain.level import DomainResult
 from ..levels.estimate.comparison import bounds_of
 from ..levels.estimate.level import Arm
 from ..levels.estimate.lift import UNSTABLE
-from ..levels.pooling.member import Member
+from ..levels.pooling.member import Member, exchangeable
 from ..levels.representativity.level import OUTCOMES
 from ..levels.time import level as time_level
 from ..priors.collection import Priors
@@ -272,7 +272,8 @@ def _pool(
     for name, key in gathered.keys.items():
         if key in members:
             by_arm[key[1] if inputs.several_arms else None][name] = members[key]
-    for arm, each in by_arm.items():
+    for arm, given in by_arm.items():
+        each = exchangeable(given)
         found = pooled(each, summaries, inputs.kind, context, arm and f"all domains / {arm}")
         if found is not None:
             record.fits.append(found.fit)

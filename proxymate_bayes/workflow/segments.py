@@ -24,7 +24,7 @@ from ..levels.estimate.comparison import bounds_of, subset
 from ..levels.estimate.evidence import Evidence
 from ..levels.estimate.level import Arm, Estimands, answers, estimate
 from ..levels.pooling.level import Pooled
-from ..levels.pooling.member import Member, members_of
+from ..levels.pooling.member import Member, exchangeable, members_of
 from .pooling import departures, pooled, with_pooling
 from .results import Entry
 from .segment_checks import unit_checks
@@ -122,13 +122,14 @@ class _Column:
         each = {n: s.members[self.arm] for n, s in self.segments.items() if self.arm in s.members}
         if len(each) < 2:
             return None
+        each = exchangeable(each)
         return pooled(each, self._summaries, self._kind, self.context, f"by {self.name}", self.arm)
 
     def _entry(self, name: str) -> Entry:
         segment, arm = self.segments[name], self.arm
         own, reason = segment.found.estimates.get(arm), segment.found.obstacles.get(arm, "")
         entry = Entry(own, segment=name, arm=arm, reason=reason)
-        if self._pooled and arm in segment.members:
+        if self._pooled and name in self._pooled.groups:
             member, level = segment.members[arm], self.context.interval
             return with_pooling(entry, member, self._pooled[name], level)
         if own is None and self._bias and arm in segment.found.comparisons:

@@ -82,3 +82,27 @@ def test_with_no_labels_among_them_there_are_bounds(share):
     expected = (1 - share) * np.array([known.lower, known.upper]) + [0, share]
     assert [bounds["lower"], bounds["upper"]] == pytest.approx(expected, abs=0.015)
     assert "the bounds are" in report.estimate().notes[-1]
+
+
+def systems(lost, labels, count=1200):
+    """Systems with a mean of 10, whose judge fails on this share of each one's low answers."""
+    rng = np.random.default_rng(0)
+    y = rng.normal(10, 2, (len(lost), count))
+    s = y + rng.normal(0.5, 0.6, y.shape)
+    s[(y < 10) & (rng.random(y.shape) < np.array(lost)[:, None])] = np.nan
+    y[np.arange(count) >= np.array(labels)[:, None]] = np.nan
+    return pd.DataFrame({"y": y.ravel(), "s": s.ravel(), "d": np.repeat(list("abcdef"), count)})
+
+
+@pytest.mark.parametrize("role", ["domain", "segment"])
+def test_groups_whose_proxy_fails_unlike_the_others_stand_alone(role):
+    options = {"domain": "d"} if role == "domain" else {"segments": ["d"]}
+    report = validate(systems([0.7, 0.7, 0, 0, 0, 0], [40] * 6), **options)
+    assert report.pooling.dropna(subset="borrowed")[role].tolist() == list("cdef")
+    assert report.estimate(**{role: "a"}).value == pytest.approx(10, abs=0.4)
+
+
+def test_a_target_whose_proxy_fails_more_often_has_room_for_those_rows():
+    report = validate(systems([0.6, 0, 0, 0, 0, 0], [0] + [40] * 5), domain="d")
+    assert report.estimate("a").lower < 10 < report.estimate("a").upper
+    assert noted(report, "In 'a', the share of rows without a proxy is unlike")

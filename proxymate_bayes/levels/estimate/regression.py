@@ -9,7 +9,7 @@ import scipy
 from scipy import special
 
 from ..._types import Array, Column
-from ...data.units import PROXY, PROXY_STATE, Units
+from ...data.units import PROXY, Units
 from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk, shrunk_logistic
 from ...inference.bootstrap import effective_units, membership
 from ...inference.features import Features, coarsened
@@ -85,7 +85,7 @@ def regress(
     columns: dict[str, Column] = {}
     score = units.score if predicts and independent >= _FOR_PROXY else np.zeros(1)
     if lever is not None or (predicts and information >= _FOR_COVARIATES):
-        columns = {k: v for k, v in units.background.items() if k != PROXY_STATE}
+        columns = units.background
     if np.ptp(score) > 0:
         score = coarsened(score, _CELLS) if binary and not columns else score
         columns = {PROXY: score} | columns

@@ -11,10 +11,13 @@ import numpy as np
 from ..._types import Array, Coords
 from ...priors.distribution import Prior, Reference
 from .items import loadings
-from .member import Member
+from .member import Member, unusual_failures
 
 if TYPE_CHECKING:
     from ...models.parts.unseen import Unseen
+
+#: On a scale without ends, rows without a proxy may lie this many SDs from the mean.
+_FAR, _LEAST_KEPT = 2.5, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +83,13 @@ class Groups:
             shares *= np.sqrt(labels / labels.sum())[:, None]
             every[:], every[list(own)] = shares.mean(axis=0), shares
             reach = gain * float(np.mean([unseen.reach for unseen in own.values()]))
-        return Unseen(every[:, 0], every[:, 1], reach, self.members[0].ends)
+        # Rows without a proxy, past the labelled groups' share of them, are unseen too. At half
+        # their odds on either side, the interval about reaches the bounds that they allow.
+        lost = np.array([unusual_failures(m, self.members) * (m.labels < 2) for m in self.members])
+        every += (lost / np.maximum(1 - lost, _LEAST_KEPT) / 2)[:, None]
+        ends = self.members[0].ends
+        far = np.where((lost > 0) & np.isinf(ends).any(), _FAR, 1.0)
+        return Unseen(every[:, 0], every[:, 1], reach * far, ends)
 
 
 def departure_scale(noise: float, spread: float) -> Reference:

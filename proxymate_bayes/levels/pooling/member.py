@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...data.failures import Failures, count_failures, unusual
 from ...data.ratings import ENDLESS
 from ...data.units import Kind, Units
 from ...estimators import Estimator, FromMeans, Mean, Total
@@ -36,6 +37,8 @@ class Member:
         The independent labels in the arm that has fewest.
     scarcity
         The notes on its own estimate that pooling outdates.
+    failures
+        Each arm's rows without a proxy.
     """
 
     units: float
@@ -47,6 +50,7 @@ class Member:
     label_items: ItemErrors | None
     proxy_items: ItemErrors | None
     scarcity: tuple[str, ...]
+    failures: tuple[Failures, ...]
 
 
 def obstacle(estimator: Estimator, kind: Kind) -> str | None:
@@ -78,6 +82,20 @@ def members_of(
     return members
 
 
+def unusual_failures(member: Member, members: Iterable[Member]) -> float:
+    """The share of its rows, beyond the other labelled groups', that lack a proxy or have one."""
+    return unusual(member.failures, [m.failures for m in members if m.labels and m is not member])
+
+
+def exchangeable(members: Mapping[str, Member]) -> dict[str, Member]:
+    """Those to pool. One whose proxy fails unlike the others' stands alone, if it has labels."""
+    return {
+        name: member
+        for name, member in members.items()
+        if member.labels < 2 or not unusual_failures(member, members.values())
+    }
+
+
 def _skips_failures(units: Units) -> bool:
     """Whether no row that lacks a proxy has a label, where chance would have given a few."""
     if units.failed is None or units.failed[units.labelled].any():
@@ -101,7 +119,8 @@ def _member(
     size = float(units.population.sum()) if isinstance(estimator, Total) else 1.0
     items = label_items, _proxy_items(units, arms, estimator)
     ends = units.kind.ends if plain else ENDLESS
-    return Member(size, ends, labels, line, tally, unseen, *items, notes)
+    failures = tuple(count_failures(None, group.units)[0] for group, _ in arms)
+    return Member(size, ends, labels, line, tally, unseen, *items, notes, failures)
 
 
 def _proxy_items(units: Units, arms: Sequence[Arm], estimator: FromMeans) -> ItemErrors | None:

@@ -162,7 +162,8 @@ def _uncaught(groups: Groups, own: Line, sigma: float) -> tuple[Array, Unseen]:
     weights = own.freedom * (own.sd / np.max(own.sd)) ** 3
     skewness = np.sum(weights * own.skewness) / (np.sum(weights) or 1.0)
     unseen = groups.unseen(float(np.mean(own.gain)))
-    share = np.sqrt(np.maximum(unseen.below**2 - sizes * (sigma / (unseen.reach or 1.0)) ** 2, 0))
+    reach = np.where(unseen.reach, unseen.reach, 1.0)
+    share = np.sqrt(np.maximum(unseen.below**2 - sizes * (sigma / reach) ** 2, 0))
     tail = skewness * sigma * np.sqrt(sizes / len(groups.labelled))
     return tail, replace(unseen, below=share, above=share)
 

@@ -65,8 +65,13 @@ class Selection:
 
 def drivers(units: Units) -> dict[str, Column]:
     """Every column on which labelling may depend."""
-    columns: dict[str, Column] = {**(units.drivers or {PROXY: units.proxy}), **units.background}
+    own = units.drivers or {PROXY: _without_stand_ins(units.proxy, units)}
+    columns: dict[str, Column] = {**own, **units.background}
     return columns if units.arm is None else columns | {"the arm": units.arm}
+
+
+def _without_stand_ins(values: Array, units: Units) -> Array:
+    return values if units.failed is None else np.where(units.failed, np.nan, values)
 
 
 def design_effect(units: Units) -> float:
@@ -90,7 +95,8 @@ def fit_selection(units: Units, context: Context) -> Selection:
 
     columns = drivers(units)
     if PROXY in columns:
-        columns[PROXY] = units.score if len(columns) > 1 else coarsened(units.score, 48)
+        score = units.score if len(columns) > 1 else coarsened(units.score, 48)
+        columns[PROXY] = _without_stand_ins(score, units)
     count = 1 / design_effect(units)
     features = Features(columns, smooth=count * min(map(len, seen)) >= 20, bounded=True)
     shown, rest = regression.to_show(len(rows))
