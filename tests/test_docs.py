@@ -65,6 +65,7 @@ def test_commands_run(page, tmp_path, monkeypatch):
     rows.assign(old_proxy=rows["proxy"].round()).to_csv("labels.csv", index=False)
     pb.simulate.summaries(targets=1).data.to_csv("trials.csv", index=False)
     pb.simulate.case_a(3, targets=1, rows=300).data.to_csv("experiments.csv", index=False)
+    pb.simulate.domains(4, targets=0, rows=300, labels=20).data.to_csv("answers.csv", index=False)
     weeks = pb.simulate.periods(52, rows=1000, late=2, jump=0.4, since=36)
     weeks.data.to_csv("weeks.csv", index=False)
     for words in commands(page):

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.conftest import DATA
+
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -34,6 +36,15 @@ def test_there_are_notebooks():
 
 
 @each_notebook
+def test_each_file_that_it_reads_has_its_source(path):
+    text = path.read_text(encoding="utf-8")
+    sources = path.with_name("README.md").read_text(encoding="utf-8")
+    for name in re.findall(r"[\w-]+\.csv", text):
+        assert f"## {name}" in sources
+        assert f"(README.md#{name.replace('.', '')})" in text
+
+
+@each_notebook
 def test_it_is_committed_with_its_outputs(path):
     assert_fit_to_read(path)
     assert path.stat().st_size < 1_000_000
@@ -41,8 +52,12 @@ def test_it_is_committed_with_its_outputs(path):
 
 @pytest.mark.slow
 @each_notebook
-def test_it_runs(path, tmp_path, monkeypatch):
+def test_it_runs(path, tmp_path, monkeypatch, shared):
     pytest.importorskip("nbclient")
+    source = "".join(line for cell in code_cells(path) for line in cell["source"])
+    for name in re.findall(r'DATA / "(.*?)"', source):
+        shared(name)  # skips if it is absent
+    monkeypatch.setenv("PROXYMATE_DATA", str(DATA.resolve()))
     kernel = tmp_path / "kernels" / "this"
     kernel.mkdir(parents=True)
     argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]

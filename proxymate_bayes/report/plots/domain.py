@@ -24,7 +24,7 @@ def domains(data: FigureData, figure: Any = None) -> Plot:
     axes, level = figure.subplots(), percent(data["interval"])
     as_ratios(axes, across.ratio, up.ratio)
     points, line, targets = (
-        _shown(part, across, up) for part in (data, data["line"], data["targets"])
+        _shown(part, across, up) for part in (data, data["line"], _targets(data))
     )
     proxy, primary = points["proxy"], points["primary"]
     band = f"{level} range of true primaries"
@@ -106,6 +106,19 @@ def _scales(data: FigureData) -> tuple[EffectScale, EffectScale]:
     """The proxy's and the primary's."""
     results = data.get("results")
     return (DIFFERENCE, DIFFERENCE) if results is None else (results.proxy_scale, results.scale)
+
+
+def _targets(data: FigureData) -> FigureData:
+    """The targets as they are reported: a pooled one has the hierarchy's estimate."""
+    targets, entries = data["targets"], data["results"].headline if "results" in data else []
+    pooled = {name: e.estimate for e in entries if e.borrowed >= 0 for name in (e.domain, e.label)}
+    return targets | {
+        end: [
+            getattr(pooled[name], end) if name in pooled else own
+            for name, own in zip(targets["names"], targets[end], strict=True)
+        ]
+        for end in ("lower", "value", "upper")
+    }
 
 
 def _shown(part: FigureData, across: EffectScale, up: EffectScale) -> FigureData:
