@@ -78,6 +78,7 @@ def validate(
         A pandas or Polars frame, an Arrow table, a dict of columns, or a file's path.
     primary, proxy
         The two outcomes' columns; both are required. The primary is missing on unlabelled rows.
+        A list of proxies is made into one index, whose weights are in ``report.proxies``.
     covariates
         Columns, known on every row, that may drive the labelling or predict the primary.
     weights

@@ -111,12 +111,8 @@ def _units(p: ArgumentParser, several: bool) -> None:
     if several:
         add("--proxies", required=True, help="the candidates", **_names("S"))
     else:
-        add(
-            "--proxy",
-            required=True,
-            metavar="S",
-            help="its proxy; for classes, also P1,P2,...",
-        )
+        about = "its proxy; several make an index, or are the classes' probabilities"
+        add("--proxy", required=True, help=about, **_names("S"))
     add("--covariates", help="what may drive labelling or predict the primary", **_names("COLUMN"))
     add("--weights", metavar="COLUMN", help="known design weights; else they are modelled")
     add("--cluster", metavar="COLUMN", help="marks rows that are not independent")
@@ -230,8 +226,6 @@ def call_options(given: Namespace) -> dict[str, Any]:
     """The keywords for the Python call. Flags that were left out keep its defaults."""
     options = {k: v for k, v in vars(given).items() if v is not None and k not in _NOT_OPTIONS}
     options = {k: v for k, v in options.items() if k not in _SHAPE_FLAGS}
-    if options.get("outcome") == CATEGORICAL and "," in options.get("proxy", ""):
-        options["proxy"] = _split([given.proxy], column_names(given.file, options.get("read")))
     if "coding" in options:
         options["coding"] = _coding(given)
     if hasattr(given, "estimator"):
@@ -257,7 +251,8 @@ def call_options(given: Namespace) -> dict[str, Any]:
         }
     for name in options.keys() & {"checks", "challenges"}:
         options[name] = _split(options[name], ())
-    for name in options.keys() & {"covariates", "segments", "proxies"}:
+    lists = {"covariates", "segments", "proxies", *["proxy"] * (given.command == "validate")}
+    for name in options.keys() & lists:
         if any("," in column for column in options[name]):
             options[name] = _split(options[name], column_names(given.file, options.get("read")))
     return options
@@ -293,7 +288,8 @@ def rows_of(given: Namespace, options: dict[str, Any]) -> Any:
 
 def _coding(given: Namespace) -> dict[str, Any]:
     """A word may hold a colon or an equals sign, so only a named column's name is a prefix."""
-    proxies = getattr(given, "proxies", None) or [given.proxy]
+    proxies = getattr(given, "proxies", None) or given.proxy
+    proxies = [proxies] if isinstance(proxies, str) else proxies
     named = [given.primary, *proxies, *(given.covariates or [])]
     columns = {*named, *_split(named, ())}
     coding: dict[str, Any] = {}

@@ -121,7 +121,7 @@ def _partitions(data: object, roles: Roles) -> dict[str, str]:
     """Each domain's folder, in natural order, if the data is nothing but such folders."""
     if roles.domain is None or not isinstance(data, str | os.PathLike):
         return {}
-    if roles.classes or roles.gold:  # the classes, and the gold set, span the domains
+    if roles.classes or roles.gold or roles.index:  # these span the domains
         return {}
     root = Path(os.path.expanduser(data))
     if roles.domain in (*roles.covariates, *roles.segments, roles.cluster, *roles.extra):

@@ -133,7 +133,7 @@ def kind_of(profiles: Sequence[Profile], roles: Roles, stated: str | None) -> Ki
     labels = sum(p.labels for p in profiles) - unpaired
     if labels < 2 and unpaired:
         raise InputError(
-            f"Column {roles.proxy!r} is missing on {unpaired:,} of the {labels + unpaired:,} "
+            f"Column {roles.title!r} is missing on {unpaired:,} of the {labels + unpaired:,} "
             "labelled rows. At least 2 rows need both the primary and the proxy, so compute the "
             "proxy for the labelled rows too. If it is in other rows, use pb.prepare.join."
         )
@@ -207,7 +207,7 @@ def reading_notes(profiles: Sequence[Profile], roles: Roles) -> list[str]:
                 f"domains are weighted by {roles.weights!r}."
             )
     counts = sum((p.counts for p in profiles), Counter[str]())
-    failures = failure_notes([group for p in profiles for group in p.failures], roles.proxy)
+    failures = failure_notes([group for p in profiles for group in p.failures], roles.title)
     past = [p.failures for p in profiles if p.labels and not (roles.gold or roles.classes)]
     if odd := [p.name for p in profiles if not p.labels and unusual(p.failures, past)]:
         failures.append(

@@ -38,6 +38,8 @@ class Roles:
         Where the primary is a class, the proxy's columns: the predicted class, or one for each.
     gold
         Whether the labels were picked by their own verdicts.
+    index
+        Whether the ``rivals`` are made into one index, and not compared.
     """
 
     primary: str
@@ -54,6 +56,7 @@ class Roles:
     coding: Coding = field(default_factory=Coding)
     classes: tuple[str, ...] = ()
     gold: bool = False
+    index: bool = False
 
     def __post_init__(self) -> None:
         self.refuse_reuse(operator.eq)
@@ -71,6 +74,13 @@ class Roles:
                 f"Column {self.primary!r} is the primary, so it cannot also be the proxy or play "
                 "another part. Name a different column."
             )
+
+    @property
+    def title(self) -> str:
+        """The proxy's name in a report."""
+        if self.index:
+            return f"an index of {len(self.rivals)} proxies"
+        return " to ".join(dict.fromkeys([self.proxy, *self.classes[-1:]]))
 
     @property
     def columns(self) -> list[str]:
@@ -151,7 +161,10 @@ def _outcomes(table: Table, roles: Roles, counts: Counter[str]) -> Units:
         proxies = [roles.proxy, *roles.rivals]
         found = read_outcomes(table, roles.primary, proxies, roles.coding, counts)
         rivals = {name: found[name] for name in roles.rivals}
-        return Units(found[roles.primary], found[roles.proxy], drivers=rivals)
+        proxy = found[roles.proxy]
+        if roles.index:  # Until the index is learnt, this tells rows apart and marks the empty.
+            proxy = pd.DataFrame(rivals).mean(axis=1).to_numpy()
+        return Units(found[roles.primary], proxy, drivers=rivals)
     names, primary, proxy, lead = read_classes(
         table, roles.primary, roles.classes, roles.coding, counts
     )

@@ -66,7 +66,7 @@ class Units:
     cluster
         Codes from 0, with no gaps.
     drivers
-        In a comparison, all the candidate proxies: the labelling may have depended on any.
+        In a comparison or an index, all the proxies: the labelling may have depended on any.
     extra
         The columns that a user's estimator reads.
     failed
@@ -74,6 +74,9 @@ class Units:
         the mean of the other rows.
     items
         For each cluster, a hash of its name, by which domains can tell that they share it.
+    directions
+        Only where ``proxy`` is a held-out index: the combinations of its proxies that the joint
+        model weighs for itself, as columns, the most important first. There may be none.
     """
 
     primary: Array
@@ -89,6 +92,7 @@ class Units:
     extra: pd.DataFrame | None = None
     failed: Array | None = None
     items: Array | None = None
+    directions: Array | None = None
 
     def __len__(self) -> int:
         return len(self.proxy)
@@ -136,6 +140,12 @@ class Units:
         return pd.DataFrame(self.covariates, index=pd.RangeIndex(len(self)), copy=False)
 
     @property
+    def proxies(self) -> list[Array]:
+        """The proxy and, if it is an index, those that it is made of."""
+        parts = () if self.directions is None else self.drivers.values()
+        return [self.proxy, *map(np.asarray, parts)]
+
+    @property
     def score(self) -> Array:
         """The proxy, on the scale on which it enters a regression."""
         if self.kind.outcome != "binary_score":
@@ -172,6 +182,7 @@ class Units:
             None if self.extra is None else self.extra.iloc[rows].reset_index(drop=True),
             failed,
             items=None if self.items is None else self.items[kept],
+            directions=None if self.directions is None else self.directions[rows],
         )
 
     def of_kind(self, kind: Kind) -> Units:

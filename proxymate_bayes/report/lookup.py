@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._types import Array
 from ..data.codes import find_codes
-from ..data.coding import Coding
+from ..data.coding import Coding, Meanings
 from ..data.columns import name_of
 from ..data.contents import fold
 from ..data.decoding import decode
@@ -21,6 +21,7 @@ from ..data.unit_reader import as_segments
 from ..data.units import members
 from ..errors import InputError, listing, unknown
 from ..estimate import Estimate
+from ..levels.index.level import RowIndex
 from ..workflow.results import Results
 
 _CHUNK = 2000
@@ -82,7 +83,8 @@ def correct(
         raise InputError("A correction needs unit-level rows. For a new domain, use predict().")
     index = rows.index if isinstance(rows, pd.Series | pd.DataFrame) else None
     segments = {name for correction in corrections.values() for name in correction.columns}
-    table, present = _table(rows, results.about["proxy"], [*segments, *filter(None, [by])])
+    proxies = results.row_index.columns.names if results.row_index else (results.about["proxy"],)
+    table, present = _table(rows, proxies, [*segments, *filter(None, [by])])
     values = _proxy(table, results)
     groups = {name: as_segments(table.names(name)) for name in present if name in segments}
 
@@ -110,26 +112,52 @@ def correct(
     return frame if interval else frame["corrected"]
 
 
-def _table(rows: Any, proxy: str, optional: list[str]) -> tuple[Table, list[str]]:
+def _table(rows: Any, proxies: tuple[str, ...], optional: list[str]) -> tuple[Table, list[str]]:
     """The new rows, and which of the optional columns they have."""
     if isinstance(rows, Real | np.bool_):
         rows = [rows]
     if isinstance(rows, list | tuple | range) or len(getattr(rows, "shape", ())) == 1:
-        rows = {proxy: rows}
+        if len(proxies) > 1:
+            raise InputError(f"The index needs a table with the columns {listing(proxies, 30)}.")
+        rows = {proxies[0]: rows}
     headers = set(map(fold, column_names(rows)))
     present = [name for name in optional if fold(name) in headers]
-    return load(rows, [proxy, *present]), present
+    return load(rows, [*proxies, *present]), present
+
+
+def _decoded(table: Table, name: str, meanings: Meanings) -> Array:
+    coding = Coding(own={name: meanings})
+    values = decode(table, name, coding, Counter())
+    set_aside(name, values, [c for c in find_codes(values) if c.sure], coding.of(name), Counter())
+    return values
+
+
+def index_columns(rows: Any, results: Results, index: RowIndex) -> dict[str, Array]:
+    """New rows' values of the proxies in an index."""
+    return _proxies(_table(rows, index.columns.names, [])[0], results, index)
+
+
+def _proxies(table: Table, results: Results, index: RowIndex) -> dict[str, Array]:
+    proxies = {n: _decoded(table, n, results.about["codings"][n]) for n in index.columns.names}
+    for (name, values), scale in zip(proxies.items(), index.columns.scales, strict=True):
+        if scale is not None:
+            _refuse_improbable(table, name, values)
+    return proxies
 
 
 def _proxy(table: Table, results: Results) -> Array:
+    if (index := results.row_index) is not None:
+        return index(_proxies(table, results, index))
     name = results.about["proxy"]
-    coding = Coding(own={name: results.about.get("coding", {})})
-    values = decode(table, name, coding, Counter())
-    set_aside(name, values, [c for c in find_codes(values) if c.sure], coding.of(name), Counter())
+    values = _decoded(table, name, results.about.get("coding", {}))
     if results.about["data"]["outcome"] == "binary":
         other = ~np.isin(values, (0, 1)) & ~np.isnan(values)
         table.refuse(name, other, "is not 0 or 1", "The correction was fitted to a 0/1 proxy.")
     elif any(c.scale is not None and c.scale.probability for c in results.corrections.values()):
-        remedy = "The correction was fitted to probabilities."
-        table.refuse(name, (values < 0) | (values > 1), "is outside 0 to 1", remedy)
+        _refuse_improbable(table, name, values)
     return values
+
+
+def _refuse_improbable(table: Table, name: str, values: Array) -> None:
+    remedy = "The correction was fitted to probabilities."
+    table.refuse(name, (values < 0) | (values > 1), "is outside 0 to 1", remedy)

@@ -18,10 +18,15 @@ from ..data.summary_columns import Side, fitted, read_side
 from ..data.table import load
 from ..errors import InputError, listing, unknown
 from ..estimate import Estimate
+from ..estimators import Mean
 from ..levels.domain.predictor import Predictor, require_given
 from ..levels.domain.threshold import DIRECTIONS, Threshold, threshold_effect, thresholds
+from ..levels.estimate.design import widened_se
+from ..levels.index.level import RowIndex
+from ..workflow.index import inferred
 from ..workflow.options import is_number, one_of, probability
 from ..workflow.results import Results
+from .lookup import index_columns
 
 #: Beyond this, too few of the 4,000 draws lie in the tail to place a threshold.
 _SUREST = 0.9995
@@ -40,6 +45,10 @@ def predict(
         raise InputError("correlation matters only for a measured primary: give primary_se.")
     if covariates is not None and not (results.index and results.index.past.terms):
         raise InputError("This report's domains have no covariates, so leave covariates out.")
+    if results.row_index is not None and (np.ndim(proxy) or hasattr(proxy, "keys")):
+        mean, se, notes = _mean_index(results, results.row_index, proxy, proxy_se)
+        found = predictor.predict(mean, se, primary_se, correlation)
+        return replace(found, notes=(*found.notes, *notes))
     if results.index is not None:
         row = _row(results.index.past, proxy, proxy_se, primary_se, correlation, covariates)
         return results.scale.estimate(results.index.predict(row, primary_se))
@@ -92,6 +101,28 @@ def _fitted(proxy: Any, proxy_se: Any, scale: EffectScale) -> tuple[float, float
     if scale.ratio and not (is_number(proxy) and proxy > 0):
         raise InputError(f"proxy is a ratio here, so it must be a number above 0, not {proxy!r}.")
     return scale.fitted(proxy), proxy_se
+
+
+def _mean_index(
+    results: Results, index: RowIndex, rows: Any, proxy_se: Any
+) -> tuple[float, float, list[str]]:
+    """The index's mean over a new domain's rows, its SE, and any caution."""
+    if results.about["data"]["estimand"] != str(Mean()) or not index.plain:
+        raise InputError(
+            "From rows, predict() gives only the mean of independent, unweighted ones. Add the new "
+            "domain's rows to the data with the primary blank, and call pb.validate again."
+        )
+    if np.any(proxy_se):
+        raise InputError("The rows give the index's SE, so leave out proxy_se.")
+    proxies = index_columns(rows, results, index)
+    values = index(proxies)
+    values = values[~np.isnan(values)]
+    if len(values) < 2:
+        raise InputError(
+            "predict() needs a table of the new domain's rows: 2 or more with a proxy."
+        )
+    notes = [inferred("Most of its rows", gaps)] if (gaps := index.lacking(proxies)) else []
+    return float(values.mean()), widened_se((values - values.mean()) / len(values)), notes
 
 
 def _row(

@@ -210,21 +210,18 @@ def headlines(results: Results) -> list[Headline]:
     assert results.summaries is not None
     if results.index is not None and results.index.past.terms and results.headline:
         return [_beside_covariates(results, entry) for entry in results.headline]
-    found = [
-        (f"Prediction for {e.label}", e.estimate, _answer(results, e, "raw_proxy"))
-        for e in results.headline
-    ]
+    found = [(f"Prediction for {e.label}", e.estimate, _raw(results, e)) for e in results.headline]
     if not found and not leading(results):
         history = results.summaries.historical
         proxy, se = float(np.median(history.proxy)), float(np.median(history.proxy_se))
         value = shown(*history.proxy_scale.shown(proxy + np.array([0, -se, se])))[0]
-        what = "index" if results.index else "proxy"
+        what = "index" if results.index or results.row_index else "proxy"
         title = f"Prediction for a typical new domain ({what} = {value})"
-        found = [(title, results.scale.estimate(results.predictor.predict(proxy, se)), None)]
+        found = [(title, results.scale.estimate(results.predictor.predict(proxy, se)), ())]
     alone = _ignoring_the_proxy(results)
     name = "Labels only (from past domains)"
     return [
-        Headline(title, estimate, (*_gain(estimate, alone, name, False, results.scale), *_raw(raw)))
+        Headline(title, estimate, (*_gain(estimate, alone, name, False, results.scale), *raw))
         for title, estimate, raw in found
         if estimate is not None
     ]
@@ -266,7 +263,9 @@ def _interval(answer: Answer) -> str:
     return span(answer.estimate, answer.lower, answer.upper)
 
 
-def _raw(answer: Answer | None) -> tuple[str, ...]:
+def _raw(results: Results, entry: Entry) -> tuple[str, ...]:
+    """An index is fitted to the labels, so it has no raw answer to set beside theirs."""
+    answer = None if results.row_index else _answer(results, entry, "raw_proxy")
     return () if answer is None else (f"Raw proxy: {_interval(answer)}.",)
 
 
@@ -275,7 +274,7 @@ def _latest(results: Results, watched: Watched) -> Headline:
     assert entry.estimate is not None
     waiting = (f"It has no labels yet; the last were in {last}.",) * entry.target
     title = f"Estimate of {results.about['primary']} in period {entry.domain}"
-    return Headline(title, entry.estimate, (*waiting, *_raw(_answer(results, entry, "raw_proxy"))))
+    return Headline(title, entry.estimate, (*waiting, *_raw(results, entry)))
 
 
 def _within(results: Results, entry: Entry) -> Headline:
@@ -297,7 +296,7 @@ def _within(results: Results, entry: Entry) -> Headline:
         ppi := _answer(results, entry, "ppi_unweighted")
     ):
         lines.append(f"PPI without weights would have said {_interval(ppi)}.")
-    return Headline(title, entry.estimate, (*lines, *_raw(_answer(results, entry, "raw_proxy"))))
+    return Headline(title, entry.estimate, (*lines, *_raw(results, entry)))
 
 
 def shares(results: Results) -> dict[str, list[str]]:

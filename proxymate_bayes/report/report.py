@@ -195,6 +195,7 @@ class Report:
 
         With several proxies, ``proxy`` and ``proxy_se`` are lists in the order of the call, or
         dicts by the proxies' names, with None for one that is missing. So are ``covariates``.
+        For an index made on rows, ``proxy`` is a table of the new domain's rows.
         """
         return new_domain.predict(
             self._results, proxy, proxy_se, primary_se, correlation, covariates

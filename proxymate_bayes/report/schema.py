@@ -32,6 +32,8 @@ from ..levels.domain.index.predictor import Index
 from ..levels.domain.index.proxies import ProxyLaw
 from ..levels.domain.index.specify import Design
 from ..levels.domain.predictor import Predictor
+from ..levels.index.columns import ProxyColumns
+from ..levels.index.level import RowIndex
 from ..levels.time.alarms import Alarm
 from ..levels.time.level import Watched
 from ..levels.time.outlook import Outlook
@@ -68,7 +70,7 @@ RECORDS = {
         Results,
         "about priors verdict reasons next_step leaning representativity entries checks:findings "
         "adjustments answers fallbacks figures notes fits fitted_priors corrections summaries "
-        "predictor index proxies limits uses margin margin_basis reading watched",
+        "predictor index row_index proxies limits uses margin margin_basis reading watched",
         older={"limits": _limits_in_words},
     ),
     "use": Record(
@@ -114,12 +116,14 @@ RECORDS = {
     ),
     "index_design": Record(Design, "law centre spread loading"),
     "proxy_law": Record(ProxyLaw, "centre spread mu omega correlation"),
+    "row_index": Record(RowIndex, "columns coefficients binary plain weights notes"),
+    "proxy_columns": Record(ProxyColumns, "names scales centre spread precision left_out"),
     "proxy_weight": Record(ProxyWeight, "proxy weight lower upper adds droppable note"),
     # What was asked.
     "inputs": Record(
         Inputs,
         "primary proxy context plan shape notes residuals summaries parts kind estimator cutoff "
-        "several_arms margin history",
+        "several_arms margin history row_index",
         transient="executor",
     ),
     "context": Record(Context, "sampler priors judge pooling", older={"pooling": lambda _: "none"}),
@@ -160,14 +164,14 @@ RECORDS = {
     "roles": Record(
         Roles,
         "primary proxy covariates weights cluster domain segments treatment denominator rivals "
-        "extra coding classes gold",
+        "extra coding classes gold index",
     ),
     "coding": Record(Coding, "shared own"),
     "kind": Record(Kind, "outcome probability both_signs control sample rating_scale classes"),
     "units": Record(
         Units,
         "primary proxy kind weights cluster covariates segments arm denominator drivers failed "
-        "items",
+        "items directions",
         transient="extra",  # only the user's own checks read it, and a file holds no code
         retired="extra",
     ),

@@ -42,6 +42,8 @@ def answer(analysis: Analysis, standard: Standard) -> tuple[list[Use], list[str]
         found = _worst_arm(analysis, rows, standard)
     if rows is not None:
         found += _of_rows(rows, standard)
+    if results.row_index is not None:  # it has been fitted already
+        found = [use for use in found if use.name != "as_is"]
     found = [_to_own_thresholds(use, analysis) for use in found]
     return sorted(found, key=lambda use: ORDER.index(use.name)), reasons, limits
 

@@ -112,6 +112,8 @@ def analyse(inputs: Inputs) -> Analysis:
             items if inputs.several_arms else (replace(i, arm=None) if i.arm else i for i in items)
         )
 
+    index = inputs.row_index
+    given = (*(index.notes if index else ()), *inputs.notes)
     results = Results(
         _about(inputs),
         context.priors,
@@ -123,7 +125,7 @@ def analyse(inputs: Inputs) -> Analysis:
         rows([row for domain in domains for row in domain.fallbacks]),
         rows(gathered.figures),
         (
-            *inputs.notes,
+            *given,
             *record.notes,
             *_unstable(gathered.entries),
             *_omissions(gathered.entries, inputs),
@@ -135,8 +137,9 @@ def analyse(inputs: Inputs) -> Analysis:
         summaries,
         meta.predictor if meta else None,
         index=meta.index if meta else None,
-        proxies=meta.weights if meta else (),
-        reading=(*inputs.notes, *(meta.remarks if meta else ())),
+        row_index=index,
+        proxies=index.weights if index else meta.weights if meta else (),
+        reading=(*given, *(meta.remarks if meta else ())),
     )
     return Analysis(inputs, results, domains, meta, gathered.populations)
 
@@ -324,8 +327,15 @@ def _about(inputs: Inputs) -> dict[str, Any]:
         "domain_column": inputs.parts[0].column if inputs.parts else None,
         "segment_columns": inputs.parts[0].roles.segments if inputs.parts else (),
         "coding": inputs.parts[0].roles.coding.of(inputs.proxy) if inputs.parts else {},
+        "codings": _codings(inputs),
         "versions": dict(_versions()),
     }
+
+
+def _codings(inputs: Inputs) -> dict[str, Any]:
+    """Of each proxy in an index."""
+    roles = inputs.parts[0].roles if inputs.parts else None
+    return {name: roles.coding.of(name) for name in roles.rivals} if roles and roles.index else {}
 
 
 @cache

@@ -39,8 +39,9 @@ def refuse_options(o: Options, roles: Roles, estimator: Estimator, priors: Prior
     if o["residuals"] != "normal":
         raise InputError(f"residuals applies to the Domain Level, which {option} does not run.")
     if roles.rivals:
+        verb = "made into an index" if roles.index else "compared"
         remedy = "Validate each proxy in turn." if roles.gold else _ONE_CLASS
-        raise InputError(f"Proxies cannot be compared under {option}. {remedy}")
+        raise InputError(f"Proxies cannot be {verb} under {option}. {remedy}")
     if not isinstance(estimator, Mean | Total | ATE | RelativeLift):
         raise InputError(
             f"{option} gives the classes' shares, from which the {estimator} does not follow. Use "

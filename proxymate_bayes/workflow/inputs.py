@@ -28,9 +28,11 @@ from ..estimators.base import Function
 from ..estimators.means import Contrast
 from ..levels.context import Context
 from ..levels.estimate.feasibility import obstacle
+from ..levels.index.level import RowIndex
 from ..levels.pooling import member
 from . import class_inputs, planner
 from .execution import as_executor, each_domain
+from .index import with_index
 from .options import (
     Options,
     columns,
@@ -58,6 +60,8 @@ class Inputs:
         The counts of rows, labels, domains and so on, for the report.
     several_arms
         Whether any domain has more than one arm beside its control.
+    row_index
+        With several proxies on rows, the index that the parts hold as their proxy.
     """
 
     primary: str
@@ -76,6 +80,7 @@ class Inputs:
     executor: Any = None
     margin: float | None = None
     history: History | None = None
+    row_index: RowIndex | None = None
 
     @property
     def gold(self) -> bool:
@@ -150,11 +155,14 @@ def _roles(o: Options, estimator: Estimator) -> Roles:
         extra = tuple(column_names(o["data"], o["read"]))
     elif not isinstance(estimator, Contrast | Ratio):
         extra = tuple(estimator.columns)
-    classes = columns(o, "proxy") if o["outcome"] == CATEGORICAL and is_list(o["proxy"]) else ()
-    proxy = classes[0] if classes else required(o, "proxy")
+    several = columns(o, "proxy") if is_list(o["proxy"]) else (required(o, "proxy"),)
+    if not several:
+        raise InputError("proxy is an empty list. Give the name of its column, or of several.")
+    categorical = o["outcome"] == CATEGORICAL
+    index = len(several) > 1 and not categorical
     roles = Roles(
         required(o, "primary"),
-        proxy,
+        several[0],
         covariates,
         optional(o, "weights"),
         optional(o, "cluster"),
@@ -162,10 +170,11 @@ def _roles(o: Options, estimator: Estimator) -> Roles:
         columns(o, "segments"),
         estimator.treatment if isinstance(estimator, Contrast) else None,
         estimator.denominator if isinstance(estimator, Ratio) else None,
-        columns(o, "rivals"),
+        several if index else columns(o, "rivals"),
         extra,
-        classes=(classes or (proxy,)) * (o["outcome"] == CATEGORICAL),
+        classes=several * categorical,
         gold=o["labels_chosen_by"] is not None,
+        index=index,
     )
     coded = (roles.primary, roles.proxy, *roles.rivals, *roles.covariates)
     return replace(roles, coding=Coding.check(o["coding"], coded))
@@ -217,7 +226,7 @@ def of_units(o: Options) -> Inputs:
     roles = _roles(o, estimator)
     if roles.classes or roles.gold:
         class_inputs.refuse_options(o, roles, estimator, context.priors)
-    parts = split(o["data"], roles, o["read"])
+    parts, index = with_index(split(o["data"], roles, o["read"]), o["outcome"], context)
     # Rows in memory are surveyed here: sending them to a worker would cost more than it saves.
     workers = executor if parts[0].units is None else None
     surveyed = each_domain(partial(_survey, estimator), parts, workers, context.sampler.progress)
@@ -269,7 +278,7 @@ def of_units(o: Options) -> Inputs:
     }
     return Inputs(
         roles.primary,
-        " to ".join(dict.fromkeys([roles.proxy, *roles.classes[-1:]])),
+        roles.title,
         shape=shape,
         residuals=o["residuals"],
         parts=tuple(parts),
@@ -278,5 +287,6 @@ def of_units(o: Options) -> Inputs:
         cutoff=_cutoff(o["cutoff"], kind, bool(roles.rivals)),
         several_arms=arms > 2,
         executor=executor,
+        row_index=index,
         **_planned(o, context, BINARY if kind.classes else kind.outcome, missing, notes),
     )

@@ -17,6 +17,7 @@ from ..inference.fit import Fit
 from ..levels.context import Answer, ProxyWeight
 from ..levels.domain.index.predictor import Index
 from ..levels.domain.predictor import Predictor
+from ..levels.index.level import RowIndex
 from ..levels.time.level import Watched
 from ..levels.unit.correction import Correction
 from ..priors.collection import Priors
@@ -159,6 +160,7 @@ class Results:
     summaries: Summaries | None
     predictor: Predictor | None
     index: Index | None = field(default=None, kw_only=True)
+    row_index: RowIndex | None = field(default=None, kw_only=True)
     proxies: tuple[ProxyWeight, ...] = field(default=(), kw_only=True)
     verdict: str = "inconclusive"
     reasons: tuple[str, ...] = ()

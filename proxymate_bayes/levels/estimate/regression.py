@@ -84,13 +84,18 @@ def regress(
 
     columns: dict[str, Column] = {}
     score = units.score if predicts and independent >= _FOR_PROXY else np.zeros(1)
+    others = None
     if lever is not None or (predicts and information >= _FOR_COVARIATES):
         columns = units.background
+    directions = units.directions if predicts and information >= _FOR_COVARIATES else None
+    if directions is not None and directions.size:
+        score, others = directions[:, 0], directions[:, 1:]
+    alone = binary and not columns and others is None
     if np.ptp(score) > 0:
-        score = coarsened(score, _CELLS) if binary and not columns else score
+        score = coarsened(score, _CELLS) if alone else score
         columns = {PROXY: score} | columns
     kept, least = 1.0, 0.0
-    if binary and list(columns) == [PROXY] and independent >= _FOR_SMOOTH and np.ptp(weights) > 0:
+    if alone and columns and independent >= _FOR_SMOOTH and np.ptp(weights) > 0:
         weights, kept = _stabilised(weights, score, units.labelled, information / _PLENTY)
         least = _LEAST_CURVE * (kept < 1)
     counts = weights * effective_units(weights, cluster) / weights.sum()
@@ -99,7 +104,7 @@ def regress(
         units.failed if predicts else None,
     )
     crossed = plenty or lever is not None
-    features = Terms(columns, failed, len(units), plenty or kept < 1, crossed, lever)
+    features = Terms(columns, failed, len(units), plenty or kept < 1, crossed, lever, others)
     free = features.free
     design = features.design(units.labelled)
     if binary:

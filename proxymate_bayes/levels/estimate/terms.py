@@ -11,7 +11,7 @@ from ...data.units import PROXY
 from ...inference.features import Features, Term
 from ...inference.regression import slices
 
-FAILED, LEVER = "the proxy is missing", "the lever"
+FAILED, LEVER, OTHERS = "the proxy is missing", "the lever", "the proxies"
 #: A column with more categories than this shifts the primary, but does not change the slope.
 _MOST_SLOPES = 12
 _CENTRING_ROWS = 20_000
@@ -19,6 +19,8 @@ _CENTRING_ROWS = 20_000
 
 class Terms(Features):
     """In order: the proxy's line, the rows with no proxy, the lever, other terms, then products.
+
+    Last come ``others``, the further directions of several proxies, which share one scale.
 
     Attributes
     ----------
@@ -34,6 +36,7 @@ class Terms(Features):
         smooth: bool,
         crossed: bool,
         lever: Array | None = None,
+        others: Array | None = None,
     ) -> None:
         super().__init__(columns, smooth, bounded=False)
         self.sloped = bool(self.terms) and self.terms[0].source == PROXY
@@ -59,6 +62,10 @@ class Terms(Features):
             Term(term.source, "slope", tuple(f"{PROXY} × {label}" for label in term.labels))
             for term, _ in factors
         ]
+        self._others = others - others.mean(axis=0) if others is not None and others.size else None
+        if self._others is not None:
+            labels = (f"{OTHERS}' direction {i + 2}" for i in range(self._others.shape[1]))
+            self.terms.append(Term(OTHERS, "linear", tuple(labels)))
         self.labels = [label for term in self.terms for label in term.labels]
 
     @property
@@ -74,7 +81,7 @@ class Terms(Features):
         if self.failed is not None:
             apart = 2 * (self.failed[rows] - self._failed_share)  # as -1 and 1 would be
             design = np.insert(design, 1 + self.sloped, apart, axis=1)
-        return design
+        return design if self._others is None else np.hstack([design, self._others[rows]])
 
 
 def _changes_the_slope(term: Term) -> bool:

@@ -48,7 +48,8 @@ def _ties(units: Units, fit: Regression) -> float:
     Labels that never tie show their spread. Labels that mostly do may hide all of it.
     """
     rows, grain = units.labelled, LEAST_SIGMA * primary_scale(units)
-    gaps = [0.0] if units.complete else [0.0, units.proxy[rows], fit.prediction[rows]]
+    gaps = [0.0, *(np.nan_to_num(v[rows]) for v in (*units.proxies, fit.prediction))]
+    gaps = gaps[:1] if units.complete else gaps
     return max(_chance_alike(np.rint((fit.primary - gap) / grain), fit.counts) for gap in gaps)
 
 

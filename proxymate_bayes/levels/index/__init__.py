@@ -1,0 +1,1 @@
+"""One index from several proxies on unit-level rows."""
