@@ -21,8 +21,9 @@ from .data.provenance import Provenance
 from .data.table import load
 from .data.whole import whole_frame
 from .errors import InputError
+from .report import sheet as sheets
 
-__all__ = ["arrays", "counts", "join"]
+__all__ = ["arrays", "counts", "filled", "join"]
 
 
 def join(
@@ -68,6 +69,33 @@ def join(
         for source, is_file in zip((scores, labels), files, strict=True)
     )
     return join_ratings(items, ratings, [name_of(key) for key in keys], coding)
+
+
+def filled(
+    data: Any,
+    sheet: Any,
+    primary: str,
+    *,
+    weights: str = sheets.WEIGHT,
+    read: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    """Add the labels in a sheet from `Report.next_labels`, and the weights of all the labels.
+
+    Parameters
+    ----------
+    data
+        The table that the rows were drawn from, in the same order.
+    sheet
+        The file that ``to_sheet`` wrote, with some or all of its blank labels filled in.
+    primary
+        The labels' column, in both.
+    weights
+        The column to write the weights in. Pass that name to `validate`.
+    read
+        As in `validate`, for the data.
+    """
+    missing = {"missing": read["missing"]} if read and "missing" in read else None
+    return sheets.filled(whole_frame(data, read), sheet, name_of(primary), weights, missing)
 
 
 def counts(

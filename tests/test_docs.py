@@ -149,7 +149,9 @@ def test_every_name_is_on_its_page(page, names):
     assert not [name for name in names if not re.search(rf"`{re.escape(name)}[`(]", text)]
 
 
-@pytest.mark.parametrize("command", ["validate", "summaries", "compare", "monitor", "show", "demo"])
+@pytest.mark.parametrize(
+    "command", ["validate", "summaries", "compare", "next-labels", "monitor", "show", "demo"]
+)
 def test_every_flag_is_on_its_page(command, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
     with pytest.raises(SystemExit):

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from .. import prepare
 from .._version import __version__
 from ..checks.bridge import CHALLENGES
+from ..data.contents import locate
 from ..data.outcomes import CATEGORICAL, OUTCOMES
 from ..data.table import column_names
 from ..data.times import EVERY
@@ -18,7 +19,9 @@ from ..errors import InputError
 from ..estimators import ATE, Coefficient, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
 from ..estimators.coefficient import LINKS
 from ..priors.presets import PRESETS
+from ..report import sheet
 from ..verdict.rule import Verdict
+from ..workflow.inputs import whole
 
 #: Each estimator, the flag that it needs, and the others that it takes.
 _ESTIMATORS: dict[str, tuple[type[Estimator], tuple[str, ...]]] = {
@@ -32,7 +35,8 @@ _ESTIMATORS: dict[str, tuple[type[Estimator], tuple[str, ...]]] = {
 }
 _ESTIMATOR_FLAGS = tuple(dict.fromkeys(flag for _, takes in _ESTIMATORS.values() for flag in takes))
 _NOT_OPTIONS = ("command", "file", "json", "out", "require", "scheduler", *_ESTIMATOR_FLAGS)
-_SHAPE_FLAGS = ("labels", "on", "count")
+_SHAPE_FLAGS = ("labels", "on", "count", "filled")
+_DRAW_FLAGS = ("rows", "sheet", "show", "within")
 
 
 class _Parser(ArgumentParser):
@@ -86,6 +90,7 @@ def parser() -> ArgumentParser:
     _units(command("validate", "validate a proxy on unit-level rows", table), several=False)
     _summaries(command("summaries", "validate a proxy on one row per domain", table))
     _units(command("compare", "compare candidate proxies on the same rows", table), several=True)
+    _draw(command("next-labels", "draw the rows to label next, and write a sheet of them", table))
     _periods(command("monitor", "watch a proxy over time; exit 1 while an alarm stands", table))
     command("show", "show a saved report", "a file that --out or report.save() wrote")
     _inference(command("demo", "run all four levels on simulated data", None))
@@ -127,7 +132,8 @@ def _units(p: ArgumentParser, several: bool) -> None:
         **_names("WORD=NUMBER"),
     )
     add("--cutoff", type=float, help="the score from which a row is flagged (0.5)")
-    _shapes(p.add_argument_group("data in another shape").add_argument)
+    _shapes(add := p.add_argument_group("data in another shape").add_argument)
+    add("--filled", metavar="SHEET", help="the latest sheet from next-labels, filled in")
     add = p.add_argument_group("what to estimate").add_argument
     add("--estimator", choices=_ESTIMATORS, help="mean, unless a flag below implies another")
     add("--treatment", metavar="COLUMN", help="each row's arm, for ate or lift")
@@ -140,6 +146,15 @@ def _units(p: ArgumentParser, several: bool) -> None:
     add("--reference", metavar="NAME", help="which of the regressor's two names is 0")
     _checks(p)
     _inference(p)("--scheduler", metavar="ADDRESS", help="analyse the domains on this Dask cluster")
+
+
+def _draw(p: ArgumentParser) -> None:
+    add = p.add_argument_group("the draw").add_argument
+    add("--rows", required=True, type=int, metavar="N", help="how many rows to label")
+    add("--sheet", required=True, metavar="PATH", help="a new .xlsx or .csv file")
+    add("--show", help="the columns for the labellers (all but the proxy)", **_names("COLUMN"))
+    add("--within", help="draw from these domains alone", **_names("DOMAIN"))
+    _units(p, several=False)
 
 
 def _summaries(p: ArgumentParser) -> None:
@@ -225,7 +240,7 @@ def _inference(p: ArgumentParser, domains: bool = True) -> Any:
 def call_options(given: Namespace) -> dict[str, Any]:
     """The keywords for the Python call. Flags that were left out keep its defaults."""
     options = {k: v for k, v in vars(given).items() if v is not None and k not in _NOT_OPTIONS}
-    options = {k: v for k, v in options.items() if k not in _SHAPE_FLAGS}
+    options = {k: v for k, v in options.items() if k not in _SHAPE_FLAGS + _DRAW_FLAGS}
     if "coding" in options:
         options["coding"] = _coding(given)
     if hasattr(given, "estimator"):
@@ -271,8 +286,28 @@ def _per_proxy(file: str, options: dict[str, Any]) -> dict[str, Any]:
     return found
 
 
+def shown_columns(given: Namespace, rows: Any, read: Any) -> list[str] | None:
+    """The columns of --show, once the flags of the draw are found to be sound."""
+    whole("--rows", given.rows, 1, 10**9)
+    sheet.check_path(given.sheet)
+    if given.count is not None:
+        raise InputError("A table of counts has no rows to label. Give one row for each item.")
+    if given.show is None:
+        return None
+    headers = column_names(rows, read)
+    return list(locate(_split(given.show, headers), headers, []))
+
+
 def rows_of(given: Namespace, options: dict[str, Any]) -> Any:
-    """The file, or the table that it makes with --labels or --count, which use up ``read``."""
+    """The file, or the table that --labels, --count or --filled make of it, using up ``read``."""
+    rows = _reshaped(given, options)
+    if getattr(given, "filled", None) is None:
+        return rows
+    weights, read = options.setdefault("weights", sheet.WEIGHT), options.pop("read", None)
+    return prepare.filled(rows, given.filled, given.primary, weights=weights, read=read)
+
+
+def _reshaped(given: Namespace, options: dict[str, Any]) -> Any:
     if (given.labels is None) != (given.on is None):
         raise InputError("--labels FILE and --on ID go together. Give both.")
     if given.labels is not None and given.count is not None:

@@ -8,7 +8,7 @@ import re
 import sys
 import traceback
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -19,9 +19,10 @@ from ..errors import InputError
 from ..report.comparison import Comparison
 from ..report.files import write_atomically
 from ..report.report import Report
+from ..report.text import wrapped
 from ..report.watch import Watch
 from ..verdict.rule import rank
-from .arguments import call_options, parser, rows_of
+from .arguments import call_options, parser, rows_of, shown_columns
 
 BELOW_REQUIRED, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
 
@@ -48,8 +49,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _command(given: Namespace) -> int:
     if given.out is not None:
         _check_folder(given.out)
-    result = _run(given)
-    _say(result.to_json() if given.json else str(result))
+    if given.command == "next-labels":
+        result: Report | Comparison = _next_labels(given)
+    else:
+        result = _run(given)
+        _say(result.to_json() if given.json else str(result))
     if given.out is not None:
         shown = Path(given.file).expanduser() if given.command == "show" else None
         print(f"Wrote {_write(result, given.out, shown)}", file=sys.stderr)
@@ -71,9 +75,7 @@ def _say(text: str) -> None:
 def _run(given: Namespace) -> Report | Comparison:
     if given.command == "show":
         return api.load(given.file)
-    options = call_options(given)
-    # A bar that redraws itself would litter a log file.
-    options["progress"] &= sys.stderr.isatty()
+    options = _options(given)
     if given.command == "demo":
         simulated = simulate.domains(8, seed=2)
         if not given.json:
@@ -85,10 +87,36 @@ def _run(given: Namespace) -> Report | Comparison:
     rows = rows_of(given, options)
     if given.command == "monitor":
         return api.monitor(rows, **options)
+    return _on_rows(
+        api.compare if given.command == "compare" else api.validate, given, rows, options
+    )
+
+
+def _options(given: Namespace) -> dict[str, Any]:
+    # A bar that redraws itself would litter a log file.
+    return call_options(given) | {"progress": given.progress and sys.stderr.isatty()}
+
+
+def _next_labels(given: Namespace) -> Report:
+    options = _options(given)
+    data = rows_of(given, options)
+    show = shown_columns(given, data, options.get("read"))
+    report = _on_rows(api.validate, given, data, options)
+    rows = report.next_labels(given.rows, domain=given.within)
+    rows.to_sheet(given.sheet, data, show, read=options.get("read"))
+    table = rows.forecast.to_string(index=False, float_format="{:.3g}".format, na_rep="")
+    words = "\n".join([*wrapped(rows.summary), "", table])
+    _say(rows.forecast.to_json(orient="records") if given.json else words)
+    then = f"Fill in {given.primary} from the top, then validate with --filled {given.sheet}"
+    print(f"Wrote {given.sheet}. {then}", file=sys.stderr)
+    return report
+
+
+def _on_rows(call: Callable[..., Any], given: Namespace, rows: Any, options: dict[str, Any]) -> Any:
     with ExitStack() as stack:
         if given.scheduler is not None:
             options["executor"] = stack.enter_context(_client(given.scheduler))
-        return (api.compare if given.command == "compare" else api.validate)(rows, **options)
+        return call(rows, **options)
 
 
 def _client(address: str) -> Any:

@@ -35,6 +35,14 @@ def read_frame(source: Any, wanted: Sequence[str] | None, notes: list[str]) -> C
     )
 
 
+def row_names(source: Any, count: int | None) -> pd.Index | None:
+    """The index of a frame or a dict of Series; for any other table, positions from 0."""
+    columns = source.values() if isinstance(source, Mapping) else [source]
+    indexed = (c.index for c in columns if isinstance(c, pd.Series | pd.DataFrame))
+    positions = None if count is None else pd.RangeIndex(count)
+    return next((index for index in indexed if len(index) == count), positions)
+
+
 def _read_dict(source: Mapping[Any, Any], wanted: Sequence[str], notes: list[str]) -> Contents:
     headers, values = [name_of(key) for key in source], list(source.values())
     columns, indexes = {}, []

@@ -44,11 +44,41 @@ def encode(value: Any, store: Callable[[Array], Any]) -> Any:
         return {"check": value.id}
     if isinstance(value, pd.Categorical):
         return {"categorical": each([value.codes, list(value.categories)])}
+    if isinstance(value, pd.Index):
+        return {"row_names": each(_level(value.get_level_values(i)) for i in range(value.nlevels))}
     if isinstance(value, Mapping):
         return {"counter" if isinstance(value, Counter) else "dict": each(map(list, value.items()))}
     if type(value) in (list, tuple, range):
         return each(value) if isinstance(value, list) else {"tuple": each(value)}
     raise TypeError(f"{type(value).__name__} has no record in report/schema.py.")
+
+
+def _level(level: pd.Index) -> list[Any]:
+    """Whole numbers as their two halves, since arrays are saved as floats; the rest as text."""
+    name = None if level.name is None else str(level.name)
+    if isinstance(level.dtype, pd.CategoricalDtype):
+        level = level.astype(level.dtype.categories.dtype)
+    if level.dtype.kind in "iu" and not level.hasnans:
+        return [name, str(level.dtype), np.array(divmod(level.to_numpy(), 2**31))]
+    return [name, str(level.dtype), [str(value) for value in level]]
+
+
+def _index(levels: list[Any]) -> pd.Index:
+    arrays = [
+        pd.Index(v if isinstance(v, list) else v[0] * 2**31 + v[1], name=name).astype(kind)
+        for name, kind, v in levels
+    ]
+    return pd.MultiIndex.from_arrays(arrays) if len(arrays) > 1 else arrays[0]
+
+
+def survives(index: pd.Index) -> bool:
+    """Whether an index would be read back as it is. One of arbitrary objects would not."""
+    try:
+        return _index([_level(index.get_level_values(i)) for i in range(index.nlevels)]).equals(
+            index
+        )
+    except (TypeError, ValueError, OverflowError):
+        return False
 
 
 def decode(state: Any, fetch: Callable[[Any, int], Array]) -> Any:
@@ -77,6 +107,7 @@ _NUMBERS = {np.dtype(code).name: np.dtype(code) for code in "?bhiqBHIQfd"}
 _PLAIN: dict[str, Callable[[Any], Any]] = {
     "float": float,
     "tuple": tuple,
+    "row_names": _index,
     "dict": dict,
     "counter": lambda pairs: Counter(dict(pairs)),
     "check": REGISTER.__getitem__,

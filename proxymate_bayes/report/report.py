@@ -23,6 +23,7 @@ from ..workflow.results import Results
 from . import export, lookup, new_domain, posterior, ranking, tables, text
 from .files import write_atomically
 from .next_data import NextData
+from .next_labels import NextLabels, next_labels
 from .sensitivity import Sensitivity
 
 AnyPath = str | os.PathLike[str]
@@ -263,6 +264,21 @@ class Report:
         """
         inputs = self._rerunnable("next_data()")
         return NextData(*forecast(self._results, inputs, labels, domains, probability, simulations))
+
+    def next_labels(self, n: int, *, domain: object = None, seed: int | None = None) -> NextLabels:
+        """Draw ``n`` unlabelled rows at random, with the chances that most narrow the estimates.
+
+        The DataFrame has the data's index, and each row's ``chance``. Its ``forecast`` gives the
+        new widths, and its ``fill(data, labels)`` the table to validate next.
+
+        Parameters
+        ----------
+        domain
+            The domain, or a list of them, whose rows can be labelled. By default, all.
+        seed
+            Of the draw; by default, the report's.
+        """
+        return next_labels(self._results, self._rerunnable("next_labels()"), n, domain, seed)
 
     def plot(self, name: str | None = None, *, domain: object = None, arm: object = None) -> Any:
         """A matplotlib Figure: the overview, or one of ``report.plots``."""

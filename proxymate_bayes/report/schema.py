@@ -123,7 +123,7 @@ RECORDS = {
     "inputs": Record(
         Inputs,
         "primary proxy context plan shape notes residuals summaries parts kind estimator cutoff "
-        "several_arms margin history row_index",
+        "several_arms margin history row_index row_names",
         transient="executor",
     ),
     "context": Record(Context, "sampler priors judge pooling", older={"pooling": lambda _: "none"}),

@@ -82,8 +82,10 @@ def _portable(inputs: Inputs | None, rows: bool) -> Inputs | None:
         )
     judge = inputs.context.judge
     built_in = tuple(d for d in judge.definitions if d.id in REGISTER)
+    names = inputs.row_names
     return replace(
         inputs.under(judge=replace(judge, definitions=built_in)),
+        row_names=names if names is not None and codec.survives(names) else None,
         plan=tuple(step for step in inputs.plan if step.definition.id in REGISTER),
         parts=tuple(replace(p, units=p.read()[0], folder=None, options=None) for p in inputs.parts),
     )

@@ -78,6 +78,7 @@ class Watch(Report):
 
     predict = _refused("predict", "Add the period with its primary blank, and call estimate().")
     next_data = _refused("next_data", "See labels_needed and next_step.")
+    next_labels = _refused("next_labels", "Run pb.validate on the recent rows.")
     ranks = _refused("ranks", "Use difference() to compare two periods.")
     correct = _refused("correct", "Run pb.validate on the recent rows.")
     threshold_effect = _refused("threshold_effect", "It is of effects, in pb.validate_summaries.")

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+import pandas as pd
 from pandas.api.types import is_list_like as is_list
 
 from ..checks.definition import LEVELS
 from ..checks.judge import Judge
 from ..data.coding import Coding
+from ..data.frames import row_names
 from ..data.gold import OPTION
 from ..data.limits import enforce
 from ..data.outcomes import BINARY, BINARY_SCORE, CATEGORICAL, OUTCOMES
@@ -62,6 +64,8 @@ class Inputs:
         Whether any domain has more than one arm beside its control.
     row_index
         With several proxies on rows, the index that the parts hold as their proxy.
+    row_names
+        The index of the user's table, or its rows' positions if it has none.
     """
 
     primary: str
@@ -81,6 +85,7 @@ class Inputs:
     margin: float | None = None
     history: History | None = None
     row_index: RowIndex | None = None
+    row_names: pd.Index | None = None
 
     @property
     def gold(self) -> bool:
@@ -288,5 +293,6 @@ def of_units(o: Options) -> Inputs:
         several_arms=arms > 2,
         executor=executor,
         row_index=index,
+        row_names=row_names(o["data"], parts[0].source_rows),
         **_planned(o, context, BINARY if kind.classes else kind.outcome, missing, notes),
     )

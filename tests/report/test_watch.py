@@ -91,7 +91,9 @@ def test_the_timeline_leads_the_page_and_names_stay_text():
     jsonschema.validate(json.loads(watch.to_json()), SCHEMA)
 
 
-@pytest.mark.parametrize("method", ["predict", "correct", "next_data", "threshold_effect"])
+@pytest.mark.parametrize(
+    "method", ["predict", "correct", "next_data", "next_labels", "threshold_effect"]
+)
 def test_a_method_that_does_not_apply_says_so(watch, method):
     with pytest.raises(pb.InputError, match="watched over time"):
         getattr(watch, method)(1)

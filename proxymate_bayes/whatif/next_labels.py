@@ -1,0 +1,207 @@
+"""Which rows to label next: their chances, a random draw by those, and the labels' new weights.
+
+Row i moves the estimates by its lever aᵢ times its residual, whose SD is σᵢ. It had the chance pᵢ
+of a label, and is now drawn with the chance qᵢ, so its overall chance is πᵢ = pᵢ + (1 − pᵢ) qᵢ.
+The estimates' variances add up to Σ aᵢ² σᵢ² / πᵢ, which is least when πᵢ ∝ aᵢ σᵢ (Neyman).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from .._types import Array
+from ..data.columns import name_of
+from ..data.units import Units
+from ..errors import InputError, unknown
+from ..estimators import Coefficient, FromMeans
+from ..inference.seeds import stream
+from ..levels.estimate.comparison import Group
+from ..levels.estimate.level import groups_of
+from ..levels.estimate.regression import regress
+from ..workflow.inputs import Inputs, whole
+from ..workflow.results import Results
+from .data_sensitivity import weights_of
+from .noise import known_columns, noise_of
+from .widths import Variances, forecast_widths
+
+#: The share of the new labels that is spread evenly, so that every row has a chance.
+UNIFORM_SHARE = 0.2
+
+
+class Sample(NamedTuple):
+    """The rows of all groups, end to end. A group is a domain, or one of its arms.
+
+    Attributes
+    ----------
+    position
+        Among the rows of the user's data.
+    weight
+        A label's weight so far, as one over its chance; NaN on the other rows.
+    before, chance
+        p and q. A labelled row's q is the one that it would have had without its label.
+    """
+
+    position: Array
+    group: Array
+    weight: Array
+    before: Array
+    chance: Array
+
+    def weights(self, drawn: Array, done: Array) -> Array:
+        """Each label's weight once the rows ``done``, of those ``drawn``, have labels too.
+
+        It is 1/π if an earlier weight is 1/p. Where p is only a guess, the earlier labels' own
+        weights make up for it: each row's expected weight is 1 whatever p is.
+        """
+        groups = self.group.max() + 1
+        asked, got = (np.bincount(self.group[rows], minlength=groups) for rows in (drawn, done))
+        chance = self.chance * np.where(asked > 0, got / np.maximum(asked, 1), 1)[self.group]
+        overall = np.maximum(self.before + (1 - self.before) * chance, 1e-300)
+        weights = 1 + (self.weight - 1) * (1 - chance / overall)
+        weights[done] = 1 / overall[done]
+        return weights
+
+    def take(self, rows: Array) -> Sample:
+        return Sample(*(column[rows] for column in self))
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """``drawn`` are places in the sample, in random order. ``names`` are each group's."""
+
+    sample: Sample
+    names: list[tuple[str | None, str | None]]
+    drawn: Array
+    forecast: pd.DataFrame
+
+
+def choose(results: Results, inputs: Inputs, n: Any, domain: Any, seed: Any) -> Choice:
+    _refuse(inputs)
+    count = whole("n", n, 1, 10**9)
+    seed = inputs.context.sampler.seed if seed is None else whole("seed", seed, 0, 2**63 - 1)
+    domains = {part.name: part.read()[0].of_kind(inputs.kind) for part in inputs.parts}
+    wanted = _wanted(domains, domain, count)
+    groups = {
+        (name, arm): group
+        for name, units in domains.items()
+        for arm, group in groups_of(units, weights_of(name, units, inputs)).items()
+    }
+    positions = {part.name: np.asarray(part.positions) for part in inputs.parts}
+    position = np.concatenate([positions[name][g.rows] for (name, _), g in groups.items()])
+    group = np.repeat(np.arange(len(groups)), [len(g.units) for g in groups.values()])
+    weight, before = np.concatenate([_so_far(g) for g in groups.values()], axis=1)
+    allowed = np.array([name in wanted and not g.units.complete for (name, _), g in groups.items()])
+    allowed, free = allowed[group], allowed[group] & np.isnan(weight)
+
+    variances = Variances.of(groups, noise_of(list(groups.values())), inputs.estimator)
+    best = _neyman(variances.sway, before, free, count)
+    even = np.full(len(group), count / free.sum())
+    mixed = (1 - UNIFORM_SHARE) * best + UNIFORM_SHARE * even
+    rng = stream(seed, "next labels", inputs.shape["labels"])
+    (sample, drawn), (at_random, others) = (
+        _draw(Sample(position, group, weight, before, allowed * chance), free, count, rng)
+        for chance in (mixed, even)
+    )
+    plans = {
+        "width": sample.weights(drawn, drawn),
+        "width_at_random": at_random.weights(others, others),
+    }
+    forecast = forecast_widths(results, inputs, variances, weight, plans)
+    return Choice(sample, list(groups), drawn, forecast)
+
+
+def _refuse(inputs: Inputs) -> None:
+    if not inputs.parts:
+        raise InputError(
+            "next_labels() picks unit-level rows, and this report holds only summaries. To plan "
+            "for more domains, use next_data()."
+        )
+    if inputs.gold:
+        raise InputError(
+            "next_labels() adds to labels that are a sample of the rows, which a gold set is not. "
+            "Label a random sample, and validate on that without labels_chosen_by."
+        )
+    if not isinstance(inputs.estimator, FromMeans | Coefficient):
+        raise InputError(
+            f"next_labels() cannot tell how much each row moves the {inputs.estimator}. It knows "
+            "means, totals, ratios, effects and coefficients. Label rows at random."
+        )
+    if inputs.kind.sample:
+        raise InputError(
+            "Every labelled domain is a weighted sample with all of its rows labelled, so the "
+            "weights stand for rows that are not in the data. To pick some of those, add them "
+            "with a blank primary."
+        )
+    if inputs.parts[0].positions is None:
+        raise InputError(
+            "The rows of a folder that is split by domain have no index to be named by. Read it "
+            "with pandas.read_parquet, and validate that DataFrame."
+        )
+
+
+def _wanted(domains: dict[str | None, Units], given: Any, count: int) -> set[str | None]:
+    """The domains to draw from, which must have this many unlabelled rows."""
+    wanted = set(domains)
+    if given is not None:
+        if None in domains:
+            raise InputError("This report has no domains. Leave domain out.")
+        names = [name_of(name) for name in (given if pd.api.types.is_list_like(given) else [given])]
+        if strays := [name for name in names if name not in domains]:
+            raise unknown("domain", strays[0], filter(None, domains))
+        wanted = set(names)
+    free = sum(len(domains[name]) - len(domains[name].labelled) for name in wanted)
+    if count > free:
+        where = " in the domains named" * (given is not None)
+        raise InputError(
+            f"{count:,} rows cannot be drawn from {free:,} unlabelled rows{where}. Ask for fewer, "
+            "or add rows with a blank primary to the data."
+        )
+    return wanted
+
+
+def _so_far(group: Group) -> tuple[Array, Array]:
+    """The labels' weights, scaled to stand for the rows, and every row's chance as they tell it."""
+    units, weight = group.units, np.full(len(group.units), np.nan)
+    if units.complete:
+        return units.population, np.ones(len(units))
+    if not len(units.labelled):
+        return weight, np.zeros(len(units))
+    own = np.maximum(group.weights.values * len(units) / group.weights.values.sum(), 1)
+    weight[units.labelled], logs = own, np.log(own)
+    if group.weights.equal:
+        return weight, np.full(len(units), 1 / own[0])
+    # Only the labelled rows' weights are known, so a regression carries them to the others.
+    rows = Units(np.log(weight), np.zeros(len(units)), covariates=known_columns(units))
+    fitted = regress(rows, np.ones(len(own))).prediction
+    return weight, np.minimum(np.exp(-np.clip(fitted, logs.min(), logs.max())), 1 - 1e-6)
+
+
+def _neyman(sway: Array, before: Array, free: Array, count: int) -> Array:
+    """The q that brings π nearest to a multiple of ``sway``, with ``count`` new labels in all."""
+    sway = np.maximum(sway / (sway[free].max() or 1), 1e-9)
+    room = np.maximum(1 - before, 1e-6)
+
+    def chances(scale: float) -> Array:
+        return np.clip((np.exp(scale) * sway - before) / room, 0, 1)
+
+    return chances(optimize.brentq(lambda s: chances(s)[free].sum() - count, -40, 40, xtol=1e-12))
+
+
+def _draw(
+    sample: Sample, free: Array, count: int, rng: np.random.Generator
+) -> tuple[Sample, Array]:
+    """Exactly ``count`` rows, each with its chance, spread evenly over groups and chances."""
+    rows = rng.permutation(np.flatnonzero(free))
+    rows = rows[np.lexsort((sample.chance[rows], sample.group[rows]))]
+    ends = np.cumsum(sample.chance[rows])
+    marks = (rng.random() + np.arange(count)) * (ends[-1] / count)
+    drawn = rng.permutation(rows[np.searchsorted(ends, marks, "right")])
+    # Where no row is left undrawn, each stands for itself alone.
+    left = np.isin(sample.group, sample.group[np.setdiff1d(rows, drawn)])
+    finished = np.isin(sample.group, sample.group[drawn]) & ~left
+    return sample._replace(chance=np.where(finished, 1.0, sample.chance)), drawn

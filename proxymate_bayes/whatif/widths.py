@@ -1,0 +1,165 @@
+"""How the estimates' variances depend on which rows have labels, and so their future widths."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..estimators import Coefficient, Estimator, FromMeans
+from ..inference.bootstrap import cluster_sums
+from ..levels.estimate.comparison import Group
+from ..workflow.inputs import Inputs
+from ..workflow.results import Results
+from .noise import Noise
+
+#: A domain and an arm. Either is None where the data have none.
+Key = tuple[str | None, str | None]
+
+
+class Linear(NamedTuple):
+    """One estimate, to first order: it moves by ``lever`` times a change in each of these rows.
+
+    Attributes
+    ----------
+    side
+        1 on the rows of a treated arm, and otherwise 0.
+    floor
+        The variance that no label removes, since the rows are a sample too.
+    """
+
+    rows: Array
+    lever: Array
+    side: Array
+    cluster: Array | None
+    floor: float
+
+
+@dataclass(frozen=True, eq=False)
+class Variances:
+    """``alike`` is the correlation of residuals within a cluster."""
+
+    estimates: dict[Key, Linear]
+    sd: Array
+    alike: float
+
+    @classmethod
+    def of(cls, groups: Mapping[Key, Group], noise: Noise, estimator: Estimator) -> Variances:
+        ends = np.cumsum([len(group.units) for group in groups.values()])
+        rows = dict(zip(groups, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
+        estimates = {}
+        for (domain, arm), group in groups.items():
+            control = domain, group.units.kind.control
+            if arm is None or (control in groups and arm != control[1]):
+                keys = [(domain, arm)] if arm is None else [control, (domain, arm)]
+                sides = [(groups[key], rows[key]) for key in keys]
+                estimates[domain, arm] = _linear(sides, noise, estimator)
+        pairs = [_pairs(group, noise.residual[rows[key]]) for key, group in groups.items()]
+        products, count = np.sum(pairs, axis=0)
+        return cls(estimates, np.sqrt(noise.variance), float(np.clip(products / (count + 1), 0, 1)))
+
+    @property
+    def sway(self) -> Array:
+        """Each row's aσ, over all the estimates that it enters."""
+        squares = np.zeros(len(self.sd))
+        for estimate in self.estimates.values():
+            squares[estimate.rows] += estimate.lever**2
+        return np.sqrt(squares) * self.sd
+
+    def given(self, key: Key, weights: Array) -> float:
+        """An estimate's variance, if the rows that have a weight are labelled."""
+        estimate = self.estimates[key]
+        own = np.nan_to_num(weights[estimate.rows])
+        totals = np.bincount(estimate.side, own)
+        if not totals.all():
+            return np.inf
+        own *= (np.bincount(estimate.side) / totals)[estimate.side]
+        errors = own * estimate.lever * self.sd[estimate.rows]
+        shared = np.sum(cluster_sums(errors, estimate.cluster) ** 2)
+        return float((1 - self.alike) * errors @ errors + self.alike * shared + estimate.floor)
+
+
+def _linear(sides: list[tuple[Group, Array]], noise: Noise, estimator: Estimator) -> Linear:
+    """``sides`` are one group and its rows' places, or the control's and then an arm's."""
+    units, rows = [group.units for group, _ in sides], np.concatenate([at for _, at in sides])
+    sizes = np.array([len(u) for u in units])
+    side, mean = np.repeat(np.arange(len(sides)), sizes), noise.mean[rows]
+    cluster = None
+    if units[0].cluster is not None:
+        named = [u.cluster if u.items is None else u.items[u.cluster] for u in units]
+        cluster = pd.factorize(np.concatenate(named))[0]  # type: ignore[arg-type]
+    if isinstance(estimator, Coefficient):
+        design = estimator.design(units[0].rows)
+        solution = estimator.solve(design, mean, np.ones(len(rows)))
+        lever = design.identified * solution.lever / len(rows)
+        spread = [mean - solution.fitted]
+    else:
+        assert isinstance(estimator, FromMeans)
+        classes = len(units[0].kind.classes)
+        columns = [1.0 * (mean == at) for at in range(classes)] or [mean]
+        means = np.array([np.bincount(side, column) / sizes for column in columns])
+        below = 1.0 if units[0].denominator is None else units[0].denominator.mean()
+        slopes = _gradient(estimator, means.mean(axis=0), below, sizes.sum())
+        lever = (slopes / sizes)[side]
+        spread = [column - own[side] for column, own in zip(columns, means, strict=True)]
+        if units[0].denominator is not None and below:
+            spread = [mean - mean.mean() * units[0].denominator / below]
+    floor = sum(np.sum(cluster_sums(lever * column, cluster) ** 2) for column in spread)
+    return Linear(rows, lever, side, cluster, float(floor))
+
+
+def _gradient(estimator: FromMeans, means: Array, denominator: float, size: int) -> Array:
+    """Of the estimand in each group's mean; 0 where the estimand does not exist."""
+    steps = 1e-6 * (abs(means).max() or 1.0) * np.eye(len(means))
+    with np.errstate(all="ignore"):
+        moved = (list(means[:, None] + step) for step in (steps, -steps))
+        up, down = (estimator.combine(each, denominator, size) for each in moved)
+        return np.nan_to_num((up - down) / (2 * steps[0, 0]), posinf=0, neginf=0)
+
+
+def _pairs(group: Group, residual: Array) -> tuple[float, float]:
+    """Over the pairs of labels that share a cluster: their residuals' products, and how many."""
+    own, cluster = residual[group.units.labelled], group.units.labelled_cluster
+    if cluster is None or not len(own):
+        return 0.0, 0.0
+    sums, sizes = np.bincount(cluster, own), np.bincount(cluster)
+    return float(sums @ sums - own @ own), float(sizes @ (sizes - 1))
+
+
+def forecast_widths(
+    results: Results, inputs: Inputs, variances: Variances, now: Array, plans: Mapping[str, Array]
+) -> pd.DataFrame:
+    """Each estimate's width under each plan of weights. For classes, the root mean square.
+
+    The precision that it borrows from other domains stays, and its own grows with its labels.
+    """
+    found: dict[Key, list] = {}
+    for entry in results.entries:
+        if entry.segment is None and entry.estimate is not None:
+            found.setdefault((entry.domain, entry.arm), []).append(entry)
+    squared_width = (2 * inputs.context.z) ** 2 / max(len(inputs.kind.classes), 1)
+    rows = []
+    for key, estimate in variances.estimates.items():
+        shown = key if inputs.several_arms else (key[0], None)
+        entries, before = found.get(shown, []), variances.given(key, now)
+        squares = [(e.estimate.upper - e.estimate.lower) ** 2 for e in entries]
+        square = np.mean(squares) if entries else np.inf
+        labels, after = (np.sum(~np.isnan(w[estimate.rows])) for w in (now, plans["width"]))
+        row = {"domain": shown[0], "arm": shown[1], "labels": labels, "add": after - labels}
+        row["width_now"] = np.sqrt(square)
+        for name, weights in plans.items():
+            variance = variances.given(key, weights)
+            with np.errstate(all="ignore"):
+                if entries and np.isfinite(before):
+                    borrowed = np.clip(np.nan_to_num(entries[0].borrowed), 0, 1)
+                    precision = (borrowed + (1 - borrowed) * np.divide(before, variance)) / square
+                else:
+                    precision = 1 / square + np.divide(1, squared_width * variance)
+                row[name] = precision**-0.5
+        rows.append(row)
+    table = pd.DataFrame(rows).replace(np.inf, np.nan)
+    return table.drop(columns=[name for name in ("domain", "arm") if table[name].isna().all()])
