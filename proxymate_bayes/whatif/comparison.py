@@ -98,7 +98,7 @@ def _unexplained(candidates: Sequence[Inputs]) -> Array:
         if len(units[0].labelled) < 2:
             continue
         inside = context.within(parts[0].name)
-        weights = representativity.run(units[0], inside).weights
+        weights = representativity.run(units[0], inside, first.estimator).weights
         cluster = units[0].labelled_cluster
         bootstrap = Bootstrap.over(
             np.ones(len(weights.values), bool), cluster, inside.sampler.rng("compare")

@@ -64,7 +64,7 @@ def weights_of(name: str | None, units: Units, inputs: Inputs) -> Weights:
     if len(units.labelled) < 2:
         return Weights(np.ones(len(units.labelled)))
     context = quietly(inputs).context.within(name)
-    return representativity.run(units, context).weights
+    return representativity.run(units, context, inputs.estimator).weights
 
 
 def other_labels(results: Results, inputs: Inputs, drop: Any, weights: Any) -> pd.DataFrame:

@@ -145,21 +145,18 @@ def forecast_widths(
     rows = []
     for key, estimate in variances.estimates.items():
         shown = key if inputs.several_arms else (key[0], None)
-        entries, before = found.get(shown, []), variances.given(key, now)
+        entries = found.get(shown, [])
         squares = [(e.estimate.upper - e.estimate.lower) ** 2 for e in entries]
         square = np.mean(squares) if entries else np.inf
         labels, after = (np.sum(~np.isnan(w[estimate.rows])) for w in (now, plans["width"]))
         row = {"domain": shown[0], "arm": shown[1], "labels": labels, "add": after - labels}
         row["width_now"] = np.sqrt(square)
+        borrowed = np.clip(np.nan_to_num(entries[0].borrowed), 0, 1) if entries else 0.0
+        kept = borrowed if np.isfinite(variances.given(key, now)) else 1.0
         for name, weights in plans.items():
-            variance = variances.given(key, weights)
-            with np.errstate(all="ignore"):
-                if entries and np.isfinite(before):
-                    borrowed = np.clip(np.nan_to_num(entries[0].borrowed), 0, 1)
-                    precision = (borrowed + (1 - borrowed) * np.divide(before, variance)) / square
-                else:
-                    precision = 1 / square + np.divide(1, squared_width * variance)
-                row[name] = precision**-0.5
+            with np.errstate(divide="ignore", invalid="ignore"):
+                own = np.divide(1, squared_width * variances.given(key, weights))
+                row[name] = (np.divide(kept, square) + own) ** -0.5
         rows.append(row)
     table = pd.DataFrame(rows).replace(np.inf, np.nan)
     return table.drop(columns=[name for name in ("domain", "arm") if table[name].isna().all()])

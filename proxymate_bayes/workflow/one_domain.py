@@ -117,7 +117,7 @@ def analyse_domain(name: str | None, units: Units, job: Job, step: Step = silent
     weights, unit = Weights(np.ones(len(units.labelled))), None
     if len(units.labelled) >= 2:
         step("the Representativity Level")
-        representativity = representativity_level.run(units, context)
+        representativity = representativity_level.run(units, context, job.estimator)
         weights, result.representativity = representativity.weights, representativity.outcome
         result.add(representativity.record)
         if representativity.outcome == representativity_level.TOO_SEVERE:

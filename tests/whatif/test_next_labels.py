@@ -113,6 +113,15 @@ def test_a_coefficient_wants_the_ends_of_its_regressor():
     assert abs(data["age"][drawn.index]).mean() > 1.4 * abs(data["age"]).mean()
 
 
+def test_a_coefficient_is_right_without_its_chances_where_the_regression_is_wrong():
+    u, z, noise, error = np.random.default_rng(0).normal(size=(4, 10_000))
+    full = pd.DataFrame({"x": u + z, "z": z, "y": u + u**3 / 6 + 0.3 * noise, "s": u + error})
+    data, estimator = full.assign(y=full["y"][:100]), pb.Coefficient("x", ["z"])
+    drawn = validate(data, estimator=estimator).next_labels(1000)
+    found = validate(drawn.fill(data, full["y"][drawn.index]), estimator=estimator).estimate()
+    assert found.value == pytest.approx(1.5, abs=0.06)
+
+
 def test_an_effect_wants_as_many_labels_in_a_small_arm():
     data = rows(3000, 100).assign(arm=np.resize(["new", *["control"] * 4], 3000))
     drawn = validate(data, estimator=pb.ATE("arm")).next_labels(300)

@@ -12,6 +12,7 @@ from ...checks.definition import REGISTER
 from ...checks.judge import measure
 from ...data.units import Units
 from ...data.weights import Weights
+from ...estimators import Estimator
 from ...inference.bootstrap import kish
 from ..context import Context, Record
 from .checks import LEVEL
@@ -36,7 +37,7 @@ class Representativity:
     evidence: Evidence
 
 
-def run(units: Units, context: Context) -> Representativity:
+def run(units: Units, context: Context, estimator: Estimator | None = None) -> Representativity:
     record, judge = Record(), context.judge
     equal = Weights(np.ones(len(units.labelled)))
     selection, weights = None, equal
@@ -44,7 +45,7 @@ def run(units: Units, context: Context) -> Representativity:
         known = units.weights[units.labelled] / units.weights[units.labelled].max()
         weights = Weights(known / known.mean())
     elif not units.complete:
-        selection = fit_selection(units, context)
+        selection = fit_selection(units, context, estimator)
         weights = selection.weights(units.labelled)
         record.fits.append(selection.fit)
     converged = selection is None or selection.fit.diagnostics.converged

@@ -12,6 +12,7 @@ from scipy import special
 from ..._types import Array, Column
 from ...data.units import PROXY, Units
 from ...data.weights import Weights
+from ...estimators import Coefficient, Estimator
 from ...inference import regression
 from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk_logistic
 from ...inference.bootstrap import REPLICATES, cluster_sums
@@ -82,7 +83,17 @@ def design_effect(units: Units) -> float:
     return max(1.0, np.sum(cluster_sums(surprise, units.cluster) ** 2) / np.sum(surprise**2))
 
 
-def fit_selection(units: Units, context: Context) -> Selection:
+def _lever(units: Units, estimator: Estimator | None) -> dict[str, Column]:
+    """How far each row moves a coefficient. Labels may follow it, and it is not additive."""
+    if not isinstance(estimator, Coefficient):
+        return {}
+    design = estimator.design(units.rows)
+    if not design.identified:
+        return {}
+    return {"the lever's size": abs(estimator.solve(design, units.proxy, units.population).lever)}
+
+
+def fit_selection(units: Units, context: Context, estimator: Estimator | None = None) -> Selection:
     from ...inference.likelihoods import Pseudodata, normal_approximation
     from ...models.selection import Rows, selection_model
 
@@ -93,7 +104,7 @@ def fit_selection(units: Units, context: Context) -> Selection:
     offset = np.log(len(seen[0]) / len(classes[0])) - np.log(len(seen[1]) / len(classes[1]))
     rows = np.sort(np.concatenate(seen))
 
-    columns = drivers(units)
+    columns = drivers(units) | _lever(units, estimator)
     if PROXY in columns:
         score = units.score if len(columns) > 1 else coarsened(units.score, 48)
         columns[PROXY] = _without_stand_ins(score, units)
