@@ -60,19 +60,19 @@ class Gains:
             rows.append(ProxyWeight(name, weight, ends.lower, ends.upper, adds, j in dropped, note))
         return rows + [ProxyWeight(name, 0, 0, 0, 0, True, f"It {why}.") for name, why in left_out]
 
-    def comparison(self, base: str = "no proxy") -> list[str]:
+    def comparison(self, base: str = "no proxy", subject: str = "The index") -> list[str]:
         """Whether the index is better than ``base``, and than its best proxy alone."""
         every = list(range(len(self.names)))
         if self.matter(every) < SURE:
-            return [f"The index is not shown to be better than {base}."]
+            return [f"{subject} is not shown to be better than {base}."]
         if len(every) == 1:
             return []
         best = self._best()
         name, others = self.names[best], [k for k in every if k != best]
         if self.matter(others) < SURE:
-            return [f"The index is not shown to be better than one proxy alone, {name!r}."]
+            return [f"{subject} is not shown to be better than one proxy alone, {name!r}."]
         return [
-            f"The index is better than its best proxy alone, {name!r}: the others take about "
+            f"{subject} is better than its best proxy alone, {name!r}: the others take about "
             f"{self.of(others).mean():.0%} off a prediction's variance."
         ]
 

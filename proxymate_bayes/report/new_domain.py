@@ -23,7 +23,6 @@ from ..levels.domain.predictor import Predictor, require_given
 from ..levels.domain.threshold import DIRECTIONS, Threshold, threshold_effect, thresholds
 from ..levels.estimate.design import widened_se
 from ..levels.index.level import RowIndex
-from ..workflow.index import inferred
 from ..workflow.options import is_number, one_of, probability
 from ..workflow.results import Results
 from .lookup import index_columns
@@ -46,9 +45,8 @@ def predict(
     if covariates is not None and not (results.index and results.index.past.terms):
         raise InputError("This report's domains have no covariates, so leave covariates out.")
     if results.row_index is not None and (np.ndim(proxy) or hasattr(proxy, "keys")):
-        mean, se, notes = _mean_index(results, results.row_index, proxy, proxy_se)
-        found = predictor.predict(mean, se, primary_se, correlation)
-        return replace(found, notes=(*found.notes, *notes))
+        mean, se = _mean_index(results, results.row_index, proxy, proxy_se)
+        return predictor.predict(mean, se, primary_se, correlation)
     if results.index is not None:
         row = _row(results.index.past, proxy, proxy_se, primary_se, correlation, covariates)
         return results.scale.estimate(results.index.predict(row, primary_se))
@@ -103,10 +101,8 @@ def _fitted(proxy: Any, proxy_se: Any, scale: EffectScale) -> tuple[float, float
     return scale.fitted(proxy), proxy_se
 
 
-def _mean_index(
-    results: Results, index: RowIndex, rows: Any, proxy_se: Any
-) -> tuple[float, float, list[str]]:
-    """The index's mean over a new domain's rows, its SE, and any caution."""
+def _mean_index(results: Results, index: RowIndex, rows: Any, proxy_se: Any) -> tuple[float, float]:
+    """The index's mean over a new domain's rows, and its SE."""
     if results.about["data"]["estimand"] != str(Mean()) or not index.plain:
         raise InputError(
             "From rows, predict() gives only the mean of independent, unweighted ones. Add the new "
@@ -121,8 +117,12 @@ def _mean_index(
         raise InputError(
             "predict() needs a table of the new domain's rows: 2 or more with a proxy."
         )
-    notes = [inferred("Most of its rows", gaps)] if (gaps := index.lacking(proxies)) else []
-    return float(values.mean()), widened_se((values - values.mean()) / len(values)), notes
+    if gaps := index.lacking(proxies):
+        raise InputError(
+            f"Most of these rows lack {listing(gaps)}, on which the index leans, so its past "
+            "errors would understate theirs. Validate again without such a proxy."
+        )
+    return float(values.mean()), widened_se((values - values.mean()) / len(values))
 
 
 def _row(

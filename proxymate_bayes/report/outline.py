@@ -241,8 +241,8 @@ def proxies(results: Results) -> list[str]:
     if len(results.proxies) < 2:
         return []
     kept, dropped = ([p.proxy for p in results.proxies if p.droppable == d] for d in (False, True))
-    rest = f"{listing(dropped)} could be dropped" if dropped else "each may add to the others"
-    return [f"Keep {listing(kept)}; {rest}. Their weights are in report.proxies."]
+    rest = f"You could drop {listing(dropped)}" if dropped else "Each may add to the others"
+    return [f"Keep {listing(kept)}. {rest}. Their weights are in report.proxies."]
 
 
 def notes(results: Results, printed: list[Headline]) -> list[str]:
@@ -264,8 +264,7 @@ def _interval(answer: Answer) -> str:
 
 
 def _raw(results: Results, entry: Entry) -> tuple[str, ...]:
-    """An index is fitted to the labels, so it has no raw answer to set beside theirs."""
-    answer = None if results.row_index else _answer(results, entry, "raw_proxy")
+    answer = _answer(results, entry, "raw_proxy")
     return () if answer is None else (f"Raw proxy: {_interval(answer)}.",)
 
 

@@ -113,6 +113,8 @@ def analyse(inputs: Inputs) -> Analysis:
         )
 
     index = inputs.row_index
+    if index is not None:  # Its own interval would leave out the error of its fit to the labels.
+        record.answers = [a for a in record.answers if a.method != "raw_proxy"]
     given = (*(index.notes if index else ()), *inputs.notes)
     results = Results(
         _about(inputs),

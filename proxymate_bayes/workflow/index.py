@@ -10,9 +10,22 @@ import numpy as np
 from ..data.limits import enforce
 from ..data.outcomes import BINARY, CONTINUOUS
 from ..data.parts import Part
-from ..errors import InputError, listing
+from ..data.unit_reader import Roles
+from ..errors import InputError
+from ..estimators import Estimator, Mean, Ratio, Total
 from ..levels.context import Context
 from ..levels.index.level import RowIndex, indexed
+
+_OF_BIAS = (
+    "t_test",
+    "calibration_ratio",
+    "aggregate_bias",
+    "inferential_validity",
+    "ci_coverage",
+    "ci_overlap",
+    "sign_agreement",
+    "effect_size_agreement",
+)
 
 
 def with_index(
@@ -28,24 +41,19 @@ def with_index(
             "outcome='binary' needs a 0/1 proxy, and an index of several is a probability. Leave "
             "outcome out."
         )
-    domains = [part.read()[0] for part in parts]
-    labels = np.concatenate([units.primary[units.labelled] for units in domains])
+    domains = {part.name: part.read()[0] for part in parts}
+    labels = np.concatenate([units.primary[units.labelled] for units in domains.values()])
     if len(labels) < 2:  # which is refused next, as it is for one proxy
         return list(parts), None
     binary = outcome != CONTINUOUS and bool(np.isin(labels, (0, 1)).all())
-    domains, index = indexed(domains, binary, context)
-    parts = [replace(p, units=units) for p, units in zip(parts, domains, strict=True)]
-    targets = {p.name: u for p, u in zip(parts, domains, strict=True) if not len(u.labelled)}
-    lacking = {name: gaps for name, u in targets.items() if (gaps := index.lacking(u.drivers))}
-    if lacking:
-        names = dict.fromkeys(name for gaps in lacking.values() for name in gaps)
-        note = inferred(f"Most rows of {listing(lacking)}", list(names))
-        index = replace(index, notes=(*index.notes, note))
-    return parts, index
+    found, index = indexed(domains, binary, context)
+    return [replace(p, units=units) for p, units in zip(parts, found, strict=True)], index
 
 
-def inferred(rows: str, proxies: Sequence[str]) -> str:
-    return (
-        f"{rows} lack {listing(proxies)}, which the index infers from the other proxies. The "
-        "prediction does not allow for that, and may be too narrow. Leave such a proxy out."
-    )
+def idle_checks(roles: Roles, estimator: Estimator, domains: int) -> dict[str, str]:
+    """The checks of bias, where the only mean that they would judge is the one that was fitted."""
+    if not roles.index or domains > 1 or roles.segments:
+        return {}
+    if not isinstance(estimator, Mean | Total | Ratio):
+        return {}
+    return dict.fromkeys(_OF_BIAS, "The index's mean is fitted to the labels.")

@@ -34,7 +34,7 @@ from ..levels.index.level import RowIndex
 from ..levels.pooling import member
 from . import class_inputs, planner
 from .execution import as_executor, each_domain
-from .index import with_index
+from .index import idle_checks, with_index
 from .options import (
     Options,
     columns,
@@ -247,6 +247,7 @@ def of_units(o: Options) -> Inputs:
         raise InputError(f"The {estimator} cannot be estimated{where}. {why}")
     historical, targets = [p for p in profiles if p.labels], [p for p in profiles if not p.labels]
     notes, missing = reading_notes(profiles, roles), class_inputs.idle_checks(roles)
+    missing |= idle_checks(roles, estimator, len(historical))
     arms = max(len(p.arms) for p in profiles)
     class_inputs.enforce_size(parts, roles, kind, arms)
     if roles.gold:

@@ -13,8 +13,10 @@ from ...data.scores import ScoreScale
 from ...errors import InputError
 
 _MOST_ROWS = 50_000
-#: A proxy must be there on this share of the labelled rows, and of the others.
+#: A proxy must be there on this share of the labelled rows.
 _LEAST_PRESENT = 0.1
+#: Gaps are filled by one rule, whose errors cancel only if the labelled rows have their share.
+_MOST_UNEVEN, _BEYOND_CHANCE = 0.25, 3.0
 _DUPLICATE = 1 - 1e-9
 #: With more distinct values than this, all from 0 to 1, a proxy is a probability and no rating.
 _MOST_RATINGS = 11
@@ -45,16 +47,12 @@ class ProxyColumns:
     left_out: tuple[tuple[str, str], ...]
 
     @classmethod
-    def learn(cls, proxies: Mapping[str, Array], labelled: Array, binary: bool) -> ProxyColumns:
-        kept: dict[str, Array] = {}
-        left_out = []
-        for name, values in proxies.items():
-            if why := _useless(values, labelled, kept):
-                left_out.append((name, why))
-            else:
-                kept[name] = values
+    def learn(
+        cls, proxies: Mapping[str, Array], left_out: Mapping[str, str], binary: bool
+    ) -> ProxyColumns:
+        kept = {name: values for name, values in proxies.items() if name not in left_out}
         if not kept:
-            reasons = "; ".join(f"{name!r} {why}" for name, why in left_out)
+            reasons = "; ".join(f"{name!r} {why}" for name, why in left_out.items())
             raise InputError(f"None of the proxies can be used: {reasons}.")
         scales = tuple(_scale(values) if binary else None for values in kept.values())
         values = _stacked(list(kept.values()), scales)
@@ -62,7 +60,7 @@ class ProxyColumns:
         strength, axes = np.linalg.eigh(some.corr().fillna(0))
         precision = axes / np.maximum(strength, _LEAST_VARIANCE) @ axes.T
         centre, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
-        return cls(tuple(kept), scales, centre, spread, precision, tuple(left_out))
+        return cls(tuple(kept), scales, centre, spread, precision, tuple(left_out.items()))
 
     def __call__(self, proxies: Mapping[str, Array]) -> tuple[Array, Array]:
         """Rows by columns, with each gap at its mean given the others; and the rows with none."""
@@ -77,20 +75,49 @@ class ProxyColumns:
         return values, absent.all(axis=1)
 
 
-def _useless(values: Array, labelled: Array, kept: Mapping[str, Array]) -> str | None:
+def unusable(
+    proxies: Mapping[str, Array], labelled: Array, others: Mapping[str, Array]
+) -> dict[str, str]:
+    """Why each proxy cannot be used, if so. ``others`` are sets of rows that the labels serve."""
+    scored = ~np.all([np.isnan(values) for values in proxies.values()], axis=0)
+    others = {where: rows[scored[rows]] for where, rows in others.items()}
+    kept: dict[str, Array] = {}
+    left_out = {}
+    for name, values in proxies.items():
+        if why := _useless(values, kept) or _patchy(values, scored & labelled, others):
+            left_out[name] = why
+        else:
+            kept[name] = values
+    return left_out
+
+
+def _useless(values: Array, kept: Mapping[str, Array]) -> str | None:
     present = ~np.isnan(values)
     if not present.any():
         return "is missing on every row"
     if np.ptp(values[present]) == 0:
         return "is constant"
-    for rows, which in ((labelled, "labelled"), (~labelled, "unlabelled")):
-        if present[rows].sum() < _LEAST_PRESENT * rows.sum():
-            return f"is missing on nearly all the {which} rows"
     own = values[present]
     for name, other in kept.items():
         same_rows = other[present]
         if np.ptp(same_rows) > 0 and abs(np.corrcoef(own, same_rows)[0, 1]) > _DUPLICATE:
             return f"duplicates {name!r}"
+    return None
+
+
+def _patchy(values: Array, labelled: Array, others: Mapping[str, Array]) -> str | None:
+    """Why the labelled rows cannot teach what this proxy and its gaps mean on the others."""
+    own = np.isnan(values[labelled])
+    if np.sum(~own) < _LEAST_PRESENT * len(own):
+        return "is missing on nearly all the labelled rows"
+    for where, rows in others.items():
+        if len(own) and len(gaps := np.isnan(values[rows])):
+            chance = np.sqrt(np.append(own, gaps).var() * (1 / len(own) + 1 / len(gaps)))
+            if abs(gaps.mean() - own.mean()) > max(_MOST_UNEVEN, _BEYOND_CHANCE * chance):
+                return (
+                    f"is missing on {gaps.mean():.0%} of {where} but {own.mean():.0%} of the "
+                    "labelled rows"
+                )
     return None
 
 

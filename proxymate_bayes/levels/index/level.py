@@ -15,7 +15,7 @@ from ...inference.bootstrap import effective_units
 from ...inference.regression import slices
 from ..context import Context, ProxyWeight
 from ..gains import Gains
-from .columns import ProxyColumns
+from .columns import ProxyColumns, unusable
 from .weights import Kinds, Labels, Posterior, learn, sums_of
 
 FOLDS, _DRAWS = 10, 2000
@@ -23,6 +23,14 @@ FOLDS, _DRAWS = 10, 2000
 _FEWEST = 6
 #: A direction with less than this share of the prior's variance is left out of the joint model.
 _NEGLIGIBLE = 1e-6
+_HELD_OUT = (
+    "The checks judge each label by weights that were learnt without it. The index's mean is "
+    "fitted to the labels, so the lack of an overall bias is no evidence for it."
+)
+_UNWEIGHED = (
+    "The labels are too few or too unrelated to the proxies to weigh them, so the index is their "
+    "common factor, put on the primary's scale."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +67,15 @@ class RowIndex:
 
 
 def indexed(
-    domains: Sequence[Units], binary: bool, context: Context
+    named: Mapping[str | None, Units], binary: bool, context: Context
 ) -> tuple[list[Units], RowIndex]:
     """Each domain with the index as its proxy. A labelled row's is learnt without that row."""
+    domains = list(named.values())
     rows = slices([len(units) for units in domains], 0)
     proxies = {n: np.concatenate([u.drivers[n] for u in domains]) for n in domains[0].drivers}
     primary = np.concatenate([units.primary for units in domains])
-    columns = ProxyColumns.learn(proxies, ~np.isnan(primary), binary)
+    left_out, drivers = _screened(proxies, ~np.isnan(primary), dict(zip(named, rows, strict=True)))
+    columns = ProxyColumns.learn(proxies, left_out, binary)
     values, empty = columns(proxies)
     within = np.concatenate([values[at] - values[at].mean(axis=0) for at in rows])
     covariance = within.T @ within / len(within) + 1e-6 * np.eye(values.shape[1])
@@ -94,13 +104,37 @@ def indexed(
                 units,
                 proxy=with_stand_in(line[at], empty[at]),
                 failed=empty[at] if empty[at].any() else None,
-                drivers={name: units.drivers[name] for name in columns.names},
+                drivers={name: units.drivers[name] for name in drivers},
                 directions=directions,
             )
         )
-    weights, notes = _described(columns, posterior, labels, covariance, learnt, context)
+    weights, gains = _described(columns, posterior, labels, covariance, context)
+    where = "Within a domain, the" if len(domains) > 1 else "The"
+    notes = (
+        *gains.comparison(subject=f"{where} index"),
+        _HELD_OUT if learnt else _UNWEIGHED,
+        *(f"Proxy {name!r} {why}, so it was left out." for name, why in columns.left_out),
+    )
     plain = not any(units.cluster is not None or units.sampled for units in domains)
     return found, RowIndex(columns, coefficients, binary, plain, weights, notes)
+
+
+def _screened(
+    proxies: Mapping[str, Array], labelled: Array, domains: Mapping[str | None, slice]
+) -> tuple[dict[str, str], list[str]]:
+    """Why proxies are left out of the index, and those on which the labelling may have depended.
+
+    The latter include one that is left out only because a domain without labels lacks it.
+    """
+    targets, unlabelled = {}, ~labelled
+    for name, at in domains.items():
+        if not labelled[at].any():
+            targets[f"the rows of {name!r}"] = np.arange(at.start, at.stop)
+            unlabelled[at] = False
+    own = {"the unlabelled rows": np.flatnonzero(unlabelled)}
+    left_out = unusable(proxies, labelled, own | targets)
+    nowhere = unusable(proxies, labelled, own) if targets and left_out else left_out
+    return left_out, [name for name in proxies if name not in left_out or name not in nowhere]
 
 
 def _design(domains: Sequence[Units]) -> list[Array]:
@@ -169,19 +203,9 @@ def _described(
     posterior: Posterior,
     labels: Labels,
     covariance: Array,
-    learnt: bool,
     context: Context,
-) -> tuple[tuple[ProxyWeight, ...], tuple[str, ...]]:
+) -> tuple[tuple[ProxyWeight, ...], Gains]:
     weights, noise = posterior.draws(_DRAWS, context.sampler.rng("index weights"))
     left = noise * labels.counts.sum() / posterior.working.counts.sum()
     gains = Gains(columns.names, weights, np.linalg.inv(covariance), left)
-    made = (
-        "The checks judge each label by weights that were learnt without it. The index's mean is "
-        "fitted to the labels, so the lack of an overall bias is no evidence for it."
-        if learnt
-        else "The labels are too few or too unrelated to the proxies to weigh them, so the index "
-        "is their common factor, put on the primary's scale."
-    )
-    notes = [f"Proxy {name!r} {why}, so it was left out." for name, why in columns.left_out]
-    rows = gains.rows(weights / columns.spread, context.interval, columns.left_out)
-    return tuple(rows), (*gains.comparison(), made, *notes)
+    return tuple(gains.rows(weights / columns.spread, context.interval, columns.left_out)), gains

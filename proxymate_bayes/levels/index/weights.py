@@ -14,6 +14,9 @@ from ...inference.regression import gram
 
 #: The index's SD over the noise's, or in log odds. Its prior is half-Cauchy, on this grid.
 _SCALES = np.geomspace(0.03, 100, 15)
+#: Under any kind, free weights add this share of the index's variance, or of the noise's if less.
+#: Without them, a weight's interval would claim the kind's pattern exactly.
+_REMAINDER = 0.1
 #: A group's own level has a prior SD of 2, in the noise's SDs or in log odds.
 _GROUP_PRECISION = 1 / 4
 _INTERCEPT_SD = 30.0
@@ -43,11 +46,13 @@ class Kinds(NamedTuple):
         """One proxy matters; or all do a little; or their common factor does."""
         count = len(covariance)
         factor = np.linalg.eigh(covariance)[1][:, -1]
-        shapes = [np.outer(factor, factor), np.eye(count), *map(np.diag, np.eye(count))]
-        chances = [1, 1, *[1 / count] * count][: 1 if only_factor else None]
-        each = np.multiply.outer(_SCALES**2, shapes[: len(chances)])
-        each[:, 0] /= max(factor @ covariance @ factor, 1)
-        each[:, 1:2] /= count
+        common = np.outer(factor, factor) / max(factor @ covariance @ factor, 1)
+        free = np.eye(count) / count
+        shapes = [common] if only_factor else [common, free, *map(np.diag, np.eye(count))]
+        chances = [1, 1, *[1 / count] * count][: len(shapes)]
+        each = np.multiply.outer(_SCALES**2, shapes)
+        if not only_factor:
+            each += np.multiply.outer(_REMAINDER * np.minimum(_SCALES**2, 1), [free])
         covariances = np.pad(each.reshape(-1, count, count), ((0, 0), (1, 0), (1, 0)))
         covariances[:, 0, 0] = _INTERCEPT_SD**2
         return cls(covariances, np.log(np.outer(_SCALES / (1 + _SCALES**2), chances)).ravel())

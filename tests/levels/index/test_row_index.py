@@ -13,6 +13,7 @@ from proxymate_bayes.cli import main
 from proxymate_bayes.data.units import Units
 from proxymate_bayes.levels.context import Context
 from proxymate_bayes.levels.index.level import indexed
+from proxymate_bayes.levels.index.weights import Kinds, Labels, learn
 
 PROXIES = ["a", "b", "c", "d"]
 
@@ -51,7 +52,7 @@ def assert_alike(first, second, share):
 
 def index_of(primary, columns):
     units = Units(primary, columns[:, 0], drivers={str(j): v for j, v in enumerate(columns.T)})
-    return indexed([units], False, Context())[0][0]
+    return indexed({None: units}, False, Context())[0][0]
 
 
 @pytest.fixture(scope="module")
@@ -139,6 +140,33 @@ def test_a_partly_missing_proxy_still_helps(report):
     assert ends(gaps)[0] < 5 < ends(gaps)[1]
 
 
+def test_a_proxy_that_mostly_the_labelled_rows_have_is_as_if_not_given():
+    data = rows()
+    data["b"] = data["b"].where(data["y"].notna() | (data["b"] > 55))
+    assert ends(validate(data)) == pytest.approx(ends(validate(data, proxy=["a", "c", "d"])))
+
+
+@pytest.mark.parametrize("true", [[1, 0.06, -0.06, 0.04, -0.04], [0.3, 0.1, 0.2, 0.28, 0.12]])
+def test_the_weights_intervals_cover_where_a_pattern_holds_only_roughly(true):
+    rng, covered = np.random.default_rng(0), []
+    kinds = Kinds.of((np.eye(5) + 1) / 2)
+    for _ in range(40):
+        x = (rng.normal(size=(60, 5)) + rng.normal(size=(60, 1))) / np.sqrt(2)
+        y = x @ true + rng.normal(0, 0.7, 60)
+        labels = Labels(sm.add_constant(x), y - y.mean(), np.ones(60), np.zeros(60, int))
+        draws = learn(labels, kinds, False).draws(400, rng)[0]
+        lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+        covered.append((lower < true) & (true < upper))
+    assert np.mean(covered) > 0.88
+
+
+def test_a_fitted_mean_is_neither_an_answer_nor_a_passed_check(report):
+    assert "raw_proxy" not in set(report.estimates["method"])
+    assert not {"t_test", "aggregate_bias"} & set(report.checks["check"])
+    by_arm = validate(rows(), estimator=pb.ATE("arm"), checks=["aggregate_bias"]).checks
+    assert by_arm["statistic"].notna().all()
+
+
 def test_labels_that_all_agree_with_one_judge_leave_room_for_a_miss():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.integers(1, 6, (20_000, 4)).astype(float), columns=PROXIES)
@@ -171,18 +199,31 @@ def test_a_saved_report_predicts_and_corrects_new_rows(tmp_path):
     assert predicted.lower < new["truth"].mean() < predicted.upper
     assert predicted.value == pytest.approx(pooled.value, abs=0.15)
     assert np.std(report.correct(new) - new["truth"]) == pytest.approx(0.5, abs=0.1)
-    assert "lack 'b'" in " ".join(report.predict(new.assign(b=np.nan)).notes)
+    with pytest.raises(pb.InputError, match="lack 'b'"):
+        report.predict(new.assign(b=np.nan))
     with pytest.raises(pb.InputError, match="needs a table with the columns"):
         report.predict([1.0, 2.0, 3.0, 4.0])
 
 
-def test_a_target_that_lacks_a_proxy_is_named():
+def test_a_proxy_that_a_target_lacks_is_left_out():
     data = rows()
-    data.loc[data["domain"] == "3", ["y", "b"]] = np.nan
+    data.loc[data.index >= 760, ["domain", "b"]] = ["new", np.nan]
     report = validate(data, domain="domain", cluster="user")
-    assert any("Most rows of '3' lack 'b'" in note for note in report.notes)
+    assert "'b' is missing on 100% of the rows of 'new' but 0% of the" in " ".join(report.notes)
+    assert report.notes[0].startswith("Within a domain, the index")
     with pytest.raises(pb.InputError, match="independent, unweighted"):
         report.predict(data)
+
+
+def test_a_proxy_that_a_target_lacks_may_still_have_driven_the_labelling():
+    def domain(primary, b):
+        return Units(primary.to_numpy(), data["a"].to_numpy(), drivers={"a": a, "b": b.to_numpy()})
+
+    data = rows()
+    a, blank = data["a"].to_numpy(), data["y"] * np.nan
+    both = {"old": domain(data["y"], data["b"]), "new": domain(blank, blank)}
+    found, index = indexed(both, False, Context())
+    assert index.columns.names == ("a",) and list(found[0].drivers) == ["a", "b"]
 
 
 def test_sensitivity_learns_the_weights_again(report):
