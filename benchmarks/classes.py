@@ -45,11 +45,11 @@ def trial(folder: Path, case: str, rng: np.random.Generator) -> dict:
     return row
 
 
-def summarise(trials: pd.DataFrame) -> dict[str, float]:
+def summarise(trials: pd.DataFrame) -> dict[str, object]:
     means = pd.Series(trials.mean().to_numpy(), pd.MultiIndex.from_tuples(trials.columns))
     return {
-        "Mean coverage": means["covers"].mean(),
-        "Lowest": means["covers"].min(),
+        "Mean coverage": f"{means['covers'].mean():.3f}",
+        "Lowest": f"{means['covers'].min():.3f} ({means['covers'].idxmin()})",
         "Width ratio": means["ours"].sum() / means["labels"].sum(),
         "Highest": (means["ours"] / means["labels"]).max(),
     }

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import optimize, special
 
 import proxymate_bayes as pb
 
@@ -37,18 +38,23 @@ def _read(path: Path, primary: str, proxy: str) -> pd.DataFrame:
     return pd.read_csv(path).rename(columns={primary: "y", proxy: "s"})
 
 
-def best_ratio(case: Case) -> float:
+def best_ratio(case: Case, pilot: int) -> float:
     """The width under Neyman's chances over that under equal ones, if the true rates were known.
 
-    All the labels are placed so, the pilot's too. A score is cut into 20 bands for those rates.
+    ``pilot`` of the labels are random. A score is cut into 12 bands for those rates.
     """
-    data = case.population()
-    keys = [pd.qcut(data[c], 20) if data[c].nunique() > 20 else data[c] for c in case.cells]
-    mean = data["y"].groupby(keys, observed=True).transform("mean")
-    variance = ((data["y"] - mean) ** 2).groupby(keys, observed=True).transform("mean")
-    labels, rest = case.pilot + case.more, mean.var() / case.rows
-    best, even = np.sqrt(variance).mean() ** 2 / labels, variance.mean() / labels
-    return float(np.sqrt((best + rest) / (even + rest)))
+    data, cuts = case.population(), [0, *special.ndtr(np.linspace(-2.5, 2.5, 11)), 1]
+    keys = [pd.qcut(data[c], cuts) if data[c].nunique() > 12 else data[c] for c in case.cells]
+    rate = data["y"].groupby(keys, observed=True).transform("mean").to_numpy()
+    variance, even = rate * (1 - rate), (case.pilot + case.more) / case.rows
+
+    def chances(scale: float) -> np.ndarray:
+        return np.clip(scale * np.sqrt(variance), max(pilot / case.rows, 1e-9), 1)
+
+    best = chances(optimize.brentq(lambda scale: chances(scale).mean() - even, 0, 1e3))
+    return float(
+        np.sqrt((np.mean(variance / best) + rate.var()) / (variance.mean() / even + rate.var()))
+    )
 
 
 def trial(case: Case, rng: Rng) -> dict:
@@ -92,7 +98,8 @@ def summary(case: Case, trials: pd.DataFrame) -> dict[str, object]:
     return {
         **{f"Covers, {way}": f"{mean[f'covers: {way}']:.3f}" for way in WAYS},
         **{f"Width ratio, {w}": mean[f"width: {w}"] / mean["width: random"] for w in WAYS[:2]},
-        "Best possible": best_ratio(case),
+        "Best possible": best_ratio(case, 0),
+        "Best after the pilot": best_ratio(case, case.pilot),
         "Forecast / width": mean["forecast"] / mean["width: passed back"],
     }
 
