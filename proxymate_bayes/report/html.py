@@ -58,7 +58,7 @@ class Segment(NamedTuple):
 def render(template: str, results: Results, plots: list[str]) -> str:
     """The ``page`` or the ``fragment``, given the names of the report's plots."""
     levels = [(name, outline.checks(results.findings, name)) for name in REPORTED_LEVELS]
-    headlines = outline.headlines(results)
+    headlines, ranked = outline.headlines(results), ranking.leading(results)
     used = {name for priors in results.fitted_priors.values() for name in priors}
     context = {
         "results": results,
@@ -71,7 +71,8 @@ def render(template: str, results: Results, plots: list[str]) -> str:
         "alarms": timeline.alarm_sentences(results),
         "shape": outline.shape(results),
         "headlines": headlines,
-        "ranked": bool(ranking.leading(results)),
+        "ranked": ranked,
+        "top": ranking.top(ranked),
         "levels": [(name, checks) for name, checks in levels if checks],
         "segments": _segments(results),
         "across_segments": [f for f in results.findings if f.segment and f.level == "domain"],
@@ -111,6 +112,7 @@ def _environment() -> jinja2.Environment:
         "change": timeline.change,
         "isnan": math.isnan,
         "SIGNS": outline.SIGNS,
+        "RANKED": outline.RANKED,
         "USES": outline.USES,
         "ANSWER_STATUS": outline.ANSWER_STATUS,
         "VERDICT_STATUS": outline.VERDICT_STATUS,

@@ -59,6 +59,7 @@ METHODS = {
     "regression_then_adjustment": "Regression, then adjustment",
     "bounds": "Bounds without the line",
 }
+RANKED = "These estimates use the labels. The verdict is for a new domain without any."
 _EXTRAPOLATION = " is an extrapolation"
 #: A status is never shown by colour alone.
 SIGNS = {FAIL: "✗", INCONCLUSIVE: "?", PASS: "✓", NOT_APPLICABLE: "–"}
@@ -196,7 +197,8 @@ def shape(results: Results) -> str:
         periods = f"{data['domains'] + data['targets']:,} periods"
         return ", ".join([periods, *(parts or [f"{data['domains']:,} with the primary"])])
     if data["domains"] > 1:
-        parts.append(f"{data['domains']} historical domains")
+        ranked = "rows" in data and not data["targets"]
+        parts.append(f"{data['domains']:,} {'historical ' * (not ranked)}domains")
     if data["targets"]:
         parts.append(f"{data['targets']} target{'s' * (data['targets'] > 1)}")
     return ", ".join(parts)

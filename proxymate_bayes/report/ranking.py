@@ -16,6 +16,7 @@ from ..workflow.results import DEPARTS, Entry, Results
 from .lookup import find_estimate, resolved
 
 _KEYS = ("domain", "segment", "arm", "category")
+_MOST_LEADING, _MOST_DEPARTING = 5, 2
 
 
 class Standing(NamedTuple):
@@ -32,6 +33,10 @@ class Standing(NamedTuple):
     @property
     def departs(self) -> bool:
         return self.entry.p_departs >= DEPARTS
+
+    @property
+    def place(self) -> str:
+        return f"{self.rank} ({self.lower} to {self.upper})"
 
 
 def difference(results: Results, a: object, b: object, within: dict[str, object]) -> Estimate:
@@ -116,3 +121,9 @@ def leading(results: Results) -> list[Standing]:
     """The standings that open a summary: those of domains with rows, where none is a target."""
     ranked = "rows" in results.about["data"] and not results.headline
     return next(iter(leaderboards(results).values()), []) if ranked else []
+
+
+def top(every: Sequence[Standing]) -> list[Standing]:
+    """The highest few, and the first of the rest that depart. It never leaves out just one."""
+    most = _MOST_LEADING + (len(every) == _MOST_LEADING + 1)
+    return [*every[:most], *[row for row in every[most:] if row.departs][:_MOST_DEPARTING]]

@@ -14,7 +14,7 @@ from . import outline, ranking, timeline
 WIDTH = 100
 #: Notes get what is left of a screen, or three lines. Past the most, the checks give way.
 SCREEN, MOST_LINES = 24, 30
-_MOST_ESTIMATES, _MOST_RANKED, _WIDEST_NAME = 3, 6, 28
+_MOST_ESTIMATES, _WIDEST_NAME = 3, 28
 
 
 def wrapped(text: str, first: str = "") -> list[str]:
@@ -67,19 +67,21 @@ def _leaderboard(results: Results) -> list[str]:
     every = ranking.leading(results)
     if not every:
         return []
-    top = _MOST_RANKED + (len(every) == _MOST_RANKED + 1)
-    shown = every[:top] + [row for row in every[top:] if row.departs][:2]
+    shown = ranking.top(every)
     names = [" ".join(wrapped(row.entry.label))[:_WIDEST_NAME] for row in shown]
     spans = [outline.span(r.estimate.value, r.estimate.lower, r.estimate.upper) for r in shown]
     header = f"Estimate ({percent(results.about['level'])} interval)"
     left, middle = max(map(len, [*names, "Domain"])), max(map(len, [*spans, header]))
-    lines = [f"  {'Domain':<{left}}  {header:<{middle}}  {'Rank':<16}P(best)"]
+    lines = [f"  {'Domain':<{left}}  {header:<{middle}}  {'Rank':<16}P(highest)"]
     for row, name, span in zip(shown, names, spans, strict=True):
-        rank, best = f"{row.rank} ({row.lower} to {row.upper})", chance(row.p_best)
-        line = f"  {name:<{left}}  {span:<{middle}}  {rank:<16}{best}{'  departs' * row.departs}"
+        best = chance(row.p_best) + "  departs" * row.departs
+        line = f"  {name:<{left}}  {span:<{middle}}  {row.place:<16}{best}"
         lines.append(line[:WIDTH])
     more = f"{len(every) - len(shown):,} more are in report.ranks(). " * (len(every) > len(shown))
-    return [*lines, f"  {more}Each rank interval holds for its own domain, not for all at once."]
+    return [
+        *lines,
+        *_packed([f"{more}Each rank's interval holds alone, not all at once.", outline.RANKED]),
+    ]
 
 
 def _estimates(headlines: Sequence[outline.Headline], most: int) -> list[str]:

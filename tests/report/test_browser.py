@@ -74,6 +74,19 @@ def test_the_estimate_the_uses_and_the_next_step_are_on_the_first_screen(visit, 
     assert estimate["y"] < verdict.bounding_box()["y"] < step["y"] < 850 - step["height"]
 
 
+@pytest.mark.parametrize("kind", ["leaderboard", "trials", "timeline"])
+def test_so_they_are_in_a_report_with_many_estimates(browser, kind):
+    call, s = {
+        "leaderboard": (pb.validate, pb.simulate.domains(12, targets=0, rows=100, labels=12)),
+        "trials": (pb.validate_summaries, pb.simulate.summaries(8, targets=3)),
+        "timeline": (pb.monitor, pb.simulate.periods(12, rows=100)),
+    }[kind]
+    page = browser.new_page(viewport={"width": DESKTOP, "height": 850})
+    page.set_content(call(s.data, **s.options, progress=False)._repr_html_())
+    step = page.locator(".pmb-callout", has_text="Next step").bounding_box()
+    assert step["y"] + step["height"] < 750  # the page's heading takes the rest
+
+
 def test_every_figure_loads(visit, report):
     widths = visit.page.evaluate("[...document.images].map(image => image.naturalWidth)")
     assert len(widths) == len(set(report.plots) - {"overview", "sensitivity"})

@@ -63,9 +63,22 @@ def test_one_group_has_no_ranks_or_differences(rows):
 def test_the_leaderboard_opens_every_view_and_survives_saving(report, tmp_path):
     lines = str(report).splitlines()
     assert lines[1].split()[0] == "Domain" and lines[2].split()[0] == "best"
-    assert "possible ranks" in report._repr_html_().split("pmb-verdict pmb-")[0]
+    opening, rest = report._repr_html_().split("pmb-verdict pmb-")
+    assert (
+        opening.index(">best</td>") < opening.index(">&lt;b&gt;$x$</td>") < opening.index("worst")
+    )
+    assert "possible ranks" in rest
+    assert report.plot().axes[0].get_yticklabels()[0].get_text() == "1. best"
     names = [label.get_text() for label in report.plot("leaderboard").axes[0].get_yticklabels()]
     assert names[0] == "best" and len(names) == 4
     report.save(tmp_path / "report.nc")
     loaded = pb.load(tmp_path / "report.nc")
     assert loaded.ranks().equals(report.ranks()) and loaded.pooling.equals(report.pooling)
+
+
+def test_a_pooled_target_is_plotted_as_it_is_reported(rows):
+    hidden = rows | {"y": np.where(rows["system"] == "a", np.nan, rows["y"])}
+    report = validate(hidden, domain="system")
+    drawn = [c for c in report.plot("domains").axes[0].collections if hasattr(c, "get_segments")]
+    ((_, lower), (_, upper)) = drawn[0].get_segments()[0]
+    assert (lower, upper) == pytest.approx((report.estimate().lower, report.estimate().upper))

@@ -81,11 +81,11 @@ def test_it_saves_and_loads_whole_and_then_reruns_under_other_priors(watch, tmp_
     assert "time_drift" in loaded.fits["time"].model.named_vars
 
 
-def test_the_timeline_leads_the_page_and_names_stay_text():
+def test_the_timeline_follows_the_next_step_and_names_stay_text():
     table = pd.DataFrame({"t": range(7), "<b>$y$": [1, 3, 2, 5, 4, 3, None], "s": range(200, 207)})
     watch = pb.monitor(table, time="t", primary="<b>$y$", proxy="s", summaries=True)
     page = watch.to_html()
-    assert page.index("<img") < page.index('class="pmb-estimate"')
+    assert page.index("Next step.") < page.index("<img") < page.index("<details")
     assert "<b>" not in page
     assert len(watch.plot().axes) == 3  # the proxy is too far off to share the primary's axis
     jsonschema.validate(json.loads(watch.to_json()), SCHEMA)

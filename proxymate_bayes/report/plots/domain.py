@@ -8,7 +8,7 @@ from matplotlib.collections import PolyCollection
 from ..._types import Array, FigureData
 from ...data.effect_scale import DIFFERENCE, EffectScale
 from ...estimate import percent
-from ...workflow.results import Results
+from ...workflow.results import DEPARTS, Results
 from ..new_domain import shown_thresholds
 from .style import BLUE, GREY, INK, ORANGE, PURPLE, RED, SKY, Plot, canvas, finish, legend, plain
 from .ticks import as_ratios
@@ -63,8 +63,11 @@ def domains(data: FigureData, figure: Any = None) -> Plot:
     legend(figure, 2)
 
     named = list(zip(targets["names"], targets["proxy"], targets["value"], strict=True))
-    named += zip(data["names"], proxy, primary, strict=True)
-    few = [count for count in (len(named), len(targets["names"]), 0) if count <= _MOST_LABELS]
+    past = list(zip(data["names"], proxy, primary, strict=True))
+    odd = _departing(data)
+    first = len(named) + sum(point[0] in odd for point in past)
+    named += sorted(past, key=lambda point: point[0] not in odd)
+    few = [count for count in (len(named), first, 0) if count <= _MOST_LABELS]
     _label(axes, named, few[0])
     return figure
 
@@ -119,6 +122,12 @@ def _targets(data: FigureData) -> FigureData:
         ]
         for end in ("lower", "value", "upper")
     }
+
+
+def _departing(data: FigureData) -> set[str | None]:
+    entries = data["results"].entries if "results" in data else ()
+    odd = (e for e in entries if e.segment is None and e.p_departs >= DEPARTS)
+    return {name for e in odd for name in (e.domain, e.label)}
 
 
 def _shown(part: FigureData, across: EffectScale, up: EffectScale) -> FigureData:

@@ -10,7 +10,7 @@ from ...wording import chance
 from ..outline import span
 from ..ranking import Standing
 from .rows import beside, name_rows, zero_line
-from .style import BLUE, GREY, MUTED, ORANGE, Plot, canvas, finish, legend
+from .style import BLUE, GREY, MUTED, ORANGE, Plot, canvas, distinct, finish, legend
 
 _MOST_SHOWN = 100
 
@@ -25,7 +25,10 @@ def leaderboard(
     """Each domain's estimate and its possible ranks. Each rank interval holds for its own domain,
     not for all of them at once."""
     shown = standings[:_MOST_SHOWN]
-    figure = figure or canvas(1.9 + (0.34 if len(shown) <= 25 else 0.21) * max(len(shown), 3), 9.5)
+    long = len(shown) > 25
+    folded = any("\n" in name for name in distinct([row.name for row in shown]))
+    row_height = 0.21 + 0.06 * folded if long else 0.34
+    figure = figure or canvas(1.9 + row_height * max(len(shown), 3), 9.0)
     axes, places = figure.subplots(1, 2, sharey=True, width_ratios=[2.6, 1])
     own = {a.domain: a for a in answers if a.method == UNPOOLED}
     for at, row in enumerate(shown):
@@ -38,8 +41,8 @@ def leaderboard(
         beside(axes, at, span(e.value, e.lower, e.upper))
         places.plot([row.lower, row.upper], [at, at], color=colour, lw=2, alpha=0.5)
         places.plot(row.rank, at, "o", color=colour, mfc=face, ms=4)
-        if row.p_best >= 0.005:
-            beside(places, at, f"{chance(row.p_best)} best")
+        if row.p_best >= 0.01:
+            beside(places, at, f"{chance(row.p_best)} highest")
     _own_estimates(axes, [own.get(row.name) for row in shown])
     name_rows(axes, [row.name for row in shown])
     zero_line(axes, scale)
@@ -57,6 +60,7 @@ def leaderboard(
     places.tick_params(axis="y", length=0)
     places.spines["left"].set_visible(False)
     for panel in (axes, places):
+        panel.tick_params(axis="x", top=long, labeltop=long)
         for at in range(1, len(shown), 2):
             panel.axhspan(at - 0.5, at + 0.5, color=MUTED, alpha=0.06, lw=0, zorder=0)
     legend(figure, 4)

@@ -4,13 +4,14 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ...estimate import percent
 from ...levels.context import Answer
 from ...verdict.rule import Verdict
 from ...workflow.results import Results
-from .. import outline
+from .. import outline, ranking
 from .checks import tally
 from .estimates import methods_panel
-from .rows import height, name_rows
+from .rows import Row, height, intervals, name_rows
 from .style import INK, MUTED, STATUS, Plot, canvas, finish, plain
 
 _WIDTH = 12.4
@@ -43,6 +44,8 @@ def overview(
         methods_panel(grid[0], answers, results.about["level"], results.scale)
         if whose:
             grid[0].set_title(f"Estimates: {whose}", loc="left", fontsize=10.5, color=INK)
+    elif ranked := ranking.top(ranking.leading(results)):
+        _leaders(grid[0], ranked, results.about["level"])
     else:
         _reasons(grid[0], results)
     if levels:
@@ -73,6 +76,16 @@ def _header(panel: Any, results: Results, lines: list[str], inches: float) -> No
     panel.text(0.012, 1 - 0.58 / inches, outline.SIGNS[status], **sign)
     panel.text(0.034, 1 - 0.58 / inches, title, size=14, weight="bold", color=INK)
     panel.text(0.012, 1 - 0.74 / inches, "\n".join(lines), size=10, va="top", linespacing=1.4)
+
+
+def _leaders(axes: Any, ranked: Sequence[ranking.Standing], level: float) -> None:
+    rows = []
+    for row in ranked:
+        ends = row.estimate.value, row.estimate.lower, row.estimate.upper
+        name = f"{row.rank}. {row.name}{' (departs)' * row.departs}"
+        rows.append(Row(name, *ends, outline.span(*ends)))
+    intervals(axes, rows)
+    finish(axes, "The highest domains", f"Estimate, with its {percent(level)} interval")
 
 
 def _reasons(axes: Any, results: Results) -> None:

@@ -78,8 +78,8 @@ def _folded(label: str) -> str:
     if len(label) <= 30:
         return label
     middle = len(label) // 2
-    spaces = [at for at, c in enumerate(label) if c == " " and abs(at - middle) < 7]
-    cut = min(spaces, key=lambda at: abs(at - middle), default=middle + (label[middle] == "$"))
+    breaks = [at for at, c in enumerate(label) if c in " -_/" and abs(at - middle) < 7]
+    cut = min(breaks, key=lambda at: abs(at - middle), default=middle + (label[middle] == "$"))
     return f"{label[:cut]}\n{label[cut:].lstrip()}"
 
 
