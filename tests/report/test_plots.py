@@ -43,6 +43,20 @@ def arms():
     return pb.validate(data, **s.options, estimator=estimator, checks=[], progress=False)
 
 
+@pytest.fixture(scope="module")
+def reports(single, several):
+    """Between them, they have every plot."""
+    rng = np.random.default_rng(0)
+    topic = rng.choice(["billing", "bug", "other"], 600)
+    tickets = {
+        "y": np.where(np.arange(600) < 150, topic, None),
+        "s": np.where(rng.random(600) < 0.8, topic, rng.permutation(topic)),
+    }
+    weeks, options = pb.simulate.periods(12, rows=100), {"level": 0.8, "progress": False}
+    classes = pb.validate(tickets, primary="y", proxy="s", outcome="categorical", **options)
+    return several, single, classes, pb.monitor(weeks.data, **weeks.options, **options)
+
+
 def words(figure):
     """The text as a reader sees it, which for mathematics would differ from the source."""
     root = ElementTree.parse(io.BytesIO(figure.rendered("svg"))).getroot()
@@ -76,15 +90,18 @@ def clashes(figure):
     return outside + [(a, b) for (a, first), (b, second) in pairs if first.overlaps(second)]
 
 
-def test_the_two_reports_have_every_plot_between_them(single, several):
-    assert {*single.plots, *several.plots} == {*catalogue.PLOTS, "sensitivity"}
+def test_the_reports_have_every_plot_between_them(reports, single, several):
+    assert {name for report in reports for name in report.plots} == {
+        *catalogue.PLOTS,
+        "sensitivity",
+    }
     assert "roc" not in several.plots
     assert "domains" not in single.plots
 
 
 @pytest.mark.parametrize("name", catalogue.PLOTS)
-def test_a_plot_follows_the_level_and_its_text_is_clear(name, single, several):
-    figure = (several if name in several.plots else single).plot(name)
+def test_a_plot_follows_the_level_and_its_text_is_clear(name, reports):
+    figure = next(report for report in reports if name in report.plots).plot(name)
     said = " ".join(t.get_text() for t in figure.findobj(Text))
     assert isinstance(figure, Figure)
     assert "95% interval" not in said

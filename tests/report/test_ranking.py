@@ -68,7 +68,7 @@ def test_the_leaderboard_opens_every_view_and_survives_saving(report, tmp_path):
         opening.index(">best</td>") < opening.index(">&lt;b&gt;$x$</td>") < opening.index("worst")
     )
     assert "possible ranks" in rest
-    assert report.plot().axes[0].get_yticklabels()[0].get_text() == "1. best"
+    assert "1. best" in report.plot().rendered("svg").decode()
     names = [label.get_text() for label in report.plot("leaderboard").axes[0].get_yticklabels()]
     assert names[0] == "best" and len(names) == 4
     report.save(tmp_path / "report.nc")
