@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 
 from ..data import period_reader
 from ..data.coding import Coding
@@ -30,6 +31,12 @@ _FIXED = {"residuals": "normal", "pass_at": 0.8, "fail_at": 0.2} | dict.fromkeys
 def of_periods(given: Options) -> Inputs:
     o = {**given, **_FIXED}
     context, margin = context_of(o), margin_of(o)
+    if is_list_like(o["proxy"]):
+        raise InputError(
+            "monitor takes one proxy's name: an index's weights, learnt from later periods, would "
+            "change earlier alarms. Make one column with report.correct(), from a report on "
+            "earlier data."
+        )
     time, primary, proxy = (required(o, role) for role in ("time", "primary", "proxy"))
     _refuse_idle(o)
     one_of("scale", o["scale"], SCALES)

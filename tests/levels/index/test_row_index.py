@@ -257,6 +257,11 @@ def test_what_cannot_work_is_refused(options, reason):
         validate(rows().assign(flat=1.0, blank=np.nan), **options)
 
 
+def test_a_watch_refuses_an_index():
+    with pytest.raises(pb.InputError, match="would change earlier alarms"):
+        pb.monitor(rows(), time="domain", primary="y", proxy=PROXIES)
+
+
 @pytest.mark.parametrize(("labels", "primary"), [(2, "y"), (7, "y"), (7, "event"), (30, "same")])
 def test_few_or_equal_labels_give_a_wide_interval(labels, primary):
     data = rows(labels).assign(same=lambda d: d["y"] * 0)
