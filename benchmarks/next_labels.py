@@ -38,10 +38,10 @@ def _read(path: Path, primary: str, proxy: str) -> pd.DataFrame:
     return pd.read_csv(path).rename(columns={primary: "y", proxy: "s"})
 
 
-def best_ratio(case: Case, pilot: int) -> float:
+def best_ratio(case: Case) -> float:
     """The width under Neyman's chances over that under equal ones, if the true rates were known.
 
-    ``pilot`` of the labels are random. A score is cut into 12 bands for those rates.
+    The pilot stays random. A score is cut into 12 bands for those rates.
     """
     data, cuts = case.population(), [0, *special.ndtr(np.linspace(-2.5, 2.5, 11)), 1]
     keys = [pd.qcut(data[c], cuts) if data[c].nunique() > 12 else data[c] for c in case.cells]
@@ -49,7 +49,7 @@ def best_ratio(case: Case, pilot: int) -> float:
     variance, even = rate * (1 - rate), (case.pilot + case.more) / case.rows
 
     def chances(scale: float) -> np.ndarray:
-        return np.clip(scale * np.sqrt(variance), max(pilot / case.rows, 1e-9), 1)
+        return np.clip(scale * np.sqrt(variance), case.pilot / case.rows, 1)
 
     best = chances(optimize.brentq(lambda scale: chances(scale).mean() - even, 0, 1e3))
     return float(
@@ -98,8 +98,7 @@ def summary(case: Case, trials: pd.DataFrame) -> dict[str, object]:
     return {
         **{f"Covers, {way}": f"{mean[f'covers: {way}']:.3f}" for way in WAYS},
         **{f"Width ratio, {w}": mean[f"width: {w}"] / mean["width: random"] for w in WAYS[:2]},
-        "Best possible": best_ratio(case, 0),
-        "Best after the pilot": best_ratio(case, case.pilot),
+        "Best possible": best_ratio(case),
         "Forecast / width": mean["forecast"] / mean["width: passed back"],
     }
 

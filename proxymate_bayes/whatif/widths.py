@@ -14,7 +14,7 @@ from ..estimators import Coefficient, Estimator, FromMeans
 from ..inference.bootstrap import cluster_sums
 from ..levels.estimate.comparison import Group
 from ..workflow.inputs import Inputs
-from ..workflow.results import Results
+from ..workflow.results import Entry, Results
 from .noise import Noise
 
 #: A domain and an arm. Either is None where the data have none.
@@ -133,30 +133,36 @@ def _pairs(group: Group, residual: Array) -> tuple[float, float]:
 def forecast_widths(
     results: Results, inputs: Inputs, variances: Variances, now: Array, plans: Mapping[str, Array]
 ) -> pd.DataFrame:
-    """Each estimate's width under each plan of weights. For classes, the root mean square.
-
-    The precision that it borrows from other domains stays, and its own grows with its labels.
-    """
-    found: dict[Key, list] = {}
+    """Each estimate's width under each plan of weights. For classes, the root mean square."""
+    found: dict[Key, list[Entry]] = {}
     for entry in results.entries:
-        if entry.segment is None and entry.estimate is not None:
+        if entry.segment is None:
             found.setdefault((entry.domain, entry.arm), []).append(entry)
-    squared_width = (2 * inputs.context.z) ** 2 / max(len(inputs.kind.classes), 1)
+    to_squared_width = (2 * inputs.context.z) ** 2 / max(len(inputs.kind.classes), 1)
     rows = []
     for key, estimate in variances.estimates.items():
         shown = key if inputs.several_arms else (key[0], None)
         entries = found.get(shown, [])
-        squares = [(e.estimate.upper - e.estimate.lower) ** 2 for e in entries]
-        square = np.mean(squares) if entries else np.inf
+        squares = [(e.upper - e.lower) ** 2 for entry in entries if (e := entry.estimate)]
+        square = np.mean(squares) if squares else np.inf
+        borrowed = np.nan_to_num(entries[0].borrowed) if entries else 0.0
         labels, after = (np.sum(~np.isnan(w[estimate.rows])) for w in (now, plans["width"]))
-        row = {"domain": shown[0], "arm": shown[1], "labels": labels, "add": after - labels}
-        row["width_now"] = np.sqrt(square)
-        borrowed = np.clip(np.nan_to_num(entries[0].borrowed), 0, 1) if entries else 0.0
-        kept = borrowed if np.isfinite(variances.given(key, now)) else 1.0
-        for name, weights in plans.items():
-            with np.errstate(divide="ignore", invalid="ignore"):
-                own = np.divide(1, squared_width * variances.given(key, weights))
-                row[name] = (np.divide(kept, square) + own) ** -0.5
-        rows.append(row)
-    table = pd.DataFrame(rows).replace(np.inf, np.nan)
+        own = to_squared_width * np.array([variances.given(key, w) for w in (now, *plans.values())])
+        widths = np.sqrt(square), *_widths(square, borrowed, own)
+        rows.append((*shown, labels, after - labels, *widths))
+    columns = ["domain", "arm", "labels", "add", "width_now", *plans]
+    table = pd.DataFrame(rows, columns=columns).replace(np.inf, np.nan)
     return table.drop(columns=[name for name in ("domain", "arm") if table[name].isna().all()])
+
+
+def _widths(square: float, borrowed: float, own: Array) -> Array:
+    """``square`` is the reported width's. ``own`` are first-order ones: now, then by each plan.
+
+    The precision borrowed from other domains stays. Where the reported width differs from the
+    first-order one, that counts for the share of the future precision that is known already.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        precision = np.divide(borrowed if np.isfinite(own[0]) else 1.0, square) + 1 / own
+        now, then = precision[0], precision[1:]
+        excess = (now * square) ** np.minimum(now / then, 1) if np.isfinite(square) else 1.0
+        return np.sqrt(excess / then)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import proxymate_bayes as pb
+from proxymate_bayes.whatif.data_sensitivity import weights_of
 from proxymate_bayes.whatif.next_labels import UNIFORM_SHARE, Sample, _draw
 
 from ..inputs.examples import ends, rows, summarise, trials, validate, width
@@ -113,13 +114,23 @@ def test_a_coefficient_wants_the_ends_of_its_regressor():
     assert abs(data["age"][drawn.index]).mean() > 1.4 * abs(data["age"]).mean()
 
 
-def test_a_coefficient_is_right_without_its_chances_where_the_regression_is_wrong():
-    u, z, noise, error = np.random.default_rng(0).normal(size=(4, 10_000))
-    full = pd.DataFrame({"x": u + z, "z": z, "y": u + u**3 / 6 + 0.3 * noise, "s": u + error})
+def test_modelled_weights_undo_a_draw_by_the_lever():
+    full = (
+        rows(6000, 6000)
+        .assign(z=np.random.default_rng(1).normal(size=6000))
+        .eval("x = age + 2 * z")
+    )
     data, estimator = full.assign(y=full["y"][:100]), pb.Coefficient("x", ["z"])
-    drawn = validate(data, estimator=estimator).next_labels(1000)
-    found = validate(drawn.fill(data, full["y"][drawn.index]), estimator=estimator).estimate()
-    assert found.value == pytest.approx(1.5, abs=0.06)
+    drawn = validate(data, estimator=estimator).next_labels(900)
+    filled = drawn.fill(data, full["y"][drawn.index])
+    inputs = validate(filled, estimator=estimator)._inputs
+    weights, squares = weights_of(None, inputs.parts[0].units, inputs).values, full["age"] ** 2
+    assert np.average(squares[filled["y"].notna()], weights=weights) == pytest.approx(1, abs=0.1)
+
+
+def test_one_more_label_is_forecast_to_change_little():
+    forecast = validate(rows(600, 8)).next_labels(1).forecast.iloc[0]
+    assert 0.85 < forecast["width"] / forecast["width_now"] < 1
 
 
 def test_an_effect_wants_as_many_labels_in_a_small_arm():
