@@ -23,6 +23,7 @@ from ..inference.features import Features
 from ..levels.estimate.comparison import Group
 from ..levels.estimate.design import LEAST_SIGMA, held_out_residuals, primary_scale
 from ..levels.estimate.regression import regress
+from ..levels.estimate.unseen import tied
 
 #: A column with more categories than this is left out: each would have too few labels.
 _MOST_CATEGORIES = 50
@@ -100,8 +101,9 @@ def _residuals(group: Group) -> tuple[Array, Array]:
         return units.proxy, residual
     fit = regress(units, group.weights.values, always=True)
     errors = held_out_residuals(units, fit, 0.5)[0]
-    least = LEAST_SIGMA * primary_scale(units)
-    residual[units.labelled] = np.copysign(np.maximum(abs(errors), least), errors)
+    unseen = tied(units, fit)  # Labels that agree do not show that the next ones will.
+    least = max(unseen.reach * np.sqrt(unseen.above), LEAST_SIGMA * primary_scale(units))
+    residual[units.labelled] = np.copysign(np.hypot(errors, least), errors)
     return fit.prediction, residual
 
 

@@ -133,6 +133,13 @@ def test_one_more_label_is_forecast_to_change_little():
     assert 0.85 < forecast["width"] / forecast["width_now"] < 1
 
 
+def test_labels_that_all_agree_forecast_no_certainty():
+    data = rows(400, 40).eval("y = 0 * y + 3.5")
+    drawn = validate(data).next_labels(60)
+    found = validate(drawn.fill(data, [3.5] * 60)).estimate()
+    assert drawn.forecast["width"][0] == pytest.approx(width(found), rel=0.3)
+
+
 def test_an_effect_wants_as_many_labels_in_a_small_arm():
     data = rows(3000, 100).assign(arm=np.resize(["new", *["control"] * 4], 3000))
     drawn = validate(data, estimator=pb.ATE("arm")).next_labels(300)
