@@ -37,7 +37,8 @@ def test_a_queue_that_could_hide_misses_does_not_validate_its_flag():
     report = validate(queue(), checks=None)
     row = report.checks.query("check == 'sensitivity' and stage == 'before'").iloc[0]
     assert row["statistic"] == 1 and row["lower"] < 0.6
-    assert report.verdict == "inconclusive"
+    answers = report.uses.set_index("use")["answer"]
+    assert set(answers[["as_is", "rows"]]) == {"unsure"} and report.verdict != "validated"
 
 
 def test_heavy_rows_that_are_all_zero_leave_room_for_revenue():
