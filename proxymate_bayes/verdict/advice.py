@@ -28,9 +28,11 @@ def next_step(
     if step := next((steps[limit] for limit in limits if limit in steps), None):
         return step
     named = {use.name: use for use in uses}
-    if analysis.domain_level is not None:
-        return _across_domains(verdict, named)
-    return _within_domain(verdict, named, analysis)
+    if analysis.domain_level is None:
+        return _within_domain(verdict, named, analysis)
+    shape = analysis.inputs.shape
+    corrected = verdict != Verdict.VALIDATED and shape.get("labels", 0) < shape.get("rows", 0)
+    return "For these domains, use the estimates. " * corrected + _across_domains(verdict, named)
 
 
 def _across_domains(verdict: Verdict, uses: Mapping[str, Use]) -> str:
@@ -46,7 +48,7 @@ def _across_domains(verdict: Verdict, uses: Mapping[str, Use]) -> str:
         return "Label some rows in every new domain: the proxy makes those labels go further."
     if all(use.answer == NO for name, use in uses.items() if name not in OF_ROWS):
         return "Measure the primary in each new domain, or look for another proxy."
-    return "Add domains with both outcomes, the more varied the better."
+    return "Add domains with both outcomes, the more varied the better, to judge the proxy."
 
 
 def _within_domain(verdict: Verdict, uses: Mapping[str, Use], analysis: Analysis) -> str:

@@ -82,7 +82,7 @@ class Groups:
             shares = np.array([(unseen.below, unseen.above) for unseen in own.values()])
             shares *= np.sqrt(labels / labels.sum())[:, None]
             every[:], every[list(own)] = shares.mean(axis=0), shares
-            reach = gain * float(np.mean([unseen.reach for unseen in own.values()]))
+            reach = gain * float(np.array([unseen.reach for unseen in own.values()]).mean())
         # Rows without a proxy, past the labelled groups' share of them, are unseen too. At half
         # their odds on either side, the interval about reaches the bounds that they allow.
         lost = np.array([unusual_failures(m, self.members) * (m.labels < 2) for m in self.members])
@@ -93,9 +93,9 @@ class Groups:
 
 
 def departure_scale(noise: float, spread: float) -> Reference:
-    """τ is relative to a third of a row's residual SD, or to the groups' spread if that is less.
+    """τ is relative to half of a row's residual SD, or to the groups' spread if that is less.
 
-    At that size, a tenth of the residual variance lies between the groups.
+    At that size, a fifth of the residual variance lies between the groups.
     """
-    noise /= 3
+    noise /= 2
     return Reference(scale=float(noise * spread / np.hypot(noise, spread)))

@@ -26,8 +26,12 @@ Arm = tuple[Group, Joint | None]
 class Line(NamedTuple):
     """A least-squares line with its residual SD, as in ``models.hierarchy.Lines``.
 
+    Each field holds one group's number or, once the lines are stacked, every group's.
+
     Attributes
     ----------
+    extra
+        The mean's variance beyond sd² · size, from the group's own terms and modelled weights.
     skewness, kurtosis, units
         The skewness of the mean, the errors' kurtosis, and how many independent ones there are.
     primary_sd, proxy_sd
@@ -36,19 +40,20 @@ class Line(NamedTuple):
         How far the estimand moves with the primary's mean.
     """
 
-    mean: float
-    proxy: float
-    size: float
-    slope: float
-    spread: float
-    sd: float
-    freedom: float
-    skewness: float
-    kurtosis: float
-    units: float
-    primary_sd: float
-    proxy_sd: float
-    gain: float
+    mean: Array
+    proxy: Array
+    size: Array
+    extra: Array
+    slope: Array
+    spread: Array
+    sd: Array
+    freedom: Array
+    skewness: Array
+    kurtosis: Array
+    units: Array
+    primary_sd: Array
+    proxy_sd: Array
+    gain: Array
 
 
 class _Labels(NamedTuple):
@@ -123,10 +128,11 @@ def line_of(
     size, gain = weights @ weights, float(np.sqrt(np.mean(gains**2)))
     variance = max(variance, size * (LEAST_SIGMA * gain * primary_scale(units)) ** 2)
     whole = max(variance, sum(arm.least for arm in labels)) + sum(arm.more for arm in labels)
-    line = Line(
+    line = (
         primary + sum(arm.weights @ arm.primary for arm in labels),
         proxy + sum(arm.weights @ arm.proxy for arm in labels),
-        size * whole / variance,
+        size,
+        whole - variance,
         slope,
         spread,
         np.sqrt(variance / size),
@@ -138,7 +144,7 @@ def line_of(
         proxy_sd,
         gain,
     )
-    return Line(*map(float, line)), ItemErrors.of(units, rows, weights, errors)
+    return Line(*np.array(line)), ItemErrors.of(units, rows, weights, errors)
 
 
 def _prediction(group: Group, joint: Joint | None) -> Array:

@@ -30,13 +30,17 @@ def mixed_normals(away: Array, scale: Array, noise: Array) -> Array:
     # Relative to the total variance, and to the widest term's kernel, the numbers fit in single
     # precision, which is thrice as quick.
     total = scale**2 + noise
-    own, other = np.float32(scale**2 / total), np.float32(noise / total)
-    precision = 1 / (np.float32(SCALES**2).reshape(nodes) * own + other)
+    own, other = _single(scale**2 / total), _single(noise / total)
+    precision = 1 / (_single(SCALES**2).reshape(nodes) * own + other)
     half_square = np.minimum(away**2 / total / 2, 1e30)
-    relative = np.exp(np.maximum(np.float32(half_square) * (precision[-1] - precision), -60))
+    relative = np.exp(np.maximum(_single(half_square) * (precision[-1] - precision), -60))
     # The floor keeps a group that is absurdly far out from having no density at all.
     widest = np.exp(np.maximum(-half_square * precision[-1], -300)) / np.sqrt(2 * np.pi * total)
-    return np.float32(CHANCES).reshape(nodes) * np.sqrt(precision) * relative * widest
+    return _single(CHANCES).reshape(nodes) * np.sqrt(precision) * relative * widest
+
+
+def _single(values: Array) -> Array:
+    return np.asarray(values, np.float32)
 
 
 def choose(terms: Array, rng: np.random.Generator) -> Array:

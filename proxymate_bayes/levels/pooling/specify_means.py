@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 _NORMAL_KURTOSIS = 3.0
 #: A Gamma density needs some degrees of freedom. This few say nothing.
 _NO_FREEDOM = 1e-9
+#: The degrees of freedom that a group's variance borrows, at the median of their default prior.
+_BORROWED = 10
 
 
 def specify_means(groups: Groups, priors: Priors) -> Spec:
@@ -37,6 +39,9 @@ def specify_means(groups: Groups, priors: Priors) -> Spec:
     own = _levelled(Line(*np.array([groups.members[i].line for i in at]).T))
     sigma = _typical(own.sd, own.freedom) or float(np.std(own.mean)) or float(np.mean(own.sd))
     variance, freedom = _moderated(own, sigma)
+    # A few labels that lie on a line by chance give no σ to measure the extra variance in.
+    likely = (freedom * variance + _BORROWED * sigma**2) / (freedom + _BORROWED)
+    own = own._replace(size=own.size + own.extra / likely)
     slope = float(np.sum(own.spread * own.slope) / (np.sum(own.spread) or 1.0))
 
     # The Domain Level's own priors and start, from each group's estimate under that one slope.

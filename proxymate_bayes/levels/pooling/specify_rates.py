@@ -169,7 +169,8 @@ def _fit(
     total = np.maximum(information[:, 0, 0], 1e-300)
     pivot = information[:, 0, 1] / total
     spread = np.maximum(information[:, 1, 1] - total * pivot**2, 0)
-    return _Fits(*mode.T, total, spread, pivot, gradient[:, 1] - pivot * gradient[:, 0])
+    tilt = gradient[:, 1] - pivot * gradient[:, 0]
+    return _Fits(mode[:, 0], mode[:, 1], total, spread, pivot, tilt)
 
 
 def _own_fits(labels: Cells, common: _Fits, scale: float) -> tuple[_Fits, float]:

@@ -170,3 +170,27 @@ def test_an_estimand_that_is_not_pooled_says_so():
     assert any("stands alone" in note for note in report.notes)
     with pytest.raises(pb.InputError, match="partial"):
         validate(data, domain="g", pooling="full")
+
+
+def test_weighted_labels_that_lie_on_a_line_by_chance_do_not_blow_up_their_group():
+    data, _, _ = groups.scores(8, 3, 0.0, np.random.default_rng(0))
+    first = data[data["g"] == 0]
+    lowest = first["s"].nsmallest(20).index[[0, 8, 19]]
+    data.loc[first.index, "y"] = (first["s"] - 3).where(first.index.isin(lowest))
+    report = validate(data, domain="g")
+    assert report.representativity != "no_gap"
+    widths = report.pooling["upper"] - report.pooling["lower"]
+    assert widths[0] < 2 * widths[1:].median()
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_a_proxy_that_runs_the_other_way_in_one_kind_of_row_still_saves_labels(binary):
+    rng = np.random.default_rng(0)
+    kind, s, noise = rng.random(8000) < 0.5, *rng.normal(size=(2, 8000))
+    y = np.where(kind, s, -s) + 0.3 * noise
+    y, s = (1.0 * (y > 0), 1.0 * (s > 0)) if binary else (y, s)
+    labels = np.where(np.arange(8000) < 300, y, np.nan)
+    data = {"y": labels, "s": s, "kind": np.where(kind, "a", "b")}
+    found = validate(data, covariates=["kind"]).estimate()
+    assert found.lower < y.mean() < found.upper
+    assert found.draws.std() < 0.7 * y.std() / 300**0.5
