@@ -182,6 +182,16 @@ def index_of_summaries(count: int, _: Path | None) -> Work:
     return lambda: pb.validate_summaries(table, **options, progress=False) and None
 
 
+def index_of_rows(rows: int, _: Path | None) -> Work:
+    """Five simulated judges of each row, two of them useless. One row in ten has a label."""
+    rng = np.random.default_rng(0)
+    quality = rng.normal(size=rows)
+    judges = np.outer(quality, [1, 0.8, 0.5, 0, 0]) + rng.normal(size=(rows, 5))
+    data = pd.DataFrame(judges, columns=list("abcde"))
+    data["human"] = np.where(np.arange(rows) % 10, np.nan, quality)
+    return _validating(data, primary="human", proxy=list("abcde"))
+
+
 def review_queue(rows: int, _: Path | None) -> Work:
     simulated = pb.simulate.case_b(rows, covariates=10)
     return _validating(simulated.data, **simulated.options)
@@ -193,19 +203,18 @@ def _peak() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def on_dask(_: Path | None) -> Work:
-    """100 experiments of a million rows, every one labelled but the last, from Parquet."""
+def on_dask(count: int, _: Path | None) -> Work:
+    """Experiments of a million rows, every one labelled but the last, from Parquet."""
     from distributed import Client
 
     root = tempfile.TemporaryDirectory()
-    for number in range(100):
+    for number in range(count):
         simulated = pb.simulate.case_a(1, rows=500_000, seed=number)
         data = simulated.data.drop(columns="experiment")
         folder = Path(root.name, f"experiment={number}")
         folder.mkdir()
-        data.assign(revenue=data["revenue"] * (1 if number < 99 else np.nan)).to_parquet(
-            folder / "rows.parquet"
-        )
+        data["revenue"] *= 1 if number < count - 1 else np.nan
+        data.to_parquet(folder / "rows.parquet")
 
     def work() -> None:
         cluster = {
@@ -242,9 +251,11 @@ CASES: dict[str, tuple[Callable[[Path | None], Work], int]] = {
     "Monitor: 520 weeks": (partial(weeks, 520), 1),
     "Index of 5 proxies: 30 experiments": (partial(index_of_summaries, 30), 3),
     "Index of 5 proxies: 300 experiments": (partial(index_of_summaries, 300), 1),
+    "Index of 5 proxies: 2,000 rows": (partial(index_of_rows, 2000), 3),
+    "Index of 5 proxies: 20,000 rows": (partial(index_of_rows, 20_000), 1),
     "Review queue, 1 million rows": (partial(review_queue, 10**6), 1),
     "Review queue, 10 million rows": (partial(review_queue, 10**7), 0),
-    "100 million rows on Dask": (on_dask, 0),
+    "100 million rows on Dask": (partial(on_dask, 100), 0),
 }
 if jags.INSTALLED:
     CASES["8 domains, baseline: JAGS"] = (in_jags, 3)
