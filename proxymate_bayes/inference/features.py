@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from .._types import Array, Column
+from .regression import slices
 
 _MOST_ROWS = 50_000  # a column's shape is learnt from its quantiles on about this many points
 _BUMPS = np.array([-2, -0.7, 0.7, 2], np.float32)[:, None]
@@ -107,16 +108,16 @@ class _Numeric:
         tails = np.minimum(straight - low, 0), np.maximum(straight - high, 0)
         return np.array([np.ones(len(values)), straight, score, *bumps, *tails]).T
 
-    def columns(self, values: Array) -> list[Array]:
-        blocks = []
+    def fill(self, columns: Array, values: Array) -> None:
         if self._departures.size:
-            raw = self._raw(values)
-            blocks = [raw[:, 1:2], (self._departures.T @ raw.T).T]
+            raw = self._raw(values).T
+            columns[0] = raw[1]
+            np.matmul(self._departures.T, raw, out=columns[1 : 1 + self._departures.shape[1]])
         elif self._varies:
-            blocks = [self._straight(values)[:, None]]
+            columns[0] = self._straight(values)
         if 0 < self._missing < 1:
-            blocks = [*map(np.nan_to_num, blocks), np.isnan(values)[:, None] - self._missing]
-        return blocks
+            columns[-1] = np.isnan(values) - self._missing
+            np.nan_to_num(columns, copy=False)
 
 
 class _Category:
@@ -129,8 +130,8 @@ class _Category:
         labels = tuple(f"{name} = {names[i]}" for i in self._kept)
         self.terms = [Term(name, "category", labels)] if labels else []
 
-    def columns(self, values: pd.Categorical) -> list[Array]:
-        return [(values.codes[:, None] + 1 == self._kept) - self._shares] if self.terms else []
+    def fill(self, columns: Array, values: pd.Categorical) -> None:
+        columns[:] = (values.codes + 1 == self._kept[:, None]) - self._shares[:, None]
 
 
 class Features:
@@ -144,6 +145,7 @@ class Features:
             else _Numeric(name, values, smooth, bounded)
             for name, values in columns.items()
         ]
+        self._widths = [sum(len(t.labels) for t in encoder.terms) for encoder in self._encoders]
         self.terms = [term for encoder in self._encoders for term in encoder.terms]
         self.labels = [label for term in self.terms for label in term.labels]
 
@@ -155,10 +157,13 @@ class Features:
 
     def design(self, rows: Array) -> Array:
         """A column of ones, then every term's columns, for these row numbers."""
-        blocks: list[Array] = [np.ones((len(rows), 1))]
-        for encoder, values in zip(self._encoders, self._columns.values(), strict=True):
-            blocks += encoder.columns(values[rows])
-        return np.vstack([block.T for block in blocks]).T
+        # Filled in place: stacking blocks would ask the system for new memory in every run of rows.
+        columns = np.empty((1 + sum(self._widths), len(rows)))
+        columns[0] = 1
+        each = self._encoders, self._columns.values(), slices(self._widths, 1)
+        for encoder, values, own in zip(*each, strict=True):
+            encoder.fill(columns[own], values[rows])
+        return columns.T
 
 
 def bins(values: Array, count: int) -> Array:
