@@ -48,6 +48,8 @@ def unusual(own: Sequence[Failures], others: Sequence[Sequence[Failures]]) -> fl
     >>> unusual([Failures("a", None, 1000, 300, 0)], [[Failures("b", None, 1000, 50, 0)]])
     0.25
     """
+    if not any(arm.failed for group in (own, *others) for arm in group):
+        return 0.0
     total = 0.0
     for at, arm in enumerate(own):
         peers = [other[min(at, len(other) - 1)] for other in others if other]

@@ -115,6 +115,8 @@ def _redundant(units: Units) -> list[str]:
             )
         elif not isinstance(values, pd.Categorical):
             numeric[name] = values[:: max(1, len(units) // 5000)]
+    if len(numeric) < 2:
+        return notes
     sample = pd.DataFrame(numeric).dropna()
     sample = sample.loc[:, sample.std() > 0]
     if 1 < sample.shape[1] < len(sample) - 1:

@@ -131,15 +131,16 @@ def _basic_means(group: Group, joint: Joint | None) -> dict[Basic, _Mean]:
     means = {}
     for over, (rows, weights) in sets.items():
         widening = _widening(units, rows)
+        at = slice(None) if len(rows) == len(units) else rows  # which needs no copy
         for column in (
             "proxy",
             "denominator",
             *["primary"] * (over in (Over.WEIGHTED, Over.PLAIN)),
         ):
             if getattr(units, column) is not None:
-                values, errors = getattr(units, column)[rows], np.zeros(len(units))
+                values, errors = getattr(units, column)[at], np.zeros(len(units))
                 value = np.average(values, weights=weights) if np.ptp(values) else values[0]
-                errors[rows] = weights * (values - value) / weights.sum()
+                errors[at] = weights * (values - value) / weights.sum()
                 means[Basic(column, over)] = _Mean(float(value), errors, widening)
     if units.sampled:
         size = float(units.population.sum())
