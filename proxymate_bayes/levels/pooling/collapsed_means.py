@@ -61,6 +61,12 @@ def _usual_slope(d: Draws) -> Array:
     return d["slope"] - d["slope_gap"]
 
 
+def _kept(scale: Array, d: Draws, noise: Array) -> Array:
+    """The share of a proxy estimate's distance from the centre that is true, at this scale."""
+    prior = (scale * d["omega"]) ** 2
+    return prior / (prior + noise)
+
+
 @dataclass(frozen=True)
 class CollapsedMeans:
     groups: Means
@@ -74,28 +80,29 @@ class CollapsedMeans:
         return drawn | self.groups.unseen.draw(drawn["residual"].shape, rng)
 
     def _log_likelihood(self, d: Draws) -> Draws:
-        chances, means, variances = self._true_proxy(d)
-        density = chances.sum(axis=0)
-        mean = np.sum(chances * means, axis=0) / density
-        variance = np.sum(chances * (variances + (means - mean) ** 2), axis=0) / density
+        away, noise = self._proxy_gap(d)
+        chances, factor = mixed_normals(away, d["omega"], noise)
+        total, kept = chances.sum(axis=0, dtype=float), _kept(SCALES[:, None, None], d, noise)
+        usual = np.einsum("sdg,sdg->dg", chances, kept) / total
+        kept -= usual
+        scatter = np.einsum("sdg,sdg,sdg->dg", chances, kept, kept) / total
+        mean, variance = d["mu"] + usual * away, usual * noise + scatter * away**2
         within = self._within(d)
         gap = self._gap(d, within, mean, variance)
         # Wilson and Hilferty's cube turns normal nodes into a χ²'s.
         ninth = 2 / 9 / within.freedom
-        cubes = np.maximum(1 - ninth + NORMAL_NODES[:, None, None] * np.sqrt(ninth), 0.1) ** 3
-        noise = within.squares / within.freedom / cubes * gap.size + gap.from_proxy
-        terms = mixed_normals(gap.away, d["tau"], noise).sum(axis=0)
-        labels = within.log_density + np.log(np.tensordot(NORMAL_WEIGHTS, terms, 1))
-        return {"total": np.log(density).sum(axis=1) + labels.sum(axis=1)}
+        roots = np.maximum(1 - ninth + NORMAL_NODES[:, None, None] * np.sqrt(ninth), 0.1)
+        noise = within.squares / within.freedom * gap.size / (roots**2 * roots) + gap.from_proxy
+        terms, factors = mixed_normals(gap.away, d["tau"], noise)
+        density = np.tensordot(NORMAL_WEIGHTS, terms.sum(axis=0) * factors, 1)
+        labels = within.log_density + np.log(density)
+        return {"total": np.log(total * factor).sum(axis=1) + labels.sum(axis=1)}
 
-    def _true_proxy(self, d: Draws) -> tuple[Array, Array, Array]:
-        """For each scale of its t: the proxy estimate's density, and the truth's two moments."""
+    def _proxy_gap(self, d: Draws) -> tuple[Array, Array]:
+        """How far each proxy estimate is from the true proxies' centre, and its variance."""
         g = self.groups
         seen = g.proxy if g.proxy_items is None else g.proxy - d["proxy_item"] @ g.proxy_items.T
-        noise, prior = g.proxy_se**2, (SCALES[:, None, None] * d["omega"]) ** 2
-        kept = prior / (prior + noise)
-        away = seen - d["mu"]
-        return mixed_normals(away, d["omega"], noise), d["mu"] + kept * away, kept * noise
+        return seen - d["mu"], g.proxy_se**2
 
     def _within(self, d: Draws) -> _Within:
         labels, prior_freedom = self.groups.labels, d["sigma_freedom"]
@@ -128,14 +135,15 @@ class CollapsedMeans:
     def _draw(self, d: Draws, rng: np.random.Generator) -> Draws:
         """Matheron's rule: draw from the prior, then move by what the labels' mean adds."""
         own = self.groups.labels.group
-        chances, means, variances = self._true_proxy(d)
-        node = choose(chances, rng)
-        mean, variance = picked(means, node), picked(variances, node)
+        away, noise = self._proxy_gap(d)
+        kept = _kept(SCALES[choose(mixed_normals(away, d["omega"], noise)[0], rng)], d, noise)
+        mean, variance = d["mu"] + kept * away, kept * noise
         within = self._within(d)
         gap = self._gap(d, within, mean, variance)
 
         tried = within.squares / rng.chisquare(within.freedom, (_CANDIDATES, *gap.away.shape))
-        terms = mixed_normals(gap.away, d["tau"], tried * gap.size + gap.from_proxy)
+        terms, factors = mixed_normals(gap.away, d["tau"], tried * gap.size + gap.from_proxy)
+        terms *= (factors / factors.max(axis=0)).astype(np.float32)
         scale, candidate = np.divmod(choose(terms.reshape(-1, *gap.away.shape), rng), _CANDIDATES)
         sigma2, scale = picked(tried, candidate), SCALES[scale]
 

@@ -1,6 +1,7 @@
 """Sums over a few nodes that stand in for one group's integrals. Nodes run along the first axis."""
 
 from collections.abc import Callable
+from itertools import accumulate
 
 import numpy as np
 from scipy import special
@@ -24,8 +25,8 @@ def t_density(away: Array, scale: Array) -> Array:
     return height / scale / (1 + (away / scale) ** 2 / TAILS) ** ((TAILS + 1) / 2)
 
 
-def mixed_normals(away: Array, scale: Array, noise: Array) -> Array:
-    """The terms, one for each of `SCALES`, of the density of scale × t + Normal(0, √noise)."""
+def mixed_normals(away: Array, scale: Array, noise: Array) -> tuple[Array, Array]:
+    """The density of scale × t + Normal(0, √noise): a term for each of `SCALES`, and a factor."""
     nodes = (-1,) + (1,) * max(away.ndim, noise.ndim)
     # Relative to the total variance, and to the widest term's kernel, the numbers fit in single
     # precision, which is thrice as quick.
@@ -33,10 +34,14 @@ def mixed_normals(away: Array, scale: Array, noise: Array) -> Array:
     own, other = _single(scale**2 / total), _single(noise / total)
     precision = 1 / (_single(SCALES**2).reshape(nodes) * own + other)
     half_square = np.minimum(away**2 / total / 2, 1e30)
-    relative = np.exp(np.maximum(_single(half_square) * (precision[-1] - precision), -60))
+    terms = precision[-1] - precision
+    terms *= _single(half_square)
+    np.exp(np.maximum(terms, -60, out=terms), out=terms)
+    terms *= _single(CHANCES).reshape(nodes)
+    terms *= np.sqrt(precision)
     # The floor keeps a group that is absurdly far out from having no density at all.
     widest = np.exp(np.maximum(-half_square * precision[-1], -300)) / np.sqrt(2 * np.pi * total)
-    return _single(CHANCES).reshape(nodes) * np.sqrt(precision) * relative * widest
+    return terms, widest
 
 
 def _single(values: Array) -> Array:
@@ -45,8 +50,9 @@ def _single(values: Array) -> Array:
 
 def choose(terms: Array, rng: np.random.Generator) -> Array:
     """One node for each draw and group, with a chance in proportion to its term."""
-    reach = np.cumsum(terms, axis=0)
-    return np.sum(reach[:-1] < rng.random(reach.shape[1:]) * reach[-1], axis=0)
+    *reach, total = accumulate(terms)  # np.cumsum is slow along the first axis
+    mark = rng.random(total.shape) * total
+    return np.sum([reached < mark for reached in reach], axis=0)
 
 
 def picked(values: Array, node: Array) -> Array:
