@@ -68,9 +68,12 @@ class _Proposal:
 
 
 def sample(
-    log_density: Callable[[Array], Array], start: Array, rng: np.random.Generator
+    log_density: Callable[[Array], Array],
+    start: Array,
+    rng: np.random.Generator,
+    ess: int = TARGET_ESS,
 ) -> Weighted:
-    """Sample a density on the real coordinates, given a rough cloud of points from it."""
+    """Sample a density on the real coordinates to this effective size, given a rough cloud."""
     dim = start.shape[1]
     centre, root = _moments(start, np.full(len(start), 1 / len(start)))
 
@@ -102,23 +105,25 @@ def sample(
     ) -> Weighted:
         points, log_weights = drawn
         while True:
-            more, more_weights = draw(proposal, int(np.clip(wanted, 1000, min(most, 20_000))))
-            points, log_weights = np.vstack([points, more]), np.append(log_weights, more_weights)
+            if wanted > 0:
+                more, added = draw(proposal, int(np.clip(wanted, 1000, min(most, 20_000))))
+                points, log_weights = np.vstack([points, more]), np.append(log_weights, added)
             found = Weighted(points, *smooth(log_weights))
             good = found.pareto_k < _MOST_K
-            if (good and found.ess >= TARGET_ESS) or len(points) >= most:
+            if (good and found.ess >= ess) or len(points) >= most:
                 return found
-            wanted = len(points) * (1.1 * TARGET_ESS / found.ess - 1 if good else 1)
+            wanted = len(points) * (1.1 * ess / found.ess - 1 if good else 1)
 
     # The last round's particles are kept. Earlier ones shaped the proposal, which would bias them.
-    wanted = 1.05 * TARGET_ESS / max(efficiency, 0.45) - len(points)
+    wanted = 1.05 * ess / max(efficiency, 0.45) - len(points)
     # A large sample can find a tail that the short rounds missed, and a mixture can then cover it.
     for most in (*(_RETRIES if dim <= _MOST_MIXTURE_DIM else ()), _MOST_PARTICLES):
         found = collect(proposal, drawn, wanted, most)
-        if (found.pareto_k < _MOST_K and found.ess >= TARGET_ESS / 2) or most == _MOST_PARTICLES:
+        enough = found.ess >= min(ess, TARGET_ESS / 2)
+        if (found.pareto_k < _MOST_K and enough) or most == _MOST_PARTICLES:
             break
         proposal = _with_tail(proposal, found, rng)
-        drawn, wanted = (points[:0], log_weights[:0]), 1.3 * TARGET_ESS
+        drawn, wanted = (points[:0], log_weights[:0]), 1.3 * ess
     return Weighted(placed(found.points), found.weights, found.pareto_k)
 
 

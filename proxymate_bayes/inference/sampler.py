@@ -20,6 +20,8 @@ SAMPLERS = ("auto", "nuts")
 MOST_PARETO_K = 0.7
 LEAST_ESS = 1000
 ROUGH_DRAWS = 1000
+#: The effective size of a fit that gives no estimate, and of whose draws at most 1,000 are read.
+SUPPORTING_ESS = 1400
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Sampler:
         The domain at hand, which sets its fits' names and random streams apart.
     earlier
         Fits of the same data under other priors, to be reweighted where that is reliable.
+    ess
+        The effective size that an importance sample aims for.
     """
 
     method: str = "auto"
@@ -42,6 +46,10 @@ class Sampler:
     progress: bool = False
     scope: str | None = None
     earlier: Mapping[str, Fit] = field(default_factory=dict)
+    ess: int = importance.TARGET_ESS
+
+    def supporting(self) -> Sampler:
+        return replace(self, ess=SUPPORTING_ESS)
 
     def rng(self, *purpose: object) -> np.random.Generator:
         return stream(self.seed, self.scope, *purpose)
@@ -68,7 +76,7 @@ class Sampler:
                 values, jacobian = coordinates.constrain(points)
                 return density.log_sampled(values) + jacobian
 
-            cloud = importance.sample(log_density, coordinates.start(rng), rng)
+            cloud = importance.sample(log_density, coordinates.start(rng), rng, self.ess)
             diagnostics = _guarded("importance", cloud.ess, cloud.pareto_k)
             if diagnostics.converged or self.method == "importance":
                 points = cloud.points[importance.resample(cloud.weights, DRAWS, rng)]
@@ -97,7 +105,7 @@ class Sampler:
         found = _reweighted(fit, spec, self.rng(fit.name, *purpose), 0.7, 300, ROUGH_DRAWS)
         if found is not None:
             return found[0]
-        quick = replace(self, method="importance", earlier={})
+        quick = replace(self.supporting(), method="importance", earlier={})
         return quick.fit(fit.name, spec, *map(str, purpose)).draws
 
 
@@ -115,12 +123,12 @@ def _reweighted(
     before = old.spec
     if before is None or not old.diagnostics.converged or not _same_space(before, spec):
         return None
-    draws = {name: old.draws[name] for name in spec.sampled}
-    change = Density(spec).log_sampled(draws) - _own_density(old)
+    draws, density = _thinned(old)
+    change = Density(spec).log_sampled(draws) - density
     if np.ptp(change) < 1e-9:
         return {name: old.draws[name] for name in spec.supports}, old.diagnostics
     weights, pareto_k = smooth(change)
-    ess = min(old.diagnostics.ess, DRAWS) / (weights @ weights) / DRAWS
+    ess = min(old.diagnostics.ess, len(weights)) / (weights @ weights) / len(weights)
     if pareto_k > most_k or ess < least_ess:
         return None
     chosen = importance.resample(weights, count, rng)
@@ -129,11 +137,14 @@ def _reweighted(
 
 
 @lru_cache(maxsize=1)  # a fit's folds come one after another
-def _own_density(fit: Fit) -> Array:
+def _thinned(fit: Fit) -> tuple[Draws, Array]:
+    """A fit's draws, halved if they are worth under half their number, and their log density."""
     from .density import Density
 
     assert fit.spec is not None
-    return Density(fit.spec).log_sampled({name: fit.draws[name] for name in fit.spec.sampled})
+    step = 2 if fit.diagnostics.ess < DRAWS / 2 else 1
+    draws = {name: fit.draws[name][::step].copy() for name in fit.spec.sampled}
+    return draws, Density(fit.spec).log_sampled(draws)
 
 
 def _same_space(one: Spec, other: Spec) -> bool:

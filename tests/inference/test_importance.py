@@ -24,6 +24,13 @@ def test_finds_a_narrow_correlated_normal_far_from_the_start():
     np.testing.assert_allclose(np.cov(draws.T), covariance, rtol=0.1)
 
 
+def test_a_smaller_target_takes_fewer_particles():
+    rng, normal = np.random.default_rng(0), stats.multivariate_normal(np.zeros(2))
+    found = importance.sample(normal.logpdf, rng.normal(size=(400, 2)), rng, ess=1400)
+    assert 1400 <= found.ess < len(found.points) <= 2000
+    np.testing.assert_allclose(np.cov(found.points.T, aweights=found.weights), np.eye(2), atol=0.1)
+
+
 def test_weighs_a_spike_against_a_slab():
     parts = stats.norm(1, 0.05), stats.t(4, 0, 1)
     found, draws = sample(lambda x: np.log(sum(part.pdf(x[:, 0]) for part in parts)), 1)

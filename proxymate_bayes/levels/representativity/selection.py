@@ -139,7 +139,8 @@ def fit_selection(units: Units, context: Context, estimator: Estimator | None = 
 
     each = itemised(features.design(rows[shown]), 1.0 * has_label[rows[shown]], counts[1, shown])
     each = replace(each, rest=summarised(*unshown) if rest.any() else None)
-    fit = context.sampler.fit("selection", replace(summarised(labels, trials), rows=each))
+    spec = replace(summarised(labels, trials), rows=each)
+    fit = context.sampler.supporting().fit("selection", spec)
     coefficients = np.column_stack([fit.draws[name] for name in names]) * unit
     evidence = regression.logistic_evidence(design, labels, trials, scales, mode, quadratic)
     at_random = np.ones((1, 1)), labels.sum(keepdims=True), trials.sum(keepdims=True), scales[:1]

@@ -57,7 +57,7 @@ class Choice:
 @np.errstate(invalid="ignore")  # a rate of exactly 0 or 1 has an undefined log density
 def choose(pairs: Pairs, context: Context) -> Choice:
     """Rivals are compared by importance sampling; only the winner is worth a run of NUTS."""
-    sampler = context.sampler
+    sampler = context.sampler.supporting()
     maps = {m.kind: m for m in _FAMILIES[pairs.outcome](pairs, context.priors)}
     best = next(iter(maps))
     if len(maps) == 1:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._types import Array
 from ...checks.definition import Measured
 from ...checks.judge import Finding
-from ...data.outcomes import BINARY, CONTINUOUS
+from ...data.outcomes import BINARY, BINARY_SCORE, CONTINUOUS
 from ...data.pairs import Pairs
 from ..context import Context, Record
 from . import checks
@@ -32,7 +32,8 @@ class UnitResult:
     correction
         The chosen map, whether or not a failure called for it.
     held_out
-        Each labelled row's corrected proxy, from a fit without the row or its cluster.
+        Each labelled row's corrected proxy, from a fit without the row or its cluster. It is None
+        where nothing reads it.
     corrected
         Whether a failure called for the correction.
     measured
@@ -59,16 +60,16 @@ def run(pairs: Pairs, context: Context) -> UnitResult:
     before = Evidence(pairs, sampler, "before", fitted, context.interval)
 
     fold = predicted = None
-    if (definitions or context.judge.at("estimate")) and before.enough:
-        fold = folds(pairs, sampler.rng("unit", "folds"))
-        predicted = held_out(pairs, choice, fold, sampler)
-
     measured, corrected = checks.measured(definitions, before), False
     if definitions:
         record.findings = _judged(measured, context, "before", converged)
         decision = Decision.of(pairs, correction.kind, record.findings)
-        record.adjustments = account(pairs, choice, decision, fold, predicted)
         corrected = decision.correct
+        # A score's map is compared with isotonic regression, whether or not it is applied.
+        if (corrected or pairs.outcome == BINARY_SCORE) and before.enough:
+            fold = folds(pairs, sampler.rng("unit", "folds"))
+            predicted = held_out(pairs, choice, fold, sampler)
+        record.adjustments = account(pairs, choice, decision, fold, predicted)
         record.figures = figures(before, correction, predicted if corrected else None)
     if corrected and predicted is not None:
         after = before.corrected(_corrected(pairs, correction, predicted))

@@ -39,6 +39,7 @@ def test_last_years_school_scores_need_a_shift(lab, shared):
 def test_a_faithful_proxy_is_left_alone(lab):
     result = lab.run(*lab.numbers(300))
     assert not (result.corrected or applied(result) or lab.findings(result, "after"))
+    assert result.held_out is None
     kinds = [row.adjustment for row in result.record.adjustments]
     assert kinds == ["additive_bias", "linear_calibration", "replace_proxy"]
     assert set(result.measured) == set(lab.findings(result))
@@ -80,7 +81,7 @@ def test_without_checks_it_only_fits(lab):
 def test_a_cluster_does_not_inform_its_own_held_out_values(lab):
     y, x = lab.numbers(40, noise=0.1)
     cluster = np.arange(40) // 4
-    result = lab.run(y + 50 * (cluster == 3), x, cluster=cluster, checks=["t_test"])
+    result = lab.run(y + 50 * (cluster == 3), x - 30, cluster=cluster, checks=["t_test"])
     shift = result.held_out - x
     assert abs(shift[cluster == 3]).max() < 0.2
     assert np.median(shift[cluster != 3]) > 3
@@ -147,7 +148,10 @@ def test_awkward_inputs_converge_to_finite_ordered_corrections(lab, case, rows):
     assert np.isfinite(corrected).all()
     assert np.all(np.diff(corrected) * (-1 if result.correction.inverted else 1) >= 0)
     assert np.ptp(result.correction.draws(x), axis=0).any()
-    assert result.held_out is None if rows < 5 else np.isfinite(result.held_out).all()
+    if rows < 5:
+        assert result.held_out is None
+    elif result.corrected or result.held_out is not None:
+        assert np.isfinite(result.held_out).all()
     judged = [f for f in result.record.findings if f.status != "not_applicable"]
     assert all(np.isfinite([f.statistic, f.lower, f.upper]).all() for f in judged)
 
