@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+import scipy
 
 from .._types import Array
 from ..data.columns import name_of
@@ -189,7 +189,8 @@ def _neyman(sway: Array, before: Array, free: Array, count: int) -> Array:
     def chances(scale: float) -> Array:
         return np.clip((np.exp(scale) * sway - before) / room, 0, 1)
 
-    return chances(optimize.brentq(lambda s: chances(s)[free].sum() - count, -40, 40, xtol=1e-12))
+    shift = scipy.optimize.brentq(lambda s: chances(s)[free].sum() - count, -40, 40, xtol=1e-12)
+    return chances(shift)
 
 
 def _draw(
