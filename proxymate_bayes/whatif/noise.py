@@ -20,6 +20,7 @@ from ..data.scores import ScoreScale
 from ..data.units import PROXY, Units
 from ..inference.additive import INTERCEPT_SCALE, chunks, shrunk_logistic
 from ..inference.features import Features
+from ..inference.unseen import HALF
 from ..levels.estimate.comparison import Group
 from ..levels.estimate.design import LEAST_SIGMA, held_out_residuals, primary_scale
 from ..levels.estimate.regression import regress
@@ -102,7 +103,8 @@ def _residuals(group: Group) -> tuple[Array, Array]:
     fit = regress(units, group.weights.values, always=True)
     errors = held_out_residuals(units, fit, 0.5)[0]
     unseen = tied(units, fit)  # Labels that agree do not show that the next ones will.
-    least = max(unseen.reach * np.sqrt(unseen.above), LEAST_SIGMA * primary_scale(units))
+    reach = np.minimum(abs(np.array(unseen.ends) - fit.primary.mean()), unseen.reach)
+    least = max(np.sqrt(HALF * unseen.above * reach @ reach), LEAST_SIGMA * primary_scale(units))
     residual[units.labelled] = np.copysign(np.hypot(errors, least), errors)
     return fit.prediction, residual
 

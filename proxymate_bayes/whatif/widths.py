@@ -144,7 +144,7 @@ def forecast_widths(
         shown = key if inputs.several_arms else (key[0], None)
         entries = found.get(shown, [])
         squares = [(e.upper - e.lower) ** 2 for entry in entries if (e := entry.estimate)]
-        square = np.mean(squares) if squares else np.inf
+        square = float(np.mean(squares)) if squares else np.inf
         borrowed = np.nan_to_num(entries[0].borrowed) if entries else 0.0
         labels, after = (np.sum(~np.isnan(w[estimate.rows])) for w in (now, plans["width"]))
         own = to_squared_width * np.array([variances.given(key, w) for w in (now, *plans.values())])

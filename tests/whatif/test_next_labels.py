@@ -137,7 +137,7 @@ def test_labels_that_all_agree_forecast_no_certainty():
     data = rows(400, 40).eval("y = 0 * y + 3.5")
     drawn = validate(data).next_labels(60)
     found = validate(drawn.fill(data, [3.5] * 60)).estimate()
-    assert drawn.forecast["width"][0] == pytest.approx(width(found), rel=0.3)
+    assert width(found) < drawn.forecast["width"][0] < 2 * width(found)
 
 
 def test_an_effect_wants_as_many_labels_in_a_small_arm():
