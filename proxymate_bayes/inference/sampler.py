@@ -20,7 +20,7 @@ SAMPLERS = ("auto", "nuts")
 MOST_PARETO_K = 0.7
 LEAST_ESS = 1000
 ROUGH_DRAWS = 1000
-#: The effective size of a fit that gives no estimate, and of whose draws at most 1,000 are read.
+#: The effective size of a fit that gives no estimate: only its mean and some draws are read.
 SUPPORTING_ESS = 1400
 
 

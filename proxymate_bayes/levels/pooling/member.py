@@ -114,7 +114,8 @@ def _member(
         unseen = arms[0][1].unseen if arms[0][1] else None
     elif labels:
         line, label_items = line_of(units, arms, estimator)
-        each = [tied(group.units, joint.regression) for group, joint in arms if joint]
+        binary = units.kind.binary
+        each = [tied(g.units, j.regression) if binary else j.unseen for g, j in arms if j]
         unseen = max(each, key=lambda own: own.below, default=None)
     size = float(units.population.sum()) if isinstance(estimator, Total) else 1.0
     items = label_items, _proxy_items(units, arms, estimator)

@@ -87,8 +87,12 @@ def _rank_correlation(e: Evidence, exact: Callable[..., float]) -> Measured:
     seen = exact(e.primary_ranks, e.proxy_ranks, e.weights) if gridded else replicates[0]
     value = float(np.clip(seen, -1, 1))
     draws = correlation(e, replicates, value)
-    y, x = (statistics.midranks(r.mass)[r.code] - 0.5 for r in (e.primary_ranks, e.proxy_ranks))
-    return Measured(value, e.with_prior(draws, e.size(x * y), 0.5, CORRELATION))
+    return Measured(value, e.with_prior(draws, e.shared(_ranked_size), 0.5, CORRELATION))
+
+
+def _ranked_size(e: Evidence) -> float:
+    y, x = ((statistics.midranks(r.mass) - 0.5)[r.code] for r in (e.primary_ranks, e.proxy_ranks))
+    return e.size(x * y)
 
 
 def _flagged(e: Evidence) -> Array:

@@ -99,6 +99,8 @@ class Evidence:
     def size(self, values: Array, among: Array | float = 1.0) -> float:
         """The effective number of rows behind a mean of these values, among some of the rows."""
         weights = self.weights * among
+        if self.pairs.cluster is None:
+            return effective_size(weights, None)
         centred = values - weights @ values / weights.sum()
         return effective_size(
             weights, self.pairs.cluster, np.where(abs(centred) > 1e-12, centred, 0)
