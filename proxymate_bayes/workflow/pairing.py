@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from .._types import Array
 from ..data.outcomes import BINARY_SCORE
@@ -14,7 +15,7 @@ from ..estimators import Coefficient, Estimator, FromMeans, Quantile
 from ..inference.bootstrap import cluster_sums, effective_units
 from ..levels.unit.correction import Correction
 
-_BUCKETS, _DRAWS, _MOST_SORTED = 200, 2000, 100_000
+_BUCKETS, _DRAWS, _QUANTILES, _MOST_SORTED = 200, 2000, 2048, 100_000
 #: The prior adds unrelated rows, so that a few pairs in line are not certainty. It gives each cell
 #: of a 0/1 table half a row, as Jeffreys does, and each quadrant of a scatter an eighth.
 _PRIOR_ROWS = {True: 1 / 2, False: 1 / 8}
@@ -174,7 +175,7 @@ def row_draws(pairings: Sequence[Pairing], rng: np.random.Generator) -> tuple[Ar
     # A mean that was fitted to two rows leaves them one residual between them.
     kept = sum(freedoms) / sum(p.units for p in pairings)
     prior = np.average([p.prior for p in pairings], axis=0, weights=freedoms)
-    drawn = rng.gamma(kept, 1 / kept, (_DRAWS, len(terms))) @ terms
+    drawn = _weights(kept, (_DRAWS, len(terms)), rng) @ terms
     drawn += rng.gamma(pairings[0].prior_rows, size=(_DRAWS, len(prior))) @ prior
     left_out = terms.sum(axis=0) - terms + pairings[0].prior_rows * prior.sum(axis=0)
     fisher, log_left = (
@@ -182,6 +183,15 @@ def row_draws(pairings: Sequence[Pairing], rng: np.random.Generator) -> tuple[Ar
         for statistic in (_fisher_z, _log_unexplained)
     )
     return np.tanh(fisher), 1 - np.exp(np.minimum(log_left, 100))
+
+
+def _weights(kept: float, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+    """Gamma draws with mean 1 and variance 1 / kept.
+
+    They are picked from its quantiles: ``rng.gamma`` took a fifth of a small call's time.
+    """
+    quantiles = special.gammaincinv(kept, (np.arange(_QUANTILES) + 0.5) / _QUANTILES) / kept
+    return rng.choice(quantiles, shape)
 
 
 def _fisher_z(sums: Array) -> Array:
