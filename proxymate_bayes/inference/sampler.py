@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -9,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._types import Array, Draws
+from ..progress import steps
 from . import importance
 from .coordinates import Coordinates
 from .fit import DRAWS, Diagnostics, Fit
@@ -70,13 +72,15 @@ class Sampler:
             # A stricter k than for a fresh fit: a prior's tails are what reweighting misses.
             found = _reweighted(self.earlier[name], spec, rng, 0.5, 2 * LEAST_ESS, DRAWS)
         if found is None and self.method != "nuts":
-            coordinates = Coordinates(spec)
+            coordinates, rounds = Coordinates(spec), itertools.count(1)
 
             def log_density(points: Array) -> Array:
+                step(f"round {next(rounds)}")
                 values, jacobian = coordinates.constrain(points)
                 return density.log_sampled(values) + jacobian
 
-            cloud = importance.sample(log_density, coordinates.start(rng), rng, self.ess)
+            with steps(f"Sampling {name}", self.progress) as step:
+                cloud = importance.sample(log_density, coordinates.start(rng), rng, self.ess)
             diagnostics = _guarded("importance", cloud.ess, cloud.pareto_k)
             if diagnostics.converged or self.method == "importance":
                 points = cloud.points[importance.resample(cloud.weights, DRAWS, rng)]
