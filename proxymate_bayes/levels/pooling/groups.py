@@ -93,9 +93,9 @@ class Groups:
 
 
 def departure_scale(noise: float, spread: float) -> Reference:
-    """τ is relative to half of a row's residual SD, or to the groups' spread if that is less.
+    """τ is relative to a third of a row's residual SD, or to the groups' spread if that is less.
 
-    At that size, a fifth of the residual variance lies between the groups.
+    At that size, a tenth of the residual variance lies between the groups.
     """
-    noise /= 2
+    noise /= 3
     return Reference(scale=float(noise * spread / np.hypot(noise, spread)))
