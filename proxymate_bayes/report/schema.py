@@ -127,7 +127,7 @@ RECORDS = {
         transient="executor",
     ),
     "context": Record(Context, "sampler priors judge pooling", older={"pooling": lambda _: "none"}),
-    "sampler": Record(Sampler, "method seed progress scope", transient="earlier"),
+    "sampler": Record(Sampler, "method seed progress scope", transient="earlier ess"),
     "judge": Record(Judge, "checks:definitions presets overrides interval pass_at fail_at"),
     "step": Record(Step, "check:definition runs reason reported"),
     "mean": Record(Mean),

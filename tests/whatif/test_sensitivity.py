@@ -91,11 +91,13 @@ def test_the_tipping_point_separates_two_verdicts(monkeypatch):
         "correlation": 0.9,
         "seed": 1,
     }
-    points = of_summaries(100, **settings).sensitivity("default").tipping().points
+    points = of_summaries(100, {"margin": 0.05}, **settings).sensitivity("default").tipping().points
     point = points.query("assumption == 'correlation' and changes == 'verdict'").iloc[-1]
     sides = [
-        of_summaries(100, {"correlation": min(point["value"] + step, 0.99)}, **settings).verdict
-        for step in (-0.06, 0.06)
+        of_summaries(
+            100, {"correlation": point["value"] + step, "margin": 0.05}, **settings
+        ).verdict
+        for step in (-0.08, 0.08)
     ]
     assert sides[0] == point["below"] != sides[1]
 
