@@ -113,18 +113,20 @@ def chance_of_zero(observed: float, variance: float) -> float:
     return float(odds / (1 + odds))
 
 
-def beyond_chance(observed: Array, noise: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def beyond_chance(
+    observed: Array, noise: Array, rng: np.random.Generator, independent: float = 1.0
+) -> tuple[Array, Array]:
     """Posterior draws of true differences, given observed ones and draws of their noise.
 
     A distance made of differences is biased upward by that noise. Here the true differences
     are all zero with prior probability 1/4, and otherwise normal with a spread that the data
     decide (a uniform prior on the shrinkage). Returns the draws, and the share of the observed
-    differences that each draw keeps.
+    differences that each draw keeps. Correlated ones count as this share of ``independent`` ones.
     """
     variance = (noise**2).mean(axis=0)
     noisy = variance > 1e-24
-    count, size = len(noise), int(noisy.sum())
-    half = max(np.sum(observed[noisy] ** 2 / variance[noisy]) / 2, 1e-9)
+    count, size = len(noise), independent * noisy.sum()
+    half = max(independent * np.sum(observed[noisy] ** 2 / variance[noisy]) / 2, 1e-9)
     shape = size / 2 + 1
     mass = max(special.gammainc(shape, half), 1e-300)
     log_slab = special.gammaln(shape) + np.log(mass) - shape * np.log(half)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ import pandas as pd
 from ..._types import Array, Column
 from ...inference.bootstrap import kish
 from ...inference.features import spaced
+
+#: The most labels from which the columns' correlations are found.
+_CORRELATED = 2000
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,20 @@ class Standardised:
                     labels.append(label)
                     standard.append(np.nan_to_num((own - mean) / np.sqrt(variance)))
         return cls(labels, standard, len(labelled) / rows, design_effect)
+
+    @cached_property
+    def independent(self) -> float:
+        """The share of the p columns that are independent: p / Σ r² over pairs (Satterthwaite).
+
+        Ten judges that agree are all high on the labelled rows by one chance, and not by ten.
+        """
+        step = -(-len(self.columns[0]) // _CORRELATED)
+        some = np.array([column[::step] for column in self.columns])
+        some = some[np.ptp(some, axis=1) > 0]
+        if (count := len(some)) < 2:
+            return 1.0
+        by_chance = count * (count - 1) / (some.shape[1] - 1)
+        return float(count / max(np.sum(np.corrcoef(some) ** 2) - by_chance, count))
 
     def balance(self, weights: Array) -> Balance:
         shares = weights / weights.sum()

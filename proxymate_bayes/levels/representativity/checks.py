@@ -58,7 +58,7 @@ def _true_differences(e: Evidence, balance: Balance) -> Array:
     require(balance.labels, "Neither the proxy nor any covariate varies.")
     rng = e.sampler.rng("balance")
     noise = balance.chance * rng.standard_normal((DRAWS, len(balance.chance)))
-    return abs(beyond_chance(balance.differences, noise, rng)[0])
+    return abs(beyond_chance(balance.differences, noise, rng, e.standardised.independent)[0])
 
 
 @check(LEVEL, at_most=_NEGLIGIBLE_SMD, bounds=(0, np.inf), presets=(0.05, 0.2), differs=NET)

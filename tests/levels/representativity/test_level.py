@@ -39,6 +39,17 @@ def test_fifty_random_labels_are_rarely_called_a_gap():
     assert outcomes.count("no_gap") >= 27
 
 
+@pytest.mark.parametrize(("standard_errors", "outcome"), [(1.7, "no_gap"), (3.5, "weighted")])
+def test_twelve_columns_that_agree_are_one_sign_of_a_gap(standard_errors, outcome):
+    rng = np.random.default_rng(0)
+    common = rng.normal(size=(3000, 1))
+    common[:60] += standard_errors / 60**0.5 + common.mean() - common[:60].mean()
+    data = pd.DataFrame(common + 0.2 * rng.normal(size=(3000, 13))).add_prefix("x")
+    data["x0"] = data["x0"].where(data.index < 60)
+    options = {"covariates": list(data.columns[2:]), "checks": [], "progress": False}
+    assert pb.validate(data, primary="x0", proxy="x1", **options).representativity == outcome
+
+
 def test_classical_values_match_scipy_and_the_formulas():
     data = rows(lambda d: special.expit(d["x"] - 2))
     known = data.dropna()
