@@ -285,7 +285,7 @@ def monitor(
     >>> import proxymate_bayes as pb
     >>> weeks = pb.simulate.periods(20, jump=0.5, since=15)
     >>> watch = pb.monitor(weeks.data, **weeks.options)
-    >>> watch.estimate().lower < weeks.truth.iloc[-1] < watch.estimate().upper
+    >>> watch.estimate().lower < float(weeks.truth.iloc[-1]) < watch.estimate().upper
     True
     >>> watch.alarms["what"].tolist()
     ['bias']

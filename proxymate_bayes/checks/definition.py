@@ -130,6 +130,8 @@ def check(
     def register(measure: Measure) -> Measure:
         band = None if (at_least, at_most) == ANYWHERE else Band(at_least, at_most)
         name = measure.__name__
+        if level not in LEVELS or (name in REGISTER and REGISTER[name].level != level):
+            raise ValueError(f"Check {name!r} needs a name of its own, and a level in {LEVELS}.")
         question = (measure.__doc__ or name).partition("\n")[0]
         REGISTER[name] = Definition(
             name, level, question, measure, band, bounds, outcomes, presets, differs

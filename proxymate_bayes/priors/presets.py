@@ -62,7 +62,7 @@ PARAMETERS = {
     "outcome_log_odds_slope": Parameter(REAL, _SCALED, _t(1.5)),
     "outcome_effect": Parameter(REAL, _PLAIN, _STANDARD),
     "prediction_mean": Parameter(REAL, _SCALED, Prior("normal", sigma=2.5, units="relative")),
-    # The hierarchy, which also has those of the joint model and of the meta-regression
+    # The hierarchy, which also has some of those of the joint model and of the meta-regression
     "slope_gap": Parameter(REAL, _ANY, _either(0.3, 0.05, 2.0)),
     "outcome_slope_sd": Parameter(POSITIVE, _SCALED, _half_t(0.3)),
     "sigma_freedom": Parameter(POSITIVE, _PLAIN, Prior("log_normal", mu=2.3, sigma=0.8)),

@@ -221,7 +221,7 @@ def headlines(results: Results) -> list[Headline]:
         title = f"Prediction for a typical new domain ({what} = {value})"
         found = [(title, results.scale.estimate(results.predictor.predict(proxy, se)), ())]
     alone = _ignoring_the_proxy(results)
-    name = "Labels only (from past domains)"
+    name = "Past domains, without the proxy"
     return [
         Headline(title, estimate, (*_gain(estimate, alone, name, False, results.scale), *raw))
         for title, estimate, raw in found

@@ -120,7 +120,8 @@ def _checks(results: Results) -> list[str]:
     for level in outline.levels(results):
         fail, unsure, passed = (level.counts[s] for s in (FAIL, INCONCLUSIVE, PASS))
         line = f"{level.level.capitalize():<16} {fail:>5} {unsure:>13} {passed:>5}  "
-        state = results.representativity if level.level == "representativity" else None
+        gap = level.level == "representativity" and results.representativity != "no_gap"
+        state = results.representativity if gap else None
         names = ": ".join(filter(None, [state, ", ".join(level.worst)]))
         room = WIDTH - len(line)
         names = textwrap.shorten(names, room, placeholder=" ...", break_on_hyphens=False)

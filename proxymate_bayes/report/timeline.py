@@ -64,6 +64,8 @@ def alarm_sentences(results: Results) -> list[str]:
     ]
     rest = len(watched.alarms) - len(said)
     earlier = f"report.alarms has {rest} {'more' if said else 'that ended or were acknowledged'}."
+    if unsaid := len(standing) - len(said):
+        earlier = f"{earlier[:-1]}, with {unsaid} still standing."
     if not said:
         said = [f"No alarm stands, as of the labels of period {names[watched.last_labelled]}."]
     return [*said, earlier] if rest else said

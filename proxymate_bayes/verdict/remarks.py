@@ -26,7 +26,7 @@ def failing_checks(uses: Sequence[Use], findings: Sequence[Finding], across: boo
     biased = "the bias is within the margin all the same"
     close = "rows are close overall, but not by every measure"
     whys = {
-        BIAS_CHECKS: biased if "as_is" in good else 'no "yes" needs an unbiased proxy',
+        BIAS_CHECKS: biased if "as_is" in good else "the estimate corrects the bias",
         ROW_CHECKS: close if "rows" in good else "errors on single rows average out",
         _OTHER_ESTIMATE: "the answers allow for a noisy proxy",
         _ACROSS: "a proxy can be useful short of that threshold",

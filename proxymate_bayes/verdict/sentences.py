@@ -26,7 +26,7 @@ def of_worth(use: Use) -> str:
 def of_rows(use: Use, rows: RowFacts) -> str:
     if use.name == "save_labels":
         return of_worth(use)
-    said = f"It explains {_shares(use)} of the variance of rows"
+    said = f"Raw, it explains {_shares(use)} of the rows' variance"
     if use.value <= 0 and use.answer == NO:
         said = "On a single row it is further off than the primary's mean is"
     elif use.answer != YES:

@@ -26,8 +26,8 @@ def notes(fitted: Fitted, targets: Summaries) -> list[str]:
         found.append(
             "The correlation of the two estimates' sampling errors was not given for "
             f"{fitted.spec.inputs.withheld.sum():.0f} of {len(history)} historical domains, so "
-            f"it has a prior, {fitted.spec.priors['correlation']}. Give it if you can: shared "
-            "noise can pass for a real relation."
+            f"it has a prior, {fitted.spec.priors['correlation']}. Pass correlation= if you "
+            "can: shared noise can pass for a real relation."
         )
     if not history.noise_known:
         found.append(

@@ -81,7 +81,7 @@ def threshold_effect(
         beyond=beyond,
         probability=sure,
         extrapolated=predictor.extrapolates(found),
-        sentence=_sentence(predictor, found, direction, beyond, sure),
+        sentence=_sentence(predictor, found, direction, beyond, sure, exact=not proxy_se),
     )
 
 
@@ -109,7 +109,9 @@ def _crossing(clearance: Callable[[float], float], end: float, span: float) -> f
     return -math.copysign(math.inf, span) if clear else None
 
 
-def _sentence(predictor: Predictor, found: float, direction: str, beyond: str, sure: float) -> str:
+def _sentence(
+    predictor: Predictor, found: float, direction: str, beyond: str, sure: float, exact: bool
+) -> str:
     primary, proxy = predictor.primary_scale, predictor.proxy_scale
     claim = (
         f"predicts a primary {direction} {primary.no_effect:g}, "
@@ -122,7 +124,8 @@ def _sentence(predictor: Predictor, found: float, direction: str, beyond: str, s
     def words(value: float) -> str:
         return shown(*proxy.shown(value + np.array([0, -near, near])))[0]
 
-    said = f"a proxy {'ratio' if proxy.ratio else 'effect'} {beyond} {words(found)} {claim}."
+    kind = f"{'true ' * exact}proxy {'ratio' if proxy.ratio else 'effect'}"
+    said = f"a {kind} {beyond} {words(found)} {claim}."
     if predictor.extrapolates(found):
         observed = f"{words(predictor.least_proxy)} to {words(predictor.most_proxy)}"
         return f"{said} That is outside the observed effects, {observed}: the line may not hold."
