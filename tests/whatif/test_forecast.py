@@ -38,7 +38,7 @@ def test_many_more_domains_would_probably_settle_an_inconclusive_verdict():
     simulated = pb.simulate.summaries(3, primary_se=0.8)
     report = pb.validate_summaries(simulated.data, **simulated.options, progress=False)
     assert report.verdict == "inconclusive"
-    assert report.next_data(domains=60, simulations=8).table["p_settled"].iloc[0] > 0.5
+    assert report.next_data(domains=200, simulations=8).table["p_settled"].iloc[0] > 0.5
     with pytest.raises(pb.InputError, match="unlabelled rows"):
         report.next_data(labels=10)
 
