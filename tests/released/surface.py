@@ -11,8 +11,8 @@ import pandas as pd
 import proxymate_bayes as pb
 from proxymate_bayes.cli import main
 
-COMMANDS = ("validate", "summaries", "compare", "show", "demo")
-SIMULATORS = ("labels", "summaries", "domains", "case_a", "case_b")
+COMMANDS = ("validate", "summaries", "compare", "next-labels", "monitor", "show", "demo")
+SIMULATORS = ("labels", "summaries", "domains", "periods", "case_a", "case_b")
 
 
 def arguments(function):
@@ -57,6 +57,7 @@ def calls():
         if name not in ("Report", "Fit", "Estimate"):  # users are given these, and do not make them
             found[f"pb.{name}()"] = arguments(getattr(pb, name))
     found |= {f"pb.simulate.{n}()": arguments(getattr(pb.simulate, n)) for n in SIMULATORS}
+    found |= {f"pb.prepare.{n}()": arguments(getattr(pb.prepare, n)) for n in pb.prepare.__all__}
     return found | {f"command {name}": flags(name) for name in COMMANDS}
 
 
@@ -64,7 +65,9 @@ def reports():
     past = pb.simulate.summaries(6, targets=1)
     rows = pb.simulate.labels(300, 120, outcome="binary_score")
     several = pb.simulate.domains(3, rows=150, labels=40)
+    weeks = pb.simulate.periods(8, rows=100)
     return {
+        "watch": pb.monitor(weeks.data, **weeks.options, progress=False),
         "summaries": pb.validate_summaries(past.data, **past.options, progress=False),
         "units": pb.validate(rows.data, **rows.options, segments=["region"], progress=False),
         "domains": pb.validate(several.data, **several.options, progress=False),
@@ -95,6 +98,7 @@ def surface():
         "comparison": comparison,
         "simulated": rows,
     }
+    found["domains: ranks"] = made["domains"].ranks().columns
     for title, thing in things.items():
         found |= members(title, thing)
     found |= {

@@ -257,7 +257,7 @@ def test_reports_cross_between_the_stacks(tmp_path):
     for name, writer, reader in (("out", sys.executable, other), ("back", other, sys.executable)):
         python(SAVED / "make.py", tmp_path / name, interpreter=writer)
         paths = sorted((tmp_path / name).glob("*.nc"))
-        assert len(paths) == 2
+        assert len(paths) == 4
         for saved in paths:
             found = python("-c", read, SAVED / "make.py", saved, interpreter=reader)
             assert_figures(json.loads(found), saved)
