@@ -36,7 +36,8 @@ def test_the_summary_fits_a_screen_and_keeps_the_essentials_in_order(name, reque
     assert len(lines) <= (24 if name == "single" else 30)
     assert max(map(len, lines)) <= 100
     estimate = str(results.headline[0].estimate)
-    parts = [estimate, "Labels only", "The proxy", report.verdict.upper(), *report.uses["sentence"]]
+    without = "Labels only" if name == "single" else "Past domains, without the proxy"
+    parts = [estimate, without, "The proxy", report.verdict.upper(), *report.uses["sentence"]]
     parts += ["margin=", report.next_step, *filter(None, [results.leaning])]
     assert all(reason in flat(str(report)) for reason in report.reasons)
     assert re.search(".*".join(map(re.escape, parts)), flat(str(report)))
