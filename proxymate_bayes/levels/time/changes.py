@@ -34,6 +34,8 @@ _FEWEST_EACH_SIDE = 3
 _MULTIPLES, _WEIGHTS = np.array([[0.45, 0.6, 0.8, 1.05, 1.4, 1.85], [1, 2, 4, 6, 4, 2]])
 #: A slope's relative SD about one of those, and about a value that it has reason to take.
 _LOOSE, _NEAR = 0.12, 0.04
+#: The width of that range of multiples, on the log scale.
+_SLOPE_RANGE = np.log(_MULTIPLES[-1] / _MULTIPLES[0])
 #: Where τ's grid lies, on the log scale, between its ends.
 _GRID = np.linspace(0, 1, 12)[:, None, None]
 #: Where there are SEs, the prior probability that they account for all the noise.
@@ -171,7 +173,7 @@ def _slope_priors(series: Series, turned: bool) -> tuple[Array, Array, Array]:
     """
     r, freedom = abs(series.correlation), series.freedom.sum()
     multiples, spread, weight = _MULTIPLES, np.full(len(_WEIGHTS), _LOOSE), _WEIGHTS
-    if r > RELATED and freedom >= _LEAST_FREEDOM:
+    if shown := r > RELATED and freedom >= _LEAST_FREEDOM:
         multiples, weight = r ** np.linspace(1, -1, 4), np.array([2, 1, 1, 2])
         spread = np.full(4, min(np.hypot(_NEAR, np.sqrt((1 / r**2 - 1) / freedom)), _LOOSE))
     elif series.alike and series.slope > ALIKE:
@@ -180,16 +182,23 @@ def _slope_priors(series: Series, turned: bool) -> tuple[Array, Array, Array]:
     weight = weight / weight.sum()
     centre = series.slope * multiples
     if series.alike:
-        centre, spread, weight = (
-            np.append(centre, 1),
-            np.append(spread, _NEAR),
-            np.append(weight, 1),
-        )
+        odds = _one_to_one(centre, spread) if shown else 1.0
+        centre, spread = np.append(centre, 1), np.append(spread, _NEAR)
+        weight = np.append(weight, odds)
     spread = spread * abs(centre)
     if turned:
         centre, spread = np.append(centre, 0), np.append(spread, abs(series.slope))
         weight = np.append(weight, 1)
     return centre[:, None], spread[:, None], np.log(weight)[:, None]
+
+
+def _one_to_one(centre: Array, spread: Array) -> float:
+    """The odds of a slope of 1. They are even, unless one of the rows' own two slopes is near 1.
+
+    For any other proxy that is a coincidence, since its slope could be anywhere in a wide range.
+    """
+    density = np.exp(-((np.log(abs(centre)) / spread) ** 2) / 2) / spread / np.sqrt(2 * np.pi)
+    return float(max(density[[0, -1]].max() * _SLOPE_RANGE, 1.0))
 
 
 def _known_noise(series: Series) -> Array:
