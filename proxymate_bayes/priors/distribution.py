@@ -144,14 +144,17 @@ class Prior:
     def in_data_units(self, reference: Reference) -> Prior:
         """The same prior in the data's own units."""
         if self.components:
-            parts = self.parts
-            if not reference.comparable:
-                parts = [(w, part) for w, part in parts if part.units != "identity"] or parts
-            parts = [(weight, part.in_data_units(reference)) for weight, part in parts]
-            return Prior.mixture(*parts) if len(parts) > 1 else parts[0][1]
+            kept = self if reference.comparable else self.without_identity()
+            parts = [(weight, part.in_data_units(reference)) for weight, part in kept.parts]
+            return Prior.mixture(*parts) if parts else kept.in_data_units(reference)
         if self.units == "data":
             return self
         return self.moved(*(reference[:2] if self.units == "relative" else reference[2:4]))
+
+    def without_identity(self) -> Prior:
+        """A mixture less its parts near a perfect proxy's value, if it has others."""
+        parts = [(weight, part) for weight, part in self.parts if part.units != "identity"]
+        return Prior.mixture(*parts) if len(parts) > 1 else parts[0][1] if parts else self
 
     def moved(self, location: float, scale: float) -> Prior:
         moved = self.parameters

@@ -135,6 +135,7 @@ def _corroborated(
     signs = history.signed and (inputs.estimator.effect or "rows" not in inputs.shape)
     assert analysis.results.predictor is not None
     found = _of_history(analysis.results.predictor, history, signs, standard)
+    found = [_unaided(use, analysis, history, standard) for use in found]
     if may_be_alike(history):
         found = [_spared(use) for use in found]
 
@@ -158,6 +159,14 @@ def _corroborated(
         reasons.append(sentences.far_out(history.take(far).names))
         limits.append(Limit.FAR_OUT)
     return found, reasons, limits
+
+
+def _unaided(use: Use, analysis: Analysis, history: Summaries, standard: Standard) -> Use:
+    """An order has no units, so its "yes" must not rest on the prior's lean to one for one."""
+    if (use.name, use.answer) != ("ranking", YES) or not (line := analysis.unit_free(history)):
+        return use
+    again = next(u for u in _of_history(line, history, False, standard) if u.name == use.name)
+    return _confirmed(use, again, 1.0, "But only with the prior's help.")
 
 
 def _confirmed(use: Use, again: Use, unit: float, why: str) -> Use:

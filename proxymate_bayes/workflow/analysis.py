@@ -21,7 +21,10 @@ from ..estimators import Total
 from ..levels.context import POSTERIOR, Record
 from ..levels.domain import index_level
 from ..levels.domain import level as domain_level
+from ..levels.domain.fitted import Fitted
 from ..levels.domain.level import DomainResult
+from ..levels.domain.predictor import Predictor
+from ..levels.domain.scales import Scales
 from ..levels.estimate.comparison import bounds_of
 from ..levels.estimate.level import Arm
 from ..levels.estimate.lift import UNSTABLE
@@ -78,6 +81,16 @@ class Analysis:
         context = quietly(self.inputs).context
         fresh = replace(context, sampler=replace(context.sampler, earlier={}))
         return domain_level.run(summaries, fresh, self.inputs.residuals)
+
+    def unit_free(self, history: Summaries) -> Predictor | None:
+        """The line without the prior's lean to one for one; None if it has no such lean."""
+        context = quietly(self.inputs).context
+        free = {name: context.priors[name].without_identity() for name in ("slope", "anchor")}
+        priors = context.priors.replace(name=None, **free)
+        if priors == context.priors or history.metrics or not Scales.of(history).comparable:
+            return None
+        fresh = replace(context, priors=priors, sampler=replace(context.sampler, earlier={}))
+        return Fitted.of(history, fresh, self.inputs.residuals).predictor
 
 
 def analyse(inputs: Inputs) -> Analysis:

@@ -77,3 +77,19 @@ def test_arms_that_share_a_residual_do_not_count_as_experiments():
     world, rng = WORLDS["3 experiments of 8 arms, shared residuals"], np.random.default_rng(0)
     trials = [world(rng) for _ in range(25)]
     assert sum(t.estimate.lower < t.truth < t.estimate.upper for t in trials) >= 21
+
+
+def test_an_order_is_judged_alike_whether_or_not_the_units_seem_the_same():
+    """These five domains are in order by luck more easily than a one-to-one prior allows."""
+    proxy, primary = np.array([[-1.3, -0.6, 0.1, 0.5, 1.2], [-1.1, -0.1, -0.5, 0.9, 0.9]])
+
+    def ranking(units):
+        table = {"y": primary, "x": units * proxy, "sy": [0.1] * 5, "sx": [0.1 * units] * 5}
+        columns = {"primary": "y", "proxy": "x", "primary_se": "sy", "proxy_se": "sx"}
+        report = pb.validate_summaries(table, **columns, correlation=0, progress=False)
+        return report.uses.set_index("use").loc["ranking"]
+
+    same, other = ranking(1), ranking(1000)
+    assert same["answer"] == other["answer"] == "unsure"
+    assert "prior's help" in same["sentence"]
+    assert same["probability"] == pytest.approx(other["probability"], abs=0.03)
