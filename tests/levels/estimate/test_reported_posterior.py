@@ -29,9 +29,12 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_pm_sample_gives_the_reported_bounds(name):
     data, options, _ = CASES[name](np.random.default_rng(1))
-    report = pb.validate(data, primary="y", proxy="s", checks=[], progress=False, **options)
-    rows = report.estimates.query("method == 'posterior'")
-    with quiet(), report.fits["joint"].model:
+    options |= {"primary": "y", "proxy": "s", "checks": [], "progress": False}
+    # A heavy tail's bound moves by 3% of the width from seed to seed, so four are averaged.
+    reports = [pb.validate(data, seed=seed, **options) for seed in range(4)]
+    tables = [report.estimates.query("method == 'posterior'") for report in reports]
+    bounds = np.mean([table[["lower", "upper"]] for table in tables], axis=0)
+    with quiet(), reports[0].fits["joint"].model:
         trace = pm.sample(
             4000,
             chains=2,
@@ -42,5 +45,5 @@ def test_pm_sample_gives_the_reported_bounds(name):
             progressbar=False,
         )
     draws = group(trace, "posterior")["estimand"].to_numpy().reshape(8000, -1)
-    misses = np.quantile(draws, [0.025, 0.975], axis=0).T - rows[["lower", "upper"]].to_numpy()
-    assert np.max(abs(misses).T / (rows["upper"] - rows["lower"]).to_numpy()) < 0.1
+    misses = np.quantile(draws, [0.025, 0.975], axis=0).T - bounds
+    assert np.max(abs(misses).T / np.ptp(bounds, axis=1)) < 0.1
