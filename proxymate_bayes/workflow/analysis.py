@@ -18,7 +18,7 @@ from ..data.periods import History
 from ..data.summaries import Summaries
 from ..errors import listing
 from ..estimators import Total
-from ..levels.context import POSTERIOR, Record
+from ..levels.context import POSTERIOR, Context, Record
 from ..levels.domain import index_level
 from ..levels.domain import level as domain_level
 from ..levels.domain.fitted import Fitted
@@ -78,19 +78,21 @@ class Analysis:
 
     def refit(self, summaries: Summaries) -> DomainResult:
         """The Domain Level on other summaries, with only the checks that can decide."""
-        context = quietly(self.inputs).context
-        fresh = replace(context, sampler=replace(context.sampler, earlier={}))
-        return domain_level.run(summaries, fresh, self.inputs.residuals)
+        return domain_level.run(summaries, self._afresh(), self.inputs.residuals)
 
     def unit_free(self, history: Summaries) -> Predictor | None:
         """The line without the prior's lean to one for one; None if it has no such lean."""
-        context = quietly(self.inputs).context
+        context = self._afresh()
         free = {name: context.priors[name].without_identity() for name in ("slope", "anchor")}
         priors = context.priors.replace(name=None, **free)
         if priors == context.priors or history.metrics or not Scales.of(history).comparable:
             return None
-        fresh = replace(context, priors=priors, sampler=replace(context.sampler, earlier={}))
-        return Fitted.of(history, fresh, self.inputs.residuals).predictor
+        return Fitted.of(history, replace(context, priors=priors), self.inputs.residuals).predictor
+
+    def _afresh(self) -> Context:
+        """For a quiet rerun that reweights no earlier fit."""
+        context = quietly(self.inputs).context
+        return replace(context, sampler=replace(context.sampler, earlier={}))
 
 
 def analyse(inputs: Inputs) -> Analysis:

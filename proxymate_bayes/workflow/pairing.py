@@ -188,7 +188,7 @@ def row_draws(pairings: Sequence[Pairing], rng: np.random.Generator) -> tuple[Ar
 def _weights(kept: float, shape: tuple[int, int], rng: np.random.Generator) -> Array:
     """Gamma draws with mean 1 and variance 1 / kept.
 
-    They are picked from its quantiles: ``rng.gamma`` took a fifth of a small call's time.
+    They are picked from its quantiles: ``rng.gamma`` would take a fifth of a small call's time.
     """
     quantiles = special.gammaincinv(kept, (np.arange(_QUANTILES) + 0.5) / _QUANTILES) / kept
     return rng.choice(quantiles, shape)
