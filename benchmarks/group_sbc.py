@@ -6,6 +6,10 @@ The priors are fixed in the data's units. Each replicate ranks one labelled grou
 from dataclasses import replace
 
 import numpy as np
+from proxymate_bayes.levels.pooling.groups import Groups
+from proxymate_bayes.levels.pooling.member import members_of
+from proxymate_bayes.levels.pooling.specify_means import specify_means
+from proxymate_bayes.levels.pooling.specify_rates import specify_rates
 from scipy import special
 
 from proxymate_bayes import Mean, Prior, Priors
@@ -16,10 +20,6 @@ from proxymate_bayes.inference.spec import Spec
 from proxymate_bayes.levels.context import Context
 from proxymate_bayes.levels.domain.scales import scale_of
 from proxymate_bayes.levels.estimate.level import estimate
-from proxymate_bayes.levels.pooling.groups import Groups
-from proxymate_bayes.levels.pooling.member import members_of
-from proxymate_bayes.levels.pooling.specify_means import specify_means
-from proxymate_bayes.levels.pooling.specify_rates import specify_rates
 from proxymate_bayes.models.parts.process import TAILS
 
 from .label_sbc import ranks_of

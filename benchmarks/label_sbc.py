@@ -7,6 +7,7 @@ truth can be drawn from.
 from dataclasses import replace
 
 import numpy as np
+from proxymate_bayes.levels.estimate.joint import fit_joint
 from scipy import special
 
 from proxymate_bayes import Prior, Priors
@@ -15,7 +16,6 @@ from proxymate_bayes.data.weights import Weights
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.spec import Spec, Start
 from proxymate_bayes.levels.context import Context
-from proxymate_bayes.levels.estimate.joint import fit_joint
 from proxymate_bayes.models.selection import Rows, selection_model
 
 NORMAL = Prior("normal", sigma=1)

@@ -51,6 +51,8 @@ def validate(
     pooling: str = "partial",
     estimator: Estimator | Callable[..., float] | None = None,
     outcome: str | None = None,
+    family: str | None = None,
+    bounds: tuple[float, float] | None = None,
     coding: Mapping[Any, Any] | None = None,
     labels_chosen_by: str | None = None,
     cutoff: float | None = None,
@@ -90,7 +92,7 @@ def validate(
     segments
         Columns whose values get checks and estimates of their own.
     pooling
-        With ``"partial"``, domains share one hierarchical model, and so do segments. With
+        With ``"partial"``, domains borrow from one another, and so do segments. With
         ``"none"``, each one that has labels stands alone.
     estimator
         What to estimate; the mean by default. An `Estimator`, or a function of
@@ -99,6 +101,10 @@ def validate(
         ``continuous``, ``binary_score`` or ``binary``, which are detected if left out. Or
         ``categorical``, for the shares of several classes: the proxy is then the predicted class,
         or a list of columns, one for each class's probability.
+    family, bounds
+        How the primary's spread follows its mean: ``bounded`` for 0/1, ratings and their
+        averages, ``skewed`` for amounts that are never negative, or ``normal``. ``bounds`` are the
+        ends of a bounded scale, as in ``(1, 5)``. Both are inferred if left out.
     labels_chosen_by
         ``"primary"`` for a gold set that was picked by its own verdicts, such as half passes and
         half failures. Its error rates are carried over to the unlabelled rows of every domain.
@@ -130,7 +136,7 @@ def validate(
     seed
         The same seed and data give the same draws.
     sampler
-        ``"auto"`` tries importance sampling and falls back on NUTS; ``"nuts"`` goes straight to it.
+        ``"auto"`` uses samplers that compile nothing; ``"nuts"`` uses NUTS for every model.
     progress
         Whether long work shows a progress bar.
     executor

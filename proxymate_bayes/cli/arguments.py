@@ -125,6 +125,8 @@ def _units(p: ArgumentParser, several: bool) -> None:
     add("--segments", help="also check and estimate by these", **_names("COLUMN"))
     add("--outcome", choices=[*OUTCOMES, CATEGORICAL], help="the outcome type; else it is detected")
     add("--labels-chosen-by", choices=["primary"], help="for a gold set picked by its own verdicts")
+    add("--family", metavar="NAME", help="bounded, skewed or normal; inferred if left out")
+    add("--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the ends of the scale")
     add("--pooling", metavar="KIND", help="partial, or none to fit each domain or segment alone")
     add(
         "--coding",

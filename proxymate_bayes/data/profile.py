@@ -12,6 +12,7 @@ import pandas as pd
 from .._types import Array
 from ..errors import InputError, listing
 from .failures import Failures, count_failures, failure_notes, unusual
+from .family import Stated, spread_sample
 from .gold import looks_chosen
 from .limits import enforce
 from .outcomes import BINARY, BINARY_SCORE, CATEGORICAL, CONTINUOUS
@@ -35,6 +36,8 @@ class Profile:
         How many rows have a weight that is not blank, and how many have a usable one.
     chosen
         A note, if its labels look as if they were picked by their own verdicts.
+    sample
+        Some labels, the lowest and the highest among them.
     """
 
     name: str | None
@@ -53,6 +56,7 @@ class Profile:
     failures: tuple[Failures, ...]
     chosen: str | None
     classes: tuple[str, ...]
+    sample: Array
 
 
 def profile(name: str | None, units: Units, notes: Sequence[str], counts: Counter[str]) -> Profile:
@@ -76,6 +80,7 @@ def profile(name: str | None, units: Units, notes: Sequence[str], counts: Counte
         count_failures(name, units),
         looks_chosen(units),
         units.kind.classes,
+        spread_sample(labels),
     )
 
 
@@ -127,7 +132,9 @@ def _redundant(units: Units) -> list[str]:
     return notes
 
 
-def kind_of(profiles: Sequence[Profile], roles: Roles, stated: str | None) -> Kind:
+def kind_of(
+    profiles: Sequence[Profile], roles: Roles, stated: str | None, scale: Stated | None = None
+) -> Kind:
     """The outcome type, detected or checked against the one stated."""
     segments = sum(p.segments for p in profiles)
     enforce("segments across all domains", segments, "There are", "Use fewer, or coarser ones.")
@@ -164,12 +171,15 @@ def kind_of(profiles: Sequence[Profile], roles: Roles, stated: str | None) -> Ki
     signs = frozenset().union(*(p.signs for p in profiles))
     probability = all(p.probability for p in profiles)
     ends = ends_of((p.values for p in profiles), (p.proxy_values for p in profiles), labels)
+    samples = [p.sample for p in profiles]
+    family, ends = (scale or Stated()).settle(roles.primary, samples, ends, outcome != CONTINUOUS)
     return Kind(
         outcome,
         probability,
         {-1.0, 1.0} <= signs,
         sample=_is_sample(profiles, roles),
         rating_scale=ends,
+        family=family,
     )
 
 

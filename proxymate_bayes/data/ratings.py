@@ -14,7 +14,7 @@ ENDLESS = (-inf, inf)
 _MOST_RATINGS = 11
 #: With this many labels, and three distinct ones, their own range is taken as the scale.
 _ENOUGH = 20
-_CUSTOMARY = ((1.0, 5.0), (0.0, 5.0), (1.0, 10.0), (0.0, 10.0))
+CUSTOMARY = ((0.0, 1.0), (1.0, 5.0), (0.0, 5.0), (1.0, 10.0), (0.0, 10.0))
 
 
 def few_values(values: Array) -> frozenset[float]:
@@ -43,7 +43,8 @@ def ends_of(
     if same_scale:
         ratings |= scores
     low, high = min(ratings), max(ratings)
-    if len(ratings) >= 3 and (repeated or same_scale):
-        return low, high
-    fitting = (ends for ends in ((0.0, 1.0), *_CUSTOMARY) if ends[0] <= low and high <= ends[1])
-    return next(fitting, ENDLESS) if halves else ENDLESS
+    fitting = (ends for ends in CUSTOMARY if ends[0] <= low and high <= ends[1])
+    customary = next(fitting, ENDLESS) if halves else ENDLESS
+    # Ratings of 3, 4 and 5 are far more often the top of a longer scale than the whole of one.
+    whole = low <= 1 or customary == ENDLESS
+    return (low, high) if len(ratings) >= 3 and (repeated or same_scale) and whole else customary

@@ -33,7 +33,9 @@ class Kind:
         Whether every historical row is labelled and weighted, so that a target's rows are a
         weighted sample too.
     rating_scale
-        The lowest and the highest value of a primary that is a rating.
+        The lowest and the highest value of a primary that is bounded, such as a rating.
+    family
+        ``bounded``, ``skewed`` or ``normal``.
     classes
         Where the primary is a class, their names. It and the proxy then hold positions in these.
     """
@@ -45,6 +47,7 @@ class Kind:
     sample: bool = False
     rating_scale: tuple[float, float] = ENDLESS
     classes: tuple[str, ...] = ()
+    family: str = "normal"
 
     @property
     def binary(self) -> bool:

@@ -84,7 +84,8 @@ def predictions(spec: Spec, model: Any, posterior: Any, seed: int) -> dict[str, 
     """``prior`` and both predictives."""
     options = {"random_seed": seed, "compile_kwargs": {"mode": "FAST_COMPILE"}}
     # A weighted likelihood draws single rows, which are no replicates of a summary of many.
-    names = [rv.name for rv in _shown(spec, model) if not (spec.summarised and _is_custom(rv))]
+    weighted = spec.summarised and spec.weights is not None
+    names = [rv.name for rv in _shown(spec, model) if not (weighted and _is_custom(rv))]
     with quiet(), model:
         prior = pm.sample_prior_predictive(_PRIOR_DRAWS, **options)
         if not names:

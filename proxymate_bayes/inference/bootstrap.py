@@ -97,6 +97,12 @@ def effective_size(weights: Array, cluster: Array | None, *residuals: Array) -> 
     return float(rows / (np.clip(max(effects), 1, worst) ** (1 - doubt) * worst**doubt))
 
 
+def widened_se(errors: Array) -> float:
+    """The SE from independent errors, widened as far as Student's t would widen its interval."""
+    t_over_z = special.stdtrit(max(len(errors) - 1, 1), 0.975) / special.ndtri(0.975)
+    return float(t_over_z * np.sqrt(errors @ errors * len(errors) / max(len(errors) - 1, 1)))
+
+
 def small_sample_factors(units: float, count: int, rng: np.random.Generator) -> Array:
     """Multipliers that give bootstrap deviations a t's spread: alone they are too narrow."""
     freedom = max(units - 1, 1.0)

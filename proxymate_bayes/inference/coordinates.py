@@ -13,8 +13,29 @@ _CHUNK = 200_000  # particles times rows held at once
 _ANYWHERE_INSIDE = Prior("uniform", lower=0, upper=1)  # for a variable with no named prior
 
 
+def constrained(free: Array, support: tuple[float, float]) -> tuple[Array, Array]:
+    """Real numbers as values in a range, and the log Jacobian of that map, up to a constant.
+
+    Unbounded parameters stay as they are, positive ones are logged, and bounded ones are logits.
+    """
+    lower, upper = support
+    with np.errstate(over="ignore"):
+        if math.isfinite(upper):
+            stretch = special.log_expit(free) + special.log_expit(-free)
+            return lower + (upper - lower) * special.expit(free), stretch
+        return (np.exp(free), free) if math.isfinite(lower) else (free, np.zeros(free.shape))
+
+
+def unconstrained(values: Array, support: tuple[float, float]) -> Array:
+    """The inverse of `constrained`."""
+    lower, upper = support
+    if math.isfinite(upper):
+        return special.logit(np.clip((values - lower) / (upper - lower), 1e-12, 1 - 1e-12))
+    return np.log(np.maximum(values, 1e-300)) if math.isfinite(lower) else values
+
+
 class Coordinates:
-    """Unbounded parameters stay as they are, positive ones are logged, bounded ones logit."""
+    """One model's parameters, and the points of real numbers that stand for them."""
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
@@ -30,15 +51,8 @@ class Coordinates:
         """The parameters at these points, and the log Jacobian of the map."""
         draws, jacobian = {}, np.zeros(len(points))
         for name, where in self._slices.items():
-            lower, upper = self._spec.supports[name]
-            value = free = points[:, where]
-            with np.errstate(over="ignore"):
-                if math.isfinite(upper):
-                    value = lower + (upper - lower) * special.expit(free)
-                    jacobian += (special.log_expit(free) + special.log_expit(-free)).sum(axis=1)
-                elif math.isfinite(lower):
-                    value = np.exp(free)
-                    jacobian += free.sum(axis=1)
+            value, stretch = constrained(points[:, where], self._spec.supports[name])
+            jacobian += stretch.sum(axis=1)
             draws[name] = value.reshape(len(points), *self._spec.shape(name))
         for funnel in self._funnels:
             with np.errstate(all="ignore"):
@@ -88,11 +102,7 @@ class Coordinates:
             outside = (value <= lower) | (value >= upper)
             prior = self._spec.priors.get(name, _ANYWHERE_INSIDE)
             value[outside] = prior.draw(rng, int(outside.sum()))
-            if math.isfinite(upper):
-                share = np.clip((value - lower) / (upper - lower), 1e-12, 1 - 1e-12)
-                points[:, where] = special.logit(share)
-            else:
-                points[:, where] = np.log(np.maximum(value, 1e-300))
+            points[:, where] = unconstrained(value, (lower, upper))
         for name in (name for funnel in self._funnels for name in funnel.coefficients):
             points[:, self._slices[name]] = noise[:, self._slices[name]]
         return points

@@ -66,6 +66,10 @@ class Density:
     def deterministics(self, draws: Draws) -> Draws:
         return self._run(_deterministics(self._model), draws) if self._model.deterministics else {}
 
+    def arguments(self, observed: str, draws: Draws) -> list[Array]:
+        """The parameters of an observed variable's distribution, in each draw."""
+        return np.broadcast_arrays(*self._run(_arguments(self._model, observed), draws).values())  # type: ignore[return-value]
+
     def _run(self, graphs: "_Graphs", draws: Draws) -> Draws:
         if graphs not in self._functions:
             self._functions[graphs] = graphs.given(self._feed)
@@ -156,4 +160,13 @@ def _deterministics(model: Any) -> _Graphs:
     with quiet():
         graphs = model.replace_rvs_by_values(model.deterministics)
     named = dict(zip((v.name for v in model.deterministics), graphs, strict=True))
+    return _Graphs(model, named, [rv.name for rv in model.free_RVs])
+
+
+@cache
+def _arguments(model: Any, observed: str) -> _Graphs:
+    node = model[observed].owner
+    with quiet():
+        graphs = model.replace_rvs_by_values(list(node.op.dist_params(node)))
+    named = {str(at): graph for at, graph in enumerate(graphs)}
     return _Graphs(model, named, [rv.name for rv in model.free_RVs])

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import weakref
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -117,6 +118,7 @@ class _Numeric:
             columns[0] = self._straight(values)
         if 0 < self._missing < 1:
             columns[-1] = np.isnan(values) - self._missing
+        if np.isnan(values).any():
             np.nan_to_num(columns, copy=False)
 
 
@@ -126,23 +128,32 @@ class _Category:
         present = np.flatnonzero(shares)
         self._kept = present if len(present) > 2 else present[1:]
         self._shares = shares[self._kept]
-        names = ["missing", *values.categories]
+        self._categories, names = values.categories, ["missing", *values.categories]
         labels = tuple(f"{name} = {names[i]}" for i in self._kept)
         self.terms = [Term(name, "category", labels)] if labels else []
 
     def fill(self, columns: Array, values: pd.Categorical) -> None:
+        if not values.categories.equals(self._categories):
+            values = values.set_categories(self._categories)
         columns[:] = (values.codes + 1 == self._kept[:, None]) - self._shares[:, None]
 
 
 class Features:
     """Regression columns, learnt from a population and then computed for any of its rows."""
 
-    def __init__(self, columns: Mapping[str, Column], smooth: bool, bounded: bool) -> None:
+    def __init__(
+        self,
+        columns: Mapping[str, Column],
+        smooth: bool,
+        bounded: bool,
+        straight: Collection[str] = (),
+    ) -> None:
+        """With ``smooth``, each numeric column gets a curve, unless it is named in ``straight``."""
         self._columns = columns
         self._encoders = [
             _Category(name, values)
             if isinstance(values, pd.Categorical)
-            else _Numeric(name, values, smooth, bounded)
+            else _Numeric(name, values, smooth and name not in straight, bounded)
             for name, values in columns.items()
         ]
         self._widths = [sum(len(t.labels) for t in encoder.terms) for encoder in self._encoders]
@@ -155,12 +166,22 @@ class Features:
         assert isinstance(encoder, _Numeric)
         return float(encoder.spread)
 
-    def design(self, rows: Array) -> Array:
-        """A column of ones, then every term's columns, for these row numbers."""
+    def without_rows(self) -> Features:
+        """A copy that is small enough to send to a worker. Its `design` must be given a table."""
+        small = copy.copy(self)
+        small._columns = dict.fromkeys(self._columns, np.empty(0))  # noqa: SLF001
+        return small
+
+    def design(self, rows: Array, table: Mapping[str, Column] | None = None) -> Array:
+        """A column of ones, then every term's columns, for these row numbers.
+
+        The rows are those from which the columns were learnt, or else those of ``table``.
+        """
+        given = self._columns if table is None else table
         # Filled in place: stacking blocks would ask the system for new memory in every run of rows.
         columns = np.empty((1 + sum(self._widths), len(rows)))
         columns[0] = 1
-        each = self._encoders, self._columns.values(), slices(self._widths, 1)
+        each = self._encoders, [given[name] for name in self._columns], slices(self._widths, 1)
         for encoder, values, own in zip(*each, strict=True):
             encoder.fill(columns[own], values[rows])
         return columns.T

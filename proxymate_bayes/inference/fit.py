@@ -23,10 +23,10 @@ class Diagnostics:
     Attributes
     ----------
     sampler
-        ``importance``, ``nuts``, or ``reweighted`` from a fit under other priors. The confusion
-        model's own are ``exact`` and ``chains``.
+        ``importance``, ``nuts``, or ``reweighted`` from a fit under other priors. ``chains`` is
+        a model's own Markov chains, and ``exact`` its conjugate draws.
     ess
-        The importance weights' own effective size, or the least bulk ESS under NUTS.
+        The importance weights' own effective size, or the least bulk ESS of Markov chains.
     pareto_k, r_hat, divergences
         NaN or 0 where the sampler has no such figure.
     """
@@ -52,6 +52,8 @@ class Fit:
     spec: Spec | None = field(repr=False, default=None)
     statistics: Draws = field(repr=False, default_factory=dict)
     respecify: Callable[[str], Spec | None] | None = field(repr=False, default=None)
+    #: Other names by which ``report.fits`` gives it, such as those of its arms.
+    aliases: tuple[str, ...] = field(repr=False, default=())
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("model", "idata", "respecify")}

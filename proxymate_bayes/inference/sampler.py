@@ -71,7 +71,7 @@ class Sampler:
         if name in self.earlier:
             # A stricter k than for a fresh fit: a prior's tails are what reweighting misses.
             found = _reweighted(self.earlier[name], spec, rng, 0.5, 2 * LEAST_ESS, DRAWS)
-        if found is None and self.method != "nuts":
+        if found is None and self.method != "nuts" and len(spec.start.mean):
             coordinates, rounds = Coordinates(spec), itertools.count(1)
 
             def log_density(points: Array) -> Array:
@@ -85,6 +85,9 @@ class Sampler:
             if diagnostics.converged or self.method == "importance":
                 points = cloud.points[importance.resample(cloud.weights, DRAWS, rng)]
                 found = spec.completed(coordinates.constrain(points)[0], rng), diagnostics
+        if found is None and self.method != "nuts" and spec.chains is not None:
+            with steps(f"Sampling {name}", self.progress) as step:
+                found = spec.chains(rng, step)
         if found is None:
             draws, diagnostics, statistics = nuts.sample(spec, rng, self.progress)
         else:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._types import Array, Coords, Draws
 from ..priors.distribution import Prior
+from ..progress import Step
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,9 @@ class Spec:
         importance sampler then leaves them out.
     marginal
         The log likelihood with the latent variables integrated out, where it depends on them.
+    chains
+        The model's own sampler, which gives draws and diagnostics. It runs in place of NUTS where
+        importance sampling fails, and at once if ``start`` is empty.
     """
 
     function: Callable[[Any, Any], Any]
@@ -94,6 +98,7 @@ class Spec:
     latent: Callable[[Draws, np.random.Generator], Draws] | None = None
     marginal: Callable[[Draws], Array] | None = None
     summarised: bool = False
+    chains: Callable[[np.random.Generator, Step], tuple[Draws, Any]] | None = None
 
     @property
     def coords(self) -> Coords:

@@ -11,8 +11,6 @@ from .bootstrap import effective_size
 
 #: A little under the half that Jeffreys' prior adds to a count, as the models' priors add some too.
 _EVENTS = 0.4
-#: As in Jeffreys' prior for a rate, a model allows for half an unseen label on each side.
-HALF = 0.5
 
 
 def heavy_weight(events: Array, weights: Array, cluster: Array | None) -> float:

@@ -1,7 +1,8 @@
-"""A regression coefficient under the joint model.
+"""A regression coefficient from few labels.
 
 With the regressors known on every row, a coefficient depends on the primary only through the mean
-of lever × primary. So it is the joint model's estimand, with each row counted by its lever.
+of lever × primary. The labels teach the primary given the proxy and the regressors, and the
+coefficient is that of the predictions on all the rows.
 """
 
 from dataclasses import dataclass
@@ -11,9 +12,8 @@ import numpy as np
 
 from .._types import Array, Coords
 from ..inference.builder import ScaledPriors
+from ..inference.likelihoods import weighted_bernoulli, weighted_normal
 from ..inference.stack import pm, pt
-from .joint import Sample, log_odds, mean
-from .parts.unseen import with_unseen
 
 #: Newton's steps, and the most that one may move the log odds.
 _STEPS, _LONGEST = 8, 1.5
@@ -40,46 +40,105 @@ class Logistic(NamedTuple):
     slope: float
 
 
-@dataclass(frozen=True)
-class Regressed:
-    """One group's rows, with ``sample.shares`` multiplied by the cells' levers.
+class Columns(NamedTuple):
+    """A regression's columns for some rows. The proxy and the terms are centred."""
+
+    ones: Array
+    proxy: Array | None
+    terms: Array | None
+
+
+class Population(NamedTuple):
+    """All the rows, in cells.
 
     Attributes
     ----------
+    shares
+        Each cell's share of the rows, times its lever.
     offsets
         For a 0/1 primary, what gives each cell the mean prediction of its rows.
     base
         The part of the coefficient that the cells leave out.
-    rows_se
-        The SE that comes from all the rows being a sample themselves.
+    estimate, se
+        The coefficient of the fitted predictions on these rows, and its SE: they are a sample too.
+    """
+
+    shares: Array
+    offsets: Array
+    base: float
+    estimate: float
+    se: float
+    logistic: Logistic | None
+
+
+@dataclass(frozen=True)
+class Regressed:
+    """One group's rows: the labels one by one or summed up, and all the rows in a few cells.
+
+    ``weight`` is each label's design weight; None where a 0/1 likelihood enters by its normal
+    approximation.
     """
 
     coords: Coords
-    sample: Sample
-    offsets: Array
-    base: float
-    rows_se: float
-    logistic: Logistic | None
+    binary: bool
+    primary: Array
+    weight: Array | None
+    labels: Columns
+    cells: Columns
+    population: Population
+    least_sigma: float
 
 
 def coefficient(data: Regressed, prior: ScaledPriors) -> pm.Model:
     """The coefficient that the regression would have if every row were labelled."""
+    rows = data.population
     with pm.Model(coords=data.coords) as model:
-        seen = _of_rates(data, prior) if data.sample.binary else mean(data.sample, prior)
-        seen = pm.Deterministic("seen_coefficient", data.base + seen)
-        rows = data.rows_se * pm.Normal("rows_error")
-        pm.Deterministic("estimand", with_unseen(seen + rows, data.sample.unseen))
+        seen = rows.base + (_of_rates if data.binary else _of_means)(data, prior)
+        seen = pm.Deterministic("seen_coefficient", seen)
+        predicted = pm.Normal("predicted_coefficient", rows.estimate, 30 * rows.se)
+        pm.Normal("all_rows", predicted, rows.se, observed=rows.estimate)
+        pm.Deterministic("estimand", seen + predicted - rows.estimate)
     return model
 
 
+def labels_alone(data: Regressed, prior: ScaledPriors) -> pm.Model:
+    """The likelihood of further labels, for a model that shows only some of them one by one."""
+    with pm.Model(coords=data.coords) as model:
+        (_of_rates if data.binary else _of_means)(data, prior)
+    return model
+
+
+def _of_means(data: Regressed, prior: ScaledPriors) -> Any:
+    labels, cells = _lines(data, prior, "outcome_intercept", "outcome_slope")
+    sigma = pt.sqrt(prior("outcome_sigma") ** 2 + data.least_sigma**2)
+    weighted_normal("primary", labels, sigma, data.weight, observed=data.primary, dims="label")
+    return (data.population.shares * cells).sum()
+
+
 def _of_rates(data: Regressed, prior: ScaledPriors) -> Any:
-    sample = data.sample
-    rates = pt.sigmoid(log_odds(sample, prior) + data.offsets)
-    design = sample.excess_se * pm.StudentT("design_error", nu=sample.freedom, mu=0, sigma=1)
-    error = design + sample.weights_se * pm.Normal("weights_error")
-    if data.logistic is None:
-        return (sample.shares * rates).sum() + error
-    return _solved(data.logistic, pt.dot(rates, data.logistic.outcome_shares)) + error
+    labels, cells = _lines(data, prior, "outcome_log_odds", "outcome_log_odds_slope")
+    if data.weight is None:
+        pm.Normal("primary", labels, 1, observed=data.primary, dims="label")
+    else:
+        weighted_bernoulli("primary", labels, data.weight, observed=data.primary, dims="label")
+    rows = data.population
+    rates = pt.sigmoid(cells + rows.offsets)
+    if rows.logistic is None:
+        return (rows.shares * rates).sum()
+    return _solved(rows.logistic, pt.dot(rates, rows.logistic.outcome_shares))
+
+
+def _lines(data: Regressed, prior: ScaledPriors, intercept: str, slope: str) -> list[Any]:
+    """The linear predictor for the labels, and for the cells of all the rows."""
+    coefficients = (
+        prior(intercept),
+        None if data.labels.proxy is None else prior(slope),
+        None if data.labels.terms is None else prior("outcome_effect", dims="outcome_term"),
+    )
+    return [
+        sum(pt.dot(x, b) for x, b in zip(rows, coefficients, strict=True) if b is not None)
+        for rows in (data.labels, data.cells)
+    ]
 
 
 def _solved(cells: Logistic, moments: Any) -> Any:

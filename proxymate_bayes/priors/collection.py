@@ -117,6 +117,12 @@ def as_priors(given: object) -> Priors:
     )
 
 
+def set_by_user(priors: Priors) -> list[str]:
+    """The parameters whose prior is that of no preset."""
+    presets = [Priors(name) for name in PRESETS]
+    return [name for name, prior in priors.items() if all(p[name] != prior for p in presets)]
+
+
 def resolve(priors: Priors, *plain: str, **scaled: Reference) -> dict[str, Prior]:
     """The named priors in the data's own units."""
     references = dict.fromkeys(plain, Reference()) | scaled

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError, unknown
+from .densities import LOG_DENSITIES
 
 REAL, POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
 UNITS = ("data", "relative", "identity")
@@ -141,6 +143,16 @@ class Prior:
         chosen = rng.choice(len(self.values), size, p=self.values)
         return np.choose(chosen, [part.draw(rng, size) for part in self.components])
 
+    def log_density(self, values: Array) -> Array:
+        """In the prior's own units; −∞ outside its support."""
+        if self.components:
+            parts = (math.log(weight) + part.log_density(values) for weight, part in self.parts)
+            return reduce(np.logaddexp, parts)
+        low, high = self.support
+        with np.errstate(all="ignore"):
+            inside = LOG_DENSITIES[self.family](values, *self.values)
+        return np.where((values >= low) & (values <= high), inside, -np.inf)
+
     def in_data_units(self, reference: Reference) -> Prior:
         """The same prior in the data's own units."""
         if self.components:
@@ -156,7 +168,14 @@ class Prior:
         parts = [(weight, part) for weight, part in self.parts if part.units != "identity"]
         return Prior.mixture(*parts) if len(parts) > 1 else parts[0][1] if parts else self
 
+    def quantiles(self, shares: Sequence[float]) -> Array:
+        """Rough ones, from a fixed sample."""
+        return np.quantile(self.draw(np.random.default_rng(0), 2000), shares)
+
     def moved(self, location: float, scale: float) -> Prior:
+        """The prior of location + scale × the parameter, in the data's units."""
+        if self.components:
+            return Prior.mixture(*((w, part.moved(location, scale)) for w, part in self.parts))
         moved = self.parameters
         if self.family == "log_normal":
             moved["mu"] += math.log(scale)

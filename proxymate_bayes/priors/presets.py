@@ -31,6 +31,8 @@ def _either(chance: float, near_identity: float, free: float) -> Prior:
     return Prior.mixture((chance, _t(near_identity, "identity")), (1 - chance, _t(free)))
 
 
+#: The scale of "relative" units for the log odds ratio of a 0/1 proxy.
+LOG_ODDS_RATIO = 2.0
 _PLAIN, _SCALED, _ANY = ("data",), ("data", "relative"), ("data", "relative", "identity")
 _NOISE = Prior("log_normal", mu=-0.5, sigma=2, units="relative")
 # On the logit scale, this has the tails of Jeffreys' prior for a rate.
@@ -67,6 +69,7 @@ PARAMETERS = {
     "outcome_slope_sd": Parameter(POSITIVE, _SCALED, _half_t(0.3)),
     "sigma_freedom": Parameter(POSITIVE, _PLAIN, Prior("log_normal", mu=2.3, sigma=0.8)),
     "log_odds_trend": Parameter(REAL, _PLAIN, _t(0.5, "data", mu=0.5)),
+    "departure_share": Parameter((0.0, 1.0), _PLAIN, Prior("beta", alpha=2, beta=18)),
     # Meta-regression
     "mu": Parameter(REAL, _SCALED, _t(2.5)),
     "omega": Parameter(POSITIVE, _SCALED, _half_t(1.0)),

@@ -57,7 +57,11 @@ def document(results: Results) -> dict[str, Any]:
         "proxies": tables.proxies(results),
         "meta_regression": tables.meta_regression(results),
         "notes": results.notes,
-        "fits": {name: asdict(fit.diagnostics) for name, fit in results.fits.items()},
+        "fits": {
+            name: asdict(fit.diagnostics)
+            for fit in results.fits.values()
+            for name in (fit.name, *fit.aliases)
+        },
         "priors": results.priors.to_dict(),
         "versions": about["versions"],
     }

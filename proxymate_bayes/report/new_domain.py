@@ -19,9 +19,9 @@ from ..data.table import load
 from ..errors import InputError, listing, unknown
 from ..estimate import Estimate
 from ..estimators import Mean
+from ..inference.bootstrap import widened_se
 from ..levels.domain.predictor import Predictor, require_given
 from ..levels.domain.threshold import DIRECTIONS, Threshold, threshold_effect, thresholds
-from ..levels.estimate.design import widened_se
 from ..levels.index.level import RowIndex
 from ..workflow.options import is_number, one_of, probability
 from ..workflow.results import Results

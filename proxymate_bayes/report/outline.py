@@ -201,6 +201,10 @@ def shape(results: Results) -> str:
         parts.append(f"{data['domains']:,} {'historical ' * (not ranked)}domains")
     if data["targets"]:
         parts.append(f"{data['targets']} target{'s' * (data['targets'] > 1)}")
+    if data.get("bounds") and data["outcome"] == "continuous":
+        parts.append("a primary bounded by {:g} and {:g}".format(*data["bounds"]))
+    elif "family" in data:
+        parts.append(f"a {data['family']} {'0/1 ' * (data['outcome'] != 'continuous')}primary")
     return ", ".join(parts)
 
 

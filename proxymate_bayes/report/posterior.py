@@ -33,9 +33,9 @@ def _variables(results: Results) -> Iterator[tuple[str, Array, str, dict[str, li
         model, _, scope = fit.name.removesuffix("]").partition("[")
         for name, values in fit.draws.items() if model in _MODELS else ():
             coords = {dim: list(map(str, fit.coords[dim])) for dim in fit.dims.get(name, ())}
-            if "group" in fit.coords:  # the hierarchy, whose names other models have too
+            if "residual" in fit.draws and model == "joint":  # Other models have these names too.
                 yield f"pooled_{name}", values, scope, coords
-            elif "treated_label" not in fit.coords:  # an effect's fit repeats its arms'
+            elif "treated_label" not in fit.coords:  # Formats 1 and 2 repeat an effect's arms.
                 yield name, values, scope, coords
     for entry in results.entries:
         if entry.estimate is not None:

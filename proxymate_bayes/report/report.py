@@ -129,7 +129,8 @@ class Report:
     @property
     def fits(self) -> Mapping[str, Fit]:
         """Each fitted model, by names such as ``joint``, or ``joint[UK]`` for a domain's."""
-        return MappingProxyType(self._results.fits)
+        fits = self._results.fits
+        return MappingProxyType(fits | {name: f for f in fits.values() for name in f.aliases})
 
     @cached_property
     def idata(self) -> Any:

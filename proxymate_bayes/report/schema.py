@@ -100,7 +100,7 @@ RECORDS = {
     # What was fitted.
     "fit": Record(
         Fit,
-        "name diagnostics draws dims coords seed",
+        "name diagnostics draws dims coords seed aliases",
         transient="spec statistics respecify",
     ),
     "diagnostics": Record(Diagnostics, "sampler converged ess pareto_k r_hat divergences"),
@@ -167,7 +167,9 @@ RECORDS = {
         "extra coding classes gold index",
     ),
     "coding": Record(Coding, "shared own"),
-    "kind": Record(Kind, "outcome probability both_signs control sample rating_scale classes"),
+    "kind": Record(
+        Kind, "outcome probability both_signs control sample rating_scale classes family"
+    ),
     "units": Record(
         Units,
         "primary proxy kind weights cluster covariates segments arm denominator drivers failed "

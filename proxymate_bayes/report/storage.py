@@ -26,7 +26,7 @@ from .files import write_atomically
 from .posterior import beside, gather
 from .schema import TAGS
 
-FORMAT = 2
+FORMAT = 3
 GROUP = "proxymate_bayes"
 _PACKED = {"zlib": True, "complevel": 3, "fletcher32": True}
 

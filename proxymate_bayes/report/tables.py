@@ -59,10 +59,12 @@ def pooling(results: Results) -> pd.DataFrame:
             own = alone.get((entry.domain, entry.segment, entry.arm))
             ends = (own.estimate, own.lower, own.upper) if own else (math.nan,) * 3
             pooled = {"estimate": e.value, "lower": e.lower, "upper": e.upper}
-            departs = {"departs": entry.p_departs >= DEPARTS}
+            departs = {"departs": entry.p_departs >= DEPARTS, "moved": e.value - ends[0]}
             rows.append(vars(entry) | pooled | dict(zip(_OWN, ends, strict=True)) | departs)
-    columns = f"domain segment estimate lower upper {' '.join(_OWN)} borrowed p_departs departs"
-    kinds = dict.fromkeys((*_OWN, "borrowed", "p_departs"), float) | {"departs": bool}
+    columns = (
+        f"domain segment estimate lower upper {' '.join(_OWN)} borrowed p_departs departs moved"
+    )
+    kinds = dict.fromkeys((*_OWN, "borrowed", "p_departs", "moved"), float) | {"departs": bool}
     return _frame(rows, columns, results).astype(kinds)
 
 

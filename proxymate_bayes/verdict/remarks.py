@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from ..checks.definition import REGISTER
 from ..checks.judge import FAIL, Finding
 from ..errors import listing
+from ..levels.estimate.predictive import OF_THE_MODEL
 from ..levels.representativity.level import WEIGHTED
 from ..workflow.one_domain import DomainAnalysis
 from ..workflow.planner import DECIDING
@@ -61,8 +62,10 @@ def cautions(domains: Sequence[DomainAnalysis], findings: Sequence[Finding]) -> 
         f.check
         for f in failed
         if f.check.startswith("ppc_")
-        and f.level == highest
-        and (highest == "domain" or len(domains) == 1)
+        and (
+            (f.level == highest and (highest == "domain" or len(domains) == 1))
+            or (f.check in OF_THE_MODEL and f.domain is None)
+        )
     ):
         cautions.append(f"The model does not fit these data well ({', '.join(misfit)}).")
     if own := dict.fromkeys(f.check for f in failed if f.check not in REGISTER):

@@ -15,11 +15,10 @@ from ..data.outcomes import BINARY
 from ..data.units import Units
 from ..data.weights import Weights
 from ..errors import InputError
+from ..groups.rows import Rows, by_arm
+from ..groups.stats import predict
 from ..inference.bootstrap import Bootstrap, small_sample_factors
 from ..inference.seeds import stream
-from ..levels.estimate.design import held_out_residuals
-from ..levels.estimate.level import groups_of
-from ..levels.estimate.regression import regress
 from ..levels.representativity import level as representativity
 from ..progress import tracked
 from ..verdict.conclusion import as_asked, conclude
@@ -122,12 +121,12 @@ def _unexplained(candidates: Sequence[Inputs]) -> Array:
 def _squared_errors(units: Units, weights: Weights) -> Array:
     """Each label's squared held-out error, predicted from the proxy alone within its arm."""
     errors = np.zeros(len(units))
-    for group in groups_of(units, weights).values():
+    for group in by_arm(units, weights).values():
         own, labelled = group.units, group.units.labelled
         if group.independent_labels >= 2:
             pairs = replace(own.take(labelled), covariates={}, segments={}, denominator=None)
-            fit = regress(pairs, group.weights.values, always=True)
-            errors[group.rows[labelled]] = held_out_residuals(pairs, fit, power=1.0)[0] ** 2
+            fit = predict(Rows(pairs, group.weights, labelled))
+            errors[group.positions[labelled]] = fit.residuals**2 / (1 - fit.leverage)
     return errors[units.labelled]
 
 

@@ -16,9 +16,9 @@ from ..data.weights import Weights
 from ..errors import InputError
 from ..estimate import spread
 from ..estimators import FromMeans
-from ..levels.estimate.comparison import Group, bounds_of
-from ..levels.estimate.level import groups_of
-from ..levels.estimate.regression import regress
+from ..groups.rows import Rows, by_arm
+from ..groups.stats import predict
+from ..levels.estimate.comparison import bounds_of
 from ..levels.estimate.resampled import point
 from ..levels.representativity import level as representativity
 from ..progress import tracked
@@ -116,9 +116,8 @@ def _standard(inputs: Inputs) -> Iterator[tuple[str, Any]]:
     def heaviest(name: str | None, units: Units) -> Units:
         if len(units.labelled) < 10:
             return units
-        weights = weights_of(name, units, inputs).values
-        fit = regress(units, weights)
-        sway = weights * abs(fit.primary - fit.prediction[units.labelled])
+        weights = weights_of(name, units, inputs)
+        sway = weights.values * abs(predict(Rows(units, weights, np.arange(len(units)))).residuals)
         return _without(units, units.labelled[np.argsort(-sway)[: max(1, len(sway) // 1000)]])
 
     yield "without the most influential label (1 in 1,000)", heaviest
@@ -181,7 +180,7 @@ def hidden_selection(
         ]
         if len(units.labelled) < 2 or not entries:
             continue
-        groups = groups_of(units, weights_of(part.name, units, inputs))
+        groups = by_arm(units, weights_of(part.name, units, inputs))
         for entry in entries:
             arm = entry.arm or next(
                 name for name in groups if name is None or name != units.kind.control
@@ -202,32 +201,32 @@ def hidden_selection(
 
 
 def _shifts(
-    groups: dict[Any, Group], arm: str | None, units: Units, inputs: Inputs, logs: Array
+    groups: dict[Any, Rows], arm: str | None, units: Units, inputs: Inputs, logs: Array
 ) -> Array:
     """How far the estimand moves when the unlabelled rows' primary is tilted by each log odds."""
     group, estimator = groups[arm], inputs.estimator
     own, labelled = group.units, group.units.labelled
     if own.complete:
         return np.zeros(len(logs))
-    fit = regress(own, group.weights.values)
+    fit, primary = predict(group), own.primary[labelled]
     unlabelled = np.flatnonzero(np.isnan(own.primary))
     rest = unlabelled[:: max(1, len(unlabelled) // 20_000)]
     if own.kind.binary:
         outcomes = np.tile([0.0, 1.0], (len(rest), 1))
     else:
-        residuals = fit.primary - fit.prediction[labelled]
+        residuals = primary - fit.prediction[labelled]
         middles, weights = (np.arange(40) + 0.5) / 40, group.weights.values
         marks = np.quantile(residuals, middles, weights=weights, method="inverted_cdf")
         outcomes = fit.prediction[rest, None] + marks
     rows = np.append(labelled, np.repeat(rest, outcomes.shape[1]))
-    values = np.append(fit.primary, outcomes)
+    values = np.append(primary, outcomes)
 
     def estimand(log_odds: float) -> float:
         if own.kind.binary:
             chance = special.expit(special.logit(fit.prediction[rest]) - log_odds)
             shares = np.column_stack([1 - chance, chance])
         else:
-            shares = special.softmax(-log_odds * outcomes / (fit.primary.std() or 1), axis=1)
+            shares = special.softmax(-log_odds * outcomes / (primary.std() or 1), axis=1)
         weights = np.append(np.ones(len(labelled)), shares * len(unlabelled) / len(rest))
         if not isinstance(estimator, FromMeans):
             return point(estimator, values, weights, own.rows.iloc[rows].reset_index(drop=True))

@@ -11,20 +11,20 @@ import pandas as pd
 from scipy import special
 
 from .._types import Array
+from ..data.family import SKEWED
 from ..data.summaries import Summaries
 from ..data.units import PROXY, Units
 from ..data.weights import Weights
 from ..errors import InputError
 from ..estimate import percent
+from ..groups.rows import by_arm
+from ..groups.stats import predict
 from ..inference.bootstrap import kish
 from ..inference.seeds import stream
 from ..levels.domain.threshold import threshold_effect
-from ..levels.estimate.design import held_out_residuals
-from ..levels.estimate.joint import fit_joint
-from ..levels.estimate.level import groups_of
 from ..progress import tracked
 from ..verdict.rule import Verdict
-from ..workflow.inputs import Inputs, probability, quietly, whole
+from ..workflow.inputs import Inputs, probability, whole
 from ..workflow.results import Results
 from ..workflow.strata import strata
 from .data_sensitivity import needs_joint_model, weights_of
@@ -113,7 +113,7 @@ def _threshold_effect(results: Results, sure: float) -> tuple[float, str] | None
 
 
 class _Labeller:
-    """Labels more rows at random, from the joint model's posterior predictive distribution."""
+    """Labels more rows at random, from the regression, its error and its residuals."""
 
     def __init__(self, inputs: Inputs, count: int) -> None:
         self.inputs, self.count = inputs, count
@@ -128,11 +128,10 @@ class _Labeller:
                 f"and there are {self.free.sum():,}."
             )
         self.weights = {name: weights_of(name, u, inputs) for name, u in self.units.items()}
-        context = quietly(inputs).context
         self.models = {
             name: [
-                (group, fit_joint(group.units, group.weights, context.within(name), arm))
-                for arm, group in groups_of(units, self.weights[name]).items()
+                (group, predict(group))
+                for group in by_arm(units, self.weights[name]).values()
                 if group.independent_labels >= 2
             ]
             for name, units in self.units.items()
@@ -151,30 +150,24 @@ class _Labeller:
         units = self.units[name]
         new = rng.choice(np.flatnonzero(np.isnan(units.primary)), count, replace=False)
         primary = units.primary.copy()
-        for group, joint in self.models[name]:
-            own = np.flatnonzero(np.isin(group.rows, new))
-            draw = rng.integers(len(joint.coefficients))
-            mean = joint.regression.features.design(own) @ joint.coefficients[draw]
+        for group, fit in self.models[name]:
+            own, labelled = np.flatnonzero(np.isin(group.positions, new)), group.units.labelled
+            mean, fitted = fit.prediction[own], fit.prediction
+            # Each future has a true mean of its own, which moves all of its new labels alike.
+            error = rng.normal(0, np.hypot(np.linalg.norm(fit.influence[labelled]), fit.unseen_se))
             if units.kind.binary:
-                primary[group.rows[own]] = rng.random(len(own)) < special.expit(mean)
+                shift = error / max(np.mean(fitted * (1 - fitted)), 1e-12)
+                chance = special.expit(special.logit(mean) + np.clip(shift, -3, 3))
+                primary[group.positions[own]] = rng.random(len(own)) < chance
                 continue
             # A new row borrows the residual of a label with a like prediction, to keep its spread.
-            fitted = joint.regression.prediction
-            order = np.argsort(
-                fitted[group.units.labelled]
-                + 1e-9 * fitted.std() * rng.random(len(group.units.labelled))
-            )
-            near = np.searchsorted(fitted[group.units.labelled][order], fitted[own]) + rng.integers(
-                -20, 21, len(own)
-            )
-            near = np.where(
-                (near < 0) | (near >= len(order)) | (np.ptp(fitted) == 0),
-                rng.integers(len(order), size=len(own)),
-                near,
-            )
-            residuals = held_out_residuals(group.units, joint.regression, 0.5)[0]
-            size = joint.fit.draws["outcome_sigma"][draw] / np.sqrt(joint.design.variance)
-            primary[group.rows[own]] = mean + size * residuals[order[near]]
+            order = np.argsort(fitted[labelled] + 1e-9 * fitted.std() * rng.random(len(labelled)))
+            near = np.searchsorted(fitted[labelled][order], mean) + rng.integers(-20, 21, len(own))
+            anywhere = (near < 0) | (near >= len(order)) | (np.ptp(fitted) == 0)
+            near = np.where(anywhere, rng.integers(len(order), size=len(own)), near)
+            values = mean + error + fit.residuals[order[near]]
+            low, high = (0, np.inf) if units.kind.family == SKEWED else units.kind.ends
+            primary[group.positions[own]] = np.clip(values, low, high)
         return replace(units, primary=primary, weights=_merged(units, self.weights[name]))
 
     def where(self) -> pd.DataFrame:
@@ -185,7 +178,7 @@ class _Labeller:
             squares, counts = np.zeros((2, len(names)))
             for group, joint in self.models[name]:
                 fitted, labelled = joint.regression.prediction, group.units.labelled
-                at = code[group.rows if units.kind.binary else group.rows[labelled]]
+                at = code[group.positions if units.kind.binary else group.positions[labelled]]
                 noise = (
                     fitted * (1 - fitted)
                     if units.kind.binary

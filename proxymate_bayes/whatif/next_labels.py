@@ -16,13 +16,13 @@ import scipy
 
 from .._types import Array
 from ..data.columns import name_of
-from ..data.units import Units
+from ..data.units import PROXY, Units
+from ..data.weights import Weights
 from ..errors import InputError, unknown
 from ..estimators import Coefficient, FromMeans
+from ..groups.rows import Rows, by_arm
+from ..groups.stats import predict
 from ..inference.seeds import stream
-from ..levels.estimate.comparison import Group
-from ..levels.estimate.level import groups_of
-from ..levels.estimate.regression import regress
 from ..workflow.inputs import Inputs, whole
 from ..workflow.results import Results
 from .data_sensitivity import weights_of
@@ -89,10 +89,10 @@ def choose(results: Results, inputs: Inputs, n: Any, domain: Any, seed: Any) -> 
     groups = {
         (name, arm): group
         for name, units in domains.items()
-        for arm, group in groups_of(units, weights_of(name, units, inputs)).items()
+        for arm, group in by_arm(units, weights_of(name, units, inputs)).items()
     }
     positions = {part.name: np.asarray(part.positions) for part in inputs.parts}
-    position = np.concatenate([positions[name][g.rows] for (name, _), g in groups.items()])
+    position = np.concatenate([positions[name][g.positions] for (name, _), g in groups.items()])
     group = np.repeat(np.arange(len(groups)), [len(g.units) for g in groups.values()])
     weight, before = np.concatenate([_so_far(g) for g in groups.values()], axis=1)
     allowed = np.array([name in wanted and not g.units.complete for (name, _), g in groups.items()])
@@ -164,7 +164,7 @@ def _wanted(domains: dict[str | None, Units], given: Any, count: int) -> set[str
     return wanted
 
 
-def _so_far(group: Group) -> tuple[Array, Array]:
+def _so_far(group: Rows) -> tuple[Array, Array]:
     """The labels' weights, scaled to stand for the rows, and every row's chance as they tell it."""
     units, weight = group.units, np.full(len(group.units), np.nan)
     if units.complete:
@@ -176,8 +176,11 @@ def _so_far(group: Group) -> tuple[Array, Array]:
     if group.weights.equal:
         return weight, np.full(len(units), 1 / own[0])
     # Only the labelled rows' weights are known, so a regression carries them to the others.
-    rows = Units(np.log(weight), np.zeros(len(units)), covariates=known_columns(units))
-    fitted = regress(rows, np.ones(len(own))).prediction
+    columns = known_columns(units)
+    columns.pop(PROXY, None)
+    score = np.zeros(len(units)) if units.kind.classes else units.proxy
+    rows = Units(np.log(weight), score, covariates=columns, failed=units.failed)
+    fitted = predict(Rows(rows, Weights(np.ones(len(own))), group.positions)).prediction
     return weight, np.minimum(np.exp(-np.clip(fitted, logs.min(), logs.max())), 1 - 1e-6)
 
 

@@ -18,13 +18,10 @@ from scipy import special
 from .._types import Array, Column
 from ..data.scores import ScoreScale
 from ..data.units import PROXY, Units
+from ..groups.rows import Rows
+from ..groups.stats import predict
 from ..inference.additive import INTERCEPT_SCALE, chunks, shrunk_logistic
 from ..inference.features import Features
-from ..inference.unseen import HALF
-from ..levels.estimate.comparison import Group
-from ..levels.estimate.design import LEAST_SIGMA, held_out_residuals, primary_scale
-from ..levels.estimate.regression import regress
-from ..levels.estimate.unseen import tied
 
 #: A column with more categories than this is left out: each would have too few labels.
 _MOST_CATEGORIES = 50
@@ -47,7 +44,7 @@ class Noise(NamedTuple):
     residual: Array
 
 
-def noise_of(groups: Sequence[Group]) -> Noise:
+def noise_of(groups: Sequence[Rows]) -> Noise:
     """For the rows of these groups, end to end. A group with few labels borrows from the rest."""
     units, kind = [group.units for group in groups], groups[0].units.kind
     primary, proxy = (np.concatenate([getattr(u, k) for u in units]) for k in ("primary", "proxy"))
@@ -95,16 +92,14 @@ def _joined(pieces: list) -> Column:
     return union_categoricals(pieces, ignore_order=True) if categorical else np.concatenate(pieces)
 
 
-def _residuals(group: Group) -> tuple[Array, Array]:
-    """The joint model's predictions, and their held-out errors. NaN where there is no label."""
+def _residuals(group: Rows) -> tuple[Array, Array]:
+    """The regression's predictions, and their held-out errors. NaN where there is no label."""
     units, residual = group.units, np.full(len(group.units), np.nan)
     if group.independent_labels < 2:
         return units.proxy, residual
-    fit = regress(units, group.weights.values, always=True)
-    errors = held_out_residuals(units, fit, 0.5)[0]
-    unseen = tied(units, fit)  # Labels that agree do not show that the next ones will.
-    reach = np.minimum(abs(np.array(unseen.ends) - fit.primary.mean()), unseen.reach)
-    least = max(np.sqrt(HALF * unseen.above * reach @ reach), LEAST_SIGMA * primary_scale(units))
+    fit = predict(group)
+    # Labels that agree do not show that the next ones will.
+    errors, least = fit.residuals, fit.unseen_se * np.sqrt(len(units.labelled))
     residual[units.labelled] = np.copysign(np.hypot(errors, least), errors)
     return fit.prediction, residual
 

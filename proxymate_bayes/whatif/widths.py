@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._types import Array
 from ..estimators import Coefficient, Estimator, FromMeans
+from ..groups.rows import Rows
 from ..inference.bootstrap import cluster_sums
-from ..levels.estimate.comparison import Group
 from ..workflow.inputs import Inputs
 from ..workflow.results import Entry, Results
 from .noise import Noise
@@ -48,7 +48,7 @@ class Variances:
     alike: float
 
     @classmethod
-    def of(cls, groups: Mapping[Key, Group], noise: Noise, estimator: Estimator) -> Variances:
+    def of(cls, groups: Mapping[Key, Rows], noise: Noise, estimator: Estimator) -> Variances:
         ends = np.cumsum([len(group.units) for group in groups.values()])
         rows = dict(zip(groups, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
         estimates = {}
@@ -83,7 +83,7 @@ class Variances:
         return float((1 - self.alike) * errors @ errors + self.alike * shared + estimate.floor)
 
 
-def _linear(sides: list[tuple[Group, Array]], noise: Noise, estimator: Estimator) -> Linear:
+def _linear(sides: list[tuple[Rows, Array]], noise: Noise, estimator: Estimator) -> Linear:
     """``sides`` are one group and its rows' places, or the control's and then an arm's."""
     units, rows = [group.units for group, _ in sides], np.concatenate([at for _, at in sides])
     sizes = np.array([len(u) for u in units])
@@ -121,7 +121,7 @@ def _gradient(estimator: FromMeans, means: Array, denominator: float, size: int)
         return np.nan_to_num((up - down) / (2 * steps[0, 0]), posinf=0, neginf=0)
 
 
-def _pairs(group: Group, residual: Array) -> tuple[float, float]:
+def _pairs(group: Rows, residual: Array) -> tuple[float, float]:
     """Over the pairs of labels that share a cluster: their residuals' products, and how many."""
     own, cluster = residual[group.units.labelled], group.units.labelled_cluster
     if cluster is None or not len(own):

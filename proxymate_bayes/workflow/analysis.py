@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
@@ -17,8 +17,10 @@ from ..checks.judge import Finding
 from ..data.periods import History
 from ..data.summaries import Summaries
 from ..errors import listing
+from ..estimate import Estimate
 from ..estimators import Total
-from ..levels.context import POSTERIOR, Context, Record
+from ..groups.rows import Cell
+from ..levels.context import POSTERIOR, UNPOOLED, Answer, Context, Record
 from ..levels.domain import index_level
 from ..levels.domain import level as domain_level
 from ..levels.domain.fitted import Fitted
@@ -28,19 +30,21 @@ from ..levels.domain.scales import Scales
 from ..levels.estimate.comparison import bounds_of
 from ..levels.estimate.level import Arm
 from ..levels.estimate.lift import UNSTABLE
-from ..levels.pooling.member import Member, exchangeable
+from ..levels.estimate.predictive import check_model
 from ..levels.representativity.level import OUTCOMES
 from ..levels.time import level as time_level
-from ..priors.collection import Priors
-from ..priors.presets import PRESETS
+from ..priors.collection import Priors, set_by_user
 from .classes import ClassJob
 from .execution import each_domain
 from .gold import analyse_gold
 from .inputs import Inputs, quietly
 from .one_domain import DomainAnalysis, Job
-from .pooling import answers_with_pooling, departures, pooled, with_pooling
+from .pooling import pooling_notes, share_domains, shared_entry
 from .results import Entry, Figure, Results
 from .summarise import ENOUGH_FREEDOM, summarise
+
+#: What a domain with no estimate of its own had from the Domain Level.
+META_REGRESSION = "meta_regression"
 
 
 @dataclass
@@ -52,6 +56,8 @@ class _Gathered:
     keys: dict[str, tuple[str | None, Arm]] = field(default_factory=dict)
     #: Each row's population, where the estimand is a total.
     populations: Array | None = None
+    #: The user's names for the priors that the model of rows read.
+    used_priors: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +107,7 @@ def analyse(inputs: Inputs) -> Analysis:
     context, gathered = inputs.context, _Gathered()
     one_bar = context.sampler.progress and len(inputs.parts) == 1
     inside = replace(context, sampler=replace(context.sampler, progress=one_bar))
-    job = Job(inside, inputs.kind, inputs.estimator, inputs.cutoff, len(inputs.parts) > 1)
+    job = Job(inside, inputs.kind, inputs.estimator, inputs.cutoff, len(inputs.parts))
     domains = _domains(inputs, job)
     _gather(gathered, domains)
     summaries = (
@@ -114,7 +120,7 @@ def analyse(inputs: Inputs) -> Analysis:
         else:
             summaries, meta = index_level.run(summaries, context)
         _add_domain_level(gathered, meta, summaries)
-        _pool(gathered, inputs, domains, summaries)
+    _share(gathered, inputs, domains)
 
     record = gathered.record
     skipped = [(step.definition, step.reason) for step in inputs.plan if step.reported]
@@ -146,7 +152,7 @@ def analyse(inputs: Inputs) -> Analysis:
             *record.notes,
             *_unstable(gathered.entries),
             *_omissions(gathered.entries, inputs),
-            *_idle_priors(context.priors, record),
+            *_idle_priors(context.priors, record, gathered.used_priors),
         ),
         {fit.name: fit for fit in record.fits},
         {fit.name: dict(fit.spec.priors) for fit in record.fits if fit.spec},
@@ -201,6 +207,7 @@ def _gather(gathered: _Gathered, domains: Sequence[DomainAnalysis]) -> None:
         gathered.record.add(replace(domain.record.about(domain=domain.name), notes=[]))
         gathered.entries += domain.entries
         gathered.figures += domain.figures
+        gathered.used_priors |= domain.used_priors
         for note in domain.record.notes:
             noted[note].append(domain.name)
     gathered.record.notes += [
@@ -281,28 +288,51 @@ def _unstable(entries: Sequence[Entry]) -> list[str]:
     return [note] if names and len(entries) > 1 else []
 
 
-def _pool(
-    gathered: _Gathered, inputs: Inputs, domains: Sequence[DomainAnalysis], summaries: Summaries
-) -> None:
-    """One hierarchy over the domains or, where they have several arms, one for each arm."""
-    entries, record, context = gathered.entries, gathered.record, inputs.context
-    position = {(e.domain, e.arm): at for at, e in enumerate(entries) if e.segment is None}
-    members = {(d.name, arm): member for d in domains for arm, member in d.members.items()}
-    by_arm: dict[Arm, dict[str, Member]] = defaultdict(dict)
-    for name, key in gathered.keys.items():
-        if key in members:
-            by_arm[key[1] if inputs.several_arms else None][name] = members[key]
-    for arm, given in by_arm.items():
-        each = exchangeable(given)
-        found = pooled(each, summaries, inputs.kind, context, arm and f"all domains / {arm}")
-        if found is not None:
-            record.fits.append(found.fit)
-            for name, member in each.items():
-                at = position[gathered.keys[name]]
-                entries[at] = with_pooling(entries[at], member, found[name], context.interval)
-    whole = [entry for entry in entries if entry.segment is None]
-    record.answers = answers_with_pooling(record.answers, whole)
-    record.notes += departures(whole)
+def _share(gathered: _Gathered, inputs: Inputs, domains: Sequence[DomainAnalysis]) -> None:
+    """Gives the domains their estimates from one fit of them all, where they share one."""
+    record, context = gathered.record, inputs.context
+    members = {domain.name: domain.member for domain in domains if domain.member}
+    found = share_domains(inputs, members) if members else None
+    shared = {cell.group for cell in found.estimands} if found else set()
+    for domain in domains:
+        if domain.name not in shared:
+            record.add(domain.model_checks.about(domain=domain.name))
+    if found is None:
+        return
+    record.add(Record(check_model(found, context), fits=[found.fit]))
+    gathered.used_priors |= found.used_priors
+    by_name, cells, pairs = {domain.name: domain for domain in domains}, set(found.estimands), []
+    for at, entry in enumerate(gathered.entries):
+        if entry.segment is None and (cell := Cell(entry.domain, entry.arm)) in cells:
+            domain = by_name[entry.domain]
+            own = entry.estimate if entry.arm in domain.estimands else None
+            cautions = [domain.cautions[entry.arm]] if entry.arm in domain.cautions else []
+            if (
+                entry.target and entry.estimate
+            ):  # The Domain Level's notes are on the proxy's range.
+                cautions += entry.estimate.notes
+            entry = shared_entry(replace(entry, estimate=own), cautions, found, cell, context)
+            gathered.entries[at] = entry
+            pairs.append((entry, own))
+    record.answers = _with_shared(record.answers, pairs)
+    record.notes += pooling_notes(pairs)
+
+
+def _with_shared(
+    answers: Sequence[Answer], pairs: Sequence[tuple[Entry, Estimate | None]]
+) -> list[Answer]:
+    """Each shared fit's answer comes first. If it pools, the one that it replaces stays beside it."""
+    new = {(entry.domain, None, entry.arm): (entry, own) for entry, own in pairs}
+    rows = []
+    for row in answers:
+        entry, own = new.get((row.domain, row.segment, row.arm), (None, None))  # type: ignore[arg-type]
+        if row.method == POSTERIOR and entry and (e := entry.estimate):
+            rows.append(replace(row, estimate=e.value, lower=e.lower, upper=e.upper))
+            if not entry.borrowed >= 0:
+                continue
+            row = replace(row, method=UNPOOLED if own else META_REGRESSION)
+        rows.append(row)
+    return rows
 
 
 def _omissions(entries: Sequence[Entry], inputs: Inputs) -> list[str]:
@@ -315,16 +345,14 @@ def _omissions(entries: Sequence[Entry], inputs: Inputs) -> list[str]:
     return [f"No estimate for {listing(names)}. {reason}" for reason, names in lacking.items()]
 
 
-def _idle_priors(priors: Priors, record: Record) -> list[str]:
-    used = {name for fit in record.fits for name in fit.draws}
+def _idle_priors(priors: Priors, record: Record, read: Collection[str] = ()) -> list[str]:
+    used = {*read, *(name for fit in record.fits if fit.spec for name in fit.spec.priors)}
+    used |= {name for fit in record.fits if fit.spec and not fit.spec.chains for name in fit.draws}
     if "cell_given_class" in used:  # its Dirichlet priors are made of these
         used |= {"sensitivity", "specificity", "prevalence"}
     if "weight_variation" in used:  # the held-out index's slope has a prior of its own
         used.add("index_slope")
-    presets = [Priors(name) for name in PRESETS]
-    idle = [
-        k for k, prior in priors.items() if k not in used and all(p[k] != prior for p in presets)
-    ]
+    idle = [name for name in set_by_user(priors) if name not in used]
     return (
         [f"Priors were set for parameters that no model here has: {listing(idle)}."] if idle else []
     )

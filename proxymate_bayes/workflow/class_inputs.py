@@ -15,6 +15,7 @@ from ..data.units import Kind
 from ..errors import InputError
 from ..estimators import ATE, Estimator, Mean, RelativeLift, Total
 from ..levels.classes.fit import beta_counts
+from ..levels.estimate.predictive import OF_THE_MODEL
 from ..priors.collection import Priors
 from .options import Options
 
@@ -98,7 +99,8 @@ def idle_checks(roles: Roles) -> dict[str, str]:
     if roles.classes:
         unfitted = "Each class is checked against the rest, with no regression on the proxy."
         idle |= {d.id: unfitted for d in REGISTER.values() if d.predictive and d.level == "unit"}
-        idle |= {"ppc_rectifier_by_score": unfitted, "domain": "Each domain's shares stand alone."}
+        idle |= dict.fromkeys(OF_THE_MODEL, unfitted)
+        idle["domain"] = "Each domain's shares stand alone."
     if roles.gold:
         unsampled = "It needs labels that are a sample of the rows, which a gold set is not."
         own = [d.id for d in REGISTER.values() if d.level == "estimate" and d.id not in _UNSAMPLED]

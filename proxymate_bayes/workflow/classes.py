@@ -14,6 +14,7 @@ from ..data.units import Units, members, with_stand_in
 from ..data.weights import Weights
 from ..errors import listing
 from ..estimate import from_draws
+from ..estimators import RelativeLift
 from ..inference.fit import Fit
 from ..levels.classes import figures
 from ..levels.classes.cells import Cells, effective_weights, predicted_cells, row_counts
@@ -22,8 +23,9 @@ from ..levels.context import Context, Record
 from ..levels.estimate import level as estimate_level
 from ..levels.estimate.comparison import Sampled
 from ..levels.estimate.evidence import Evidence
-from ..levels.estimate.level import Arm, Estimands, groups_of, scarcity
+from ..levels.estimate.level import Arm, Estimands
 from ..levels.estimate.lift import instability
+from ..levels.estimate.notes import scarcity
 from ..levels.representativity import level as representativity_level
 from ..levels.unit.level import describe
 from .one_domain import DomainAnalysis, Job, pairs_of, report_estimands
@@ -122,9 +124,9 @@ def _estimands(
     job: Job,
     context: Context,
 ) -> Estimands:
-    """The classical answers, and the confusion model's draws in the place of the joint model's."""
-    found = estimate_level.estimate(units, weights, job.estimator, context, joints={})
-    groups, effect = groups_of(units, weights), job.estimator.effect
+    """The classical answers, and the confusion model's draws in the place of the model of rows'."""
+    found = estimate_level.compare(units, weights, job.estimator, context)
+    groups, effect = found.groups, job.estimator.effect
     for arm, c in found.comparisons.items():
         names = (units.kind.control, arm) if effect else (arm,)
         if min(groups[name].independent_labels for name in names) < 2:
@@ -140,13 +142,15 @@ def _estimands(
             c.labelled_primary,
             c.labelled_proxy,
             c,
-            tuple((groups[name], None) for name in names),
+            tuple(groups[name] for name in names),
             effect,
             effect,
             context.sampler,
         )
         control, own = draws[names[0]][0], draws[arm][0]
-        lift = instability(job.estimator, control, own - control, context.interval)
-        found.estimates[arm] = from_draws(primary, context.interval, *scarcity(evidence), *lift)
+        notes = scarcity(evidence.groups)
+        if isinstance(job.estimator, RelativeLift):
+            notes += instability(control, own - control, context.interval)
+        found.estimates[arm] = from_draws(primary, context.interval, *notes)
         del found.obstacles[arm]
     return found

@@ -6,13 +6,18 @@ import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from pickle import PicklingError
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
-from ..data.parts import Part
 from ..errors import InputError
 from ..progress import tracked
 
-T = TypeVar("T")
+
+class Named(Protocol):
+    @property
+    def name(self) -> str | None: ...
+
+
+P, T = TypeVar("P", bound=Named), TypeVar("T")
 _UNSENDABLE = "Can't pickle|cannot pickle|local object|Could not serialize"
 
 
@@ -27,7 +32,7 @@ def as_executor(given: Any) -> Executor | None:
 
 
 def each_domain(
-    job: Callable[[Part], T], parts: Sequence[Part], executor: Executor | None, progress: bool
+    job: Callable[[P], T], parts: Sequence[P], executor: Executor | None, progress: bool
 ) -> list[T]:
     """The results in the domains' order. A failure names its domain, and cancels the rest."""
     results: list[T] = []

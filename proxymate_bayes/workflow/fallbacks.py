@@ -12,10 +12,12 @@ from ..data.units import Units, members
 from ..data.weights import Weights
 from ..estimate import Estimate
 from ..estimators import Estimator, FromMeans
+from ..groups.rows import Cell, Rows, subset
 from ..inference.bootstrap import kish
 from ..levels.context import Context
-from ..levels.estimate.comparison import Group, Unestimable, subset
-from ..levels.estimate.level import FEW_LABELS, Arm, Estimands, estimate
+from ..levels.estimate.comparison import Unestimable
+from ..levels.estimate.level import Arm, Estimands, estimate
+from ..levels.estimate.notes import FEW_LABELS
 from ..levels.estimate.resampled import point
 from ..levels.representativity.level import Representativity, covered
 from .results import Fallback
@@ -97,7 +99,7 @@ def _where_to_label(level: Representativity) -> Iterator[Fallback]:
 
 def _bounds(
     units: Units,
-    inside: Group,
+    inside: Rows,
     kept: Array,
     estimator: Estimator,
     found: Estimands,
@@ -139,7 +141,9 @@ def _filled_means(
     means, weights = [], units.population
     for name, value in values.items():
         own = slice(None) if units.arm is None else np.asarray(units.arm == name)
-        seen, share = found.joints[name].draws, np.average(kept[own], weights=weights[own])
+        assert found.posterior is not None
+        seen = found.posterior.mean(Cell(None, name))
+        share = np.average(kept[own], weights=weights[own])
         masses = rng.gamma(kish(weights[own]) * np.array([share, 1 - share]), size=(len(seen), 2))
         means.append((masses[:, 0] * seen + masses[:, 1] * value) / masses.sum(axis=1))
     below = 1.0 if units.denominator is None else np.average(units.denominator, weights=weights)
@@ -147,10 +151,10 @@ def _filled_means(
         return estimator.combine(means, below, weights.sum())
 
 
-def _filled(units: Units, inside: Group, kept: Array, estimator: Estimator, value: float) -> float:
+def _filled(units: Units, inside: Rows, kept: Array, estimator: Estimator, value: float) -> float:
     """Any other estimand, with one value on the uncovered rows."""
     outside = np.flatnonzero(~kept)
-    rows = np.append(inside.rows[inside.units.labelled], outside)
+    rows = np.append(inside.positions[inside.units.labelled], outside)
     weights = inside.weights.values * units.population[kept].sum() / inside.weights.values.sum()
     values = np.where(kept, units.primary, value)[rows]
     weights = np.append(weights, units.population[outside])

@@ -14,7 +14,8 @@ from ..checks.judge import FAIL, Finding, measure
 from ..data.units import Units, members
 from ..data.weights import Weights
 from ..estimate import from_draws, spread
-from ..estimators import Total
+from ..estimators import RelativeLift, Total
+from ..groups.rows import Rows
 from ..inference.fit import Fit
 from ..levels.classes import figures
 from ..levels.classes.cells import effective_weights, nearest_class, row_counts
@@ -22,10 +23,11 @@ from ..levels.classes.checks import Carried, ppc_gold_set
 from ..levels.classes.fit import fit_gold
 from ..levels.context import POSTERIOR, Answer, Record
 from ..levels.estimate import level as estimate_level
-from ..levels.estimate.comparison import Group, Sampled
+from ..levels.estimate.comparison import Sampled
 from ..levels.estimate.evidence import Evidence
-from ..levels.estimate.level import FEW_LABELS, Arm
+from ..levels.estimate.level import Arm
 from ..levels.estimate.lift import instability
+from ..levels.estimate.notes import FEW_LABELS
 from ..levels.unit import level as unit_level
 from .classes import against_the_rest
 from .inputs import Inputs
@@ -182,8 +184,8 @@ def _domain(
     units, gold, values = study.domains[name], study.gold, study.levels
     if at is not None:
         units, gold, values = against_the_rest(units, at), against_the_rest(gold, at), values == at
-    labels = Group(gold, Weights(np.ones(len(gold))), np.arange(len(gold)))
-    raw = estimate_level.estimate(units, Weights(np.ones(0)), estimator, context, joints={})
+    labels = Rows(gold, Weights(np.ones(len(gold))), np.arange(len(gold)))
+    raw = estimate_level.compare(units, Weights(np.ones(0)), estimator, context)
     result.entries = [Entry(None, name, reason=raw.obstacles[None])] if not raw.comparisons else []
     for arm, c in raw.comparisons.items():
         arms = (inputs.kind.control, arm) if estimator.effect else (arm,)
@@ -195,15 +197,17 @@ def _domain(
         alike = replace(c, sizes=(c.sizes[0],) * 2, freedom=(c.freedom[0],) * 2)
         signed = estimator.effect or inputs.kind.both_signs
         evidence = Evidence(
-            posterior, c.proxy, posterior, c.proxy, alike, ((labels, None),), estimator.effect,
+            posterior, c.proxy, posterior, c.proxy, alike, (labels,), estimator.effect,
             signed, context.sampler,
         )  # fmt: skip
-        lift = instability(estimator, means[0], means[-1] - means[0], context.interval)
+        lift = []
+        if isinstance(estimator, RelativeLift):
+            lift = instability(means[0], means[-1] - means[0], context.interval)
         estimate = from_draws(draws, context.interval, *notes, *lift)
         half = context.z * c.proxy.se
         proxy = Answer("raw_proxy", c.proxy.value, c.proxy.value - half, c.proxy.value + half)
         answers = [Answer.of(POSTERIOR, estimate), proxy]
-        findings = context.judge.run("estimate", evidence, converged=fit.diagnostics.converged)
+        findings = estimate_level.run_checks(evidence, context, converged=fit.diagnostics.converged)
         result.add(Record(findings, answers=answers), arm)
         result.entries.append(Entry(estimate, name, arm=arm))
         result.estimands[arm] = draws_of(evidence)

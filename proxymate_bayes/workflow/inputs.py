@@ -6,16 +6,18 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like as is_list
 
 from ..checks.definition import LEVELS
 from ..checks.judge import Judge
 from ..data.coding import Coding
+from ..data.family import Stated, scale_notes
 from ..data.frames import row_names
 from ..data.gold import OPTION
 from ..data.limits import enforce
-from ..data.outcomes import BINARY, BINARY_SCORE, CATEGORICAL, OUTCOMES
+from ..data.outcomes import BINARY, BINARY_SCORE, CATEGORICAL, CONTINUOUS, OUTCOMES
 from ..data.parts import Part, split
 from ..data.periods import History
 from ..data.profile import Profile, kind_of, profile, reading_notes
@@ -25,13 +27,12 @@ from ..data.table import column_names
 from ..data.unit_reader import Roles
 from ..data.units import Kind
 from ..errors import InputError, listing, unknown
-from ..estimators import Coefficient, Estimator, Mean, Ratio, as_estimator
+from ..estimators import Coefficient, Estimator, FromMeans, Mean, Ratio, as_estimator
 from ..estimators.base import Function
 from ..estimators.means import Contrast
 from ..levels.context import Context
 from ..levels.estimate.feasibility import obstacle
 from ..levels.index.level import RowIndex
-from ..levels.pooling import member
 from . import class_inputs, planner
 from .execution import as_executor, each_domain
 from .index import idle_checks, with_index
@@ -221,6 +222,12 @@ def _cutoff(given: Any, kind: Kind, compared: bool) -> float:
     return float(given)
 
 
+def _not_pooled(estimator: Estimator, kind: Kind) -> str | None:
+    if not isinstance(estimator, FromMeans):
+        return f"the {estimator} is not made of means"
+    return "several classes' shares are not pooled" if kind.classes else None
+
+
 def of_units(o: Options) -> Inputs:
     context, executor = context_of(o), as_executor(o["executor"])
     estimator = Mean() if o["estimator"] is None else as_estimator(o["estimator"])
@@ -228,15 +235,16 @@ def of_units(o: Options) -> Inputs:
         one_of("outcome", o["outcome"], (*OUTCOMES, CATEGORICAL))
     if o["labels_chosen_by"] is not None:
         one_of("value of labels_chosen_by", o["labels_chosen_by"], ["primary"])
-    roles = _roles(o, estimator)
+    roles, stated = _roles(o, estimator), Stated.check(o["family"], o["bounds"])
+    outcome = o["outcome"] or (CONTINUOUS if stated.rules_out_binary else None)
     if roles.classes or roles.gold:
         class_inputs.refuse_options(o, roles, estimator, context.priors)
-    parts, index = with_index(split(o["data"], roles, o["read"]), o["outcome"], context)
+    parts, index = with_index(split(o["data"], roles, o["read"]), outcome, context)
     # Rows in memory are surveyed here: sending them to a worker would cost more than it saves.
     workers = executor if parts[0].units is None else None
     surveyed = each_domain(partial(_survey, estimator), parts, workers, context.sampler.progress)
     profiles = [found for found, _ in surveyed]
-    kind = replace(kind_of(profiles, roles, o["outcome"]), control=_control(estimator, profiles))
+    kind = replace(kind_of(profiles, roles, outcome, stated), control=_control(estimator, profiles))
 
     if isinstance(estimator, Coefficient):
         estimator.require(kind)
@@ -270,10 +278,16 @@ def of_units(o: Options) -> Inputs:
         notes.append(f"The Domain Level did not run. {missing['domain']}")
     if len(historical) < 2 and not roles.segments:
         notes += ["There is one group, so pooling has no effect."] * (context.pooling == "none")
-    elif (
-        context.pooling != "none" and not roles.gold and (alone := member.obstacle(estimator, kind))
-    ):
+    elif context.pooling != "none" and not roles.gold and (alone := _not_pooled(estimator, kind)):
         notes.append(f"Each domain or segment with labels stands alone: {alone}.")
+    modelled = isinstance(estimator, FromMeans) and not (roles.classes or roles.gold)
+    if modelled:
+        notes += scale_notes(roles.primary, [p.sample for p in profiles], kind, stated)
+    elif stated.family is not None:
+        raise InputError(
+            "family and bounds belong to the model of means, totals, ratios and effects, and "
+            "this analysis does not use it. Leave them out."
+        )
     shape = {
         "outcome": kind.outcome,
         "estimand": "share" if kind.classes and estimator == Mean() else str(estimator),
@@ -282,6 +296,9 @@ def of_units(o: Options) -> Inputs:
         "domains": len(historical),
         "targets": len(targets),
     }
+    if modelled:
+        bounded = np.isfinite(kind.ends).all()
+        shape |= {"family": kind.family, "bounds": list(kind.ends) if bounded else None}
     return Inputs(
         roles.primary,
         roles.title,

@@ -13,18 +13,19 @@ from ..data.parts import Part
 from ..data.units import Kind, Units
 from ..data.weights import Weights
 from ..estimate import shown
-from ..estimators import Estimator
+from ..estimators import Estimator, FromMeans
 from ..levels.context import Context, Record
 from ..levels.estimate import level as estimate_level
 from ..levels.estimate.evidence import Evidence
-from ..levels.estimate.level import Arm, Estimands, scarcity
-from ..levels.pooling.member import Member, members_of
+from ..levels.estimate.level import Arm, Estimands
+from ..levels.estimate.notes import scarcity
 from ..levels.representativity import level as representativity_level
 from ..levels.unit import level as unit_level
 from ..levels.unit.correction import Correction
 from ..progress import Step, silent, steps
 from . import segments
 from .fallbacks import fallbacks, unlabelled_failures, without_failures
+from .member import Member, member_of
 from .pairing import Pairing, pairing_of
 from .results import Entry, Fallback, Figure
 from .summarise import Contribution, contribution
@@ -38,8 +39,8 @@ class Job:
     kind: Kind
     estimator: Estimator
     cutoff: float
-    #: Whether there are other domains to pool with.
-    several: bool = False
+    #: How many domains there are.
+    domains: int = 1
 
     def __call__(self, part: Part) -> DomainAnalysis:
         with steps("Validating", self.context.sampler.progress) as step:
@@ -71,7 +72,12 @@ class DomainAnalysis:
     figures: list[Figure] = field(default_factory=list)
     fallbacks: list[Fallback] = field(default_factory=list)
     contributions: dict[Arm, Contribution] = field(default_factory=dict)
-    members: dict[Arm, Member] = field(default_factory=dict)
+    member: Member | None = None
+    #: Notes on each estimand's rows, which hold whichever fit gives its estimate.
+    cautions: dict[Arm, str] = field(default_factory=dict)
+    #: The predictive checks of its own fit. They are reported if no shared fit replaces that.
+    model_checks: Record = field(default_factory=Record)
+    used_priors: frozenset[str] = frozenset()
     estimands: dict[Arm, EstimandDraws] = field(default_factory=dict)
     prior_pull: float = 0.0
     #: Whether labels or events are so few that the prior sets an interval.
@@ -141,14 +147,15 @@ def analyse_domain(name: str | None, units: Units, job: Job, step: Step = silent
     if unit and unit.corrected and unit.held_out is not None and context.judge.at("estimate"):
         mended = unit.correction.mean(units.proxy, units.segments)
         mended[units.paired] = unit.held_out
-        corrected = estimate_level.estimate(
-            replace(units, proxy=mended), weights, job.estimator, context, found.joints
+        corrected = estimate_level.compare(
+            replace(units, proxy=mended), weights, job.estimator, context, found
         )
     result.record.fits += found.fits
-    result.prior_pull = max((joint.prior_pull for joint in found.joints.values()), default=0.0)
+    result.prior_pull, result.model_checks = found.prior_pull, found.check_model(context)
+    result.used_priors = found.posterior.used_priors if found.posterior else frozenset()
     report_estimands(result, found, corrected, units, context)
-    if job.several:
-        result.members = members_of(units, found, job.estimator, context)
+    if job.domains > 1 and isinstance(job.estimator, FromMeans):
+        result.member = member_of(name, found, weights, job.estimator, context, job.domains)
     if unit is not None and units.segments:
         step("the segments")
         record, entries = segments.analyse(
@@ -184,9 +191,9 @@ def report_estimands(
     for arm, estimate in found.estimates.items():
         result.add(estimate_level.diagnose(found, corrected, arm, context), arm)
         result.estimands[arm] = draws_of(found.evidence[arm])
-        result.scarce |= bool(scarcity(found.evidence[arm]))
+        result.scarce |= bool(scarcity(found.evidence[arm].groups))
         if result.fallbacks:
-            caution = _extrapolation(result.fallbacks, arm, units)
+            caution = result.cautions[arm] = _extrapolation(result.fallbacks, arm, units)
             estimate = replace(estimate, notes=(*estimate.notes, caution))
         result.entries.append(Entry(estimate, result.name, arm=arm))
 
@@ -203,6 +210,6 @@ def _extrapolation(rows: list[Fallback], arm: Arm, units: Units) -> str:
 
 
 def draws_of(e: Evidence) -> EstimandDraws:
-    fewest = min(group.independent_labels for group, _ in e.groups)
+    fewest = min(group.independent_labels for group in e.groups)
     paired = e.posterior.draws, e.proxy.draws
     return EstimandDraws(*paired, e.proxy.value, e.effect, fewest)

@@ -1,83 +1,144 @@
-"""Gives domains, or segments, the posterior of the hierarchy that they share."""
+"""Fits one model of rows to all the domains, and reports any group from a fit that it shares."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .. import wording
-from ..data.summaries import Summaries
+from ..data.parts import Part
 from ..data.units import Kind
-from ..estimate import from_draws, reach
-from ..levels.context import POSTERIOR, UNPOOLED, Answer, Context
-from ..levels.pooling.groups import Groups
-from ..levels.pooling.level import Pooled, PooledGroup, pool
-from ..levels.pooling.member import Member
+from ..data.weights import Weights
+from ..errors import listing
+from ..estimate import Estimate, from_draws, reach, shown
+from ..estimators import FromMeans
+from ..groups.regression import Regression, regress
+from ..groups.rows import Cell, by_arm, item_means, with_item_means
+from ..groups.stats import GroupStats, reduce
+from ..levels.context import Context
+from ..levels.estimate.level import lift_notes
+from ..levels.estimate.posterior import Posterior, fit_apart, fit_stats
+from .execution import each_domain
+from .inputs import Inputs
+from .member import Member
 from .results import DEPARTS, Entry
 
-#: What a domain with no estimate of its own had from the Domain Level.
-META_REGRESSION = "meta_regression"
+#: A group is named if pooling moved it outside its own interval of this probability.
+_OWN_INTERVAL = 0.9
 
 
-def pooled(
-    members: Mapping[str, Member],
-    summaries: Summaries,
-    kind: Kind,
-    context: Context,
-    *parts: str | None,
-) -> Pooled | None:
-    """The hierarchy of these rows of the summaries, if at least two of them have labels."""
-    if sum(bool(member.labels) for member in members.values()) < 2:
+class _Domain(NamedTuple):
+    name: str | None
+    part: Part
+    member: Member
+
+
+@dataclass(frozen=True)
+class _Reduction:
+    """What a worker needs to reduce any domain's rows under the regression that all share."""
+
+    regression: Regression
+    kind: Kind
+    estimator: FromMeans
+    item_means: pd.Series | None
+    labelled_cells: int
+
+    def __call__(self, domain: _Domain) -> GroupStats:
+        units, weights = domain.part.read()[0].of_kind(self.kind), domain.member.weights
+        arms = by_arm(units, Weights(np.ones(len(units.labelled)) if weights is None else weights))
+        cells = with_item_means({c: arms[c.arm] for c in domain.member.samples}, self.item_means)
+        shared = self.regression, self.estimator, self.labelled_cells
+        return GroupStats.joined([reduce(c, rows, *shared)[0] for c, rows in cells.items()])
+
+
+def share_domains(inputs: Inputs, members: Mapping[str | None, Member]) -> Posterior | None:
+    """The fit of all the domains together; None if each one's own fit stands."""
+    context, estimator = inputs.context, inputs.estimator
+    assert isinstance(estimator, FromMeans)
+    samples = {cell: rows for member in members.values() for cell, rows in member.samples.items()}
+    if context.pooling == "none":
+        own = [member.alone for member in members.values() if member.alone]
+        return fit_apart(own, list(samples.values()), estimator, context)
+    labelled = [cell for cell, rows in samples.items() if rows.independent_labels]
+    if not can_pool(labelled, inputs.kind):
         return None
-    rows = summaries.take(np.array([name in members for name in summaries.names]))
-    each = tuple(members[name] for name in rows.names)
-    units = np.array([member.units for member in each])
-    groups = Groups(rows.names, each, rows.proxy / units, rows.proxy_se / units)
-    return pool(groups, kind, context, *parts)
+    means = item_means(totals for member in members.values() for totals in member.item_totals)
+    regression = regress(list(with_item_means(samples, means).values()), pooled=True)
+    domains = [
+        _Domain(part.name, part, members[part.name])
+        for part in inputs.parts
+        if part.name in members and members[part.name].samples
+    ]
+    # Rows in memory are reduced here: sending them to a worker would cost more than it saves.
+    workers = inputs.executor if inputs.parts[0].units is None else None
+    job = _Reduction(regression, inputs.kind, estimator, means, len(labelled))
+    stats = GroupStats.joined(each_domain(job, domains, workers, context.sampler.progress))
+    return fit_stats(stats, regression, inputs.kind, estimator, context, pooled=True)
 
 
-def with_pooling(entry: Entry, member: Member, found: PooledGroup, level: float) -> Entry:
-    """An entry with its pooled posterior, in place of its own or the Domain Level's."""
-    draws, own = found.primary, entry.estimate
-    others = "domains" if entry.segment is None else "segments"
-    notes = [] if own is None else [note for note in own.notes if note not in member.scarcity]
-    borrowed = 1.0
-    if own is not None and member.labels >= 2:
+def can_pool(labelled: Sequence[Cell], kind: Kind) -> bool:
+    """Whether two groups have labels for an estimand. An effect needs them in its control too."""
+    cells = set(labelled)
+    whole = (
+        c
+        for c in cells
+        if c.arm is None or (c.arm != kind.control and (c.group, kind.control) in cells)
+    )
+    return len({cell.group for cell in whole}) >= 2
+
+
+def shared_entry(
+    entry: Entry, cautions: Sequence[str], found: Posterior, cell: Cell, context: Context
+) -> Entry:
+    """An entry with its posterior from a fit that it shares with other groups.
+
+    ``entry`` holds the group's own estimate, if it has one, and ``cautions`` are about its rows.
+    """
+    draws, own = found.estimand(cell), entry.estimate
+    notes = [*cautions, *lift_notes(found, cell, context.interval), *found.notes]
+    if found.data.line is None:
+        notes = [*dict.fromkeys([*(own.notes if own else ()), *found.notes])]
+        return replace(entry, estimate=from_draws(draws, context.interval, *notes))
+    others, borrowed = "domains" if entry.segment is None else "segments", 1.0
+    if own is not None:
         borrowed = max(1 - (reach(draws) / reach(own.draws)) ** 2, 0.0)
         if borrowed > 0.5:
             notes.append(f"It borrows {borrowed:.0%} of its precision from the other {others}.")
-    elif own is None:
+        if _moved_far(draws, own):
+            before, after, _ = shown(own.value, float(np.median(draws)), own.value)
+            notes.append(f"Pooling moved it far: from {before} by its own labels, to {after}.")
+    elif not entry.target:
         notes.append(f"It has too few labels of its own, so this leans on the other {others}.")
-    entry = replace(entry, reason="", borrowed=borrowed, p_departs=found.p_departs)
-    if entry.p_departs >= DEPARTS:
-        side = "higher" if found.above else "lower"
+    p_departs, above = found.departure(cell)
+    if p_departs >= DEPARTS:
+        notes.append(_departure(others, p_departs, above))
+    estimate = from_draws(draws, context.interval, *notes)
+    return replace(entry, estimate=estimate, reason="", borrowed=borrowed, p_departs=p_departs)
+
+
+def _moved_far(draws: np.ndarray, own: Estimate) -> bool:
+    return bool(abs(np.mean(own.draws < np.median(draws)) - 0.5) > _OWN_INTERVAL / 2)
+
+
+def _departure(others: str, probability: float, above: bool) -> str:
+    return (
+        f"It departs from the other {others}, with probability {wording.chance(probability)}: "
+        f"its primary is {'higher' if above else 'lower'} than its proxy suggests."
+    )
+
+
+def pooling_notes(pairs: Sequence[tuple[Entry, Estimate | None]]) -> list[str]:
+    """For the whole report, given each pooled entry and its own estimate."""
+    pooled = [(e, e.estimate, own) for e, own in pairs if e.estimate and e.borrowed >= 0]
+    notes = [f"{e.label}: {found.notes[-1]}" for e, found, _ in pooled if e.p_departs >= DEPARTS]
+    if moved := [e.label for e, found, own in pooled if own and _moved_far(found.draws, own)]:
         notes.append(
-            f"It departs from the other {others}, with probability "
-            f"{wording.chance(entry.p_departs)}: its primary is {side} than its proxy suggests."
+            f"Pooling moved {listing(moved)} far from what {'their' if moved[1:] else 'its'} own "
+            f"labels say: outside their own {_OWN_INTERVAL:.0%} interval. Chance does that to up to "
+            "one group in ten. See report.pooling, and label such a group more if it may differ."
         )
-    return replace(entry, estimate=from_draws(draws, level, *notes))
-
-
-def departures(entries: Sequence[Entry]) -> list[str]:
-    return [
-        f"{entry.label}: {entry.estimate.notes[-1]}"
-        for entry in entries
-        if entry.estimate and entry.p_departs >= DEPARTS
-    ]
-
-
-def answers_with_pooling(answers: Sequence[Answer], entries: Sequence[Entry]) -> list[Answer]:
-    """Each pooled entry's row comes first. The posterior that it replaces stays beside it."""
-    new = {(e.domain, e.segment, e.arm): e for e in entries if e.estimate and e.borrowed >= 0}
-    alone = {(a.domain, a.segment, a.arm) for a in answers if a.method == "importance_weighted"}
-    rows = []
-    for row in answers:
-        place = row.domain, row.segment, row.arm
-        if row.method == POSTERIOR and place in new:
-            e = new[place].estimate
-            rows.append(replace(row, estimate=e.value, lower=e.lower, upper=e.upper))  # type: ignore[union-attr]
-            row = replace(row, method=UNPOOLED if place in alone else META_REGRESSION)
-        rows.append(row)
-    return rows
+    return notes

@@ -1,4 +1,4 @@
-"""Each segment's estimate and checks. Segments share the hierarchy that domains do."""
+"""Each segment's estimate and checks. A column's segments share one model of rows."""
 
 from __future__ import annotations
 
@@ -12,30 +12,22 @@ from .._types import Array
 from ..checks.definition import REGISTER, Measured
 from ..checks.judge import measure
 from ..data.pairs import Pairs
-from ..data.summaries import Summaries
-from ..data.units import Kind, Units, members
+from ..data.units import Units, members
 from ..data.weights import Weights
-from ..estimate import from_draws, spread
-from ..estimators import Estimator, Total
+from ..estimate import spread
+from ..estimators import Estimator, FromMeans, Total
+from ..groups.rows import Cell, sampled, subset
 from ..inference.fit import Fit
 from ..levels.context import POSTERIOR, UNPOOLED, Answer, Context, Record
 from ..levels.domain.bias import fit_bias
-from ..levels.estimate.comparison import bounds_of, subset
 from ..levels.estimate.evidence import Evidence
 from ..levels.estimate.level import Arm, Estimands, answers, estimate
-from ..levels.pooling.level import Pooled
-from ..levels.pooling.member import Member, exchangeable, members_of
-from .pooling import departures, pooled, with_pooling
+from ..levels.estimate.linearised import paired_proxy
+from ..levels.estimate.posterior import Posterior, fit_apart, fit_rows, standing_alone, usable
+from ..levels.estimate.predictive import check_model
+from .pooling import can_pool, pooling_notes, shared_entry
 from .results import Entry
 from .segment_checks import unit_checks
-from .summarise import contribution, summarise
-
-
-@dataclass(frozen=True, eq=False)
-class _Segment:
-    units: Units
-    found: Estimands
-    members: dict[Arm, Member]
 
 
 def analyse(
@@ -54,19 +46,37 @@ def analyse(
             record.add(unit_checks(pairs, own, overall, context))
         segments = {}
         for name, at in members(values).items():
-            group, inside = subset(units, weights, at), context.within(f"segment {prefix}{name}")
-            found = estimate(group.units, group.weights, estimator, inside)
+            rows, inside = subset(units, weights, at), context.within(f"segment {prefix}{name}")
+            segments[prefix + name] = found = estimate(rows.units, rows.weights, estimator, inside)
             record.fits += found.fits
-            segments[prefix + name] = _Segment(
-                group.units, found, members_of(group.units, found, estimator, context)
-            )
-        arms = (arm for s in segments.values() for arm in (*s.found.estimates, *s.found.obstacles))
+        shared = _share(column, segments, estimator, context)
+        if shared is not None:
+            checked = Record(check_model(shared, context), fits=[shared.fit])
+            record.add(checked.about(segment=f"across {column}"))
+        arms = (arm for found in segments.values() for arm in (*found.estimates, *found.obstacles))
         for arm in dict.fromkeys(arms):
-            part, more = _Column(column, arm, segments, estimator, context).results()
+            part, more = _Column(column, arm, segments, shared, estimator, context).results()
             record.add(part.about(arm=arm))
             entries += more
-    record.notes += departures(entries)
     return record, entries
+
+
+def _share(
+    column: str, segments: Mapping[str, Estimands], estimator: Estimator, context: Context
+) -> Posterior | None:
+    """The fit of a column's segments together; None if each one's own fit stands."""
+    if not isinstance(estimator, FromMeans):
+        return None
+    every = {Cell(n, arm): rows for n, s in segments.items() for arm, rows in s.groups.items()}
+    if not (cells := usable(every, estimator, 0)):
+        return None
+    if context.pooling == "none":
+        own = [standing_alone(s.posterior, name) for name, s in segments.items() if s.posterior]
+        samples = sampled(cells.values(), context.sampler.rng("sample"))
+        return fit_apart(own, samples, estimator, context, column)
+    labelled = [cell for cell, rows in cells.items() if rows.independent_labels]
+    kind = next(iter(cells.values())).units.kind
+    return fit_rows(cells, estimator, context, column) if can_pool(labelled, kind) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +85,14 @@ class _Column:
 
     name: str
     arm: Arm
-    segments: Mapping[str, _Segment]
+    segments: Mapping[str, Estimands]
+    shared: Posterior | None
     estimator: Estimator
     context: Context
 
     def results(self) -> tuple[Record, list[Entry]]:
-        fits = (self._bias, self._pooled.fit if self._pooled else None)
-        record, entries = Record(fits=[fit for fit in fits if fit]), []
-        for name, segment in self.segments.items():
-            found = segment.found
+        record, pairs = Record(fits=[self._bias] if self._bias else []), []
+        for name, found in self.segments.items():
             if self.arm not in found.estimates and self.arm not in found.obstacles:
                 continue
             entry, part = self._entry(name), Record()
@@ -92,79 +101,49 @@ class _Column:
             if self.arm in found.evidence:
                 alone, *classical = answers(found, self.arm, self.context)
                 part.answers += [replace(alone, method=UNPOOLED), *classical]
-                judge, evidence = self.context.judge, self._evidence(name)
+                judge, evidence = self.context.judge, self._evidence(name, entry)
                 part.findings = [
                     judge.finding(check, measure(check, evidence), converged=found.converged)
                     for check in judge.at("estimate")
                     if not check.predictive
                 ]
             record.add(part.about(segment=name))
-            entries.append(entry)
+            pairs.append((entry, found.estimates.get(self.arm)))
         if self._bias is not None and self.context.judge.at("estimate"):
             record.add(self._heterogeneity(self._bias))
-        return record, entries
-
-    @cached_property
-    def _summaries(self) -> Summaries:
-        rows = {
-            name: contribution(s.found.comparisons[self.arm], s.units)
-            for name, s in self.segments.items()
-            if self.arm in s.found.comparisons
-        }
-        return summarise(rows, None, True, bounds_of(self._kind, self.estimator))[0]
-
-    @property
-    def _kind(self) -> Kind:
-        return next(iter(self.segments.values())).units.kind
-
-    @cached_property
-    def _pooled(self) -> Pooled | None:
-        each = {n: s.members[self.arm] for n, s in self.segments.items() if self.arm in s.members}
-        if len(each) < 2:
-            return None
-        each = exchangeable(each)
-        return pooled(each, self._summaries, self._kind, self.context, f"by {self.name}", self.arm)
+        record.notes += pooling_notes(pairs)
+        return record, [entry for entry, _ in pairs]
 
     def _entry(self, name: str) -> Entry:
-        segment, arm = self.segments[name], self.arm
-        own, reason = segment.found.estimates.get(arm), segment.found.obstacles.get(arm, "")
-        entry = Entry(own, segment=name, arm=arm, reason=reason)
-        if self._pooled and name in self._pooled.groups:
-            member, level = segment.members[arm], self.context.interval
-            return with_pooling(entry, member, self._pooled[name], level)
-        if own is None and self._bias and arm in segment.found.comparisons:
-            note = "It has too few labels, so its bias is borrowed from the other segments."
-            draws = self._predicted(name, self._bias)
-            return replace(
-                entry, estimate=from_draws(draws, self.context.interval, note), reason=""
-            )
+        found, cell = self.segments[name], Cell(name, self.arm)
+        own, reason = found.estimates.get(self.arm), found.obstacles.get(self.arm, "")
+        entry = Entry(own, segment=name, arm=self.arm, reason=reason)
+        if self.shared and cell in self.shared.estimands:
+            return shared_entry(entry, (), self.shared, cell, self.context)
         return entry
 
-    def _evidence(self, name: str) -> Evidence:
+    def _evidence(self, name: str, entry: Entry) -> Evidence:
         """With the pooled posterior, so that small segments raise no alarms."""
-        e = self.segments[name].found.evidence[self.arm]
-        if self._pooled is None or name not in self._pooled.groups:
+        e = self.segments[name].evidence[self.arm]
+        if entry.estimate is None or not entry.borrowed >= 0:
             return e
-        found = self._pooled[name]
+        posterior = replace(e.posterior, draws=entry.estimate.draws)
+        covariance = e.comparison.correlation * e.proxy.se * e.posterior.se
+        rng = self.context.sampler.rng("segment", name, self.arm)
         return replace(
-            e,
-            posterior=replace(e.posterior, draws=found.primary),
-            proxy=replace(e.proxy, draws=found.proxy),
+            e, posterior=posterior, proxy=paired_proxy(e.proxy, posterior, covariance, rng)
         )
 
     def _size(self, name: str) -> float:
         """A total's bias grows with the segment, so it is compared for one row."""
-        total = isinstance(self.estimator, Total)
-        return float(self.segments[name].units.population.sum()) if total else 1.0
+        if not isinstance(self.estimator, Total):
+            return 1.0
+        return float(self.segments[name].groups[None].units.population.sum())
 
     @cached_property
     def _biases(self) -> tuple[list[str], Array, Array]:
         """The segments that have estimates of their own, with their biases and those SEs."""
-        own = {
-            n: s.found.evidence[self.arm]
-            for n, s in self.segments.items()
-            if self.arm in s.found.evidence
-        }
+        own = {n: s.evidence[self.arm] for n, s in self.segments.items() if self.arm in s.evidence}
         draws = [e.bias / self._size(name) for name, e in own.items()]
         centres, errors = np.array([np.median(d) for d in draws]), np.array([*map(spread, draws)])
         if len(own) >= 2 and errors.all():
@@ -180,18 +159,6 @@ class _Column:
             return None
         scope = self.context.within(self.name).within(self.arm)
         return fit_bias(names, centres, errors, scope, "segment_bias")
-
-    def _predicted(self, name: str, fit: Fit) -> Array:
-        """Outside the hierarchy, a segment's estimand is its proxy's less a new segment's bias."""
-        summaries, size = self._summaries, self._size(name)
-        at, mean = summaries.names.index(name), fit.draws["bias_mean"]
-        noise = self.context.sampler.rng("segment", name, self.arm).standard_t(4, (3, len(mean)))
-        # A bias may follow the proxy's level, so the others say less about a segment unlike them.
-        proxies = summaries.proxy / [self._size(other) for other in summaries.names]
-        away = proxies[at] - proxies[[other in self._biases[0] for other in summaries.names]].mean()
-        bias = mean + fit.draws["bias_sd"] * noise[0] + away / 2 * noise[1]
-        draws = summaries.proxy[at] + summaries.proxy_se[at] * noise[2] - size * bias
-        return np.clip(draws, *summaries.bounds)
 
     def _heterogeneity(self, fit: Fit) -> Record:
         _, centres, errors = self._biases

@@ -1,4 +1,4 @@
-"""The eight Estimate checks, and the joint model's predictive checks.
+"""The eight Estimate checks, and a predictive check of the weights.
 
 The intervals compared here are 95% ones on the labelled rows, whatever the report's level.
 """
@@ -9,11 +9,10 @@ from scipy import special
 from ..._types import Array
 from ...checks.definition import Measured, check, predictive_check, predictive_p, require
 from ...estimate import median, spread
-from ...inference.bootstrap import chance_of_zero, cluster_sums, effective_units, membership
+from ...groups.rows import Rows
+from ...inference.bootstrap import chance_of_zero, cluster_sums, effective_units
 from ...inference.features import bins
-from .comparison import Group
 from .evidence import Evidence
-from .joint import Joint
 
 LEVEL = "estimate"
 _Z = float(special.ndtri(0.975))
@@ -77,13 +76,13 @@ def relative_precision(e: Evidence) -> Measured:
     # Each row's share of the primary's variance, less its share of the proxy's, moves the ratio.
     shares = []
     for column in ("primary", "proxy"):
-        squares = np.concatenate([_errors(group, column) ** 2 for group, _ in e.groups])
+        squares = np.concatenate([_errors(group, column) ** 2 for group in e.groups])
         shares.append(squares / squares.sum() if squares.any() else np.eye(1, len(squares))[0])
     noise = e.sampler.rng("precision").standard_t(max(e.comparison.freedom[1], 1), _DRAWS)
     return Measured(float(ratio), ratio * np.exp(noise * np.linalg.norm(shares[0] - shares[1]) / 2))
 
 
-def _errors(group: Group, column: str) -> Array:
+def _errors(group: Rows, column: str) -> Array:
     values, weights = getattr(group.units, column)[group.units.labelled], group.weights.values
     errors = weights * (values - np.average(values, weights=weights)) / weights.sum()
     return cluster_sums(errors, group.units.labelled_cluster)
@@ -124,67 +123,17 @@ def unbiasedness(e: Evidence) -> Measured:
     return Measured(float(abs(away.mean())), abs(away.mean() + noise))
 
 
-def _bands(group: Group) -> tuple[Array, Array, Array]:
-    """Each row's band of the proxy, and the labelled rows' weight and effective count in each."""
-    units, weights = group.units, group.weights.values
-    band = bins(units.proxy, 12)
-    own, count = band[units.labelled], band.max() + 1
-    total, squares = (np.bincount(own, weights**power, count) for power in (1, 2))
-    clustered = effective_units(weights, units.labelled_cluster) / effective_units(weights, None)
-    return band, total, clustered * total**2 / np.maximum(squares, 1e-300)
-
-
 @predictive_check(LEVEL)
 def ppc_proxy_distribution(e: Evidence) -> Measured:
     """Could the weighted labelled rows' proxy values have come from all the rows'?"""
-    require(not all(g.units.complete for g, _ in e.groups), "Every row is labelled.")
+    require(not all(g.units.complete for g in e.groups), "Every row is labelled.")
     rng, observed, replicated = e.sampler.rng("proxy distribution"), 0.0, np.zeros(_DRAWS)
-    for group, _ in e.groups:
-        band, total, _ = _bands(group)
+    for group in e.groups:
+        band = bins(group.units.proxy, 12)
         shares = np.bincount(band) / len(band)
+        total = np.bincount(band[group.units.labelled], group.weights.values, len(shares))
         size = round(effective_units(group.weights.values, group.units.labelled_cluster))
         again = rng.multinomial(size, shares, _DRAWS) / size
         observed += size * np.sum(np.cumsum(total / total.sum() - shares) ** 2)
         replicated += size * np.sum(np.cumsum(again - shares, axis=1) ** 2, axis=1)
     return predictive_p(observed, replicated, rng)
-
-
-@predictive_check(LEVEL)
-def ppc_rectifier_by_score(e: Evidence) -> Measured:
-    """Does the joint model reproduce the primary's gap from the proxy in each band of it?"""
-    fitted = [
-        (g, joint) for g, joint in e.groups if joint is not None and joint.regression.proxy_sd
-    ]
-    require(fitted, "The estimate does not use a regression on the proxy.")
-    rng = e.sampler.rng("rectifier")
-    observed, replicated = np.sum([_band_misfit(*pair, rng) for pair in fitted], axis=0)
-    return predictive_p(observed, replicated, rng)
-
-
-def _band_misfit(group: Group, joint: Joint, rng: np.random.Generator) -> tuple[Array, Array]:
-    band, total, size = _bands(group)
-    labelled, fit = group.units.labelled, joint.regression
-    own = band[labelled]
-    place = np.cumsum(total > 0) - 1
-    average = membership(place[own], place[-1] + 1, group.weights.values / total[own])
-    size, seen, fitted = size[total > 0], average @ fit.primary, fit.prediction[labelled]
-    moves = joint.coefficients[:_DRAWS] - fit.mode
-    if group.units.kind.binary:
-        rate = np.clip(average @ fitted, 1e-12, 1 - 1e-12)
-        slope = (
-            average @ (fit.design * (fitted * (1 - fitted))[:, None]) / (rate * (1 - rate))[:, None]
-        )
-        expected = special.expit(special.logit(rate) + moves @ slope.T)
-        whole = np.maximum(np.rint(size), 1).astype(int)
-        again, variance = (
-            rng.binomial(whole, expected) / whole,
-            expected * (1 - expected) + 0.5 / size,
-        )
-    else:
-        expected = average @ fitted + moves @ (average @ fit.design).T
-        # The estimate allows for unequal spread, so this check must too.
-        local = average @ (fit.primary - fitted) ** 2
-        variance = (size * local + joint.design.variance) / (size + 1)
-        again = rng.normal(expected, np.sqrt(variance / size))
-    misfits = [np.sum(size * (means - expected) ** 2 / variance, axis=1) for means in (seen, again)]
-    return misfits[0], misfits[1]

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..._types import Array
 from ...data.ratings import ENDLESS
-from ...data.units import Kind, Units
-from ...data.weights import Weights
+from ...data.units import Kind
 from ...estimators import Estimator, Mean, Quantile
 
 
@@ -68,26 +67,5 @@ class Comparison:
     roughness: tuple[float, float] = (0.0, 0.0)
 
 
-@dataclass(frozen=True, eq=False)
-class Group:
-    """The rows of one arm, or all of them. ``rows`` are their positions among all."""
-
-    units: Units
-    weights: Weights
-    rows: Array
-
-    @property
-    def independent_labels(self) -> int:
-        cluster = self.units.labelled_cluster
-        return len(self.units.labelled) if cluster is None else int(cluster.max(initial=-1)) + 1
-
-
 def bounds_of(kind: Kind, estimator: Estimator) -> tuple[float, float]:
     return kind.ends if isinstance(estimator, Mean | Quantile) else ENDLESS
-
-
-def subset(units: Units, weights: Weights, rows: Array) -> Group:
-    """Some rows, with the weights of their labels."""
-    some = units.take(rows)
-    labels = rows if units.complete else np.searchsorted(units.labelled, rows[some.labelled])
-    return Group(some, weights.take(labels), rows)

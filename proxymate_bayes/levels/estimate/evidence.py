@@ -11,10 +11,10 @@ import numpy as np
 from ..._types import Array
 from ...checks.definition import Measured
 from ...estimate import spread
+from ...groups.rows import Rows
+from ...groups.scales import primary_scale
 from ...inference.sampler import Sampler
-from .comparison import Comparison, Group, Sampled
-from .design import primary_scale
-from .joint import Joint
+from .comparison import Comparison, Sampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Evidence:
     labels: Sampled
     own: Sampled
     comparison: Comparison
-    groups: tuple[tuple[Group, Joint | None], ...]
+    groups: tuple[Rows, ...]
     effect: bool
     signed: bool
     sampler: Sampler
@@ -57,7 +57,7 @@ class Evidence:
     def primary_sd(self) -> float:
         """The SD of the labels, in the estimand's units."""
         size, freedom = self.comparison.sizes[1], self.comparison.freedom[1]
-        return primary_scale(self.groups[0][0].units) * float(np.sqrt(size * (freedom + 1)))
+        return primary_scale(self.groups[0].units) * float(np.sqrt(size * (freedom + 1)))
 
     def yardstick(self, primary: Array | float) -> Array:
         """What a bias is relative to. An estimand that may be zero needs a floor."""

@@ -8,9 +8,9 @@ from ...data.units import Units
 from ...data.weights import Weights
 from ...estimators import Coefficient, Estimator, FromMeans, RelativeLift
 from ...estimators.means import Contrast
+from ...groups.rows import by_arm
 from ...inference.bootstrap import effective_units
 from .comparison import Unestimable
-from .level import groups_of
 from .regressed import coefficient_obstacle
 from .resampled import point, quantile_obstacle
 
@@ -23,7 +23,7 @@ def obstacle(units: Units, estimator: Estimator) -> str | None:
     if len(labelled) < 2:
         return "It needs at least 2 labels."
     weights = np.ones(len(labelled)) if units.weights is None else units.weights[labelled]
-    groups = groups_of(units, Weights(weights))
+    groups = by_arm(units, Weights(weights))
     ready = [name for name, group in groups.items() if group.independent_labels >= 2]
     if isinstance(estimator, Contrast):
         control = estimator.control_among([str(name) for name in ready])

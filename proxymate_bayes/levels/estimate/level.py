@@ -9,95 +9,110 @@ import numpy as np
 from ... import wording
 from ..._types import Array, FigureData
 from ...checks.bridge import Adjustment, decide
-from ...data.units import Units, members
+from ...checks.judge import Finding, measure
+from ...data.units import Units
 from ...data.weights import Weights
 from ...estimate import Estimate, from_draws, quantiles, spread
-from ...estimators import Coefficient, Estimator, FromMeans, Mean, RelativeLift
+from ...estimators import Coefficient, Estimator, FromMeans, RelativeLift
+from ...groups.rows import Cell, Rows, by_arm
 from ...inference.fit import Fit
+from ..coefficient.fit import CoefficientFit, fit_coefficient
 from ..context import POSTERIOR, Answer, Context, Record
 from .checks import LEVEL
-from .coefficient import fit_coefficient
-from .comparison import Comparison, Group, Sampled, Unestimable, subset
-from .effect import fit_effect
+from .comparison import Comparison, Sampled, Unestimable
 from .evidence import Evidence
-from .joint import Joint, fit_joint
 from .lift import instability
 from .linearised import compare_means
-from .means import PRIMARY, Means
+from .means import Means
+from .notes import scarcity
+from .posterior import Posterior, fit_rows, usable
+from .predictive import OF_THE_MODEL, check_model
 from .regressed import coefficient_obstacle, compare_coefficient
 from .resampled import compare_resampled
 
 Arm = str | None
-#: With fewer labels than this, or fewer of the rarer class, the prior matters whatever it is.
-FEW_LABELS, FEW_EVENTS = 10, 3
 
 
 @dataclass(frozen=True, eq=False)
 class Estimands:
-    """One set of rows' estimands, by arm. ``obstacles`` say why an arm has no posterior."""
+    """One group's estimands, by arm, from its own rows. ``obstacles`` say why an arm has none."""
 
+    posterior: Posterior | None = None
+    coefficient: CoefficientFit | None = None
+    groups: dict[Arm, Rows] = field(default_factory=dict)
     comparisons: dict[Arm, Comparison] = field(default_factory=dict)
     evidence: dict[Arm, Evidence] = field(default_factory=dict)
     estimates: dict[Arm, Estimate] = field(default_factory=dict)
     obstacles: dict[Arm, str] = field(default_factory=dict)
-    joints: dict[Arm, Joint] = field(default_factory=dict)
-    effects: dict[Arm, Fit] = field(default_factory=dict)
-    groups: dict[Arm, Group] = field(default_factory=dict)
 
     @property
     def fits(self) -> list[Fit]:
-        return [*self.effects.values(), *(joint.fit for joint in self.joints.values())]
+        return [found.fit for found in (self.posterior, self.coefficient) if found]
 
     @property
     def converged(self) -> bool:
-        return all(joint.fit.diagnostics.converged for joint in self.joints.values())
+        return all(fit.diagnostics.converged for fit in self.fits)
+
+    @property
+    def prior_pull(self) -> float:
+        found = self.posterior or self.coefficient
+        return found.prior_pull if found else 0.0
+
+    def check_model(self, context: Context) -> Record:
+        regression = self.coefficient.banded if self.coefficient else None
+        return Record(check_model(self.posterior, context, regression) if self.estimates else [])
 
 
-def groups_of(units: Units, weights: Weights) -> dict[Arm, Group]:
-    if units.arm is None:
-        return {None: Group(units, weights, np.arange(len(units)))}
-    return {arm: subset(units, weights, rows) for arm, rows in members(units.arm).items()}
+def estimate(units: Units, weights: Weights, estimator: Estimator, context: Context) -> Estimands:
+    """Every arm's estimand, with the group standing alone."""
+    groups, posterior, coefficient = by_arm(units, weights), None, None
+    if isinstance(estimator, FromMeans):
+        cells = usable({Cell(None, arm): rows for arm, rows in groups.items()}, estimator, 2)
+        posterior = fit_rows(cells, estimator, context) if cells else None
+    elif isinstance(estimator, Coefficient) and coefficient_obstacle(units, estimator) is None:
+        coefficient = fit_coefficient(units, weights, estimator, context)
+    return _compared(units, estimator, context, Estimands(posterior, coefficient, groups))
 
 
-def estimate(
+def compare(
     units: Units,
     weights: Weights,
     estimator: Estimator,
     context: Context,
-    joints: dict[Arm, Joint] | None = None,
+    fitted: Estimands | None = None,
 ) -> Estimands:
-    """Every arm's estimand. Given ``joints``, the posterior is theirs and nothing is fitted."""
-    groups, control = groups_of(units, weights), units.kind.control
+    """The classical answers, beside the posterior in ``fitted`` if any. No model is fitted."""
+    fitted = fitted or Estimands()
+    blank = Estimands(fitted.posterior, fitted.coefficient, by_arm(units, weights))
+    return _compared(units, estimator, context, blank)
+
+
+def _compared(units: Units, estimator: Estimator, context: Context, found: Estimands) -> Estimands:
+    """Fills in ``found``, which holds only the fits and the rows."""
+    groups, control, posterior = found.groups, units.kind.control, found.posterior
     arms: dict[Arm, tuple[Arm, ...]] = {None: (None,)}
     if units.arm is not None:
         arms = {arm: (control, arm) for arm in groups if arm != control}
         if control not in groups or not arms:
             reason = "no control rows" if arms else "only the control arm"
             return Estimands(obstacles={None: f"It has {reason}."})
-    if joints is None and isinstance(estimator, FromMeans):
-        ready = [ns for ns in arms.values() if all(groups[n].independent_labels >= 2 for n in ns)]
-        needed = dict.fromkeys(name for names in ready for name in names)
-        own = Mean() if estimator.effect else estimator
-        joints = {n: fit_joint(groups[n].units, groups[n].weights, context, n, own) for n in needed}
-    if joints is None and isinstance(estimator, Coefficient):
-        possible = coefficient_obstacle(units, estimator) is None
-        joints = {None: fit_coefficient(units, weights, estimator, context)} if possible else {}
-    found = Estimands(joints=joints or {}, groups=groups)
+    rng = context.sampler.rng("replicates")
     if isinstance(estimator, FromMeans):
-        means = Means(units, groups, found.joints, context.sampler.rng("replicates"))
+        regressed = (
+            {cell.arm: own for cell, own in posterior.classical.items()} if posterior else {}
+        )
+        means = Means(units, groups, regressed, rng)
     for arm, names in arms.items():
+        cell, notes = Cell(None, arm), list[str]()
         try:
             if isinstance(estimator, FromMeans):
-                name = context.sampler.name(
-                    "joint", f"{arm} vs {control}" * (len(arms) > 1) or None
-                )
-                fit = _posterior(name, means, estimator, names)
-                c = compare_means(means, estimator, names, fit.draws["estimand"] if fit else None)
-                if fit and estimator.effect:
-                    found.effects[arm] = fit
+                draws = None
+                if posterior and cell in posterior.estimands:
+                    draws = posterior.estimand(cell)
+                    notes = [*lift_notes(posterior, cell, context.interval), *posterior.notes]
+                c = compare_means(means, estimator, names, draws)
             elif isinstance(estimator, Coefficient):
-                rng = context.sampler.rng("replicates")
-                c = compare_coefficient(groups[None], estimator, found.joints.get(None), rng)
+                c = compare_coefficient(groups[None], estimator, found.coefficient, rng)
             else:
                 c = compare_resampled(groups[None], estimator, context)
         except Unestimable as reason:
@@ -114,43 +129,35 @@ def estimate(
             c.labelled_primary,
             c.labelled_proxy,
             c,
-            tuple((groups[name], found.joints.get(name)) for name in names),
+            tuple(groups[name] for name in names),
             estimator.effect,
             estimator.effect or units.kind.both_signs,
             context.sampler,
         )
-        notes = [*c.notes, *scarcity(evidence)]
-        if isinstance(estimator, RelativeLift):
-            base = found.joints[control].draws
-            notes += instability(estimator, base, c.primary.draws * abs(base), context.interval)
+        notes = [*c.notes, *scarcity(evidence.groups), *notes]
         found.estimates[arm] = from_draws(c.primary.draws, context.interval, *notes)
     return found
 
 
-def _posterior(name: str, means: Means, estimator: FromMeans, names: tuple[Arm, ...]) -> Fit | None:
-    """The fit that holds the estimand, if each of its groups has labels enough."""
-    if not all(group in means.joints for group in names):
-        return None
-    joints = tuple(means.joints[group] for group in names)
-    if len(joints) == 1:
-        return joints[0].fit
-    control, treated = (means.at[group, PRIMARY] for group in names)
-    return fit_effect(name, joints, float(means.adjusted[control, treated]), estimator)
+def lift_notes(posterior: Posterior, cell: Cell, level: float) -> list[str]:
+    """A note, if this estimand is a lift and its control's mean may be near zero."""
+    wanted = posterior.data.estimands
+    if wanted.combine is not RelativeLift.combine or wanted.control is None:
+        return []
+    control = posterior.stats.cells[wanted.control[posterior.estimands.index(cell)]]
+    base = posterior.mean(control)
+    return instability(base, posterior.mean(cell) - base, level)
 
 
-def scarcity(evidence: Evidence) -> list[str]:
-    """A note on the prior's role, where labels or events are few."""
-    for group, _ in evidence.groups:
-        labels = group.units.primary[group.units.labelled]
-        if group.independent_labels < FEW_LABELS:
-            count = group.independent_labels
-            return [f"With {count} independent labels, the interval is wide and prior-driven."]
-        if group.units.kind.binary and min(labels.sum(), np.sum(1 - labels)) < FEW_EVENTS:
-            seen = f"{labels.sum():,.0f} of {len(labels):,} labels are positive"
-            return [f"{seen}, so the interval is prior-driven on one side."]
-        if np.ptp(labels) == 0:
-            return ["Every label has the same value, so the interval's width is prior-driven."]
-    return []
+def run_checks(
+    evidence: Evidence, context: Context, stage: str = "before", converged: bool = True
+) -> list[Finding]:
+    """The checks of one estimand. Those of the model run once for a fit, in `check_model`."""
+    return [
+        context.judge.finding(check, measure(check, evidence), stage, converged)
+        for check in context.judge.at(LEVEL)
+        if check.id not in OF_THE_MODEL and (stage == "before" or not check.predictive)
+    ]
 
 
 def answers(found: Estimands, arm: Arm, context: Context) -> list[Answer]:
@@ -170,7 +177,7 @@ def _wald(method: str, estimate: Sampled, context: Context) -> Answer:
 def diagnose(found: Estimands, corrected: Estimands | None, arm: Arm, context: Context) -> Record:
     """One estimand's checks, again on the held-out corrected proxy if there is one."""
     evidence, record = found.evidence[arm], Record(answers=answers(found, arm, context))
-    record.findings = context.judge.run(LEVEL, evidence, converged=found.converged)
+    record.findings = run_checks(evidence, context, converged=found.converged)
     break_even = evidence.comparison.rectifier_se or spread(evidence.bias)
     chance = float(np.mean(abs(evidence.bias) > break_even))
     advice = "Use PPI" if chance > 0.5 else "Skip PPI"
@@ -186,7 +193,7 @@ def diagnose(found: Estimands, corrected: Estimands | None, arm: Arm, context: C
     ]
     if corrected is not None and arm in corrected.evidence:
         after = corrected.evidence[arm]
-        record.findings += context.judge.run(LEVEL, after, "after", found.converged)
+        record.findings += run_checks(after, context, "after", found.converged)
         se = float(np.hypot(after.proxy.se, spread(after.bias)))
         record.answers.append(_wald("corrected_proxy", replace(after.proxy, se=se), context))
     record.figures["bias"] = _bias_figure(evidence.bias, break_even, chance)

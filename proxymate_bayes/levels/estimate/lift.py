@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from ..._types import Array
 from ...estimate import from_draws, spread
-from ...estimators import Estimator, RelativeLift
 
 UNSTABLE = "The lift is unstable"
 #: Within this many SDs of zero, a divisor's interval spans a factor of five or more.
 _NEAR_ZERO = 3.0
 
 
-def instability(estimator: Estimator, control: Array, difference: Array, level: float) -> list[str]:
+def instability(control: Array, difference: Array, level: float) -> list[str]:
     """A note that offers the difference, if the draws of the control's mean come near zero."""
     base = from_draws(control, level)
-    if not isinstance(estimator, RelativeLift) or abs(base.value) >= _NEAR_ZERO * spread(control):
+    if abs(base.value) >= _NEAR_ZERO * spread(control):
         return []
     return [
         f"{UNSTABLE}: the control's mean is {base}, too near zero to divide by. The difference, "

@@ -1,4 +1,4 @@
-"""Estimands made of means: the classical answers that stand beside the joint model's posterior."""
+"""Estimands made of means: the classical answers that stand beside the posterior."""
 
 from __future__ import annotations
 
@@ -109,10 +109,10 @@ def compare_means(
         raise Unestimable(f"On the labelled rows, the {estimator} divides by a mean of zero.")
     covariance = float(along_proxy @ means.adjusted @ along_primary)
     if posterior is not None:
-        joints = [(along_primary[means.at[name, PRIMARY]], means.joints[name]) for name in names]
-        unseen = sum(slope * (j.draws - j.fit.draws["seen_mean"]) for slope, j in joints)
-        proxy = _paired(proxy, replace(primary, draws=posterior - unseen), covariance, means.rng)
-        primary = replace(primary, se=float(np.hypot(primary.se, np.std(unseen))), draws=posterior)
+        # Tied labels hide some of the error. The proxy does not share that part.
+        proxy = paired_proxy(proxy, replace(primary, draws=posterior), covariance, means.rng)
+        hidden = [along_primary[means.at[n, PRIMARY]] * means.regressed[n].unseen_se for n in names]
+        primary = replace(primary, se=float(np.linalg.norm([primary.se, *hidden])), draws=posterior)
     classical = {
         "raw_proxy": proxy,
         "labels_only": estimand.of(Basic("primary", Over.PLAIN))[0],
@@ -139,7 +139,9 @@ def compare_means(
     )
 
 
-def _paired(proxy: Sampled, seen: Sampled, covariance: float, rng: np.random.Generator) -> Sampled:
+def paired_proxy(
+    proxy: Sampled, seen: Sampled, covariance: float, rng: np.random.Generator
+) -> Sampled:
     """The proxy's estimand, drawn given each posterior draw of the primary's.
 
     It shares the primary's sampling error, tails and all, but not what a prior adds to that.

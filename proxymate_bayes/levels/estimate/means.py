@@ -11,10 +11,10 @@ import scipy
 
 from ..._types import Array
 from ...data.units import Units
+from ...groups.rows import Rows
+from ...groups.stats import RegressionEstimate, size_errors
 from ...inference.bootstrap import cluster_sums
 from ...inference.fit import DRAWS
-from .comparison import Group
-from .joint import Joint, size_errors
 
 
 class Over(Enum):
@@ -51,18 +51,18 @@ class Means:
     def __init__(
         self,
         units: Units,
-        groups: Mapping[str | None, Group],
-        joints: Mapping[str | None, Joint],
+        groups: Mapping[str | None, Rows],
+        regressed: Mapping[str | None, RegressionEstimate],
         rng: np.random.Generator,
     ) -> None:
-        self.groups, self.joints, self.size = groups, joints, float(units.population.sum())
+        self.groups, self.regressed, self.size = groups, regressed, float(units.population.sum())
         self.at: dict[tuple[str | None, Basic], int] = {}
         #: The sums of the second and fourth powers of the independent units' errors.
         self._powers: dict[tuple[str | None, Basic], Array] = {}
         means: list[_Mean] = []
         blocks = []
         for name, group in groups.items():
-            basic = _basic_means(group, joints.get(name))
+            basic = _basic_means(group, regressed.get(name))
             self.at |= {(name, key): len(means) + i for i, key in enumerate(basic)}
             means += basic.values()
             for key in {PRIMARY, PROXY} & set(basic):
@@ -72,7 +72,7 @@ class Means:
             if units.cluster is None:
                 blocks.append(np.array([[one @ other for other in errors] for one in errors]))
             else:
-                cluster, count = units.cluster[group.rows], units.cluster.max() + 1
+                cluster, count = units.cluster[group.positions], units.cluster.max() + 1
                 blocks += [np.bincount(cluster, rows, count) for rows in errors]
         self.values = np.array([mean.value for mean in means])
         self.covariance = (
@@ -119,7 +119,7 @@ def _replicates(values: Array, covariance: Array, rng: np.random.Generator) -> A
     return values + rng.standard_normal((DRAWS, len(sd))) @ root * sd
 
 
-def _basic_means(group: Group, joint: Joint | None) -> dict[Basic, _Mean]:
+def _basic_means(group: Rows, regressed: RegressionEstimate | None) -> dict[Basic, _Mean]:
     units, labelled = group.units, group.units.labelled
     sets = {Over.ALL: (np.arange(len(units)), units.population)}
     if len(labelled):
@@ -144,9 +144,11 @@ def _basic_means(group: Group, joint: Joint | None) -> dict[Basic, _Mean]:
                 means[Basic(column, over)] = _Mean(float(value), errors, widening)
     if units.sampled:
         size = float(units.population.sum())
-        means[SIZE] = _Mean(size, size_errors(units), means[PROXY].widening)
-    if joint is not None:  # its residuals are already widened for the parameters that were fitted
-        means[PRIMARY] = _Mean(joint.centre, joint.design.influence, 1.0)
+        means[SIZE] = _Mean(size, size_errors(group), means[PROXY].widening)
+    if (
+        regressed is not None
+    ):  # its residuals are already widened for the parameters that were fitted
+        means[PRIMARY] = _Mean(regressed.value, regressed.influence, 1.0)
     elif len(labelled):
         means[PRIMARY] = means[Basic("primary", Over.WEIGHTED)]
     return means

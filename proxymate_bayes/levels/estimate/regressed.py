@@ -10,10 +10,11 @@ from ..._types import Array
 from ...data.units import Units
 from ...data.weights import Weights
 from ...estimators import Coefficient
+from ...groups.rows import Rows
 from ...inference.bootstrap import cluster_sums, effective_units
 from ...inference.fit import DRAWS
-from .comparison import Comparison, Group, Sampled, Unestimable
-from .joint import Joint
+from ..coefficient.fit import CoefficientFit
+from .comparison import Comparison, Sampled, Unestimable
 
 #: The labels that a regression needs beyond one for each of its terms, and its fewest clusters.
 _SPARE, _CLUSTERS = 2, 3
@@ -82,7 +83,7 @@ class _Regressions:
 
 
 def compare_coefficient(
-    group: Group, estimator: Coefficient, joint: Joint | None, rng: np.random.Generator
+    group: Rows, estimator: Coefficient, joint: CoefficientFit | None, rng: np.random.Generator
 ) -> Comparison:
     units, weights, labelled = group.units, group.weights, group.units.labelled
 
@@ -105,7 +106,7 @@ def compare_coefficient(
     own = regressions.of_proxy(labelled, weights.values)
     classical = _classical(regressions, weights, proxy, primary, own)
     design, draws = joint.design, joint.fit.draws["estimand"]
-    se = float(np.linalg.norm([design.labels_se, design.population_se, design.weights_se]))
+    se = float(np.linalg.norm([design.labels_se, design.population_se]))
     shared = float(proxy.errors @ cluster_sums(design.influence, units.cluster))
     return Comparison(
         Sampled(proxy.value, proxy.se, _moving_with(draws, shared, proxy, rng)),

@@ -12,12 +12,13 @@ from ...data.ratings import ENDLESS
 from ...data.units import Units
 from ...data.weights import Weights
 from ...estimators import Estimator, Quantile
+from ...groups.rows import Rows
 from ...inference.bootstrap import REPLICATES, Bootstrap, effective_units, small_sample_factors
 from ...inference.fit import DRAWS
 from ...inference.unseen import heavy_weight
 from ...progress import tracked
 from ..context import Context
-from .comparison import Comparison, Group, Sampled, Unestimable, bounds_of
+from .comparison import Comparison, Sampled, Unestimable, bounds_of
 
 #: A 95% interval needs this many labels beyond a quantile, or it would end past the last one.
 _BEYOND = 3.7
@@ -98,7 +99,7 @@ def _quantiles(estimator: Quantile, values: Array, weights: Weights, bootstrap: 
     return estimator.of_sorted(ordered, bootstrap.cell_weights(cell, weights, REPLICATES))
 
 
-def compare_resampled(group: Group, estimator: Estimator, context: Context) -> Comparison:
+def compare_resampled(group: Rows, estimator: Estimator, context: Context) -> Comparison:
     units, weights, labelled = group.units, group.weights, group.units.labelled
     resampler = _Resampler(units, estimator, context)
     proxy = resampler.of(units.proxy, np.arange(len(units)), Weights(units.population))

@@ -77,9 +77,6 @@ def _student_t(nu: float) -> Tails:
     return Tails(scales / np.sqrt(weights @ scales**2), weights)
 
 
-#: The degrees of freedom of a group's departure from the rest, in the hierarchy. With lighter
-#: tails, a group that differs is shrunk out of its own interval.
-TAILS = 3
 RESIDUALS = {"normal": Tails(np.ones(1), np.ones(1)), "student_t": _student_t(4)}
 
 

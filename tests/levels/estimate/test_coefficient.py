@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from proxymate_bayes.levels.estimate.coefficient import fit_coefficient
 from scipy import special
 
 import proxymate_bayes as pb
@@ -13,7 +14,6 @@ from proxymate_bayes.cli.commands import main
 from proxymate_bayes.data.units import Kind, Units
 from proxymate_bayes.data.weights import Weights
 from proxymate_bayes.levels.context import Context
-from proxymate_bayes.levels.estimate.coefficient import fit_coefficient
 
 LINEAR, LOGIT = pb.Coefficient("d", ["z"]), pb.Coefficient("d", ["z"], "logit")
 

@@ -1,4 +1,4 @@
-"""Fits the joint model for a regression coefficient: its rows are counted by their levers."""
+"""Fits a regression coefficient: the rows' predictions are counted by their levers."""
 
 from __future__ import annotations
 
@@ -9,24 +9,24 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from ..._types import Array, Draws
-from ...data.ratings import ENDLESS
+from ..._types import Array
 from ...data.units import Units
 from ...data.weights import Weights
 from ...estimators.coefficient import Coefficient, Solution
+from ...families import Bounded, Family, Normal
+from ...groups.rows import Rows
+from ...groups.stats import bands
 from ...inference.additive import chunks
 from ...inference.features import bins
-from ...inference.spec import Spec
+from ...inference.fit import Fit
+from ...inference.influence import prior_pull
 from ..context import Context
 from .design import Design, assess
-from .joint import Joint, sampled
 from .regression import Regression, condensed, regress
-from .specify import Errors, specify
-from .unseen import unseen_of
+from .specify import per_unit, specify
 
 if TYPE_CHECKING:
-    from ...models.coefficient import Logistic, Regressed
-    from ...models.parts.unseen import Unseen
+    from ...models.coefficient import Logistic
 
 #: How many bands of the lever, of the prediction and of the regression's index make the cells.
 _LEVERS, _PREDICTIONS, _INDICES = 24, 12, 6
@@ -34,10 +34,33 @@ _LEVERS, _PREDICTIONS, _INDICES = 24, 12, 6
 _MOST_TERMS = 6
 
 
+@dataclass(frozen=True, eq=False)
+class CoefficientFit:
+    """The posterior of a group's coefficient.
+
+    Attributes
+    ----------
+    coefficients
+        Draws of them, for the regression's design.
+    centre
+        An estimate that leans on the prior as little as the labels allow.
+    banded
+        The regression's family, and its fit in bands of the proxy, if it has the proxy.
+    """
+
+    fit: Fit
+    regression: Regression
+    design: Design
+    coefficients: Array
+    centre: float
+    prior_pull: float
+    banded: tuple[Family, Array] | None
+
+
 def fit_coefficient(
     units: Units, weights: Weights, estimator: Coefficient, context: Context
-) -> Joint:
-    from ...models.coefficient import Regressed
+) -> CoefficientFit:
+    from ...models.coefficient import Population
 
     columns, shares = estimator.design(units.rows), units.population / units.population.sum()
     solution = estimator.solve(columns, units.proxy, shares)
@@ -48,8 +71,7 @@ def fit_coefficient(
     cells = _Cells(units, full, solution)
     full = replace(full, cells=cells.design, shares=cells.shares * cells.lever)
     spread = shares * solution.lever * (full.prediction - solution.fitted)
-    design = _with_excess(assess(units, full, weights, spread), full, units.kind.binary)
-    unseen = _unseen(units, weights, full, design, cells.reach)
+    design = assess(units, full, weights, spread)
     small, basis = condensed(full, design.counts / design.variance, units.kind.binary, _MOST_TERMS)
 
     logistic = cells.logistic() if estimator.link == "logit" else None
@@ -60,16 +82,27 @@ def fit_coefficient(
             - special.expit(logistic.start) @ logistic.shares[:, 1]
         )
     offsets = cells.index - cells.design @ full.mode
-    spec = specify(units, small, replace(design, population_se=0.0), unseen, context.priors)
-    inputs = Regressed(spec.coords, spec.inputs, offsets, base, design.population_se, logistic)
-    fit = context.sampler.fit("joint", _for_coefficient(spec, inputs))
+    se = max(design.population_se, 1e-3 * design.labels_se)
+    population = Population(full.shares, offsets, base, solution.value, se, logistic)
+    spec = specify(units, small, design, population, context.priors)
+    fit = context.sampler.fit("joint", spec)
 
     residuals = solution.lever[units.labelled] * (full.primary - full.prediction[units.labelled])
     centre = solution.value + float(np.average(residuals, weights=full.counts))
     if estimator.link == "logit":  # One step from an estimate near infinity could go anywhere.
         centre = float(np.clip(centre, *np.quantile(fit.draws["estimand"], [0.25, 0.75])))
-    coefficients, pull = sampled(fit, spec, small, "seen_coefficient")
-    return Joint(fit, full, design, unseen, coefficients @ basis.T, centre, pull)
+    names = [name for name in spec.priors if name != "outcome_sigma"]
+    coefficients = np.column_stack([fit.draws[name] for name in names]) * per_unit(small) @ basis.T
+    stated = (
+        prior.log_density(fit.draws[n]) for n, prior in spec.priors.items() if n != "outcome_effect"
+    )
+    pull = prior_pull(fit.draws["seen_coefficient"], np.sum(list(stated), axis=0))
+    family = Bounded(0.0, 1.0) if units.kind.binary else Normal()
+    fitted = np.clip(full.prediction[units.labelled], *np.add(family.ends, (1e-12, -1e-12)))
+    banded = family, bands(Rows(units, weights, np.arange(len(units))), fitted, family)[None]
+    return CoefficientFit(
+        fit, full, design, coefficients, centre, pull, banded if full.proxy_sd else None
+    )
 
 
 class _Cells:
@@ -128,47 +161,3 @@ class _Cells:
 
 def _logit(rates: Array) -> Array:
     return special.logit(np.clip(rates, 1e-12, 1 - 1e-12))
-
-
-def _with_excess(design: Design, fit: Regression, binary: bool) -> Design:
-    """A 0/1 likelihood knows the variance of a rate, but not where along the lever it lies."""
-    if not binary:
-        return design
-    rates = special.expit(fit.cells @ fit.mode)
-    gradient = (fit.shares * rates * (1 - rates)) @ fit.cells
-    modelled = gradient @ fit.covariance @ gradient * fit.counts.sum() / design.counts.sum()
-    return replace(design, excess_se=float(np.sqrt(max(design.labels_se**2 - modelled, 0))))
-
-
-def _unseen(
-    units: Units, weights: Weights, fit: Regression, design: Design, lever: float
-) -> Unseen:
-    """As for a mean, but an unseen value has a lever, which may have either sign."""
-    errors = design.labels_se / lever, design.population_se / lever
-    per_row = replace(design, labels_se=errors[0], population_se=errors[1])
-    unseen = unseen_of(units, weights, fit, per_row)
-    share = (unseen.below + unseen.above) / 2
-    return replace(unseen, below=share, above=share, reach=unseen.reach * lever, ends=ENDLESS)
-
-
-def _for_coefficient(spec: Spec, inputs: Regressed) -> Spec:
-    from ...models.coefficient import coefficient
-
-    return replace(
-        spec,
-        function=coefficient,
-        inputs=replace(inputs, coords=spec.coords, sample=spec.inputs),
-        latent=_Errors(Errors(spec.inputs)),
-        rows=spec.rows and _for_coefficient(spec.rows, inputs),
-    )
-
-
-@dataclass(frozen=True)
-class _Errors:
-    of_a_mean: Errors
-
-    def __call__(self, draws: Draws, rng: np.random.Generator) -> Draws:
-        errors = self.of_a_mean(draws, rng)
-        count, freedom = len(errors["weights_error"]), self.of_a_mean.sample.freedom
-        design, rows = rng.standard_t(freedom, count), rng.standard_normal(count)
-        return {"design_error": design, "rows_error": rows} | errors

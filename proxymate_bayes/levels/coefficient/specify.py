@@ -1,17 +1,17 @@
-"""Gives the joint model its data, its priors in the data's units, and a place to start."""
+"""Gives the coefficient's model its data, its priors in the data's units, and a place to start."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy
-from scipy import special
 
-from ..._types import Array, Draws
+from ..._types import Array
 from ...data.outcomes import BINARY
 from ...data.units import Units
+from ...groups.scales import primary_scale
 from ...inference.regression import (
     Quadratic,
     binary_summary,
@@ -22,17 +22,12 @@ from ...inference.regression import (
 from ...inference.spec import Spec, Start
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Reference
-from .design import LEAST_SIGMA, Design, primary_scale
+from ...priors.presets import LOG_ODDS_RATIO
+from .design import LEAST_SIGMA, Design
 from .regression import Regression
 
 if TYPE_CHECKING:
-    from ...models.joint import Columns, Sample
-    from ...models.parts.unseen import Unseen
-
-#: The scale of "relative" units for the log odds ratio of a 0/1 proxy.
-LOG_ODDS_RATIO = 2.0
-#: The same for the mean prediction of a 0/1 primary, in log odds.
-_LOG_ODDS = 2.0
+    from ...models.coefficient import Columns, Population
 
 
 class _Guess(NamedTuple):
@@ -41,23 +36,6 @@ class _Guess(NamedTuple):
     references: dict[str, Reference]
     mean: Array
     covariance: Array
-
-
-@dataclass(frozen=True)
-class Errors:
-    """Draws the errors on which no label bears, so that their posterior is their prior."""
-
-    sample: Sample
-
-    def __call__(self, draws: Draws, rng: np.random.Generator) -> Draws:
-        count, sample = len(next(iter(draws.values()))), self.sample
-        errors = {"weights_error": rng.standard_normal(count), **sample.unseen.draw((count,), rng)}
-        if not sample.binary:
-            errors["tail_count"] = rng.standard_exponential(count)
-            errors["design_error"] = rng.standard_t(sample.freedom, count)
-        if sample.companion is not None:
-            errors["companion_error"] = rng.standard_normal(count)
-        return errors
 
 
 def per_unit(fit: Regression) -> Array:
@@ -69,41 +47,28 @@ def per_unit(fit: Regression) -> Array:
 
 
 def specify(
-    units: Units, fit: Regression, design: Design, unseen: Unseen, priors: Priors, **more: object
+    units: Units, fit: Regression, design: Design, population: Population, priors: Priors
 ) -> Spec:
     """The model on the labels' summary, with the same model on the rows for users to see."""
-    from ...models.joint import Measured, Sample, joint
+    from ...models.coefficient import Regressed, coefficient, labels_alone
 
     binary, terms = units.kind.binary, fit.labels[bool(fit.proxy_sd) :]
     line = (_logistic if binary else _linear)(units, fit, design)
-    guesses, all_rows = [line], None
-    if not binary:
-        guesses.append(_noise(units, design))
-    mean, se, scale = _mean_prediction(units, fit, design)
-    if se > 1e-8 * scale:
-        all_rows, wide = Measured(mean, se), Reference(mean, max(scale, 2 * se))
-        guesses.append(_Guess({"prediction_mean": wide}, np.array([mean]), np.array([[se**2]])))
-
+    guesses = [line] if binary else [line, _noise(units, design)]
+    guesses.append(_Guess({}, np.array([population.estimate]), np.array([[population.se**2]])))
     shown, rest = to_show(len(fit.design))
-    rows = Sample(
+    rows = Regressed(
         {"outcome_term": terms, "label": range(len(shown))},
         binary,
         fit.primary[shown],
         design.counts[shown],
         _columns(fit.design[shown], fit),
         _columns(fit.cells, fit),
-        fit.shares,
-        all_rows,
+        population,
         LEAST_SIGMA * primary_scale(units),
-        design.tail,
-        design.excess_se,
-        design.freedom,
-        design.weights_se,
-        unseen,
-        **more,  # type: ignore[arg-type]
     )
     itemised = Spec(
-        joint,
+        coefficient,
         rows,
         resolve(priors, **{k: v for guess in guesses for k, v in guess.references.items()}),
         Start(
@@ -111,10 +76,9 @@ def specify(
             scipy.linalg.block_diag(*(guess.covariance for guess in guesses)),
             logged=("outcome_sigma",),
         ),
-        latent=Errors(rows),
     )
 
-    def summary(counts: Array) -> Sample:
+    def summary(counts: Array) -> Regressed:
         columns, primary, weight = _summary(fit, counts, binary, line.mean * per_unit(fit))
         coords = {**rows.coords, "label": range(len(primary))}
         return replace(
@@ -123,15 +87,14 @@ def specify(
 
     others = None
     if rest.any():
-        labels_only = replace(summary(rest * design.counts), all_rows=None)
-        used = {k: v for k, v in itemised.priors.items() if k != "prediction_mean"}
-        others = replace(itemised, inputs=labels_only, priors=used)
+        labels_only = summary(rest * design.counts)
+        others = replace(itemised, function=labels_alone, inputs=labels_only)
     shown_rows = replace(itemised, weights=design.counts[shown], rest=others)
     return replace(itemised, inputs=summary(design.counts), rows=shown_rows)
 
 
 def _linear(units: Units, fit: Regression, design: Design) -> _Guess:
-    centre, _, scale = _mean_prediction(units, fit, design)
+    centre, scale = float(fit.prediction.mean()), max(primary_scale(units), fit.prediction.std())
     references = {"outcome_intercept": Reference(centre, scale)}
     prior_sds = np.append(3 * scale, fit.scales[1:])
     if fit.proxy_sd:
@@ -174,28 +137,17 @@ def _coefficients(
     return _Guess(references, mode / per, covariance / np.outer(per, per))
 
 
-def _mean_prediction(units: Units, fit: Regression, design: Design) -> tuple[float, float, float]:
-    """Over all the rows, with its SE and its scale. For a 0/1 primary, all are in log odds."""
-    mean = float(fit.prediction.mean())
-    if units.kind.binary:
-        return float(special.logit(mean)), design.population_se / mean / (1 - mean), _LOG_ODDS
-    return mean, design.population_se, max(primary_scale(units), float(fit.prediction.std()))
-
-
 def _summary(
     fit: Regression, counts: Array, binary: bool, mode: Array
 ) -> tuple[Array, Array, Array | None]:
     """A few rows, with their values and weights, that have the likelihood of the labels."""
     if not binary:
         return normal_summary(fit.design, fit.primary, counts)
-    # The population's cells follow covariates to first order only, and so must the labels'.
-    # A coefficient is a contrast, in which the second order cancels.
-    exact = fit.features.by_proxy_alone or fit.features.lever is not None
-    return binary_summary(fit.design, fit.primary, counts, mode, exact)
+    return binary_summary(fit.design, fit.primary, counts, mode, True)
 
 
 def _columns(design: Array, fit: Regression) -> Columns:
-    from ...models.joint import Columns
+    from ...models.coefficient import Columns
 
     scaled, first = design * per_unit(fit), 1 + bool(fit.proxy_sd)
     return Columns(

@@ -1,4 +1,4 @@
-"""A quick weighted regression of the primary, which prepares the joint model's data."""
+"""A quick weighted regression of the primary, which prepares the coefficient's model."""
 
 from __future__ import annotations
 
@@ -8,21 +8,16 @@ import numpy as np
 import scipy
 from scipy import special
 
-from ..._types import Array, Column
+from ..._types import Array
 from ...data.units import PROXY, Units
 from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk, shrunk_logistic
-from ...inference.bootstrap import effective_units, membership
-from ...inference.features import Features, coarsened
+from ...inference.bootstrap import effective_units
+from ...inference.features import Features
 from ...inference.regression import Quadratic, logistic_mode
 from .terms import Terms
 
 # How many independent labels, or labels of the rarer class, earn each kind of term.
 _FOR_PROXY, _FOR_COVARIATES, _FOR_SMOOTH = 4, 12, 50
-_CELLS = 48
-_MOST_TERMS = 16
-# The events at which weights along the proxy count half, and the least prior scale, in log odds,
-# of the curve that stands in for them.
-_PLENTY, _LEAST_CURVE = 200.0, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +28,6 @@ class Regression:
     ----------
     counts
         The labelled rows' weights, adding up to Kish's size over the independent units.
-    kept
-        The power to which the weights' dependence on the proxy was kept.
     information
         The independent labels or, for a 0/1 primary, those of the rarer class.
     proxy_sd
@@ -45,6 +38,7 @@ class Regression:
         The fitted primary on every row.
     cells, shares
         All the rows, as a few rows of the design and the share of the population in each.
+        They depend on the coefficient's cells, so the caller fills them in.
     """
 
     features: Terms
@@ -52,7 +46,6 @@ class Regression:
     design: Array
     primary: Array
     counts: Array
-    kept: float
     information: float
     proxy_sd: float
     scales: Array
@@ -62,71 +55,48 @@ class Regression:
     cells: Array
     shares: Array
 
-    @property
-    def has_terms(self) -> bool:
-        """Whether it is more than a straight line in the proxy."""
-        return len(self.labels) > bool(self.proxy_sd)
 
-
-def regress(
-    units: Units, weights: Array, always: bool = False, lever: Array | None = None
-) -> Regression:
-    """With every row labelled the estimate needs no regressors, so has none unless ``always``.
-
-    A coefficient needs its covariates in any case, and residuals that are unrelated to its lever.
-    """
-    predicts = always or not units.complete
+def regress(units: Units, weights: Array, lever: Array) -> Regression:
+    """It always has the lever and the covariates. The proxy enters if some rows lack a label."""
+    predicts = not units.complete
     primary, cluster = units.primary[units.labelled], units.labelled_cluster
     independent = len(primary) if cluster is None else cluster.max() + 1
     information, binary = effective_units(weights, cluster), units.kind.binary
     if binary:
         information = independent * min(primary.mean(), 1 - primary.mean())
 
-    columns: dict[str, Column] = {}
+    columns = units.background
     score = units.score if predicts and independent >= _FOR_PROXY else np.zeros(1)
     others = None
-    if lever is not None or (predicts and information >= _FOR_COVARIATES):
-        columns = units.background
     directions = units.directions if predicts and information >= _FOR_COVARIATES else None
     if directions is not None and directions.size:
         score, others = directions[:, 0], directions[:, 1:]
-    alone = binary and not columns and others is None
     if np.ptp(score) > 0:
-        score = coarsened(score, _CELLS) if alone else score
         columns = {PROXY: score} | columns
-    kept, least = 1.0, 0.0
-    if alone and columns and independent >= _FOR_SMOOTH and np.ptp(weights) > 0:
-        weights, kept = _stabilised(weights, score, units.labelled, information / _PLENTY)
-        least = _LEAST_CURVE * (kept < 1)
     counts = weights * effective_units(weights, cluster) / weights.sum()
-    plenty, failed = (
-        information >= _FOR_SMOOTH,
-        units.failed if predicts else None,
-    )
-    crossed = plenty or lever is not None
-    features = Terms(columns, failed, len(units), plenty or kept < 1, crossed, lever, others)
+    failed = units.failed if predicts else None
+    features = Terms(columns, failed, len(units), information >= _FOR_SMOOTH, lever, others)
     free = features.free
     design = features.design(units.labelled)
     if binary:
         scales = np.append(INTERCEPT_SCALE, np.ones(len(features.labels)))
         scales[1 : 1 + free] = 2.0
         scales, mode, quadratic = shrunk_logistic(
-            design, counts * primary, counts, features, scales, free, least
+            design, counts * primary, counts, features, scales, free
         )
         covariance = quadratic.posterior(scales)[1]
     else:
         scales, mode, covariance = _ridge(design, primary, counts, features, free)
-    prediction, cells, shares = _population(features, mode, len(units), binary)
+    linear = np.concatenate([features.design(run) @ mode for run in chunks(len(units))])
+    prediction, cells, shares = special.expit(linear) if binary else linear, design[:0], np.empty(0)
     proxy_sd = features.spread(PROXY) if features.sloped else 0.0
     return Regression(
-        features, features.labels, design, primary, counts, kept, information, proxy_sd,
+        features, features.labels, design, primary, counts, information, proxy_sd,
         scales, mode, covariance, prediction, cells, shares,
     )  # fmt: skip
 
 
-def condensed(
-    fit: Regression, counts: Array, binary: bool, most: int = _MOST_TERMS
-) -> tuple[Regression, Array]:
+def condensed(fit: Regression, counts: Array, binary: bool, most: int) -> tuple[Regression, Array]:
     """The regression with many terms replaced by the few combinations of them that matter.
 
     Those span the mode, and the directions that move with the intercept, the slope and the
@@ -165,26 +135,6 @@ def condensed(
     return smaller, basis
 
 
-def _stabilised(
-    weights: Array, score: Array, labelled: Array, plenty: float
-) -> tuple[Array, float]:
-    """Weights without most of their dependence on the proxy, and the power of it that is kept.
-
-    Labelling by the proxy does not bias a flexible regression on the proxy, so there such weights
-    only add noise, and with rare events much of it. They return as events grow plentiful,
-    when the curve's small bias would show.
-    """
-    basis, logs = (
-        Features({PROXY: score}, smooth=True, bounded=False).design(labelled),
-        np.log(weights),
-    )
-    along = basis @ np.linalg.lstsq(basis, logs)[0]
-    if along.var() < 0.8 * logs.var():
-        return weights, 1.0
-    kept = plenty / (1 + plenty)
-    return np.exp(logs - (1 - kept) * along), kept
-
-
 def _ridge(
     design: Array, primary: Array, counts: Array, features: Features, free: int
 ) -> tuple[Array, Array, Array]:
@@ -207,35 +157,3 @@ def _ridge(
         )
     mode[0] += centre
     return used, mode, covariance
-
-
-def _population(
-    features: Terms, mode: Array, rows: int, binary: bool
-) -> tuple[Array, Array, Array]:
-    """One pass over all the rows. A curved link needs cells; a linear one, only their mean."""
-    if not features.labels:
-        fitted = special.expit(mode[0]) if binary else mode[0]
-        return np.full(rows, fitted), np.ones((1, 1)), np.ones(1)
-    edges = np.empty(0)
-    if binary:
-        # With a flat fit the cells must still tell proxy values apart, for the slope's other draws.
-        direction = mode + 0.01 * np.sign(mode[1] or 1) * (np.arange(len(mode)) == 1)
-        seen = np.sort(features.design(np.arange(0, rows, max(1, rows // 20_000))) @ direction)
-        marks = np.unique(seen.round(9))
-        if len(marks) > 2 * _CELLS:
-            marks = np.unique(np.quantile(seen, special.ndtr(np.linspace(-4, 4, 2 * _CELLS))))
-        edges = (marks[1:] + marks[:-1]) / 2
-    prediction, totals = np.empty(rows), np.zeros((2 * len(edges) + 2, len(mode)))
-    for run in chunks(rows):
-        design = features.design(run)
-        prediction[run] = design @ mode
-        if binary:
-            cell = np.searchsorted(edges, design @ direction)
-            if features.failed is not None:
-                cell += features.failed[run] * (len(edges) + 1)
-            totals += membership(cell, len(totals)) @ design
-        else:
-            totals[0] += design.sum(axis=0)
-    totals = totals[totals[:, 0] > 0]
-    fitted = special.expit(prediction) if binary else prediction
-    return fitted, totals / totals[:, :1], totals[:, 0] / rows

@@ -1,8 +1,8 @@
 """How much the labels are worth under their weights and clusters.
 
-The joint model counts each labelled row by its weight, which makes the weighted mean residual
-zero, so the estimate is right if either the weights or the regression are. Here the design's own
-variance is found, for the model to be given.
+The model counts each labelled row by its weight, which makes the weighted residuals unrelated to
+the lever, so the estimate is right if either the weights or the regression are. The counts are
+scaled until the posterior's variance is the design's.
 """
 
 from __future__ import annotations
@@ -15,7 +15,8 @@ from scipy import special
 from ..._types import Array
 from ...data.units import Units
 from ...data.weights import Weights
-from ...inference.bootstrap import cluster_sums, kish
+from ...groups.scales import primary_scale
+from ...inference.bootstrap import cluster_sums, kish, widened_se
 from .regression import Regression
 
 #: A variance that is smaller than the regression expects is believed gradually: the regression's
@@ -37,12 +38,8 @@ class Design:
         The residual variance of a continuous primary.
     influence
         Each row's contribution to the estimate's error.
-    labels_se, population_se, weights_se
-        The errors that come from the labels, from all the rows, and from modelling the weights.
-    excess_se, freedom
-        The part of ``labels_se`` that the counts leave out, and its degrees of freedom.
-    tail
-        What one more label from the residuals' long tail would add to the estimate.
+    labels_se, population_se
+        The errors that come from the labels, and from all the rows.
     """
 
     counts: Array
@@ -50,14 +47,10 @@ class Design:
     influence: Array
     labels_se: float
     population_se: float
-    weights_se: float
-    excess_se: float
-    freedom: float
-    tail: float
 
 
-def assess(units: Units, fit: Regression, weights: Weights, spread: Array | None = None) -> Design:
-    """``spread`` is each row's share of the error in the predictions' estimand: their mean."""
+def assess(units: Units, fit: Regression, weights: Weights, spread: Array) -> Design:
+    """``spread`` is each row's share of the error in the coefficient of the predictions."""
     binary, cluster = units.kind.binary, units.labelled_cluster
     fitted = fit.prediction[units.labelled]
     noise = fitted * (1 - fitted) if binary else np.ones(len(fitted))
@@ -67,7 +60,7 @@ def assess(units: Units, fit: Regression, weights: Weights, spread: Array | None
     pull = fit.counts * (fit.design @ (fit.covariance @ gradient))
     # Under unequal weights a few labels carry whole regions, and only the jackknife allows for it.
     # So they do for a coefficient, unless a binomial likelihood knows their variance.
-    levered = fit.features.lever is not None and not binary
+    levered = not binary
     power = 1.0 if levered or not weights.equal else 0.5
     residuals, leverage = held_out_residuals(units, fit, power)
     errors = cluster_sums(pull * residuals, cluster)
@@ -86,8 +79,6 @@ def assess(units: Units, fit: Regression, weights: Weights, spread: Array | None
         expected = reach.sum() * (np.average(means**2, weights=sizes) + floor)
         total = _believed(float(errors @ errors) + floor * reach.sum(), expected, freedom, _DOUBT)
 
-    if spread is None:
-        spread = (fit.prediction - fit.prediction.mean()) / len(units) * bool(fit.features.labels)
     influence = spread.copy()
     influence[units.labelled] += pull * residuals
     by_unit = cluster_sums(spread, units.cluster)
@@ -96,44 +87,28 @@ def assess(units: Units, fit: Regression, weights: Weights, spread: Array | None
         total += max(together - errors @ errors - by_unit @ by_unit, 0)
 
     # The model's variance of the estimate is ``modelled`` over the multiple of the counts.
-    variance, excess = 1.0, 0.0
+    variance, rows = 1.0, float(kish(fit.counts))
     if not binary:
         variance = np.average((fit.primary - fitted) ** 2, weights=fit.counts) + floor
+        variance *= rows / max(rows - leverage.sum(), 1)
     modelled = variance * np.sum(pull**2 * noise / fit.counts)
-    multiple = 1.0 if weights.equal and cluster is None else modelled / total
-    if not binary:
-        rows = float(kish(fit.counts))
-        multiple = max(rows / fit.counts.sum(), 0.0 if weights.equal else multiple)
-        unbiased = rows / max(rows - leverage.sum(), 1)
-        variance, excess = variance * unbiased, max(total - modelled * unbiased / multiple, 0)
+    # The design's variance is itself estimated, so it is widened as Student's t would widen it.
+    t_over_z = 1.0 if binary else special.stdtrit(freedom, 0.975) / special.stdtrit(rows, 0.975)
+    multiple = modelled / total / max(t_over_z, 1.0) ** 2
+    if weights.equal and cluster is None:  # No label counts for more than one.
+        multiple = min(multiple, 1.0)
     return Design(
         fit.counts * multiple,
         float(variance),
         influence,
         float(np.sqrt(total)),
         widened_se(by_unit),
-        _weights_se(weights, fit.kept * pull * residuals),
-        float(np.sqrt(excess)),
-        float(freedom),
-        float(errors @ (errors**2 / total)),
     )
 
 
 def _believed(seen: float, expected: float, evidence: float, doubt: float) -> float:
     trust = 1.0 if seen > expected and evidence else evidence / (evidence + doubt)
     return max(seen, 1e-12 * expected) ** trust * expected ** (1 - trust)
-
-
-def widened_se(errors: Array) -> float:
-    """The SE from independent errors, widened as far as Student's t would widen its interval."""
-    t_over_z = special.stdtrit(max(len(errors) - 1, 1), 0.975) / special.ndtri(0.975)
-    return float(t_over_z * np.sqrt(errors @ errors * len(errors) / max(len(errors) - 1, 1)))
-
-
-def _weights_se(weights: Weights, errors: Array) -> float:
-    if weights.gradient is None or weights.deviations is None:
-        return 0.0
-    return float(np.std(weights.deviations @ (weights.gradient.T @ errors)))
 
 
 def held_out_residuals(units: Units, fit: Regression, power: float) -> tuple[Array, Array]:
@@ -147,13 +122,3 @@ def held_out_residuals(units: Units, fit: Regression, power: float) -> tuple[Arr
     leverage = np.minimum(cluster_sums(leverage, cluster), 0.99)
     own = leverage if cluster is None else leverage[cluster]
     return (fit.primary - fitted) / (1 - own) ** power, leverage
-
-
-def primary_scale(units: Units) -> float:
-    """The labels' SD or, if they are all equal, the next best sign of the outcome's scale."""
-    labels = units.primary[units.labelled]
-    varied = next((values for values in (labels, units.proxy) if np.ptp(values) > 0), None)
-    if varied is None:
-        half = np.ptp(units.kind.rating_scale) / 2
-        return float(half if np.isfinite(half) else abs(labels[0]) or 1.0)
-    return float(np.std(varied))

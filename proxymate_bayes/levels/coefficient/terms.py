@@ -34,28 +34,26 @@ class Terms(Features):
         failed: Array | None,
         rows: int,
         smooth: bool,
-        crossed: bool,
-        lever: Array | None = None,
-        others: Array | None = None,
+        lever: Array,
+        others: Array | None,
     ) -> None:
         super().__init__(columns, smooth, bounded=False)
         self.sloped = bool(self.terms) and self.terms[0].source == PROXY
         self.failed = failed if failed is not None and 0 < failed.sum() < rows else None
         self._failed_share = 0.0 if self.failed is None else self.failed.mean()
-        self.lever = None if lever is None else (lever - lever.mean()) / lever.std()
-        self.free = self.sloped + (self.failed is not None) + (lever is not None)
+        self.lever = (lever - lever.mean()) / lever.std()
+        self.free = self.sloped + (self.failed is not None) + 1
         where = slices([len(term.labels) for term in self.terms], 1)
         factors = [
             (term, np.arange(at.start, at.stop))
             for term, at in zip(self.terms, where, strict=True)
-            if crossed and self.sloped and _changes_the_slope(term)
+            if self.sloped and _changes_the_slope(term)
         ]
         self._factors = np.concatenate([np.zeros(0, int), *(at for _, at in factors)])
         if factors:
             some = super().design(np.arange(0, rows, max(1, rows // _CENTRING_ROWS)))
             self._centres = some[:, 1] @ some[:, self._factors] / len(some)
-        if lever is not None:
-            self.terms.insert(self.sloped, Term(LEVER, "linear", (LEVER,)))
+        self.terms.insert(self.sloped, Term(LEVER, "linear", (LEVER,)))
         if self.failed is not None:
             self.terms.insert(self.sloped, Term(FAILED, "missing", (FAILED,)))
         self.terms += [
@@ -68,16 +66,11 @@ class Terms(Features):
             self.terms.append(Term(OTHERS, "linear", tuple(labels)))
         self.labels = [label for term in self.terms for label in term.labels]
 
-    @property
-    def by_proxy_alone(self) -> bool:
-        return all(term.source in (PROXY, FAILED) for term in self.terms)
-
     def design(self, rows: Array) -> Array:
         design = super().design(rows)
         if len(self._factors):
             design = np.hstack([design, design[:, 1:2] * design[:, self._factors] - self._centres])
-        if self.lever is not None:
-            design = np.insert(design, 1 + self.sloped, self.lever[rows], axis=1)
+        design = np.insert(design, 1 + self.sloped, self.lever[rows], axis=1)
         if self.failed is not None:
             apart = 2 * (self.failed[rows] - self._failed_share)  # as -1 and 1 would be
             design = np.insert(design, 1 + self.sloped, apart, axis=1)

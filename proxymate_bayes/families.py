@@ -1,0 +1,236 @@
+"""The outcome's families: a link, and how the spread follows the mean.
+
+Each is a quasi-likelihood (Wedderburn 1974): Var(y) = dispersion × V(mean). Values are in the
+data's units. A method that takes ``xp`` serves NumPy arrays, and PyMC's tensors with ``xp=pt``.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from ._types import Array
+from .data.units import Kind
+
+#: The SD of the logistic distribution: a 0/1 label is the sign of such a variable.
+_LOGISTIC_SD = np.pi / np.sqrt(3)
+#: A mean is kept this many units of the link from 0, so that its variance is never exactly 0.
+_FURTHEST = 30.0
+
+
+class Family(ABC):
+    """``location`` is the name that a mean has as a parameter, on the link's scale."""
+
+    name: str
+    location: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def ends(self) -> tuple[float, float]:
+        """The lowest and the highest value possible."""
+
+    @abstractmethod
+    def link(self, mean: Any) -> Array: ...
+
+    @abstractmethod
+    def mean(self, link: Any, xp: Any = np) -> Any:
+        """The inverse of the link."""
+
+    @abstractmethod
+    def derivative(self, mean: Any) -> Array:
+        """d mean / d link, at this mean."""
+
+    @abstractmethod
+    def variance(self, mean: Any) -> Array:
+        """V(mean)."""
+
+    @abstractmethod
+    def deviance(self, value: Any, link: Any, xp: Any = np) -> Any:
+        """The unit deviance, 2 ∫ (value − t) / V(t) dt from the mean to the value."""
+
+    @abstractmethod
+    def quantile(self, share: Array, mean: Array, dispersion: Array) -> Array:
+        """Of the family's distribution with this mean, and variance dispersion × V(mean)."""
+
+    @abstractmethod
+    def link_sd(self, mean: float, variance: float) -> float:
+        """A row's SD on the link's scale, given the rows' mean and variance."""
+
+    @abstractmethod
+    def share_at(self, ends: Array, mean: Array, dispersion: float) -> Array:
+        """The chance that one label lies at or beyond either of these ends."""
+
+    def deviance_residual(self, value: Any, link: Any, xp: Any = np) -> Any:
+        """The signed root of the deviance, which is close to Normal(0, √dispersion)."""
+        size = xp.sqrt(xp.maximum(self.deviance(value, link, xp), 1e-200))
+        return xp.sign(value - self.mean(link, xp)) * size
+
+
+@dataclass(frozen=True)
+class Normal(Family):
+    """The identity link, and a constant spread."""
+
+    name: str = "normal"
+    location = "outcome_intercept"
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+    def link(self, mean: Any) -> Array:
+        return np.asarray(mean, float)
+
+    def mean(self, link: Any, xp: Any = np) -> Any:
+        return link
+
+    def derivative(self, mean: Any) -> Array:
+        return np.ones(np.shape(mean))
+
+    def variance(self, mean: Any) -> Array:
+        return np.ones(np.shape(mean))
+
+    def deviance(self, value: Any, link: Any, xp: Any = np) -> Any:
+        return (value - link) ** 2
+
+    def deviance_residual(self, value: Any, link: Any, xp: Any = np) -> Any:
+        return value - link
+
+    def quantile(self, share: Array, mean: Array, dispersion: Array) -> Array:
+        return mean + np.sqrt(dispersion) * special.ndtri(share)
+
+    def share_at(self, ends: Array, mean: Array, dispersion: float) -> Array:
+        sd = np.sqrt(dispersion)
+        return special.ndtr((ends[0] - mean) / sd) + special.ndtr((mean - ends[1]) / sd)
+
+    def link_sd(self, mean: float, variance: float) -> float:
+        return float(np.sqrt(variance))
+
+
+@dataclass(frozen=True)
+class Bounded(Family):
+    """The logit of the position on the scale, with V(mean) = (mean − low)(high − mean).
+
+    Its distribution is a binomial share of 1 / dispersion trials, stretched over the scale.
+    """
+
+    low: float
+    high: float
+    name: str = "bounded"
+    location = "outcome_log_odds"
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def _position(self, value: Any) -> Any:
+        return (value - self.low) / (self.high - self.low)
+
+    def link(self, mean: Any) -> Array:
+        return np.clip(special.logit(np.clip(self._position(mean), 0, 1)), -_FURTHEST, _FURTHEST)
+
+    def mean(self, link: Any, xp: Any = np) -> Any:
+        odds_against = xp.exp(-xp.clip(link, -_FURTHEST, _FURTHEST))
+        return self.low + (self.high - self.low) / (1 + odds_against)
+
+    def derivative(self, mean: Any) -> Array:
+        return self.variance(mean) / (self.high - self.low)
+
+    def variance(self, mean: Any) -> Array:
+        return (mean - self.low) * (self.high - mean)
+
+    def deviance(self, value: Any, link: Any, xp: Any = np) -> Any:
+        p = self._position(value)
+        saturated = p * xp.log(xp.maximum(p, 1e-300)) + (1 - p) * xp.log(xp.maximum(1 - p, 1e-300))
+        softplus = xp.maximum(link, 0) + xp.log1p(xp.exp(-abs(link)))
+        return 2 * (saturated - p * link + softplus)
+
+    def quantile(self, share: Array, mean: Array, dispersion: Array) -> Array:
+        from scipy import stats
+
+        trials = np.maximum(np.rint(1 / dispersion), 1)
+        successes = stats.binom.ppf(share, trials, np.clip(self._position(mean), 0, 1))
+        return self.low + (self.high - self.low) * successes / trials
+
+    def share_at(self, ends: Array, mean: Array, dispersion: float) -> Array:
+        position, trials = self._position(mean), max(1 / dispersion, 1)
+        return position**trials + (1 - position) ** trials
+
+    def link_sd(self, mean: float, variance: float) -> float:
+        return float(_LOGISTIC_SD * np.sqrt(min(variance / self.variance(mean), 1)))
+
+
+@dataclass(frozen=True)
+class Skewed(Family):
+    """The log link, with V(mean) ∝ mean ** power: Tweedie's family, for 1 < power < 2.
+
+    It has exact zeros, and tends to the gamma distribution as the power nears 2. ``typical`` is
+    the mean at which V = mean², so that the dispersion is the squared coefficient of variation.
+    """
+
+    power: float
+    typical: float
+    name: str = "skewed"
+    location = "outcome_log_mean"
+
+    @classmethod
+    def matching(cls, mean: float, variance: float, zeros: float) -> Skewed:
+        """The family that has these moments and this share of zeros.
+
+        A Tweedie variable is zero with probability exp(−mean² / ((2 − power) × variance)).
+        """
+        rate = -np.log(np.clip(zeros, 1e-300, 1 - 1e-12))
+        return cls(float(np.clip(2 - mean**2 / (variance * rate), 1.05, 1.99)), mean)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def link(self, mean: Any) -> Array:
+        return np.log(np.maximum(mean, self.typical * np.exp(-_FURTHEST)))
+
+    def _relative(self, link: Any, xp: Any) -> Any:
+        return xp.clip(link - xp.log(self.typical), -_FURTHEST, _FURTHEST)
+
+    def mean(self, link: Any, xp: Any = np) -> Any:
+        return self.typical * xp.exp(self._relative(link, xp))
+
+    def derivative(self, mean: Any) -> Array:
+        return np.asarray(mean, float)
+
+    def variance(self, mean: Any) -> Array:
+        return self.typical**2 * (mean / self.typical) ** self.power
+
+    def deviance(self, value: Any, link: Any, xp: Any = np) -> Any:
+        y, log_mean = value / self.typical, link - xp.log(self.typical)
+        a, b = 1 - self.power, 2 - self.power
+        return 2 * (y**b / (a * b) - y * xp.exp(a * log_mean) / a + xp.exp(b * log_mean) / b)
+
+    def _rate(self, mean: Array, dispersion: Array | float) -> Array:
+        """A Tweedie variable is the sum of a Poisson number of gamma ones, with this mean."""
+        return (mean / self.typical) ** (2 - self.power) / ((2 - self.power) * dispersion)
+
+    def share_at(self, ends: Array, mean: Array, dispersion: float) -> Array:
+        return np.exp(-self._rate(mean, dispersion))
+
+    def quantile(self, share: Array, mean: Array, dispersion: Array) -> Array:
+        """Tweedie's share of zeros, and above it the gamma that completes its mean and variance."""
+        positive = -np.expm1(-self._rate(mean, dispersion))
+        spread = positive * (1 + dispersion * self.variance(mean) / mean**2) - 1
+        shape = 1 / np.maximum(spread, 1e-12)
+        beyond = np.maximum(1 - (1 - share) / positive, 0)
+        return special.gammaincinv(shape, beyond) * mean / positive / shape
+
+    def link_sd(self, mean: float, variance: float) -> float:
+        """That of a log-normal with these moments."""
+        return float(np.sqrt(np.log1p(variance / mean**2)))
+
+
+def family_of(kind: Kind, mean: float, variance: float, zeros: float) -> Family:
+    """The family that ``kind`` names, given the labels' moments and their share of zeros."""
+    if kind.family == "skewed":
+        return Skewed.matching(mean, variance, zeros)
+    return Bounded(*kind.ends) if np.isfinite(kind.ends).all() else Normal()

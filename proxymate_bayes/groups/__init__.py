@@ -1,0 +1,1 @@
+"""From rows to the few statistics that the model of rows observes."""

@@ -1,0 +1,116 @@
+"""The labels' moments, and the scales on which the proxy may enter the regression."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._types import Array
+from ..data.outcomes import BINARY_SCORE
+from ..data.scores import ScoreScale
+from ..data.units import Kind, Units
+from ..families import Family
+from ..inference.features import BrokenLine, spaced
+from .rows import Rows
+
+Scale = Callable[[Array], Array]
+#: A cell's variance counts towards the typical one up to this multiple of the cells' upper
+#: quartile, which is three times the SD. One wild value then cannot set every cell's scale.
+_WILD = 9.0
+
+
+def typical(variances: Array, weights: Array) -> float:
+    """The weighted mean of the cells' variances, winsorised."""
+    varied = variances[(variances > 0) & (weights > 0)]
+    if not len(varied):
+        return 0.0
+    most = _WILD * np.quantile(varied, 0.75, method="lower")
+    return float(np.average(np.minimum(variances, most), weights=weights))
+
+
+def within_variance(columns: Sequence[Array]) -> float:
+    """The typical variance of a column within a cell or, if it has none there, over all cells."""
+    each = np.array([values.var(ddof=1) if np.ptp(values) else 0.0 for values in columns])
+    every = np.concatenate(columns)
+    degrees_of_freedom = np.array([len(values) - 1 for values in columns])
+    return typical(each, degrees_of_freedom) or (float(every.var()) if np.ptp(every) else 0.0)
+
+
+def primary_scale(units: Units) -> float:
+    """The labels' SD or, if they are all equal, the next best sign of the outcome's scale."""
+    labels = units.primary[units.labelled]
+    varied = next((values for values in (labels, units.proxy) if np.ptp(values) > 0), None)
+    if varied is None:
+        half = np.ptp(units.kind.rating_scale) / 2
+        return float(half if np.isfinite(half) else abs(labels[0]) or 1.0)
+    return float(np.std(varied))
+
+
+class Moments(NamedTuple):
+    """Of all the cells' labels: their mean, their variance within a cell, and their zeros' share."""
+
+    mean: float
+    variance: float
+    zeros: float
+
+    @classmethod
+    def of(cls, cells: Sequence[Rows]) -> Moments:
+        """With half a label at the middle of a bounded scale, which keeps the mean off its ends."""
+        labelled = [rows for rows in cells if len(rows.units.labelled)]
+        columns = [rows.units.primary[rows.units.labelled] for rows in labelled]
+        weights = [rows.weights.values / rows.weights.values.mean() for rows in labelled]
+        y, w, kind = np.concatenate(columns), np.concatenate(weights), cells[0].units.kind
+        mean, variance = float(np.average(y, weights=w)), within_variance(columns)
+        if np.isfinite(kind.ends).all():
+            low, high = kind.ends
+            mean = (len(y) * mean + (low + high) / 2) / (len(y) + 1)
+            largest = (mean - low) * (high - mean)
+            variance = largest if kind.binary or not variance else variance
+        # If every label is the same, the proxy's spread is the next best sign of the scale.
+        variance = variance or within_variance([rows.units.proxy for rows in cells]) or mean**2 or 1
+        if kind.family == "skewed":
+            mean = mean or np.sqrt(variance) / len(y)
+        return cls(mean, variance, float(np.average(y == 0, weights=w)))
+
+
+def _as_given(proxy: Array) -> Array:
+    return proxy
+
+
+@dataclass(frozen=True)
+class _Logarithm:
+    """Under the log link, this makes the mean a power of (proxy − lowest + offset)."""
+
+    lowest: float
+    offset: float
+
+    def __call__(self, proxy: Array) -> Array:
+        return np.log(np.maximum(proxy - self.lowest, 0) + self.offset)
+
+
+def _normal_scores(ordered: Array) -> Scale:
+    knots = np.unique(ordered[(special.ndtr(np.linspace(-4, 4, 81)) * len(ordered)).astype(int)])
+    ranks = np.searchsorted(ordered, knots) + np.searchsorted(ordered, knots, "right")
+    return BrokenLine(knots, special.ndtri(ranks / 2 / len(ordered)))
+
+
+def candidate_scales(proxy: Array, kind: Kind, family: Family) -> dict[str, Scale]:
+    """The scales among which the labels choose, by name. The first is the usual one."""
+    ordered = spaced(proxy)
+    if len(np.unique(ordered)) <= 2:
+        return {"as given": _as_given}
+    ranks = {"normal scores": _normal_scores(ordered)}
+    if kind.outcome == BINARY_SCORE:
+        return {"log odds": ScoreScale.learn(proxy, kind.probability)} | ranks
+    if family.name != "skewed":
+        return {"as given": _as_given} | ranks
+    # A proxy that is never negative has its origin at 0. The offsets span a straight line through
+    # that origin to one whose intercept is as large as the mean.
+    lowest = min(float(ordered[0]), 0.0)
+    size = float(ordered.mean()) - lowest
+    logs = {f"log, offset {share:g}": _Logarithm(lowest, share * size) for share in (0.01, 0.1, 1)}
+    return ranks | logs

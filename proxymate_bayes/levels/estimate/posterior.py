@@ -1,0 +1,171 @@
+"""Fits the model of rows to some cells, and reads each estimand off the fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import special
+
+from ..._types import Array
+from ...data.units import Kind
+from ...estimators import FromMeans
+from ...groups.regression import Regression, regress, without_columns
+from ...groups.rows import Cell, Rows, item_means, item_totals, sampled, with_item_means
+from ...groups.stats import GroupStats, RegressionEstimate, reduce
+from ...inference.fit import Fit
+from ...inference.influence import prior_pull
+from ...models.rows.data import Cells
+from ...models.rows.specify import specify
+from ..context import Context
+from .notes import idle_priors
+
+MODEL = "joint"
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """One fit of the model of rows.
+
+    Attributes
+    ----------
+    stats
+        What it observed, with the cells in the model's order.
+    estimands
+        The cell of each column of its ``estimand``. For an effect, that is the treated arm.
+    notes
+        What belongs beside each of its estimates.
+    classical
+        Each cell's classical estimate, where the rows were at hand.
+    """
+
+    fit: Fit
+    data: Cells
+    stats: GroupStats
+    regression: Regression
+    estimands: tuple[Cell, ...]
+    used_priors: frozenset[str]
+    notes: tuple[str, ...]
+    classical: Mapping[Cell, RegressionEstimate] = field(default_factory=dict)
+
+    def _column(self, variable: str, at: int) -> Array:
+        draws = self.fit.draws[variable]
+        return draws if draws.ndim == 1 else draws[:, at]
+
+    def estimand(self, cell: Cell) -> Array:
+        return self._column("estimand", self.estimands.index(cell))
+
+    def mean(self, cell: Cell) -> Array:
+        return self._column("population_mean", self.stats.cells.index(cell))
+
+    def departure(self, cell: Cell) -> tuple[float, bool]:
+        """The probability that a pooled estimand is one of those far from the line; and if above."""
+        assert self.data.line is not None
+        draws, residual = self.fit.draws, self._column("residual", self.estimands.index(cell))
+        wider = 1 + (self.data.line.far / draws["tau"]) ** 2
+        log_bayes_factor = (residual**2 * (1 - 1 / wider) - np.log(wider)) / 2
+        far = special.expit(special.logit(draws["departure_share"]) + log_bayes_factor)
+        return float(far.mean()), bool(far @ residual > 0)
+
+    @property
+    def prior_pull(self) -> float:
+        """How far the priors pull the mean that they pull most."""
+        assert self.fit.spec is not None
+        stated = sum(
+            prior.log_density(self.fit.draws[name])
+            .reshape(len(self.mean(self.stats.cells[0])), -1)
+            .sum(axis=1)
+            for name, prior in self.fit.spec.priors.items()
+            if name != "outcome_effect"
+        )
+        return max(prior_pull(self.mean(cell), np.asarray(stated)) for cell in self.stats.cells)
+
+
+def usable(cells: Mapping[Cell, Rows], estimator: FromMeans, labels: int) -> dict[Cell, Rows]:
+    """The cells that have this many independent labels, and what their estimands need besides."""
+    kept = {
+        cell: rows
+        for cell, rows in cells.items()
+        if rows.independent_labels >= labels
+        and len(rows.units.scored) + len(rows.units.labelled)
+        and (rows.units.denominator is None or rows.units.denominator @ rows.units.population)
+    }
+    if not (estimator.effect and kept):
+        return kept
+    control = next(iter(kept.values())).units.kind.control
+    treated = {cell.group for cell in kept if cell.arm != control}
+    return {
+        c: rows for c, rows in kept.items() if c.group in treated and (c.group, control) in kept
+    }
+
+
+def fit_rows(
+    cells: Mapping[Cell, Rows],
+    estimator: FromMeans,
+    context: Context,
+    segments: str | None = None,
+) -> Posterior:
+    """One group's cells; or, pooled, those of all the segments of the column named."""
+    pooled, kind = segments is not None, next(iter(cells.values())).units.kind
+    cells = with_item_means(cells, item_means(map(item_totals, cells.values())))
+    regression = regress(sampled(cells.values(), context.sampler.rng("sample")), pooled, segments)
+    sharing = sum(bool(rows.independent_labels) for rows in cells.values()) if pooled else 1
+    reduced = {c: reduce(c, rows, regression, estimator, sharing) for c, rows in cells.items()}
+    stats = GroupStats.joined([own for own, _ in reduced.values()])
+    found = fit_stats(stats, regression, kind, estimator, context, pooled, segments)
+    return replace(found, classical={cell: own for cell, (_, own) in reduced.items() if own})
+
+
+def fit_stats(
+    stats: GroupStats,
+    regression: Regression,
+    kind: Kind,
+    estimator: FromMeans,
+    context: Context,
+    pooled: bool,
+    segments: str | None = None,
+) -> Posterior:
+    given = specify(stats, regression, kind, estimator, context.priors, pooled)
+    part = None if segments is None else f"by {segments}"
+    fit = context.sampler.fit(MODEL, given.spec, part)
+    arms = list(dict.fromkeys(cell.arm for cell in given.estimands if cell.arm is not None))
+    if any(cell.group is not None for cell in stats.cells):
+        others = [(part or "all domains", arm) for arm in arms]
+    else:
+        others = [(None, cell.arm) for cell in stats.cells if cell.arm is not None]
+        others += [(None, f"{arm} vs {kind.control}") for arm in arms if len(arms) > 1]
+    fit = replace(fit, aliases=tuple(context.sampler.name(MODEL, *parts) for parts in others))
+    notes = idle_priors(context.priors, given.used_priors)
+    return Posterior(
+        fit, given.spec.inputs, given.stats, regression, given.estimands, given.used_priors, notes
+    )
+
+
+def standing_alone(own: Posterior, group: str | None) -> GroupStats:
+    """A group's statistics, with its own regression's error counted as noise in its mean."""
+    stats, gradient = own.stats, own.stats.imbalance_gradient
+    return replace(
+        stats,
+        cells=tuple(cell._replace(group=group) for cell in stats.cells),
+        leftover=stats.leftover + np.sum(gradient @ own.regression.covariance * gradient, axis=1),
+        imbalance_gradient=gradient[:, :0],
+        index_gradient=gradient[:, :0],
+    )
+
+
+def fit_apart(
+    groups: Sequence[GroupStats],
+    samples: Sequence[Rows],
+    estimator: FromMeans,
+    context: Context,
+    segments: str | None = None,
+) -> Posterior | None:
+    """The model with nothing shared but the errors of shared items; None if there are none.
+
+    Without such errors the groups are independent, and each one's own fit is this posterior.
+    """
+    if len(groups) < 2 or not (stats := GroupStats.joined(groups)).errors_span_groups:
+        return None
+    kind = samples[0].units.kind
+    return fit_stats(stats, without_columns(samples), kind, estimator, context, False, segments)

@@ -1,1 +1,0 @@
-"""Partial pooling: the Unit, Estimate and Domain Levels of several groups in one model."""

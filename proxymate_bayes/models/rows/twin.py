@@ -1,0 +1,321 @@
+"""The model of rows in NumPy, in the coordinates that `inference.chains` samples.
+
+A test holds this density to PyMC's. Arrays are arms by groups by chains, and a group that lacks an
+arm is padded with a cell that has no data.
+
+A cell's variables are its residual, its true proxy and its σ. Were its labels' likelihood normal
+on the link's scale, the first two would have a normal posterior given the rest, with mean m and
+precision L Lᵀ. They are written as m + L⁻ᵀ ε, and the sampler moves ε, which is then nearly
+standard normal. The density that is returned uses the true likelihood.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._types import Array, Draws
+from ...groups.design import Design
+from ...inference import stacked
+from ...inference.chains import State
+from ...inference.coordinates import constrained, unconstrained
+from ...priors.distribution import REAL, Prior
+from .data import Cells, Line
+from .likelihood import FACTORS, is_inside
+
+#: For each shared parameter, a guess at its posterior: a centre, and an SD in the real coordinate.
+Guesses = Mapping[str, tuple[Array | float, Array | float]]
+
+
+class _Affine(NamedTuple):
+    """Before arms are added to their controls, a cell's link and true proxy in standard normals.
+
+    true_proxy = proxy_mean + proxy_sd · x
+    link = link_mean + per_proxy · x + per_residual · u + per_common · w
+    """
+
+    proxy_mean: Array
+    proxy_sd: Array
+    link_mean: Array
+    per_proxy: Array
+    per_residual: Array
+    per_common: Array
+    width: Array
+
+
+class Evaluated(NamedTuple):
+    """``log_model`` is each group's part of the model's density, with the flags as variables."""
+
+    log_model: Array
+    log_coordinates: Array
+    link: Array
+    proxy: Array
+    residual: Array
+    common: Array
+    sigma: Array
+    shared: Draws
+
+
+class Twin:
+    """``group`` is each cell's. ``near`` is a mean close to each labelled cell's, off the ends."""
+
+    def __init__(
+        self, data: Cells, priors: Mapping[str, Prior], guesses: Guesses, group: Array, near: Array
+    ) -> None:
+        self.data, self.priors, self.guesses = data, priors, guesses
+        order, counts = np.argsort(group, kind="stable"), np.bincount(group)
+        self.group, self.arm = group, np.empty(len(group), int)
+        self.arm[order] = np.arange(len(group)) - np.repeat(np.cumsum(counts) - counts, counts)
+        self.arms, self.groups = int(counts.max()), len(counts)
+        self.common = int(data.line is not None and data.line.control is not None)
+        sizes = [np.size(centre) for centre, _ in guesses.values()]
+        ends = np.cumsum([0, *sizes])
+        self.places = dict(zip(guesses, map(slice, ends[:-1], ends[1:]), strict=True))
+
+        labels, family, every = data.labels, data.family, np.arange(len(group))
+        at = labels.cell
+        self.present, self.labelled = self._grid(1.0, every), self._grid(1.0, at)
+        self.mean = self._grid(labels.mean, at, near[0])
+        self.root_size = self._grid(np.sqrt(labels.size), at)
+        self.inside = self._grid(is_inside(family, labels.mean), at)
+        self.imbalance = self._grid(labels.imbalance, at)
+        self.proxy_slope = self._grid(labels.proxy_slope, at)
+        self.whiten_labels = self._block(labels.design, at)
+        # The normal stand-in for the likelihood: the working response and weight of IRLS.
+        derivative = family.derivative(near)
+        self.response = self._grid(family.link(near) + (labels.mean - near) / derivative, at)
+        self.weight = self.root_size * self._grid(derivative / np.sqrt(family.variance(near)), at)
+        self.proxy, self.precision = np.zeros((2, *self.present.shape))
+        self.whiten_proxies = np.zeros(self.whiten_labels.shape)
+        if (proxies := data.proxies) is not None:
+            self.proxy, self.precision = (
+                self._grid(v, every) for v in (proxies.mean, 1 / proxies.se)
+            )
+            self.whiten_proxies = self._block(proxies.design, every)
+        if (scatter := data.scatter) is not None:
+            self.scatter = self._grid(scatter.value, at[scatter.at], np.mean(scatter.value))
+            self.half_freedom = self._grid(scatter.degrees_of_freedom / 2, at[scatter.at])
+        if data.line is None:
+            self.wide = _as_normal(priors[data.family.location])
+        # This matrix adds each pooled arm's control to it.
+        self.add = np.eye(self.arms)[:, :, None, None]
+        if data.baseline is not None:
+            self.add[:, 0] = 1
+
+    def _grid(self, values: Array | float, cells: Array, blank: float = 0.0) -> Array:
+        values = np.asarray(values, float)
+        grid = np.full((self.arms, self.groups, *(values.shape[1:] or (1,))), blank)
+        grid[self.arm[cells], self.group[cells]] = values.reshape(-1, grid.shape[-1])
+        return grid
+
+    def _block(self, design: Design, cells: Array) -> Array:
+        block = np.zeros((self.arms, self.arms, self.groups, 1))
+        where = self.arm[cells, None], self.arm[cells[design.peers]], self.group[cells, None], 0
+        np.add.at(block, where, design.inverse_root)
+        return block
+
+    def _support(self, name: str) -> tuple[float, float]:
+        return self.priors[name].support if name in self.priors else REAL
+
+    def start(self, chains: int, rng: np.random.Generator) -> State:
+        parts = [np.empty((0, chains))]
+        for name, (centre, sd) in self.guesses.items():
+            low, high = support = self._support(name)
+            free = unconstrained(np.reshape(centre, (-1, 1)), support)
+            points = free + np.reshape(sd, (-1, 1)) * rng.standard_normal((len(free), chains))
+            if name in self.priors:  # A prior that is tighter than the guess is the better guess.
+                drawn = unconstrained(self.priors[name].draw(rng, points.size), support)
+                tighter = np.subtract(*np.quantile(drawn, [0.84, 0.16])) / 2 < np.min(sd)
+                if tighter or math.isfinite(high) or np.min(centre) <= low:
+                    points = drawn.reshape(points.shape)
+            parts.append(points)
+        normals = rng.standard_normal((3 * self.arms + self.common, self.groups, chains))
+        return State(np.vstack(parts), normals, np.zeros((self.arms, self.groups, chains), bool))
+
+    def _shared(self, points: Array) -> Draws:
+        found = {n: constrained(points[at], self._support(n))[0] for n, at in self.places.items()}
+        if (fitted := self.data.coefficients) is not None:
+            names = [fitted.slope] * bool(fitted.slope) + ["outcome_effect"] * fitted.terms
+            found["coefficients"] = np.vstack([found[str(name)] for name in names])
+        return found
+
+    def log_shared(self, shared: Array) -> Array:
+        total, found = np.zeros(shared.shape[1]), self._shared(shared)
+        for name, at in self.places.items():
+            value, stretch = constrained(shared[at], self._support(name))
+            prior = self.priors[name].log_density(value) if name in self.priors else -(value**2) / 2
+            total += (prior + stretch).sum(axis=0)
+        if (fitted := self.data.coefficients) is not None:
+            misses = fitted.values[:, None] - fitted.root @ found["coefficients"]
+            total -= (misses**2).sum(axis=0) / 2
+        return total
+
+    def log_groups(self, state: State) -> Array:
+        found = self.evaluate(state)
+        return found.log_model + found.log_coordinates + (state.normals**2).sum(axis=0) / 2
+
+    def _line(self, line: Line, p: Draws, flags: Array) -> _Affine:
+        name, fitted = line.prefix, self.data.coefficients
+        if line.carried is None:
+            slope = p[f"{name}slope"]
+        else:
+            rows_slope = p[fitted.slope] if fitted and fitted.slope else 0.0
+            slope = line.carried[0] + line.carried[1] * rows_slope + p[f"{name}slope_gap"]
+        mu, omega, tau = p[f"{name}mu"], p[f"{name}omega"], p[f"{name}tau"]
+        shared = 0 * tau if line.control is None else p["tau_shared"]
+        slope, tau_link = line.per_primary * slope, line.per_primary * tau
+        width = np.where(flags, np.sqrt(1 + (line.far / tau) ** 2), 1.0)
+        mean = line.per_anchor * p[line.anchor] + slope * (mu - line.centre)
+        own, common = tau_link * np.sqrt(1 - shared) * width, tau_link * np.sqrt(shared)
+        return _Affine(mu, omega, mean, slope * omega, own, common, width)
+
+    def _affine(self, p: Draws, flags: Array) -> _Affine:
+        data, parts = self.data, np.zeros((len(_Affine._fields), *flags.shape))
+        if data.line is None:
+            centre, sd = self.wide
+            every, proxies = np.arange(len(self.group)), data.proxies
+            proxy_sd = 1.0 if proxies is None else self._grid(proxies.sd, every, 1.0)
+            lines = [(slice(None), (self.proxy, proxy_sd, centre, 0.0, sd, 0.0, 1.0))]
+        else:
+            first = int(data.baseline is not None)
+            lines = [(slice(first, None), self._line(data.line, p, flags[first:]))]
+            if data.baseline is not None:
+                lines.append((slice(1), self._line(data.baseline, p, flags[:1])))
+        for arms, values in lines:
+            for part, value in zip(parts, values, strict=True):
+                part[arms] = value
+        return _Affine(*parts)
+
+    def _sigma(self, p: Draws, normals: Array) -> tuple[Array, Array, Array]:
+        """Each cell's σ, its log density with its scatter's, and the log Jacobian."""
+        if self.data.scatter is None:
+            return np.ones(normals.shape), np.zeros(normals.shape), -(normals**2) / 2
+        half, squares = self.half_freedom, self.half_freedom * self.scatter
+        if self.data.line is None:
+            step = 1 / np.sqrt(4 * half + 1)
+            log_sigma = np.log(self.scatter) / 2 + step * normals
+            prior = self.priors["outcome_sigma"].log_density(np.exp(log_sigma))
+            stretch = log_sigma + np.log(step)
+        else:
+            usual, a = p["outcome_sigma"], p["sigma_freedom"] / 2
+            step = 1 / np.sqrt(a + half)
+            log_ratio = np.log((a + squares / usual**2) / (a + half)) + step * normals
+            log_sigma = np.log(usual) + log_ratio / 2
+            prior = (
+                a * np.log(a) - special.gammaln(a) - (a + 1) * log_ratio - a * np.exp(-log_ratio)
+            )
+            stretch = log_ratio + np.log(step)
+        sigma, labelled = np.exp(log_sigma), self.labelled > 0
+        density = np.where(labelled, prior - 2 * half * log_sigma - squares / sigma**2, 0.0)
+        return sigma, density, np.where(labelled, stretch, -(normals**2) / 2)
+
+    def _shifts(self, p: Draws) -> tuple[Array | float, ...]:
+        """What the shared parameters add to the links, the labels' links, and the two residuals."""
+        data, labels, every = self.data, self.data.labels, np.arange(len(self.group))
+        between, imbalance, fitted = np.zeros(1), self.imbalance, data.coefficients
+        if fitted and fitted.between is not None and fitted.fitted is not None:
+            between = self._grid(fitted.between @ p["coefficients"] - fitted.fitted[:, None], every)
+        if labels.gradient is not None:
+            imbalance = imbalance + self._grid(labels.gradient @ p["coefficients"], labels.cell)
+        factors = (
+            self._grid(seen.design.loadings @ p[FACTORS[name]], at)
+            if seen and seen.design.loadings is not None
+            else 0.0
+            for name, seen, at in (("primary", labels, labels.cell), ("proxy", data.proxies, every))
+        )
+        return between, imbalance, *factors
+
+    def evaluate(self, state: State) -> Evaluated:
+        data, arms, p = self.data, self.arms, self._shared(state.shared)
+        f, add = self._affine(p, state.flags), self.add
+        sigma, log_sigma, sigma_stretch = self._sigma(p, state.normals[:arms])
+        between, imbalance, label_shift, proxy_shift = self._shifts(p)
+
+        def whitened(label_residuals: Array, true_proxy: Array) -> Array:
+            labels = label_residuals / sigma - label_shift
+            proxies = (self.proxy - true_proxy) * self.precision - proxy_shift
+            both = (self.whiten_labels, labels), (self.whiten_proxies, proxies)
+            return np.concatenate([stacked.apply(*pair) for pair in both])
+
+        def expected(link: Array, true_proxy: Array) -> Array:
+            return link + imbalance + self.proxy_slope * (self.proxy - true_proxy)
+
+        # Under the normal stand-in, the whitened residuals are at_zero − jacobian · (u, x, w).
+        link, proxy = stacked.apply(add, f.link_mean) + between, stacked.apply(add, f.proxy_mean)
+        at_zero = whitened(self.weight * (self.response - expected(link, proxy)), proxy)
+        moves = add * f.proxy_sd
+        columns = [add * f.per_residual, add * f.per_proxy - self.proxy_slope[:, None] * moves]
+        columns += [f.per_common[:, None]] * self.common
+        of_labels = np.concatenate(columns, axis=1) * (self.weight / sigma)[:, None]
+        jacobian = np.zeros((2 * arms, *of_labels.shape[1:]))
+        jacobian[:arms] = stacked.product(self.whiten_labels, of_labels)
+        of_proxies = moves * self.precision[:, None]
+        jacobian[arms:, arms : 2 * arms] = stacked.product(self.whiten_proxies, of_proxies)
+        transposed, diagonal = jacobian.swapaxes(0, 1), np.arange(jacobian.shape[1])
+        precision = stacked.product(transposed, jacobian)
+        precision[diagonal, diagonal] += 1
+        lower = stacked.cholesky(precision)
+        halfway = stacked.solve_lower(lower, stacked.apply(transposed, at_zero))
+        z = stacked.solve_transposed(lower, halfway + state.normals[arms:])
+        u, x, w = z[:arms], z[arms : 2 * arms], z[2 * arms :].sum(axis=0)
+
+        own_proxy = f.proxy_mean + f.proxy_sd * x
+        link = link + stacked.apply(add, f.per_proxy * x + f.per_residual * u) + f.per_common * w
+        proxy = stacked.apply(add, own_proxy)
+        residuals = self.root_size * data.family.deviance_residual(self.mean, expected(link, proxy))
+        if data.line is None:
+            of_link, link_sd = self.priors[data.family.location].log_density(link), f.per_residual
+            of_link = np.where(self.present > 0, of_link, 0.0)
+        else:
+            share, link_sd = p["departure_share"], f.width
+            of_link = np.where(state.flags, np.log(share), np.log1p(-share))
+            of_link = of_link - u**2 / 2 - np.log(link_sd)
+        stretch = np.log(link_sd * f.proxy_sd)
+        own = of_link - x**2 / 2 - np.log(f.proxy_sd) - self.inside * np.log(sigma) + log_sigma
+        misfit = (whitened(residuals, proxy) ** 2).sum(axis=0)
+        unused = np.where(self.present > 0, stretch, -(u**2 + x**2) / 2)
+        return Evaluated(
+            (self.present * own).sum(axis=0) - misfit / 2 - w**2 / 2,
+            (unused + sigma_stretch).sum(axis=0) - np.log(lower[diagonal, diagonal]).sum(axis=0),
+            link,
+            own_proxy,
+            f.width * u,
+            w,
+            sigma,
+            p,
+        )
+
+    def variables(self, state: State) -> Draws:
+        data, found = self.data, self.evaluate(state)
+        vectors = ("outcome_effect", *FACTORS.values())
+        draws = {n: found.shared[n].T if n in vectors else found.shared[n][0] for n in self.places}
+        link, proxy, residual, sigma = (
+            grid[self.arm, self.group].T
+            for grid in (found.link, found.proxy, found.residual, found.sigma)
+        )
+        if data.line is None:
+            each = slice(None) if data.dim else 0
+            draws[data.family.location] = link[:, each]
+            draws |= {"outcome_sigma": sigma[:, each]} if data.scatter else {}
+            return draws | ({"true_proxy": proxy} if data.proxies else {})
+        first = self.groups * (data.baseline is not None)
+        draws |= {"true_proxy": proxy[:, first:], "residual": residual[:, first:]}
+        if first:
+            draws["baseline_true_proxy"] = proxy[:, :first]
+            draws["baseline_residual"] = residual[:, :first]
+        if self.common:
+            draws["shared_residual"] = found.common.T
+        if data.scatter is not None:
+            usual = draws["outcome_sigma"][:, None]
+            draws["variance_ratio"] = (sigma[:, data.labels.cell] / usual) ** 2
+        return draws
+
+
+def _as_normal(prior: Prior) -> tuple[float, float]:
+    """The centre and the SD of a normal that is about as wide as a prior."""
+    low, centre, high = prior.quantiles([0.1, 0.5, 0.9])
+    return centre, (high - low) / 2.56
