@@ -1,4 +1,4 @@
-"""Simulation-based calibration of the selection and joint models, one replicate at a time.
+"""Simulation-based calibration of the selection model, and of a lone group from its rows.
 
 The priors are fixed in the data's units, since a prior scaled to the data is not one that the
 truth can be drawn from.
@@ -7,15 +7,15 @@ truth can be drawn from.
 from dataclasses import replace
 
 import numpy as np
-from proxymate_bayes.levels.estimate.joint import fit_joint
-from scipy import special
+from scipy import optimize, special
 
-from proxymate_bayes import Prior, Priors
+from proxymate_bayes import Mean, Prior, Priors
 from proxymate_bayes.data.units import Kind, Units
 from proxymate_bayes.data.weights import Weights
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.spec import Spec, Start
 from proxymate_bayes.levels.context import Context
+from proxymate_bayes.levels.estimate.level import estimate
 from proxymate_bayes.models.selection import Rows, selection_model
 
 NORMAL = Prior("normal", sigma=1)
@@ -60,28 +60,34 @@ def selection_replicate(rng: np.random.Generator) -> dict[str, float]:
 
 def _joint(units: Units, labels: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     units = replace(units, primary=np.where(np.arange(len(units)) < labels, units.primary, np.nan))
-    return fit_joint(units, Weights(np.ones(labels)), Context(_sampler(rng), PRIORS)).fit.draws
+    return (
+        estimate(units, Weights(np.ones(labels)), Mean(), Context(_sampler(rng), PRIORS))
+        .fits[0]
+        .draws
+    )
 
 
 def continuous_replicate(rng: np.random.Generator) -> dict[str, float]:
     truth = _truth(rng, "outcome_intercept", "outcome_slope", "outcome_sigma")
     (intercept, slope, sigma), proxy = truth.values(), rng.normal(size=400)
-    primary = intercept + slope * (proxy - proxy.mean()) + sigma * rng.normal(size=400)
-    truth["estimand"] = intercept - slope * proxy.mean()
+    primary = intercept + slope * proxy + sigma * rng.normal(size=400)
+    truth["estimand"] = intercept
     return ranks_of(_joint(Units(primary, proxy), 40, rng), truth)
 
 
 def binary_replicate(rng: np.random.Generator) -> dict[str, float]:
     truth = _truth(rng, "outcome_log_odds", "outcome_log_odds_slope")
-    (intercept, slope), proxy = truth.values(), 1.0 * (rng.random(600) < 0.3)
-    rates = special.expit(intercept + slope * (np.array([0, 1]) - proxy.mean()))
-    truth["estimand"] = rates @ [0.7, 0.3]
+    (log_odds, slope), proxy = truth.values(), 1.0 * (rng.random(600) < 0.3)
+    truth["estimand"] = rate = float(special.expit(log_odds))
+    slopes = slope * np.array([0, 1])
+    intercept = optimize.brentq(lambda a: special.expit(a + slopes) @ [0.7, 0.3] - rate, -40, 40)
+    rates = special.expit(intercept + slopes)
     primary = 1.0 * (rng.random(600) < rates[proxy.astype(int)])
     return ranks_of(_joint(Units(primary, proxy, Kind("binary", True)), 60, rng), truth)
 
 
 MODELS = {
     "selection": selection_replicate,
-    "joint, continuous": continuous_replicate,
-    "joint, 0/1": binary_replicate,
+    "a mean, from rows": continuous_replicate,
+    "a rate, from rows": binary_replicate,
 }

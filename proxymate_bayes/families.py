@@ -20,6 +20,9 @@ from .data.units import Kind
 _LOGISTIC_SD = np.pi / np.sqrt(3)
 #: A mean is kept this many units of the link from 0, so that its variance is never exactly 0.
 _FURTHEST = 30.0
+#: The range of Tweedie's power. A few labels miss the tail and understate it, so it is at least
+#: that of exponential amounts. The deviance's formula needs it to be under 2.
+_POWERS = (1.5, 1.99)
 
 
 class Family(ABC):
@@ -63,6 +66,18 @@ class Family(ABC):
     @abstractmethod
     def share_at(self, ends: Array, mean: Array, dispersion: float) -> Array:
         """The chance that one label lies at or beyond either of these ends."""
+
+    @abstractmethod
+    def surprise(self, own: float, mean: float, variance: float) -> tuple[float, float]:
+        """How far from a cell's ``own`` mean an unusual label would lie, and on which side.
+
+        The side is 1, −1, or 0 for either. ``mean`` and ``variance`` are those of all the labels.
+        """
+
+    def log_variance_slope(self, mean: Array) -> Array:
+        """V′(mean) / V(mean), by a small step along the link."""
+        step = 1e-5 * self.derivative(mean)
+        return np.log(self.variance(mean + step) / self.variance(mean)) / step
 
     def deviance_residual(self, value: Any, link: Any, xp: Any = np) -> Any:
         """The signed root of the deviance, which is close to Normal(0, √dispersion)."""
@@ -108,6 +123,9 @@ class Normal(Family):
 
     def link_sd(self, mean: float, variance: float) -> float:
         return float(np.sqrt(variance))
+
+    def surprise(self, own: float, mean: float, variance: float) -> tuple[float, float]:
+        return float(np.sqrt(variance)), 0.0
 
 
 @dataclass(frozen=True)
@@ -160,7 +178,11 @@ class Bounded(Family):
         return position**trials + (1 - position) ** trials
 
     def link_sd(self, mean: float, variance: float) -> float:
-        return float(_LOGISTIC_SD * np.sqrt(min(variance / self.variance(mean), 1)))
+        return float(_LOGISTIC_SD * np.sqrt(np.minimum(variance / self.variance(mean), 1)))
+
+    def surprise(self, own: float, mean: float, variance: float) -> tuple[float, float]:
+        """At the further end of the scale. From the middle, either end is as likely."""
+        return max(own - self.low, self.high - own), 1 - 2 * self._position(own)
 
 
 @dataclass(frozen=True)
@@ -183,7 +205,7 @@ class Skewed(Family):
         A Tweedie variable is zero with probability exp(−mean² / ((2 − power) × variance)).
         """
         rate = -np.log(np.clip(zeros, 1e-300, 1 - 1e-12))
-        return cls(float(np.clip(2 - mean**2 / (variance * rate), 1.05, 1.99)), mean)
+        return cls(float(np.clip(2 - mean**2 / (variance * rate), *_POWERS)), mean)
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -227,6 +249,10 @@ class Skewed(Family):
     def link_sd(self, mean: float, variance: float) -> float:
         """That of a log-normal with these moments."""
         return float(np.sqrt(np.log1p(variance / mean**2)))
+
+    def surprise(self, own: float, mean: float, variance: float) -> tuple[float, float]:
+        """Above, at the labels' size-biased mean: with many zeros, that of a typical purchase."""
+        return variance / mean, 1.0
 
 
 def family_of(kind: Kind, mean: float, variance: float, zeros: float) -> Family:

@@ -11,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 CARDS = sorted((ROOT / "models").glob("*.md"))
-MODULES = sorted((ROOT / "proxymate_bayes" / "models").glob("*.py"))
+MODULES = sorted((ROOT / "proxymate_bayes" / "models").rglob("*.py"))
 SHOWN = re.compile(r"^```python\n# (proxymate_bayes/\S+\.py)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 

@@ -17,6 +17,8 @@ from .units import Kind
 FAMILIES = BOUNDED, SKEWED, NORMAL = ("bounded", "skewed", "normal")
 #: A domain's labels are summed up by this many of them, evenly spaced in rank.
 _SAMPLE = 400
+#: With this share of exact zeros and no negative value, a primary is an amount, such as revenue.
+_MANY_ZEROS = 0.1
 
 
 class Stated(NamedTuple):
@@ -106,12 +108,13 @@ def spread_sample(labels: Array) -> Array:
 def infer(
     samples: Sequence[Array], ratings: tuple[float, float]
 ) -> tuple[str, tuple[float, float]]:
-    """The family and the scale, from each domain's labels and from any rating scale that they fit."""
+    """The family and the scale, from each domain's labels and any rating scale that they fit."""
     labels = np.concatenate(samples)
     ends = ratings if ratings != ENDLESS else _reached(labels)
     if ends != ENDLESS:
         return BOUNDED, ends
-    return (SKEWED if labels.min() >= 0 and _long_tailed(samples) else NORMAL), ENDLESS
+    skewed = labels.min() >= 0 and (np.mean(labels == 0) >= _MANY_ZEROS or _long_tailed(samples))
+    return (SKEWED if skewed else NORMAL), ENDLESS
 
 
 def _reached(labels: Array) -> tuple[float, float]:

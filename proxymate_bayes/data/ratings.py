@@ -24,6 +24,13 @@ def few_values(values: Array) -> frozenset[float]:
     return frozenset(found[: _MOST_RATINGS + 1].tolist())
 
 
+def _evenly_spaced(values: frozenset[float]) -> bool:
+    """Whether they are steps of a scale, some of which may be unused. Prices seldom are."""
+    gaps = np.diff(sorted(values))
+    steps = gaps / gaps.min() if len(gaps) else gaps
+    return bool(np.allclose(steps, np.rint(steps), atol=0.05) and steps.sum() <= 2 * _MOST_RATINGS)
+
+
 def ends_of(
     primary: Iterable[frozenset[float]], proxy: Iterable[frozenset[float]], labels: int
 ) -> tuple[float, float]:
@@ -36,7 +43,7 @@ def ends_of(
     """
     ratings, scores = (frozenset().union(*values) for values in (primary, proxy))
     halves = all(2 * value == round(2 * value) for value in ratings)
-    repeated = labels >= max(_ENOUGH, 3 * len(ratings))
+    repeated = labels >= max(_ENOUGH, 3 * len(ratings)) and _evenly_spaced(ratings)
     if len(ratings) > _MOST_RATINGS or not (repeated or (halves and np.ptp([*ratings]) <= 10)):
         return ENDLESS
     same_scale = len(ratings | scores) <= _MOST_RATINGS and 2 * len(ratings & scores) > len(ratings)

@@ -30,8 +30,9 @@ FAILED, ITEM_PROXY, DIRECTION = (
     "the item's mean proxy",
     "the proxies' direction",
 )
-#: The effective labels, or those of the rarer class, from which the regression has the proxy's
-#: slope, the covariates, and curves and products. They are rules of thumb, and were not tuned.
+#: The effective labels from which the regression has the proxy's slope, the covariates, and curves
+#: and products. For the last two, labels that tie at the commonest value count as one. These are
+#: rules of thumb, and were not tuned.
 FOR_SLOPE, FOR_COVARIATES, FOR_CURVES = 4, 12, 50
 #: Another scale for the proxy must lower the deviance by this much: AIC's price of two parameters.
 _BETTER_SCALE = 4.0
@@ -56,6 +57,9 @@ class Columns:
         The segment column whose values are the cells.
     factors
         The positions of the columns whose products with the proxy are terms too.
+    limits
+        Under the log link, each column's least and greatest value on the labelled rows. Beyond
+        them all but the proxy's line are held still, since extrapolation would be exponential.
     """
 
     scale: Scale | None
@@ -64,6 +68,7 @@ class Columns:
     left_out: str | None
     features: Features | None = None
     factors: tuple[int, ...] = ()
+    limits: Array | None = None
 
     def sources(self, rows: Rows) -> dict[str, Column]:
         units, found = rows.units, dict[str, Column]()
@@ -90,7 +95,9 @@ class Columns:
         if self.features is None:
             return np.empty((len(at), 0))
         plain = self.features.design(at, sources)[:, 1:]
-        return np.hstack([plain, plain[:, :1] * plain[:, self.factors]]) if self.factors else plain
+        if self.factors:
+            plain = np.hstack([plain, plain[:, :1] * plain[:, self.factors]])
+        return plain if self.limits is None else np.clip(plain, *self.limits)
 
     def times(self, sources: Mapping[str, Column], coefficients: Array, rows: int) -> Array:
         """The design times the coefficients, without holding the design of all the rows."""
@@ -106,11 +113,9 @@ class Regression:
     scales, covariance
         The coefficients' prior SDs, and their covariance under those priors.
     intercept, dispersion
-        The median cell's. The dispersion is Var(y) / (d mean / d link).
+        The median cell's. The dispersion is Var(y) / V(mean).
     own_slope_sd
         How far a cell's own slope on the proxy's column is from the shared one, by empirical Bayes.
-    parameters
-        The effective number of coefficients, for each effective label.
     column_sd, index_sd
         The SDs, within a cell, of the proxy's column and of ``columns · index``.
     index
@@ -129,7 +134,6 @@ class Regression:
     intercept: float
     dispersion: float
     own_slope_sd: float
-    parameters: float
     column_sd: float
     index_sd: float
     index: Array
@@ -155,8 +159,8 @@ def regress(cells: Sequence[Rows], pooled: bool, left_out: str | None = None) ->
     labels = _Labels(cells, family_of(kind, *moments), moments)
     information = labels.counts.sum() - len(labels.cells) + 1
     predicts = pooled or (information >= FOR_SLOPE and not all(c.units.complete for c in cells))
-    if kind.binary:
-        information = min(labels.y.sum(), np.sum(1 - labels.y))
+    untied = len(labels.y) - np.unique(labels.y, return_counts=True)[1].max()
+    information = min(information, untied + 1)
     covariates = bool(predicts and information >= FOR_COVARIATES)
     directions = cells[0].units.directions
     indexed = covariates and not pooled and directions is not None and directions.size > 0
@@ -171,6 +175,10 @@ def regress(cells: Sequence[Rows], pooled: bool, left_out: str | None = None) ->
     design = np.vstack([d[rows.units.labelled] for d, rows in zip(designs, cells, strict=True)])
 
     sloped = columns.labels[:1] == [PROXY]
+    if labels.family.name == "skewed" and design.size:
+        limits = np.array([design.min(axis=0), design.max(axis=0)])
+        limits[:, : int(sloped)] = [[-np.inf], [np.inf]]
+        columns, designs = replace(columns, limits=limits), [np.clip(d, *limits) for d in designs]
     column_sd = np.sqrt(within_variance([d[:, 0] for d in designs])) if sloped else 1.0
     fit = labels.fit(design, *_prior_scales(columns, labels.link_sd, column_sd))
     index = fit.coefficients.copy()
@@ -187,7 +195,6 @@ def regress(cells: Sequence[Rows], pooled: bool, left_out: str | None = None) ->
         float(np.median(fit.intercepts)),
         float(np.median(fit.dispersions)),
         labels.own_slope_sd(fit, design[:, 0], column_sd) if sloped else 0.0,
-        float(np.sum(1 - np.diag(fit.covariance) / fit.scales**2) / labels.counts.sum()),
         float(column_sd),
         float(np.sqrt(within_variance([d @ index for d in designs]))),
         index,
@@ -208,7 +215,6 @@ def without_columns(cells: Sequence[Rows]) -> Regression:
         intercept=0.0,
         dispersion=1.0,
         own_slope_sd=0.0,
-        parameters=0.0,
         column_sd=1.0,
         index_sd=0.0,
         index=none,
@@ -228,7 +234,7 @@ def _best_scale(cells: Sequence[Rows], labels: _Labels) -> tuple[str, Scale]:
         column = (scale(own) - scale(own).mean()) / sd
         fits.append(labels.fit(column[:, None], np.array([_SLOPE_SD * labels.link_sd]), []))
     dispersions = min((fit.dispersions for fit in fits), key=np.sum)
-    misfits = np.array([labels.misfit(fit, dispersions) for fit in fits])
+    misfits = np.array([labels.misfit(labels.family.link(fit.fitted), dispersions) for fit in fits])
     misfits[1:] += _BETTER_SCALE
     return list(candidates.items())[int(np.argmin(misfits))]
 
@@ -280,7 +286,7 @@ def with_half_a_label(y: Array, count: Array | float, family: Family, overall: f
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """``dispersions`` are each cell's, as Var(y) / (d mean / d link)."""
+    """``dispersions`` are each cell's, as Var(y) / V(mean)."""
 
     coefficients: Array
     scales: Array
@@ -304,25 +310,31 @@ class _Labels:
         self.counts = np.concatenate([w / w.sum() for w in weights]) * self.sizes[self.cell]
         self.y = np.concatenate([rows.units.primary[rows.units.labelled] for rows in self.cells])
         self.target = with_half_a_label(self.y, self.sizes[self.cell], family, moments.mean)
-        self.undivided = moments.variance / float(family.derivative(moments.mean))
+        self.undivided = moments.variance / float(family.variance(moments.mean))
 
     def _sums(self, values: Array) -> Array:
         return np.bincount(self.cell, values)
 
-    def fit(self, design: Array, scales: Array, runs: Sequence[slice]) -> _Fit:
-        """Iteratively reweighted least squares, with each run's prior SD set by its evidence.
+    def _working(self, fitted: Array, dispersions: Array) -> tuple[Array, Array]:
+        """Each label's information on its link, and its score."""
+        derivative = self.family.derivative(fitted)
+        counts = self.counts * derivative / self.family.variance(fitted) / dispersions[self.cell]
+        return counts * derivative, counts * (self.target - fitted)
 
-        The score is the link's canonical one, Σ count × (y − mean) × column, so each cell's
-        weighted residuals add up to zero whether or not the curve is right.
-        """
+    def fit(self, design: Array, scales: Array, runs: Sequence[slice]) -> _Fit:
+        """Iteratively reweighted least squares, with each run's prior SD set by its evidence."""
         family, unit = self.family, self.link_sd
         coefficients = np.zeros(design.shape[1])
         intercepts = family.link(self._sums(self.counts * self.target) / self.sizes)
         dispersions, covariance = np.full(len(self.sizes), self.undivided), np.diag(scales**2)
         fitted = family.mean(intercepts[self.cell])
+
+        def cost(intercepts: Array, coefficients: Array) -> float:
+            link = intercepts[self.cell] + design @ coefficients
+            return self.misfit(link, dispersions) + np.sum((coefficients / scales) ** 2)
+
         for step in range(40 if design.shape[1] else 0):
-            counts = self.counts / dispersions[self.cell]
-            weights, scores = counts * family.derivative(fitted), counts * (self.target - fitted)
+            weights, scores = self._working(fitted, dispersions)
             totals = self._sums(weights)
             centres = membership(self.cell, len(totals), weights) @ design / totals[:, None]
             centred = design - centres[self.cell]
@@ -334,10 +346,13 @@ class _Labels:
             solved, covariance = Quadratic(information, score).posterior(scales)
             move = solved - coefficients
             shifts = self._sums(scores) / totals - centres @ move
-            # Far from the peak Newton's step can overshoot, so none moves a typical row by over 2.
+            before = cost(intercepts, coefficients)
+            for _ in range(20):  # Far from the peak Newton's step can overshoot, so it is halved.
+                if cost(intercepts + shifts, coefficients + move) <= before:
+                    break
+                move, shifts = move / 2, shifts / 2
             moved = np.sqrt(np.mean((shifts[self.cell] + design @ move) ** 2))
-            damping = 1.0 if family.name == "normal" else min(1.0, 2 / (moved or 1))
-            coefficients, intercepts = coefficients + damping * move, intercepts + damping * shifts
+            coefficients, intercepts = coefficients + move, intercepts + shifts
             fitted = family.mean(intercepts[self.cell] + design @ coefficients)
             used = np.sum(1 - np.diag(covariance) / scales**2)
             dispersions = self._dispersions(fitted, used)
@@ -350,7 +365,7 @@ class _Labels:
             return np.ones(len(self.sizes))
         degrees_of_freedom = np.maximum(self.sizes - 1, 0)
         squares = self._sums(self.counts * (self.y - fitted) ** 2)
-        expected = self._sums(self.counts * self.family.derivative(fitted)) / self.sizes
+        expected = self._sums(self.counts * self.family.variance(fitted)) / self.sizes
         own = squares / expected / np.maximum(degrees_of_freedom, 0.5)
         total = degrees_of_freedom.sum()
         usual = typical(own, degrees_of_freedom) * total / max(total - parameters, 1)
@@ -359,25 +374,21 @@ class _Labels:
             degrees_of_freedom + _PRIOR_LABELS
         )
 
-    def misfit(self, fit: _Fit, dispersions: Array) -> float:
-        """−2 × the log quasi-likelihood of the canonical score, up to a constant."""
-        family, link = self.family, self.family.link(fit.fitted)
-        if family.name == "skewed":
-            each = 2 * (fit.fitted - self.target * link)
-        else:
-            width = np.ptp(family.ends) if family.name == "bounded" else 1.0
-            each = width * family.deviance(self.target, link)
-        return float(self.counts / dispersions[self.cell] @ each)
+    def misfit(self, link: Array, dispersions: Array) -> float:
+        """The scaled deviance: −2 × the log quasi-likelihood, up to a constant."""
+        return float(self.counts / dispersions[self.cell] @ self.family.deviance(self.target, link))
 
     def own_slope_sd(self, fit: _Fit, column: Array, column_sd: float) -> float:
-        """The posterior geometric mean of the SD of the cells' slopes, under a half-Cauchy prior."""
+        """The posterior geometric mean of the SD of the cells' slopes.
+
+        Its prior is flat in the logarithm up to a row's SD for each SD of the proxy.
+        """
         if len(self.sizes) < 2:
             return 0.0
-        counts = self.counts / fit.dispersions[self.cell]
-        weights = counts * self.family.derivative(fit.fitted)
+        weights, scores = self._working(fit.fitted, fit.dispersions)
         centred = column - (self._sums(weights * column) / self._sums(weights))[self.cell]
         information = self._sums(weights * centred**2)
-        score = self._sums(counts * (self.target - fit.fitted) * centred)
+        score = self._sums(scores * centred)
         grid = np.geomspace(0.003, 3, 16)
         variances = (grid[:, None] * self.link_sd / column_sd) ** 2
         widening = 1 + variances * information

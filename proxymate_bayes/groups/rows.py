@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -78,6 +78,15 @@ def by_arm(units: Units, weights: Weights) -> dict[str | None, Rows]:
     if units.arm is None:
         return {None: Rows(units, weights, np.arange(len(units)))}
     return {arm: subset(units, weights, rows) for arm, rows in members(units.arm).items()}
+
+
+def item_codes(cells: Sequence[Rows]) -> Array | None:
+    """For the cells' rows, end to end, codes that are equal for the rows of one item."""
+    units = [rows.units for rows in cells]
+    if any(u.cluster is None for u in units):
+        return None
+    named = [u.cluster if u.items is None else u.items[u.cluster] for u in units]
+    return pd.factorize(np.concatenate(named))[0]  # type: ignore[arg-type]
 
 
 def item_totals(rows: Rows) -> pd.DataFrame | None:

@@ -32,9 +32,12 @@ def typical(variances: Array, weights: Array) -> float:
     return float(np.average(np.minimum(variances, most), weights=weights))
 
 
-def within_variance(columns: Sequence[Array]) -> float:
+def within_variance(columns: Sequence[Array], weights: Sequence[Array] | None = None) -> float:
     """The typical variance of a column within a cell or, if it has none there, over all cells."""
-    each = np.array([values.var(ddof=1) if np.ptp(values) else 0.0 for values in columns])
+    each = np.zeros(len(columns))
+    for at, values in enumerate(columns):
+        if np.ptp(values):
+            each[at] = np.cov(values, aweights=None if weights is None else weights[at])
     every = np.concatenate(columns)
     degrees_of_freedom = np.array([len(values) - 1 for values in columns])
     return typical(each, degrees_of_freedom) or (float(every.var()) if np.ptp(every) else 0.0)
@@ -51,7 +54,7 @@ def primary_scale(units: Units) -> float:
 
 
 class Moments(NamedTuple):
-    """Of all the cells' labels: their mean, their variance within a cell, and their zeros' share."""
+    """Of all the cells' labels: their mean, their variance within a cell, and their zeros."""
 
     mean: float
     variance: float
@@ -64,7 +67,7 @@ class Moments(NamedTuple):
         columns = [rows.units.primary[rows.units.labelled] for rows in labelled]
         weights = [rows.weights.values / rows.weights.values.mean() for rows in labelled]
         y, w, kind = np.concatenate(columns), np.concatenate(weights), cells[0].units.kind
-        mean, variance = float(np.average(y, weights=w)), within_variance(columns)
+        mean, variance = float(np.average(y, weights=w)), within_variance(columns, weights)
         if np.isfinite(kind.ends).all():
             low, high = kind.ends
             mean = (len(y) * mean + (low + high) / 2) / (len(y) + 1)

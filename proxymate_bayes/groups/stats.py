@@ -22,6 +22,8 @@ from .rows import Cell, Rows, sampled
 BANDS = 8
 #: A gradient is a mean over the rows, for which this many of them are enough.
 _GRADIENT_ROWS = 20_000
+#: The slopes' leverage is approximate. It may take at most this share of what the intercept leaves.
+_MOST_LEVERAGE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +34,12 @@ class GroupStats:
     ----------
     labels, mean
         The number of independent labels, and the labels' design-weighted mean.
-    events
+    untied
         How many independent labels differ from the commonest value.
+    kurtosis
+        Of the independent units' errors: 3 for normal ones.
+    binomial_scatter
+        ``scatter`` as it would be if every label lay at an end of the scale, which bounds it.
     simple
         1 if the labels are a simple random sample: they have equal weights, and no clusters.
     expected, unit_variance
@@ -42,10 +48,12 @@ class GroupStats:
     scatter, unseen, degrees_of_freedom
         The sandwich estimate of σ², what half an untied label would add to it, and its degrees
         of freedom.
+    unseen_third_moment
+        What that half label would add to the third moment of the error in ``mean``.
     imbalance, imbalance_gradient
         On the link's scale, the mean prediction for the labelled rows less that for all the rows;
         and its derivative in each of the regression's coefficients.
-    leftover
+    slope_noise
         The variance of ``imbalance`` that comes from the cell's own slope.
     index, index_se, index_gradient
         The mean prediction for all the rows at the typical intercept, on the link's scale; its SE;
@@ -67,16 +75,19 @@ class GroupStats:
     cells: tuple[Cell, ...]
     labels: Array
     mean: Array
-    events: Array
+    untied: Array
+    kurtosis: Array
+    binomial_scatter: Array
     simple: Array
     expected: Array
     unit_variance: Array
     scatter: Array
     unseen: Array
+    unseen_third_moment: Array
     degrees_of_freedom: Array
     imbalance: Array
     imbalance_gradient: Array
-    leftover: Array
+    slope_noise: Array
     index: Array
     index_se: Array
     index_gradient: Array
@@ -101,15 +112,19 @@ class GroupStats:
         return cls(*(join([getattr(part, f.name) for part in parts]) for f in fields(cls)))  # type: ignore[arg-type]
 
     @property
+    def groups(self) -> Array:
+        """Each cell's group, as a code in order of appearance."""
+        return pd.factorize(np.array([str(cell.group) for cell in self.cells], object))[0]
+
+    @property
     def errors_span_groups(self) -> bool:
         """Whether shared items make different groups err together."""
-        group = pd.factorize(np.array([str(cell.group) for cell in self.cells]))[0]
-        designs = (Design.of(errors, group) for errors in (self.label_errors, self.index_errors))
+        designs = (Design.of(own, self.groups) for own in (self.label_errors, self.index_errors))
         return any(design.loadings is not None for design in designs)
 
-    def take(self, at: Sequence[int]) -> GroupStats:
+    def take(self, at: Array) -> GroupStats:
         def some(column: tuple | Array) -> object:
-            return tuple(column[i] for i in at) if isinstance(column, tuple) else column[list(at)]
+            return tuple(column[i] for i in at) if isinstance(column, tuple) else column[at]
 
         return GroupStats(*(some(getattr(self, f.name)) for f in fields(self)))  # type: ignore[arg-type]
 
@@ -122,8 +137,7 @@ class RegressionEstimate(NamedTuple):
     influence
         Each row's share of its error.
     residuals, leverage
-        The labelled rows'. The residuals are divided by √(1 − leverage), which gives them the
-        noise's own variance.
+        The labelled rows'. The residuals are widened to have the noise's own variance.
     unseen_se
         What tied labels may hide of its SE.
     prediction
@@ -148,17 +162,17 @@ def reduce(
     population = _Population(rows, regression, estimator)
     labels = _Labels(population, cells) if len(rows.units.labelled) else None
     columns = len(regression.coefficients)
-    values = dict.fromkeys((f.name for f in fields(GroupStats)), np.zeros(()))
+    values: dict[str, Array | float] = dict.fromkeys((f.name for f in fields(GroupStats)), 0.0)
     values |= {"imbalance_gradient": np.zeros(columns), "bands": np.zeros((3, BANDS))}
     values |= {"extremes": np.zeros(2), "share_at_extremes": np.zeros(2)}
     values |= population.statistics() | (labels.statistics() if labels else {})
     arrays = {name: np.asarray(value, float)[None] for name, value in values.items()}
     errors = {
         "cells": (cell,),
-        "label_errors": (labels and labels.item_errors(),),
+        "label_errors": (labels.item_errors() if labels else None,),
         "index_errors": (population.item_errors(),),
     }
-    return GroupStats(**arrays | errors), labels and labels.estimate()  # type: ignore[arg-type]
+    return GroupStats(**arrays | errors), labels.estimate() if labels else None  # type: ignore[arg-type]
 
 
 def predict(rows: Rows) -> RegressionEstimate:
@@ -181,7 +195,7 @@ def bands(rows: Rows, fitted: Array, family: Family) -> Array:
     def means(values: Array) -> Array:
         return np.bincount(band, within * values, BANDS)
 
-    used, dispersion = np.bincount(band, minlength=BANDS) > 0, 1.0
+    used, dispersion = np.bincount(band, minlength=BANDS) > 0, np.ones(BANDS)
     if not units.kind.binary:
         squares, count = (y - fitted) ** 2, 1 / np.where(used, means(within), 1)
         usual = max(w @ squares / (w @ variance), 1e-12 * np.var(y) / variance.mean(), 1e-200)
@@ -215,7 +229,7 @@ class _Population:
         self.multiplier, self.multiplier_errors = self._multiplier(estimator)
         family = regression.family
         predicted = family.mean(regression.intercept + self.times(regression.index))
-        mean = self.shares @ predicted
+        mean = float(self.shares @ predicted)
         self.index = family.link(mean)
         self.gradient = self.link_gradient(predicted) * self.attenuation(predicted)
         errors = self.by_unit(self.shares * (predicted - mean)) / family.derivative(mean)
@@ -299,12 +313,15 @@ class _Labels:
         self.prediction, self.slope_variance, leverage = self._predict()
         self.fitted = self.prediction[self.at]
 
-        # Residuals are widened for their leverage, as in the HC2 sandwich estimator.
-        residuals = self.y - self.fitted
+        # A residual has 1 − 2h + h·Σw²/w of the noise's variance, where h is its leverage and w its
+        # weight. Dividing by that is the HC2 sandwich estimator, and nearly HC3 for a heavy label.
+        residuals, shares = self.y - self.fitted, cluster_sums(self.w, self.cluster)
         self.mean_residual = float(self.w @ residuals)
-        self.leverage = np.minimum(cluster_sums(leverage, self.cluster), 0.9)
-        self.row_leverage = self.leverage if self.cluster is None else self.leverage[self.cluster]
-        self.residuals = (residuals - self.mean_residual) / np.sqrt(1 - self.row_leverage)
+        self.leverage = h = np.minimum(leverage, 1 - 1e-6)
+        kept = np.clip(1 - 2 * h + h / (self.count * shares), (1 - h) ** 2, 1)
+        each = slice(None) if self.cluster is None else self.cluster
+        self.row_leverage = h[each]
+        self.residuals = (residuals - self.mean_residual) / np.sqrt(kept[each])
         self.predicted = float(population.shares @ self.prediction)
         self.influence = population.shares * (self.prediction - self.predicted)
         self.influence[self.at] += self.w * self.residuals
@@ -315,18 +332,21 @@ class _Labels:
         along = population.errors
         self.loading = float(errors @ along / (along @ along or np.inf)) * (len(along) > 3)
         self.errors = errors - self.loading * along
-        self.unseen = self._unseen() / cells
+        self.unseen, self.unseen_third_moment = (moment / cells for moment in self._unseen())
         self.error_variance = float(self.errors @ self.errors) + self.unseen
 
     def _predict(self) -> tuple[Array, float, Array]:
-        """Every row's prediction, the variance of the cell's own slope, and the labels' leverage."""
+        """Every row's prediction, the own slope's variance, and the labels' leverage."""
         regression, family, at = self.regression, self.family, self.at
         shared = self.population.times(regression.coefficients)
         own = np.zeros(len(shared))
         if regression.own_slope_sd:
             own = self.population.times(np.eye(len(regression.coefficients))[0])
         target = with_half_a_label(self.y, self.count, family, regression.moments.mean)
-        counts, column = self.w * self.count / regression.dispersion, own[at]
+        # The score is the link's canonical one, Σ w (y − mean), so that the cell's weighted
+        # residuals add up to zero whether or not the curve is right.
+        per_unit = family.derivative(self.w @ target) / family.variance(self.w @ target)
+        counts, column = self.w * self.count * per_unit / regression.dispersion, own[at]
         intercept, slope = float(family.link(self.w @ target) - self.w @ shared[at]), 0.0
         prior = regression.own_slope_sd**2
         for _ in range(50):
@@ -338,21 +358,34 @@ class _Labels:
             turn = variance * (scores @ (column - centre) + information * slope) - slope
             shift = scores.sum() / weights.sum()
             moved = abs(shift) + abs(turn) * regression.column_sd
-            damping = 1.0 if family.name == "normal" else min(1.0, 2 / (moved or 1))
+            damping = 1.0 if family.name == "normal" else 1 / max(moved, 1.0)
             intercept, slope = intercept + damping * (shift - turn * centre), slope + damping * turn
             if moved < 1e-9 * regression.link_sd:
                 break
-        leverage = weights / weights.sum() + variance * weights * (column - centre) ** 2
-        leverage += (1 - leverage) * self.w * self.count * regression.parameters
+        information = self.w * self.count * family.derivative(fitted) ** 2 / family.variance(fitted)
+        of_slopes = variance * weights * (column - centre) ** 2
+        of_slopes += information / regression.dispersion * self._shared_variance(weights)
+        of_intercept, of_slopes = (
+            cluster_sums(part, self.cluster) for part in (weights / weights.sum(), of_slopes)
+        )
+        leverage = of_intercept + np.minimum(of_slopes, _MOST_LEVERAGE * (1 - of_intercept))
         return family.mean(intercept + shared + slope * own), float(variance), leverage
 
-    def _unseen(self) -> float:
-        """What half a label that differs from the tied ones would add to the mean's variance.
+    def _shared_variance(self, weights: Array) -> Array | float:
+        """The variance of each label's fitted link that comes from the shared coefficients."""
+        if len(self.at) > _GRADIENT_ROWS:
+            return 0.0
+        design = self.regression.columns.design(self.population.sources, self.at)
+        design = design - weights @ design / weights.sum()
+        return np.sum(design @ self.regression.covariance * design, axis=1)
+
+    def _unseen(self) -> tuple[float, float]:
+        """What half an untied label would add to the mean's variance, and to its third moment.
 
         Labels that tie with each other, or with the proxy, do not show how far another may be.
         Jeffreys' prior for a rate adds half a label of each class, and this does the same for the
-        dispersion, in proportion to the chance that two labels tie. That label lies at an end of a
-        bounded scale, and otherwise one SD away.
+        mean's error, in proportion to the chance that two labels tie. The label would have the
+        weight of the heavy ones, and would bring its cluster with it as far as clusters agree.
         """
         gaps = [self.y]
         if self.regression.sloped:
@@ -361,17 +394,22 @@ class _Labels:
             ]
         grain = 1e-4 * np.sqrt(self.regression.moments.variance)
         ties = max(_chance_of_a_tie(np.rint(np.nan_to_num(gap) / grain), self.w) for gap in gaps)
-        squared = self.regression.moments.variance
-        if self.family.name == "bounded":
-            low, high = self.family.ends
-            squared = max(self.mean - low, high - self.mean) ** 2
-        return float(0.5 * ties * squared * np.sum(self.w**3)) + grain**2 / self.count
+        errors = self.w * (self.y - self.fitted)
+        together = np.sum(cluster_sums(errors, self.cluster) ** 2) / (errors @ errors or np.inf)
+        heavy = np.sqrt(np.sum(self.w**3)) * max(together, 1.0)
+        variance, mean = self.regression.moments.variance, self.regression.moments.mean
+        distance, side = self.family.surprise(self.mean, mean, variance)
+        error = heavy * distance
+        return float(ties * error**2 / 2) + grain**2 / self.count, float(side * ties * error**3 / 2)
 
     def statistics(self) -> dict[str, Array | float]:
         family, population, w = self.family, self.population, self.w
         expected = float(w @ self.fitted)
         # Each independent unit's share of Var(mean), if the dispersion were 1.
-        shares = cluster_sums(w * np.sqrt(family.variance(self.fitted)), self.cluster) ** 2
+        noise = family.variance(self.fitted)
+        if not self.units.kind.binary:  # Only a 0/1 label's variance is sure to follow the curve.
+            noise = (noise + family.variance(expected)) / 2
+        shares = cluster_sums(w * np.sqrt(noise), self.cluster) ** 2
         gradient = population.link_gradient(self.prediction, self.at, w)
         gradient = gradient - population.link_gradient(self.prediction)
         gradient *= population.attenuation(self.prediction)
@@ -382,18 +420,25 @@ class _Labels:
         return {
             "labels": len(shares),
             "mean": self.mean,
-            "events": np.count_nonzero(
+            "untied": np.count_nonzero(
                 cluster_sums(value != np.bincount(value).argmax(), self.cluster)
             ),
             "simple": self.cluster is None and population.rows.weights.equal,
             "expected": expected,
+            "kurtosis": kish(shares) / kish(self.errors**2) if self.errors.any() else 3.0,
+            "binomial_scatter": max(
+                family.variance(expected) / self.count,
+                np.sum(cluster_sums(w * (self.y - self.mean), self.cluster) ** 2),
+            )
+            / unit,
+            "unseen_third_moment": self.unseen_third_moment,
             "unit_variance": unit,
             "scatter": self.errors @ self.errors / unit,
             "unseen": self.unseen / unit,
             "degrees_of_freedom": effective * (1 - self.leverage.mean()) * (len(shares) > 1),
             "imbalance": family.link(expected) - family.link(self.predicted),
             "imbalance_gradient": gradient,
-            "leftover": self.slope_variance * gradient[0] ** 2 if len(gradient) else 0.0,
+            "slope_noise": self.slope_variance * gradient[0] ** 2 if len(gradient) else 0.0,
             "index_loading": self.loading / family.derivative(self.predicted),
             "variance": w @ (self.y - self.mean) ** 2,
             "explained": w @ (self.fitted - expected) ** 2,

@@ -5,6 +5,8 @@ it with the element of the same name and place in the data and the predictions, 
 all that ``log_prior`` holds.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,8 +57,7 @@ def _pointwise(spec: Spec, terms: Draws) -> Any:
     found.attrs = {"leaves_out": f"one {unit[0]}", "holds": ", ".join(own)}
     if others := [name for name in terms if name not in own]:
         found.attrs["omits"] = ", ".join(others)
-    if spec.weights is not None and not np.allclose(spec.weights, 1):
-        found.attrs |= {"design_weighted": _WEIGHTED, "weight_total": float(spec.weights.sum())}
+    found.attrs |= _weighted(spec.weights)
     return found
 
 
@@ -97,6 +98,38 @@ def predictions(spec: Spec, model: Any, posterior: Any, seed: int) -> dict[str, 
         "prior_predictive": _by_unit(spec, group(prior, "prior_predictive")[names]),
         "posterior_predictive": _by_unit(spec, group(again, "posterior_predictive")[names]),
     }
+
+
+def by_label(spec: Spec, groups: dict[str, Any], seed: int) -> dict[str, Any]:
+    """The groups that show the labels one by one. What the model observes becomes constant data."""
+    labels, rng = spec.by_label, np.random.default_rng(seed)
+    assert labels is not None
+    coords = {"label": np.arange(len(labels.values))}
+
+    def over(name: str, function: Callable[[Draws], Array]) -> Any:
+        free = groups[name][list(spec.supports)]
+        draws = {n: v.to_numpy().reshape(-1, *v.shape[2:]) for n, v in free.items()}
+        values = function(draws).reshape(free.sizes["chain"], free.sizes["draw"], -1)
+        index = {"chain": free["chain"], "draw": free["draw"]}
+        return xr.Dataset({"primary": (("chain", "draw", "label"), values)}, index | coords)
+
+    summaries = groups["observed_data"].rename(primary="primary_mean")
+    found = {
+        "observed_data": xr.Dataset({"primary": ("label", labels.values)}, coords),
+        "constant_data": summaries.assign(weight=("label", labels.weights)).assign_coords(coords),
+        "log_likelihood": over("posterior", partial(labels.log_likelihood, spec)),
+    }
+    about = {"leaves_out": "one label", "holds": "primary", "omits": "proxy"}
+    found["log_likelihood"].attrs = about | _weighted(labels.weights)
+    for name in ("prior", "posterior") if "prior" in groups else ():
+        found[f"{name}_predictive"] = over(name, partial(labels.replicates, spec, rng=rng))
+    return found
+
+
+def _weighted(weights: Array | None) -> dict[str, Any]:
+    if weights is None or np.allclose(weights, 1):
+        return {}
+    return {"design_weighted": _WEIGHTED, "weight_total": float(weights.sum())}
 
 
 def _shown(spec: Spec, model: Any) -> list[Any]:

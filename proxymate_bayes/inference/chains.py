@@ -58,8 +58,8 @@ def sample(
     """`DRAWS` draws. With many cells NumPy's overhead matters less, so there are fewer chains."""
     count = 200 if cells <= 30 else 100 if cells <= 200 else 40
     chains, kept = _Chains(target, target.start(count, rng), rng), DRAWS // count
-    for sweeps in _WARM_UP:
-        step("warming up")
+    for number, sweeps in enumerate(_WARM_UP, 1):
+        step(f"round {number} of warm-up")
         trace = np.array([chains.sweep() for _ in range(sweeps)])
         chains.learn(trace[sweeps // 2 :])
         chains.replace_stragglers()
@@ -135,7 +135,7 @@ class _Chains:
         return -self.rng.standard_exponential(log_ratio.shape) < log_ratio
 
     def _move_shared(self, block: Array) -> None:
-        """In whitened coordinates: most chains propose a fresh t draw, and the rest a random step."""
+        """In whitened coordinates, most chains propose a fresh t draw, and the rest a step."""
         rng, shared = self.rng, self.state.shared
         old = self.inverse_root[block] @ (shared - self.centre)
         size, chains = old.shape

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 from .._types import Draws
@@ -13,7 +13,9 @@ from ..errors import InputError
 from .draws import CHAINS, DRAWS, dataset
 from .spec import Spec
 
-__all__ = ["CHAINS", "DRAWS", "Diagnostics", "Fit", "dataset"]
+__all__ = ["CHAINS", "DRAWS", "Aliases", "Diagnostics", "Fit", "dataset"]
+#: Further names for a fit, each with the variable and the columns of it that are its ``estimand``.
+Aliases = Mapping[str, tuple[str, tuple[int, ...]]]
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,7 @@ class Fit:
     spec: Spec | None = field(repr=False, default=None)
     statistics: Draws = field(repr=False, default_factory=dict)
     respecify: Callable[[str], Spec | None] | None = field(repr=False, default=None)
-    #: Other names by which ``report.fits`` gives it, such as those of its arms.
-    aliases: tuple[str, ...] = field(repr=False, default=())
+    aliases: Aliases = field(repr=False, default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("model", "idata", "respecify")}
@@ -104,4 +105,28 @@ class Fit:
         groups |= arviz_groups.densities(spec, self.draws) | arviz_groups.data(spec, self.model)
         if predictive:
             groups |= arviz_groups.predictions(spec, self.model, posterior, self.seed)
+        if spec.by_label is not None:
+            groups |= arviz_groups.by_label(spec, groups, self.seed)
         return groups
+
+
+def with_aliases(fits: Mapping[str, Fit]) -> dict[str, Fit]:
+    """The fits, and a view of each under its other names. A view differs only in its estimand."""
+    views = {}
+    for fit in fits.values():
+        for name, (variable, columns) in fit.aliases.items():
+            draws = fit.draws[variable].reshape(DRAWS, -1)[:, list(columns)]
+            dims, coords = dict(fit.dims), dict(fit.coords)
+            dims["estimand"] = ("estimand_of",) * (len(columns) > 1)
+            coords["estimand_of"] = [fit.coords["group"][at] for at in columns if dims["estimand"]]
+            own = dict.fromkeys(("estimand", variable), draws if dims["estimand"] else draws[:, 0])
+            dims[variable] = dims["estimand"]
+            respecify = fit.respecify and partial(_of_the_whole, fit)
+            views[name] = replace(
+                fit, name=name, draws=fit.draws | own, dims=dims, coords=coords, respecify=respecify
+            )
+    return {**fits, **views}
+
+
+def _of_the_whole(fit: Fit, _: str) -> Spec | None:
+    return fit.specified

@@ -17,6 +17,8 @@ from .stack import group, quiet
 def _compiling() -> Iterator[None]:
     try:
         yield
+    except TimeoutError:
+        raise
     except OSError as error:
         raise InputError(
             f"NUTS must compile the model, and cannot use the folder for that ({error}). Before "
@@ -25,9 +27,16 @@ def _compiling() -> Iterator[None]:
 
 
 def sample(
-    spec: Spec, rng: np.random.Generator, progress: bool, start: Draws | None = None
+    spec: Spec,
+    rng: np.random.Generator,
+    progress: bool,
+    start: Draws | None = None,
+    seconds: float | None = None,
 ) -> tuple[Draws, Diagnostics, Draws]:
-    """Draws, their diagnostics, and the sampler's statistics for each draw."""
+    """Draws, their diagnostics, and the sampler's statistics for each draw.
+
+    Raises TimeoutError if sampling, which follows compiling, takes over ``seconds``.
+    """
     if start is None:
         coordinates = Coordinates(spec)
         start = spec.completed(coordinates.constrain(coordinates.start(rng))[0], rng)
@@ -41,7 +50,7 @@ def sample(
             initial_points={name: np.median(values, axis=0) for name, values in start.items()},
             jitter_rvs=set(),  # a jitter of 1 would ignore the data's units
         )
-        trace = nutpie.sample(
+        running = nutpie.sample(
             compiled,
             draws=2 * DRAWS // CHAINS,
             tune=1000,
@@ -50,7 +59,13 @@ def sample(
             seed=int(rng.integers(2**31)),
             progress_bar=progress,
             save_warmup=False,
+            blocking=False,
         )
+        try:
+            trace = running.wait(timeout=seconds)
+        except BaseException:
+            running.cancel()
+            raise
         kept = {"draw": slice(None, None, 2)}
         posterior = group(trace, "posterior")[list(spec.supports)].isel(kept)
         statistics = group(trace, "sample_stats")

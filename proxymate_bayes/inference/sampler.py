@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -24,6 +26,8 @@ LEAST_ESS = 1000
 ROUGH_DRAWS = 1000
 #: The effective size of a fit that gives no estimate: only its mean and some draws are read.
 SUPPORTING_ESS = 1400
+#: How long NUTS may sample where it stands in for a quick sampler that failed.
+FALLBACK_SECONDS = 120
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,8 @@ class Sampler:
     Attributes
     ----------
     method
-        ``"auto"`` keeps an importance sample that passes the guard, and otherwise runs NUTS.
+        ``"auto"`` keeps an importance sample that passes the guard, and otherwise runs the model's
+        own chains or, if it has none, NUTS.
         ``"importance"`` never falls back, and is for the many small refits behind a check.
     scope
         The domain at hand, which sets its fits' names and random streams apart.
@@ -61,17 +66,17 @@ class Sampler:
         return f"{model}[{label}]" if label else model
 
     def fit(self, model: str, spec: Spec, *parts: str | None) -> Fit:
-        from . import nuts
         from .density import Density
 
         name = self.name(model, *parts)
         rng, density = self.rng(name), Density(spec)
-        statistics: Draws = {}
         found = None
         if name in self.earlier:
             # A stricter k than for a fresh fit: a prior's tails are what reweighting misses.
             found = _reweighted(self.earlier[name], spec, rng, 0.5, 2 * LEAST_ESS, DRAWS)
-        if found is None and self.method != "nuts" and len(spec.start.mean):
+        if found is not None:
+            return self._finished(name, spec, *found)
+        if self.method != "nuts" and len(spec.start.mean):
             coordinates, rounds = Coordinates(spec), itertools.count(1)
 
             def log_density(points: Array) -> Array:
@@ -81,31 +86,61 @@ class Sampler:
 
             with steps(f"Sampling {name}", self.progress) as step:
                 cloud = importance.sample(log_density, coordinates.start(rng), rng, self.ess)
-            diagnostics = _guarded("importance", cloud.ess, cloud.pareto_k)
-            if diagnostics.converged or self.method == "importance":
-                points = cloud.points[importance.resample(cloud.weights, DRAWS, rng)]
-                found = spec.completed(coordinates.constrain(points)[0], rng), diagnostics
-        if found is None and self.method != "nuts" and spec.chains is not None:
+            points = cloud.points[importance.resample(cloud.weights, DRAWS, rng)]
+            draws = spec.completed(coordinates.constrain(points)[0], rng)
+            found = draws, _guarded("importance", cloud.ess, cloud.pareto_k)
+        if spec.chains is not None and not (found and found[1].converged):
             with steps(f"Sampling {name}", self.progress) as step:
                 found = spec.chains(rng, step)
-        if found is None:
-            draws, diagnostics, statistics = nuts.sample(spec, rng, self.progress)
-        else:
-            draws, diagnostics = found
-        draws = draws | density.deterministics(draws)
-        return Fit(name, diagnostics, draws, spec.dims, spec.coords, self.seed, spec, statistics)
+            if self.method != "nuts":
+                return self._finished(name, spec, *found)
+            return self._or_nuts(name, spec, rng, found, _centre(found[0]))
+        return self._or_nuts(name, spec, rng, found)
 
     def adopt(self, model: str, spec: Spec, draws: Draws, diagnostics: Diagnostics) -> Fit:
         """The fit of a model that has a sampler of its own, under the same rule for NUTS."""
+        name = self.name(model)
+        return self._or_nuts(name, spec, self.rng(name), (draws, diagnostics), _centre(draws))
+
+    def _or_nuts(
+        self,
+        name: str,
+        spec: Spec,
+        rng: np.random.Generator,
+        found: tuple[Draws, Diagnostics] | None,
+        start: Draws | None = None,
+    ) -> Fit:
+        """The quick sampler's fit, unless NUTS was asked for or that fit failed its guard."""
         from . import nuts
+
+        if found is None or self.method == "nuts":
+            return self._finished(name, spec, *nuts.sample(spec, rng, self.progress, start))
+        if not found[1].converged and self.method == "auto":
+            logging.getLogger("proxymate_bayes").warning(
+                "The quick sampler did not converge on %r, so NUTS will run. It compiles for about "
+                "half a minute, and then samples for at most %d seconds.",
+                name,
+                FALLBACK_SECONDS,
+            )
+            with suppress(TimeoutError):  # The first fit then stands, marked as not converged.
+                sampled = nuts.sample(spec, rng, self.progress, start, FALLBACK_SECONDS)
+                return self._finished(name, spec, *sampled)
+        return self._finished(name, spec, *found)
+
+    def _finished(
+        self,
+        name: str,
+        spec: Spec,
+        draws: Draws,
+        diagnostics: Diagnostics,
+        statistics: Draws | None = None,
+    ) -> Fit:
         from .density import Density
 
-        name, statistics = self.name(model), Draws()
-        if self.method == "nuts" or (self.method == "auto" and not diagnostics.converged):
-            start = {variable: values.mean(axis=0)[None] for variable, values in draws.items()}
-            draws, diagnostics, statistics = nuts.sample(spec, self.rng(name), self.progress, start)
         draws = draws | Density(spec).deterministics(draws)
-        return Fit(name, diagnostics, draws, spec.dims, spec.coords, self.seed, spec, statistics)
+        return Fit(
+            name, diagnostics, draws, spec.dims, spec.coords, self.seed, spec, statistics or {}
+        )
 
     def refit(self, fit: Fit, spec: Spec, *purpose: object) -> Draws:
         """Rough draws of a fit's model on part of its data, for held-out predictions."""
@@ -114,6 +149,11 @@ class Sampler:
             return found[0]
         quick = replace(self.supporting(), method="importance", earlier={})
         return quick.fit(fit.name, spec, *map(str, purpose)).draws
+
+
+def _centre(draws: Draws) -> Draws:
+    """One point at which NUTS may start."""
+    return {variable: values.mean(axis=0)[None] for variable, values in draws.items()}
 
 
 def _guarded(sampler: str, ess: float, pareto_k: float) -> Diagnostics:

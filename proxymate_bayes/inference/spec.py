@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -51,6 +51,20 @@ class Start:
     gaps: tuple[tuple[str, str], ...] = ()
 
 
+class Labels(Protocol):
+    """Labels one by one, with their weights, and their distribution in each draw of a model."""
+
+    @property
+    def values(self) -> Array: ...
+
+    @property
+    def weights(self) -> Array: ...
+
+    def log_likelihood(self, spec: Spec, draws: Draws) -> Array: ...
+
+    def replicates(self, spec: Spec, draws: Draws, rng: np.random.Generator) -> Array: ...
+
+
 @dataclass(frozen=True)
 class Spec:
     """A model with its data and its priors, as plain values that can be sent to a worker.
@@ -85,6 +99,8 @@ class Spec:
     chains
         The model's own sampler, which gives draws and diagnostics. It runs in place of NUTS where
         importance sampling fails, and at once if ``start`` is empty.
+    by_label
+        Where the model observes sufficient statistics, the labels behind them, for ArviZ.
     """
 
     function: Callable[[Any, Any], Any]
@@ -99,6 +115,7 @@ class Spec:
     marginal: Callable[[Draws], Array] | None = None
     summarised: bool = False
     chains: Callable[[np.random.Generator, Step], tuple[Draws, Any]] | None = None
+    by_label: Labels | None = None
 
     @property
     def coords(self) -> Coords:

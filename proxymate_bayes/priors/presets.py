@@ -56,19 +56,17 @@ PARAMETERS = {
     "prevalence": Parameter((0.0, 1.0), _PLAIN, _JEFFREYS),
     "sensitivity": Parameter((0.0, 1.0), _PLAIN, _JEFFREYS),
     "specificity": Parameter((0.0, 1.0), _PLAIN, _JEFFREYS),
-    # Joint labelled/unlabelled
+    # The model of rows, and the coefficient's
     "outcome_intercept": Parameter(REAL, _SCALED, _t(2.5)),
     "outcome_slope": Parameter(REAL, _ANY, _t(1.0)),
     "outcome_sigma": Parameter(POSITIVE, _SCALED, _NOISE),
     "outcome_log_odds": Parameter(REAL, _PLAIN, _LOG_ODDS),
     "outcome_log_odds_slope": Parameter(REAL, _SCALED, _t(1.5)),
     "outcome_effect": Parameter(REAL, _PLAIN, _STANDARD),
-    "prediction_mean": Parameter(REAL, _SCALED, Prior("normal", sigma=2.5, units="relative")),
-    # The hierarchy, which also has some of those of the joint model and of the meta-regression
+    "treatment_effect": Parameter(REAL, _SCALED, _t(1.0)),
+    # Pooled rows, which also have those of the meta-regression
     "slope_gap": Parameter(REAL, _ANY, _either(0.3, 0.05, 2.0)),
-    "outcome_slope_sd": Parameter(POSITIVE, _SCALED, _half_t(0.3)),
     "sigma_freedom": Parameter(POSITIVE, _PLAIN, Prior("log_normal", mu=2.3, sigma=0.8)),
-    "log_odds_trend": Parameter(REAL, _PLAIN, _t(0.5, "data", mu=0.5)),
     "departure_share": Parameter((0.0, 1.0), _PLAIN, Prior("beta", alpha=2, beta=18)),
     # Meta-regression
     "mu": Parameter(REAL, _SCALED, _t(2.5)),
@@ -93,6 +91,10 @@ PARAMETERS = {
     "time_jump": Parameter(POSITIVE, _SCALED, _about(4, 0.7)),
     "time_jump_chance": Parameter((0.0, 1.0), _PLAIN, Prior("beta", alpha=1, beta=100)),
     "time_label_noise": Parameter(REAL, _SCALED, Prior("normal", sigma=1, units="relative")),
+    # No model has these. Programs and saved reports name them, so they are accepted with a note.
+    "prediction_mean": Parameter(REAL, _SCALED, Prior("normal", sigma=2.5, units="relative")),
+    "outcome_slope_sd": Parameter(POSITIVE, _SCALED, _half_t(0.3)),
+    "log_odds_trend": Parameter(REAL, _PLAIN, _t(0.5, "data", mu=0.5)),
 }
 
 PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
@@ -146,6 +148,7 @@ PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
             "unit_slope": _t(5),
             "calibration_slope": _t(5, "data", mu=1),
             "outcome_intercept": _t(10),
+            "treatment_effect": _t(5),
             "outcome_slope": _t(5),
             "outcome_log_odds": Prior("logistic", sigma=4),
             "outcome_log_odds_slope": _t(4),

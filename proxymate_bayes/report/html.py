@@ -70,6 +70,7 @@ def render(template: str, results: Results, plots: list[str]) -> str:
         "remarks": outline.remarks(results),
         "alarms": timeline.alarm_sentences(results),
         "shape": outline.shape(results),
+        "family": outline.family(results),
         "headlines": headlines,
         "ranked": ranked,
         "top": ranking.top(ranked),

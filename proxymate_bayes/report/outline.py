@@ -201,11 +201,14 @@ def shape(results: Results) -> str:
         parts.append(f"{data['domains']:,} {'historical ' * (not ranked)}domains")
     if data["targets"]:
         parts.append(f"{data['targets']} target{'s' * (data['targets'] > 1)}")
-    if data.get("bounds") and data["outcome"] == "continuous":
-        parts.append("a primary bounded by {:g} and {:g}".format(*data["bounds"]))
-    elif "family" in data:
-        parts.append(f"a {data['family']} {'0/1 ' * (data['outcome'] != 'continuous')}primary")
     return ", ".join(parts)
+
+
+def family(results: Results) -> str:
+    """The primary's family and scale, in words; empty where the model of rows was not used."""
+    data = results.about["data"]
+    ends = " ({:g} to {:g})".format(*data["bounds"]) if data.get("bounds") else ""
+    return f"{data['family']} family{ends}" if "family" in data else ""
 
 
 def headlines(results: Results) -> list[Headline]:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..estimate import Estimate
-from ..inference.fit import Fit
+from ..inference.fit import Fit, with_aliases
 from ..levels.domain.threshold import Threshold
 from ..priors.collection import Priors
 from ..verdict.rule import Verdict
@@ -129,8 +129,11 @@ class Report:
     @property
     def fits(self) -> Mapping[str, Fit]:
         """Each fitted model, by names such as ``joint``, or ``joint[UK]`` for a domain's."""
-        fits = self._results.fits
-        return MappingProxyType(fits | {name: f for f in fits.values() for name in f.aliases})
+        return MappingProxyType(self._fits)
+
+    @cached_property
+    def _fits(self) -> dict[str, Fit]:
+        return with_aliases(self._results.fits)
 
     @cached_property
     def idata(self) -> Any:

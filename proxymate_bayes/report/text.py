@@ -35,7 +35,8 @@ def bullets(items: Iterable[str]) -> list[str]:
 
 def summary(results: Results) -> str:
     about, headlines = results.about, outline.headlines(results)
-    title = wrapped(f"{about['proxy']} as a proxy for {about['primary']}; {outline.shape(results)}")
+    data = "; ".join(filter(None, (outline.shape(results), outline.family(results))))
+    title = wrapped(f"{about['proxy']} as a proxy for {about['primary']}; {data}")
     verdict = wrapped(f"{results.verdict.upper()}: {outline.meaning(results)}")
     for use in results.uses:
         verdict += wrapped(use.sentence, f"  {outline.USES[use.name] + '?':<15}{use.answer:<7}")

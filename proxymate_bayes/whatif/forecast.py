@@ -176,13 +176,13 @@ class _Labeller:
         for name, units in self.units.items():
             names, code = strata(PROXY, units.proxy)
             squares, counts = np.zeros((2, len(names)))
-            for group, joint in self.models[name]:
-                fitted, labelled = joint.regression.prediction, group.units.labelled
+            for group, fit in self.models[name]:
+                fitted, labelled = fit.prediction, group.units.labelled
                 at = code[group.positions if units.kind.binary else group.positions[labelled]]
                 noise = (
                     fitted * (1 - fitted)
                     if units.kind.binary
-                    else (joint.regression.primary - fitted[labelled]) ** 2
+                    else (group.units.primary[labelled] - fitted[labelled]) ** 2
                 )
                 squares += np.bincount(at, noise, len(names))
                 counts += np.bincount(at, minlength=len(names))

@@ -7,6 +7,8 @@ The estimates' variances add up to Σ aᵢ² σᵢ² / πᵢ, which is least whe
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,7 +22,7 @@ from ..data.units import PROXY, Units
 from ..data.weights import Weights
 from ..errors import InputError, unknown
 from ..estimators import Coefficient, FromMeans
-from ..groups.rows import Rows, by_arm
+from ..groups.rows import Rows, by_arm, item_codes
 from ..groups.stats import predict
 from ..inference.seeds import stream
 from ..workflow.inputs import Inputs, whole
@@ -31,6 +33,9 @@ from .widths import Variances, forecast_widths
 
 #: The share of the new labels that is spread evenly, so that every row has a chance.
 UNIFORM_SHARE = 0.2
+#: A shared item is drawn whole if it has at most this many rows in each group. A larger one, such
+#: as a day, is drawn in parts of this size, so that it does not take all the labels.
+_MOST_OF_AN_ITEM = 5
 
 
 class Sample(NamedTuple):
@@ -102,9 +107,10 @@ def choose(results: Results, inputs: Inputs, n: Any, domain: Any, seed: Any) -> 
     best = _neyman(variances.sway, before, free, count)
     even = np.full(len(group), count / free.sum())
     mixed = (1 - UNIFORM_SHARE) * best + UNIFORM_SHARE * even
+    item = _shared_items(list(groups.values()), group)
     rng = stream(seed, "next labels", inputs.shape["labels"])
     (sample, drawn), (at_random, others) = (
-        _draw(Sample(position, group, weight, before, allowed * chance), free, count, rng)
+        _draw(Sample(position, group, weight, before, allowed * chance), item, free, count, rng)
         for chance in (mixed, even)
     )
     plans = {
@@ -196,15 +202,57 @@ def _neyman(sway: Array, before: Array, free: Array, count: int) -> Array:
     return chances(shift)
 
 
+def _shared_items(groups: Sequence[Rows], group: Array) -> Array | None:
+    """A code for the rows that must be labelled together; None unless groups share items.
+
+    A difference between groups is precise only on items that all of them have labelled.
+    """
+    if (item := item_codes(groups)) is None:
+        return None
+    rows = pd.DataFrame({"item": item, "group": group})
+    if rows.drop_duplicates()["item"].is_unique:
+        return None
+    rows["part"] = rows.groupby(["item", "group"]).cumcount() // _MOST_OF_AN_ITEM
+    return rows.groupby(["item", "part"]).ngroup().to_numpy()
+
+
+def _systematic(chances: Array, count: float, rng: np.random.Generator) -> Array:
+    """The positions drawn by systematic sampling, where the chances add up to ``count``."""
+    ends = np.cumsum(chances)
+    marks = np.arange(rng.random(), count) * (ends[-1] / count)
+    return np.searchsorted(ends, marks, "right")
+
+
+def _draw_items(
+    sample: Sample, item: Array, free: Array, count: int, rng: np.random.Generator
+) -> tuple[Sample, Array]:
+    """Whole items in random order, each with its rows' mean chance. The last one may be cut."""
+    sizes, eligible = np.bincount(item, free), sample.chance > 0
+    mean = np.bincount(item, sample.chance) / np.maximum(np.bincount(item, eligible), 1)
+    order = rng.permutation(np.flatnonzero(sizes))
+    order = order[np.lexsort((mean[order], sizes[order]))]
+    # Items differ in size, so a draw may hold too few rows. It is then made for one item more.
+    for wanted in itertools.count(count, sizes.max()):
+        chance = np.minimum(mean * wanted / (mean @ sizes), 1)
+        chosen = np.unique(order[_systematic(chance[order], chance[order].sum(), rng)])
+        if sizes[chosen].sum() >= count:
+            break
+    rows = np.flatnonzero(free & np.isin(item, chosen))
+    rows = rows[np.argsort(rng.permutation(len(sizes))[item[rows]], kind="stable")]
+    return sample._replace(chance=eligible * chance[item] * count / len(rows)), rows[:count]
+
+
 def _draw(
-    sample: Sample, free: Array, count: int, rng: np.random.Generator
+    sample: Sample, item: Array | None, free: Array, count: int, rng: np.random.Generator
 ) -> tuple[Sample, Array]:
     """Exactly ``count`` rows, each with its chance, spread evenly over groups and chances."""
-    rows = rng.permutation(np.flatnonzero(free))
-    rows = rows[np.lexsort((sample.chance[rows], sample.group[rows]))]
-    ends = np.cumsum(sample.chance[rows])
-    marks = (rng.random() + np.arange(count)) * (ends[-1] / count)
-    drawn = rng.permutation(rows[np.searchsorted(ends, marks, "right")])
+    if item is None:
+        rows = rng.permutation(np.flatnonzero(free))
+        rows = rows[np.lexsort((sample.chance[rows], sample.group[rows]))]
+        drawn = rng.permutation(rows[_systematic(sample.chance[rows], count, rng)])
+    else:
+        rows = np.flatnonzero(free)
+        sample, drawn = _draw_items(sample, item, free, count, rng)
     # Where no row is left undrawn, each stands for itself alone.
     left = np.isin(sample.group, sample.group[np.setdiff1d(rows, drawn)])
     finished = np.isin(sample.group, sample.group[drawn]) & ~left

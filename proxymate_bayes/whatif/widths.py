@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._types import Array
 from ..estimators import Coefficient, Estimator, FromMeans
-from ..groups.rows import Rows
+from ..groups.rows import Rows, item_codes
 from ..inference.bootstrap import cluster_sums
 from ..workflow.inputs import Inputs
 from ..workflow.results import Entry, Results
@@ -58,8 +58,7 @@ class Variances:
                 keys = [(domain, arm)] if arm is None else [control, (domain, arm)]
                 sides = [(groups[key], rows[key]) for key in keys]
                 estimates[domain, arm] = _linear(sides, noise, estimator)
-        pairs = [_pairs(group, noise.residual[rows[key]]) for key, group in groups.items()]
-        products, count = np.sum(pairs, axis=0)
+        products, count = _pairs(list(groups.values()), noise.residual)
         return cls(estimates, np.sqrt(noise.variance), float(np.clip(products / (count + 1), 0, 1)))
 
     @property
@@ -88,10 +87,7 @@ def _linear(sides: list[tuple[Rows, Array]], noise: Noise, estimator: Estimator)
     units, rows = [group.units for group, _ in sides], np.concatenate([at for _, at in sides])
     sizes = np.array([len(u) for u in units])
     side, mean = np.repeat(np.arange(len(sides)), sizes), noise.mean[rows]
-    cluster = None
-    if units[0].cluster is not None:
-        named = [u.cluster if u.items is None else u.items[u.cluster] for u in units]
-        cluster = pd.factorize(np.concatenate(named))[0]  # type: ignore[arg-type]
+    cluster = item_codes([group for group, _ in sides])
     if isinstance(estimator, Coefficient):
         design = estimator.design(units[0].rows)
         solution = estimator.solve(design, mean, np.ones(len(rows)))
@@ -121,11 +117,12 @@ def _gradient(estimator: FromMeans, means: Array, denominator: float, size: int)
         return np.nan_to_num((up - down) / (2 * steps[0, 0]), posinf=0, neginf=0)
 
 
-def _pairs(group: Rows, residual: Array) -> tuple[float, float]:
+def _pairs(groups: Sequence[Rows], residual: Array) -> tuple[float, float]:
     """Over the pairs of labels that share a cluster: their residuals' products, and how many."""
-    own, cluster = residual[group.units.labelled], group.units.labelled_cluster
-    if cluster is None or not len(own):
+    if (item := item_codes(groups)) is None:
         return 0.0, 0.0
+    labelled = np.concatenate([~np.isnan(group.units.primary) for group in groups])
+    own, cluster = residual[labelled], item[labelled]
     sums, sizes = np.bincount(cluster, own), np.bincount(cluster)
     return float(sums @ sums - own @ own), float(sizes @ (sizes - 1))
 

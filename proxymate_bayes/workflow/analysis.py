@@ -321,7 +321,7 @@ def _share(gathered: _Gathered, inputs: Inputs, domains: Sequence[DomainAnalysis
 def _with_shared(
     answers: Sequence[Answer], pairs: Sequence[tuple[Entry, Estimate | None]]
 ) -> list[Answer]:
-    """Each shared fit's answer comes first. If it pools, the one that it replaces stays beside it."""
+    """A shared fit's answer comes first. If it pools, the one it replaces stays beside it."""
     new = {(entry.domain, None, entry.arm): (entry, own) for entry, own in pairs}
     rows = []
     for row in answers:

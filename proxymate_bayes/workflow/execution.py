@@ -17,7 +17,8 @@ class Named(Protocol):
     def name(self) -> str | None: ...
 
 
-P, T = TypeVar("P", bound=Named), TypeVar("T")
+P = TypeVar("P", bound=Named)
+T = TypeVar("T")
 _UNSENDABLE = "Can't pickle|cannot pickle|local object|Could not serialize"
 
 

@@ -137,8 +137,8 @@ def pooling_notes(pairs: Sequence[tuple[Entry, Estimate | None]]) -> list[str]:
     notes = [f"{e.label}: {found.notes[-1]}" for e, found, _ in pooled if e.p_departs >= DEPARTS]
     if moved := [e.label for e, found, own in pooled if own and _moved_far(found.draws, own)]:
         notes.append(
-            f"Pooling moved {listing(moved)} far from what {'their' if moved[1:] else 'its'} own "
-            f"labels say: outside their own {_OWN_INTERVAL:.0%} interval. Chance does that to up to "
-            "one group in ten. See report.pooling, and label such a group more if it may differ."
+            f"Pooling moved {listing(moved)} outside the {_OWN_INTERVAL:.0%} interval of the "
+            "group's own labels. Chance does that to up to one group in ten. See report.pooling, "
+            "and label such a group more if it may truly differ."
         )
     return notes

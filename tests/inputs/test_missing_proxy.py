@@ -95,10 +95,10 @@ def systems(lost, labels, count=1200):
 
 
 @pytest.mark.parametrize("role", ["domain", "segment"])
-def test_groups_whose_proxy_fails_unlike_the_others_stand_alone(role):
+def test_groups_whose_proxy_fails_unlike_the_others_keep_their_answer(role):
     options = {"domain": "d"} if role == "domain" else {"segments": ["d"]}
     report = validate(systems([0.7, 0.7, 0, 0, 0, 0], [40] * 6), **options)
-    assert report.pooling.dropna(subset="borrowed")[role].tolist() == list("cdef")
+    assert report.pooling.dropna(subset="borrowed")[role].tolist() == list("abcdef")
     assert report.estimate(**{role: "a"}).value == pytest.approx(10, abs=0.4)
 
 

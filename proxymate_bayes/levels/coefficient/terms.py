@@ -66,8 +66,8 @@ class Terms(Features):
             self.terms.append(Term(OTHERS, "linear", tuple(labels)))
         self.labels = [label for term in self.terms for label in term.labels]
 
-    def design(self, rows: Array) -> Array:
-        design = super().design(rows)
+    def design(self, rows: Array, table: Mapping[str, Column] | None = None) -> Array:
+        design = super().design(rows, table)
         if len(self._factors):
             design = np.hstack([design, design[:, 1:2] * design[:, self._factors] - self._centres])
         design = np.insert(design, 1 + self.sloped, self.lever[rows], axis=1)

@@ -38,8 +38,8 @@ def idle_priors(priors: Priors, used: Collection[str]) -> tuple[str, ...]:
     if not idle:
         return ()
     others = ", ".join(repr(name) for name in PARAMETERS if name in used)
-    subject = "The prior on {} has" if len(idle) == 1 else "The priors on {} have"
+    named, verb = listing(idle, len(idle)), "have" if idle[1:] else "has"
     return (
-        f"{subject.format(listing(idle))} no effect on this estimate. To move it, set a prior "
-        f"on one of {others}.",
+        f"The prior{'s' * (len(idle) > 1)} on {named} {verb} no effect on this estimate. To move "
+        f"it, set a prior on one of {others}.",
     )

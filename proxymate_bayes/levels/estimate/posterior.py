@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -14,10 +15,11 @@ from ...estimators import FromMeans
 from ...groups.regression import Regression, regress, without_columns
 from ...groups.rows import Cell, Rows, item_means, item_totals, sampled, with_item_means
 from ...groups.stats import GroupStats, RegressionEstimate, reduce
-from ...inference.fit import Fit
+from ...inference.fit import Aliases, Fit
 from ...inference.influence import prior_pull
+from ...models.rows.by_label import ByLabel
 from ...models.rows.data import Cells
-from ...models.rows.specify import specify
+from ...models.rows.specify import Specified, specify
 from ..context import Context
 from .notes import idle_priors
 
@@ -60,7 +62,7 @@ class Posterior:
         return self._column("population_mean", self.stats.cells.index(cell))
 
     def departure(self, cell: Cell) -> tuple[float, bool]:
-        """The probability that a pooled estimand is one of those far from the line; and if above."""
+        """The probability that a pooled estimand lies far from the line, and whether above."""
         assert self.data.line is not None
         draws, residual = self.fit.draws, self._column("residual", self.estimands.index(cell))
         wider = 1 + (self.data.line.far / draws["tau"]) ** 2
@@ -113,8 +115,14 @@ def fit_rows(
     sharing = sum(bool(rows.independent_labels) for rows in cells.values()) if pooled else 1
     reduced = {c: reduce(c, rows, regression, estimator, sharing) for c, rows in cells.items()}
     stats = GroupStats.joined([own for own, _ in reduced.values()])
-    found = fit_stats(stats, regression, kind, estimator, context, pooled, segments)
-    return replace(found, classical={cell: own for cell, (_, own) in reduced.items() if own})
+    classical = {cell: own for cell, (_, own) in reduced.items() if own}
+    given = specify(stats, regression, kind, estimator, context.priors, pooled)
+    if len(cells) == 1:
+        ((cell, rows),) = cells.items()
+        prediction = classical[cell].prediction
+        labels = ByLabel.of(rows, regression, prediction, given.terms.loadings, given.terms.fitted)
+        given = replace(given, spec=replace(given.spec, by_label=labels))
+    return replace(_sampled(given, regression, kind, context, segments), classical=classical)
 
 
 def fit_stats(
@@ -127,18 +135,32 @@ def fit_stats(
     segments: str | None = None,
 ) -> Posterior:
     given = specify(stats, regression, kind, estimator, context.priors, pooled)
+    return _sampled(given, regression, kind, context, segments)
+
+
+def _aliases(given: Specified, kind: Kind, context: Context, part: str | None) -> Aliases:
+    """The names by which an experiment's fit gives each arm's mean or effects as its estimand."""
+    name, cells, wanted = partial(context.sampler.name, MODEL), given.stats.cells, given.estimands
+    arms = list(dict.fromkeys(cell.arm for cell in wanted if cell.arm is not None))
+    effects = {arm: tuple(at for at, c in enumerate(wanted) if c.arm == arm) for arm in arms}
+    if cells[0].group is not None:
+        return {name(part or "all domains", arm): ("estimand", effects[arm]) for arm in arms}
+    found: dict[str, tuple[str, tuple[int, ...]]]
+    found = {name(c.arm): ("population_mean", (at,)) for at, c in enumerate(cells) if c.arm}
+    if len(arms) > 1:
+        found |= {name(f"{arm} vs {kind.control}"): ("estimand", effects[arm]) for arm in arms}
+    return found
+
+
+def _sampled(
+    given: Specified, regression: Regression, kind: Kind, context: Context, segments: str | None
+) -> Posterior:
     part = None if segments is None else f"by {segments}"
     fit = context.sampler.fit(MODEL, given.spec, part)
-    arms = list(dict.fromkeys(cell.arm for cell in given.estimands if cell.arm is not None))
-    if any(cell.group is not None for cell in stats.cells):
-        others = [(part or "all domains", arm) for arm in arms]
-    else:
-        others = [(None, cell.arm) for cell in stats.cells if cell.arm is not None]
-        others += [(None, f"{arm} vs {kind.control}") for arm in arms if len(arms) > 1]
-    fit = replace(fit, aliases=tuple(context.sampler.name(MODEL, *parts) for parts in others))
-    notes = idle_priors(context.priors, given.used_priors)
+    fit = replace(fit, aliases=_aliases(given, kind, context, part))
+    notes = idle_priors(context.priors, given.priors)
     return Posterior(
-        fit, given.spec.inputs, given.stats, regression, given.estimands, given.used_priors, notes
+        fit, given.spec.inputs, given.stats, regression, given.estimands, given.priors, notes
     )
 
 
@@ -148,7 +170,8 @@ def standing_alone(own: Posterior, group: str | None) -> GroupStats:
     return replace(
         stats,
         cells=tuple(cell._replace(group=group) for cell in stats.cells),
-        leftover=stats.leftover + np.sum(gradient @ own.regression.covariance * gradient, axis=1),
+        slope_noise=stats.slope_noise
+        + np.sum(gradient @ own.regression.covariance * gradient, axis=1),
         imbalance_gradient=gradient[:, :0],
         index_gradient=gradient[:, :0],
     )

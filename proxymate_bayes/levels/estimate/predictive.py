@@ -58,7 +58,8 @@ def check_model(
     """``regression`` is the family and the bands of a fit that is not the model of rows."""
     if posterior is not None and posterior.regression.sloped:
         regression = posterior.data.family, posterior.stats.bands
-    fitted = Fitted(posterior, *(regression or (None, None)), context.sampler.rng("predictive"))
+    family, bands = regression or (None, None)
+    fitted = Fitted(posterior, family, bands, context.sampler.rng("predictive"))
     converged = posterior is None or posterior.fit.diagnostics.converged
     return [
         context.judge.finding(check, measure(check, fitted), converged=converged)
@@ -75,10 +76,10 @@ def ppc_group_means(e: Fitted) -> Measured:
     family, labels, spec = e.model.data.family, e.model.data.labels, e.model.fit.spec
     assert spec is not None
     link, sd, shift = Density(spec).arguments("primary", e.draws)
-    again = simulate(family, labels.design, link, sd, shift, e.rng)
+    again = simulate(family, labels, link, sd, shift, e.rng)
     seen, replicated = (family.deviance_residual(v, link) / sd for v in (labels.mean, again))
-    furthest = (abs(residuals).max(axis=1) for residuals in (seen, replicated))
-    return predictive_p(*furthest, e.rng, e.worst(labels.cell, seen))  # type: ignore[call-arg, arg-type]
+    observed, furthest = (abs(residuals).max(axis=1) for residuals in (seen, replicated))
+    return predictive_p(observed, furthest, e.rng, e.worst(labels.cell, seen))
 
 
 @predictive_check(LEVEL)
@@ -88,7 +89,7 @@ def ppc_group_spreads(e: Fitted) -> Measured:
     if scatter is None:
         raise NotApplicable("The mean of a 0/1 primary fixes its spread.")
     sigma, freedom = e.draws["outcome_sigma"].reshape(_DRAWS, -1), scatter.degrees_of_freedom
-    if data.line is None:
+    if not scatter.shared:
         shares = special.chdtr(freedom, freedom * scatter.value / sigma[:, scatter.at] ** 2)
     else:  # Each cell is given a new σ of its own, which makes its scatter an F variable.
         between = e.draws["sigma_freedom"][:, None]
@@ -104,7 +105,7 @@ def ppc_scale_ends(e: Fitted) -> Measured:
     """Does the family reproduce the share of labels at the ends of the scale?"""
     data = e.model.data
     require(data.scatter is not None, "Every 0/1 label is at an end of the scale.")
-    family, seen = data.family, e.model.stats.take(data.labels.cell.tolist())
+    family, seen = data.family, e.model.stats.take(data.labels.cell)
     ends = np.array(family.ends)
     if family.name == "normal":  # It has no ends, so the lowest and the highest label stand in.
         ends = np.array([seen.extremes.min(), seen.extremes.max()])

@@ -20,6 +20,8 @@ class Labels(NamedTuple):
         Their positions among all the cells.
     mean, size
         The labels' weighted mean, whose variance is σ² × V(its expectation) / size.
+    skew
+        From −1 to 1: how much more skewed that mean's error is than the family makes it.
     imbalance, gradient
         ``imbalance + gradient @ coefficients`` is how far, on the link's scale, the regression
         expects the labelled rows to lie above all the cell's rows.
@@ -30,6 +32,7 @@ class Labels(NamedTuple):
     cell: Array
     mean: Array
     size: Array
+    skew: Array
     imbalance: Array
     gradient: Array | None
     proxy_slope: Array
@@ -37,8 +40,12 @@ class Labels(NamedTuple):
 
 
 class Scatter(NamedTuple):
-    """The sandwich estimates of σ², in the labelled cells (``at``) that have one."""
+    """The sandwich estimates of σ², in the labelled cells (``at``) that have one.
 
+    The cells' σ are ``shared`` if they are pooled, or are the arms of one group.
+    """
+
+    shared: bool
     at: Array
     value: Array
     degrees_of_freedom: Array
@@ -51,6 +58,7 @@ class Proxies(NamedTuple):
     se: Array
     sd: Array
     design: Design
+    skew: float = 0.0
 
 
 class Coefficients(NamedTuple):
@@ -71,6 +79,10 @@ class Coefficients(NamedTuple):
     values: Array
     between: Array | None
     fitted: Array | None
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in (self.slope, "outcome_effect" * self.terms) if name]
 
 
 class Line(NamedTuple):
@@ -124,6 +136,8 @@ class Cells:
         With pooled arms, the line through the controls. ``line`` is then through the effects.
     dim
         The cells' dimension; None if there is one cell.
+    per_primary
+        The link's units in one of the primary's, at the typical mean.
     """
 
     coords: Coords
@@ -136,3 +150,4 @@ class Cells:
     baseline: Line | None
     estimands: Estimands
     dim: str | None
+    per_primary: float

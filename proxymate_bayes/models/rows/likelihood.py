@@ -7,7 +7,6 @@ the mean. Correlating the residuals gives errors of either sign in any family.
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from scipy import special
 
 from ..._types import Array
 from ...families import Family
-from ...groups.design import Design
 from .data import Labels, Proxies
 
 #: The name of the factors that groups share through their items, for each observed variable.
@@ -31,28 +29,42 @@ def cell_means(
     design, shift = seen.design, pt.zeros_like(link)
     if design.loadings is not None:
         shift = design.loadings @ pm.Normal(FACTORS[name], dims=f"{FACTORS[name]}_factor")
-    logp, random = partial(log_density, family, design, pt), partial(simulate, family, design)
     pm.CustomDist(
         name,
         link,
         sd,
         shift,
-        logp=lambda value, link, sd, shift: logp(value, link, sd, shift),
-        random=lambda link, sd, shift, rng, size: random(link, sd, shift, rng),
+        logp=lambda value, link, sd, shift: log_density(family, seen, value, link, sd, shift, pt),
+        random=lambda link, sd, shift, rng, size: simulate(family, seen, link, sd, shift, rng),
         observed=seen.mean,
         dims=dim,
     )
 
 
 def log_density(
-    family: Family, design: Design, xp: Any, value: Any, link: Any, sd: Any, shift: Any
+    family: Family, seen: Labels | Proxies, value: Any, link: Any, sd: Any, shift: Any, xp: Any
 ) -> Any:
     """Each cell's term, up to a constant. ``shift`` is what the shared factors add to its residual.
 
     A mean at an end of the scale has a probability and not a density, so it has no factor 1 / sd.
     """
-    normals = design.whiten(family.deviance_residual(value, link, xp) / sd - shift)
+    residuals = unskewed(family.deviance_residual(value, link, xp) / sd, seen.skew, xp)
+    normals = seen.design.whiten(residuals - shift)
     return -(normals**2) / 2 - is_inside(family, value) * xp.log(sd)
+
+
+def unskewed(residual: Any, skew: Any, xp: Any = np) -> Any:
+    """Jones and Pewsey's sinh-arcsinh transformation, scaled to have slope 1 at 0.
+
+    With a positive skew, a mean that lies below its expectation is less of a surprise.
+    """
+    return residual + skew * (xp.sqrt(1 + residual**2) - 1)
+
+
+def _skewed(normal: Array, skew: Array | float) -> Array:
+    """The inverse of `unskewed`."""
+    moved = normal + skew
+    return (moved - skew * np.sqrt(moved**2 + 1 - skew**2)) / (1 - skew**2)
 
 
 def is_inside(family: Family, value: Any) -> Any:
@@ -61,9 +73,14 @@ def is_inside(family: Family, value: Any) -> Any:
 
 
 def simulate(
-    family: Family, design: Design, link: Array, sd: Array, shift: Array, rng: np.random.Generator
+    family: Family,
+    seen: Labels | Proxies,
+    link: Array,
+    sd: Array,
+    shift: Array,
+    rng: np.random.Generator,
 ) -> Array:
     """Means, with the cells along the last axis."""
-    normals = shift + design.correlate(rng.standard_normal(np.shape(link)))
-    shares = np.clip(special.ndtr(normals), 1e-12, 1 - 1e-12)
+    normals = shift + seen.design.correlate(rng.standard_normal(np.shape(link)))
+    shares = np.clip(special.ndtr(_skewed(normals, seen.skew)), 1e-12, 1 - 1e-12)
     return family.quantile(shares, family.mean(link), np.square(sd))

@@ -73,8 +73,12 @@ def _pooled(data: Cells, coefficients: Any, prior: ScaledPriors) -> tuple[Any, A
 
 
 def _alone(data: Cells, prior: ScaledPriors) -> tuple[Any, Any]:
-    """With nothing shared, each cell's mean and its true proxy have wide priors of their own."""
-    link, seen = prior(data.family.location, dims=data.dim).flatten(), data.proxies
+    """With nothing shared, each group's mean, its effects and its true proxies have wide priors."""
+    seen, control = data.proxies, data.estimands.control
+    link = prior(data.family.location, dims=data.dim if control is None else "baseline").flatten()
+    if control is not None:
+        effects = data.per_primary * prior("treatment_effect", dims=data.estimands.dim)
+        link = pt.concatenate([link, link[control] + effects])
     return link, seen and pm.Normal("true_proxy", seen.mean, seen.sd, dims="cell")
 
 
@@ -93,7 +97,7 @@ def _sigma(data: Cells, prior: ScaledPriors) -> Any:
     """Each labelled cell's residual SD, as it would be at the typical mean."""
     if (scatter := data.scatter) is None:
         return 1.0
-    if data.line is None:
+    if not scatter.shared:
         sigma = prior("outcome_sigma", dims=data.dim).flatten()
     else:
         half = prior("sigma_freedom") / 2

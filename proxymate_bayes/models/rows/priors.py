@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from ...errors import InputError
 from ...families import Family
-from ...priors.collection import Priors
+from ...priors.collection import Priors, set_by_user
 from ...priors.distribution import Prior, Reference
 from ...priors.presets import PARAMETERS
 
@@ -28,6 +31,19 @@ class Resolver:
     def stated(self, name: str) -> bool:
         """Whether the user, or a preset, has replaced the default."""
         return self.priors[name] != PARAMETERS[name].default
+
+    def first_stated(self, *names: str) -> str | None:
+        """Of some names for one variable, the first that the user set, or else a preset did."""
+        own = [name for name in names if name in self._own]
+        return next(iter(own or filter(self.stated, names)), None)
+
+    @cached_property
+    def _own(self) -> list[str]:
+        return set_by_user(self.priors)
+
+    def offer(self, *names: str) -> None:
+        """Lists, among the priors that reach the model, those that would if they were set."""
+        self.used.update(name for name in names if not self.stated(name))
 
     def scaled(self, name: str, reference: Reference, unit: float = 1.0) -> Prior:
         """The named prior, for a variable that has ``unit`` of its units in one of the user's.
@@ -59,25 +75,29 @@ class Resolver:
         self.resolved[variable] = prior.in_data_units(reference._replace(comparable=False))
 
     def set_mean(
-        self, variable: str, name: str, reference: Reference, link_sd: float, unit: float = 1.0
+        self, variable: str, names: Mapping[str, float], reference: Reference, link_sd: float
     ) -> None:
-        """For a mean whose variable is on the link's scale. The reference is in the data's units."""
-        family = self.family
-        own = [name] * self.stated(name)
-        if family.name == "bounded":
-            odds = ["outcome_log_odds"] * self.stated("outcome_log_odds")
-            rate = ["prevalence"] * (self.stated("prevalence") and family.ends == (0, 1))
-            own = (own + rate + odds) if self.priors[name].units == "data" else (odds + rate + own)
+        """For a mean, whose variable is on the link's scale.
+
+        ``names`` may set it, each with its unit. The reference is in the data's units.
+        """
+        family, units = self.family, dict(names)
+        if family.ends == (0, 1):
+            units["prevalence"] = 1.0
+        on_the_link = ["outcome_log_odds"] * (family.name == "bounded")
+        name = self.first_stated(*on_the_link, *units)
+        self.offer(*on_the_link, *units)
         if family.name == "normal":
-            self.set(variable, reference, name, unit)
-        elif own and own[0] != "outcome_log_odds":
-            stated = self.scaled(own[0], reference, unit if own[0] == name else 1.0)
+            name = name or next(iter(units))
+            self.set(variable, reference, name, units[name])
+        elif name in units:
+            stated = self.scaled(str(name), reference, units[str(name)])
             self.resolved[variable] = self._on_the_link(stated)
-        elif family.name == "bounded":
+        elif on_the_link:
             self.set(variable, Reference(), "outcome_log_odds")
         else:
-            self.set(variable, Reference(float(family.link(reference.location)), link_sd), name)
-        self.used |= set() if self.stated(name) else {name}
+            centre = float(family.link(reference.location))
+            self.set(variable, Reference(centre, link_sd), next(iter(units)))
 
     def _on_the_link(self, prior: Prior) -> Prior:
         """The t with the median and the 80% interval that the prior has within the scale."""
@@ -85,8 +105,6 @@ class Resolver:
         low, high = self.family.ends
         inside = draws[(draws > low) & (draws < high)]
         if len(inside) < 20:
-            from ...errors import InputError
-
             raise InputError(
                 f"The prior {prior} puts the mean outside its scale, {low:g} to {high:g}. Give it "
                 "in the primary's units, or set bounds."

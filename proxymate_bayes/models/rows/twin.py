@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -25,7 +25,7 @@ from ...inference.chains import State
 from ...inference.coordinates import constrained, unconstrained
 from ...priors.distribution import REAL, Prior
 from .data import Cells, Line
-from .likelihood import FACTORS, is_inside
+from .likelihood import FACTORS, is_inside, unskewed
 
 #: For each shared parameter, a guess at its posterior: a centre, and an SD in the real coordinate.
 Guesses = Mapping[str, tuple[Array | float, Array | float]]
@@ -38,13 +38,13 @@ class _Affine(NamedTuple):
     link = link_mean + per_proxy · x + per_residual · u + per_common · w
     """
 
-    proxy_mean: Array
-    proxy_sd: Array
-    link_mean: Array
-    per_proxy: Array
-    per_residual: Array
-    per_common: Array
-    width: Array
+    proxy_mean: Any
+    proxy_sd: Any
+    link_mean: Any
+    per_proxy: Any
+    per_residual: Any
+    per_common: Any
+    width: Any
 
 
 class Evaluated(NamedTuple):
@@ -52,7 +52,6 @@ class Evaluated(NamedTuple):
 
     log_model: Array
     log_coordinates: Array
-    link: Array
     proxy: Array
     residual: Array
     common: Array
@@ -74,6 +73,7 @@ class Twin:
         self.common = int(data.line is not None and data.line.control is not None)
         sizes = [np.size(centre) for centre, _ in guesses.values()]
         ends = np.cumsum([0, *sizes])
+        self.shared_size = int(ends[-1])
         self.places = dict(zip(guesses, map(slice, ends[:-1], ends[1:]), strict=True))
 
         labels, family, every = data.labels, data.family, np.arange(len(group))
@@ -81,6 +81,7 @@ class Twin:
         self.present, self.labelled = self._grid(1.0, every), self._grid(1.0, at)
         self.mean = self._grid(labels.mean, at, near[0])
         self.root_size = self._grid(np.sqrt(labels.size), at)
+        self.skew = self._grid(labels.skew, at)
         self.inside = self._grid(is_inside(family, labels.mean), at)
         self.imbalance = self._grid(labels.imbalance, at)
         self.proxy_slope = self._grid(labels.proxy_slope, at)
@@ -97,14 +98,17 @@ class Twin:
             )
             self.whiten_proxies = self._block(proxies.design, every)
         if (scatter := data.scatter) is not None:
-            self.scatter = self._grid(scatter.value, at[scatter.at], np.mean(scatter.value))
+            self.scatter = self._grid(scatter.value, at[scatter.at], float(np.mean(scatter.value)))
             self.half_freedom = self._grid(scatter.degrees_of_freedom / 2, at[scatter.at])
-        if data.line is None:
-            self.wide = _as_normal(priors[data.family.location])
-        # This matrix adds each pooled arm's control to it.
-        self.add = np.eye(self.arms)[:, :, None, None]
-        if data.baseline is not None:
-            self.add[:, 0] = 1
+        # These matrices add each arm's control to its link and, if pooled, to its true proxy.
+        self.first = int(data.estimands.control is not None)
+        self.add, self.add_proxies = np.tile(np.eye(self.arms)[:, :, None, None], (2, 1, 1, 1, 1))
+        self.add[:, : self.first] = 1
+        if data.line is not None:
+            self.add_proxies = self.add
+        else:
+            names = [data.family.location, "treatment_effect"][: 1 + self.first]
+            self.wide = [_as_normal(priors[name]) for name in names]
 
     def _grid(self, values: Array | float, cells: Array, blank: float = 0.0) -> Array:
         values = np.asarray(values, float)
@@ -115,7 +119,7 @@ class Twin:
     def _block(self, design: Design, cells: Array) -> Array:
         block = np.zeros((self.arms, self.arms, self.groups, 1))
         where = self.arm[cells, None], self.arm[cells[design.peers]], self.group[cells, None], 0
-        np.add.at(block, where, design.inverse_root)
+        np.add.at(block, where, design.inverse_root)  # type: ignore[arg-type]
         return block
 
     def _support(self, name: str) -> tuple[float, float]:
@@ -139,8 +143,7 @@ class Twin:
     def _shared(self, points: Array) -> Draws:
         found = {n: constrained(points[at], self._support(n))[0] for n, at in self.places.items()}
         if (fitted := self.data.coefficients) is not None:
-            names = [fitted.slope] * bool(fitted.slope) + ["outcome_effect"] * fitted.terms
-            found["coefficients"] = np.vstack([found[str(name)] for name in names])
+            found["coefficients"] = np.vstack([found[name] for name in fitted.names])
         return found
 
     def log_shared(self, shared: Array) -> Array:
@@ -175,13 +178,18 @@ class Twin:
 
     def _affine(self, p: Draws, flags: Array) -> _Affine:
         data, parts = self.data, np.zeros((len(_Affine._fields), *flags.shape))
+        first, proxies = self.first, data.proxies
         if data.line is None:
-            centre, sd = self.wide
-            every, proxies = np.arange(len(self.group)), data.proxies
-            proxy_sd = 1.0 if proxies is None else self._grid(proxies.sd, every, 1.0)
-            lines = [(slice(None), (self.proxy, proxy_sd, centre, 0.0, sd, 0.0, 1.0))]
+            proxy_sd = self.present * 0 + 1
+            if proxies is not None:
+                proxy_sd = self._grid(proxies.sd, np.arange(len(self.group)), 1.0)
+            lines = [
+                (at, _Affine(self.proxy[at], proxy_sd[at], unit * centre, 0.0, unit * sd, 0.0, 1.0))
+                for at, unit, (centre, sd) in zip(
+                    (slice(1), slice(1, None)), (1.0, data.per_primary), self.wide, strict=False
+                )
+            ]
         else:
-            first = int(data.baseline is not None)
             lines = [(slice(first, None), self._line(data.line, p, flags[first:]))]
             if data.baseline is not None:
                 lines.append((slice(1), self._line(data.baseline, p, flags[:1])))
@@ -195,7 +203,7 @@ class Twin:
         if self.data.scatter is None:
             return np.ones(normals.shape), np.zeros(normals.shape), -(normals**2) / 2
         half, squares = self.half_freedom, self.half_freedom * self.scatter
-        if self.data.line is None:
+        if not self.data.scatter.shared:
             step = 1 / np.sqrt(4 * half + 1)
             log_sigma = np.log(self.scatter) / 2 + step * normals
             prior = self.priors["outcome_sigma"].log_density(np.exp(log_sigma))
@@ -236,7 +244,7 @@ class Twin:
         between, imbalance, label_shift, proxy_shift = self._shifts(p)
 
         def whitened(label_residuals: Array, true_proxy: Array) -> Array:
-            labels = label_residuals / sigma - label_shift
+            labels = label_residuals - label_shift
             proxies = (self.proxy - true_proxy) * self.precision - proxy_shift
             both = (self.whiten_labels, labels), (self.whiten_proxies, proxies)
             return np.concatenate([stacked.apply(*pair) for pair in both])
@@ -245,9 +253,12 @@ class Twin:
             return link + imbalance + self.proxy_slope * (self.proxy - true_proxy)
 
         # Under the normal stand-in, the whitened residuals are at_zero − jacobian · (u, x, w).
-        link, proxy = stacked.apply(add, f.link_mean) + between, stacked.apply(add, f.proxy_mean)
-        at_zero = whitened(self.weight * (self.response - expected(link, proxy)), proxy)
-        moves = add * f.proxy_sd
+        link, proxy = (
+            stacked.apply(add, f.link_mean) + between,
+            stacked.apply(self.add_proxies, f.proxy_mean),
+        )
+        at_zero = whitened(self.weight / sigma * (self.response - expected(link, proxy)), proxy)
+        moves = self.add_proxies * f.proxy_sd
         columns = [add * f.per_residual, add * f.per_proxy - self.proxy_slope[:, None] * moves]
         columns += [f.per_common[:, None]] * self.common
         of_labels = np.concatenate(columns, axis=1) * (self.weight / sigma)[:, None]
@@ -265,10 +276,16 @@ class Twin:
 
         own_proxy = f.proxy_mean + f.proxy_sd * x
         link = link + stacked.apply(add, f.per_proxy * x + f.per_residual * u) + f.per_common * w
-        proxy = stacked.apply(add, own_proxy)
+        proxy = stacked.apply(self.add_proxies, own_proxy)
         residuals = self.root_size * data.family.deviance_residual(self.mean, expected(link, proxy))
-        if data.line is None:
-            of_link, link_sd = self.priors[data.family.location].log_density(link), f.per_residual
+        residual = f.width * u
+        if data.line is None:  # The residual's place is taken by the mean, or by the effect.
+            link_sd, residual = f.per_residual, f.link_mean + f.per_residual * u
+            residual[1:] /= data.per_primary
+            of_link = self.priors[data.family.location].log_density(residual[:1])
+            if self.first:
+                effects = self.priors["treatment_effect"].log_density(residual[1:])
+                of_link = np.concatenate([of_link, effects - np.log(data.per_primary)])
             of_link = np.where(self.present > 0, of_link, 0.0)
         else:
             share, link_sd = p["departure_share"], f.width
@@ -276,14 +293,13 @@ class Twin:
             of_link = of_link - u**2 / 2 - np.log(link_sd)
         stretch = np.log(link_sd * f.proxy_sd)
         own = of_link - x**2 / 2 - np.log(f.proxy_sd) - self.inside * np.log(sigma) + log_sigma
-        misfit = (whitened(residuals, proxy) ** 2).sum(axis=0)
+        misfit = (whitened(unskewed(residuals / sigma, self.skew), proxy) ** 2).sum(axis=0)
         unused = np.where(self.present > 0, stretch, -(u**2 + x**2) / 2)
         return Evaluated(
             (self.present * own).sum(axis=0) - misfit / 2 - w**2 / 2,
             (unused + sigma_stretch).sum(axis=0) - np.log(lower[diagonal, diagonal]).sum(axis=0),
-            link,
             own_proxy,
-            f.width * u,
+            residual,
             w,
             sigma,
             p,
@@ -293,25 +309,27 @@ class Twin:
         data, found = self.data, self.evaluate(state)
         vectors = ("outcome_effect", *FACTORS.values())
         draws = {n: found.shared[n].T if n in vectors else found.shared[n][0] for n in self.places}
-        link, proxy, residual, sigma = (
-            grid[self.arm, self.group].T
-            for grid in (found.link, found.proxy, found.residual, found.sigma)
-        )
+        grids = found.proxy, found.residual, found.sigma
+        proxy, residual, sigma = (grid[self.arm, self.group].T for grid in grids)
+        first = self.groups * self.first
+        each = slice(None) if data.dim else 0
+        if data.scatter and data.scatter.shared:
+            usual = draws["outcome_sigma"][:, None]
+            draws["variance_ratio"] = (sigma[:, data.labels.cell] / usual) ** 2
+        elif data.scatter:
+            draws["outcome_sigma"] = sigma[:, each]
         if data.line is None:
-            each = slice(None) if data.dim else 0
-            draws[data.family.location] = link[:, each]
-            draws |= {"outcome_sigma": sigma[:, each]} if data.scatter else {}
+            draws[data.family.location] = residual[:, :first] if first else residual[:, each]
+            if first:
+                effects = residual[:, first:]
+                draws["treatment_effect"] = effects if data.estimands.dim else effects[:, 0]
             return draws | ({"true_proxy": proxy} if data.proxies else {})
-        first = self.groups * (data.baseline is not None)
         draws |= {"true_proxy": proxy[:, first:], "residual": residual[:, first:]}
         if first:
             draws["baseline_true_proxy"] = proxy[:, :first]
             draws["baseline_residual"] = residual[:, :first]
         if self.common:
             draws["shared_residual"] = found.common.T
-        if data.scatter is not None:
-            usual = draws["outcome_sigma"][:, None]
-            draws["variance_ratio"] = (sigma[:, data.labels.cell] / usual) ** 2
         return draws
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from proxymate_bayes.levels.estimate.coefficient import fit_coefficient
 from scipy import special
 
 import proxymate_bayes as pb
 from proxymate_bayes.cli.commands import main
 from proxymate_bayes.data.units import Kind, Units
 from proxymate_bayes.data.weights import Weights
+from proxymate_bayes.levels.coefficient.fit import fit_coefficient
 from proxymate_bayes.levels.context import Context
 
 LINEAR, LOGIT = pb.Coefficient("d", ["z"]), pb.Coefficient("d", ["z"], "logit")
@@ -75,10 +75,8 @@ def test_each_draw_is_the_regression_of_that_draws_predictions(link):
     design, draws = joint.regression.features.design(np.arange(1500)), joint.fit.draws
     predictions = special.expit(joint.coefficients[:100] @ design.T)
     exact = np.array([estimator.estimate(p, np.ones(1500), data) for p in predictions])
-    excess = joint.design.excess_se * draws["design_error"]
-    assert np.sqrt(np.mean(((draws["seen_coefficient"] - excess)[:100] - exact) ** 2)) < (
-        0.12 * exact.std()
-    )
+    errors = draws["seen_coefficient"][:100] - exact
+    assert np.sqrt(np.mean(errors**2)) < 0.12 * exact.std()
 
 
 @pytest.mark.parametrize("weights", ["w", None])

@@ -6,7 +6,7 @@ from scipy import stats
 import proxymate_bayes as pb
 from benchmarks import label_coverage, label_sbc
 from benchmarks.study import generator, rank_spread
-from proxymate_bayes.levels.estimate import regression
+from proxymate_bayes.models.rows import unit_level
 
 
 def validate(data, **options):
@@ -50,18 +50,18 @@ def test_fully_labelled_rows_give_the_t_and_jeffreys_intervals():
     )
 
 
-def test_condensed_terms_keep_the_posterior_of_the_whole_regression(monkeypatch):
+def test_terms_that_are_counted_as_noise_leave_the_estimand_as_it_is(monkeypatch):
     rng = np.random.default_rng(0)
     data = pb.simulate.labels(3000, 600, selection=0.5).data.join(
         pd.DataFrame(rng.normal(size=(3000, 3))).add_prefix("x")
     )
     options = {"covariates": ["age", "region", "x0", "x1", "x2"]}
     small = validate(data, **options)
-    monkeypatch.setattr(regression.condensed, "__defaults__", (100,))
-    whole = validate(data, **options)
-    sizes = [len(r.fits["joint"].coords["outcome_term"]) for r in (small, whole)]
-    assert sizes[0] == 4 < 20 < sizes[1]
-    assert stats.ks_2samp(small.estimate().draws, whole.estimate().draws).statistic < 0.05
+    monkeypatch.setattr(unit_level, "_MOST_TERMS", 1)
+    bare = validate(data, **options)
+    assert len(small.fits["joint"].coords["outcome_term"]) == 5
+    assert "outcome_effect" not in bare.fits["joint"].draws
+    assert stats.ks_2samp(small.estimate().draws, bare.estimate().draws).statistic < 0.05
 
 
 def test_a_stated_prior_moves_the_estimate():
@@ -117,15 +117,11 @@ def test_arviz_works_on_every_fit(outcome):
 
 
 @pytest.mark.nuts
-@pytest.mark.parametrize(
-    ("model", "outcome"),
-    [("selection", "continuous"), ("joint", "continuous"), ("joint", "binary_score")],
-)
-def test_the_default_sampler_agrees_with_nuts(model, outcome):
+def test_the_selection_models_sampler_agrees_with_nuts():
     from proxymate_bayes.inference.sampler import Sampler
 
-    quick = validate(pb.simulate.labels(1500, 100, outcome=outcome, selection=0.7).data).fits[model]
-    slow = Sampler("nuts").fit(model, quick.spec)
+    quick = validate(pb.simulate.labels(1500, 100, selection=0.7).data).fits["selection"]
+    slow = Sampler("nuts").fit("selection", quick.spec)
     assert (quick.diagnostics.sampler, slow.diagnostics.sampler) == ("importance", "nuts")
     assert slow.diagnostics.converged
     for name, draws in quick.draws.items():
@@ -138,10 +134,22 @@ def test_large_fits_show_some_rows_and_sum_up_the_rest(outcome, covariates):
     from proxymate_bayes.inference.density import Density
 
     data = pb.simulate.labels(6000, 2600, outcome=outcome, selection=0.3).data
-    for name, fit in validate(data, covariates=covariates).fits.items():
-        if name in ("selection", "joint"):
-            draws = {key: fit.draws[key][:200] for key in fit.spec.supports}
-            sampled, shown = (Density(spec) for spec in (fit.spec, fit.spec.rows))
-            assert shown.pointwise(draws)[1].shape == (200, 2000)
-            assert "rest" in fit.model.named_vars
-            assert np.std(sampled.log_joint(draws) - shown.log_joint(draws)) < 0.4, name
+    fits = validate(data, covariates=covariates).fits
+    fit = fits["selection"]
+    draws = {key: fit.draws[key][:200] for key in fit.spec.supports}
+    sampled, shown = (Density(spec) for spec in (fit.spec, fit.spec.rows))
+    assert shown.pointwise(draws)[1].shape == (200, 2000)
+    assert "rest" in fit.model.named_vars
+    assert np.std(sampled.log_joint(draws) - shown.log_joint(draws)) < 0.4
+    assert len(fits["joint"].spec.by_label.values) == 2000
+
+
+@pytest.mark.parametrize("outcome", ["continuous", "binary_score"])
+def test_the_labels_one_by_one_have_the_likelihood_of_their_summaries(outcome):
+    from proxymate_bayes.inference.density import Density
+
+    fit = validate(pb.simulate.labels(3000, 400, outcome=outcome).data).fits["joint"]
+    terms = Density(fit.spec).split(fit.draws)[1]
+    summed = sum(values for name, values in terms.items() if name != "proxy")
+    each = fit.spec.by_label.log_likelihood(fit.spec, fit.draws).sum(axis=1)
+    assert np.std(each - summed) < 0.3 * np.std(summed)

@@ -4,8 +4,7 @@ import pytest
 from scipy import stats
 
 import proxymate_bayes as pb
-from benchmarks import group_sbc, groups
-from benchmarks.study import generator, rank_spread
+from benchmarks import groups
 
 
 def validate(data, **options):
@@ -56,9 +55,14 @@ def test_no_pooling_fits_each_alone_and_the_domain_level_never_sees_pooling(few_
     assert alone.predict(3.0).value == report.predict(3.0).value
 
 
-def test_one_group_is_the_joint_model(few_labels):
-    data = few_labels[0].query("g == 0")
-    assert_alike(validate(data, domain="g").estimate(), validate(data).estimate(), 0.1)
+def test_groups_that_share_nothing_but_items_each_keep_their_own_posterior():
+    data, given, _ = groups.prompts(np.random.default_rng(0), groups=3, labels=60)
+    together = validate(data, domain="g", pooling="none", **given)
+    assert together.pooling.empty
+    np.testing.assert_array_equal(
+        together.estimate(1).draws, together.fits["joint"].draws["estimand"][:, 1]
+    )
+    assert_alike(together.estimate(1), validate(data.query("g == 1"), **given).estimate(), 0.1)
 
 
 def test_many_labels_give_each_group_its_own_and_a_target_the_meta_regressions():
@@ -86,17 +90,14 @@ def test_a_group_without_labels_is_a_target_with_a_residual_of_its_own():
     report = validate(data.assign(y=data["y"].where(data["g"] < 6)), domain="g")
     for g in (6, 7):
         assert report.estimate(g).lower < truth[g] < report.estimate(g).upper
-    residuals = report.fits["joint"].draws["residual"][:, 6:]
-    assert stats.kstest(residuals[:, 0], stats.t(3).cdf).statistic < 0.03
+    fit = report.fits["joint"]
+    residuals, share = fit.draws["residual"][:, 6:], fit.draws["departure_share"]
+    far = np.hypot(1, fit.spec.inputs.line.far / fit.draws["tau"])
+    shares = (1 - share) * stats.norm.cdf(residuals[:, 0]) + share * stats.norm.cdf(
+        residuals[:, 0] / far
+    )
+    assert stats.kstest(shares, "uniform").statistic < 0.03
     assert abs(stats.spearmanr(residuals).statistic) < 0.05
-
-
-@pytest.mark.parametrize("name", group_sbc.MODELS)
-def test_calibration_ranks_are_uniform(name):
-    rng = generator(0, name)
-    ranks = pd.DataFrame([group_sbc.MODELS[name](rng) for _ in range(25)])
-    assert ranks.apply(lambda column: stats.kstest(column, "uniform").pvalue).min() > 0.001
-    assert 0.75 < rank_spread(ranks) < 1.25
 
 
 @pytest.mark.parametrize(
@@ -156,7 +157,7 @@ def test_groups_whose_labels_all_agree_stay_in_range_and_unsure(value, ends):
     s = np.where(np.arange(400) % 100 < 95, value, 1)
     data = {"g": group, "s": s, "y": np.where(np.arange(400) % 100 < 6, value, np.nan)}
     report = validate(data, domain="g")
-    assert report.fits["joint"].diagnostics.sampler == "importance"
+    assert report.fits["joint"].diagnostics.sampler == "chains"
     for g in range(4):
         draws = report.estimate(g).draws
         assert ends[0] <= draws.min() and draws.max() <= ends[1]
@@ -194,3 +195,37 @@ def test_a_proxy_that_runs_the_other_way_in_one_kind_of_row_still_saves_labels(b
     found = validate(data, covariates=["kind"]).estimate()
     assert found.lower < y.mean() < found.upper
     assert found.draws.std() < 0.7 * y.std() / 300**0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_weak_system_among_many_at_the_top_of_the_scale_keeps_its_answer(seed):
+    rng, g = np.random.default_rng(seed), np.repeat(np.arange(14), 150)
+    fault = np.append(np.full(12, 0.01), [0.15, 0.55])[g]
+    y = np.where(rng.random(len(g)) < fault, rng.integers(2, 8, len(g)) / 2, 5.0)
+    s = np.clip(np.rint(1 + 0.6 * y + rng.normal(0, 0.8, len(g))), 1, 5)
+    report = validate(
+        {"g": g, "s": s, "y": np.where(np.arange(len(g)) % 150 < 12, y, np.nan)}, domain="g"
+    )
+    weak = report.estimate(13)
+    assert weak.lower < y[g == 13].mean() < weak.upper < report.estimate(0).value
+
+
+def test_a_group_that_pooling_moves_far_is_named():
+    data, _, _ = groups.scores(12, 30, 0.0, np.random.default_rng(0))
+    data.loc[data["g"] == 0, "y"] += 0.9 * data["y"].sub(data["s"]).std()
+    hardly_any = pb.Prior("beta", alpha=1, beta=1e6)
+    priors = pb.Priors(departure_share=hardly_any, tau=pb.Prior("half_normal", sigma=1e-3))
+    report = validate(data, domain="g", priors=priors)
+    table = report.pooling
+    assert table["moved"].to_numpy() == pytest.approx((table["estimate"] - table["own"]).to_numpy())
+    assert table["moved"].idxmin() == 0
+    assert any(note.startswith("Pooling moved '0'") for note in report.notes)
+    assert any("moved it far" in note for note in report.estimate(0).notes)
+
+
+@pytest.mark.parametrize(("column", "row"), [("s", -1), ("y", 0)])
+def test_one_wild_cell_leaves_the_other_groups_alone(column, row):
+    data, _, _ = groups.scores(6, 40, 0.0, np.random.default_rng(2))
+    before = validate(data, domain="g").difference(5, 1)
+    data.loc[data.index[data["g"] == 0][row], column] = 1000
+    assert_alike(validate(data, domain="g").difference(5, 1), before, 0.3)

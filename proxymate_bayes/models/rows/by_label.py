@@ -1,0 +1,76 @@
+"""A lone group's labels one by one, so that ArviZ can leave one out and compare replicates.
+
+The model observes the labels' mean, their regression and their scatter. Those are the sufficient
+statistics of the likelihood here, in which each label follows the family about its own prediction.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Array, Draws
+from ...groups.regression import Regression
+from ...groups.rows import Rows
+from ...inference.bootstrap import effective_units
+from ...inference.regression import to_show
+from ...inference.spec import Spec
+from .likelihood import is_inside
+
+
+@dataclass(frozen=True, eq=False)
+class ByLabel:
+    """Evenly spaced labels, if there are very many.
+
+    Attributes
+    ----------
+    offsets, columns
+        A label's link is that of the labels' mean, plus ``offsets + columns @ coefficients``.
+    typical_variance
+        V at the typical mean, where a label's SD is σ.
+    """
+
+    values: Array
+    weights: Array
+    offsets: Array
+    columns: Array
+    typical_variance: float
+
+    @classmethod
+    def of(
+        cls, rows: Rows, regression: Regression, prediction: Array, loadings: Array, fitted: Array
+    ) -> ByLabel:
+        """The regression's coefficients are ``loadings @ fitted``, given the model's own."""
+        units, family, w = rows.units, regression.family, rows.weights.values
+        shown, mean = to_show(len(w))[0], np.average(prediction[units.labelled], weights=w)
+        at, counts = units.labelled[shown], w * effective_units(w, units.labelled_cluster) / w.sum()
+        columns = regression.columns.design(regression.columns.sources(rows), at) @ loadings
+        information = w[shown] * family.derivative(prediction[at])
+        columns -= information @ columns / information.sum()
+        offsets = family.link(prediction[at]) - family.link(mean) - columns @ fitted
+        variance = float(family.variance(regression.moments.mean))
+        return cls(units.primary[at], counts[shown], offsets, columns, variance)
+
+    def _law(self, spec: Spec, draws: Draws) -> tuple[Array, Array]:
+        """Each label's link and dispersion, in each draw."""
+        from ...inference.density import Density
+
+        link = Density(spec).arguments("primary", draws)[0] + self.offsets
+        if (fitted := spec.inputs.coefficients) is not None:
+            link = link + np.column_stack([draws[name] for name in fitted.names]) @ self.columns.T
+        if spec.inputs.scatter is None:
+            return link, np.ones((len(link), 1))
+        return link, draws["outcome_sigma"][:, None] ** 2 / self.typical_variance
+
+    def log_likelihood(self, spec: Spec, draws: Draws) -> Array:
+        """The saddlepoint density, which is exact for normal labels and for 0/1 ones."""
+        family, (link, dispersion) = spec.inputs.family, self._law(spec, draws)
+        inside = is_inside(family, self.values)
+        variance = dispersion * np.where(inside, family.variance(self.values), 1)
+        misfit = family.deviance(self.values, link) / dispersion
+        return -self.weights * (misfit + inside * np.log(2 * np.pi * variance)) / 2
+
+    def replicates(self, spec: Spec, draws: Draws, rng: np.random.Generator) -> Array:
+        family, (link, dispersion) = spec.inputs.family, self._law(spec, draws)
+        return family.quantile(rng.uniform(1e-12, 1, link.shape), family.mean(link), dispersion)

@@ -1,0 +1,123 @@
+"""The design reaches every draw: shared items, opposed errors, shared controls and weights."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import proxymate_bayes as pb
+from proxymate_bayes.groups.design import Design, ItemErrors
+
+pooled_or_not = pytest.mark.parametrize("pooling", ["partial", "none"])
+
+
+def validate(data, **options):
+    return pb.validate(data, primary="y", proxy="s", checks=[], progress=False, **options)
+
+
+def width(estimate):
+    return estimate.upper - estimate.lower
+
+
+def test_factors_and_blocks_give_back_the_errors_correlation():
+    rng, group = np.random.default_rng(0), np.repeat(np.arange(3), 2)
+    errors = rng.normal(size=(6, 5000)) + rng.normal(size=(3, 5000))[group]
+    errors += np.array([1, 1, 1, 1, -1, -1])[:, None] * rng.normal(size=5000)
+    errors /= np.linalg.norm(errors, axis=1, keepdims=True)
+    design = Design.of([ItemErrors(np.arange(5000), e, np.ones(5000)) for e in errors], group)
+    root = design.correlate(np.eye(6))
+    found = root.T @ root + design.loadings @ design.loadings.T
+    np.testing.assert_allclose(found, errors @ errors.T, atol=0.04)
+    normals = rng.normal(size=6)
+    np.testing.assert_allclose(design.whiten(design.correlate(normals)), normals)
+
+
+def answers(rng, systems=3, items=500, labels=80):
+    """Systems that share the items' difficulty. Their judge is noisy, and errs on each apart."""
+    y = rng.normal(size=items) + rng.normal(
+        0.1 * np.arange(systems)[:, None], 0.3, (systems, items)
+    )
+    s, y = y + rng.normal(size=y.shape), np.where(np.arange(items) < labels, y, np.nan)
+    columns = {"g": np.repeat(range(systems), items), "item": np.tile(range(items), systems)}
+    return pd.DataFrame({"y": y.ravel(), "s": s.ravel(), **columns}), y[:, :labels]
+
+
+@pooled_or_not
+@pytest.mark.parametrize("role", ["domain", "segments"])
+def test_shared_items_cancel_in_a_difference(pooling, role):
+    data, y = answers(np.random.default_rng(0))
+    paired = np.ptp(stats.ttest_rel(y[1], y[0]).confidence_interval())
+    report = validate(data, cluster="item", pooling=pooling, **{role: "g"})
+    assert 0.75 * paired < width(report.difference(1, 0)) < 1.15 * paired
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_a_proxy_never_widens_a_paired_effect(binary):
+    data, y = answers(np.random.default_rng(1), systems=2, items=3000, labels=300)
+    if binary:
+        data["y"], y = (data["y"] > -0.8).where(data["y"].notna()), 1.0 * (y > -0.8)
+    found = validate(data, cluster="item", estimator=pb.ATE("g")).estimate()
+    assert width(found) < 1.08 * np.ptp(stats.ttest_rel(y[1], y[0]).confidence_interval())
+
+
+@pooled_or_not
+def test_the_two_sides_of_a_battle_err_in_opposite_ways(pooling):
+    rng = np.random.default_rng(2)
+    won = rng.choice([0, 0.5, 1], 1500, p=[0.3, 0.2, 0.5])
+    judged = np.where(rng.random(1500) < 0.6, won, rng.choice([0, 0.5, 1], 1500))
+    one = pd.DataFrame({"item": range(1500), "g": "a", "s": judged, "y": won})
+    one.loc[200:, "y"] = np.nan
+    both = pd.concat([one, one.assign(g="b", s=1 - one["s"], y=1 - one["y"])], ignore_index=True)
+    report = validate(both, domain="g", cluster="item", pooling=pooling)
+    assert np.corrcoef(report.estimate("a").draws, report.estimate("b").draws)[0, 1] < -0.95
+    alone = width(validate(one).estimate())
+    assert width(report.difference("a", "b")) == pytest.approx(2 * alone, rel=0.12)
+
+
+@pytest.mark.parametrize("domain", [None, "g"])
+def test_arms_share_their_control(domain):
+    rng = np.random.default_rng(3)
+    g, arm = np.repeat(range(4), 900), np.tile(np.repeat(["control", "b", "c"], 300), 4)
+    y = rng.normal(np.repeat(rng.normal(0, 1, 12), 300))
+    data = pd.DataFrame({"g": g, "arm": arm, "y": y, "s": y + rng.normal(size=3600)})
+    rows = data if domain else data[g == 0]
+    report = validate(rows, domain=domain, estimator=pb.ATE("arm"))
+    b, c = (report.estimate(0 if domain else None, arm=name).draws for name in "bc")
+    assert np.corrcoef(b, c)[0, 1] == pytest.approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize("groups", [1, 3])
+@pytest.mark.parametrize(
+    "outcome",
+    [
+        lambda u: u,
+        lambda u: np.exp(0.6 * u),
+        lambda u: 1.0 + np.digitize(u, [-1.5, -0.6, 0.3, 1.2]),
+        lambda u: 1.0 * (u > 0.5),
+    ],
+    ids=["normal", "skewed", "bounded", "0/1"],
+)
+def test_many_labels_give_the_design_weighted_mean_back_under_a_wrong_curve(outcome, groups):
+    """The curve wiggles faster than the regression can, and labelling follows an unseen column."""
+    rng, count = np.random.default_rng(4), 12_000 * groups
+    g, (s, unseen, noise) = np.arange(count) % groups, rng.normal(size=(3, count))
+    y = outcome(np.sin(6 * s) + 0.3 * g * s + 0.5 * unseen + 0.4 * noise + 0.3 * g)
+    chance = np.where(unseen > 0, 0.27, 0.07)
+    labelled = rng.random(count) < chance
+    data = pd.DataFrame({"g": g, "s": s, "y": np.where(labelled, y, np.nan), "w": 1 / chance})
+    report = validate(data, weights="w", domain="g" if groups > 1 else None)
+    for name, own in data[labelled].groupby("g"):
+        found = report.estimate(name if groups > 1 else None)
+        expected = np.average(own["y"], weights=own["w"])
+        assert abs(found.value - expected) < 0.3 * width(found) < abs(own["y"].mean() - expected)
+
+
+@pytest.mark.parametrize("count", [120, 121])
+@pytest.mark.parametrize("options", [{"domain": "g"}, {"estimator": pb.ATE("g")}])
+def test_next_labels_draws_whole_items(options, count):
+    data, _ = answers(np.random.default_rng(5))
+    rows = validate(data, cluster="item", **options).next_labels(count)
+    sizes = data.loc[rows.index].groupby("item", sort=False).size()
+    assert len(rows) == count and set(sizes[:40]) == {3}
+    filled = rows.fill(data, np.zeros(count))
+    assert filled.groupby("g")["label_weight"].sum().to_numpy() == pytest.approx(500, rel=0.15)
