@@ -1,4 +1,7 @@
-"""Which family the primary is in, and the ends of its scale, as its labels show them."""
+"""Which family the primary is in, and the ends of its scale, as its labels show them.
+
+The thresholds here are rules of thumb. The report names the family, and the user may set another.
+"""
 
 from __future__ import annotations
 
@@ -112,9 +115,19 @@ def infer(
     labels = np.concatenate(samples)
     ends = ratings if ratings != ENDLESS else _reached(labels)
     if ends != ENDLESS:
-        return BOUNDED, ends
+        return (SKEWED, ENDLESS) if _are_amounts(samples, ends) else (BOUNDED, ends)
     skewed = labels.min() >= 0 and (np.mean(labels == 0) >= _MANY_ZEROS or _long_tailed(samples))
     return (SKEWED if skewed else NORMAL), ENDLESS
+
+
+def _are_amounts(samples: Sequence[Array], ends: tuple[float, float]) -> bool:
+    """Whether labels that start at 0 thin out towards the top, as counts and prices do.
+
+    Their largest value is then no end of a scale.
+    """
+    at_the_top = max(np.mean(labels == ends[1]) for labels in samples if len(labels))
+    low = np.concatenate(samples).mean() < ends[1] / 3
+    return bool(ends[0] == 0 and ends[1] > 1 and low and at_the_top < 0.25)
 
 
 def _reached(labels: Array) -> tuple[float, float]:
@@ -144,5 +157,6 @@ def _long_tailed(samples: Sequence[Array]) -> bool:
     variation = np.median([labels.std(ddof=1) / labels.mean() for labels in varied])
     scores = np.concatenate([(labels - labels.mean()) / labels.std() for labels in varied])
     few = np.median([len(labels) for labels in varied])
+    # A small sample's skewness is too low by about this factor.
     skewness = np.mean(scores**3) * (1 + 6 / few)
     return bool(variation > 1 / 3 and skewness + 2 * np.sqrt(6 / len(scores)) > 1)

@@ -13,7 +13,7 @@ from .._types import Array
 ENDLESS = (-inf, inf)
 _MOST_RATINGS = 11
 #: With this many labels, and three distinct ones, their own range is taken as the scale.
-_ENOUGH = 20
+_ENOUGH, _MANY = 20, 100
 CUSTOMARY = ((0.0, 1.0), (1.0, 5.0), (0.0, 5.0), (1.0, 10.0), (0.0, 10.0))
 
 
@@ -53,5 +53,7 @@ def ends_of(
     fitting = (ends for ends in CUSTOMARY if ends[0] <= low and high <= ends[1])
     customary = next(fitting, ENDLESS) if halves else ENDLESS
     # Ratings of 3, 4 and 5 are far more often the top of a longer scale than the whole of one.
-    whole = low <= 1 or customary == ENDLESS
+    # And under a hundred labels that stop one short of a customary top may just have missed it.
+    short = high == customary[1] - 1 and labels < _MANY
+    whole = (low <= 1 and not short) or customary == ENDLESS
     return (low, high) if len(ratings) >= 3 and (repeated or same_scale) and whole else customary

@@ -1,4 +1,4 @@
-"""Estimators that are smooth functions of means, and so can use the joint model."""
+"""Estimators that are smooth functions of means, and so can use the model of rows."""
 
 from __future__ import annotations
 

@@ -12,9 +12,11 @@ from scipy import sparse
 from .._types import Array
 
 #: Factors are added until no two groups' errors are left with a larger correlation than this,
-#: which would misstate the SE of their difference by 5%, or until there are `_MOST_FACTORS`.
+#: which would misstate the SE of their difference by 5%, or until there are `_MOST_FACTORS`,
+#: past which the sampler slows.
 _LEFT_OVER, _MOST_FACTORS = 0.1, 8
-#: The least variance, as a share of a cell's, that any contrast of cells keeps.
+#: The least variance, as a share of a cell's, that any contrast of cells keeps. It only keeps the
+#: correlation matrix invertible.
 _LEAST = 1e-3
 
 

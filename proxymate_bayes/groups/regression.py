@@ -23,7 +23,7 @@ from ..inference.bootstrap import effective_units, membership
 from ..inference.features import Features
 from ..inference.regression import Quadratic, gram, slices
 from .rows import Rows
-from .scales import Moments, Scale, candidate_scales, typical, within_variance
+from .scales import Moments, Scale, candidate_scales, typical, untied, within_variance
 
 FAILED, ITEM_PROXY, DIRECTION = (
     "the proxy is missing",
@@ -34,14 +34,18 @@ FAILED, ITEM_PROXY, DIRECTION = (
 #: and products. For the last two, labels that tie at the commonest value count as one. These are
 #: rules of thumb, and were not tuned.
 FOR_SLOPE, FOR_COVARIATES, FOR_CURVES = 4, 12, 50
-#: Another scale for the proxy must lower the deviance by this much: AIC's price of two parameters.
+#: Another scale for the proxy must lower the deviance by this much: twice AIC's price of a
+#: parameter, as several are tried. A rule of thumb.
 _BETTER_SCALE = 4.0
-#: In the regression's weights, the typical cell's dispersion counts for this many labels.
+#: In the regression's weights, the typical cell's dispersion counts for this many labels. A rule of
+#: thumb, which moves the slopes' precision and not the estimate's own variance.
 _PRIOR_LABELS = 10.0
 #: A column with more categories than this shifts the primary, but does not change the slope.
+#: It keeps the regression small.
 _MOST_SLOPES = 12
-#: The prior SD of the proxy's slope, in a row's SDs for each SD of the proxy. It only keeps the
-#: fit finite where the labels are separated: the model of rows replaces it by the user's prior.
+#: The prior SD of the proxy's slope, in a row's SDs for each SD of the proxy: a little over a
+#: perfect proxy's 1. It keeps the fit finite where the labels are separated, and shrinks the
+#: predictions slightly. For the slope's posterior, the user's prior replaces it.
 _SLOPE_SD = 1.2
 
 
@@ -159,8 +163,7 @@ def regress(cells: Sequence[Rows], pooled: bool, left_out: str | None = None) ->
     labels = _Labels(cells, family_of(kind, *moments), moments)
     information = labels.counts.sum() - len(labels.cells) + 1
     predicts = pooled or (information >= FOR_SLOPE and not all(c.units.complete for c in cells))
-    untied = len(labels.y) - np.unique(labels.y, return_counts=True)[1].max()
-    information = min(information, untied + 1)
+    information = min(information, untied(labels.y).sum() + 1)
     covariates = bool(predicts and information >= FOR_COVARIATES)
     directions = cells[0].units.directions
     indexed = covariates and not pooled and directions is not None and directions.size > 0
@@ -267,7 +270,7 @@ def _prior_scales(columns: Columns, link_sd: float, column_sd: float) -> tuple[A
     for term, at in zip(terms, slices([len(t.labels) for t in terms], 0), strict=True):
         if term.labels == (PROXY,):
             scales[at] = _SLOPE_SD * link_sd / column_sd
-        elif term.source == FAILED and columns.features:  # Those rows may be two SDs off.
+        elif term.source == FAILED and columns.features:  # A wide prior: two of a row's SDs.
             scales[at] = 2 * link_sd * columns.features.spread(FAILED)
         else:
             name = DIRECTION if term.source.startswith(DIRECTION) else f"{term.source} {term.kind}"
@@ -309,6 +312,9 @@ class _Labels:
         self.cell = np.repeat(np.arange(len(weights)), [len(w) for w in weights])
         self.counts = np.concatenate([w / w.sum() for w in weights]) * self.sizes[self.cell]
         self.y = np.concatenate([rows.units.primary[rows.units.labelled] for rows in self.cells])
+        self.untied = np.array(
+            [untied(r.units.primary[r.units.labelled]).sum() for r in self.cells]
+        )
         self.target = with_half_a_label(self.y, self.sizes[self.cell], family, moments.mean)
         self.undivided = moments.variance / float(family.variance(moments.mean))
 
@@ -363,16 +369,14 @@ class _Labels:
     def _dispersions(self, fitted: Array, parameters: float) -> Array:
         if self.binary:
             return np.ones(len(self.sizes))
-        degrees_of_freedom = np.maximum(self.sizes - 1, 0)
         squares = self._sums(self.counts * (self.y - fitted) ** 2)
         expected = self._sums(self.counts * self.family.variance(fitted)) / self.sizes
-        own = squares / expected / np.maximum(degrees_of_freedom, 0.5)
-        total = degrees_of_freedom.sum()
-        usual = typical(own, degrees_of_freedom) * total / max(total - parameters, 1)
-        usual = max(usual, 1e-8 * self.undivided) if total >= 1 else self.undivided
-        return (degrees_of_freedom * own + _PRIOR_LABELS * usual) / (
-            degrees_of_freedom + _PRIOR_LABELS
-        )
+        own, total = squares / expected / np.maximum(self.sizes - 1, 0.5), np.sum(self.sizes - 1)
+        # Tied labels show little of the dispersion, so a cell counts by those that are not.
+        counts = np.minimum(np.maximum(self.sizes - 1, 0), self.untied)
+        usual = typical(own, counts) * total / max(total - parameters, 1)
+        usual = max(usual, 1e-8 * self.undivided) if counts.sum() >= 1 else self.undivided
+        return (counts * own + _PRIOR_LABELS * usual) / (counts + _PRIOR_LABELS)
 
     def misfit(self, link: Array, dispersions: Array) -> float:
         """The scaled deviance: −2 × the log quasi-likelihood, up to a constant."""

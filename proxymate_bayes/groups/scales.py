@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from .._types import Array
@@ -20,6 +21,7 @@ from .rows import Rows
 Scale = Callable[[Array], Array]
 #: A cell's variance counts towards the typical one up to this multiple of the cells' upper
 #: quartile, which is three times the SD. One wild value then cannot set every cell's scale.
+#: A rule of thumb.
 _WILD = 9.0
 
 
@@ -30,6 +32,12 @@ def typical(variances: Array, weights: Array) -> float:
         return 0.0
     most = _WILD * np.quantile(varied, 0.75, method="lower")
     return float(np.average(np.minimum(variances, most), weights=weights))
+
+
+def untied(labels: Array) -> Array:
+    """Whether each label differs from the commonest value."""
+    value = pd.factorize(labels)[0]
+    return value != np.bincount(value).argmax()
 
 
 def within_variance(columns: Sequence[Array], weights: Sequence[Array] | None = None) -> float:

@@ -17,12 +17,14 @@ from ..inference.features import bins
 from .design import Design, ItemErrors
 from .regression import Regression, regress, with_half_a_label
 from .rows import Cell, Rows, sampled
+from .scales import untied
 
 #: The bands of the proxy in which a check compares the labels with the regression.
 BANDS = 8
 #: A gradient is a mean over the rows, for which this many of them are enough.
 _GRADIENT_ROWS = 20_000
-#: The slopes' leverage is approximate. It may take at most this share of what the intercept leaves.
+#: The slopes' leverage is approximate. It may take at most this share of what the intercept
+#: leaves, so that no residual is widened over four times for it. A rule of thumb.
 _MOST_LEVERAGE = 0.75
 
 
@@ -42,14 +44,18 @@ class GroupStats:
         ``scatter`` as it would be if every label lay at an end of the scale, which bounds it.
     simple
         1 if the labels are a simple random sample: they have equal weights, and no clusters.
+    proxy_alike
+        The proxy's design effect, over what it would be if each cluster's rows were all the same.
     expected, unit_variance
         What the regression predicts for ``mean``, and Var(mean) there if σ were 1. σ is the
         residual SD of a row whose mean is the typical one.
+    typical_variance
+        V at that typical mean.
     scatter, unseen, degrees_of_freedom
         The sandwich estimate of σ², what half an untied label would add to it, and its degrees
         of freedom.
-    unseen_third_moment
-        What that half label would add to the third moment of the error in ``mean``.
+    unseen_error
+        What such a label would add to ``mean``: 0 if it could lie on either side.
     imbalance, imbalance_gradient
         On the link's scale, the mean prediction for the labelled rows less that for all the rows;
         and its derivative in each of the regression's coefficients.
@@ -68,6 +74,7 @@ class GroupStats:
         The labels' variance, and the part of it that the regression explains.
     extremes, share_at_extremes
         The lowest and the highest label, and the labels' weighted shares at those two.
+        If they are equal, each has half.
     bands
         What `bands` gives.
     """
@@ -79,11 +86,13 @@ class GroupStats:
     kurtosis: Array
     binomial_scatter: Array
     simple: Array
+    proxy_alike: Array
     expected: Array
     unit_variance: Array
+    typical_variance: Array
     scatter: Array
     unseen: Array
-    unseen_third_moment: Array
+    unseen_error: Array
     degrees_of_freedom: Array
     imbalance: Array
     imbalance_gradient: Array
@@ -233,14 +242,17 @@ class _Population:
         self.index = family.link(mean)
         self.gradient = self.link_gradient(predicted) * self.attenuation(predicted)
         errors = self.by_unit(self.shares * (predicted - mean)) / family.derivative(mean)
-        self.proxy = float(self.shares @ units.proxy)
-        raw = self.shares * (units.proxy - self.proxy) * (np.ptp(units.proxy) > 0)
+        self.proxy = float(self.shares @ units.proxy if np.ptp(units.proxy) else units.proxy[0])
+        raw = self.shares * (units.proxy - self.proxy)
         self.proxy_variance = float(raw @ (units.proxy - self.proxy))
         self.proxy_se = float(np.linalg.norm(self.by_unit(raw)))
+        most = self.proxy_variance * np.sum(self.by_unit(self.shares) ** 2)
+        clustered = most > 0 and units.cluster is not None
+        self.proxy_alike = min(self.proxy_se**2 / most, 1.0) if clustered else 1.0
         if self.multiplier_errors.any():
             errors = errors + self.by_unit(self.multiplier_errors) * mean / family.derivative(mean)
         self.errors = errors * np.sqrt(len(errors) / max(len(errors) - 1, 1))
-        # Rows that happen to agree are not exact: the next one may differ by the usual amount.
+        # Rows that happen to agree are not exact, so one more row's usual error is added.
         self.se = float(np.hypot(np.linalg.norm(self.errors), regression.index_sd / len(errors)))
 
     def _multiplier(self, estimator: FromMeans) -> tuple[float, Array]:
@@ -288,6 +300,7 @@ class _Population:
             "index_gradient": self.gradient,
             "proxy": self.proxy,
             "proxy_se": self.proxy_se,
+            "proxy_alike": self.proxy_alike,
             "proxy_variance": self.proxy_variance,
             "multiplier": self.multiplier,
         }
@@ -326,13 +339,15 @@ class _Labels:
         self.influence = population.shares * (self.prediction - self.predicted)
         self.influence[self.at] += self.w * self.residuals
 
-        # The part of the error that moves with the index's is the model's to account for.
+        # The part of the error that is correlated with the index's is projected out, given four
+        # independent rows to do it with. The model restores it, through ``index_loading``.
         value = self.predicted + self.mean_residual
         errors = population.by_unit(self.influence + value * population.multiplier_errors)
         along = population.errors
         self.loading = float(errors @ along / (along @ along or np.inf)) * (len(along) > 3)
         self.errors = errors - self.loading * along
-        self.unseen, self.unseen_third_moment = (moment / cells for moment in self._unseen())
+        unseen, self.unseen_error = self._unseen()
+        self.unseen = unseen / cells
         self.error_variance = float(self.errors @ self.errors) + self.unseen
 
     def _predict(self) -> tuple[Array, float, Array]:
@@ -380,27 +395,30 @@ class _Labels:
         return np.sum(design @ self.regression.covariance * design, axis=1)
 
     def _unseen(self) -> tuple[float, float]:
-        """What half an untied label would add to the mean's variance, and to its third moment.
+        """What half an untied label would add to the mean's variance; and a whole one, to the mean.
 
         Labels that tie with each other, or with the proxy, do not show how far another may be.
         Jeffreys' prior for a rate adds half a label of each class, and this does the same for the
-        mean's error, in proportion to the chance that two labels tie. The label would have the
-        weight of the heavy ones, and would bring its cluster with it as far as clusters agree.
+        mean's error. The label's weight is √Σw³ times the residuals' design effect, which for equal
+        weights and no clusters is 1/n. It counts by the square of the chance that two labels tie:
+        a rule of thumb, which leaves ordinary ratings nearly alone.
         """
         gaps = [self.y]
         if self.regression.sloped:
             gaps += [self.y - proxy[self.at] for proxy in self.units.proxies] + [
                 self.y - self.fitted
             ]
+        # Closer values than this are a tie. It is also the least residual SD: none is exactly 0.
         grain = 1e-4 * np.sqrt(self.regression.moments.variance)
         ties = max(_chance_of_a_tie(np.rint(np.nan_to_num(gap) / grain), self.w) for gap in gaps)
+        ties = ties**2
         errors = self.w * (self.y - self.fitted)
         together = np.sum(cluster_sums(errors, self.cluster) ** 2) / (errors @ errors or np.inf)
         heavy = np.sqrt(np.sum(self.w**3)) * max(together, 1.0)
         variance, mean = self.regression.moments.variance, self.regression.moments.mean
         distance, side = self.family.surprise(self.mean, mean, variance)
         error = heavy * distance
-        return float(ties * error**2 / 2) + grain**2 / self.count, float(side * ties * error**3 / 2)
+        return float(ties * error**2 / 2) + grain**2 / self.count, float(side * error)
 
     def statistics(self) -> dict[str, Array | float]:
         family, population, w = self.family, self.population, self.w
@@ -408,31 +426,33 @@ class _Labels:
         # Each independent unit's share of Var(mean), if the dispersion were 1.
         noise = family.variance(self.fitted)
         if not self.units.kind.binary:  # Only a 0/1 label's variance is sure to follow the curve.
+            # Half of it is made constant, so that a wrong curve cannot make a label look exact.
             noise = (noise + family.variance(expected)) / 2
         shares = cluster_sums(w * np.sqrt(noise), self.cluster) ** 2
         gradient = population.link_gradient(self.prediction, self.at, w)
         gradient = gradient - population.link_gradient(self.prediction)
         gradient *= population.attenuation(self.prediction)
+        squares = self.errors**2 / self.error_variance
         extremes = np.array([self.y.min(), self.y.max()])
         unit = shares.sum() / family.variance(self.regression.moments.mean)
-        value = pd.factorize(self.y)[0]
-        effective = np.sqrt(kish(shares) * self.count)
+        # Satterthwaite's degrees of freedom are Kish's size of the units' shares of the variance.
+        # Those rest on the curve, so it is averaged with that of the weights: a rule of thumb.
+        effective = np.sqrt(kish(shares / shares.sum()) * self.count)
         return {
             "labels": len(shares),
             "mean": self.mean,
-            "untied": np.count_nonzero(
-                cluster_sums(value != np.bincount(value).argmax(), self.cluster)
-            ),
+            "untied": np.count_nonzero(cluster_sums(untied(self.y), self.cluster)),
             "simple": self.cluster is None and population.rows.weights.equal,
             "expected": expected,
-            "kurtosis": kish(shares) / kish(self.errors**2) if self.errors.any() else 3.0,
+            "kurtosis": kish(shares / shares.sum()) / kish(squares) if squares.any() else 3.0,
             "binomial_scatter": max(
                 family.variance(expected) / self.count,
                 np.sum(cluster_sums(w * (self.y - self.mean), self.cluster) ** 2),
             )
             / unit,
-            "unseen_third_moment": self.unseen_third_moment,
+            "unseen_error": self.unseen_error,
             "unit_variance": unit,
+            "typical_variance": family.variance(self.regression.moments.mean),
             "scatter": self.errors @ self.errors / unit,
             "unseen": self.unseen / unit,
             "degrees_of_freedom": effective * (1 - self.leverage.mean()) * (len(shares) > 1),
@@ -443,7 +463,7 @@ class _Labels:
             "variance": w @ (self.y - self.mean) ** 2,
             "explained": w @ (self.fitted - expected) ** 2,
             "extremes": extremes,
-            "share_at_extremes": w @ (self.y[:, None] == extremes),
+            "share_at_extremes": w @ (self.y[:, None] == extremes) / (1 if np.ptp(extremes) else 2),
             "bands": bands(population.rows, self.fitted, family),
         }
 

@@ -28,6 +28,7 @@ _SWEEPS, _MOST_RUNS = 40, 4
 _LEAST_ESS, _MOST_DRIFT = 400, 0.1
 #: The shared parameters that move together, and the degrees of freedom of their t proposal.
 _BLOCK, _NU = 5, 5.0
+_IMPOSSIBLE = -1e300
 
 
 class State(NamedTuple):
@@ -67,21 +68,23 @@ def sample(
         thinning, draws, points = -(-_SWEEPS // kept) << run, [], []
         for at in range(kept):
             step(f"run {run + 1} of at most {_MOST_RUNS}, {at / kept:.0%}")
-            points.append([chains.sweep() for _ in range(thinning)][-1])
+            shared = [chains.sweep() for _ in range(thinning)][-1]
+            points.append(np.vstack([shared, chains.log_groups.sum(axis=0)]))
             draws.append(target.variables(chains.state))
-        diagnostics = _diagnosed(trace := np.array(points))
+        trace = np.array(points)
+        diagnostics = _diagnosed(trace, possible=bool(chains.log_groups.min() > _IMPOSSIBLE))
         if diagnostics.converged:
             break
-        chains.learn(trace[kept // 2 :])
+        chains.learn(trace[kept // 2 :, :-1])
     by_chain = {name: np.stack([one[name] for one in draws], axis=1) for name in draws[0]}
     return {name: v.reshape(DRAWS, *v.shape[2:]) for name, v in by_chain.items()}, diagnostics
 
 
-def _diagnosed(trace: Array) -> Diagnostics:
-    """From the ranks of the shared parameters: sweeps by parameters by chains.
+def _diagnosed(trace: Array, possible: bool) -> Diagnostics:
+    """From the ranks of the shared parameters and the groups' density: sweeps by those by chains.
 
     The chains are independent, so the spread of their means is the Monte Carlo error itself.
-    R-hat is the nested one of Margossian and others (2024), over the run's two halves.
+    R-hat compares the run's two halves, each over all the chains.
     """
     sweeps, count, chains = trace.shape
     flat = trace.transpose(1, 0, 2).reshape(count, -1)
@@ -92,7 +95,7 @@ def _diagnosed(trace: Array) -> Diagnostics:
     drift = abs(change.mean(axis=1))
     settled = np.all(drift < _MOST_DRIFT + 3 * change.std(axis=1) / np.sqrt(chains))
     r_hat = float(np.sqrt(1 + drift.max() ** 2 / 2))
-    return Diagnostics("chains", bool(settled and ess >= _LEAST_ESS), ess, r_hat=r_hat)
+    return Diagnostics("chains", bool(possible and settled and ess >= _LEAST_ESS), ess, r_hat=r_hat)
 
 
 class _Chains:
@@ -104,6 +107,8 @@ class _Chains:
 
     def learn(self, trace: Array) -> None:
         """The proposal takes the mean and the covariance of the shared parameters' recent draws."""
+        if not trace.shape[1]:
+            return
         points = trace.transpose(1, 0, 2).reshape(trace.shape[1], -1)
         low, high = np.quantile(points, [0.01, 0.99], axis=1, keepdims=True)
         points = np.clip(points, low, high)
@@ -124,8 +129,8 @@ class _Chains:
         self.log_shared, self.log_groups = self.log_shared[source], self.log_groups[:, source]
 
     def sweep(self) -> Array:
-        count = len(self.centre)
-        for block in np.array_split(self.rng.permutation(count), -(-count // _BLOCK)):
+        order = self.rng.permutation(len(self.state.shared))
+        for block in np.array_split(order, -(-len(order) // _BLOCK)) if len(order) else ():
             self._move_shared(block)
         self._move_groups()
         self._move_groups()
@@ -169,4 +174,4 @@ class _Chains:
 
 def _finite(log_density: Array) -> Array:
     """An impossible state gets a very low density, so that any possible one is accepted from it."""
-    return np.where(np.isfinite(log_density), log_density, -1e300)
+    return np.where(np.isfinite(log_density), log_density, _IMPOSSIBLE)

@@ -64,10 +64,11 @@ PARAMETERS = {
     "outcome_log_odds_slope": Parameter(REAL, _SCALED, _t(1.5)),
     "outcome_effect": Parameter(REAL, _PLAIN, _STANDARD),
     "treatment_effect": Parameter(REAL, _SCALED, _t(1.0)),
-    # Pooled rows, which also have those of the meta-regression
+    # Pooled rows, which also have those of the meta-regression. The last two were tuned, as
+    # models/rows.md says.
     "slope_gap": Parameter(REAL, _ANY, _either(0.3, 0.05, 2.0)),
-    "sigma_freedom": Parameter(POSITIVE, _PLAIN, Prior("log_normal", mu=2.3, sigma=0.8)),
-    "departure_share": Parameter((0.0, 1.0), _PLAIN, Prior("beta", alpha=2, beta=18)),
+    "sigma_freedom": Parameter(POSITIVE, _PLAIN, Prior("log_normal", mu=3, sigma=1)),
+    "departure_share": Parameter((0.0, 1.0), _PLAIN, Prior("beta", alpha=3, beta=17)),
     # Meta-regression
     "mu": Parameter(REAL, _SCALED, _t(2.5)),
     "omega": Parameter(POSITIVE, _SCALED, _half_t(1.0)),

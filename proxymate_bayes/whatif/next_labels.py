@@ -110,7 +110,7 @@ def choose(results: Results, inputs: Inputs, n: Any, domain: Any, seed: Any) -> 
     item = _shared_items(list(groups.values()), group)
     rng = stream(seed, "next labels", inputs.shape["labels"])
     (sample, drawn), (at_random, others) = (
-        _draw(Sample(position, group, weight, before, allowed * chance), item, free, count, rng)
+        _draw(Sample(position, group, weight, before, allowed * chance), free, count, rng, item)
         for chance in (mixed, even)
     )
     plans = {
@@ -243,7 +243,7 @@ def _draw_items(
 
 
 def _draw(
-    sample: Sample, item: Array | None, free: Array, count: int, rng: np.random.Generator
+    sample: Sample, free: Array, count: int, rng: np.random.Generator, item: Array | None = None
 ) -> tuple[Sample, Array]:
     """Exactly ``count`` rows, each with its chance, spread evenly over groups and chances."""
     if item is None:

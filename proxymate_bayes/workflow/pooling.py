@@ -19,9 +19,10 @@ from ..estimators import FromMeans
 from ..groups.regression import Regression, regress
 from ..groups.rows import Cell, by_arm, item_means, with_item_means
 from ..groups.stats import GroupStats, reduce
+from ..inference.sampler import Sampler
 from ..levels.context import Context
 from ..levels.estimate.level import lift_notes
-from ..levels.estimate.posterior import Posterior, fit_apart, fit_stats
+from ..levels.estimate.posterior import Posterior, fit_apart, fit_stats, standing_alone
 from .execution import each_domain
 from .inputs import Inputs
 from .member import Member
@@ -39,11 +40,12 @@ class _Domain(NamedTuple):
 
 @dataclass(frozen=True)
 class _Reduction:
-    """What a worker needs to reduce any domain's rows under the regression that all share."""
+    """What a worker needs to reduce a domain's rows. With no ``regression``, it fits its own."""
 
-    regression: Regression
+    regression: Regression | None
     kind: Kind
     estimator: FromMeans
+    context: Context
     item_means: pd.Series | None
     labelled_cells: int
 
@@ -51,23 +53,22 @@ class _Reduction:
         units, weights = domain.part.read()[0].of_kind(self.kind), domain.member.weights
         arms = by_arm(units, Weights(np.ones(len(units.labelled)) if weights is None else weights))
         cells = with_item_means({c: arms[c.arm] for c in domain.member.samples}, self.item_means)
+        if self.regression is None:
+            return standing_alone(cells, self.estimator, self.context.within(domain.name))
         shared = self.regression, self.estimator, self.labelled_cells
         return GroupStats.joined([reduce(c, rows, *shared)[0] for c, rows in cells.items()])
 
 
 def share_domains(inputs: Inputs, members: Mapping[str | None, Member]) -> Posterior | None:
     """The fit of all the domains together; None if each one's own fit stands."""
-    context, estimator = inputs.context, inputs.estimator
+    context, estimator, pooled = inputs.context, inputs.estimator, inputs.context.pooling != "none"
     assert isinstance(estimator, FromMeans)
     samples = {cell: rows for member in members.values() for cell, rows in member.samples.items()}
-    if context.pooling == "none":
-        own = [member.alone for member in members.values() if member.alone]
-        return fit_apart(own, list(samples.values()), estimator, context)
     labelled = [cell for cell, rows in samples.items() if rows.independent_labels]
-    if not can_pool(labelled, inputs.kind):
-        return None
     means = item_means(totals for member in members.values() for totals in member.item_totals)
-    regression = regress(list(with_item_means(samples, means).values()), pooled=True)
+    if not can_pool(labelled, inputs.kind) or (not pooled and means is None):
+        return None
+    regression = regress(list(with_item_means(samples, means).values()), True) if pooled else None
     domains = [
         _Domain(part.name, part, members[part.name])
         for part in inputs.parts
@@ -75,9 +76,12 @@ def share_domains(inputs: Inputs, members: Mapping[str | None, Member]) -> Poste
     ]
     # Rows in memory are reduced here: sending them to a worker would cost more than it saves.
     workers = inputs.executor if inputs.parts[0].units is None else None
-    job = _Reduction(regression, inputs.kind, estimator, means, len(labelled))
-    stats = GroupStats.joined(each_domain(job, domains, workers, context.sampler.progress))
-    return fit_stats(stats, regression, inputs.kind, estimator, context, pooled=True)
+    seeded = Context(Sampler(seed=context.sampler.seed))
+    job = _Reduction(regression, inputs.kind, estimator, seeded, means, len(labelled))
+    each = each_domain(job, domains, workers, context.sampler.progress)
+    if regression is None:
+        return fit_apart(each, list(samples.values()), estimator, context)
+    return fit_stats(GroupStats.joined(each), regression, inputs.kind, estimator, context, True)
 
 
 def can_pool(labelled: Sequence[Cell], kind: Kind) -> bool:

@@ -16,7 +16,7 @@ from ..data.units import Units, members
 from ..data.weights import Weights
 from ..estimate import spread
 from ..estimators import Estimator, FromMeans, Total
-from ..groups.rows import Cell, sampled, subset
+from ..groups.rows import Cell, item_means, item_totals, sampled, subset, with_item_means
 from ..inference.fit import Fit
 from ..levels.context import POSTERIOR, UNPOOLED, Answer, Context, Record
 from ..levels.domain.bias import fit_bias
@@ -68,15 +68,23 @@ def _share(
     if not isinstance(estimator, FromMeans):
         return None
     every = {Cell(n, arm): rows for n, s in segments.items() for arm, rows in s.groups.items()}
-    if not (cells := usable(every, estimator, 0)):
-        return None
-    if context.pooling == "none":
-        own = [standing_alone(s.posterior, name) for name, s in segments.items() if s.posterior]
-        samples = sampled(cells.values(), context.sampler.rng("sample"))
-        return fit_apart(own, samples, estimator, context, column)
+    cells = usable(every, estimator, 2 if context.pooling == "none" else 0)
     labelled = [cell for cell, rows in cells.items() if rows.independent_labels]
-    kind = next(iter(cells.values())).units.kind
-    return fit_rows(cells, estimator, context, column) if can_pool(labelled, kind) else None
+    if not cells or not can_pool(labelled, next(iter(cells.values())).units.kind):
+        return None
+    if context.pooling != "none":
+        return fit_rows(cells, estimator, context, column)
+    if (means := item_means(map(item_totals, cells.values()))) is None:
+        return None
+    cells = with_item_means(cells, means)
+    own = [
+        standing_alone(
+            {c: rows for c, rows in cells.items() if c.group == name}, estimator, context
+        )
+        for name in dict.fromkeys(cell.group for cell in cells)
+    ]
+    samples = sampled(cells.values(), context.sampler.rng("sample"))
+    return fit_apart(own, samples, estimator, context, column)
 
 
 @dataclass(frozen=True, eq=False)

@@ -121,3 +121,30 @@ def test_next_labels_draws_whole_items(options, count):
     assert len(rows) == count and set(sizes[:40]) == {3}
     filled = rows.fill(data, np.zeros(count))
     assert filled.groupby("g")["label_weight"].sum().to_numpy() == pytest.approx(500, rel=0.15)
+
+
+def test_an_unpooled_rare_group_keeps_its_own_precision_beside_common_ones():
+    rng, g = np.random.default_rng(6), np.repeat(range(3), 600)
+    u = np.tile(rng.normal(size=600), 3) + 0.6 * rng.normal(size=1800)
+    y = np.where(np.arange(1800) % 600 < 300, u > np.array([2.3, 0, 0])[g], np.nan)
+    data = pd.DataFrame({"g": g, "item": np.arange(1800) % 600, "y": y, "s": rng.normal(size=1800)})
+    together = validate(data, domain="g", cluster="item", pooling="none")
+    assert "joint" in together.fits
+    assert width(together.estimate(0)) == pytest.approx(
+        width(validate(data[g == 0]).estimate()), rel=0.2
+    )
+
+
+def test_many_arms_of_a_fully_labelled_rate_give_the_binomial_errors():
+    rng, arm = np.random.default_rng(7), np.repeat(range(8), 500)
+    y = 1.0 * (rng.random(4000) < 0.3)
+    found = validate({"y": y, "s": y, "arm": arm}, estimator=pb.ATE("arm")).estimate(arm=3)
+    assert width(found) == pytest.approx(3.92 * np.sqrt(2 * 0.21 / 500), rel=0.1)
+
+
+@pytest.mark.parametrize("unit", [1e-60, 1.0, 1e60])
+def test_a_constant_proxy_gives_a_target_the_other_groups_mean(unit):
+    rng, g = np.random.default_rng(8), np.repeat(range(5), [70, 110, 130, 170, 190])
+    y = np.where(g < 4, unit * rng.normal(100, 1, len(g)), np.nan)
+    target = validate({"g": g, "y": y, "s": np.full(len(g), 1.0)}, domain="g").estimate(4)
+    assert 97 < target.lower / unit < 100 < target.upper / unit < 103

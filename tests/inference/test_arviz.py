@@ -110,5 +110,4 @@ def test_loo_is_refused_on_summaries_of_labels_and_power_scaling_is_not(kind):
         assert "summaries of the labels" in "".join(traceback.format_exception(caught.value))
     with pytest.raises((TypeError, KeyError, AttributeError, ValueError)):
         loo_pit(idata, "primary")
-    name = "estimand" if kind == "effect" else "outcome_sigma"
-    assert psense(idata, name, "likelihood") > 0.05
+    assert psense(idata, "estimand" if kind == "effect" else "outcome_slope", "likelihood") > 0.05

@@ -28,6 +28,8 @@ def validate(data, **options):
         (U, "normal", None),
         (np.exp(U), "skewed", None),
         (np.where(U > 1, 20 * np.exp(U), 0), "skewed", None),
+        (np.random.default_rng(0).poisson(1.5, 600), "skewed", None),
+        (np.select([U > 2, U > 1], [19.98, 9.99], 0), "skewed", None),
         (U > 0.5, "bounded", [0, 1]),
         (np.digitize(U, [-0.4, 0.4]) / 2, "bounded", [0, 1]),
         (1 + np.digitize(U, [-1.5, -0.6, 0.3, 1.2]), "bounded", [1, 5]),

@@ -1,6 +1,7 @@
 """A prior in the data's units moves the estimate to where it says, in every family."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import proxymate_bayes as pb
@@ -43,16 +44,14 @@ def test_a_flat_line_gives_a_target_its_anchor(outcome):
 def test_the_slope_is_in_the_datas_units(outcome):
     slope = {"normal": 30.0, "skewed": 3.0, "bounded": 3.0, "0/1": 1.0}[outcome]
     data, options = Case(outcome, 4, 0).simulate()
-    data = data.drop(columns="z")
-    data.loc[data["g"] == 3, "s"] = data.loc[data["g"] < 3, "s"].to_numpy()[::3] + 0.04
-    options |= {"covariates": None, "cluster": None}
-    tight = {"tau": pb.Prior("half_normal", sigma=1e-3), "omega": pb.Prior("log_normal", sigma=0.1)}
-    flat, steep = (
-        pb.validate(data, **options, priors=pb.Priors(slope=pinned(value), **tight)).estimate(3)
-        for value in (0, slope)
+    targets = [data[data["g"] == 0].assign(g=g, y=np.nan) for g in (3, 4)]
+    targets[1]["s"] += 0.03
+    priors = pb.Priors(slope=pinned(slope), omega=pb.Prior("log_normal", sigma=0.1))
+    data, options = pd.concat([data[data["g"] < 3], *targets]), options | {"covariates": None}
+    report = pb.validate(
+        data, **options, priors=priors.replace(tau=pb.Prior("half_normal", sigma=1e-4))
     )
-    away = data.loc[data["g"] == 3, "s"].mean() - data.loc[data["g"] < 3, "s"].mean()
-    assert steep.value - flat.value == pytest.approx(slope * away, rel=0.35)
+    assert report.difference(4, 3).value == pytest.approx(slope * 0.03, rel=0.3)
 
 
 def test_an_effects_anchor_and_a_totals_are_in_their_own_units():

@@ -73,7 +73,7 @@ def test_shared_noise_alone_is_not_taken_for_a_good_proxy():
 
 
 def test_a_fit_that_does_not_converge_rules_out_a_favourable_verdict(monkeypatch):
-    def failing(spec, rng, progress):
+    def failing(spec, rng, *_):
         fit = sampler.Sampler("importance").fit("stand-in", spec)
         return {name: fit.draws[name] for name in spec.priors}, fit.diagnostics, {}
 

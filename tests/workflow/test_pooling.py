@@ -211,14 +211,13 @@ def test_a_weak_system_among_many_at_the_top_of_the_scale_keeps_its_answer(seed)
 
 
 def test_a_group_that_pooling_moves_far_is_named():
-    data, _, _ = groups.scores(12, 30, 0.0, np.random.default_rng(0))
-    data.loc[data["g"] == 0, "y"] += 0.9 * data["y"].sub(data["s"]).std()
+    data, _, _ = groups.scores(12, 30, -0.7, np.random.default_rng(0))
     hardly_any = pb.Prior("beta", alpha=1, beta=1e6)
     priors = pb.Priors(departure_share=hardly_any, tau=pb.Prior("half_normal", sigma=1e-3))
     report = validate(data, domain="g", priors=priors)
     table = report.pooling
     assert table["moved"].to_numpy() == pytest.approx((table["estimate"] - table["own"]).to_numpy())
-    assert table["moved"].idxmin() == 0
+    assert table["moved"][0] < -0.2
     assert any(note.startswith("Pooling moved '0'") for note in report.notes)
     assert any("moved it far" in note for note in report.estimate(0).notes)
 

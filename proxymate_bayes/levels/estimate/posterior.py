@@ -164,14 +164,16 @@ def _sampled(
     )
 
 
-def standing_alone(own: Posterior, group: str | None) -> GroupStats:
-    """A group's statistics, with its own regression's error counted as noise in its mean."""
-    stats, gradient = own.stats, own.stats.imbalance_gradient
+def standing_alone(
+    cells: Mapping[Cell, Rows], estimator: FromMeans, context: Context
+) -> GroupStats:
+    """One group's statistics under its own regression, whose error is counted as noise."""
+    regression = regress(sampled(cells.values(), context.sampler.rng("sample")), pooled=False)
+    stats = GroupStats.joined([reduce(*cell, regression, estimator)[0] for cell in cells.items()])
+    gradient = stats.imbalance_gradient
     return replace(
         stats,
-        cells=tuple(cell._replace(group=group) for cell in stats.cells),
-        slope_noise=stats.slope_noise
-        + np.sum(gradient @ own.regression.covariance * gradient, axis=1),
+        slope_noise=stats.slope_noise + np.sum(gradient @ regression.covariance * gradient, axis=1),
         imbalance_gradient=gradient[:, :0],
         index_gradient=gradient[:, :0],
     )

@@ -21,7 +21,7 @@ from .weights import Kinds, Labels, Posterior, learn, sums_of
 FOLDS, _DRAWS = 10, 2000
 #: With fewer independent labels than this, no weights are learnt.
 _FEWEST = 6
-#: A direction with less than this share of the prior's variance is left out of the joint model.
+#: A direction with less than this share of the prior's variance is left out of the model of rows.
 _NEGLIGIBLE = 1e-6
 _HELD_OUT = (
     "The checks judge each label by weights that were learnt without it. The index's mean is "

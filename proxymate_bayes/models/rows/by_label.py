@@ -1,7 +1,8 @@
 """A lone group's labels one by one, so that ArviZ can leave one out and compare replicates.
 
-The model observes the labels' mean, their regression and their scatter. Those are the sufficient
-statistics of the likelihood here, in which each label follows the family about its own prediction.
+The model observes the labels' mean, their regression and their scatter. Here each label follows the
+family about its own prediction. For unweighted normal labels those summaries are this likelihood's
+sufficient statistics, and otherwise nearly so.
 """
 
 from __future__ import annotations

@@ -25,7 +25,7 @@ class Labels(NamedTuple):
     imbalance, gradient
         ``imbalance + gradient @ coefficients`` is how far, on the link's scale, the regression
         expects the labelled rows to lie above all the cell's rows.
-    proxy_slope
+    proxy_error_loading
         How far the link of ``mean`` errs when the cell's mean proxy errs by 1.
     """
 
@@ -35,20 +35,22 @@ class Labels(NamedTuple):
     skew: Array
     imbalance: Array
     gradient: Array | None
-    proxy_slope: Array
+    proxy_error_loading: Array
     design: Design
 
 
 class Scatter(NamedTuple):
     """The sandwich estimates of σ², in the labelled cells (``at``) that have one.
 
-    The cells' σ are ``shared`` if they are pooled, or are the arms of one group.
+    The cells' σ are ``shared`` if they are pooled, or are the arms of one group. On a bounded
+    scale each labelled cell has a ``largest`` σ: that of labels which all lie at the two ends.
     """
 
     shared: bool
     at: Array
     value: Array
     degrees_of_freedom: Array
+    largest: Array | None
 
 
 class Proxies(NamedTuple):

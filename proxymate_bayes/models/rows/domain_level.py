@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..._types import Array
 from ...priors.distribution import Reference
@@ -12,14 +13,16 @@ from .data import Line, Proxies
 from .draft import Draft
 from .unit_level import Terms
 
-# The next four were tuned, on 500 simulated worlds of mixed outcomes and designs and on five public
-# data sets, by the 95% intervals' coverage and score. Values a third either way did about as well.
+# These five were tuned: chosen among two or three values each, by the 95% intervals' coverage and
+# score on about 1,000 simulated worlds of mixed outcomes and designs, and on five public data sets.
 #: The "relative" unit of τ's prior, in residual SDs of a row: for means, and for effects.
 TAU_OF_MEANS, TAU_OF_EFFECTS = 0.45, 0.25
 #: The same for the gap between the line's slope and the rows', for each SD of a row's proxy.
 SLOPE_GAP = 0.45
 #: The same for the anchor of a line through effects, in SDs of a row.
 EFFECT = 0.4
+#: How far the line's slope is centred from the rows' slope towards their reduced major axis.
+STEEPENING = 0.7
 
 
 class _Points(NamedTuple):
@@ -37,7 +40,7 @@ def lines_of(
     """The line through the estimands and, with arms, the one through the controls."""
     fit, controls, seen = draft.regression, draft.controls, draft.seen
     draft.priors.set("departure_share", Reference())
-    draft.guesses["departure_share"] = 0.1, 0.5
+    draft.guesses["departure_share"] = 0.15, 0.5
     # At the fitted coefficients, the link moves one for one with the index. The proxy's slope
     # changes that in proportion to the proxy's share of the index's variance.
     usual = index_per_proxy * draft.derivative
@@ -45,6 +48,7 @@ def lines_of(
     if fit.sloped:
         share = (fit.index[0] * fit.column_sd / fit.index_sd) ** 2
         carried = usual * (1 - share), usual * share * terms.loadings[0, 0] / fit.index[0]
+        carried = carried[0] + usual * _steepening(draft, unexplained), carried[1]
         usual = carried[0] + carried[1] * terms.fitted[0]
 
     primary, se = np.zeros(len(draft.group)), np.full(len(draft.group), np.inf)
@@ -65,6 +69,19 @@ def lines_of(
         draft.guesses["tau_shared"] = 0.5, 1.0
         line = line._replace(control=own)
     return line, baseline
+
+
+def _steepening(draft: Draft, unexplained: float) -> float:
+    """By what share the line through groups is expected to be steeper than that through rows.
+
+    A proxy's noise flattens the slope within groups, and averages out between them. If its
+    correlation with the primary is r, the groups' slope is from 1 to 1/r² times the rows'. The
+    geometric middle, 1/r, is the reduced major axis. It counts as far as the slope's sign is sure.
+    """
+    fit = draft.regression
+    sure = 2 * special.ndtr(abs(fit.coefficients[0]) / np.sqrt(fit.covariance[0, 0])) - 1
+    over_r = np.hypot(1, fit.link_sd * np.sqrt(unexplained) / fit.index_sd)
+    return float(STEEPENING * sure**2 * (over_r - 1))
 
 
 def _line(
@@ -111,7 +128,7 @@ def _line(
     # A mean's anchor is on the link's scale. An effect's is in the primary's units.
     linear = effect or draft.family.name == "normal"
     anchor = prefix + ("anchor" if linear else draft.family.location)
-    if effect:
+    if effect:  # Half the effects' own size is added, so that the prior never holds large ones in.
         scale = float(np.hypot(EFFECT * draft.link_sd, np.sqrt(np.mean(y**2)) / 2))
         priors.set(anchor, Reference(0, scale, centre, scale, draft.comparable), unit=per_primary)
     else:
@@ -122,6 +139,7 @@ def _line(
         )
         priors.set_mean(anchor, names, *draft.mean_reference())
 
+    # The rest only tells the sampler where to start.
     per_anchor = 1 / draft.derivative if linear else 1.0
     misses = y - y.mean() - usual_slope * (x - centre)
     scatter = max(misses.std(), float(np.median(points.primary_se[known])) / 2)
@@ -144,7 +162,7 @@ def _line(
         1 / draft.derivative,
         per_anchor,
         None if slope == "slope" else carried,
-        # Between a row's SD and its residual SD: a group can defeat even a nearly exact proxy.
+        # A geometric mean, so that it stays sizeable where the residual SD is small. Tuned.
         float(np.sqrt(residual_sd * draft.link_sd)),
         None,
     )

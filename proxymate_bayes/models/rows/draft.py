@@ -15,7 +15,8 @@ from ...priors.collection import Priors
 from ...priors.distribution import Reference
 from .priors import Resolver
 
-#: Two outcomes may be in the same units if their SDs differ by less than this factor.
+#: Two outcomes may be in the same units if their SDs differ by less than this factor, as in the
+#: meta-regression. It matters only to a prior that leans to a perfect proxy.
 _ALIKE = 4.0
 
 
@@ -62,7 +63,8 @@ class Draft:
         self.derivative = float(self.family.derivative(self.mean))
         self.link_sd = regression.link_sd * self.derivative
         within = np.sqrt(typical(stats.proxy_variance, np.ones(len(treated))))
-        self.proxy_sd = float(within or stats.proxy.std() or abs(stats.proxy[0]) or 1.0)
+        between = stats.proxy.std() if np.ptp(stats.proxy) else 0.0
+        self.proxy_sd = float(within or between or abs(stats.proxy[0]) or 1.0)
         self.comparable = bool(1 / _ALIKE < self.row_sd / self.proxy_sd < _ALIKE)
         self.near = self._off_the_ends()
 

@@ -48,9 +48,10 @@ def log_density(
 
     A mean at an end of the scale has a probability and not a density, so it has no factor 1 / sd.
     """
-    residuals = unskewed(family.deviance_residual(value, link, xp) / sd, seen.skew, xp)
-    normals = seen.design.whiten(residuals - shift)
-    return -(normals**2) / 2 - is_inside(family, value) * xp.log(sd)
+    residuals = family.deviance_residual(value, link, xp) / sd
+    normals = seen.design.whiten(unskewed(residuals, seen.skew, xp) - shift)
+    stretch = log_stretch(residuals, seen.skew, xp) - is_inside(family, value) * xp.log(sd)
+    return stretch - normals**2 / 2
 
 
 def unskewed(residual: Any, skew: Any, xp: Any = np) -> Any:
@@ -59,6 +60,11 @@ def unskewed(residual: Any, skew: Any, xp: Any = np) -> Any:
     With a positive skew, a mean that lies below its expectation is less of a surprise.
     """
     return residual + skew * (xp.sqrt(1 + residual**2) - 1)
+
+
+def log_stretch(residual: Any, skew: Any, xp: Any = np) -> Any:
+    """The log of the derivative of `unskewed`."""
+    return xp.log1p(skew * residual / xp.sqrt(1 + residual**2))
 
 
 def _skewed(normal: Array, skew: Array | float) -> Array:

@@ -16,13 +16,13 @@ def rows(data: Cells, prior: ScaledPriors) -> pm.Model:
         coefficients = _coefficients(data, prior)
         link, true_proxy = _pooled(data, coefficients, prior) if data.line else _alone(data, prior)
 
-        # The labelled rows differ from the population: in their columns, and by the rows' own luck.
+        # The labels' expectation allows for their imbalance, and for error shared with the proxy.
         expected = link[labels.cell] + labels.imbalance
         if labels.gradient is not None:
             expected += labels.gradient @ coefficients
         if (proxies := data.proxies) is not None:
             cell_means("proxy", Normal(), true_proxy, proxies.se, proxies, "cell")
-            expected += labels.proxy_slope * (proxies.mean - true_proxy)[labels.cell]
+            expected += labels.proxy_error_loading * (proxies.mean - true_proxy)[labels.cell]
         sd = _sigma(data, prior) / pt.sqrt(labels.size)
         cell_means("primary", family, expected, sd, labels, "labelled")
 
@@ -45,7 +45,7 @@ def _line(line: Line, rows_slope: Any, share: Any, prior: ScaledPriors) -> tuple
         carried = line.carried[0] + line.carried[1] * rows_slope
         slope = pm.Deterministic(f"{name}slope", carried + prior(f"{name}slope_gap"))
 
-    # Most cells lie within τ of the line. A small share of them may lie a row's SD further off.
+    # A cell's residual has SD τ or, with probability ``share``, the wider √(τ² + far²).
     tau = prior(f"{name}tau")
     chances, sds = pt.stack([1 - share, share]), pt.stack([1.0, pt.sqrt(1 + (line.far / tau) ** 2)])
     residual = pm.NormalMixture(f"{name}residual", chances, mu=0 * sds, sigma=sds, dims=dim)
@@ -106,4 +106,4 @@ def _sigma(data: Cells, prior: ScaledPriors) -> Any:
     shape = scatter.degrees_of_freedom / 2
     rate = shape / sigma[scatter.at] ** 2
     pm.Gamma("scatter", shape, rate, observed=scatter.value, dims="scattered")
-    return sigma
+    return sigma if scatter.largest is None else pt.minimum(sigma, scatter.largest)

@@ -48,8 +48,8 @@ class Resolver:
     def scaled(self, name: str, reference: Reference, unit: float = 1.0) -> Prior:
         """The named prior, for a variable that has ``unit`` of its units in one of the user's.
 
-        The reference is in the variable's units. The default priors do not lean to a perfect proxy
-        here, since the labelled rows show how good it is.
+        The reference is in the variable's units. A default prior loses its mixture component at a
+        perfect proxy's value here, since the labelled rows show how good the proxy is.
         """
         self.used.add(name)
         location, scale, identity, identity_scale, comparable = reference

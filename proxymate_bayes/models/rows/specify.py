@@ -145,7 +145,7 @@ def _design(draft: Draft, name: str, errors: Sequence[ItemErrors | None], cells:
 
 
 def _proxies(draft: Draft) -> tuple[Proxies | None, float]:
-    """The cells' indexes, put in the proxy's units; and the index's units in one of those.
+    """The cells' indexes in the proxy's units, and the signed index units per proxy unit.
 
     For a straight line in one proxy, with the identity link, they are the proxy's own means.
     """

@@ -25,7 +25,7 @@ from ...inference.chains import State
 from ...inference.coordinates import constrained, unconstrained
 from ...priors.distribution import REAL, Prior
 from .data import Cells, Line
-from .likelihood import FACTORS, is_inside, unskewed
+from .likelihood import FACTORS, is_inside, log_stretch, unskewed
 
 #: For each shared parameter, a guess at its posterior: a centre, and an SD in the real coordinate.
 Guesses = Mapping[str, tuple[Array | float, Array | float]]
@@ -84,7 +84,7 @@ class Twin:
         self.skew = self._grid(labels.skew, at)
         self.inside = self._grid(is_inside(family, labels.mean), at)
         self.imbalance = self._grid(labels.imbalance, at)
-        self.proxy_slope = self._grid(labels.proxy_slope, at)
+        self.proxy_error_loading = self._grid(labels.proxy_error_loading, at)
         self.whiten_labels = self._block(labels.design, at)
         # The normal stand-in for the likelihood: the working response and weight of IRLS.
         derivative = family.derivative(near)
@@ -99,6 +99,9 @@ class Twin:
             self.whiten_proxies = self._block(proxies.design, every)
         if (scatter := data.scatter) is not None:
             self.scatter = self._grid(scatter.value, at[scatter.at], float(np.mean(scatter.value)))
+            self.largest = self._grid(
+                np.inf if scatter.largest is None else scatter.largest, at, 1.0
+            )
             self.half_freedom = self._grid(scatter.degrees_of_freedom / 2, at[scatter.at])
         # These matrices add each arm's control to its link and, if pooled, to its true proxy.
         self.first = int(data.estimands.control is not None)
@@ -240,7 +243,8 @@ class Twin:
     def evaluate(self, state: State) -> Evaluated:
         data, arms, p = self.data, self.arms, self._shared(state.shared)
         f, add = self._affine(p, state.flags), self.add
-        sigma, log_sigma, sigma_stretch = self._sigma(p, state.normals[:arms])
+        own_sigma, of_sigma, sigma_stretch = self._sigma(p, state.normals[:arms])
+        sigma = own_sigma if data.scatter is None else np.minimum(own_sigma, self.largest)
         between, imbalance, label_shift, proxy_shift = self._shifts(p)
 
         def whitened(label_residuals: Array, true_proxy: Array) -> Array:
@@ -250,7 +254,7 @@ class Twin:
             return np.concatenate([stacked.apply(*pair) for pair in both])
 
         def expected(link: Array, true_proxy: Array) -> Array:
-            return link + imbalance + self.proxy_slope * (self.proxy - true_proxy)
+            return link + imbalance + self.proxy_error_loading * (self.proxy - true_proxy)
 
         # Under the normal stand-in, the whitened residuals are at_zero − jacobian · (u, x, w).
         link, proxy = (
@@ -259,7 +263,10 @@ class Twin:
         )
         at_zero = whitened(self.weight / sigma * (self.response - expected(link, proxy)), proxy)
         moves = self.add_proxies * f.proxy_sd
-        columns = [add * f.per_residual, add * f.per_proxy - self.proxy_slope[:, None] * moves]
+        columns = [
+            add * f.per_residual,
+            add * f.per_proxy - self.proxy_error_loading[:, None] * moves,
+        ]
         columns += [f.per_common[:, None]] * self.common
         of_labels = np.concatenate(columns, axis=1) * (self.weight / sigma)[:, None]
         jacobian = np.zeros((2 * arms, *of_labels.shape[1:]))
@@ -292,7 +299,8 @@ class Twin:
             of_link = np.where(state.flags, np.log(share), np.log1p(-share))
             of_link = of_link - u**2 / 2 - np.log(link_sd)
         stretch = np.log(link_sd * f.proxy_sd)
-        own = of_link - x**2 / 2 - np.log(f.proxy_sd) - self.inside * np.log(sigma) + log_sigma
+        own = of_link - x**2 / 2 - np.log(f.proxy_sd) - self.inside * np.log(sigma) + of_sigma
+        own += log_stretch(residuals / sigma, self.skew)
         misfit = (whitened(unskewed(residuals / sigma, self.skew), proxy) ** 2).sum(axis=0)
         unused = np.where(self.present > 0, stretch, -(u**2 + x**2) / 2)
         return Evaluated(
@@ -301,7 +309,7 @@ class Twin:
             own_proxy,
             residual,
             w,
-            sigma,
+            own_sigma,
             p,
         )
 

@@ -16,12 +16,12 @@ from .data import Coefficients, Scatter
 from .draft import Draft
 
 #: The model holds this many of the regression's terms, and counts the others' error as noise.
-#: More would slow the sampler, and leave the estimand's posterior as it is.
+#: More would slow the sampler, and leave the estimand's posterior as it is: a test shows that.
 _MOST_TERMS = 6
 #: A 0/1 cell's design effect is shrunk towards the usual one as if by this many labels of the rarer
 #: class, and the usual one towards 1 likewise. A rule of thumb.
 _PRIOR_EVENTS = 5.0
-#: An estimate of σ² has at most this many degrees of freedom from half a label. A rule of thumb.
+#: The half label may raise the degrees of freedom of σ²'s estimate to at most this. A rule of thumb.
 _ASSUMED = 30.0
 
 
@@ -113,12 +113,13 @@ def noise_of(draft: Draft, from_terms: Array) -> Noise:
     squared_se = variance * seen.unit_variance + imbalance
     size = family.variance(seen.expected) / squared_se * (1 if scatter is None else variance)
 
-    # A mean in the family has skewness se × V′ / V. Half a label among heavy ones can give more,
-    # up to the √2 of half a Poisson event. A normal that is transformed as in
-    # `likelihood.unskewed` has a skewness of about 3 × skew.
+    # A mean in the family has skewness se × V′ / V. The half label adds more if its weight is
+    # large, up to the √2 of a Poisson count with mean ½. `likelihood.unskewed` gives a skewness of
+    # about 3 × skew.
     se = np.sqrt(squared_se)
+    share = seen.unseen * seen.unit_variance / squared_se
     of_family = abs(se * family.log_variance_slope(seen.expected))
-    unseen = np.clip(seen.unseen_third_moment / se**3, -np.sqrt(2), np.sqrt(2))
+    unseen = np.clip(share * seen.unseen_error / se, -np.sqrt(2), np.sqrt(2))
     skew = np.sign(unseen) * np.maximum(abs(unseen) - of_family, 0) / 3
     return Noise(size, skew, scatter, unexplained)
 
@@ -126,10 +127,13 @@ def noise_of(draft: Draft, from_terms: Array) -> Noise:
 def _of_rates(draft: Draft) -> tuple[Array, None, float]:
     """A 0/1 label's variance follows from its mean. Weights and clusters add a design effect."""
     seen, family = draft.seen, draft.family
-    binomial = float(family.variance(draft.mean))
+    binomial = seen.typical_variance
     events = np.minimum(seen.untied, seen.degrees_of_freedom) * (1 - seen.simple)
     own = seen.scatter / binomial
-    usual = (events @ own + _PRIOR_EVENTS) / (events.sum() + _PRIOR_EVENTS)
+    # The prior design effect is the geometric mean of the proxy's and that of perfectly correlated
+    # clusters, which is 1 here. A rule of thumb.
+    before = np.sqrt(np.average(seen.proxy_alike, weights=seen.labels))
+    usual = (events @ own + _PRIOR_EVENTS * before) / (events.sum() + _PRIOR_EVENTS)
     effect = (events * own + _PRIOR_EVENTS * usual) / (events + _PRIOR_EVENTS)
     # The binomial allows for unseen events itself, but not in the part that the proxy explains.
     whole = family.variance(seen.expected)
@@ -141,8 +145,9 @@ def _of_means(draft: Draft) -> tuple[Array, Scatter, float]:
     """A rough σ² for each cell, and the estimates of it that the model observes."""
     seen, freedom = draft.seen, draft.seen.degrees_of_freedom
     value = seen.scatter + seen.unseen
-    if draft.family.name == "bounded":
-        value = np.minimum(value, seen.binomial_scatter)
+    largest = np.sqrt(seen.binomial_scatter) if draft.family.name == "bounded" else None
+    if largest is not None:
+        value = np.minimum(value, largest**2)
     if draft.pooled:
         # Tied labels show little of σ: a count of k events gives a variance on 2k degrees of
         # freedom. Heavy tails leave 2 / (kurtosis − 1) of them (Satterthwaite).
@@ -152,7 +157,7 @@ def _of_means(draft: Draft) -> tuple[Array, Scatter, float]:
     else:  # Satterthwaite's rule for a sum in which the half label's part is known.
         ratio = value / np.maximum(seen.scatter, value / _ASSUMED)
         freedom = np.minimum(freedom * np.maximum(ratio, 1) ** 2, np.maximum(freedom, _ASSUMED))
-    if not freedom.any():  # Each cell has one label, so only their scatter as a whole is known.
+    if not freedom.any():  # Each cell has one label. Their whole scatter counts as one more.
         value, freedom = np.full(len(value), draft.row_sd**2), np.full(len(value), 1 / len(value))
     usual, at = typical(value, freedom), np.flatnonzero(freedom)
     shared = bool(draft.pooled or (len(draft.group) > 1 and not draft.group.any()))
@@ -161,6 +166,12 @@ def _of_means(draft: Draft) -> tuple[Array, Scatter, float]:
     if shared:
         draft.priors.set("sigma_freedom", Reference())
         doubt = np.sqrt(0.5 / freedom.sum() + 0.05 / len(at))
-        draft.guesses |= {"outcome_sigma": (np.sqrt(usual), doubt), "sigma_freedom": (10.0, 0.5)}
+        draft.guesses |= {"outcome_sigma": (np.sqrt(usual), doubt), "sigma_freedom": (15.0, 0.7)}
+    # This rough σ² only scales the imbalance's noise and the skew, which are small.
     variance = (freedom * value + usual) / (freedom + 1)
-    return variance, Scatter(shared, at, value[at], freedom[at]), min(usual / draft.row_sd**2, 1.0)
+    variance = variance if largest is None else np.minimum(variance, largest**2)
+    return (
+        variance,
+        Scatter(shared, at, value[at], freedom[at], largest),
+        min(usual / draft.row_sd**2, 1.0),
+    )

@@ -124,7 +124,14 @@ def _prior_posterior(results: Results) -> Choices:
 
 
 def _joint(results: Results, place: Place) -> list[str]:
-    """A place's joint fit. An only arm has no name in the results, so it is its domain's second."""
+    """A place's own fit of the model of rows.
+
+    Reports of formats 1 and 2 have a fit for each arm. An only arm has no name in their results,
+    so its fit is its domain's second.
+    """
+    whole = f"joint[{place.domain}]" if place.domain else "joint"
+    if whole in results.fits and results.fits[whole].aliases:
+        return [whole]
     scope = " / ".join(filter(None, place))
     exact = f"joint[{scope}]" if scope else "joint"
     if exact in results.fits and "treated_label" not in results.fits[exact].coords:

@@ -112,7 +112,7 @@ def _scales(data: FigureData) -> tuple[EffectScale, EffectScale]:
 
 
 def _targets(data: FigureData) -> FigureData:
-    """The targets as they are reported: a pooled one has the hierarchy's estimate."""
+    """The targets as they are reported: a pooled one has the estimate of the model of rows."""
     targets, entries = data["targets"], data["results"].headline if "results" in data else []
     pooled = {name: e.estimate for e in entries if e.borrowed >= 0 for name in (e.domain, e.label)}
     return targets | {

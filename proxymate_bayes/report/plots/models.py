@@ -32,7 +32,9 @@ _MEANINGS = {
     "correlation": "Correlation of the errors",
     "selection_intercept": "Log odds of being labelled",
     "unit_sigma": "SD about the unit-level map",
-    "outcome_sigma": "SD about the joint model",
+    "outcome_sigma": "SD about the regression",
+    "treatment_effect": "The arm less its control",
+    "sigma_freedom": "How alike the cells' SDs are",
     "prediction_mean": "Mean prediction, all rows",
 }
 

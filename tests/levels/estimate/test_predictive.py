@@ -43,8 +43,9 @@ def test_ratings_at_a_ceiling_are_not_normal():
     assert checks.loc["ppc_scale_ends", "status"] == "fail"
 
 
-def test_a_group_with_a_far_wider_spread_is_named():
-    _, checks = checked(systems(spreads=np.where(np.arange(10) == 4, 30, 1)))
+def test_a_group_whose_spread_the_prior_rules_out_is_named():
+    alike = pb.Priors(sigma_freedom=pb.Prior("log_normal", mu=4, sigma=0.2))
+    _, checks = checked(systems(spreads=np.where(np.arange(10) == 4, 4, 1)), priors=alike)
     assert checks.loc["ppc_group_spreads", "status"] == "fail"
     assert "'4'" in checks.loc["ppc_group_spreads", "note"]
 
