@@ -68,7 +68,7 @@ class Focus:
 
     @classmethod
     def as_reported(cls, results: Results) -> Focus:
-        """For reruns of the whole analysis, in which the model of rows gives a target's estimate."""
+        """For reruns of the whole analysis, where the model of rows gives a target's estimate."""
         focus = cls.of(results)
         if results.predictor is None or not any(e.borrowed >= 0 for e in results.headline[:1]):
             return focus

@@ -21,7 +21,7 @@ _MOST_TERMS = 6
 #: A 0/1 cell's design effect is shrunk towards the usual one as if by this many labels of the rarer
 #: class, and the usual one towards 1 likewise. A rule of thumb.
 _PRIOR_EVENTS = 5.0
-#: The half label may raise the degrees of freedom of σ²'s estimate to at most this. A rule of thumb.
+#: The most to which the half label may raise the degrees of freedom of σ². A rule of thumb.
 _ASSUMED = 30.0
 
 
