@@ -238,11 +238,11 @@ class _Population:
         self.multiplier, self.multiplier_errors = self._multiplier(estimator)
         family = regression.family
         predicted = family.mean(regression.intercept + self.times(regression.index))
-        mean = float(self.shares @ predicted)
+        mean = _mean(predicted, self.shares)
         self.index = family.link(mean)
         self.gradient = self.link_gradient(predicted) * self.attenuation(predicted)
         errors = self.by_unit(self.shares * (predicted - mean)) / family.derivative(mean)
-        self.proxy = float(self.shares @ units.proxy if np.ptp(units.proxy) else units.proxy[0])
+        self.proxy = _mean(units.proxy, self.shares)
         raw = self.shares * (units.proxy - self.proxy)
         self.proxy_variance = float(raw @ (units.proxy - self.proxy))
         self.proxy_se = float(np.linalg.norm(self.by_unit(raw)))
@@ -322,7 +322,7 @@ class _Labels:
         self.y, self.cluster = self.units.primary[self.at], self.units.labelled_cluster
         self.w = rows.weights.values / rows.weights.values.sum()
         self.count = effective_units(self.w, self.cluster)
-        self.mean = float(np.clip(self.w @ self.y, self.y.min(), self.y.max()))
+        self.mean = _mean(self.y, self.w)
         self.prediction, self.slope_variance, leverage = self._predict()
         self.fitted = self.prediction[self.at]
 
@@ -482,6 +482,11 @@ class _Labels:
             float(np.sqrt(self.unseen)),
             self.prediction,
         )
+
+
+def _mean(values: Array, shares: Array) -> float:
+    """The clip undoes rounding, so that equal values deviate from their mean by exactly 0."""
+    return float(np.clip(shares @ values, values.min(), values.max()))
 
 
 def _chance_of_a_tie(values: Array, weights: Array) -> float:

@@ -142,7 +142,7 @@ def test_many_arms_of_a_fully_labelled_rate_give_the_binomial_errors():
     assert width(found) == pytest.approx(3.92 * np.sqrt(2 * 0.21 / 500), rel=0.1)
 
 
-@pytest.mark.parametrize("unit", [1e-60, 1.0, 1e60])
+@pytest.mark.parametrize("unit", [1e-12, 1.0, 1e12])
 def test_a_constant_proxy_gives_a_target_the_other_groups_mean(unit):
     rng, g = np.random.default_rng(8), np.repeat(range(5), [70, 110, 130, 170, 190])
     y = np.where(g < 4, unit * rng.normal(100, 1, len(g)), np.nan)

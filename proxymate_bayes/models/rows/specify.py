@@ -153,7 +153,7 @@ def _proxies(draft: Draft) -> tuple[Proxies | None, float]:
     if not (draft.pooled or stats.index_se.any()):
         return None, 0.0
     varies = (stats.proxy_se > 0) & (stats.index_se > 0)
-    unit = fit.index_sd / draft.proxy_sd or 1.0
+    unit = (fit.index_sd or fit.link_sd) / draft.proxy_sd
     if varies.any():
         unit = float(np.median(stats.index_se[varies] / stats.proxy_se[varies]))
     signed, mean = float(np.copysign(unit, fit.index[0] if fit.sloped else 1)), stats.proxy
