@@ -68,7 +68,7 @@ PARAMETERS = {
     # models/rows.md says.
     "slope_gap": Parameter(REAL, _ANY, _either(0.3, 0.05, 2.0)),
     "sigma_freedom": Parameter(POSITIVE, _PLAIN, Prior("log_normal", mu=3, sigma=1)),
-    "departure_share": Parameter((0.0, 1.0), _PLAIN, Prior("beta", alpha=3, beta=17)),
+    "departure_share": Parameter((0.0, 1.0), _PLAIN, Prior("beta", alpha=1, beta=6)),
     # Meta-regression
     "mu": Parameter(REAL, _SCALED, _t(2.5)),
     "omega": Parameter(POSITIVE, _SCALED, _half_t(1.0)),

@@ -40,7 +40,7 @@ def lines_of(
     """The line through the estimands and, with arms, the one through the controls."""
     fit, controls, seen = draft.regression, draft.controls, draft.seen
     draft.priors.set("departure_share", Reference())
-    draft.guesses["departure_share"] = 0.15, 0.5
+    draft.guesses["departure_share"] = 0.1, 1.0
     # At the fitted coefficients, the link moves one for one with the index. The proxy's slope
     # changes that in proportion to the proxy's share of the index's variance.
     usual = index_per_proxy * draft.derivative
