@@ -63,6 +63,7 @@ def test_a_high_risk_segment_is_not_pulled_to_the_others_bias():
         {"y": np.where(rng.random(10_000) < 0.03, y, np.nan), "s": 1 * flag, "g": segment}
     )
     report = pb.validate(data, primary="y", proxy="s", segments="g", checks=[], progress=False)
-    rows = report.estimates.query("segment == 'a'").set_index("method")[["lower", "upper"]]
-    assert rows.loc["unpooled", "lower"] < rows.loc["posterior", "lower"] < 0.4
-    assert rows.loc["posterior", "upper"] == pytest.approx(rows.loc["unpooled", "upper"], abs=0.02)
+    rows = report.estimates.query("segment == 'a'").set_index("method")
+    pooled, own = rows.loc["posterior"], rows.loc["unpooled"]
+    assert own["lower"] < pooled["lower"] < 0.4 < pooled["upper"]
+    assert pooled["estimate"] == pytest.approx(own["estimate"], abs=0.02)
