@@ -211,7 +211,7 @@ def test_a_weak_system_among_many_at_the_top_of_the_scale_keeps_its_answer(seed)
 
 
 def test_a_group_that_pooling_moves_far_is_named():
-    data, _, _ = groups.scores(12, 30, -0.7, np.random.default_rng(0))
+    data, _, _ = groups.scores(12, 30, -0.4, np.random.default_rng(0))
     hardly_any = pb.Prior("beta", alpha=1, beta=1e6)
     priors = pb.Priors(departure_share=hardly_any, tau=pb.Prior("half_normal", sigma=1e-3))
     report = validate(data, domain="g", priors=priors)
