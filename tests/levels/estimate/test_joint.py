@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, special, stats
 
 import proxymate_bayes as pb
 from benchmarks import label_coverage, label_sbc
@@ -144,12 +144,21 @@ def test_large_fits_show_some_rows_and_sum_up_the_rest(outcome, covariates):
     assert len(fits["joint"].spec.by_label.values) == 2000
 
 
-@pytest.mark.parametrize("outcome", ["continuous", "binary_score"])
-def test_the_labels_one_by_one_have_the_likelihood_of_their_summaries(outcome):
+def test_normal_labels_one_by_one_have_the_likelihood_of_their_summaries():
     from proxymate_bayes.inference.density import Density
 
-    fit = validate(pb.simulate.labels(3000, 400, outcome=outcome).data).fits["joint"]
+    fit = validate(pb.simulate.labels(3000, 400).data).fits["joint"]
     terms = Density(fit.spec).split(fit.draws)[1]
     summed = sum(values for name, values in terms.items() if name != "proxy")
     each = fit.spec.by_label.log_likelihood(fit.spec, fit.draws).sum(axis=1)
     assert np.std(each - summed) < 0.3 * np.std(summed)
+
+
+def test_binary_labels_one_by_one_have_a_logistic_regressions_likelihood():
+    data = pb.simulate.labels(3000, 400, outcome="binary_score").data
+    fit, seen = validate(data).fits["joint"], data.dropna()
+    sign, x = 2 * seen["primary"] - 1, special.logit(seen["proxy"].clip(1e-12, 1 - 1e-12))
+    best = optimize.minimize(lambda b: -special.log_expit(sign * (b[0] + b[1] * x)).sum(), [0, 1])
+    each = fit.spec.by_label.log_likelihood(fit.spec, fit.draws).sum(axis=1)
+    # Posterior draws of two parameters lie one unit below the peak, on average.
+    assert each.mean() == pytest.approx(-best.fun - 1, abs=2)
