@@ -131,7 +131,6 @@ class Regression:
     family: Family
     moments: Moments
     columns: Columns
-    scale_name: str
     coefficients: Array
     scales: Array
     covariance: Array
@@ -167,7 +166,7 @@ def regress(cells: Sequence[Rows], pooled: bool, left_out: str | None = None) ->
     covariates = bool(predicts and information >= FOR_COVARIATES)
     directions = cells[0].units.directions
     indexed = covariates and not pooled and directions is not None and directions.size > 0
-    name, scale = _best_scale(cells, labels) if predicts else ("", None)
+    scale = _best_scale(cells, labels) if predicts else None
     columns = Columns(scale, covariates, indexed, left_out)
     sources = [columns.sources(rows) for rows in cells]
     if predicts:
@@ -191,7 +190,6 @@ def regress(cells: Sequence[Rows], pooled: bool, left_out: str | None = None) ->
         labels.family,
         moments,
         columns,
-        name,
         fit.coefficients,
         fit.scales,
         fit.covariance,
@@ -211,7 +209,6 @@ def without_columns(cells: Sequence[Rows]) -> Regression:
         family_of(cells[0].units.kind, *moments),
         moments,
         Columns(None, covariates=False, directions=False, left_out=None),
-        scale_name="",
         coefficients=none,
         scales=none,
         covariance=np.empty((0, 0)),
@@ -224,22 +221,22 @@ def without_columns(cells: Sequence[Rows]) -> Regression:
     )
 
 
-def _best_scale(cells: Sequence[Rows], labels: _Labels) -> tuple[str, Scale]:
+def _best_scale(cells: Sequence[Rows], labels: _Labels) -> Scale:
     """The scale of the proxy on which a straight line fits the labels best."""
     proxies = [rows.units.proxy for rows in cells]
     candidates = candidate_scales(np.concatenate(proxies), cells[0].units.kind, labels.family)
     if len(candidates) == 1:
-        return next(iter(candidates.items()))
+        return candidates[0]
     own = np.concatenate([rows.units.proxy[rows.units.labelled] for rows in cells])
     fits = []
-    for scale in candidates.values():
+    for scale in candidates:
         sd = np.sqrt(within_variance([scale(proxy) for proxy in proxies]))
         column = (scale(own) - scale(own).mean()) / sd
         fits.append(labels.fit(column[:, None], np.array([_SLOPE_SD * labels.link_sd]), []))
     dispersions = min((fit.dispersions for fit in fits), key=np.sum)
     misfits = np.array([labels.misfit(labels.family.link(fit.fitted), dispersions) for fit in fits])
     misfits[1:] += _BETTER_SCALE
-    return list(candidates.items())[int(np.argmin(misfits))]
+    return candidates[int(np.argmin(misfits))]
 
 
 def _learnt(columns: Columns, sources: Sequence[Mapping[str, Column]], curved: bool) -> Columns:
@@ -348,7 +345,7 @@ class _Labels:
             score = centred.T @ scores + information @ coefficients
             if runs and step in (0, 2, 4):
                 in_row_sds = Quadratic(information * unit**2, score * unit)
-                scales = unit * in_row_sds.smoothing(scales / unit, runs, [0.0] * len(runs))
+                scales = unit * in_row_sds.smoothing(scales / unit, runs)
             solved, covariance = Quadratic(information, score).posterior(scales)
             move = solved - coefficients
             shifts = self._sums(scores) / totals - centres @ move

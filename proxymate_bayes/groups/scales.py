@@ -109,19 +109,18 @@ def _normal_scores(ordered: Array) -> Scale:
     return BrokenLine(knots, special.ndtri(ranks / 2 / len(ordered)))
 
 
-def candidate_scales(proxy: Array, kind: Kind, family: Family) -> dict[str, Scale]:
-    """The scales among which the labels choose, by name. The first is the usual one."""
+def candidate_scales(proxy: Array, kind: Kind, family: Family) -> list[Scale]:
+    """The scales among which the labels choose. The first is the usual one."""
     ordered = spaced(proxy)
     if len(np.unique(ordered)) <= 2:
-        return {"as given": _as_given}
-    ranks = {"normal scores": _normal_scores(ordered)}
+        return [_as_given]
+    ranks = _normal_scores(ordered)
     if kind.outcome == BINARY_SCORE:
-        return {"log odds": ScoreScale.learn(proxy, kind.probability)} | ranks
+        return [ScoreScale.learn(proxy, kind.probability), ranks]  # The first gives log odds.
     if family.name != "skewed":
-        return {"as given": _as_given} | ranks
+        return [_as_given, ranks]
     # A proxy that is never negative has its origin at 0. The offsets span a straight line through
     # that origin to one whose intercept is as large as the mean.
     lowest = min(float(ordered[0]), 0.0)
     size = float(ordered.mean()) - lowest
-    logs = {f"log, offset {share:g}": _Logarithm(lowest, share * size) for share in (0.01, 0.1, 1)}
-    return ranks | logs
+    return [ranks, *(_Logarithm(lowest, share * size) for share in (0.01, 0.1, 1))]

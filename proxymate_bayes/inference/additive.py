@@ -19,12 +19,10 @@ def chunks(count: int) -> Iterator[Array]:
     return (np.arange(at, min(at + _CHUNK, count)) for at in range(0, count, _CHUNK))
 
 
-def shrunk(
-    quadratic: Quadratic, features: Features, scales: Array, free: int, least: float = 0.0
-) -> Array:
+def shrunk(quadratic: Quadratic, features: Features, scales: Array, free: int) -> Array:
     """The scales, with those after the first ``free`` terms set by their evidence."""
     terms = slices([len(term.labels) for term in features.terms], 1)[free:]
-    return quadratic.smoothing(scales, terms, [least] * len(terms))
+    return quadratic.smoothing(scales, terms)
 
 
 def shrunk_logistic(
@@ -34,12 +32,11 @@ def shrunk_logistic(
     features: Features,
     scales: Array,
     free: int,
-    least: float = 0.0,
 ) -> tuple[Array, Array, Quadratic]:
     """The scales, the mode under them, and the likelihood around that mode."""
     mode, quadratic = logistic_mode(design, successes, trials, scales)
     for _ in range(2 if len(features.terms) > free else 0):
-        scales = shrunk(quadratic, features, scales, free, least)
+        scales = shrunk(quadratic, features, scales, free)
         nearer = quadratic.posterior(scales)[0]
         mode, quadratic = logistic_mode(design, successes, trials, scales, nearer)
     return scales, mode, quadratic

@@ -35,11 +35,11 @@ class Quadratic:
         covariance = (covariance + covariance.T) / 2
         return covariance @ self.score, covariance
 
-    def smoothing(self, scales: Array, terms: Sequence[slice], least: Sequence[float]) -> Array:
+    def smoothing(self, scales: Array, terms: Sequence[slice], least: float = 0.0) -> Array:
         """Each term's prior scale at its posterior mean, given the others' (empirical Bayes)."""
         scales = scales.copy()
         for _ in range(2 if len(terms) > 1 else 1):
-            for term, floor in zip(terms, least, strict=True):
+            for term in terms:
                 scales[term] = 0.0
                 mean, covariance = self.posterior(scales)
                 cross = self.information[term]
@@ -48,7 +48,7 @@ class Quadratic:
                 spread = 1 + np.outer(_SCALES**2, np.maximum(strength, 0))
                 evidence = (np.outer(_SCALES**2, pull**2) / spread - np.log(spread)).sum(axis=1) / 2
                 chance = special.softmax(evidence - np.log1p(_SCALES**2))
-                scales[term] = max(floor, np.exp(chance @ np.log(_SCALES)))
+                scales[term] = max(least, np.exp(chance @ np.log(_SCALES)))
         return scales
 
     def root(self) -> tuple[Array, Array]:
@@ -146,13 +146,12 @@ def too_many(design: Array) -> bool:
 
 
 def binary_summary(
-    design: Array, values: Array, weights: Array, mode: Array, exact: bool
+    design: Array, values: Array, weights: Array, mode: Array
 ) -> tuple[Array, Array, Array | None]:
     """A logistic likelihood as binomial cells, or else as unit-variance pseudo-observations."""
-    if exact:
-        distinct, successes, trials = cells(design, weights * values, weights)
-        if not too_many(distinct):
-            return distinct, shares(successes, trials), trials
+    distinct, successes, trials = cells(design, weights * values, weights)
+    if not too_many(distinct):
+        return distinct, shares(successes, trials), trials
     return *logistic_expansion(design, weights * values, weights, mode).root(), None
 
 

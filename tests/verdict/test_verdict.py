@@ -86,6 +86,19 @@ def test_a_fit_that_does_not_converge_rules_out_a_favourable_verdict(monkeypatch
     assert "pass" not in set(report.checks["status"])
 
 
+def test_a_fallback_on_nuts_is_announced_first_and_gives_up_at_its_limit(monkeypatch, caplog):
+    def too_slow(spec, rng, progress, start, seconds):
+        assert f"at most {seconds} seconds" in caplog.messages[-1]
+        raise TimeoutError
+
+    monkeypatch.setattr(sampler, "LEAST_ESS", 10**6)
+    monkeypatch.setattr(nuts, "sample", too_slow)
+    report = of_summaries(15, primary_se=0.1)
+    diagnostics = report.fits["meta_regression"].diagnostics
+    assert (diagnostics.sampler, diagnostics.converged) == ("importance", False)
+    assert "NUTS will run" in caplog.text and report.verdict == "inconclusive"
+
+
 def test_no_checks_give_the_same_estimate_and_no_verdict():
     simulated = pb.simulate.labels(2000, 300, selection=0.8)
     whole, bare = (pb.validate(simulated.data, **simulated.options, checks=c) for c in (None, []))

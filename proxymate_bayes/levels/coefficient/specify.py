@@ -143,7 +143,7 @@ def _summary(
     """A few rows, with their values and weights, that have the likelihood of the labels."""
     if not binary:
         return normal_summary(fit.design, fit.primary, counts)
-    return binary_summary(fit.design, fit.primary, counts, mode, True)
+    return binary_summary(fit.design, fit.primary, counts, mode)
 
 
 def _columns(design: Array, fit: Regression) -> Columns:

@@ -186,7 +186,7 @@ def subgroup(
         units[:2] = 5 + abs(line.start.mean)
         _, likelihood = logistic_mode(curve.design, *curve.totals(line.rows.weights), units)
         terms = slices([part.shape[1] for part in members], 2)
-        units = likelihood.smoothing(units, terms, [0.1] * len(terms))
+        units = likelihood.smoothing(units, terms, least=0.1)
     units[:2] = 1
     return replace(curve, design=curve.design * units, units=units[2:])
 
