@@ -108,7 +108,9 @@ def test_many_labels_give_the_design_weighted_mean_back_under_a_wrong_curve(outc
     report = validate(data, weights="w", domain="g" if groups > 1 else None)
     for name, own in data[labelled].groupby("g"):
         found = report.estimate(name if groups > 1 else None)
-        expected = np.average(own["y"], weights=own["w"])
+        # The weighted mean, with the textbook's regression correction for chance imbalance in s.
+        line = np.polyfit(own["s"], own["y"], 1, w=np.sqrt(own["w"]))
+        expected = np.polyval(line, s[g == name].mean())
         assert abs(found.value - expected) < 0.3 * width(found) < abs(own["y"].mean() - expected)
 
 
