@@ -13,7 +13,7 @@ from .data import Line, Proxies
 from .draft import Draft
 from .unit_level import Terms
 
-# These five were tuned: chosen among two or three values each, by the 95% intervals' coverage and
+# These four were tuned: chosen among two or three values each, by the 95% intervals' coverage and
 # score on about 1,000 simulated worlds of mixed outcomes and designs, and on five public data sets.
 #: The "relative" unit of τ's prior, in residual SDs of a row: for means, and for effects.
 TAU_OF_MEANS, TAU_OF_EFFECTS = 0.45, 0.25
@@ -21,8 +21,6 @@ TAU_OF_MEANS, TAU_OF_EFFECTS = 0.45, 0.25
 SLOPE_GAP = 0.45
 #: The same for the anchor of a line through effects, in SDs of a row.
 EFFECT = 0.4
-#: How far the line's slope is centred from the rows' slope towards their reduced major axis.
-STEEPENING = 0.7
 
 
 class _Points(NamedTuple):
@@ -81,7 +79,7 @@ def _steepening(draft: Draft, unexplained: float) -> float:
     fit = draft.regression
     sure = 2 * special.ndtr(abs(fit.coefficients[0]) / np.sqrt(fit.covariance[0, 0])) - 1
     over_r = np.hypot(1, fit.link_sd * np.sqrt(unexplained) / fit.index_sd)
-    return float(STEEPENING * sure**2 * (over_r - 1))
+    return float(sure**2 * (over_r - 1))
 
 
 def _line(
