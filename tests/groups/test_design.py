@@ -86,6 +86,15 @@ def test_arms_share_their_control(domain):
     assert np.corrcoef(b, c)[0, 1] == pytest.approx(0.5, abs=0.1)
 
 
+def test_a_targets_arms_share_their_control():
+    rng = np.random.default_rng(9)
+    g, arm = np.repeat(range(6), 1500), np.tile(np.repeat(["control", "b", "c"], 500), 6)
+    s = rng.normal(np.repeat(rng.normal(0, 0.3, 18), 500))
+    y = np.where(g > 0, s + 0.5 * rng.normal(size=len(g)), np.nan)
+    report = validate({"g": g, "arm": arm, "y": y, "s": s}, domain="g", estimator=pb.ATE("arm"))
+    assert np.corrcoef(*(report.estimate(0, arm=name).draws for name in "bc"))[0, 1] > 0.35
+
+
 @pytest.mark.parametrize("groups", [1, 3])
 @pytest.mark.parametrize(
     "outcome",

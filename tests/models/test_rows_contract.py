@@ -74,16 +74,17 @@ def test_the_samplers_density_is_pymcs(case):
     for name, at in twin.places.items():
         ours -= constrained(state.shared[at], spec.supports[name])[1].sum(axis=0)
     # PyMC sums over whether each cell is far from the line, and the twin holds that as a flag.
-    flags = state.flags[twin.arm, twin.group].T
-    for line, own in ((spec.inputs.baseline, flags), (spec.inputs.line, flags[:, ::-1])):
-        if line is not None:
-            residual, share = draws[f"{line.prefix}residual"], draws["departure_share"][:, None]
+    flags, data = state.flags[twin.arm, twin.group].T, spec.inputs
+    for name, line, flagged in (
+        ("baseline_residual", data.baseline, flags[:, : case.groups]),
+        ("residual", data.line, flags[:, case.groups * twin.first :]),
+        ("shared_residual", data.line, state.flags[-1].T),
+    ):
+        if name in draws:
             far = np.hypot(1, line.far / draws[f"{line.prefix}tau"][:, None])
-            odds = stats.norm.logpdf(residual, 0, far) - stats.norm.logpdf(residual)
-            count = residual.shape[1]
-            flagged = own[:, :count] if line.prefix else own[:, :count][:, ::-1]
-            signed = np.where(flagged, 1, -1) * (odds + special.logit(share))
-            ours -= special.log_expit(signed).sum(axis=1)
+            odds = stats.norm.logpdf(draws[name], 0, far) - stats.norm.logpdf(draws[name])
+            odds += special.logit(draws["departure_share"][:, None])
+            ours -= special.log_expit(np.where(flagged, odds, -odds)).sum(axis=1)
     assert np.ptp(ours - Density(spec).log_joint(draws)) < 1e-6
 
 

@@ -63,12 +63,17 @@ class Posterior:
 
     def departure(self, cell: Cell) -> tuple[float, bool]:
         """The probability that a pooled estimand lies far from the line, and whether above."""
-        assert self.data.line is not None
-        draws, residual = self.fit.draws, self._column("residual", self.estimands.index(cell))
-        wider = 1 + (self.data.line.far / draws["tau"]) ** 2
-        log_bayes_factor = (residual**2 * (1 - 1 / wider) - np.log(wider)) / 2
+        line, draws, at = self.data.line, self.fit.draws, self.estimands.index(cell)
+        assert line is not None
+        parts, shares = [self._column("residual", at)], [np.ones(1)]
+        if line.control is not None:  # It may also depart together with its group's other arms.
+            parts.append(self._column("shared_residual", line.control[at]))
+            shares = [1 - draws["tau_shared"], draws["tau_shared"]]
+        residuals, wider = np.array(parts), 1 + (line.far / draws["tau"]) ** 2
+        log_bayes_factor = (residuals**2 * (1 - 1 / wider) - np.log(wider)) / 2
         far = special.expit(special.logit(draws["departure_share"]) + log_bayes_factor)
-        return float(far.mean()), bool(far @ residual > 0)
+        either = 1 - np.prod(1 - far, axis=0)
+        return float(either.mean()), bool(np.sum(far * residuals * np.sqrt(shares)) > 0)
 
     @property
     def prior_pull(self) -> float:

@@ -1,5 +1,6 @@
 """The model of rows, for one group or many. ``models/rows.md`` gives its equations."""
 
+from functools import partial
 from typing import Any
 
 from ...families import Normal
@@ -48,9 +49,10 @@ def _line(line: Line, rows_slope: Any, share: Any, prior: ScaledPriors) -> tuple
     # A cell's residual has SD τ or, with probability ``share``, the wider √(τ² + far²).
     tau = prior(f"{name}tau")
     chances, sds = pt.stack([1 - share, share]), pt.stack([1.0, pt.sqrt(1 + (line.far / tau) ** 2)])
-    residual = pm.NormalMixture(f"{name}residual", chances, mu=0 * sds, sigma=sds, dims=dim)
-    if line.control is not None:
-        shared, common = prior("tau_shared"), pm.Normal("shared_residual", dims="baseline")
+    mixture = partial(pm.NormalMixture, w=chances, mu=0 * sds, sigma=sds)
+    residual = mixture(f"{name}residual", dims=dim)
+    if line.control is not None:  # What misleads about a control misleads about all its arms.
+        shared, common = prior("tau_shared"), mixture("shared_residual", dims="baseline")
         residual = pt.sqrt(1 - shared) * residual + pt.sqrt(shared) * common[line.control]
 
     rise = slope * (true_proxy - line.centre) + tau * residual

@@ -36,6 +36,8 @@ class _Affine(NamedTuple):
 
     true_proxy = proxy_mean + proxy_sd · x
     link = link_mean + per_proxy · x + per_residual · u + per_common · w
+
+    The model's residuals are width · u and common_width · w. A width is 1 unless its flag is set.
     """
 
     proxy_mean: Any
@@ -45,6 +47,7 @@ class _Affine(NamedTuple):
     per_residual: Any
     per_common: Any
     width: Any
+    common_width: Any
 
 
 class Evaluated(NamedTuple):
@@ -141,7 +144,8 @@ class Twin:
                     points = drawn.reshape(points.shape)
             parts.append(points)
         normals = rng.standard_normal((3 * self.arms + self.common, self.groups, chains))
-        return State(np.vstack(parts), normals, np.zeros((self.arms, self.groups, chains), bool))
+        flags = np.zeros((self.arms + self.common, self.groups, chains), bool)
+        return State(np.vstack(parts), normals, flags)
 
     def _shared(self, points: Array) -> Draws:
         found = {n: constrained(points[at], self._support(n))[0] for n, at in self.places.items()}
@@ -175,19 +179,20 @@ class Twin:
         shared = 0 * tau if line.control is None else p["tau_shared"]
         slope, tau_link = line.per_primary * slope, line.per_primary * tau
         width = np.where(flags, np.sqrt(1 + (line.far / tau) ** 2), 1.0)
+        width, of_common = (width, 1.0) if line.control is None else (width[:-1], width[-1])
         mean = line.per_anchor * p[line.anchor] + slope * (mu - line.centre)
-        own, common = tau_link * np.sqrt(1 - shared) * width, tau_link * np.sqrt(shared)
-        return _Affine(mu, omega, mean, slope * omega, own, common, width)
+        own, common = tau_link * np.sqrt(1 - shared) * width, tau_link * np.sqrt(shared) * of_common
+        return _Affine(mu, omega, mean, slope * omega, own, common, width, of_common)
 
     def _affine(self, p: Draws, flags: Array) -> _Affine:
-        data, parts = self.data, np.zeros((len(_Affine._fields), *flags.shape))
+        data, parts = self.data, np.zeros((len(_Affine._fields), self.arms, *flags.shape[1:]))
         first, proxies = self.first, data.proxies
         if data.line is None:
             proxy_sd = self.present * 0 + 1
             if proxies is not None:
                 proxy_sd = self._grid(proxies.sd, np.arange(len(self.group)), 1.0)
             lines = [
-                (at, _Affine(self.proxy[at], proxy_sd[at], unit * centre, 0.0, unit * sd, 0.0, 1.0))
+                (at, _Affine(self.proxy[at], proxy_sd[at], unit * centre, 0, unit * sd, 0, 1, 1))
                 for at, unit, (centre, sd) in zip(
                     (slice(1), slice(1, None)), (1.0, data.per_primary), self.wide, strict=False
                 )
@@ -286,6 +291,7 @@ class Twin:
         proxy = stacked.apply(self.add_proxies, own_proxy)
         residuals = self.root_size * data.family.deviance_residual(self.mean, expected(link, proxy))
         residual = f.width * u
+        common_width, of_common = f.common_width[-1], -(w**2) / 2
         if data.line is None:  # The residual's place is taken by the mean, or by the effect.
             link_sd, residual = f.per_residual, f.link_mean + f.per_residual * u
             residual[1:] /= data.per_primary
@@ -296,19 +302,21 @@ class Twin:
             of_link = np.where(self.present > 0, of_link, 0.0)
         else:
             share, link_sd = p["departure_share"], f.width
-            of_link = np.where(state.flags, np.log(share), np.log1p(-share))
-            of_link = of_link - u**2 / 2 - np.log(link_sd)
+            of_flags = np.where(state.flags, np.log(share), np.log1p(-share))
+            of_link = of_flags[:arms] - u**2 / 2 - np.log(link_sd)
+            of_common += of_flags[arms:].sum(axis=0) - np.log(common_width)
         stretch = np.log(link_sd * f.proxy_sd)
         own = of_link - x**2 / 2 - np.log(f.proxy_sd) - self.inside * np.log(sigma) + of_sigma
         own += log_stretch(residuals / sigma, self.skew)
         misfit = (whitened(unskewed(residuals / sigma, self.skew), proxy) ** 2).sum(axis=0)
         unused = np.where(self.present > 0, stretch, -(u**2 + x**2) / 2)
+        jacobians = np.concatenate([unused + sigma_stretch, -np.log(lower[diagonal, diagonal])])
         return Evaluated(
-            (self.present * own).sum(axis=0) - misfit / 2 - w**2 / 2,
-            (unused + sigma_stretch).sum(axis=0) - np.log(lower[diagonal, diagonal]).sum(axis=0),
+            (self.present * own).sum(axis=0) - misfit / 2 + of_common,
+            jacobians.sum(axis=0) + np.log(common_width),
             own_proxy,
             residual,
-            w,
+            common_width * w,
             own_sigma,
             p,
         )
