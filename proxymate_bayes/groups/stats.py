@@ -57,8 +57,11 @@ class GroupStats:
     unseen_error
         What such a label would add to ``mean``: 0 if it could lie on either side.
     imbalance, imbalance_gradient
-        On the link's scale, the mean prediction for the labelled rows less that for all the rows;
-        and its derivative in each of the regression's coefficients.
+        On the link's scale, the mean prediction for the labelled rows less ``gain`` times that for
+        all the rows; and its derivative in each of the regression's coefficients.
+    gain
+        How far the link of the labelled rows' mean moves when that of all the rows' moves by 1.
+        It is 1 but under the logit link, where a mean moves less the more its rows are spread.
     slope_noise
         The variance of ``imbalance`` that comes from the cell's own slope.
     index, index_se, index_gradient
@@ -96,6 +99,7 @@ class GroupStats:
     degrees_of_freedom: Array
     imbalance: Array
     imbalance_gradient: Array
+    gain: Array
     slope_noise: Array
     index: Array
     index_se: Array
@@ -240,7 +244,7 @@ class _Population:
         predicted = family.mean(regression.intercept + self.times(regression.index))
         mean = _mean(predicted, self.shares)
         self.index = family.link(mean)
-        self.gradient = self.link_gradient(predicted) * self.attenuation(predicted)
+        self.gradient = self.link_gradient(predicted) * _attenuation(family, predicted, self.shares)
         errors = self.by_unit(self.shares * (predicted - mean)) / family.derivative(mean)
         self.proxy = _mean(units.proxy, self.shares)
         raw = self.shares * (units.proxy - self.proxy)
@@ -287,11 +291,6 @@ class _Population:
         some = slice(None, None, 1 + len(at) // _GRADIENT_ROWS)
         weights = shares[some] * self.regression.family.derivative(predicted[at[some]])
         return weights @ self.regression.columns.design(self.sources, at[some]) / weights.sum()
-
-    def attenuation(self, predicted: Array) -> float:
-        """How far the link of the rows' mean moves with the intercept: under 1 for a logit."""
-        derivative = self.regression.family.derivative
-        return float(self.shares @ derivative(predicted) / derivative(self.shares @ predicted))
 
     def statistics(self) -> dict[str, Array | float]:
         return {
@@ -431,7 +430,9 @@ class _Labels:
         shares = cluster_sums(w * np.sqrt(noise), self.cluster) ** 2
         gradient = population.link_gradient(self.prediction, self.at, w)
         gradient = gradient - population.link_gradient(self.prediction)
-        gradient *= population.attenuation(self.prediction)
+        attenuation = _attenuation(family, self.fitted, w)
+        gain = attenuation / _attenuation(family, self.prediction, population.shares)
+        gradient *= attenuation
         squares = self.errors**2 / self.error_variance
         extremes = np.array([self.y.min(), self.y.max()])
         unit = shares.sum() / family.variance(self.regression.moments.mean)
@@ -456,10 +457,11 @@ class _Labels:
             "scatter": self.errors @ self.errors / unit,
             "unseen": self.unseen / unit,
             "degrees_of_freedom": effective * (1 - self.leverage.mean()) * (len(shares) > 1),
-            "imbalance": family.link(expected) - family.link(self.predicted),
+            "imbalance": family.link(expected) - gain * family.link(self.predicted),
+            "gain": gain,
             "imbalance_gradient": gradient,
             "slope_noise": self.slope_variance * gradient[0] ** 2 if len(gradient) else 0.0,
-            "index_loading": self.loading / family.derivative(self.predicted),
+            "index_loading": gain * self.loading / family.derivative(self.predicted),
             "variance": w @ (self.y - self.mean) ** 2,
             "explained": w @ (self.fitted - expected) ** 2,
             "extremes": extremes,
@@ -482,6 +484,11 @@ class _Labels:
             float(np.sqrt(self.unseen)),
             self.prediction,
         )
+
+
+def _attenuation(family: Family, predicted: Array, shares: Array) -> float:
+    """How far the link of the rows' mean moves with the intercept: under 1 for a logit."""
+    return float(shares @ family.derivative(predicted) / family.derivative(shares @ predicted))
 
 
 def _mean(values: Array, shares: Array) -> float:

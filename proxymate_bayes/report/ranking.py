@@ -17,6 +17,10 @@ from .lookup import find_estimate, resolved
 
 _KEYS = ("domain", "segment", "arm", "category")
 _MOST_LEADING, _MOST_DEPARTING = 5, 2
+_OF_TWO_COLUMNS = (
+    "These segments are of two columns, which were fitted apart. The rows that they share do not "
+    "cancel, so the interval is too wide. Cross the columns into one, and compare its segments."
+)
 
 
 class Standing(NamedTuple):
@@ -46,7 +50,11 @@ def difference(results: Results, a: object, b: object, within: dict[str, object]
         raise InputError("A difference needs two domains, segments or arms, and there is one.")
     key = next((key for key in free if _has(results, key, a)), free[0])
     first, second = (find_estimate(results, **within | {key: name}) for name in (a, b))
-    notes = (f"{name_of(n)}: {note}" for n, e in ((a, first), (b, second)) for note in e.notes)
+    notes = [f"{name_of(n)}: {note}" for n, e in ((a, first), (b, second)) for note in e.notes]
+    if key == "segment" and len(results.about["segment_columns"]) > 1:
+        names = (resolved(key, name_of(name), _names(results.entries, key)) for name in (a, b))
+        if len({name.partition("=")[0] for name in names}) > 1:
+            notes.append(_OF_TWO_COLUMNS)
     return from_draws(first.draws - second.draws, first.level, *notes)
 
 

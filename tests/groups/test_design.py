@@ -60,6 +60,21 @@ def test_a_proxy_never_widens_a_paired_effect(binary):
     assert width(found) < 1.08 * np.ptp(stats.ttest_rel(y[1], y[0]).confidence_interval())
 
 
+def test_a_noisy_judge_leaves_a_paired_rate_as_precise_as_its_labels_alone():
+    ratios = []
+    for rng in map(np.random.default_rng, range(8)):
+        old = rng.random(3000) < 0.8
+        y = np.concatenate([old, np.where(rng.random(3000) < 0.85, old, rng.random(3000) < 0.8)])
+        item, arm = np.tile(np.arange(3000), 2), np.repeat(["control", "new"], 3000)
+        data = {"y": np.where(item < 400, y, np.nan), "s": 1 * (y ^ (rng.random(6000) < 0.1))}
+        report = validate(
+            data | {"item": item, "arm": arm}, cluster="item", estimator=pb.ATE("arm")
+        )
+        paired = stats.ttest_rel(1.0 * y[3000:3400], 1.0 * y[:400]).confidence_interval()
+        ratios.append(width(report.estimate()) / np.ptp(paired))
+    assert 0.8 < np.mean(ratios) < 1.03
+
+
 @pooled_or_not
 def test_the_two_sides_of_a_battle_err_in_opposite_ways(pooling):
     rng = np.random.default_rng(2)

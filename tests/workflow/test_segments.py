@@ -67,3 +67,11 @@ def test_a_high_risk_segment_is_not_pulled_to_the_others_bias():
     pooled, own = rows.loc["posterior"], rows.loc["unpooled"]
     assert own["lower"] < pooled["lower"] < 0.4 < pooled["upper"]
     assert pooled["estimate"] == pytest.approx(own["estimate"], abs=0.02)
+
+
+def test_a_difference_between_two_columns_segments_says_that_it_is_too_wide():
+    data = pb.simulate.labels(1200, 300).data.assign(half=["x", "y"] * 600)
+    options = {"primary": "primary", "proxy": "proxy", "checks": [], "progress": False}
+    report = pb.validate(data, segments=["region", "half"], **options)
+    assert "of two columns" in report.difference("half=x", "region=north").notes[-1]
+    assert "of two columns" not in " ".join(report.difference("half=x", "half=y").notes)

@@ -22,9 +22,10 @@ class Labels(NamedTuple):
         The labels' weighted mean, whose variance is σ² × V(its expectation) / size.
     skew
         From −1 to 1: how much more skewed that mean's error is than the family makes it.
-    imbalance, gradient
-        ``imbalance + gradient @ coefficients`` is how far, on the link's scale, the regression
-        expects the labelled rows to lie above all the cell's rows.
+    gain, imbalance, gradient
+        The labelled rows may differ from the rest in their proxies and covariates. The regression
+        expects their mean to have the link ``gain × the cell's + imbalance + gradient @
+        coefficients``. That is its tangent at the fitted values.
     proxy_error_loading
         How far the link of ``mean`` errs when the cell's mean proxy errs by 1.
     """
@@ -33,6 +34,7 @@ class Labels(NamedTuple):
     mean: Array
     size: Array
     skew: Array
+    gain: Array
     imbalance: Array
     gradient: Array | None
     proxy_error_loading: Array

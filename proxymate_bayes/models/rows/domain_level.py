@@ -50,7 +50,8 @@ def lines_of(
         usual = carried[0] + carried[1] * terms.fitted[0]
 
     primary, se = np.zeros(len(draft.group)), np.full(len(draft.group), np.inf)
-    primary[draft.labelled] = (draft.family.link(draft.near) - seen.imbalance) * draft.derivative
+    link = (draft.family.link(draft.near) - seen.imbalance) / seen.gain
+    primary[draft.labelled] = link * draft.derivative
     se[draft.labelled] = draft.link_sd / np.sqrt(seen.labels)
     cells = _Points(proxies.mean, primary, proxies.se, se)
     shared = draft, (float(carried[0]), float(carried[1])), usual, unexplained

@@ -18,7 +18,7 @@ def rows(data: Cells, prior: ScaledPriors) -> pm.Model:
         link, true_proxy = _pooled(data, coefficients, prior) if data.line else _alone(data, prior)
 
         # The labels' expectation allows for their imbalance, and for error shared with the proxy.
-        expected = link[labels.cell] + labels.imbalance
+        expected = labels.gain * link[labels.cell] + labels.imbalance
         if labels.gradient is not None:
             expected += labels.gradient @ coefficients
         if (proxies := data.proxies) is not None:

@@ -67,6 +67,7 @@ def specify(
         seen.mean,
         noise.size,
         noise.skew,
+        seen.gain,
         seen.imbalance - gradient @ terms.fitted,
         gradient if terms.observed else None,
         seen.index_loading * index_per_proxy,

@@ -86,6 +86,7 @@ class Twin:
         self.root_size = self._grid(np.sqrt(labels.size), at)
         self.skew = self._grid(labels.skew, at)
         self.inside = self._grid(is_inside(family, labels.mean), at)
+        self.gain = self._grid(labels.gain, at, 1.0)
         self.imbalance = self._grid(labels.imbalance, at)
         self.proxy_error_loading = self._grid(labels.proxy_error_loading, at)
         self.whiten_labels = self._block(labels.design, at)
@@ -259,7 +260,9 @@ class Twin:
             return np.concatenate([stacked.apply(*pair) for pair in both])
 
         def expected(link: Array, true_proxy: Array) -> Array:
-            return link + imbalance + self.proxy_error_loading * (self.proxy - true_proxy)
+            return (
+                self.gain * link + imbalance + self.proxy_error_loading * (self.proxy - true_proxy)
+            )
 
         # Under the normal stand-in, the whitened residuals are at_zero − jacobian · (u, x, w).
         link, proxy = (
@@ -267,12 +270,12 @@ class Twin:
             stacked.apply(self.add_proxies, f.proxy_mean),
         )
         at_zero = whitened(self.weight / sigma * (self.response - expected(link, proxy)), proxy)
-        moves = self.add_proxies * f.proxy_sd
+        moves, seen = self.add_proxies * f.proxy_sd, self.gain[:, None] * add
         columns = [
-            add * f.per_residual,
-            add * f.per_proxy - self.proxy_error_loading[:, None] * moves,
+            seen * f.per_residual,
+            seen * f.per_proxy - self.proxy_error_loading[:, None] * moves,
         ]
-        columns += [f.per_common[:, None]] * self.common
+        columns += [(self.gain * f.per_common)[:, None]] * self.common
         of_labels = np.concatenate(columns, axis=1) * (self.weight / sigma)[:, None]
         jacobian = np.zeros((2 * arms, *of_labels.shape[1:]))
         jacobian[:arms] = stacked.product(self.whiten_labels, of_labels)
