@@ -63,8 +63,13 @@ def unskewed(residual: Any, skew: Any, xp: Any = np) -> Any:
 
 
 def log_stretch(residual: Any, skew: Any, xp: Any = np) -> Any:
-    """The log of the derivative of `unskewed`."""
-    return xp.log1p(skew * residual / xp.sqrt(1 + residual**2))
+    """The log of the derivative of `unskewed`.
+
+    It is written without a division. With no skew that would be 0 / x, which PyTensor rewrites
+    without end, so NUTS would never start.
+    """
+    root = xp.sqrt(1 + residual**2)
+    return xp.log(root + skew * residual) - xp.log(root)
 
 
 def _skewed(normal: Array, skew: Array | float) -> Array:
