@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/proxymate-bayes demo --out demo-report
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not nuts and not slow" $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not nuts and not slow and not exhaustive" $(PYTEST_ARGS)
 
 # The rest: the comparisons with NUTS, the manual, the notebooks and the wheel.
 test-long: $(VENV)/.dev

@@ -97,8 +97,37 @@ def test_the_chains_agree_with_importance_sampling_on_pymcs_density(case):
         assert np.max(stats.ks_2samp(values, fit.draws[name]).statistic) < 0.07, name
 
 
-@pytest.mark.nuts
-@each_family
+def with_a_fresh_target(fit, case):
+    """NUTS seldom crosses between the near and the far component where no datum guides it.
+
+    No datum is below the last group's residuals, so their prior is their exact conditional law.
+    """
+    draws, data, rng = dict(fit.draws), fit.spec.inputs, np.random.default_rng(0)
+    for name, line, columns in (
+        ("baseline_residual", data.baseline, 1),
+        ("residual", data.line, 2 if case.arms else 1),
+        ("shared_residual", data.line, 1),
+    ):
+        if name in draws:
+            far = rng.random((columns, 4000)) < draws["departure_share"]
+            sd = np.hypot(1, far * line.far / draws[f"{line.prefix}tau"])
+            draws[name] = np.hstack([draws[name][:, :-columns], rng.normal(0, sd).T])
+    return Density(fit.spec).deterministics({name: draws[name] for name in fit.spec.supports})
+
+
+#: Compiling takes about a minute for each case. These have every family, size and kind of estimand.
+IN_CI = ("skewed, 1 group, 3 arms", "bounded, 4 groups, 0 arms", "normal, 4 groups, 3 arms")
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(case, marks=pytest.mark.nuts if str(case) in IN_CI else pytest.mark.exhaustive)
+        for case in CASES
+        if case.outcome != "0/1"
+    ],
+    ids=str,
+)
 def test_nuts_gives_the_reported_bounds(case):
     """A 2.5% quantile of n normal draws has an SE of 0.68 / √n of the interval's width.
 
@@ -110,7 +139,7 @@ def test_nuts_gives_the_reported_bounds(case):
     assert slow.diagnostics.sampler == "nuts"
     ours, theirs = (
         np.quantile(draws.reshape(4000, -1), [0.025, 0.975], axis=0)
-        for draws in (reported(report, case), slow.draws["estimand"])
+        for draws in (reported(report, case), with_a_fresh_target(slow, case)["estimand"])
     )
     assert np.max(abs(ours - theirs) / np.ptp(theirs, axis=0)) < 0.12
 

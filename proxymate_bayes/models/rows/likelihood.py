@@ -22,14 +22,14 @@ FACTORS = {"primary": "label_item", "proxy": "proxy_item"}
 
 def cell_means(
     name: str, family: Family, link: Any, sd: Any, seen: Labels | Proxies, dim: str
-) -> None:
+) -> Any:
     """Observes means whose expectations have this link, with variances sd² × V(expectation)."""
     from ...inference.stack import pm, pt
 
     design, shift = seen.design, pt.zeros_like(link)
     if design.loadings is not None:
         shift = design.loadings @ pm.Normal(FACTORS[name], dims=f"{FACTORS[name]}_factor")
-    pm.CustomDist(
+    return pm.CustomDist(
         name,
         link,
         sd,

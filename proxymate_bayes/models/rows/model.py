@@ -22,8 +22,8 @@ def rows(data: Cells, prior: ScaledPriors) -> pm.Model:
         if labels.gradient is not None:
             expected += labels.gradient @ coefficients
         if (proxies := data.proxies) is not None:
-            cell_means("proxy", Normal(), true_proxy, proxies.se, proxies, "cell")
-            expected += labels.proxy_error_loading * (proxies.mean - true_proxy)[labels.cell]
+            proxy = cell_means("proxy", Normal(), true_proxy, proxies.se, proxies, "cell")
+            expected += labels.proxy_error_loading * (proxy - true_proxy)[labels.cell]
         sd = _sigma(data, prior) / pt.sqrt(labels.size)
         cell_means("primary", family, expected, sd, labels, "labelled")
 
