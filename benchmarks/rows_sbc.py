@@ -17,7 +17,7 @@ import proxymate_bayes as pb
 from proxymate_bayes import Prior, Priors
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.spec import Spec
-from proxymate_bayes.inference.stack import group, pm, quiet
+from proxymate_bayes.inference.stack import pm, quiet
 from proxymate_bayes.models.rows.specify import sampled_by
 from proxymate_bayes.models.rows.twin import Twin
 
@@ -38,7 +38,6 @@ PRIORS = Priors(
     slope_gap=Prior("normal", sigma=1, units="relative"),
     sigma_freedom=Prior("log_normal", mu=2.5, sigma=0.4),
 )
-_PRIOR_DRAWS = 1000
 
 
 class Case(NamedTuple):
@@ -75,21 +74,19 @@ def twin_of(spec: Spec) -> Twin:
 
 
 @cache
-def _prior_predictive(case: Case) -> tuple[Spec, dict[str, np.ndarray]]:
+def _model_of(case: Case) -> tuple[Spec, pm.Model]:
     data, options = case.simulate()
     spec = pb.validate(data, **options, priors=PRIORS).fits["joint"].spec
-    with quiet(), spec.model():
-        options = {"random_seed": 0, "compile_kwargs": {"mode": "FAST_COMPILE"}}
-        drawn = pm.sample_prior_predictive(_PRIOR_DRAWS, **options)
-    both = {**group(drawn, "prior"), **group(drawn, "prior_predictive")}
-    return spec, {name: values.to_numpy()[0] for name, values in both.items()}
+    return spec, spec.model()
 
 
 def replicate(case: Case, rng: np.random.Generator) -> dict[str, float]:
     """The truth's rank for each variable; for one with several entries, the first and the last."""
-    spec, drawn = _prior_predictive(case)
-    at = rng.integers(_PRIOR_DRAWS)
-    truth, data, old = {name: v[at] for name, v in drawn.items()}, spec.inputs, twin_of(spec)
+    spec, model = _model_of(case)
+    variables, data, old = [*model.basic_RVs, *model.deterministics], spec.inputs, twin_of(spec)
+    with quiet():
+        drawn = pm.draw(variables, random_seed=rng, mode="FAST_COMPILE")
+    truth = {variable.name: value for variable, value in zip(variables, drawn, strict=True)}
     data = replace(
         data,
         labels=data.labels._replace(mean=truth["primary"]),

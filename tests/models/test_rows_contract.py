@@ -18,8 +18,18 @@ from proxymate_bayes.inference.stack import group
 from proxymate_bayes.priors.presets import PARAMETERS
 
 every_case = pytest.mark.parametrize("case", CASES, ids=str)
-#: 0/1 is the bounded family without its σ, so the slow tests leave it out.
-each_family = pytest.mark.parametrize("case", [c for c in CASES if c.outcome != "0/1"], ids=str)
+#: These have every family, and each size and kind of estimand. The rest take too long for CI.
+IN_CI = ("normal, 1 group, 3 arms", "bounded, 4 groups, 0 arms", "skewed, 4 groups, 3 arms")
+
+
+def each_family(mark):
+    """0/1 is the bounded family without its σ, so the slow tests leave it out."""
+    cases = [
+        pytest.param(case, marks=mark if str(case) in IN_CI else pytest.mark.exhaustive)
+        for case in CASES
+        if case.outcome != "0/1"
+    ]
+    return pytest.mark.parametrize("case", cases, ids=str)
 
 
 @cache
@@ -115,19 +125,7 @@ def with_a_fresh_target(fit, case):
     return Density(fit.spec).deterministics({name: draws[name] for name in fit.spec.supports})
 
 
-#: Compiling takes about a minute for each case. These have every family, size and kind of estimand.
-IN_CI = ("skewed, 1 group, 3 arms", "bounded, 4 groups, 0 arms", "normal, 4 groups, 3 arms")
-
-
-@pytest.mark.parametrize(
-    "case",
-    [
-        pytest.param(case, marks=pytest.mark.nuts if str(case) in IN_CI else pytest.mark.exhaustive)
-        for case in CASES
-        if case.outcome != "0/1"
-    ],
-    ids=str,
-)
+@each_family(pytest.mark.nuts)
 def test_nuts_gives_the_reported_bounds(case):
     """A 2.5% quantile of n normal draws has an SE of 0.68 / √n of the interval's width.
 
@@ -144,8 +142,7 @@ def test_nuts_gives_the_reported_bounds(case):
     assert np.max(abs(ours - theirs) / np.ptp(theirs, axis=0)) < 0.12
 
 
-@pytest.mark.slow
-@each_family
+@each_family(pytest.mark.slow)
 def test_data_simulated_from_the_model_calibrate(case):
     rng = generator(0, str(case))
     ranks = pd.DataFrame([rows_sbc.replicate(case, rng) for _ in range(24)])
