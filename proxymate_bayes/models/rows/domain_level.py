@@ -14,7 +14,7 @@ from .draft import Draft
 from .unit_level import Terms
 
 # These four were tuned: chosen among two or three values each, by the 95% intervals' coverage and
-# score on about 1,000 simulated worlds of mixed outcomes and designs, and on five cases of public data.
+# score on about 1,000 simulated worlds of mixed outcomes and designs, and five public cases.
 #: The "relative" unit of τ's prior, in residual SDs of a row: for means, and for effects.
 TAU_OF_MEANS, TAU_OF_EFFECTS = 0.45, 0.25
 #: The same for the gap between the line's slope and the rows', for each SD of a row's proxy.
