@@ -132,7 +132,9 @@ def ppc_rectifier_by_score(e: Fitted) -> Measured:
     if e.family is None or e.bands is None:
         raise NotApplicable("The estimate does not use a regression on the proxy.")
     seen, expected, size = np.moveaxis(e.bands, 1, 0)[:, e.bands[:, 2] > 0]
-    link, sd = e.family.link(expected), 1 / np.sqrt(size)
-    again = e.family.quantile(e.rng.uniform(1e-9, 1, (_DRAWS, len(sd))), expected, sd**2)
-    misfits = [np.sum(size * e.family.deviance(means, link), axis=-1) for means in (seen, again)]
+    again = e.family.quantile(e.rng.uniform(1e-9, 1, (_DRAWS, len(size))), expected, 1 / size)
+    # Pearson's χ², since the bands' dispersions are Pearson's. The deviance would count a band
+    # whose labels all lie at an end of the scale at least twice over.
+    precision = size / e.family.variance(expected)
+    misfits = [np.sum(precision * (means - expected) ** 2, axis=-1) for means in (seen, again)]
     return predictive_p(misfits[0], misfits[1], e.rng)

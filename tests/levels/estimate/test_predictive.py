@@ -55,3 +55,17 @@ def test_a_prior_that_holds_a_mean_away_from_its_labels_fails():
     data = systems(lambda u: 1.0 * (u > 0)).query("g == 0")
     _, checks = checked(data, domain=None, priors=priors)
     assert checks.loc["ppc_group_means", "status"] == "fail"
+
+
+@pytest.mark.parametrize(
+    "outcome",
+    [lambda u: 1.0 + np.digitize(u, [-1.5, -0.8, 0, 0.6]), lambda u: np.exp(u) * (u > 2.4)],
+    ids=["a ceiling", "many zeros"],
+)
+def test_a_few_labels_at_an_end_of_the_scale_do_not_fail_the_regression(outcome):
+    rng, g = np.random.default_rng(1), np.repeat(range(5), 200)
+    u = np.array([2, 2.2, 1.8, 2.4, 1])[g] + rng.normal(size=1000)
+    y = np.where(np.arange(1000) % 200 < 14, outcome(u), np.nan)
+    data = {"g": g, "y": y, "s": 0.6 * u + 0.8 * rng.normal(size=1000)}
+    options = {"domain": "g", "checks": ["ppc_rectifier_by_score"], "progress": False}
+    assert list(pb.validate(data, primary="y", proxy="s", **options).checks["status"]) == ["pass"]
