@@ -23,7 +23,7 @@ from ..inference.bootstrap import effective_units, membership
 from ..inference.features import Features
 from ..inference.regression import Quadratic, gram, slices
 from .rows import Rows
-from .scales import Moments, Scale, candidate_scales, typical, untied, within_variance
+from .scales import Logarithm, Moments, Scale, candidate_scales, typical, untied, within_variance
 
 FAILED, ITEM_PROXY, DIRECTION = (
     "the proxy is missing",
@@ -64,6 +64,9 @@ class Columns:
     limits
         Under the log link, each column's least and greatest value on the labelled rows. Beyond
         them all but the proxy's line are held still, since extrapolation would be exponential.
+    bend
+        Beyond its limits, the proxy's column goes on as log(1 + bend × distance) / bend. With
+        the slope as its bend, the mean follows its tangent. At 0 the column goes straight on.
     """
 
     scale: Scale | None
@@ -73,6 +76,7 @@ class Columns:
     features: Features | None = None
     factors: tuple[int, ...] = ()
     limits: Array | None = None
+    bend: float = 0.0
 
     def sources(self, rows: Rows) -> dict[str, Column]:
         units, found = rows.units, dict[str, Column]()
@@ -101,7 +105,16 @@ class Columns:
         plain = self.features.design(at, sources)[:, 1:]
         if self.factors:
             plain = np.hstack([plain, plain[:, :1] * plain[:, self.factors]])
-        return plain if self.limits is None else np.clip(plain, *self.limits)
+        return self.limited(plain)
+
+    def limited(self, design: Array) -> Array:
+        if self.limits is None:
+            return design
+        held = np.clip(design, *self.limits)
+        if self.labels[:1] == [PROXY]:
+            beyond, bend = design[:, 0] - held[:, 0], self.bend
+            held[:, 0] += np.sign(beyond) * np.log1p(bend * abs(beyond)) / bend if bend else beyond
+        return held
 
     def times(self, sources: Mapping[str, Column], coefficients: Array, rows: int) -> Array:
         """The design times the coefficients, without holding the design of all the rows."""
@@ -177,12 +190,13 @@ def regress(cells: Sequence[Rows], pooled: bool, left_out: str | None = None) ->
     design = np.vstack([d[rows.units.labelled] for d, rows in zip(designs, cells, strict=True)])
 
     sloped = columns.labels[:1] == [PROXY]
-    if labels.family.name == "skewed" and design.size:
-        limits = np.array([design.min(axis=0), design.max(axis=0)])
-        limits[:, : int(sloped)] = [[-np.inf], [np.inf]]
-        columns, designs = replace(columns, limits=limits), [np.clip(d, *limits) for d in designs]
     column_sd = np.sqrt(within_variance([d[:, 0] for d in designs])) if sloped else 1.0
     fit = labels.fit(design, *_prior_scales(columns, labels.link_sd, column_sd))
+    if labels.family.name == "skewed" and design.size:
+        # In the proxy's logarithm the mean is a power, which may be extrapolated as it is.
+        bend = 0.0 if isinstance(scale, Logarithm) and not indexed else abs(fit.coefficients[0])
+        columns = replace(columns, limits=np.array([design.min(0), design.max(0)]), bend=bend)
+        designs = [columns.limited(own) for own in designs]
     index = fit.coefficients.copy()
     if sloped:
         index[0] = np.copysign(max(abs(index[0]), np.sqrt(fit.covariance[0, 0])), index[0])

@@ -93,7 +93,7 @@ def _as_given(proxy: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class _Logarithm:
+class Logarithm:
     """Under the log link, this makes the mean a power of (proxy − lowest + offset)."""
 
     lowest: float
@@ -123,4 +123,4 @@ def candidate_scales(proxy: Array, kind: Kind, family: Family) -> list[Scale]:
     # that origin to one whose intercept is as large as the mean.
     lowest = min(float(ordered[0]), 0.0)
     size = float(ordered.mean()) - lowest
-    return [ranks, *(_Logarithm(lowest, share * size) for share in (0.01, 0.1, 1))]
+    return [ranks, *(Logarithm(lowest, share * size) for share in (0.01, 0.1, 1))]

@@ -144,7 +144,13 @@ def _of_rates(draft: Draft) -> tuple[Array, None, float]:
 def _of_means(draft: Draft) -> tuple[Array, Scatter, float]:
     """A rough σ² for each cell, and the estimates of it that the model observes."""
     seen, freedom = draft.seen, draft.seen.degrees_of_freedom
-    value = seen.scatter + seen.unseen
+    unseen = seen.unseen
+    if draft.family.name == "skewed":
+        # The half label would raise the mean, and V with it. Beside V at a mean near 0 it would
+        # imply a vast σ, and labels that are all 0 would say nothing. A bounded σ is capped.
+        raised = seen.expected + unseen * seen.unit_variance / seen.unseen_error
+        unseen = unseen * draft.family.variance(seen.expected) / draft.family.variance(raised)
+    value = seen.scatter + unseen
     largest = np.sqrt(seen.binomial_scatter) if draft.family.name == "bounded" else None
     if largest is not None:
         value = np.minimum(value, largest**2)
