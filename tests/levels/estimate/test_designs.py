@@ -121,3 +121,23 @@ def test_equal_labels_at_one_value_of_the_proxy_need_no_nuts():
     s = np.where(np.arange(1000) < 980, 5.0, 1 + np.arange(1000) % 3)
     data = pd.DataFrame({"y": np.where(np.arange(1000) < 52, 5.0, np.nan), "s": s})
     assert validate(data, weights=None).fits["joint"].diagnostics.sampler == "importance"
+
+
+def test_amounts_are_not_extrapolated_exponentially_beyond_the_labelled_proxies():
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=2000)
+    y, s = np.where(u > 0.7, 10 * np.exp(u), 0.0), u + 0.3 * rng.normal(size=2000)
+    labelled = (s < 1.5) & (np.arange(2000) < 60)  # as chance leaves one such sample in sixty
+    data = {"y": np.where(labelled, y, np.nan), "s": s}
+    found = pb.validate(data, primary="y", proxy="s", checks=[], progress=False).estimate()
+    assert y.mean() / 2 < found.value < 2 * y.mean()
+
+
+def test_an_arm_with_no_purchase_is_not_given_a_vast_effect():
+    arm, y = np.repeat(["control", "new"], 300), np.full(600, np.nan)
+    y[:8], y[300:308] = [25, 0, 0, 0, 0, 0, 0, 0], 0
+    data = {"arm": arm, "y": y, "s": np.random.default_rng(0).normal(size=600)}
+    options = {"estimator": pb.ATE("arm"), "checks": [], "progress": False}
+    found = pb.validate(data, primary="y", proxy="s", **options).estimate()
+    # By the rule of three, up to 3 in 8 might buy, and the one purchase that was seen is 25.
+    assert found.lower < -25 / 8 and 0 < found.upper < 25
