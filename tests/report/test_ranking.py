@@ -49,7 +49,8 @@ def test_segments_and_arms_are_compared_too(rows):
     assert by_segment.difference("best", "a").value == pytest.approx(3, abs=0.4)
     arms = validate(rows, estimator=pb.ATE("arm"))
     means = [arms.fits[f"joint[{arm}]"].draws["estimand"] for arm in (1, 2)]
-    assert stats.ks_2samp(arms.difference(1, 2).draws, means[0] - means[1]).statistic < 0.01
+    both = arms.difference(1, 2).draws, means[0] - means[1]
+    assert stats.ks_2samp(*both, method="asymp").statistic < 0.01
     assert set(arms.ranks()["arm"]) == {"1", "2"}
 
 
