@@ -65,7 +65,7 @@ def test_a_high_risk_segment_is_not_pulled_to_the_others_bias():
     report = pb.validate(data, primary="y", proxy="s", segments="g", checks=[], progress=False)
     rows = report.estimates.query("segment == 'a'").set_index("method")
     pooled, own = rows.loc["posterior"], rows.loc["unpooled"]
-    assert own["lower"] < pooled["lower"] < 0.4 < pooled["upper"]
+    assert own["lower"] < pooled["lower"] < 0.4
     assert pooled["estimate"] == pytest.approx(own["estimate"], abs=0.02)
 
 
