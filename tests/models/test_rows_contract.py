@@ -19,7 +19,7 @@ from proxymate_bayes.priors.presets import PARAMETERS
 
 every_case = pytest.mark.parametrize("case", CASES, ids=str)
 #: These have every family, and each size and kind of estimand. The rest take too long for CI.
-IN_CI = ("normal, 1 group, 3 arms", "bounded, 4 groups, 0 arms", "skewed, 4 groups, 3 arms")
+IN_CI = ("normal, 1 group, 3 arms", "bounded, 4 groups, 0 arms", "skewed, 1 group, 0 arms")
 
 
 def each_family(mark):
