@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 import proxymate_bayes as pb
+from proxymate_bayes.context import Context
 from proxymate_bayes.data.summary_columns import Side
 from proxymate_bayes.data.summary_reader import Layout, read_summaries
-from proxymate_bayes.levels.context import Context
-from proxymate_bayes.levels.domain.fitted import Fitted
 from proxymate_bayes.levels.domain.index_level import fit_index
+from proxymate_bayes.models.meta_regression.fitted import Fitted
 
 from .study import interval_score, markdown, options, repeat
 

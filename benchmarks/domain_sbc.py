@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
+from proxymate_bayes.context import Context
 from proxymate_bayes.data.summaries import Summaries
 from proxymate_bayes.inference.sampler import Sampler
-from proxymate_bayes.levels.context import Context
-from proxymate_bayes.levels.domain.bias import fit_bias
-from proxymate_bayes.levels.domain.latent import draw_latent
-from proxymate_bayes.levels.domain.scales import Scales
-from proxymate_bayes.levels.domain.specify import specify
-from proxymate_bayes.models.parts.process import RESIDUALS
+from proxymate_bayes.models.bias.fit import fit_bias
+from proxymate_bayes.models.meta_regression.latent import draw_latent
+from proxymate_bayes.models.meta_regression.process import RESIDUALS
+from proxymate_bayes.models.meta_regression.scales import Scales
+from proxymate_bayes.models.meta_regression.specify import specify
 from proxymate_bayes.priors.collection import Priors
 from proxymate_bayes.priors.distribution import Prior
 

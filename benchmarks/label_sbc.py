@@ -10,13 +10,13 @@ import numpy as np
 from scipy import optimize, special
 
 from proxymate_bayes import Mean, Prior, Priors
+from proxymate_bayes.context import Context
 from proxymate_bayes.data.units import Kind, Units
 from proxymate_bayes.data.weights import Weights
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.spec import Spec, Start
-from proxymate_bayes.levels.context import Context
 from proxymate_bayes.levels.estimate.level import estimate
-from proxymate_bayes.models.selection import Rows, selection_model
+from proxymate_bayes.models.selection.model import Rows, selection_model
 
 NORMAL = Prior("normal", sigma=1)
 PRIORS = Priors(

@@ -14,7 +14,7 @@ import pandas as pd
 
 import proxymate_bayes as pb
 from proxymate_bayes import api
-from proxymate_bayes.levels.time.alarms import find_alarms
+from proxymate_bayes.watch.alarms import find_alarms
 from proxymate_bayes.workflow.period_inputs import of_periods
 
 from . import study

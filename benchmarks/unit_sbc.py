@@ -15,10 +15,10 @@ from scipy import special
 from proxymate_bayes._types import Array, Draws
 from proxymate_bayes.data.scores import ScoreScale
 from proxymate_bayes.inference.sampler import Sampler
-from proxymate_bayes.levels.unit import curves
-from proxymate_bayes.levels.unit.lines import Line
-from proxymate_bayes.levels.unit.maps import Map, WeightedRows
-from proxymate_bayes.levels.unit.rates import Rates
+from proxymate_bayes.models.calibration import curves
+from proxymate_bayes.models.calibration.lines import Line
+from proxymate_bayes.models.calibration.maps import Map, WeightedRows
+from proxymate_bayes.models.calibration.rates import Rates
 from proxymate_bayes.priors.collection import Priors
 from proxymate_bayes.priors.distribution import Prior
 

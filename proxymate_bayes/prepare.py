@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .data.columns import name_of
-from .data.contents import locate
-from .data.joining import join_ratings
-from .data.limits import enforce
-from .data.provenance import Provenance
-from .data.table import load
-from .data.whole import whole_frame
 from .errors import InputError
+from .read.columns import name_of
+from .read.contents import locate
+from .read.joining import join_ratings
+from .read.limits import enforce
+from .read.provenance import Provenance
+from .read.table import load
+from .read.whole import whole_frame
 from .report import sheet as sheets
 
 __all__ = ["arrays", "counts", "filled", "join"]

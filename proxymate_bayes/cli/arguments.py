@@ -11,14 +11,14 @@ from typing import Any, NoReturn
 from .. import prepare
 from .._version import __version__
 from ..checks.bridge import CHALLENGES
-from ..data.contents import locate
 from ..data.outcomes import CATEGORICAL, OUTCOMES
-from ..data.table import column_names
 from ..data.times import EVERY
 from ..errors import InputError
 from ..estimators import ATE, Coefficient, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
 from ..estimators.coefficient import LINKS
 from ..priors.presets import PRESETS
+from ..read.contents import locate
+from ..read.table import column_names
 from ..report import sheet
 from ..verdict.rule import Verdict
 from ..workflow.inputs import whole

@@ -1,1 +1,1 @@
-"""Files and frames in; checked unit rows and domain summaries out."""
+"""Checked unit-level rows, domain summaries and periods."""

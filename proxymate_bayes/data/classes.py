@@ -12,15 +12,15 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, listing
-from .codes import is_sentinel
-from .coding import Coding, example, key_for
-from .columns import name_of, natural
-from .contents import fold
-from .decoding import MOST_LEVELS
-from .limits import enforce
-from .numerals import MISSING_WORDS
-from .table import Table
-from .tally import ROWS, coded
+from ..read.cells.codes import is_sentinel
+from ..read.cells.coding import Coding, example, key_for
+from ..read.cells.decoding import MOST_LEVELS
+from ..read.cells.tally import ROWS, coded
+from ..read.columns import name_of, natural
+from ..read.contents import fold
+from ..read.limits import enforce
+from ..read.numerals import MISSING_WORDS
+from ..read.table import Table
 
 _BLANKS = set(MISSING_WORDS) - {"none"}
 _SEPARATORS = " _.-:[]()="

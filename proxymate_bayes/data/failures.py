@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .tally import rows
+from ..read.cells.tally import rows
 from .units import Units, members
 
 _RATES_SHOWN = 12

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array
-from .decoding import MOST_LEVELS
+from ..read.cells.decoding import MOST_LEVELS
 from .units import Units
 
 OPTION = 'labels_chosen_by="primary" (--labels-chosen-by primary)'

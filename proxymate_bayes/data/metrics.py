@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, listing
+from ..read.table import Table
 from .effect_scale import EffectScale
-from .table import Table
 
 #: A proxy needs this many historical values for a weight.
 _LEAST_VALUES = 3

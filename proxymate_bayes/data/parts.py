@@ -13,12 +13,12 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError
-from .arrow_files import BLANK_PARTITION, checksum
-from .columns import name_of, natural
-from .contents import fold
-from .limits import enforce
+from ..read.columns import name_of, natural
+from ..read.contents import fold
+from ..read.formats.arrow_files import BLANK_PARTITION, checksum
+from ..read.limits import enforce
+from ..read.table import load
 from .repeats import repeat_notes
-from .table import load
 from .unit_reader import Roles, read_units
 from .units import Units, members
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError, listing
+from ..read.limits import enforce
+from ..read.table import Table, load
 from . import periods
-from .limits import enforce
 from .periods import History, PeriodMoments, PeriodSummaries
 from .profile import kind_of, profile, reading_notes
 from .summary_columns import fitted, read_side
 from .summary_reader import Layout, read_correlation, refuse_idle_options
-from .table import Table, load
 from .times import Times, read_times
 from .unit_reader import Roles, read_units
 from .units import Kind

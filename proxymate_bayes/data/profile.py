@@ -11,13 +11,13 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, listing
+from ..read.cells.tally import sentences
+from ..read.limits import enforce
 from .failures import Failures, count_failures, failure_notes, unusual
 from .family import Stated, spread_sample
 from .gold import looks_chosen
-from .limits import enforce
 from .outcomes import BINARY, BINARY_SCORE, CATEGORICAL, CONTINUOUS
 from .ratings import ends_of, few_values
-from .tally import sentences
 from .unit_reader import Roles
 from .units import Kind, Units
 

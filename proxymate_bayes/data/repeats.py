@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError
-from .columns import ID_NAME
-from .table import Table, load
+from ..read.columns import ID_NAME
+from ..read.table import Table, load
 from .units import Units
 
 _REMEDY = (

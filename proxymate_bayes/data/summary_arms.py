@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError, listing
-from .contents import fold
+from ..read.contents import fold
 from .summaries import Summaries
 
 #: What a control is called, where ``control=`` does not say.

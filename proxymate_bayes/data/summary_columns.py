@@ -10,10 +10,10 @@ from scipy import special
 
 from .._types import Array
 from ..errors import InputError, listing
-from . import printed
+from ..read.cells import printed
+from ..read.limits import enforce_scale
+from ..read.table import Table
 from .effect_scale import EffectScale
-from .limits import enforce_scale
-from .table import Table
 
 USUAL_LEVEL = 0.95
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError, listing
+from ..read.contents import fold
+from ..read.limits import enforce
+from ..read.table import Table, column_names, load
 from . import pooled_rows, summary_slips
-from .contents import fold
-from .limits import enforce
 from .metrics import Metrics, read_covariates, usable
 from .summaries import Summaries
 from .summary_arms import CONTROLS, against_controls
 from .summary_columns import Given, Side, fitted, read_side
-from .table import Table, column_names, load
 
 
 @dataclass(frozen=True)

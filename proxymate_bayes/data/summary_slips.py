@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from .._types import Array
+from ..read.table import Table
 from .summary_columns import Given, Side
-from .table import Table
 
 _RATIO_WORDS = {"hr", "or", "rr", "irr", "ahr", "aor", "hazard", "odds"}
 _LOG_WORDS = {"log", "ln", "logarithm"}

@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, listing
-from .columns import name_of
-from .table import Table
+from ..read.columns import name_of
+from ..read.table import Table
 
 #: What ``every`` takes, with pandas' name for each. Weeks start on Monday.
 EVERY = {"hour": "h", "day": "D", "week": "W-SUN", "month": "M", "quarter": "Q", "year": "Y"}

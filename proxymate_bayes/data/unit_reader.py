@@ -12,15 +12,15 @@ import pandas as pd
 
 from .._types import Array, Column
 from ..errors import InputError
+from ..read.cells.codes import find_codes
+from ..read.cells.coding import Coding
+from ..read.cells.decoding import MOST_LEVELS, decode
+from ..read.cells.meaning import read_outcomes, set_aside
+from ..read.columns import ID_NAME, in_order
+from ..read.limits import enforce, enforce_scale
+from ..read.table import Table
 from .classes import read_classes
-from .codes import find_codes
-from .coding import Coding
-from .columns import ID_NAME, in_order
-from .decoding import MOST_LEVELS, decode
-from .limits import enforce, enforce_scale
-from .meaning import read_outcomes, set_aside
 from .outcomes import CATEGORICAL
-from .table import Table
 from .units import LEAD, PREDICTED, Kind, Units, with_stand_in
 
 MISSING_SEGMENT = "(missing)"

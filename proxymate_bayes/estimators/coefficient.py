@@ -11,12 +11,12 @@ import pandas as pd
 from scipy import special
 
 from .._types import Array, Column
-from ..data.columns import as_names, holds_numbers, name_of
-from ..data.limits import enforce
 from ..data.units import Kind
 from ..errors import InputError, listing, unknown
 from ..inference.features import Features
 from ..inference.regression import Quadratic, logistic_mode
+from ..read.columns import as_names, holds_numbers, name_of
+from ..read.limits import enforce
 from .base import Estimator
 from .means import ATE
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..data.columns import as_names, name_of
 from ..errors import InputError
+from ..read.columns import as_names, name_of
 from .base import Estimator
 
 

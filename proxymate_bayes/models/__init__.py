@@ -1,1 +1,1 @@
-"""Every generative model, in plain PyMC. Importing one imports PyMC."""
+"""A folder for each generative model. Its ``model.py`` is plain PyMC, and imports PyMC."""

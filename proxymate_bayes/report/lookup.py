@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..data.codes import find_codes
-from ..data.coding import Coding, Meanings
-from ..data.columns import name_of
-from ..data.contents import fold
-from ..data.decoding import decode
-from ..data.meaning import set_aside
-from ..data.table import Table, column_names, load
 from ..data.unit_reader import as_segments
 from ..data.units import members
 from ..errors import InputError, listing, unknown
 from ..estimate import Estimate
-from ..levels.index.level import RowIndex
+from ..models.index.fit import RowIndex
+from ..read.cells.codes import find_codes
+from ..read.cells.coding import Coding, Meanings
+from ..read.cells.decoding import decode
+from ..read.cells.meaning import set_aside
+from ..read.columns import name_of
+from ..read.contents import fold
+from ..read.table import Table, column_names, load
 from ..workflow.results import Results
 
 _CHUNK = 2000

@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..data.columns import name_of
 from ..data.effect_scale import EffectScale
 from ..data.metrics import Metrics
-from ..data.printed import parse
 from ..data.summary_columns import Side, fitted, read_side
-from ..data.table import load
 from ..errors import InputError, listing, unknown
 from ..estimate import Estimate
 from ..estimators import Mean
 from ..inference.bootstrap import widened_se
-from ..levels.domain.predictor import Predictor, require_given
 from ..levels.domain.threshold import DIRECTIONS, Threshold, threshold_effect, thresholds
-from ..levels.index.level import RowIndex
+from ..models.index.fit import RowIndex
+from ..models.meta_regression.predictor import Predictor, require_given
+from ..read.cells.printed import parse
+from ..read.columns import name_of
+from ..read.table import load
 from ..workflow.options import is_number, one_of, probability
 from ..workflow.results import Results
 from .lookup import index_columns

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from ..data.columns import name_of
-from ..data.contents import fold, row_words
-from ..data.table import column_names
 from ..data.unit_reader import Roles
-from ..data.whole import whole_frame
 from ..errors import InputError
+from ..read.columns import name_of
+from ..read.contents import fold, row_words
+from ..read.table import column_names
+from ..read.whole import whole_frame
 from ..whatif.next_labels import Choice, Sample, choose
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results

@@ -11,14 +11,14 @@ import numpy as np
 
 from ..checks.definition import REPORTED_LEVELS
 from ..checks.judge import FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, Finding
+from ..context import Answer
 from ..data.effect_scale import DIFFERENCE, EffectScale
 from ..errors import listing
 from ..estimate import Estimate, from_draws, percent, shown
 from ..inference.seeds import stream
-from ..levels.context import Answer
-from ..levels.time.level import Watched
 from ..verdict.rule import Verdict
 from ..verdict.uses import NO, UNSURE, YES
+from ..watch.level import Watched
 from ..wording import amount
 from ..workflow.results import Entry, Results
 from .new_domain import shown_thresholds

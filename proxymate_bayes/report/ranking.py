@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ..data.columns import name_of
 from ..errors import InputError, listing
 from ..estimate import Estimate, from_draws
+from ..read.columns import name_of
 from ..workflow.results import DEPARTS, Entry, Results
 from .lookup import find_estimate, resolved
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from ..checks.bridge import Adjustment
 from ..checks.definition import Band
 from ..checks.judge import Finding, Judge
-from ..data.coding import Coding
+from ..context import Answer, Context, ProxyWeight
 from ..data.effect_scale import EffectScale
 from ..data.metrics import Metrics, Term
 from ..data.parts import Part
@@ -27,17 +27,17 @@ from ..estimate import Estimate
 from ..estimators import ATE, Coefficient, Mean, Quantile, Ratio, RelativeLift, Total
 from ..inference.fit import Diagnostics, Fit
 from ..inference.sampler import Sampler
-from ..levels.context import Answer, Context, ProxyWeight
-from ..levels.domain.index.predictor import Index
-from ..levels.domain.index.proxies import ProxyLaw
-from ..levels.domain.index.specify import Design
-from ..levels.domain.predictor import Predictor
-from ..levels.index.columns import ProxyColumns
-from ..levels.index.level import RowIndex
-from ..levels.time.alarms import Alarm
-from ..levels.time.level import Watched
-from ..levels.time.outlook import Outlook
-from ..levels.unit.correction import Correction
+from ..models.calibration.correction import Correction
+from ..models.domain_index.predictor import Index
+from ..models.domain_index.proxies import ProxyLaw
+from ..models.domain_index.specify import Design
+from ..models.index.columns import ProxyColumns
+from ..models.index.fit import RowIndex
+from ..models.meta_regression.predictor import Predictor
+from ..read.cells.coding import Coding
+from ..watch.alarms import Alarm
+from ..watch.level import Watched
+from ..watch.outlook import Outlook
 from ..workflow.inputs import Inputs
 from ..workflow.planner import Step
 from ..workflow.results import Entry, Fallback, Figure, Results, Use

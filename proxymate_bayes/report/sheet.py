@@ -20,14 +20,14 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..data.columns import name_of
-from ..data.contents import locate
-from ..data.files import read_source
-from ..data.provenance import Provenance
-from ..data.read_options import ReadOptions
-from ..data.table import column_names
-from ..data.whole import whole_frame
 from ..errors import InputError
+from ..read.columns import name_of
+from ..read.contents import locate
+from ..read.formats.files import read_source
+from ..read.options import ReadOptions
+from ..read.provenance import Provenance
+from ..read.table import column_names
+from ..read.whole import whole_frame
 from ..whatif.next_labels import Sample
 from .files import write_atomically
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..levels.context import UNPOOLED, ProxyWeight
+from ..context import UNPOOLED, ProxyWeight
 from ..workflow.results import DEPARTS, Results
 
 _NUMBERS = {"statistic", "estimate", "lower", "upper", "threshold", "score", "p_pass", "share"}

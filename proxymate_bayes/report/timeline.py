@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ..estimate import shown
-from ..levels.time.alarms import Alarm
-from ..levels.time.changes import BIAS, NOISE, PRIMARY, PROXY
-from ..levels.time.level import Watched
+from ..watch.alarms import Alarm
+from ..watch.changes import BIAS, NOISE, PRIMARY, PROXY
+from ..watch.level import Watched
 from ..workflow.results import Results
 
 _MOST_SAID = 2

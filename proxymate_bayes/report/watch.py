@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..estimate import Estimate, from_draws
-from ..levels.time.level import FIT, Watched
+from ..watch.level import FIT, Watched
 from . import timeline
 from .report import Report
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..data.summaries import Summaries
 from ..levels.domain.notes import may_be_alike
-from ..levels.domain.predictor import Predictor
 from ..levels.estimate.notes import FEW_LABELS
+from ..models.meta_regression.predictor import Predictor
 from ..workflow.analysis import Analysis
 from ..workflow.one_domain import EstimandDraws
 from ..workflow.results import Limit, Use

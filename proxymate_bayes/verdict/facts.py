@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from .._types import Array
-from ..levels.domain.predictor import Predictor
 from ..levels.domain.statistics import sign_agreement
-from ..models.parts.process import RESIDUALS, Line
+from ..models.meta_regression.predictor import Predictor
+from ..models.meta_regression.process import RESIDUALS, Line
 from ..workflow.pairing import Pairing, row_draws
 
 #: Across domains, an error is within the margin if it is so in this share of them.

@@ -12,7 +12,7 @@ from ..checks.bridge import BRIDGE
 from ..checks.definition import REGISTER
 from ..checks.judge import FAIL, NOT_APPLICABLE, PASS, Finding, Judge
 from ..data.summaries import Summaries
-from ..levels.domain.scales import Scales
+from ..models.meta_regression.scales import Scales
 from ..workflow.analysis import Analysis
 from ..workflow.inputs import Inputs
 from .corroboration import far_out

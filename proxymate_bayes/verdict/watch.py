@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..checks.judge import FAIL
 from ..errors import listing
-from ..levels.time.level import Watched
+from ..watch.level import Watched
 from ..wording import amount
 from ..workflow.inputs import Inputs
 from ..workflow.results import Limit, Results, Use

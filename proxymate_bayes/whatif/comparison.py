@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..data.limits import enforce
 from ..data.outcomes import BINARY
 from ..data.units import Units
 from ..data.weights import Weights
@@ -21,6 +20,7 @@ from ..inference.bootstrap import Bootstrap, small_sample_factors
 from ..inference.seeds import stream
 from ..levels.representativity import level as representativity
 from ..progress import tracked
+from ..read.limits import enforce
 from ..verdict.conclusion import as_asked, conclude
 from ..verdict.rule import Verdict
 from ..workflow.analysis import analyse

@@ -17,7 +17,6 @@ import pandas as pd
 import scipy
 
 from .._types import Array
-from ..data.columns import name_of
 from ..data.units import PROXY, Units
 from ..data.weights import Weights
 from ..errors import InputError, unknown
@@ -25,6 +24,7 @@ from ..estimators import Coefficient, FromMeans
 from ..groups.rows import Rows, by_arm, item_codes
 from ..groups.stats import predict
 from ..inference.seeds import stream
+from ..read.columns import name_of
 from ..workflow.inputs import Inputs, whole
 from ..workflow.results import Results
 from .data_sensitivity import weights_of

@@ -14,26 +14,26 @@ import numpy as np
 from .._types import Array
 from .._version import __version__
 from ..checks.judge import Finding
+from ..context import POSTERIOR, UNPOOLED, Answer, Context, Record
 from ..data.periods import History
 from ..data.summaries import Summaries
 from ..errors import listing
 from ..estimate import Estimate
 from ..estimators import Total
 from ..groups.rows import Cell
-from ..levels.context import POSTERIOR, UNPOOLED, Answer, Context, Record
 from ..levels.domain import index_level
 from ..levels.domain import level as domain_level
-from ..levels.domain.fitted import Fitted
 from ..levels.domain.level import DomainResult
-from ..levels.domain.predictor import Predictor
-from ..levels.domain.scales import Scales
 from ..levels.estimate.comparison import bounds_of
 from ..levels.estimate.level import Arm
 from ..levels.estimate.lift import UNSTABLE
 from ..levels.estimate.predictive import check_model
 from ..levels.representativity.level import OUTCOMES
-from ..levels.time import level as time_level
+from ..models.meta_regression.fitted import Fitted
+from ..models.meta_regression.predictor import Predictor
+from ..models.meta_regression.scales import Scales
 from ..priors.collection import Priors, set_by_user
+from ..watch import level as time_level
 from .classes import ClassJob
 from .execution import each_domain
 from .gold import analyse_gold

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..checks.definition import REGISTER
-from ..data.decoding import MOST_LEVELS
-from ..data.limits import enforce
 from ..data.parts import Part
 from ..data.unit_reader import Roles
 from ..data.units import Kind
 from ..errors import InputError
 from ..estimators import ATE, Estimator, Mean, RelativeLift, Total
-from ..levels.classes.fit import beta_counts
 from ..levels.estimate.predictive import OF_THE_MODEL
+from ..models.confusion.fit import beta_counts
 from ..priors.collection import Priors
+from ..read.cells.decoding import MOST_LEVELS
+from ..read.limits import enforce
 from .options import Options
 
 _GOLD, _CLASSES = 'labels_chosen_by="primary"', 'outcome="categorical"'

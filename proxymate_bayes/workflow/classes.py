@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._types import Array
+from ..context import Context, Record
 from ..data.outcomes import BINARY
 from ..data.parts import Part
 from ..data.units import Units, members, with_stand_in
@@ -16,10 +17,6 @@ from ..errors import listing
 from ..estimate import from_draws
 from ..estimators import RelativeLift
 from ..inference.fit import Fit
-from ..levels.classes import figures
-from ..levels.classes.cells import Cells, effective_weights, predicted_cells, row_counts
-from ..levels.classes.fit import fit_sampled
-from ..levels.context import Context, Record
 from ..levels.estimate import level as estimate_level
 from ..levels.estimate.comparison import Sampled
 from ..levels.estimate.evidence import Evidence
@@ -27,7 +24,10 @@ from ..levels.estimate.level import Arm, Estimands
 from ..levels.estimate.lift import instability
 from ..levels.estimate.notes import scarcity
 from ..levels.representativity import level as representativity_level
+from ..levels.unit import confusion as figures
 from ..levels.unit.level import describe
+from ..models.confusion.cells import Cells, effective_weights, predicted_cells, row_counts
+from ..models.confusion.fit import fit_sampled
 from .one_domain import DomainAnalysis, Job, pairs_of, report_estimands
 from .pairing import pairing_of
 from .results import Entry

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
+from ..context import Context
 from ..data.units import Units, members
 from ..data.weights import Weights
 from ..estimate import Estimate
 from ..estimators import Estimator, FromMeans
 from ..groups.rows import Cell, Rows, subset
 from ..inference.bootstrap import kish
-from ..levels.context import Context
 from ..levels.estimate.comparison import Unestimable
 from ..levels.estimate.level import Arm, Estimands, estimate
 from ..levels.estimate.notes import FEW_LABELS

@@ -11,24 +11,24 @@ import numpy as np
 from .._types import Array
 from ..checks.definition import REGISTER
 from ..checks.judge import FAIL, Finding, measure
+from ..context import POSTERIOR, Answer, Record
 from ..data.units import Units, members
 from ..data.weights import Weights
 from ..estimate import from_draws, spread
 from ..estimators import RelativeLift, Total
 from ..groups.rows import Rows
 from ..inference.fit import Fit
-from ..levels.classes import figures
-from ..levels.classes.cells import effective_weights, nearest_class, row_counts
-from ..levels.classes.checks import Carried, ppc_gold_set
-from ..levels.classes.fit import fit_gold
-from ..levels.context import POSTERIOR, Answer, Record
 from ..levels.estimate import level as estimate_level
 from ..levels.estimate.comparison import Sampled
 from ..levels.estimate.evidence import Evidence
+from ..levels.estimate.gold_set import Carried, ppc_gold_set
 from ..levels.estimate.level import Arm
 from ..levels.estimate.lift import instability
 from ..levels.estimate.notes import FEW_LABELS
+from ..levels.unit import confusion as figures
 from ..levels.unit import level as unit_level
+from ..models.confusion.cells import effective_weights, nearest_class, row_counts
+from ..models.confusion.fit import fit_gold
 from .classes import against_the_rest
 from .inputs import Inputs
 from .one_domain import DomainAnalysis, draws_of, pairs_of

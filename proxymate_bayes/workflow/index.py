@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.limits import enforce
+from ..context import Context
 from ..data.outcomes import BINARY, CONTINUOUS
 from ..data.parts import Part
 from ..data.unit_reader import Roles
 from ..errors import InputError
 from ..estimators import Estimator, Mean, Ratio, Total
-from ..levels.context import Context
-from ..levels.index.level import RowIndex, indexed
+from ..models.index.fit import RowIndex, indexed
+from ..read.limits import enforce
 
 _OF_BIAS = (
     "t_test",

@@ -12,27 +12,27 @@ from pandas.api.types import is_list_like as is_list
 
 from ..checks.definition import LEVELS
 from ..checks.judge import Judge
-from ..data.coding import Coding
+from ..context import Context
 from ..data.family import Stated, scale_notes
-from ..data.frames import row_names
 from ..data.gold import OPTION
-from ..data.limits import enforce
 from ..data.outcomes import BINARY, BINARY_SCORE, CATEGORICAL, CONTINUOUS, OUTCOMES
 from ..data.parts import Part, split
 from ..data.periods import History
 from ..data.profile import Profile, kind_of, profile, reading_notes
 from ..data.summaries import Summaries
 from ..data.summary_reader import read_summaries
-from ..data.table import column_names
 from ..data.unit_reader import Roles
 from ..data.units import Kind
 from ..errors import InputError, listing, unknown
 from ..estimators import Coefficient, Estimator, FromMeans, Mean, Ratio, as_estimator
 from ..estimators.base import Function
 from ..estimators.means import Contrast
-from ..levels.context import Context
 from ..levels.estimate.feasibility import obstacle
-from ..levels.index.level import RowIndex
+from ..models.index.fit import RowIndex
+from ..read.cells.coding import Coding
+from ..read.formats.frames import row_names
+from ..read.limits import enforce
+from ..read.table import column_names
 from . import class_inputs, planner
 from .execution import as_executor, each_domain
 from .index import idle_checks, with_index

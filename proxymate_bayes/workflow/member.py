@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from .._types import Array
+from ..context import Context
 from ..data.weights import Weights
 from ..estimators import FromMeans
 from ..groups.rows import Cell, Rows, item_totals, sampled
-from ..levels.context import Context
 from ..levels.estimate.level import Estimands
-from ..levels.estimate.posterior import usable
+from ..models.rows.fit import usable
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,20 +8,20 @@ import numpy as np
 
 from .._types import Array
 from ..checks.judge import FAIL, statuses
+from ..context import Context, Record
 from ..data.pairs import Pairs
 from ..data.parts import Part
 from ..data.units import Kind, Units
 from ..data.weights import Weights
 from ..estimate import shown
 from ..estimators import Estimator, FromMeans
-from ..levels.context import Context, Record
 from ..levels.estimate import level as estimate_level
 from ..levels.estimate.evidence import Evidence
 from ..levels.estimate.level import Arm, Estimands
 from ..levels.estimate.notes import scarcity
 from ..levels.representativity import level as representativity_level
 from ..levels.unit import level as unit_level
-from ..levels.unit.correction import Correction
+from ..models.calibration.correction import Correction
 from ..progress import Step, silent, steps
 from . import segments
 from .fallbacks import fallbacks, unlabelled_failures, without_failures

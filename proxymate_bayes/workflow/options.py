@@ -11,13 +11,13 @@ import numpy as np
 
 from ..checks.judge import Judge
 from ..checks.thresholds import bands
-from ..data.columns import name_of
-from ..data.limits import HIGHEST_LEVEL
+from ..context import POOLINGS, Context
 from ..errors import InputError, unknown
 from ..inference.sampler import SAMPLERS, Sampler
-from ..levels.context import POOLINGS, Context
-from ..models.parts.process import RESIDUALS
+from ..models.meta_regression.process import RESIDUALS
 from ..priors.collection import as_priors
+from ..read.columns import name_of
+from ..read.limits import HIGHEST_LEVEL
 from . import planner
 
 Options = Mapping[str, Any]

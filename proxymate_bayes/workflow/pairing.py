@@ -13,7 +13,7 @@ from ..data.outcomes import BINARY_SCORE
 from ..data.units import Units
 from ..estimators import Coefficient, Estimator, FromMeans, Quantile
 from ..inference.bootstrap import cluster_sums, effective_units
-from ..levels.unit.correction import Correction
+from ..models.calibration.correction import Correction
 
 _BUCKETS, _DRAWS, _QUANTILES, _MOST_SORTED = 200, 2000, 2048, 100_000
 #: The prior adds unrelated rows, so that a few pairs in line are not certainty. It gives each cell

@@ -9,13 +9,13 @@ import numpy as np
 from pandas.api.types import is_list_like
 
 from ..data import period_reader
-from ..data.coding import Coding
 from ..data.effect_scale import SCALES
 from ..data.periods import History, PeriodMoments
 from ..data.times import EVERY
 from ..data.unit_reader import Roles
 from ..data.units import Kind
 from ..errors import InputError
+from ..read.cells.coding import Coding
 from .inputs import Inputs
 from .options import Options, columns, context_of, margin_of, one_of, optional, required
 from .summary_options import layout_of

@@ -9,9 +9,9 @@ from ..checks.bridge import BRIDGE, CHALLENGES
 from ..checks.custom import Check
 from ..checks.definition import LEVELS, REGISTER, Definition
 from ..errors import InputError, unknown
-from ..levels.classes import checks as _classes  # noqa: F401
 from ..levels.domain import checks as _domain  # noqa: F401  (importing a level registers its checks)
 from ..levels.estimate import checks as _estimate  # noqa: F401
+from ..levels.estimate import gold_set as _classes  # noqa: F401
 from ..levels.representativity import checks as _representativity  # noqa: F401
 from ..levels.unit import checks as _unit  # noqa: F401
 

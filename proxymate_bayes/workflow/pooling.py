@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import wording
+from ..context import Context
 from ..data.parts import Part
 from ..data.units import Kind
 from ..data.weights import Weights
@@ -20,9 +21,8 @@ from ..groups.regression import Regression, regress
 from ..groups.rows import Cell, by_arm, item_means, with_item_means
 from ..groups.stats import GroupStats, reduce
 from ..inference.sampler import Sampler
-from ..levels.context import Context
 from ..levels.estimate.level import lift_notes
-from ..levels.estimate.posterior import Posterior, fit_apart, fit_stats, standing_alone
+from ..models.rows.fit import Posterior, fit_apart, fit_stats, standing_alone
 from .execution import each_domain
 from .inputs import Inputs
 from .member import Member

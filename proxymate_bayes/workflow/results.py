@@ -10,18 +10,18 @@ from typing import Any
 from .._types import FigureData
 from ..checks.bridge import Adjustment
 from ..checks.judge import Finding
+from ..context import Answer, ProxyWeight
 from ..data.effect_scale import DIFFERENCE, EffectScale
 from ..data.summaries import Summaries
 from ..estimate import Estimate
 from ..inference.fit import Fit
-from ..levels.context import Answer, ProxyWeight
-from ..levels.domain.index.predictor import Index
-from ..levels.domain.predictor import Predictor
-from ..levels.index.level import RowIndex
-from ..levels.time.level import Watched
-from ..levels.unit.correction import Correction
+from ..models.calibration.correction import Correction
+from ..models.domain_index.predictor import Index
+from ..models.index.fit import RowIndex
+from ..models.meta_regression.predictor import Predictor
 from ..priors.collection import Priors
 from ..priors.distribution import Prior
+from ..watch.level import Watched
 
 #: From this probability, a group is said to depart from the others.
 DEPARTS = 0.8

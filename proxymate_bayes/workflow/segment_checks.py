@@ -10,9 +10,9 @@ from scipy import special
 
 from .._types import Array
 from ..checks.definition import Measured
+from ..context import Context, Record
 from ..data.pairs import Pairs
 from ..estimate import spread
-from ..levels.context import Context, Record
 from ..levels.unit.level import measure_segment
 
 

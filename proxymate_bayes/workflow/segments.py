@@ -11,6 +11,7 @@ import numpy as np
 from .._types import Array
 from ..checks.definition import REGISTER, Measured
 from ..checks.judge import measure
+from ..context import POSTERIOR, UNPOOLED, Answer, Context, Record
 from ..data.pairs import Pairs
 from ..data.units import Units, members
 from ..data.weights import Weights
@@ -18,13 +19,12 @@ from ..estimate import spread
 from ..estimators import Estimator, FromMeans, Total
 from ..groups.rows import Cell, item_means, item_totals, sampled, subset, with_item_means
 from ..inference.fit import Fit
-from ..levels.context import POSTERIOR, UNPOOLED, Answer, Context, Record
-from ..levels.domain.bias import fit_bias
 from ..levels.estimate.evidence import Evidence
 from ..levels.estimate.level import Arm, Estimands, answers, estimate
 from ..levels.estimate.linearised import paired_proxy
-from ..levels.estimate.posterior import Posterior, fit_apart, fit_rows, standing_alone, usable
 from ..levels.estimate.predictive import check_model
+from ..models.bias.fit import fit_bias
+from ..models.rows.fit import Posterior, fit_apart, fit_rows, standing_alone, usable
 from .pooling import can_pool, pooling_notes, shared_entry
 from .results import Entry
 from .segment_checks import unit_checks

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.columns import name_of
 from ..data.effect_scale import stated_scales
-from ..data.limits import enforce
 from ..data.summary_columns import Side
 from ..data.summary_reader import Layout
 from ..errors import InputError
+from ..read.columns import name_of
+from ..read.limits import enforce
 from .options import Options, columns, optional, probability, required
 
 

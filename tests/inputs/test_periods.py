@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import proxymate_bayes as pb
-from proxymate_bayes.data.table import load
 from proxymate_bayes.data.times import read_times
 from proxymate_bayes.inference.sampler import Sampler
+from proxymate_bayes.read.table import load
 
 TABLE = pd.DataFrame({"t": range(5), "y": [1, 2, 4, 3, None], "s": [2.0, 3, 4, 5, 3], "se": 0.1})
 ROWS = pb.simulate.periods(5, 20, 6).data.set_axis(["t", "y", "s"], axis=1).assign(se=1.0)

@@ -6,7 +6,7 @@ import pytest
 
 import proxymate_bayes as pb
 from proxymate_bayes.cli.commands import main
-from proxymate_bayes.data.limits import LIMITS
+from proxymate_bayes.read.limits import LIMITS
 
 from .examples import SES, rows, summarise, trials, validate
 

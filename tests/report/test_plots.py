@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import proxymate_bayes as pb
-from proxymate_bayes.levels.context import Answer
+from proxymate_bayes.context import Answer
 from proxymate_bayes.report.plots import catalogue, decisions, estimates
 from proxymate_bayes.report.plots.style import STATUS, distinct, house_style
 

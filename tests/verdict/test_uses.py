@@ -7,7 +7,7 @@ from scipy import stats
 
 import proxymate_bayes as pb
 from proxymate_bayes.data.units import Units
-from proxymate_bayes.levels.domain.predictor import Predictor
+from proxymate_bayes.models.meta_regression.predictor import Predictor
 from proxymate_bayes.verdict import facts, rule, uses
 from proxymate_bayes.workflow.pairing import pairing_of, row_draws
 

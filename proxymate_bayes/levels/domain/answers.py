@@ -7,13 +7,13 @@ import numpy as np
 from scipy import special
 
 from ..._types import Array, Draws
+from ...context import POSTERIOR, Answer
 from ...data.summaries import Summaries
 from ...estimate import Estimate, from_draws
 from ...inference.fit import Fit
-from ..context import POSTERIOR, Answer
-from .classical import bootstrap_bias, moment_adjustment
+from ...models.meta_regression.classical import bootstrap_bias, moment_adjustment
+from ...models.meta_regression.fitted import Fitted
 from .evidence import Evidence
-from .fitted import Fitted
 
 
 def posterior_estimates(fitted: Fitted, targets: Summaries) -> dict[str, Estimate]:

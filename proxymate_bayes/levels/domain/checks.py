@@ -13,12 +13,12 @@ from ...checks.definition import (
     predictive_p,
     require,
 )
-from ...models.parts.process import RESIDUALS, Line
+from ...models.meta_regression.classical import Weighted
+from ...models.meta_regression.process import RESIDUALS, Line
+from ...models.meta_regression.scales import FLOOR
 from . import statistics
-from .classical import Weighted
 from .evidence import Evidence
 from .held_out import domain_weights
-from .scales import FLOOR
 
 #: The largest mean bias that passes, in SDs of the true primary across domains.
 MOST_SHIFT = 0.2

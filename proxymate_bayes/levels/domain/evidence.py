@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._types import Array, Draws
 from ...checks.definition import Measured, require
-from .classical import Regression
-from .fitted import Fitted
+from ...models.meta_regression.classical import Regression
+from ...models.meta_regression.fitted import Fitted
 from .held_out import HeldOut, can_hold_out, hold_out
 
 

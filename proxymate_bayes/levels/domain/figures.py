@@ -5,8 +5,8 @@ import numpy as np
 from ..._types import FigureData
 from ...data.summaries import Summaries
 from ...estimate import Estimate
-from ...models.parts.process import RESIDUALS, Line
-from .fitted import Fitted
+from ...models.meta_regression.fitted import Fitted
+from ...models.meta_regression.process import RESIDUALS, Line
 from .held_out import HeldOut
 
 _GRID = 25

@@ -7,10 +7,10 @@ import numpy as np
 from ..._types import Array, Draws
 from ...inference.importance import resample
 from ...inference.pareto import smooth
+from ...models.meta_regression.classical import regression
+from ...models.meta_regression.fitted import Fitted
+from ...models.meta_regression.specify import specify
 from ...progress import tracked
-from .classical import regression
-from .fitted import Fitted
-from .specify import specify
 
 _DRAWS = 1000
 _LEAST_ESS = 300

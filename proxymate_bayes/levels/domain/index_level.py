@@ -7,18 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from ..._types import Array
+from ...context import POSTERIOR, Answer, Context
 from ...data.summaries import Summaries
 from ...estimate import Estimate, from_draws
 from ...inference.fit import Fit
-from ..context import POSTERIOR, Answer, Context
+from ...models.domain_index.conjugate import Conjugate
+from ...models.domain_index.predictor import Index
+from ...models.domain_index.specify import specify
+from ...models.domain_index.weights import covariate_effects, weigh
+from ...models.meta_regression.scales import scale_of
 from . import level
 from .answers import target_normals
-from .index.conjugate import Conjugate
-from .index.predictor import Index
-from .index.specify import specify
-from .index.weights import covariate_effects, weigh
 from .level import DomainResult
-from .scales import scale_of
 
 _MOST_FOLDS, _FOLD_DRAWS = 20, 200
 #: The rest is left to the index, however closely the proxies' errors follow the primary's.

@@ -4,22 +4,22 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
+from ...context import Context, ProxyWeight, Record
 from ...data.summaries import Summaries
 from ...errors import unknown
 from ...estimate import Estimate
 from ...inference.fit import Fit
-from ...models.parts.process import RESIDUALS
-from ..context import Context, ProxyWeight, Record
+from ...models.bias.fit import fit_bias
+from ...models.domain_index.predictor import Index
+from ...models.meta_regression.classical import regression
+from ...models.meta_regression.fitted import Fitted
+from ...models.meta_regression.predictor import Predictor
+from ...models.meta_regression.process import RESIDUALS
 from . import answers, figures
 from .adjustments import adjustments, revalidate
-from .bias import fit_bias
-from .classical import regression
 from .evidence import Evidence
-from .fitted import Fitted
 from .held_out import can_hold_out
-from .index.predictor import Index
 from .notes import flag_few_domains, notes
-from .predictor import Predictor
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from ..._types import Array
 from ...checks.judge import NOT_APPLICABLE, Finding
 from ...data.summaries import Summaries
 from ...errors import listing
-from .fitted import Fitted
-from .scales import floored
+from ...models.meta_regression.fitted import Fitted
+from ...models.meta_regression.scales import floored
 
 FEW_DOMAINS = 5
 

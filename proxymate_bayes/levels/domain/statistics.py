@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ..._types import Array
-from ...models.parts.process import Line, Tails
+from ...models.meta_regression.process import Line, Tails
 
 
 def sign_agreement(line: Line, tails: Tails) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from ...estimate import percent, shown
-from .predictor import Predictor
+from ...models.meta_regression.predictor import Predictor
 
 DIRECTIONS = {"above": 1, "below": -1}
 #: Where the search looks, in multiples of the observed proxies' range from one end of it.

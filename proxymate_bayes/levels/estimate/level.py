@@ -10,14 +10,15 @@ from ... import wording
 from ..._types import Array, FigureData
 from ...checks.bridge import Adjustment, decide
 from ...checks.judge import Finding, measure
+from ...context import POSTERIOR, Answer, Context, Record
 from ...data.units import Units
 from ...data.weights import Weights
 from ...estimate import Estimate, from_draws, quantiles, spread
 from ...estimators import Coefficient, Estimator, FromMeans, RelativeLift
 from ...groups.rows import Cell, Rows, by_arm
 from ...inference.fit import Fit
-from ..coefficient.fit import CoefficientFit, fit_coefficient
-from ..context import POSTERIOR, Answer, Context, Record
+from ...models.coefficient.fit import CoefficientFit, fit_coefficient
+from ...models.rows.fit import Posterior, fit_rows, usable
 from .checks import LEVEL
 from .comparison import Comparison, Sampled, Unestimable
 from .evidence import Evidence
@@ -25,7 +26,6 @@ from .lift import instability
 from .linearised import compare_means
 from .means import Means
 from .notes import scarcity
-from .posterior import Posterior, fit_rows, usable
 from .predictive import OF_THE_MODEL, check_model
 from .regressed import coefficient_obstacle, compare_coefficient
 from .resampled import compare_resampled

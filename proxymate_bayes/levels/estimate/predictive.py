@@ -11,10 +11,10 @@ from scipy import special
 from ..._types import Array
 from ...checks.definition import Measured, NotApplicable, predictive_check, predictive_p, require
 from ...checks.judge import Finding, measure
+from ...context import Context
 from ...families import Family
+from ...models.rows.fit import Posterior
 from ...models.rows.likelihood import simulate
-from ..context import Context
-from .posterior import Posterior
 
 LEVEL = "estimate"
 OF_THE_MODEL = ("ppc_group_means", "ppc_group_spreads", "ppc_scale_ends", "ppc_rectifier_by_score")

@@ -13,7 +13,7 @@ from ...estimators import Coefficient
 from ...groups.rows import Rows
 from ...inference.bootstrap import cluster_sums, effective_units
 from ...inference.fit import DRAWS
-from ..coefficient.fit import CoefficientFit
+from ...models.coefficient.fit import CoefficientFit
 from .comparison import Comparison, Sampled, Unestimable
 
 #: The labels that a regression needs beyond one for each of its terms, and its fewest clusters.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Array
+from ...context import Context
 from ...data.ratings import ENDLESS
 from ...data.units import Units
 from ...data.weights import Weights
@@ -17,7 +18,6 @@ from ...inference.bootstrap import REPLICATES, Bootstrap, effective_units, small
 from ...inference.fit import DRAWS
 from ...inference.unseen import heavy_weight
 from ...progress import tracked
-from ..context import Context
 from .comparison import Comparison, Sampled, Unestimable, bounds_of
 
 #: A 95% interval needs this many labels beyond a quantile, or it would end past the last one.

@@ -11,9 +11,9 @@ from ..._types import Array, Column
 from ...data.units import Units
 from ...data.weights import Weights
 from ...inference.sampler import Sampler
+from ...models.selection.fit import Selection, design_effect, drivers
 from .balance import Balance, Standardised
 from .gaps import Gap, find_gaps
-from .selection import Selection, design_effect, drivers
 
 DRAWS = 400
 _CHUNK = 200_000  # draws times labels that are worth a run of their own

@@ -10,14 +10,14 @@ from ..._types import Array, FigureData
 from ...checks.bridge import BRIDGE, Adjustment, decide
 from ...checks.definition import REGISTER
 from ...checks.judge import measure
+from ...context import Context, Record
 from ...data.units import Units
 from ...data.weights import Weights
 from ...estimators import Estimator
 from ...inference.bootstrap import kish
-from ..context import Context, Record
+from ...models.selection.fit import fit_selection
 from .checks import LEVEL
 from .evidence import Evidence
-from .selection import fit_selection
 
 NO_GAP, WEIGHTED, TOO_SEVERE = OUTCOMES = ("no_gap", "weighted", "too_severe")
 #: A log Bayes factor above this shows selection that the means may hide, such as a U shape.

@@ -12,9 +12,17 @@ from ...checks.bridge import Adjustment, decide
 from ...checks.judge import Finding
 from ...data.outcomes import BINARY, BINARY_SCORE, CONTINUOUS
 from ...data.pairs import Pairs
+from ...models.calibration.correction import (
+    ADDITIVE,
+    ERROR_RATES,
+    LINEAR,
+    MONOTONE,
+    PLATT,
+    SUBGROUP,
+    TEMPERATURE,
+)
 from .calibration import BINS
 from .choice import Choice
-from .correction import ADDITIVE, ERROR_RATES, LINEAR, MONOTONE, PLATT, SUBGROUP, TEMPERATURE
 from .statistics import Ranks
 
 REPLACE = "replace_proxy"

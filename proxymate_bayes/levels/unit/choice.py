@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array, Draws
+from ...context import Context
 from ...data.outcomes import BINARY, BINARY_SCORE, CONTINUOUS
 from ...data.pairs import Pairs
 from ...inference.fit import Fit
 from ...inference.sampler import Sampler
-from ..context import Context
-from . import curves, lines, rates
-from .correction import KEPT_DRAWS, TEMPERATURE, Correction
-from .maps import Map
+from ...models.calibration import curves, lines, rates
+from ...models.calibration.correction import KEPT_DRAWS, TEMPERATURE, Correction
+from ...models.calibration.maps import Map
 
 NAME = "measurement"
 FOLDS = 5

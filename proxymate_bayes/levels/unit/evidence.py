@@ -24,7 +24,7 @@ from ...inference.bootstrap import (
 )
 from ...inference.sampler import Sampler
 from ...inference.unseen import unseen_share
-from .correction import Correction
+from ...models.calibration.correction import Correction
 from .statistics import Ranks
 
 REPLICATES = 500

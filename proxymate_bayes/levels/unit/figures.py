@@ -9,8 +9,8 @@ from ..._types import Array, FigureData
 from ...data.outcomes import BINARY, BINARY_SCORE, CONTINUOUS
 from ...estimate import quantiles
 from ...inference.bootstrap import kish
+from ...models.calibration.correction import Correction
 from . import statistics
-from .correction import Correction
 from .discrimination import classes
 from .evidence import Evidence
 

@@ -9,13 +9,13 @@ import numpy as np
 from ..._types import Array
 from ...checks.definition import Measured
 from ...checks.judge import Finding
+from ...context import Context, Record
 from ...data.outcomes import BINARY, BINARY_SCORE, CONTINUOUS
 from ...data.pairs import Pairs
-from ..context import Context, Record
+from ...models.calibration.correction import Correction
 from . import checks
 from .adjustments import Decision, account
 from .choice import choose, folds, held_out
-from .correction import Correction
 from .discrimination import DEFAULT_CUTOFF
 from .evidence import Evidence, Fitted
 from .figures import figures

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from ..._types import Array
 from ...checks.judge import NOT_APPLICABLE, Finding
-from ...data.columns import name_of
+from ...context import POSTERIOR, Answer
 from ...errors import InputError, listing, unknown
-from ...levels.context import POSTERIOR, Answer
 from ...priors.distribution import Prior
+from ...read.columns import name_of
 from ...workflow.results import Results
 from ..ranking import leaderboards
 from . import checks, classes, domain, estimates, models, representativity, unit

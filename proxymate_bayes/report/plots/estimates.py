@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..._types import FigureData
+from ...context import POSTERIOR, Answer
 from ...data.effect_scale import DIFFERENCE, EffectScale
 from ...estimate import percent
-from ...levels.context import POSTERIOR, Answer
 from ...wording import chance
 from ..outline import METHODS, number, span
 from .rows import MOST_ROWS, Row, beside, height, intervals, keep_in_view, name_rows, zero_line

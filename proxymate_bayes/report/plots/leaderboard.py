@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ...context import POSTERIOR, UNPOOLED, Answer
 from ...data.effect_scale import EffectScale
 from ...estimate import percent
-from ...levels.context import POSTERIOR, UNPOOLED, Answer
 from ...wording import chance
 from ..outline import span
 from ..ranking import Standing

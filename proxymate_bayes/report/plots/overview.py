@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ...context import Answer
 from ...estimate import percent
-from ...levels.context import Answer
 from ...verdict.rule import Verdict
 from ...workflow.results import Results
 from .. import outline, ranking

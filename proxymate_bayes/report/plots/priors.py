@@ -7,8 +7,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...inference.seeds import stream
-from ...levels.domain.scales import Scale, Scales
-from ...levels.domain.specify import scaled_priors
+from ...models.meta_regression.scales import Scale, Scales
+from ...models.meta_regression.specify import scaled_priors
 from ...priors.collection import Priors
 from .style import BLUE, GREY, INK, SKY, Plot, canvas, finish, house_style, legend, plain
 

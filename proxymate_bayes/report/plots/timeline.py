@@ -9,7 +9,7 @@ from matplotlib import dates
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ...estimate import percent
-from ...levels.time.level import Watched
+from ...watch.level import Watched
 from .style import BLUE, GREY, INK, PURPLE, RED, SKY, Plot, canvas, finish, legend, plain
 
 #: Past this many alarms, their names would collide.

@@ -7,11 +7,11 @@ from scipy import stats
 from statsmodels.stats.stattools import durbin_watson
 
 from proxymate_bayes.levels.domain import statistics
-from proxymate_bayes.levels.domain.classical import regression
 from proxymate_bayes.levels.domain.evidence import Evidence
-from proxymate_bayes.levels.domain.fitted import Fitted
 from proxymate_bayes.levels.domain.level import run
-from proxymate_bayes.models.parts.process import RESIDUALS, Line, Noise, generate
+from proxymate_bayes.models.meta_regression.classical import regression
+from proxymate_bayes.models.meta_regression.fitted import Fitted
+from proxymate_bayes.models.meta_regression.process import RESIDUALS, Line, Noise, generate
 from proxymate_bayes.priors.collection import Priors
 from proxymate_bayes.priors.distribution import Prior
 

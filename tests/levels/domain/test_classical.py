@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 
 from proxymate_bayes.errors import InputError
-from proxymate_bayes.levels.domain import classical
+from proxymate_bayes.models.meta_regression import classical
 
 from .worlds import domains, filled, paired, trials
 

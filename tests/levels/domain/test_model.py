@@ -11,11 +11,11 @@ from benchmarks.study import rank_spread
 from proxymate_bayes.inference.density import Density
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.stack import az, group, quiet
-from proxymate_bayes.levels.domain.bias import fit_bias, specify_bias
-from proxymate_bayes.levels.domain.latent import draw_latent
-from proxymate_bayes.levels.domain.specify import specify
-from proxymate_bayes.models.parts.estimates import _random
-from proxymate_bayes.models.parts.process import RESIDUALS
+from proxymate_bayes.models.bias.fit import fit_bias, specify_bias
+from proxymate_bayes.models.meta_regression.estimates import _random
+from proxymate_bayes.models.meta_regression.latent import draw_latent
+from proxymate_bayes.models.meta_regression.process import RESIDUALS
+from proxymate_bayes.models.meta_regression.specify import specify
 from proxymate_bayes.priors.collection import Priors
 
 from .worlds import context, domains, filled, paired

@@ -6,7 +6,7 @@ import pytest
 from proxymate_bayes.data.effect_scale import EffectScale
 from proxymate_bayes.errors import InputError
 from proxymate_bayes.levels.domain.level import run
-from proxymate_bayes.levels.domain.predictor import Predictor
+from proxymate_bayes.models.meta_regression.predictor import Predictor
 
 from .worlds import context, domains, filled, paired
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from proxymate_bayes.checks.definition import REGISTER
 from proxymate_bayes.checks.judge import Judge
+from proxymate_bayes.context import Context
 from proxymate_bayes.data.summaries import Summaries
 from proxymate_bayes.inference.sampler import Sampler
-from proxymate_bayes.levels.context import Context
 from proxymate_bayes.levels.domain import checks  # noqa: F401
 
 

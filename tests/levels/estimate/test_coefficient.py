@@ -10,10 +10,10 @@ from scipy import special
 
 import proxymate_bayes as pb
 from proxymate_bayes.cli.commands import main
+from proxymate_bayes.context import Context
 from proxymate_bayes.data.units import Kind, Units
 from proxymate_bayes.data.weights import Weights
-from proxymate_bayes.levels.coefficient.fit import fit_coefficient
-from proxymate_bayes.levels.context import Context
+from proxymate_bayes.models.coefficient.fit import fit_coefficient
 
 LINEAR, LOGIT = pb.Coefficient("d", ["z"]), pb.Coefficient("d", ["z"], "logit")
 

@@ -10,10 +10,10 @@ from scipy import special
 
 import proxymate_bayes as pb
 from proxymate_bayes.cli import main
+from proxymate_bayes.context import Context
 from proxymate_bayes.data.units import Units
-from proxymate_bayes.levels.context import Context
-from proxymate_bayes.levels.index.level import indexed
-from proxymate_bayes.levels.index.weights import Kinds, Labels, learn
+from proxymate_bayes.models.index.fit import indexed
+from proxymate_bayes.models.index.weights import Kinds, Labels, learn
 
 PROXIES = ["a", "b", "c", "d"]
 

@@ -138,7 +138,7 @@ def test_the_predictive_checks_fire_on_selection_that_the_model_cannot_follow():
 
 
 def test_a_sample_of_the_rows_gives_the_weights_of_all_of_them(monkeypatch):
-    from proxymate_bayes.levels.representativity import selection
+    from proxymate_bayes.models.selection import fit as selection
 
     data = rows(lambda d: special.expit(0.7 * d["x"] - 2.5), 30_000)
     whole = validate(data, checks=[]).estimate()

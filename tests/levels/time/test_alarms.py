@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import proxymate_bayes as pb
-from proxymate_bayes.levels.time.alarms import find_alarms, standing
+from proxymate_bayes.watch.alarms import find_alarms, standing
 from proxymate_bayes.workflow.period_inputs import of_periods
 
 T = np.repeat(np.arange(36), 200)

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import proxymate_bayes as pb
-from proxymate_bayes.levels.time.states import States
+from proxymate_bayes.models.time.states import States
 
 SMALL = pd.DataFrame(
     {

@@ -7,10 +7,10 @@ from scipy import special
 
 from proxymate_bayes.checks.definition import REGISTER
 from proxymate_bayes.checks.judge import Judge
+from proxymate_bayes.context import Context
 from proxymate_bayes.data.pairs import Pairs
 from proxymate_bayes.data.weights import Weights
 from proxymate_bayes.inference.sampler import Sampler
-from proxymate_bayes.levels.context import Context
 from proxymate_bayes.levels.unit import level
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import special
 
 from proxymate_bayes.data.scores import ScoreScale
-from proxymate_bayes.levels.unit.correction import Correction
+from proxymate_bayes.models.calibration.correction import Correction
 
 RNG = np.random.default_rng(0)
 SCORES = np.array([0, 1e-300, 1e-4, 0.02, 0.3, 0.5, 0.9, 0.999, 1])

@@ -12,7 +12,8 @@ from benchmarks.unit_sbc import MODELS
 from proxymate_bayes.inference.density import Density
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.stack import az, quiet
-from proxymate_bayes.levels.unit import curves, level, lines, rates
+from proxymate_bayes.levels.unit import level
+from proxymate_bayes.models.calibration import curves, lines, rates
 from proxymate_bayes.priors.collection import Priors
 from proxymate_bayes.priors.distribution import Prior
 

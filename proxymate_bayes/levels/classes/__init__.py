@@ -1,1 +1,0 @@
-"""The confusion model: the shares of classes, and labels picked by their own verdicts."""

@@ -1,1 +1,0 @@
-"""A regression coefficient: its own regression of the primary, its design, and its fit."""

@@ -1,1 +1,0 @@
-"""One index from several proxies and covariates of domains."""

@@ -1,1 +1,0 @@
-"""The Time Level: a proxy watched from period to period."""

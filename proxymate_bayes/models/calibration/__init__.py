@@ -1,0 +1,1 @@
+"""The measurement models, which map one row's proxy to its primary."""

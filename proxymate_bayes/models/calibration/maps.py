@@ -1,0 +1,108 @@
+"""What the candidate maps share: rows counted by their information, and a common form."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._types import Array, Draws
+from ...data.pairs import Pairs
+from ...inference.bootstrap import effective_size, kish
+from ...inference.regression import to_show
+from ...inference.spec import Spec, Start
+from ...priors.distribution import Prior
+from .correction import Correction
+
+#: With fewer effective rows than this, LOO cannot choose, and only the first map is fitted.
+LEAST_TO_CHOOSE = 9.5
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedRows:
+    """Rows whose weights add up to their effective size, for a pseudo-likelihood.
+
+    Attributes
+    ----------
+    overlap
+        How many rows say the same thing, through their cluster. They are left out together.
+    """
+
+    primary: Array
+    proxy: Array
+    weights: Array
+    overlap: float = 1.0
+
+    @classmethod
+    def of(cls, pairs: Pairs, proxy: Array) -> WeightedRows:
+        weights, residuals = pairs.weights.values, []
+        if pairs.cluster is not None:
+            y, x = (v - np.average(v, weights=weights) for v in (pairs.primary, proxy))
+            error = y - x * (weights @ (x * y)) / (weights @ x**2 or 1.0)
+            residuals = [error, error * x, y - x] if x.any() else [y]
+        size = effective_size(weights, pairs.cluster, *residuals)
+        overlap = float(kish(weights)) / size
+        return cls(pairs.primary, proxy, weights * size / weights.sum(), overlap)
+
+    @property
+    def size(self) -> float:
+        return float(self.weights.sum())
+
+    def take(self, rows: Array) -> tuple[Array, Array, Array]:
+        return self.primary[rows], self.proxy[rows], self.weights[rows]
+
+    def mean(self, values: Array) -> float:
+        return float(self.weights @ values) / self.size
+
+
+class Map(ABC):
+    """One candidate for the correction, ready to be fitted to its rows or to some of them."""
+
+    kind: str
+    rows: WeightedRows
+    priors: dict[str, Prior]
+
+    @abstractmethod
+    def summarised(self, weights: Array) -> Spec:
+        """The model on a summary of the rows, counted by these weights."""
+
+    @abstractmethod
+    def itemised(self, shown: Array) -> Spec:
+        """The model on these rows, one by one."""
+
+    @abstractmethod
+    def correction(self, draws: Draws) -> Correction:
+        """The map that these draws of its parameters describe."""
+
+    def loo(self, draws: Draws) -> Array:
+        """Each row's leave-one-out log predictive density, for a map that has rivals."""
+        raise NotImplementedError(f"{self.kind} has no rival to be compared with.")
+
+    def spec(self) -> Spec:
+        weights = self.rows.weights
+        shown, rest = to_show(len(weights))
+        others = self.summarised(rest * weights) if rest.any() else None
+        return replace(self.summarised(weights), rows=replace(self.itemised(shown), rest=others))
+
+    def on(self, start: Start, primary: Array, proxy: Array, weight: Array, **more: Any) -> Spec:
+        """The map's model on these rows or cells."""
+        from . import model as calibration
+
+        coords = {"row": range(len(weight)), **more.pop("coords", {})}
+        labels = calibration.Labels(coords, primary, proxy, weight, **more)
+        return Spec(getattr(calibration, self.kind), labels, self.priors, start, weights=weight)
+
+
+def left_out(log_density: Array, weights: Array) -> Array:
+    """Leave-one-out log densities by truncated importance sampling, from draws by rows.
+
+    ArviZ's Pareto smoothing fits each row's tail in turn, which takes 30 times as long.
+    """
+    log_ratio = -weights * log_density
+    ratio = np.exp(log_ratio - log_ratio.max(axis=0))
+    ratio = np.minimum(ratio, np.sqrt(len(ratio)) * ratio.mean(axis=0))
+    top = log_density.max(axis=0)
+    kept = (ratio * np.exp(log_density - top)).sum(axis=0) / ratio.sum(axis=0)
+    return top + np.log(np.maximum(kept, 1e-300))

@@ -1,0 +1,1 @@
+"""The confusion model, for classes and gold sets."""

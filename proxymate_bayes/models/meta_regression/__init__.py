@@ -1,0 +1,1 @@
+"""The meta-regression across domains."""

@@ -1,1 +1,0 @@
-"""The algebra behind likelihoods whose latent variables are integrated out."""

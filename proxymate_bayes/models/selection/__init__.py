@@ -1,0 +1,1 @@
+"""The selection model: which rows get a label."""

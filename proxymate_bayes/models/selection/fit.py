@@ -1,0 +1,148 @@
+"""Fits the selection model, and turns its propensities into weights with their uncertainty."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..._types import Array, Column
+from ...context import Context
+from ...data.units import PROXY, Units
+from ...data.weights import Weights
+from ...estimators import Coefficient, Estimator
+from ...inference import regression
+from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk_logistic
+from ...inference.bootstrap import REPLICATES, cluster_sums
+from ...inference.features import Features, coarsened
+from ...inference.fit import Fit
+from ...inference.spec import Spec, Start
+from ...priors.collection import resolve
+
+#: Past this many labelled or unlabelled rows, the model sees a random sample of that class.
+MOST_ROWS = 60_000
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """A fitted selection model.
+
+    Attributes
+    ----------
+    rows
+        The rows that it saw.
+    coefficients
+        Posterior draws, for the columns of ``features``.
+    offset
+        What sampling those rows added to the log odds.
+    evidence
+        The log Bayes factor against labelling at random.
+    """
+
+    fit: Fit
+    features: Features
+    rows: Array
+    coefficients: Array
+    offset: float
+    evidence: float
+
+    def propensity(self, rows: Array) -> Array:
+        mean = self.coefficients.mean(axis=0)
+        logit = [self.features.design(rows[run]) @ mean for run in chunks(len(rows))]
+        return special.expit(np.clip(np.concatenate(logit) - self.offset, -30, 30))
+
+    def weights(self, labelled: Array) -> Weights:
+        chance = self.propensity(labelled)
+        values = 1 / chance / np.mean(1 / chance)
+        if len(labelled) > 2 * MOST_ROWS:  # by now the weights are as good as known
+            return Weights(values)
+        gradient = self.features.design(labelled) * (chance - 1)[:, None]
+        deviations = self.coefficients - self.coefficients.mean(axis=0)
+        return Weights(values, gradient, deviations[:REPLICATES])
+
+
+def drivers(units: Units) -> dict[str, Column]:
+    """Every column on which labelling may depend."""
+    own = units.drivers or {PROXY: _without_stand_ins(units.proxy, units)}
+    columns: dict[str, Column] = {**own, **units.background}
+    return columns if units.arm is None else columns | {"the arm": units.arm}
+
+
+def _without_stand_ins(values: Array, units: Units) -> Array:
+    return values if units.failed is None else np.where(units.failed, np.nan, values)
+
+
+def design_effect(units: Units) -> float:
+    """How many rows count as one, because clusters are labelled together."""
+    if units.cluster is None or units.complete:
+        return 1.0
+    surprise = ~np.isnan(units.primary) - len(units.labelled) / len(units)
+    return max(1.0, np.sum(cluster_sums(surprise, units.cluster) ** 2) / np.sum(surprise**2))
+
+
+def _lever(units: Units, estimator: Estimator | None) -> dict[str, Column]:
+    """How far each row moves a coefficient. Labels may follow it, and it is not additive."""
+    if not isinstance(estimator, Coefficient):
+        return {}
+    design = estimator.design(units.rows)
+    if not design.identified:
+        return {}
+    return {"the lever's size": abs(estimator.solve(design, units.proxy, units.population).lever)}
+
+
+def fit_selection(units: Units, context: Context, estimator: Estimator | None = None) -> Selection:
+    from ...inference.likelihoods import Pseudodata, normal_approximation
+    from .model import Rows, selection_model
+
+    rng = context.sampler.rng("selection rows")
+    has_label = ~np.isnan(units.primary)
+    classes = (units.labelled, np.flatnonzero(~has_label))
+    seen = [c if len(c) <= MOST_ROWS else rng.choice(c, MOST_ROWS, replace=False) for c in classes]
+    offset = np.log(len(seen[0]) / len(classes[0])) - np.log(len(seen[1]) / len(classes[1]))
+    rows = np.sort(np.concatenate(seen))
+
+    columns = drivers(units) | _lever(units, estimator)
+    if PROXY in columns:
+        score = units.score if len(columns) > 1 else coarsened(units.score, 48)
+        columns[PROXY] = _without_stand_ins(score, units)
+    count = 1 / design_effect(units)
+    features = Features(columns, smooth=count * min(map(len, seen)) >= 20, bounded=True)
+    shown, rest = regression.to_show(len(rows))
+    counts = np.array([count * has_label[rows], np.full(len(rows), count)])
+    seen_cells = regression.cells(features.design(rows), *counts, *counts * rest)
+    design, labels, trials, *unshown = seen_cells
+    scales = np.append(INTERCEPT_SCALE, np.ones(len(features.labels)))
+    scales, mode, quadratic = shrunk_logistic(design, labels, trials, features, scales, free=0)
+
+    unit = np.append(1, scales[1:])
+    names = ["selection_intercept", *["selection_effect"] * bool(features.labels)]
+
+    priors = resolve(context.priors, *names)
+    start = Start(mode / unit, quadratic.posterior(scales)[1] / np.outer(unit, unit))
+    coords: dict[str, Sequence[Any]] = {"selection_term": features.labels}
+
+    def itemised(design: Array, labelled: Array, weight: Array) -> Spec:
+        terms = (design * unit)[:, 1:] if features.labels else None
+        inputs = Rows(coords | {"row": range(len(design))}, labelled, weight, terms)
+        return Spec(selection_model, inputs, priors, start, weights=weight)
+
+    def summarised(labels: Array, trials: Array) -> Spec:
+        if not regression.too_many(design):
+            return itemised(design, regression.shares(labels, trials), trials)
+        near_mode = regression.logistic_expansion(design * unit, labels, trials, start.mean)
+        root, values = near_mode.root()
+        terms = (names[0], None, root[:, 0]), (names[1], "selection_term", root[:, 1:])
+        return Spec(normal_approximation, Pseudodata(coords, values, terms), priors, start)
+
+    each = itemised(features.design(rows[shown]), 1.0 * has_label[rows[shown]], counts[1, shown])
+    each = replace(each, rest=summarised(*unshown) if rest.any() else None)
+    spec = replace(summarised(labels, trials), rows=each)
+    fit = context.sampler.supporting().fit("selection", spec)
+    coefficients = np.column_stack([fit.draws[name] for name in names]) * unit
+    evidence = regression.logistic_evidence(design, labels, trials, scales, mode, quadratic)
+    at_random = np.ones((1, 1)), labels.sum(keepdims=True), trials.sum(keepdims=True), scales[:1]
+    evidence -= regression.logistic_evidence(*at_random, *regression.logistic_mode(*at_random))
+    return Selection(fit, features, rows, coefficients, float(offset), evidence)

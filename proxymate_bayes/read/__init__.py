@@ -1,0 +1,1 @@
+"""Files and frames in, columns out. Nothing here knows what a column is for."""

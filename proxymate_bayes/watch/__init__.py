@@ -1,0 +1,1 @@
+"""What `monitor` reads off the time model: checks, alarms and the outlook."""

@@ -1,0 +1,175 @@
+"""The Time Level: every period's estimate, the proxy's bias in each, and the alarms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array, Draws
+from ..context import POSTERIOR, Answer, Context, Record
+from ..data.periods import History, PeriodMoments
+from ..data.times import Times
+from ..errors import listing
+from ..estimate import Estimate, from_draws
+from ..inference.fit import Fit
+from ..models.time.estimates import series_of
+from ..models.time.series import Series
+from ..models.time.specify import specify
+from ..models.time.states import States
+from . import checks, tracking
+from .alarms import Alarm, find_alarms, standing
+from .changes import BIAS
+from .outlook import Outlook, outlook
+
+FIT = "time"
+#: The draws behind the predictive checks.
+_CHECKED = 1000
+#: A proxy is outside the labelled range once it is this many of its SEs beyond it.
+_BEYOND = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Watched:
+    """What the periods show. Their draws of the primary are in the fit.
+
+    Attributes
+    ----------
+    table
+        The columns of ``watch.periods``.
+    standing
+        The alarms that no later one has undone, and that were not acknowledged.
+    bias, error, correlation
+        Draws for the latest period: of the true proxy less the true primary, of the estimate's
+        error, and of how closely the proxy follows the primary.
+    within
+        Whether that correlation is between rows, and not between periods.
+    sd
+        The primary's, between rows or for summaries between periods.
+    """
+
+    times: Times
+    ratio: bool
+    table: dict[str, Array]
+    alarms: tuple[Alarm, ...]
+    standing: tuple[Alarm, ...]
+    outlook: Outlook
+    bias: Array
+    error: Array
+    correlation: Array
+    within: bool
+    sd: float
+
+    @property
+    def last_labelled(self) -> int:
+        return int(np.flatnonzero(~np.isnan(self.table["primary"]))[-1])
+
+    def estimate(self, fit: Fit, at: int, level: float) -> Estimate:
+        notes = [self.beyond(at)] if self.table["outside_range"][at] else []
+        return from_draws(fit.draws["primary"][:, at], level, *notes)
+
+    def beyond(self, at: int) -> str:
+        covered = self.table["proxy"][~np.isnan(self.table["primary"])]
+        return (
+            f"In period {self.times.names[at]} the proxy, {self.table['proxy'][at]:.4g}, is "
+            f"outside the range that labels have covered ({covered.min():.4g} to "
+            f"{covered.max():.4g}), so the estimate is an extrapolation."
+        )
+
+
+def run(history: History, context: Context) -> tuple[Watched, Record]:
+    periods = history.periods
+    rate = isinstance(periods, PeriodMoments) and periods.binary.all()
+    series = series_of(periods, "logit" if rate else "log" if history.ratio else "identity")
+    spec = specify(series, history.times, context.priors)
+    fit, rng = context.sampler.fit(FIT, spec), context.sampler.rng(FIT, "after")
+    watched = _watched(history, series, fit.draws, context.interval, rng)
+    scores = States(spec.inputs).scores({name: fit.draws[name][:_CHECKED] for name in spec.priors})
+    return watched, Record(
+        findings=checks.findings(
+            scores, context.judge, rng, fit.diagnostics.converged, series.sparse
+        ),
+        answers=_answers(history.times, series, watched.table, context.z),
+        fits=[fit],
+        notes=_notes(watched),
+    )
+
+
+def _watched(
+    history: History, series: Series, draws: Draws, level: float, rng: np.random.Generator
+) -> Watched:
+    times, periods = history.times, history.periods
+    primary, proxy = draws["primary"], _true_proxy(series, draws)
+    alarms = find_alarms(history, level)
+    future, foreseen = outlook(history, series, draws, level, rng)
+    # A primary that is given exactly says nothing of how well the proxy would have done.
+    exact = series.labelled[-1] and not np.nansum(series.noise)
+    since = max((alarm.since for alarm in alarms if alarm.what != BIAS), default=0)
+    within = tracking.within_periods(periods, since, len(primary), rng)
+    return Watched(
+        times,
+        history.ratio,
+        _table(history, series, primary, proxy, level),
+        alarms,
+        tuple(a for a in standing(alarms) if times.at[a.period] > history.acknowledged),
+        future,
+        bias=proxy[:, -1] - primary[:, -1],
+        error=foreseen if exact else primary[:, -1] - np.median(primary[:, -1]),
+        correlation=tracking.between_periods(series, times.steps, draws)
+        if within is None
+        else within,
+        within=within is not None,
+        sd=tracking.primary_sd(periods),
+    )
+
+
+def _table(
+    history: History, series: Series, primary: Array, proxy: Array, level: float
+) -> dict[str, Array]:
+    periods, tails = history.periods, [0.5, (1 - level) / 2, (1 + level) / 2]
+    estimates = np.quantile(primary, tails, axis=0)
+    biases = np.quantile(proxy / primary if history.ratio else proxy - primary, tails, axis=0)
+    counts = ("rows", "labels") if isinstance(periods, PeriodMoments) else ()
+    return {
+        **{name: getattr(periods, name) for name in (*counts, "proxy", "primary")},
+        **dict(zip(("estimate", "lower", "upper"), estimates, strict=True)),
+        **dict(zip(("bias", "bias_lower", "bias_upper"), biases, strict=True)),
+        "outside_range": _outside(series),
+    }
+
+
+def _true_proxy(series: Series, draws: Draws) -> Array:
+    error = np.sqrt(series.proxy_noise) * draws["proxy_error"]
+    return series.proxy_link.inverse(series.proxy - error)
+
+
+def _outside(series: Series) -> Array:
+    covered, slack = series.proxy[series.labelled], _BEYOND * np.sqrt(series.proxy_noise)
+    return (series.proxy - slack > covered.max()) | (series.proxy + slack < covered.min())
+
+
+def _answers(times: Times, series: Series, table: dict[str, Array], z: float) -> list[Answer]:
+    reach = np.outer([-z, z], np.sqrt(series.proxy_noise))
+    methods = {
+        POSTERIOR: [table["estimate"], table["lower"], table["upper"]],
+        "raw_proxy": [table["proxy"], *series.proxy_link.inverse(series.proxy + reach)],
+    }
+    return [
+        Answer(method, float(value[at]), float(lower[at]), float(upper[at]), name)
+        for at, name in enumerate(times.names)
+        for method, (value, lower, upper) in methods.items()
+    ]
+
+
+def _notes(watched: Watched) -> list[str]:
+    table, notes = watched.table, []
+    if (outside := np.flatnonzero(table["outside_range"][:-1])).size:
+        names = listing([watched.times.names[at] for at in outside], 4)
+        notes.append(f"The proxy is outside the range that labels have covered in {names}.")
+    positive = np.nanmin(table["primary"]) >= 0 and table["proxy"].min() >= 0
+    if positive and table["lower"][np.isnan(table["primary"])].min(initial=0) < 0:
+        notes.append(
+            "An interval reaches below 0, though no period's value does. If the primary cannot "
+            "be negative, pass scale='ratio'."
+        )
+    return notes
