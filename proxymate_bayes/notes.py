@@ -1,0 +1,27 @@
+"""A sentence for the user, with a code for programs."""
+
+from __future__ import annotations
+
+#: The code of a note in a report of format 1 or 2, which kept only the words.
+UNCODED = "uncoded"
+
+
+class Note(str):
+    """Text that says what was inferred, assumed or set aside. Its ``code`` names its kind.
+
+    The wording may change from one release to the next, so programs should test the code.
+    """
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> Note:
+        note = super().__new__(cls, text)
+        note.code = code
+        return note
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.code, str(self)
+
+    def about(self, subject: str) -> Note:
+        """The same note, led by the name of what it is about."""
+        return Note(self.code, f"{subject}: {self}")

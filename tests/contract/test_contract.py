@@ -1,0 +1,136 @@
+"""The contract of every model: the one that answers is PyMC's, and is the one that users see."""
+
+import importlib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import proxymate_bayes as pb
+from benchmarks.study import generator, rank_spread
+from proxymate_bayes.inference.sampler import Sampler
+from proxymate_bayes.inference.stack import group
+from proxymate_bayes.priors.presets import PARAMETERS
+
+MODELS = Path(pb.__file__).parent / "models"
+FOLDERS = sorted(path.parent.name for path in MODELS.glob("*/__init__.py"))
+CASES = [
+    case
+    for name in FOLDERS
+    if Path(__file__).with_name(f"{name}.py").exists()
+    for case in importlib.import_module(f"tests.contract.{name}").CASES
+]
+ANSWERING = [case for case in CASES if case.reported]
+#: The chance that a right model fails one of these tests by Monte Carlo error alone.
+FALSE_ALARM = 0.002
+
+
+def each(cases):
+    return pytest.mark.parametrize("case", cases, ids=str)
+
+
+def slowly(test, mark):
+    marks = (mark if test in case.in_ci else pytest.mark.exhaustive for case in CASES)
+    return each([pytest.param(case, marks=m) for case, m in zip(CASES, marks, strict=True)])
+
+
+def columns(draws):
+    return np.reshape(draws, (len(draws), -1))
+
+
+@each(ANSWERING)
+def test_the_reported_draws_are_the_fits_estimand(case):
+    fit = case.fitted
+    assert fit.diagnostics.converged and fit.diagnostics.sampler != "nuts"
+    np.testing.assert_array_equal(
+        columns(case.reported(case.report)), columns(fit.draws["estimand"])
+    )
+
+
+@each(CASES)
+def test_the_fit_has_a_draw_of_each_of_pymcs_variables(case):
+    model = case.fitted.model
+    assert not model.potentials
+    assert {v.name for v in (*model.free_RVs, *model.deterministics)} == set(case.fitted.draws)
+
+
+@each(CASES)
+def test_arviz_gets_named_variables_with_their_priors_and_replicates(case):
+    found = {
+        name: group(case.fitted.idata, name)
+        for name in ("posterior", "prior", "observed_data", "posterior_predictive")
+    }
+    assert set(found["posterior"].data_vars) == set(found["prior"].data_vars)
+    assert set(found["observed_data"].data_vars) <= set(found["posterior_predictive"].data_vars)
+    for dataset in found.values():
+        assert not [dim for dim in dataset.dims if "_dim_" in dim or dim not in dataset.coords]
+
+
+@each(CASES)
+def test_a_collapsed_density_is_pymcs(case):
+    fit = case.fitted
+    if case.density_gap is None:
+        assert not (fit.spec.marginal or fit.spec.chains), "It needs a density_gap."
+    else:
+        assert np.ptp(case.density_gap(fit)) < 1e-6
+
+
+@slowly("nuts", pytest.mark.nuts)
+def test_nuts_gives_the_same_bounds(case):
+    """Each of our 95% bounds must have the right share of NUTS's draws beyond it.
+
+    The share of n independent draws has variance p(1 − p) / n, and each side has its own n.
+    """
+    fit = case.fitted
+    slow = case.by_nuts(fit) if case.by_nuts else Sampler("nuts").fit(fit.name, fit.spec).draws
+    names = ["estimand"] if case.reported else list(fit.spec.priors)
+    ours, theirs = (np.hstack([columns(d[name]) for name in names]) for d in (fit.draws, slow))
+    bounds = np.quantile(ours, [0.025, 0.975], axis=0)
+    beyond = np.hstack([theirs < bounds[0], theirs > bounds[1]])
+    sizes = min(fit.diagnostics.ess, len(ours)), np.array([*map(_effective_size, beyond.T)])
+    se = np.sqrt(0.025 * 0.975 * (1 / sizes[0] + 1 / sizes[1]))
+    assert np.min(sizes[1]) > 100, "NUTS mixed too slowly to tell."
+    limit = special.ndtri(1 - FALSE_ALARM / 2 / beyond.shape[1])
+    assert np.max(abs(beyond.mean(axis=0) - 0.025) / se) < limit
+
+
+def _effective_size(flags, batches=40):
+    """The number of independent draws that a chain's mean is worth, by batch means."""
+    between = np.var(np.mean(flags.reshape(batches, -1), axis=1), ddof=1) / batches
+    return min(flags.var() / between, len(flags)) if between else len(flags)
+
+
+@slowly("calibrate", pytest.mark.slow)
+def test_data_simulated_from_the_model_calibrate(case):
+    """Quick, so it finds only gross errors. ``benchmarks/calibration.py`` has 500 replicates."""
+    rng = generator(0, str(case))
+    ranks = pd.DataFrame([case.calibrate(rng) for _ in range(24)])
+    assert set(case.fitted.spec.priors) <= {name.split(",")[0].split("[")[0] for name in ranks}
+    least = ranks.apply(lambda column: stats.kstest(column.dropna(), "uniform").pvalue).min()
+    assert least > FALSE_ALARM / ranks.shape[1]
+    # The root mean square of n independent normal scores has SE 1 / √(2n). The variables'
+    # ranks are correlated, so n is their effective number, from the scores' own correlations.
+    scores = pd.DataFrame(special.ndtri(ranks.to_numpy().clip(1e-3, 1 - 1e-3)))
+    independent = len(ranks) / np.nanmean(scores.corr().to_numpy() ** 2)
+    assert abs(rank_spread(ranks) - 1) < special.ndtri(1 - FALSE_ALARM) / np.sqrt(2 * independent)
+
+
+def unusual(name):
+    """A valid prior that no preset has, far from the default."""
+    low, high = PARAMETERS[name].support
+    if np.isfinite(high):
+        share = pb.Prior("beta", alpha=40, beta=20)
+        return share if low == 0 else pb.Prior("uniform", lower=0, upper=1)
+    positive = pb.Prior("log_normal", mu=-1, sigma=0.1)
+    return positive if low == 0 else pb.Prior("normal", mu=1, sigma=0.1)
+
+
+@each(CASES)
+def test_each_named_prior_of_the_model_is_the_users(case):
+    usual = case.fitted.spec.priors
+    names = [name for name in usual if name in PARAMETERS]
+    priors = pb.Priors(**{name: case.priors.get(name) or unusual(name) for name in names})
+    fitted = case.run(priors=priors).fits[case.fit].spec.priors
+    assert names and not [name for name in names if fitted[name] == usual[name]]
