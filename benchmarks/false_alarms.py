@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from proxymate_bayes import InputError, api
-from proxymate_bayes.workflow.inputs import of_units
 
 from . import study
 
@@ -47,8 +46,7 @@ def warned(data: pd.DataFrame, rng: np.random.Generator, **options: object) -> d
     hidden = rng.permutation(len(data)) >= rng.choice(LABELS)
     data = data.assign(y=data["y"].mask(hidden), id=range(len(data)))
     try:
-        call = api._bound(api.validate, data, {"primary": "y", "proxy": "s", **options})
-        said = " ".join(of_units(call).notes)
+        said = " ".join(api.plan(data, **{"primary": "y", "proxy": "s", **options}).attrs["notes"])
     except InputError as refusal:
         said = str(refusal)
     return {name: words in said for name, words in WARNINGS.items()}

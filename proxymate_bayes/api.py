@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import inspect
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -14,6 +13,7 @@ import pandas as pd
 from .checks.custom import Check
 from .errors import InputError, listing, unknown
 from .estimators import Estimator
+from .planning.plan import Plan, options_of
 from .priors.collection import Priors
 from .report.comparison import Comparison
 from .report.report import Report
@@ -157,7 +157,7 @@ def validate(
     >>> report.estimate().lower < simulated.truth < report.estimate().upper
     True
     """
-    return _report(inputs.of_units(_checked(validate, locals())))
+    return _report(inputs.of_units(data, _plan_of_call(validate, locals())))
 
 
 def validate_summaries(
@@ -232,7 +232,7 @@ def validate_summaries(
     >>> report.predict(proxy=2.0, proxy_se=0.1).probability(above=0) > 0.9
     True
     """
-    return _report(inputs.of_summaries(_checked(validate_summaries, locals())))
+    return _report(inputs.of_summaries(table, _plan_of_call(validate_summaries, locals())))
 
 
 def monitor(
@@ -296,7 +296,7 @@ def monitor(
     >>> watch.alarms["what"].tolist()
     ['bias']
     """
-    prepared = of_periods(_checked(monitor, locals()))
+    prepared = of_periods(data, _plan_of_call(monitor, locals()))
     return Watch(conclude(analyse(prepared)), prepared)
 
 
@@ -304,7 +304,9 @@ def plan(data: Any, *, summaries: bool | None = None, **options: Any) -> pd.Data
     """Show which checks would run, and why not the rest, without fitting anything.
 
     It takes the options of `validate` or, given SEs or ``summaries=True``, of
-    `validate_summaries`. It returns the columns level, check, runs, reason and question.
+    `validate_summaries`. It returns the columns level, check, runs, reason and question. Its
+    ``attrs`` hold the ``route`` that the options choose, and the ``notes`` on reading the data.
+    Options that do not go together are refused as the call would refuse them.
 
     Examples
     --------
@@ -316,15 +318,15 @@ def plan(data: Any, *, summaries: bool | None = None, **options: Any) -> pd.Data
     """
     if summaries is None:
         summaries = bool({"primary_se", "proxy_se", "primary_ci", "proxy_ci"} & options.keys())
-    if summaries:
-        planned = inputs.of_summaries(_bound(validate_summaries, data, options))
-    else:
-        planned = inputs.of_units(_bound(validate, data, options))
+    chosen = _plan(validate_summaries if summaries else validate, options)
+    planned = (inputs.of_summaries if summaries else inputs.of_units)(data, chosen)
     rows = [
         (s.definition.level, s.definition.id, s.runs, s.reason, s.definition.question)
-        for s in planned.plan
+        for s in planned.steps
     ]
-    return pd.DataFrame(rows, columns=["level", "check", "runs", "reason", "question"])
+    table = pd.DataFrame(rows, columns=["level", "check", "runs", "reason", "question"])
+    table.attrs = {"route": chosen.route.name.lower(), "notes": list(map(str, planned.notes))}
+    return table
 
 
 def compare(
@@ -345,7 +347,7 @@ def compare(
     if "proxy" in options:
         raise InputError("pb.compare takes proxies=[...], not proxy.")
     table, analyses = compare_proxies(
-        _bound(validate, data, {"primary": primary, **options}), proxies
+        data, _given(validate, options | {"primary": primary}), proxies
     )
     reports = {name: _kept(*analysis) for name, analysis in analyses.items()}
     return Comparison(table, reports, {name: results for name, (results, _) in analyses.items()})
@@ -368,25 +370,26 @@ def _kept(results: Results, prepared: inputs.Inputs) -> Report:
     return Report(results, replace(prepared, executor=None))
 
 
-def _checked(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
-    for name in options.get("misspelt", ()):
+def _plan_of_call(call: Callable[..., Any], arguments: Mapping[str, Any]) -> Plan:
+    """The calls spell out their options for editors and `help`. Here they become one `Plan`."""
+    options = {name: arguments[name] for name in options_of(call)}
+    return _plan(call, options | arguments["misspelt"])
+
+
+def _plan(call: Callable[..., Any], options: Mapping[str, Any]) -> Plan:
+    implied = {"summaries": True} if call is validate_summaries else {}
+    return Plan.of(_given(call, options) | implied)
+
+
+def _given(call: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Each of a call's options. An unknown one is refused, naming the call that takes it."""
+    taken = options_of(call)
+    for name in (name for name in options if name not in taken):
         for other in (validate, validate_summaries, monitor):
-            if name in _options(other):
+            if name in options_of(other):
                 raise InputError(
-                    f"{name} is an option of pb.{other.__name__}, not of pb.{function.__name__}, "
-                    f"which takes {listing(_options(function), 60)}."
+                    f"{name} is an option of pb.{other.__name__}, not of pb.{call.__name__}, "
+                    f"which takes {listing(taken, 60)}."
                 )
-        raise unknown("option", name, _options(function))
-    # An iterator could be read only once.
-    once = ("covariates", "segments", "checks", "challenges", "primary_ci", "proxy_ci")
-    return options | {k: list(options[k]) for k in once if isinstance(options.get(k), Iterator)}
-
-
-def _options(function: Callable[..., Any]) -> list[str]:
-    return list(inspect.signature(function).parameters)[1:-1]
-
-
-def _bound(function: Callable[..., Any], data: Any, options: Mapping[str, Any]) -> dict[str, Any]:
-    arguments = inspect.signature(function).bind(data, **options)
-    arguments.apply_defaults()
-    return _checked(function, dict(arguments.arguments))
+        raise unknown("option", name, taken)
+    return taken | dict(options)

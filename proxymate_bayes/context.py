@@ -13,10 +13,10 @@ from .checks.judge import Finding, Judge
 from .estimate import Estimate
 from .inference.fit import Fit
 from .inference.sampler import Sampler
+from .planning.options import Settings
 from .priors.collection import Priors
 
 POSTERIOR, UNPOOLED = "posterior", "unpooled"
-POOLINGS = ("partial", "none")
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,11 @@ class Context:
     sampler: Sampler = field(default_factory=Sampler)
     priors: Priors = field(default_factory=Priors)
     judge: Judge = field(default_factory=Judge)
-    pooling: str = "partial"
+    settings: Settings = field(default_factory=Settings)
+
+    @property
+    def pooling(self) -> str:
+        return self.settings.pooling
 
     @property
     def interval(self) -> float:

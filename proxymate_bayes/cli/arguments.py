@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import os
 from argparse import ArgumentParser, Namespace
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .. import prepare
+from .. import api, prepare
 from .._version import __version__
-from ..checks.bridge import CHALLENGES
-from ..data.outcomes import CATEGORICAL, OUTCOMES
-from ..data.times import EVERY
 from ..errors import InputError
 from ..estimators import ATE, Coefficient, Estimator, Mean, Quantile, Ratio, RelativeLift, Total
 from ..estimators.coefficient import LINKS
-from ..priors.presets import PRESETS
+from ..planning.options import Options
+from ..planning.plan import options_of
+from ..planning.values import whole
 from ..read.contents import locate
 from ..read.table import column_names
 from ..report import sheet
 from ..verdict.rule import Verdict
-from ..workflow.inputs import whole
+
+Sections = dict[str, Callable[..., Any]]
 
 #: Each estimator, the flag that it needs, and the others that it takes.
 _ESTIMATORS: dict[str, tuple[type[Estimator], tuple[str, ...]]] = {
@@ -93,7 +94,9 @@ def parser() -> ArgumentParser:
     _draw(command("next-labels", "draw the rows to label next, and write a sheet of them", table))
     _periods(command("monitor", "watch a proxy over time; exit 1 while an alarm stands", table))
     command("show", "show a saved report", "a file that --out or report.save() wrote")
-    _inference(command("demo", "run all four levels on simulated data", None))
+    _declared(
+        command("demo", "run all four levels on simulated data", None), api.validate, "inference"
+    )
     return top
 
 
@@ -105,35 +108,37 @@ def _names(metavar: str, count: str = "+") -> dict[str, Any]:
     return {"nargs": count, "action": "extend", "metavar": metavar}
 
 
+def _declared(p: ArgumentParser, call: Callable[..., Any], section: str | None = None) -> Sections:
+    """Adds the flag of each of a call's options that declares one. Returns each section's adder."""
+    sections: Sections = {}
+    for option in (f for f in fields(Options) if f.name in options_of(call)):
+        if (flag := option.metadata["flag"]) and section in (None, flag.section):
+            if flag.section not in sections:
+                sections[flag.section] = p.add_argument_group(flag.section).add_argument
+            sections[flag.section](
+                f"--{option.name.replace('_', '-')}",
+                action="extend" if isinstance(flag.count, str) else "store",
+                nargs=flag.count,
+                type=flag.type,
+                metavar=flag.metavar,
+                help=flag.help,
+            )
+    about = "show no progress bars"
+    sections["inference"]("--no-progress", dest="progress", action="store_false", help=about)
+    return sections
+
+
 def _units(p: ArgumentParser, several: bool) -> None:
-    add = p.add_argument_group("columns").add_argument
-    add(
-        "--primary",
-        required=True,
-        metavar="Y",
-        help="the outcome that you care about; blank if unlabelled",
-    )
+    add = p.add_argument_group("the two outcomes").add_argument
+    about = "the outcome that you care about; blank if unlabelled"
+    add("--primary", required=True, metavar="Y", help=about)
     if several:
         add("--proxies", required=True, help="the candidates", **_names("S"))
     else:
         about = "its proxy; several make an index, or are the classes' probabilities"
         add("--proxy", required=True, help=about, **_names("S"))
-    add("--covariates", help="what may drive labelling or predict the primary", **_names("COLUMN"))
-    add("--weights", metavar="COLUMN", help="known design weights; else they are modelled")
-    add("--cluster", metavar="COLUMN", help="marks rows that are not independent")
-    add("--domain", metavar="COLUMN", help="splits the rows; a domain with no labels is a target")
-    add("--segments", help="also check and estimate by these", **_names("COLUMN"))
-    add("--outcome", choices=[*OUTCOMES, CATEGORICAL], help="the outcome type; else it is detected")
-    add("--labels-chosen-by", choices=["primary"], help="for a gold set picked by its own verdicts")
-    add("--family", metavar="NAME", help="bounded, skewed or normal; inferred if left out")
-    add("--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the ends of the scale")
-    add("--pooling", metavar="KIND", help="partial, or none to fit each domain or segment alone")
-    add(
-        "--coding",
-        help="each word's number, as in tie=0.5 or unsure=missing; COLUMN:WORD for one column",
-        **_names("WORD=NUMBER"),
-    )
-    add("--cutoff", type=float, help="the score from which a row is flagged (0.5)")
+    add = _declared(p, api.validate)["inference"]
+    add("--scheduler", metavar="ADDRESS", help="analyse the domains on this Dask cluster")
     _shapes(add := p.add_argument_group("data in another shape").add_argument)
     add("--filled", metavar="SHEET", help="the latest sheet from next-labels, filled in")
     add = p.add_argument_group("what to estimate").add_argument
@@ -146,8 +151,6 @@ def _units(p: ArgumentParser, several: bool) -> None:
     add("--controls", help="the regression's other columns", **_names("COLUMN"))
     add("--link", choices=LINKS, help="logit for a logistic regression (identity)")
     add("--reference", metavar="NAME", help="which of the regressor's two names is 0")
-    _checks(p)
-    _inference(p)("--scheduler", metavar="ADDRESS", help="analyse the domains on this Dask cluster")
 
 
 def _draw(p: ArgumentParser) -> None:
@@ -160,83 +163,34 @@ def _draw(p: ArgumentParser) -> None:
 
 
 def _summaries(p: ArgumentParser) -> None:
-    add = p.add_argument_group("columns").add_argument
-    for role, name, count in (("primary", "Y", None), ("proxy", "X", "+")):
-        what = f"each domain's {role} estimate{'; several make an index' * bool(count)}"
-        add(f"--{role}", required=True, nargs=count, metavar=name, help=what)
-        add(f"--{role}-se", nargs=count, metavar=f"S{name}", help="its standard error")
-        add(f"--{role}-ci", nargs="+", metavar="COLUMN", help="or its lower and upper bounds")
-    add("--ci-level", type=float, metavar="P", help="the level of those bounds (0.95)")
-    add(
-        "--correlation", nargs="+", metavar="R", help="of the sampling errors: a column or a number"
-    )
-    add("--covariates", help="columns that describe the domains", **_names("COLUMN"))
-    add("--domain", metavar="COLUMN", help="the domains' names")
-    add("--cluster", metavar="COLUMN", help="marks effects that share a control")
+    add = p.add_argument_group("the two outcomes").add_argument
+    add("--primary", required=True, metavar="Y", help="each domain's primary estimate")
+    add("--proxy", required=True, nargs="+", metavar="X", help="its proxy; several make an index")
+    add = _declared(p, api.validate_summaries)["columns"]
+    add("--proxy-se", nargs="+", metavar="COLUMN", help="each proxy's standard error")
+    about = "of the sampling errors: a column or a number"
+    add("--correlation", nargs="+", metavar="R", help=about)
     add("--scale", help="ratio, difference, or one outcome's: primary=ratio", **_names("SCALE"))
-    add("--arm", metavar="COLUMN", help="each row's arm, where a row is an arm and not an effect")
     add("--control", dest="controls", help="the control arm's name or names", **_names("ARM"))
-    _checks(p)
-    _inference(p)
 
 
 def _periods(p: ArgumentParser) -> None:
-    add = p.add_argument_group("columns").add_argument
+    add = p.add_argument_group("the periods and the two outcomes").add_argument
     add("--time", required=True, metavar="T", help="dates, timestamps or numbers")
     add("--primary", required=True, metavar="Y", help="the outcome; blank until its labels arrive")
     add("--proxy", required=True, metavar="S", help="its proxy")
-    add("--every", metavar="UNIT", help=f"group the times by {', '.join(EVERY)}")
     add("--scale", dest="errs_by", metavar="SCALE", help="ratio, if the proxy errs by a factor")
-    add = p.add_argument_group("unit-level rows").add_argument
-    add("--covariates", help="what may drive labelling or predict the primary", **_names("COLUMN"))
-    add("--weights", metavar="COLUMN", help="known design weights")
-    add("--coding", help="each word's number, as in tie=0.5", **_names("WORD=NUMBER"))
-    _shapes(add)
-    add = p.add_argument_group("one row for each period").add_argument
     add("--summaries", action="store_true", help="each row holds a period's two estimates")
-    for role in ("primary", "proxy"):
-        add(f"--{role}-se", metavar="COLUMN", help=f"the {role}'s standard error")
-        add(f"--{role}-ci", nargs="+", metavar="COLUMN", help="or its lower and upper bounds")
-    add("--ci-level", type=float, metavar="P", help="the level of those bounds (0.95)")
+    add = _declared(p, api.monitor)["columns"]
+    add("--proxy-se", metavar="COLUMN", help="the proxy's standard error")
     add("--correlation", metavar="R", help="of the two sampling errors: a column or a number")
-    add = p.add_argument_group("judging and reading").add_argument
-    add("--margin", type=float, metavar="M", help="the error that would matter, in its own units")
-    add("--acknowledged", metavar="PERIOD", help="alarms raised up to it no longer stand")
-    add("--read", help="override how the file is read, as in decimal=,", **_names("KEY=VALUE"))
-    _inference(p, domains=False)
+    _shapes(p.add_argument_group("data in another shape").add_argument)
 
 
 def _shapes(add: Any) -> None:
     add("--labels", metavar="FILE", help="a second table, with one row for each rating")
     add("--on", help="the id that matches its rows to FILE's", **_names("ID"))
     add("--count", metavar="COLUMN", help="FILE is a table of counts, held in this column")
-
-
-def _checks(p: ArgumentParser) -> None:
-    add = p.add_argument_group("checks and reading").add_argument
-    add("--margin", type=float, metavar="M", help="the error that would matter, in its own units")
-    add("--challenges", help=f"run what these need: {', '.join(CHALLENGES)}", **_names("NAME"))
-    add("--checks", **_names("ID", "*"), help="run only these; with none, only estimate")
-    add(
-        "--thresholds",
-        help="strict, exploratory, CHECK=VALUE or CHECK=LOW,HIGH",
-        **_names("SETTING"),
-    )
-    add("--pass-at", type=float, metavar="P", help="the probability at which a check passes (0.8)")
-    add("--fail-at", type=float, metavar="P", help="the probability at which it fails (0.2)")
-    add("--read", help="override how the file is read, as in decimal=,", **_names("KEY=VALUE"))
-
-
-def _inference(p: ArgumentParser, domains: bool = True) -> Any:
-    add = p.add_argument_group("inference").add_argument
-    add("--priors", metavar="NAME", help=f"{', '.join(PRESETS)}, or a TOML file")
-    if domains:
-        add("--residuals", metavar="KIND", help="normal or student_t, for domains about the line")
-    add("--level", type=float, metavar="P", help="the intervals' probability (0.95)")
-    add("--seed", type=int, metavar="N", help="the random seed (0)")
-    add("--sampler", metavar="NAME", help="auto or nuts")
-    add("--no-progress", dest="progress", action="store_false", help="show no progress bars")
-    return add
 
 
 def call_options(given: Namespace) -> dict[str, Any]:

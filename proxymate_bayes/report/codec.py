@@ -13,6 +13,8 @@ import pandas as pd
 
 from .._types import Array
 from ..checks.definition import REGISTER, Definition
+from ..notes import Note
+from ..planning.routes import Route
 from ..priors.collection import Priors
 from ..priors.distribution import Prior
 from ..priors.presets import PRESETS
@@ -28,6 +30,10 @@ def encode(value: Any, store: Callable[[Array], Any]) -> Any:
     if tag := TAGS.get(type(value)):
         fields = RECORDS[tag].fields.items()
         return {tag: {key: encode(getattr(value, name), store) for key, name in fields}}
+    if isinstance(value, Route):
+        return {"route": value.name}
+    if isinstance(value, Note):
+        return {"note": [value.code, str(value)]}
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -99,6 +105,7 @@ def decode(state: Any, fetch: Callable[[Any, int], Array]) -> Any:
         fields, retired = record.fields, record.retired.split()
         saved = {key: decode(item, fetch) for key, item in contents.items() if key not in retired}
         saved |= {key: default(saved) for key, default in record.older.items() if key not in saved}
+        saved = record.upgrade(saved) if record.upgrade else saved
         return record.kind(**{fields[key]: item for key, item in saved.items()})
     return _PLAIN[tag](decode(contents, fetch))
 
@@ -107,6 +114,8 @@ _NUMBERS = {np.dtype(code).name: np.dtype(code) for code in "?bhiqBHIQfd"}
 _PLAIN: dict[str, Callable[[Any], Any]] = {
     "float": float,
     "tuple": tuple,
+    "route": lambda name: Route[name],
+    "note": lambda parts: Note(*parts),
     "row_names": _index,
     "dict": dict,
     "counter": lambda pairs: Counter(dict(pairs)),

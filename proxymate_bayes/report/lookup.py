@@ -74,13 +74,11 @@ def correct(
     results: Results, rows: Any, domain: object, interval: bool
 ) -> pd.Series | pd.DataFrame:
     corrections, by = results.corrections, results.about["domain_column"]
-    if not corrections and any(figure.name == "confusion" for figure in results.figures):
-        raise InputError(
-            "A row's expected primary needs a numeric primary and, under a gold set, one group of "
-            "rows, since it depends on that group's shares. See report.confusion."
-        )
     if not corrections:
-        raise InputError("A correction needs unit-level rows. For a new domain, use predict().")
+        raise InputError(
+            "Under a gold set, a row's expected primary needs one group of rows, since it depends "
+            "on that group's shares. See report.confusion."
+        )
     index = rows.index if isinstance(rows, pd.Series | pd.DataFrame) else None
     segments = {name for correction in corrections.values() for name in correction.columns}
     proxies = results.row_index.columns.names if results.row_index else (results.about["proxy"],)

@@ -20,10 +20,10 @@ from ..inference.bootstrap import widened_se
 from ..levels.domain.threshold import DIRECTIONS, Threshold, threshold_effect, thresholds
 from ..models.index.fit import RowIndex
 from ..models.meta_regression.predictor import Predictor, require_given
+from ..planning.values import is_number, one_of, probability
 from ..read.cells.printed import parse
 from ..read.columns import name_of
 from ..read.table import load
-from ..workflow.options import is_number, one_of, probability
 from ..workflow.results import Results
 from .lookup import index_columns
 

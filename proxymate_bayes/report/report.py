@@ -15,6 +15,8 @@ from ..errors import InputError
 from ..estimate import Estimate
 from ..inference.fit import Fit, with_aliases
 from ..levels.domain.threshold import Threshold
+from ..planning.table import require
+from ..planning.values import switch
 from ..priors.collection import Priors
 from ..verdict.rule import Verdict
 from ..whatif.forecast import forecast
@@ -181,6 +183,7 @@ class Report:
         and all of them together hold with less. With one domain, or given ``domain``, its segments
         are ranked, or else its arms.
         """
+        self._require("ranks()")
         return ranking.ranks(self._results, {"domain": domain, "arm": arm, "category": category})
 
     def predict(
@@ -202,6 +205,7 @@ class Report:
         dicts by the proxies' names, with None for one that is missing. So are ``covariates``.
         For an index made on rows, ``proxy`` is a table of the new domain's rows.
         """
+        self._require("predict()")
         return new_domain.predict(
             self._results, proxy, proxy_se, primary_se, correlation, covariates
         )
@@ -223,6 +227,7 @@ class Report:
         proxy_se
             The new domain's. By default its proxy is known exactly, as from a very large trial.
         """
+        self._require("threshold_effect()")
         return new_domain.threshold(self._results, direction, probability, proxy_se)
 
     def correct(
@@ -239,6 +244,7 @@ class Report:
         interval
             Return the columns corrected, lower and upper, not a Series.
         """
+        self._require("correct()")
         return lookup.correct(self._results, new_rows, domain, interval)
 
     def sensitivity(
@@ -266,6 +272,7 @@ class Report:
         simulations
             How many future data sets to draw from the posterior predictive and analyse.
         """
+        self._require("next_data()")
         inputs = self._rerunnable("next_data()")
         return NextData(*forecast(self._results, inputs, labels, domains, probability, simulations))
 
@@ -282,14 +289,15 @@ class Report:
         seed
             Of the draw; by default, the report's.
         """
+        self._require("next_labels()")
         return next_labels(self._results, self._rerunnable("next_labels()"), n, domain, seed)
 
     def plot(self, name: str | None = None, *, domain: object = None, arm: object = None) -> Any:
         """A matplotlib Figure: the overview, or one of ``report.plots``."""
-        from .plots.catalogue import SENSITIVITY, draw, require
+        from .plots.catalogue import SENSITIVITY, draw, require_offered
 
         name = "overview" if name is None else name
-        require(name, self.plots, domain, arm)
+        require_offered(name, self.plots, domain, arm)
         if name == SENSITIVITY:
             return self.sensitivity().plot()
         return draw(self._results, name, domain, arm)
@@ -315,7 +323,12 @@ class Report:
         """Write one netCDF file for `load` and ArviZ. It holds unit-level rows only if asked."""
         from . import storage
 
+        if rows := switch("rows", rows):
+            self._require("save(rows=True)")
         return storage.save(self._results, self._inputs, path, rows)
+
+    def _require(self, feature: str) -> None:
+        require(feature, self._inputs.route if self._inputs else self._results.route)
 
     def _rerunnable(self, what: str) -> Inputs:
         if self._inputs is None:

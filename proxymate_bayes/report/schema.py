@@ -8,6 +8,7 @@ field's own default, or what ``older={"key": lambda saved: ...}`` makes of the k
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from ..checks.bridge import Adjustment
@@ -34,6 +35,8 @@ from ..models.domain_index.specify import Design
 from ..models.index.columns import ProxyColumns
 from ..models.index.fit import RowIndex
 from ..models.meta_regression.predictor import Predictor
+from ..planning.options import Settings
+from ..planning.routes import Route
 from ..read.cells.coding import Coding
 from ..watch.alarms import Alarm
 from ..watch.level import Watched
@@ -44,13 +47,17 @@ from ..workflow.results import Entry, Fallback, Figure, Results, Use
 
 
 class Record(NamedTuple):
-    """``transient`` fields are not saved. ``retired`` keys of older files are not read."""
+    """``transient`` fields are not saved. ``retired`` keys of older files are not read.
+
+    ``upgrade`` rewrites the keys of an older file, where they have moved.
+    """
 
     kind: type
     keys: str = ""
     transient: str = ""
     retired: str = ""
     older: Mapping[str, Callable[[dict[str, Any]], Any]] = {}
+    upgrade: Callable[[dict[str, Any]], dict[str, Any]] | None = None
 
     @property
     def fields(self) -> dict[str, str]:
@@ -64,14 +71,37 @@ def _limits_in_words(saved: dict[str, Any]) -> tuple[str, ...]:
     return tuple(k for k, s in starts.items() if any(r.startswith(s) for r in saved["reasons"]))
 
 
+def _route_by_contents(saved: dict[str, Any]) -> Route:
+    """Formats 1 and 2 did not name the route. Without their rows, the numbers' routes are alike."""
+    return Route.of(
+        watch=saved.get("watched") is not None,
+        summaries="rows" not in saved["about"]["data"],
+        classes=(classes := any(entry.category for entry in saved["entries"])),
+        gold=not classes and any(figure.name == "confusion" for figure in saved["figures"]),
+        estimator=Mean(),
+    )
+
+
+def _context_before_settings(saved: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 kept ``pooling`` in the context. Format 1 did not pool."""
+    return {"settings": Settings(pooling=saved.pop("pooling", "none"))} | saved
+
+
+def _inputs_before_settings(saved: dict[str, Any]) -> dict[str, Any]:
+    """Formats 1 and 2 kept these settings in the inputs."""
+    moved = {key: saved.pop(key) for key in ("residuals", "margin") if key in saved}
+    context = saved["context"]
+    return saved | {"context": replace(context, settings=replace(context.settings, **moved))}
+
+
 RECORDS = {
     # What was found.
     "results": Record(
         Results,
         "about priors verdict reasons next_step leaning representativity entries checks:findings "
         "adjustments answers fallbacks figures notes fits fitted_priors corrections summaries "
-        "predictor index row_index proxies limits uses margin margin_basis reading watched",
-        older={"limits": _limits_in_words},
+        "predictor index row_index proxies limits uses margin margin_basis reading watched route",
+        older={"limits": _limits_in_words, "route": _route_by_contents},
     ),
     "use": Record(
         Use,
@@ -122,11 +152,13 @@ RECORDS = {
     # What was asked.
     "inputs": Record(
         Inputs,
-        "primary proxy context plan shape notes residuals summaries parts kind estimator cutoff "
-        "several_arms margin history row_index row_names",
+        "primary proxy context plan:steps shape notes summaries parts kind estimator cutoff "
+        "several_arms history row_index row_names",
         transient="executor",
+        upgrade=_inputs_before_settings,
     ),
-    "context": Record(Context, "sampler priors judge pooling", older={"pooling": lambda _: "none"}),
+    "context": Record(Context, "sampler priors judge settings", upgrade=_context_before_settings),
+    "settings": Record(Settings, " ".join(field.name for field in fields(Settings))),
     "sampler": Record(Sampler, "method seed progress scope", transient="earlier ess"),
     "judge": Record(Judge, "checks:definitions presets overrides interval pass_at fail_at"),
     "step": Record(Step, "check:definition runs reason reported"),

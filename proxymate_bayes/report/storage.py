@@ -34,8 +34,6 @@ _PACKED = {"zlib": True, "complevel": 3, "fletcher32": True}
 def save(results: Results, inputs: Inputs | None, path: str | os.PathLike[str], rows: bool) -> Path:
     import xarray as xr
 
-    if not isinstance(rows, bool | np.bool_):
-        raise InputError(f"rows must be True or False, not {rows!r}.")
     posterior, shared = gather(results)
     places: dict[int, Any] = dict(shared)
     loose: list[Array] = []
@@ -71,8 +69,6 @@ def _portable(inputs: Inputs | None, rows: bool) -> Inputs | None:
     """The inputs without the user's own functions, or None for rows that were not asked for."""
     if rows and inputs is None:
         raise InputError("This report was saved without its rows, so rows=True has none to save.")
-    if rows and inputs is not None and inputs.history is not None:
-        raise InputError("Periods are saved as their sums, which is all they need. Leave rows out.")
     if inputs is None or (inputs.parts and not rows):
         return None
     if type(inputs.estimator) not in TAGS:
@@ -86,7 +82,7 @@ def _portable(inputs: Inputs | None, rows: bool) -> Inputs | None:
     return replace(
         inputs.under(judge=replace(judge, definitions=built_in)),
         row_names=names if names is not None and codec.survives(names) else None,
-        plan=tuple(step for step in inputs.plan if step.definition.id in REGISTER),
+        steps=tuple(step for step in inputs.steps if step.definition.id in REGISTER),
         parts=tuple(replace(p, units=p.read()[0], folder=None, options=None) for p in inputs.parts),
     )
 

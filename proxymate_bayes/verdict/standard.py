@@ -42,7 +42,11 @@ _BEARING = {
 
 def standard_of(analysis: Analysis) -> tuple[Standard, str]:
     """The standard and, unless the user gave the margin, how it was chosen."""
-    judge, margin, basis = analysis.inputs.context.judge, analysis.inputs.margin, ""
+    judge, margin, basis = (
+        analysis.inputs.context.judge,
+        analysis.inputs.context.settings.margin,
+        "",
+    )
     if margin is None and analysis.results.summaries is not None:
         margin, basis = _across_domains(analysis.results.summaries.historical, judge)
     elif margin is None:
@@ -66,7 +70,9 @@ def standard_over_time(sd: float, inputs: Inputs) -> tuple[Standard, str]:
         margin, basis = share * sd, f"{share:g} × the SD across periods"
     elif inputs.kind.binary:
         margin, basis = 2 * share * sd**2, f"{2 * share:g} × rate × (1 - rate)"
-    return Standard(inputs.margin or margin, level=judge.interval), basis * (not inputs.margin)
+    return Standard(inputs.context.settings.margin or margin, level=judge.interval), basis * (
+        not inputs.context.settings.margin
+    )
 
 
 def _threshold(judge: Judge, check: str) -> float:

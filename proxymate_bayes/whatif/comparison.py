@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,27 +19,28 @@ from ..groups.stats import predict
 from ..inference.bootstrap import Bootstrap, small_sample_factors
 from ..inference.seeds import stream
 from ..levels.representativity import level as representativity
+from ..planning.plan import Plan
+from ..planning.values import listed
 from ..progress import tracked
 from ..read.limits import enforce
 from ..verdict.conclusion import as_asked, conclude
 from ..verdict.rule import Verdict
 from ..workflow.analysis import analyse
-from ..workflow.inputs import Inputs, Options, of_units
-from ..workflow.planner import listed
+from ..workflow.inputs import Inputs, of_units
 from ..workflow.results import Results
 
 
 def compare_proxies(
-    options: Options, proxies: object
+    data: Any, options: Mapping[str, Any], proxies: object
 ) -> tuple[pd.DataFrame, dict[str, tuple[Results, Inputs]]]:
     """The table, from the likeliest best down, and each proxy's analysis."""
     names = listed(proxies, "proxies")
     if len(names) < 2 or len(set(map(str, names))) < len(names):
         raise InputError(f"proxies must name two or more different columns, not {names!r}.")
     enforce("proxies", len(names), "There are", "Compare them in batches.")
-    candidates = {}
-    for name in names:
-        inputs = of_units({**options, "proxy": name, "rivals": names})
+    plan, candidates = Plan.of({**options, "proxy": names[0], "proxies": names}), {}
+    for name in plan.options.proxies:
+        inputs = of_units(data, replace(plan, options=replace(plan.options, proxy=name)))
         candidates[inputs.proxy] = inputs
     if options["cutoff"] is not None and all(s.kind.outcome == BINARY for s in candidates.values()):
         raise InputError("cutoff applies to scores, and all of these proxies are 0/1.")

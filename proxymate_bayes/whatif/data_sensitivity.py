@@ -21,6 +21,7 @@ from ..groups.stats import predict
 from ..levels.estimate.comparison import bounds_of
 from ..levels.estimate.resampled import point
 from ..levels.representativity import level as representativity
+from ..planning.table import require
 from ..progress import tracked
 from ..workflow.inputs import Inputs, quietly
 from ..workflow.results import Results
@@ -43,22 +44,6 @@ def influence(results: Results, inputs: Inputs) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _needs_rows(inputs: Inputs, what: str) -> None:
-    if not inputs.parts:
-        raise InputError(f"{what} needs unit-level rows, and this report holds only summaries.")
-    needs_joint_model(inputs, what)
-
-
-def needs_joint_model(inputs: Inputs, what: str) -> None:
-    if inputs.gold:
-        raise InputError(f"{what} needs labels that are a sample of the rows, not a gold set.")
-    if inputs.kind.classes:
-        raise InputError(
-            f"{what} is for one number, not several classes' shares. Code the class that matters "
-            "as 1 and the others as 0, with coding=."
-        )
-
-
 def weights_of(name: str | None, units: Units, inputs: Inputs) -> Weights:
     """The weights that the analysis gave a domain's labels."""
     if len(units.labelled) < 2:
@@ -69,7 +54,7 @@ def weights_of(name: str | None, units: Units, inputs: Inputs) -> Weights:
 
 def other_labels(results: Results, inputs: Inputs, drop: Any, weights: Any) -> pd.DataFrame:
     """The decision as reported, and with the user's changes or else some standard ones."""
-    _needs_rows(inputs, "Changing the labels")
+    require("sensitivity().labels()", inputs.route)
     focus = Focus.as_reported(results)
     changes = (
         dict(_standard(inputs))
@@ -164,7 +149,7 @@ def hidden_selection(
     An odds ratio compares the odds of being labelled for a positive and a negative row, or for
     rows one SD of the primary apart. For an effect it applies to the arm, not the control.
     """
-    _needs_rows(inputs, "Selection on the unseen outcome")
+    require("sensitivity().selection()", inputs.route)
     ratios = np.atleast_1d(np.asarray(odds_ratios))
     if (
         ratios.dtype.kind not in "iuf"

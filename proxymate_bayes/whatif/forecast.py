@@ -22,12 +22,13 @@ from ..groups.stats import predict
 from ..inference.bootstrap import kish
 from ..inference.seeds import stream
 from ..levels.domain.threshold import threshold_effect
+from ..planning.values import probability, whole
 from ..progress import tracked
 from ..verdict.rule import Verdict
-from ..workflow.inputs import Inputs, probability, whole
+from ..workflow.inputs import Inputs
 from ..workflow.results import Results
 from ..workflow.strata import strata
-from .data_sensitivity import needs_joint_model, weights_of
+from .data_sensitivity import weights_of
 from .reruns import Focus, with_summaries, with_units
 
 Future = Callable[[np.random.Generator], Results]
@@ -38,7 +39,6 @@ def forecast(
     results: Results, inputs: Inputs, labels: Any, domains: Any, sure: Any, simulations: Any
 ) -> tuple[str, pd.DataFrame, pd.DataFrame, tuple[float, str] | None]:
     """What is forecast, the forecasts, where to label, and the threshold effect."""
-    needs_joint_model(inputs, "A forecast")
     sure, simulations = probability("probability", sure), whole("simulations", simulations, 2, 1000)
     summaries = results.summaries
     if labels is None and domains is None:

@@ -20,12 +20,12 @@ from .._types import Array
 from ..data.units import PROXY, Units
 from ..data.weights import Weights
 from ..errors import InputError, unknown
-from ..estimators import Coefficient, FromMeans
 from ..groups.rows import Rows, by_arm, item_codes
 from ..groups.stats import predict
 from ..inference.seeds import stream
+from ..planning.values import whole
 from ..read.columns import name_of
-from ..workflow.inputs import Inputs, whole
+from ..workflow.inputs import Inputs
 from ..workflow.results import Results
 from .data_sensitivity import weights_of
 from .noise import known_columns, noise_of
@@ -122,21 +122,6 @@ def choose(results: Results, inputs: Inputs, n: Any, domain: Any, seed: Any) -> 
 
 
 def _refuse(inputs: Inputs) -> None:
-    if not inputs.parts:
-        raise InputError(
-            "next_labels() picks unit-level rows, and this report holds only summaries. To plan "
-            "for more domains, use next_data()."
-        )
-    if inputs.gold:
-        raise InputError(
-            "next_labels() adds to labels that are a sample of the rows, which a gold set is not. "
-            "Label a random sample, and validate on that without labels_chosen_by."
-        )
-    if not isinstance(inputs.estimator, FromMeans | Coefficient):
-        raise InputError(
-            f"next_labels() cannot tell how much each row moves the {inputs.estimator}. It knows "
-            "means, totals, ratios, effects and coefficients. Label rows at random."
-        )
     if inputs.kind.sample:
         raise InputError(
             "Every labelled domain is a weighted sample with all of its rows labelled, so the "

@@ -84,7 +84,7 @@ class Analysis:
 
     def refit(self, summaries: Summaries) -> DomainResult:
         """The Domain Level on other summaries, with only the checks that can decide."""
-        return domain_level.run(summaries, self._afresh(), self.inputs.residuals)
+        return domain_level.run(summaries, self._afresh(), self.inputs.context.settings.residuals)
 
     def unit_free(self, history: Summaries) -> Predictor | None:
         """The line without the prior's lean to one for one; None if it has no such lean."""
@@ -93,7 +93,9 @@ class Analysis:
         priors = context.priors.replace(name=None, **free)
         if priors == context.priors or history.metrics or not Scales.of(history).comparable:
             return None
-        return Fitted.of(history, replace(context, priors=priors), self.inputs.residuals).predictor
+        return Fitted.of(
+            history, replace(context, priors=priors), self.inputs.context.settings.residuals
+        ).predictor
 
     def _afresh(self) -> Context:
         """For a quiet rerun that reweights no earlier fit."""
@@ -116,14 +118,14 @@ def analyse(inputs: Inputs) -> Analysis:
     meta = None
     if summaries is not None:
         if summaries.metrics is None:
-            meta = domain_level.run(summaries, context, inputs.residuals)
+            meta = domain_level.run(summaries, context, inputs.context.settings.residuals)
         else:
             summaries, meta = index_level.run(summaries, context)
         _add_domain_level(gathered, meta, summaries)
     _share(gathered, inputs, domains)
 
     record = gathered.record
-    skipped = [(step.definition, step.reason) for step in inputs.plan if step.reported]
+    skipped = [(step.definition, step.reason) for step in inputs.steps if step.reported]
     record.findings += [Finding(d.level, d.id, note=why, question=d.question) for d, why in skipped]
     outcomes = [domain.representativity for domain in domains if domain.representativity]
 
@@ -162,6 +164,7 @@ def analyse(inputs: Inputs) -> Analysis:
         index=meta.index if meta else None,
         row_index=index,
         proxies=index.weights if index else meta.weights if meta else (),
+        route=inputs.route,
         reading=(*given, *(meta.remarks if meta else ())),
     )
     return Analysis(inputs, results, domains, meta, gathered.populations)
@@ -189,6 +192,7 @@ def _over_time(inputs: Inputs, history: History) -> Results:
         predictor=None,
         reading=inputs.notes,
         watched=watched,
+        route=inputs.route,
     )
 
 

@@ -1,4 +1,4 @@
-"""What ``outcome="categorical"`` and ``labels_chosen_by="primary"`` can and cannot go with."""
+"""What the rows must hold for classes or a gold set, and which checks those cannot have."""
 
 from __future__ import annotations
 
@@ -11,44 +11,21 @@ from ..data.parts import Part
 from ..data.unit_reader import Roles
 from ..data.units import Kind
 from ..errors import InputError
-from ..estimators import ATE, Estimator, Mean, RelativeLift, Total
 from ..levels.estimate.predictive import OF_THE_MODEL
 from ..models.confusion.fit import beta_counts
+from ..planning.routes import Route
 from ..priors.collection import Priors
 from ..read.cells.decoding import MOST_LEVELS
 from ..read.limits import enforce
-from .options import Options
 
-_GOLD, _CLASSES = 'labels_chosen_by="primary"', 'outcome="categorical"'
+_GOLD = Route.GOLD
 #: The Estimate checks that need no random sample of labels.
 _UNSAMPLED = ("aggregate_bias", "sign_agreement", "ppc_gold_set")
-_ONE_CLASS = "Code the class that matters as 1 and the others as 0, with coding=."
-_NOT_BY_CLASS = "If it sets the labels' chances, leave out labels_chosen_by."
 
 
-def refuse_options(o: Options, roles: Roles, estimator: Estimator, priors: Priors) -> None:
-    option = _GOLD if roles.gold else _CLASSES
-    reasons = {"segments": "Give that column as domain=, for an estimate in each of its values."}
-    if roles.gold:
-        reasons |= {
-            "weights": f"Only error rates are taken from a gold set. {_NOT_BY_CLASS}",
-            "covariates": "The error rates are taken to be the same on every row.",
-        }
-    for name, reason in reasons.items():
-        if getattr(roles, name):
-            raise InputError(f"{name} cannot go with {option}. {reason}")
-    if o["residuals"] != "normal":
-        raise InputError(f"residuals applies to the Domain Level, which {option} does not run.")
-    if roles.rivals:
-        verb = "made into an index" if roles.index else "compared"
-        remedy = "Validate each proxy in turn." if roles.gold else _ONE_CLASS
-        raise InputError(f"Proxies cannot be {verb} under {option}. {remedy}")
-    if not isinstance(estimator, Mean | Total | ATE | RelativeLift):
-        raise InputError(
-            f"{option} gives the classes' shares, from which the {estimator} does not follow. Use "
-            "the mean, the total, pb.ATE or pb.RelativeLift."
-        )
-    for name in ("sensitivity", *("specificity", "prevalence") * roles.gold):
+def check_priors(priors: Priors, gold: bool) -> None:
+    """Refuse priors that cannot be made into the confusion model's Dirichlet priors."""
+    for name in ("sensitivity", *("specificity", "prevalence") * gold):
         beta_counts(priors, name)
 
 

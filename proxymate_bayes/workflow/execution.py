@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from pickle import PicklingError
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 from ..errors import InputError
 from ..progress import tracked
@@ -20,16 +20,6 @@ class Named(Protocol):
 P = TypeVar("P", bound=Named)
 T = TypeVar("T")
 _UNSENDABLE = "Can't pickle|cannot pickle|local object|Could not serialize"
-
-
-def as_executor(given: Any) -> Executor | None:
-    if hasattr(given, "get_executor"):  # a Dask client
-        return given.get_executor(pure=False)
-    if given is not None and not isinstance(given, Executor):
-        raise InputError(
-            f"executor must be a concurrent.futures.Executor or a Dask client, not {given!r}."
-        )
-    return given
 
 
 def each_domain(

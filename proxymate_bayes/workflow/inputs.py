@@ -8,49 +8,41 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_list_like as is_list
 
 from ..checks.definition import LEVELS
 from ..checks.judge import Judge
+from ..checks.thresholds import bands
 from ..context import Context
 from ..data.family import Stated, scale_notes
 from ..data.gold import OPTION
-from ..data.outcomes import BINARY, BINARY_SCORE, CATEGORICAL, CONTINUOUS, OUTCOMES
+from ..data.outcomes import BINARY, BINARY_SCORE, CATEGORICAL, CONTINUOUS
 from ..data.parts import Part, split
-from ..data.periods import History
+from ..data.periods import History, PeriodMoments
 from ..data.profile import Profile, kind_of, profile, reading_notes
 from ..data.summaries import Summaries
 from ..data.summary_reader import read_summaries
 from ..data.unit_reader import Roles
 from ..data.units import Kind
 from ..errors import InputError, listing, unknown
-from ..estimators import Coefficient, Estimator, FromMeans, Mean, Ratio, as_estimator
+from ..estimators import Coefficient, Estimator, Mean, Ratio
 from ..estimators.base import Function
 from ..estimators.means import Contrast
+from ..inference.sampler import Sampler
 from ..levels.estimate.feasibility import obstacle
 from ..models.index.fit import RowIndex
+from ..notes import Note
+from ..planning.layout import layout_of
+from ..planning.options import Options
+from ..planning.plan import Plan
+from ..planning.routes import Route
+from ..planning.values import is_number
 from ..read.cells.coding import Coding
 from ..read.formats.frames import row_names
 from ..read.limits import enforce
 from ..read.table import column_names
 from . import class_inputs, planner
-from .execution import as_executor, each_domain
+from .execution import each_domain
 from .index import idle_checks, with_index
-from .options import (
-    Options,
-    columns,
-    context_of,
-    is_number,
-    margin_of,
-    one_of,
-    optional,
-    probability,
-    required,
-    whole,
-)
-from .summary_options import layout_of
-
-__all__ = ["Inputs", "Options", "of_summaries", "of_units", "probability", "quietly", "whole"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +51,8 @@ class Inputs:
 
     Attributes
     ----------
+    steps
+        Every check, and why it runs or not.
     shape
         The counts of rows, labels, domains and so on, for the report.
     several_arms
@@ -72,10 +66,9 @@ class Inputs:
     primary: str
     proxy: str
     context: Context
-    plan: tuple[planner.Step, ...]
+    steps: tuple[planner.Step, ...]
     shape: dict[str, Any]
     notes: tuple[str, ...]
-    residuals: str = "normal"
     summaries: Summaries | None = None
     parts: tuple[Part, ...] = ()
     kind: Kind = field(default_factory=Kind)
@@ -83,7 +76,6 @@ class Inputs:
     cutoff: float = 0.5
     several_arms: bool = False
     executor: Any = None
-    margin: float | None = None
     history: History | None = None
     row_index: RowIndex | None = None
     row_names: pd.Index | None = None
@@ -92,6 +84,17 @@ class Inputs:
     def gold(self) -> bool:
         """Whether the labels were picked by their own verdicts."""
         return any(part.roles.gold for part in self.parts)
+
+    @property
+    def route(self) -> Route:
+        periods = self.history and self.history.periods
+        return Route.of(
+            watch=periods is not None,
+            summaries=not (self.parts or isinstance(periods, PeriodMoments)),
+            gold=self.gold,
+            classes=bool(self.kind.classes),
+            estimator=self.estimator,
+        )
 
     def under(self, **changes: Any) -> Inputs:
         """The same inputs with another sampler, other priors or another judge."""
@@ -107,83 +110,85 @@ def quietly(inputs: Inputs) -> Inputs:
     own = tuple(d for d in context.judge.definitions if d.id in context.judge.overrides)
     judge = replace(context.judge, definitions=own)
     sampler = replace(context.sampler, method="auto", progress=False)
-    return replace(inputs.under(judge=judge, sampler=sampler), plan=())
+    return replace(inputs.under(judge=judge, sampler=sampler), steps=())
 
 
-def _planned(
-    o: Options, context: Context, outcome: str | None, missing: dict[str, str], notes: list[str]
-) -> dict[str, Any]:
-    plan = tuple(planner.steps(o["challenges"], o["checks"], outcome, missing))
-    running = tuple(step.definition for step in plan if step.runs)
-    judge = replace(context.judge, definitions=running)
-    notes += planner.unmet(o["challenges"], o["checks"], missing)
+def context_of(plan: Plan) -> Context:
+    """How to fit and how to judge, before any check is planned."""
+    o = plan.options
+    planner.requested(o.challenges, o.checks)
+    thresholds = bands(o.thresholds, planner.catalogue(o.checks))
+    judge = Judge((), *thresholds, o.level, o.pass_at, o.fail_at)
+    return Context(Sampler(o.sampler, o.seed, o.progress), o.priors, judge, plan.settings)
+
+
+def _with_checks(
+    inputs: Inputs, o: Options, outcome: str | None, missing: dict[str, str]
+) -> Inputs:
+    """The inputs with their checks planned. ``missing`` says why a level or a check cannot run."""
+    steps = tuple(planner.steps(o.challenges, o.checks, outcome, missing))
+    running = tuple(step.definition for step in steps if step.runs)
+    judge = replace(inputs.context.judge, definitions=running)
+    notes = planner.unmet(o.challenges, o.checks, missing)
     if idle := [name for name in judge.overrides if name not in {d.id for d in running}]:
-        notes.append(f"Thresholds were set for checks that do not run: {listing(idle)}.")
+        text = f"Thresholds were set for checks that do not run: {listing(idle)}."
+        notes.append(Note("idle_option", text))
     usual = (judge.pass_at, judge.fail_at) == (Judge.pass_at, Judge.fail_at)
-    if not running and (judge.presets or not usual or o.get("cutoff") is not None):
-        notes.append("No check runs, so thresholds, pass_at, fail_at and cutoff have no effect.")
-    context = replace(context, judge=judge)
-    return {"context": context, "plan": plan, "notes": tuple(notes), "margin": margin_of(o)}
+    if not running and (judge.presets or not usual or o.cutoff is not None):
+        text = "No check runs, so thresholds, pass_at, fail_at and cutoff have no effect."
+        notes.append(Note("idle_option", text))
+    return replace(inputs.under(judge=judge), steps=steps, notes=(*inputs.notes, *notes))
 
 
-def of_summaries(o: Options) -> Inputs:
-    context = context_of(o)
+def of_summaries(table: Any, plan: Plan) -> Inputs:
+    o, context = plan.options, context_of(plan)
     layout = layout_of(o)
-    summaries, notes = read_summaries(o["table"], layout, o["read"])
-    if summaries.primary_scale.ratio and (margin_of(o) or 0) >= 1:
+    summaries, notes = read_summaries(table, layout, o.read)
+    if summaries.primary_scale.ratio and (o.margin or 0) >= 1:
         raise InputError(
-            f"For ratios, margin is a relative error, and must be under 1, not {o['margin']:g}. "
+            f"For ratios, margin is a relative error, and must be under 1, not {o.margin:g}. "
             "For a factor of 1.1 either way, give 0.1."
         )
-    if summaries.metrics is not None and o["residuals"] != "normal":
+    if summaries.metrics is not None and o.residuals != "normal":
         raise InputError(
             "Several proxies, or covariates, need normal residuals: their weights are integrated "
             "out on that assumption. Leave out residuals."
         )
-    missing = dict.fromkeys(LEVELS[:-1], "It needs unit-level rows.")
     shape = {"domains": len(summaries.historical), "targets": len(summaries.targets)}
-    return Inputs(
-        layout.primary.value,
-        layout.names[0] if summaries.metrics is None else summaries.metrics.title,
-        shape=shape,
-        residuals=o["residuals"],
-        summaries=summaries,
-        **_planned(o, context, None, missing, notes),
-    )
+    proxy = layout.names[0] if summaries.metrics is None else summaries.metrics.title
+    inputs = Inputs(o.primary, proxy, context, (), shape, tuple(notes), summaries)
+    return _with_checks(inputs, o, None, dict.fromkeys(LEVELS[:-1], "It needs unit-level rows."))
 
 
-def _roles(o: Options, estimator: Estimator) -> Roles:
+def _roles(data: Any, o: Options) -> Roles:
     extra: tuple[str, ...] = ()
-    covariates = columns(o, "covariates")
+    estimator, covariates, several = o.estimator, o.covariates, o.proxy_columns
     if isinstance(estimator, Coefficient):  # The labelling may depend on the regression's columns.
         covariates = tuple(dict.fromkeys((*estimator.columns, *covariates)))
     elif isinstance(estimator, Function) and estimator.wants_rows:
-        extra = tuple(column_names(o["data"], o["read"]))
+        extra = tuple(column_names(data, o.read))
     elif not isinstance(estimator, Contrast | Ratio):
         extra = tuple(estimator.columns)
-    several = columns(o, "proxy") if is_list(o["proxy"]) else (required(o, "proxy"),)
-    if not several:
-        raise InputError("proxy is an empty list. Give the name of its column, or of several.")
-    categorical = o["outcome"] == CATEGORICAL
+    categorical = o.outcome == CATEGORICAL
     index = len(several) > 1 and not categorical
     roles = Roles(
-        required(o, "primary"),
+        o.primary,
         several[0],
         covariates,
-        optional(o, "weights"),
-        optional(o, "cluster"),
-        optional(o, "domain"),
-        columns(o, "segments"),
+        o.weights,
+        o.cluster,
+        o.domain,
+        o.segments,
         estimator.treatment if isinstance(estimator, Contrast) else None,
         estimator.denominator if isinstance(estimator, Ratio) else None,
-        several if index else columns(o, "rivals"),
+        several if index else o.proxies,
         extra,
         classes=several * categorical,
-        gold=o["labels_chosen_by"] is not None,
+        gold=o.labels_chosen_by is not None,
         index=index,
     )
     coded = (roles.primary, roles.proxy, *roles.rivals, *roles.covariates)
-    return replace(roles, coding=Coding.check(o["coding"], coded))
+    return replace(roles, coding=Coding.check(o.coding, coded))
 
 
 def _survey(estimator: Estimator, part: Part) -> tuple[Profile, str | None]:
@@ -222,24 +227,22 @@ def _cutoff(given: Any, kind: Kind, compared: bool) -> float:
     return float(given)
 
 
-def _not_pooled(estimator: Estimator, kind: Kind) -> str | None:
-    if not isinstance(estimator, FromMeans):
-        return f"the {estimator} is not made of means"
-    return "several classes' shares are not pooled" if kind.classes else None
+def _pooling_notes(plan: Plan, groups: bool) -> list[Note]:
+    """``groups`` says whether there are several domains with labels, or segments."""
+    alone, idle = plan.options.pooling == "none", plan.idle("pooling")
+    if alone and not groups:
+        return [Note("idle_option", "There is one group, so pooling has no effect.")]
+    return [Note("not_pooled", idle)] if idle and groups and not alone else []
 
 
-def of_units(o: Options) -> Inputs:
-    context, executor = context_of(o), as_executor(o["executor"])
-    estimator = Mean() if o["estimator"] is None else as_estimator(o["estimator"])
-    if o["outcome"] is not None:
-        one_of("outcome", o["outcome"], (*OUTCOMES, CATEGORICAL))
-    if o["labels_chosen_by"] is not None:
-        one_of("value of labels_chosen_by", o["labels_chosen_by"], ["primary"])
-    roles, stated = _roles(o, estimator), Stated.check(o["family"], o["bounds"])
-    outcome = o["outcome"] or (CONTINUOUS if stated.rules_out_binary else None)
+def of_units(data: Any, plan: Plan) -> Inputs:
+    o, context = plan.options, context_of(plan)
+    estimator, executor = o.estimator, o.executor
+    roles, stated = _roles(data, o), Stated.check(o.family, o.bounds)
+    outcome = o.outcome or (CONTINUOUS if stated.rules_out_binary else None)
     if roles.classes or roles.gold:
-        class_inputs.refuse_options(o, roles, estimator, context.priors)
-    parts, index = with_index(split(o["data"], roles, o["read"]), outcome, context)
+        class_inputs.check_priors(context.priors, roles.gold)
+    parts, index = with_index(split(data, roles, o.read), outcome, context)
     # Rows in memory are surveyed here: sending them to a worker would cost more than it saves.
     workers = executor if parts[0].units is None else None
     surveyed = each_domain(partial(_survey, estimator), parts, workers, context.sampler.progress)
@@ -271,23 +274,15 @@ def of_units(o: Options) -> Inputs:
                 "predict the others takes at least 2 labelled domains; or leave domain out. If its "
                 f"labels are a gold set, whose error rates hold for the others, set {OPTION}."
             )
-        if o["residuals"] != "normal":
+        if o.residuals != "normal":
             raise InputError(f"residuals applies to the Domain Level. {missing['domain']}")
 
     if roles.domain is not None and "domain" in missing and not roles.gold:
-        notes.append(f"The Domain Level did not run. {missing['domain']}")
-    if len(historical) < 2 and not roles.segments:
-        notes += ["There is one group, so pooling has no effect."] * (context.pooling == "none")
-    elif context.pooling != "none" and not roles.gold and (alone := _not_pooled(estimator, kind)):
-        notes.append(f"Each domain or segment with labels stands alone: {alone}.")
-    modelled = isinstance(estimator, FromMeans) and not (roles.classes or roles.gold)
-    if modelled:
+        text = f"The Domain Level did not run. {missing['domain']}"
+        notes.append(Note("no_domain_level", text))
+    notes += _pooling_notes(plan, len(historical) > 1 or bool(roles.segments))
+    if modelled := plan.route == Route.MEANS:
         notes += scale_notes(roles.primary, [p.sample for p in profiles], kind, stated)
-    elif stated.family is not None:
-        raise InputError(
-            "family and bounds belong to the model of means, totals, ratios and effects, and "
-            "this analysis does not use it. Leave them out."
-        )
     shape = {
         "outcome": kind.outcome,
         "estimand": "share" if kind.classes and estimator == Mean() else str(estimator),
@@ -299,18 +294,20 @@ def of_units(o: Options) -> Inputs:
     if modelled:
         bounded = np.isfinite(kind.ends).all()
         shape |= {"family": kind.family, "bounds": list(kind.ends) if bounded else None}
-    return Inputs(
+    inputs = Inputs(
         roles.primary,
         roles.title,
-        shape=shape,
-        residuals=o["residuals"],
+        context,
+        (),
+        shape,
+        tuple(notes),
         parts=tuple(parts),
         kind=kind,
         estimator=estimator,
-        cutoff=_cutoff(o["cutoff"], kind, bool(roles.rivals)),
+        cutoff=_cutoff(o.cutoff, kind, bool(roles.rivals)),
         several_arms=arms > 2,
         executor=executor,
         row_index=index,
-        row_names=row_names(o["data"], parts[0].source_rows),
-        **_planned(o, context, BINARY if kind.classes else kind.outcome, missing, notes),
+        row_names=row_names(data, parts[0].source_rows),
     )
+    return _with_checks(inputs, o, BINARY if kind.classes else kind.outcome, missing)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..checks.bridge import BRIDGE, CHALLENGES
@@ -14,6 +14,7 @@ from ..levels.estimate import checks as _estimate  # noqa: F401
 from ..levels.estimate import gold_set as _classes  # noqa: F401
 from ..levels.representativity import checks as _representativity  # noqa: F401
 from ..levels.unit import checks as _unit  # noqa: F401
+from ..planning.values import listed
 
 #: What best explains the verdict, by the highest level that runs. A challenge brings these with it.
 DECIDING = {
@@ -44,17 +45,6 @@ class Step:
     runs: bool
     reason: str
     reported: bool = False
-
-
-def listed(given: object, option: str) -> list:
-    """An option that takes one item or several, as a list."""
-    if given is None:
-        return []
-    if isinstance(given, str | Check):
-        return [given]
-    if not isinstance(given, Iterable) or isinstance(given, Mapping | bytes):
-        raise InputError(f"{option} must be a name or a list of names, not {given!r}.")
-    return list(given)
 
 
 def catalogue(checks: object = None) -> dict[str, Definition]:

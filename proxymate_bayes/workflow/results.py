@@ -19,6 +19,7 @@ from ..models.calibration.correction import Correction
 from ..models.domain_index.predictor import Index
 from ..models.index.fit import RowIndex
 from ..models.meta_regression.predictor import Predictor
+from ..planning.routes import Route
 from ..priors.collection import Priors
 from ..priors.distribution import Prior
 from ..watch.level import Watched
@@ -172,6 +173,7 @@ class Results:
     margin_basis: str = ""
     reading: tuple[str, ...] = ()
     watched: Watched | None = None
+    route: Route = field(default=Route.MEANS, kw_only=True)
 
     @property
     def judged(self) -> bool:

@@ -10,8 +10,8 @@ from scipy import stats
 import proxymate_bayes as pb
 from proxymate_bayes.cli import main
 from proxymate_bayes.data.summary_reader import read_summaries
+from proxymate_bayes.planning.layout import layout_of
 from proxymate_bayes.read.cells.printed import parse
-from proxymate_bayes.workflow.summary_options import layout_of
 
 from .examples import SES, ends, summarise
 

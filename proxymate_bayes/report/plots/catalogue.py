@@ -226,7 +226,7 @@ def draw(
     return figure
 
 
-def require(name: object, offered: list[str], domain: object, arm: object) -> None:
+def require_offered(name: object, offered: list[str], domain: object, arm: object) -> None:
     """Refuse a plot that is not offered. The sensitivity plot gives its own reasons."""
     if not isinstance(name, str) or name not in (*PLOTS, SENSITIVITY):
         raise unknown("plot", name, offered)

@@ -1,0 +1,115 @@
+"""The one table of what goes together: each feature, on each route.
+
+Its rows are the options, as ``options.py`` declares them, and the features below.
+``docs/combinations.md`` shows it; ``python tests/plan/test_table.py`` writes that page again.
+"""
+
+from __future__ import annotations
+
+from dataclasses import fields
+
+from ..errors import InputError
+from .options import Options
+from .routes import NUMBERS, VALIDATIONS, WATCHES, Feature, Route
+
+MEANS, COEFFICIENT, BOOTSTRAP, CLASSES, GOLD, SUMMARIES, WATCH_ROWS, WATCH_SUMMARIES = Route
+INDEX, NOT_OF_SHARES = "an index of several proxies", "an estimator that shares do not give"
+
+_ONE_CLASS = (
+    "It is for one number, not several classes' shares. Code the class that matters as 1 and the "
+    "others as 0, with coding=."
+)
+_OF_A_SAMPLE = {
+    GOLD: "It needs labels that are a sample of the rows, not a gold set.",
+    CLASSES: _ONE_CLASS,
+}
+_NO_ROWS = dict.fromkeys(
+    (SUMMARIES, *WATCHES), "It needs unit-level rows, and this report holds only summaries."
+)
+
+
+def _not_over_time(instead: str) -> dict[Route, str]:
+    return dict.fromkeys(WATCHES, f"It does not apply to a proxy watched over time. {instead}")
+
+
+#: What the values of options can add up to.
+_COMBINATIONS = {
+    INDEX: Feature(
+        (*NUMBERS, SUMMARIES),
+        {GOLD: "Validate each proxy in turn."}
+        | dict.fromkeys(
+            WATCHES,
+            "monitor takes one proxy's name: an index's weights, learnt from later periods, would "
+            "change earlier alarms. Make one column with report.correct(), from a report on "
+            "earlier data.",
+        ),
+    ),
+    NOT_OF_SHARES: Feature(
+        NUMBERS,
+        dict.fromkeys(
+            (CLASSES, GOLD),
+            "The model gives the classes' shares, from which a ratio, a coefficient, a quantile or "
+            "a function does not follow. Use the mean, the total, pb.ATE or pb.RelativeLift.",
+        ),
+    ),
+}
+#: What can be asked of a report.
+_FOLLOW_UPS = {
+    "predict()": Feature(
+        (*NUMBERS, SUMMARIES),
+        dict.fromkeys((CLASSES, GOLD), "Add the new domain's rows with the primary blank.")
+        | _not_over_time("Add the period with its primary blank, and call estimate()."),
+    ),
+    "threshold_effect()": Feature(
+        (*NUMBERS, SUMMARIES),
+        dict.fromkeys((CLASSES, GOLD), "It needs the Domain Level, which does not run here.")
+        | _not_over_time("It is of effects, in pb.validate_summaries."),
+    ),
+    "ranks()": Feature(VALIDATIONS, _not_over_time("Use difference() to compare two periods.")),
+    "correct()": Feature(
+        (*NUMBERS, GOLD),
+        {
+            CLASSES: "A row's expected primary needs a numeric primary. See report.confusion.",
+            SUMMARIES: "A correction needs unit-level rows. For a new domain, use predict().",
+        }
+        | _not_over_time("Run pb.validate on the recent rows."),
+    ),
+    "next_data()": Feature(
+        (*NUMBERS, SUMMARIES), _OF_A_SAMPLE | _not_over_time("See labels_needed and next_step.")
+    ),
+    "next_labels()": Feature(
+        (MEANS, COEFFICIENT, CLASSES),
+        {
+            BOOTSTRAP: "It cannot tell how much each row moves that estimand. It knows means, "
+            "totals, ratios, effects and coefficients. Label rows at random.",
+            GOLD: "It adds to labels that are a sample of the rows, which a gold set is not. Label "
+            "a random sample, and validate on that without labels_chosen_by.",
+            SUMMARIES: "It picks unit-level rows, and this report holds only summaries. To plan "
+            "for more domains, use next_data().",
+        }
+        | _not_over_time("Run pb.validate on the recent rows."),
+    ),
+    "sensitivity().labels()": Feature(NUMBERS, _OF_A_SAMPLE | _NO_ROWS),
+    "sensitivity().selection()": Feature(NUMBERS, _OF_A_SAMPLE | _NO_ROWS),
+    "save(rows=True)": Feature(
+        VALIDATIONS,
+        dict.fromkeys(
+            WATCHES, "Periods are saved as their sums, which is all they need. Leave rows out."
+        ),
+    ),
+}
+TABLE: dict[str, Feature] = (
+    {f.name: f.metadata["feature"] for f in fields(Options)} | _COMBINATIONS | _FOLLOW_UPS
+)
+
+
+class Unsupported(InputError):
+    """The table does not let this feature go with this route."""
+
+
+def require(feature: str, route: Route) -> None:
+    row = TABLE[feature]
+    if route not in row.supported and route not in row.idle:
+        subject = feature.capitalize() if feature in _COMBINATIONS else feature
+        reason = row.refused.get(route, "Leave one of them out.")
+        raise Unsupported(f"{subject} cannot go with {route}. {reason}")
