@@ -65,7 +65,7 @@ def test_times_are_put_in_order(written, every, names, order):
         (TABLE, {"every": "weak"}, "Did you mean 'week'"),
         (TABLE, {"scale": "log"}, "Unknown scale"),
         (TABLE.assign(s=[2, 0, 1, 1, 1]), {"scale": "ratio"}, "not above 0"),
-        (TABLE, {"weights": "se"}, "weights applies to unit-level rows"),
+        (TABLE, {"weights": "se"}, "weights cannot go with .* It applies to unit-level rows"),
         (TABLE, {"primary_se": "se", "correlation": 0.3}, "needs both SEs"),
         (TABLE.assign(se=-1), {"primary_se": "se"}, "negative"),
         (TABLE, {"margin": 0}, "above 0"),
