@@ -117,8 +117,8 @@ def _declared(p: ArgumentParser, call: Callable[..., Any], section: str | None =
                 sections[flag.section] = p.add_argument_group(flag.section).add_argument
             sections[flag.section](
                 f"--{option.name.replace('_', '-')}",
-                action="extend" if isinstance(flag.count, str) else "store",
-                nargs=flag.count,
+                action="extend" if isinstance(flag.nargs, str) else "store",
+                nargs=flag.nargs,
                 type=flag.type,
                 metavar=flag.metavar,
                 help=flag.help,

@@ -25,13 +25,13 @@ MEANS, COEFFICIENT, BOOTSTRAP, CLASSES, GOLD, SUMMARIES, WATCH_ROWS, WATCH_SUMMA
 
 
 class Flag(NamedTuple):
-    """How the command line takes an option. ``count`` is argparse's ``nargs``."""
+    """How the command line takes an option. ``nargs`` is as in argparse."""
 
     section: str
     metavar: str | tuple[str, ...]
     help: str
     type: type = str
-    count: str | int | None = None
+    nargs: str | int | None = None
 
 
 def option(
@@ -126,7 +126,7 @@ class Options(Settings):
     covariates: tuple[str, ...] = option(
         (),
         columns,
-        Flag(_COLUMNS, "COLUMN", "what may drive labelling or predict the primary", count="+"),
+        Flag(_COLUMNS, "COLUMN", "what may drive labelling or predict the primary", nargs="+"),
         on=(*NUMBERS, CLASSES, SUMMARIES, WATCH_ROWS),
         refused={GOLD: "The error rates are taken to be the same on every row."} | _OF_ROWS,
     )
@@ -156,7 +156,7 @@ class Options(Settings):
     segments: tuple[str, ...] = option(
         (),
         columns,
-        Flag(_COLUMNS, "COLUMN", "also check and estimate by these", count="+"),
+        Flag(_COLUMNS, "COLUMN", "also check and estimate by these", nargs="+"),
         on=NUMBERS,
         refused=dict.fromkeys(
             (CLASSES, GOLD), "Give that column as domain=, for an estimate in each of its values."
@@ -196,7 +196,7 @@ class Options(Settings):
             _COLUMNS,
             "WORD=NUMBER",
             "each word's number, as in tie=0.5 or unsure=missing; COLUMN:WORD for one column",
-            count="+",
+            nargs="+",
         ),
         on=(*ROWS, WATCH_ROWS),
         refused=_OF_ROWS,
@@ -216,14 +216,14 @@ class Options(Settings):
     primary_ci: tuple[str, ...] = option(
         (),
         columns,
-        Flag(_COLUMNS, "COLUMN", "or the primary's lower and upper bounds", count="+"),
+        Flag(_COLUMNS, "COLUMN", "or the primary's lower and upper bounds", nargs="+"),
         **_OF_ESTIMATES,
     )
     proxy_se: Any = option(None, as_given, **_OF_ESTIMATES)
     proxy_ci: Any = option(
         None,
         as_given,
-        Flag(_COLUMNS, "COLUMN", "or the proxy's lower and upper bounds", count="+"),
+        Flag(_COLUMNS, "COLUMN", "or the proxy's lower and upper bounds", nargs="+"),
         **_OF_ESTIMATES,
     )
     ci_level: float | None = option(
@@ -262,19 +262,19 @@ class Options(Settings):
     challenges: Any = option(
         None,
         as_given,
-        Flag(_JUDGING, "NAME", f"run what these need: {', '.join(CHALLENGES)}", count="+"),
+        Flag(_JUDGING, "NAME", f"run what these need: {', '.join(CHALLENGES)}", nargs="+"),
         on=VALIDATIONS,
     )
     checks: Any = option(
         None,
         as_given,
-        Flag(_JUDGING, "ID", "run only these; with none, only estimate", count="*"),
+        Flag(_JUDGING, "ID", "run only these; with none, only estimate", nargs="*"),
         on=VALIDATIONS,
     )
     thresholds: str | Mapping[str, Any] | None = option(
         None,
         as_given,
-        Flag(_JUDGING, "SETTING", "strict, exploratory, CHECK=VALUE or CHECK=LOW,HIGH", count="+"),
+        Flag(_JUDGING, "SETTING", "strict, exploratory, CHECK=VALUE or CHECK=LOW,HIGH", nargs="+"),
         on=VALIDATIONS,
     )
     pass_at: float = option(
@@ -292,7 +292,7 @@ class Options(Settings):
     read: Mapping[str, Any] | None = option(
         None,
         as_given,
-        Flag(_JUDGING, "KEY=VALUE", "override how the file is read, as in decimal=,", count="+"),
+        Flag(_JUDGING, "KEY=VALUE", "override how the file is read, as in decimal=,", nargs="+"),
         on=EVERY_ROUTE,
     )
 
