@@ -2,34 +2,27 @@
 
     link(mean of y) = the cell's intercept + columns · coefficients
 
-It is fitted by penalised, design-weighted quasi-likelihood. Each cell has its own intercept, so the
-coefficients are learnt within cells. The model of rows observes them, with their covariance.
+This file chooses the terms that the labels can support, and their prior scales. `columns` makes
+them, and `irls` fits them. Each cell has its own intercept, so the coefficients are learnt within
+cells. The model of rows observes them, with their covariance.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
-from pandas.api.types import union_categoricals
 
-from .._types import Array, Column
+from .._types import Array
 from ..data.units import PROXY
 from ..families import Family, family_of
-from ..inference.additive import chunks
-from ..inference.bootstrap import effective_units, membership
-from ..inference.features import Features
-from ..inference.regression import Quadratic, gram, slices
+from ..inference.regression import slices
+from .columns import DIRECTION, FAILED, Columns, learnt
+from .irls import QuasiLikelihood
 from .rows import Rows
-from .scales import Logarithm, Moments, Scale, candidate_scales, typical, untied, within_variance
+from .scales import Logarithm, Moments, Scale, candidate_scales, untied, within_variance
 
-FAILED, ITEM_PROXY, DIRECTION = (
-    "the proxy is missing",
-    "the item's mean proxy",
-    "the proxies' direction",
-)
 #: The effective labels from which the regression has the proxy's slope, the covariates, and curves
 #: and products. For the last two, labels that tie at the commonest value count as one. These are
 #: rules of thumb, and were not tuned.
@@ -37,88 +30,10 @@ FOR_SLOPE, FOR_COVARIATES, FOR_CURVES = 4, 12, 50
 #: Another scale for the proxy must lower the deviance by this much: twice AIC's price of a
 #: parameter, as several are tried. A rule of thumb.
 _BETTER_SCALE = 4.0
-#: In the regression's weights, the typical cell's dispersion counts for this many labels. A rule of
-#: thumb, which moves the slopes' precision and not the estimate's own variance.
-_PRIOR_LABELS = 10.0
-#: A column with more categories than this shifts the primary, but does not change the slope.
-#: It keeps the regression small.
-_MOST_SLOPES = 12
 #: The prior SD of the proxy's slope, in a row's SDs for each SD of the proxy: a little over a
 #: perfect proxy's 1. It keeps the fit finite where the labels are separated, and shrinks the
 #: predictions slightly. For the slope's posterior, the user's prior replaces it.
 _SLOPE_SD = 1.2
-
-
-@dataclass(frozen=True, eq=False)
-class Columns:
-    """Makes the regression's columns for any rows: the proxy's line first, and products last.
-
-    Attributes
-    ----------
-    scale
-        What the proxy enters as; None if it does not enter.
-    left_out
-        The segment column whose values are the cells.
-    factors
-        The positions of the columns whose products with the proxy are terms too.
-    limits
-        Under the log link, each column's least and greatest value on the labelled rows. Beyond
-        them all but the proxy's line are held still, since extrapolation would be exponential.
-    bend
-        Beyond its limits, the proxy's column goes on as log(1 + bend × distance) / bend. With
-        the slope as its bend, the mean follows its tangent. At 0 the column goes straight on.
-    """
-
-    scale: Scale | None
-    covariates: bool
-    directions: bool
-    left_out: str | None
-    features: Features | None = None
-    factors: tuple[int, ...] = ()
-    limits: Array | None = None
-    bend: float = 0.0
-
-    def sources(self, rows: Rows) -> dict[str, Column]:
-        units, found = rows.units, dict[str, Column]()
-        if self.scale is None:
-            return found
-        if self.directions and units.directions is not None:
-            found[PROXY] = units.directions[:, 0]
-            found |= {f"{DIRECTION} {i}": d for i, d in enumerate(units.directions.T[1:], 2)}
-        else:
-            found[PROXY] = self.scale(units.proxy)
-        found[FAILED] = np.zeros(len(units)) if units.failed is None else 1.0 * units.failed
-        if self.covariates:
-            if rows.item_proxy is not None:  # Mundlak's term: the slope within items may differ.
-                found[ITEM_PROXY] = rows.item_proxy
-            found |= {k: v for k, v in units.background.items() if k != self.left_out}
-        return found
-
-    @property
-    def labels(self) -> list[str]:
-        plain = self.features.labels if self.features else []
-        return [*plain, *(f"{PROXY} × {plain[at]}" for at in self.factors)]
-
-    def design(self, sources: Mapping[str, Column], at: Array) -> Array:
-        if self.features is None:
-            return np.empty((len(at), 0))
-        plain = self.features.design(at, sources)[:, 1:]
-        if self.factors:
-            plain = np.hstack([plain, plain[:, :1] * plain[:, self.factors]])
-        return self.limited(plain)
-
-    def limited(self, design: Array) -> Array:
-        if self.limits is None:
-            return design
-        held = np.clip(design, *self.limits)
-        if self.labels[:1] == [PROXY]:
-            beyond, bend = design[:, 0] - held[:, 0], self.bend
-            held[:, 0] += np.sign(beyond) * np.log1p(bend * abs(beyond)) / bend if bend else beyond
-        return held
-
-    def times(self, sources: Mapping[str, Column], coefficients: Array, rows: int) -> Array:
-        """The design times the coefficients, without holding the design of all the rows."""
-        return np.concatenate([self.design(sources, run) @ coefficients for run in chunks(rows)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +87,7 @@ class Regression:
 def regress(cells: Sequence[Rows], pooled: bool, left_out: str | None = None) -> Regression:
     """Fully labelled cells need no regression, unless they are ``pooled`` by their proxies."""
     kind, moments = cells[0].units.kind, Moments.of(cells)
-    labels = _Labels(cells, family_of(kind, *moments), moments)
+    labels = QuasiLikelihood(cells, family_of(kind, *moments), moments)
     information = labels.counts.sum() - len(labels.cells) + 1
     predicts = pooled or (information >= FOR_SLOPE and not all(c.units.complete for c in cells))
     information = min(information, untied(labels.y).sum() + 1)
@@ -183,7 +98,7 @@ def regress(cells: Sequence[Rows], pooled: bool, left_out: str | None = None) ->
     columns = Columns(scale, covariates, indexed, left_out)
     sources = [columns.sources(rows) for rows in cells]
     if predicts:
-        columns = _learnt(columns, sources, information >= FOR_CURVES)
+        columns = learnt(columns, sources, information >= FOR_CURVES)
     designs = [
         columns.design(s, np.arange(len(r.units))) for s, r in zip(sources, cells, strict=True)
     ]
@@ -235,7 +150,7 @@ def without_columns(cells: Sequence[Rows]) -> Regression:
     )
 
 
-def _best_scale(cells: Sequence[Rows], labels: _Labels) -> Scale:
+def _best_scale(cells: Sequence[Rows], labels: QuasiLikelihood) -> Scale:
     """The scale of the proxy on which a straight line fits the labels best."""
     proxies = [rows.units.proxy for rows in cells]
     candidates = candidate_scales(np.concatenate(proxies), cells[0].units.kind, labels.family)
@@ -253,27 +168,6 @@ def _best_scale(cells: Sequence[Rows], labels: _Labels) -> Scale:
     return candidates[int(np.argmin(misfits))]
 
 
-def _learnt(columns: Columns, sources: Sequence[Mapping[str, Column]], curved: bool) -> Columns:
-    """The columns, with the centres, the categories and the curves' shapes of these rows."""
-    joined = {name: _joined([own[name] for own in sources]) for name in sources[0]}
-    straight = [name for name in joined if name == ITEM_PROXY or name.startswith(DIRECTION)]
-    features = Features(joined, smooth=curved, bounded=False, straight=straight)
-    factors: list[int] = []
-    if curved and features.labels[:1] == [PROXY]:
-        places = slices([len(term.labels) for term in features.terms], 0)
-        for term, at in zip(features.terms, places, strict=True):
-            plain = term.kind in ("linear", "category") and len(term.labels) <= _MOST_SLOPES
-            if plain and term.source not in (PROXY, FAILED, *straight):
-                factors += range(at.start, at.stop)
-    return replace(columns, features=features.without_rows(), factors=tuple(factors))
-
-
-def _joined(parts: Sequence[Column]) -> Column:
-    if isinstance(parts[0], pd.Categorical):
-        return union_categoricals([pd.Categorical(part) for part in parts], ignore_order=True)
-    return np.concatenate(parts)
-
-
 def _prior_scales(columns: Columns, link_sd: float, column_sd: float) -> tuple[Array, list[slice]]:
     """The coefficients' prior SDs, and the runs of them whose common SD the labels will set."""
     scales, runs = np.full(len(columns.labels), link_sd), dict[str, slice]()
@@ -288,125 +182,3 @@ def _prior_scales(columns: Columns, link_sd: float, column_sd: float) -> tuple[A
             runs[name] = slice(runs.get(name, at).start, at.stop)
     products = [slice(len(scales) - len(columns.factors), len(scales))] * bool(columns.factors)
     return scales, [*runs.values(), *products]
-
-
-def with_half_a_label(y: Array, count: Array | float, family: Family, overall: float) -> Array:
-    """Labels drawn towards the overall mean by half a label, as Jeffreys' prior draws a rate.
-
-    A cell whose labels all lie at one end of the scale then has a finite intercept.
-    """
-    return y if family.name == "normal" else y + (overall - y) * 0.5 / (count + 0.5)
-
-
-@dataclass(frozen=True, eq=False)
-class _Fit:
-    """``dispersions`` are each cell's, as Var(y) / V(mean)."""
-
-    coefficients: Array
-    scales: Array
-    covariance: Array
-    intercepts: Array
-    fitted: Array
-    dispersions: Array
-
-
-class _Labels:
-    """All the cells' labels, end to end. A cell's ``counts`` add up to its effective size."""
-
-    def __init__(self, cells: Sequence[Rows], family: Family, moments: Moments) -> None:
-        self.cells = [rows for rows in cells if len(rows.units.labelled)]
-        self.family, self.binary = family, cells[0].units.kind.binary
-        self.link_sd = family.link_sd(moments.mean, moments.variance)
-        weights = [rows.weights.values for rows in self.cells]
-        clusters = [rows.units.labelled_cluster for rows in self.cells]
-        self.sizes = np.array([*map(effective_units, weights, clusters)])
-        self.cell = np.repeat(np.arange(len(weights)), [len(w) for w in weights])
-        self.counts = np.concatenate([w / w.sum() for w in weights]) * self.sizes[self.cell]
-        self.y = np.concatenate([rows.units.primary[rows.units.labelled] for rows in self.cells])
-        self.untied = np.array(
-            [untied(r.units.primary[r.units.labelled]).sum() for r in self.cells]
-        )
-        self.target = with_half_a_label(self.y, self.sizes[self.cell], family, moments.mean)
-        self.undivided = moments.variance / float(family.variance(moments.mean))
-
-    def _sums(self, values: Array) -> Array:
-        return np.bincount(self.cell, values)
-
-    def _working(self, fitted: Array, dispersions: Array) -> tuple[Array, Array]:
-        """Each label's information on its link, and its score."""
-        derivative = self.family.derivative(fitted)
-        counts = self.counts * derivative / self.family.variance(fitted) / dispersions[self.cell]
-        return counts * derivative, counts * (self.target - fitted)
-
-    def fit(self, design: Array, scales: Array, runs: Sequence[slice]) -> _Fit:
-        """Iteratively reweighted least squares, with each run's prior SD set by its evidence."""
-        family, unit = self.family, self.link_sd
-        coefficients = np.zeros(design.shape[1])
-        intercepts = family.link(self._sums(self.counts * self.target) / self.sizes)
-        dispersions, covariance = np.full(len(self.sizes), self.undivided), np.diag(scales**2)
-        fitted = family.mean(intercepts[self.cell])
-
-        def cost(intercepts: Array, coefficients: Array) -> float:
-            link = intercepts[self.cell] + design @ coefficients
-            return self.misfit(link, dispersions) + np.sum((coefficients / scales) ** 2)
-
-        for step in range(40 if design.shape[1] else 0):
-            weights, scores = self._working(fitted, dispersions)
-            totals = self._sums(weights)
-            centres = membership(self.cell, len(totals), weights) @ design / totals[:, None]
-            centred = design - centres[self.cell]
-            information = gram(centred, weights)
-            score = centred.T @ scores + information @ coefficients
-            if runs and step in (0, 2, 4):
-                in_row_sds = Quadratic(information * unit**2, score * unit)
-                scales = unit * in_row_sds.smoothing(scales / unit, runs)
-            solved, covariance = Quadratic(information, score).posterior(scales)
-            move = solved - coefficients
-            shifts = self._sums(scores) / totals - centres @ move
-            before = cost(intercepts, coefficients)
-            for _ in range(20):  # Far from the peak Newton's step can overshoot, so it is halved.
-                if cost(intercepts + shifts, coefficients + move) <= before:
-                    break
-                move, shifts = move / 2, shifts / 2
-            moved = np.sqrt(np.mean((shifts[self.cell] + design @ move) ** 2))
-            coefficients, intercepts = coefficients + move, intercepts + shifts
-            fitted = family.mean(intercepts[self.cell] + design @ coefficients)
-            used = np.sum(1 - np.diag(covariance) / scales**2)
-            dispersions = self._dispersions(fitted, used)
-            if moved < 1e-3 * unit and step >= (4 if runs else 1):
-                break
-        return _Fit(coefficients, scales, covariance, intercepts, fitted, dispersions)
-
-    def _dispersions(self, fitted: Array, parameters: float) -> Array:
-        if self.binary:
-            return np.ones(len(self.sizes))
-        squares = self._sums(self.counts * (self.y - fitted) ** 2)
-        expected = self._sums(self.counts * self.family.variance(fitted)) / self.sizes
-        own, total = squares / expected / np.maximum(self.sizes - 1, 0.5), np.sum(self.sizes - 1)
-        # Tied labels show little of the dispersion, so a cell counts by those that are not.
-        counts = np.minimum(np.maximum(self.sizes - 1, 0), self.untied)
-        usual = typical(own, counts) * total / max(total - parameters, 1)
-        usual = max(usual, 1e-8 * self.undivided) if counts.sum() >= 1 else self.undivided
-        return (counts * own + _PRIOR_LABELS * usual) / (counts + _PRIOR_LABELS)
-
-    def misfit(self, link: Array, dispersions: Array) -> float:
-        """The scaled deviance: −2 × the log quasi-likelihood, up to a constant."""
-        return float(self.counts / dispersions[self.cell] @ self.family.deviance(self.target, link))
-
-    def own_slope_sd(self, fit: _Fit, column: Array, column_sd: float) -> float:
-        """The posterior geometric mean of the SD of the cells' slopes.
-
-        Its prior is flat in the logarithm up to a row's SD for each SD of the proxy.
-        """
-        if len(self.sizes) < 2:
-            return 0.0
-        weights, scores = self._working(fit.fitted, fit.dispersions)
-        centred = column - (self._sums(weights * column) / self._sums(weights))[self.cell]
-        information = self._sums(weights * centred**2)
-        score = self._sums(scores * centred)
-        grid = np.geomspace(0.003, 3, 16)
-        variances = (grid[:, None] * self.link_sd / column_sd) ** 2
-        widening = 1 + variances * information
-        evidence = np.sum(variances * score**2 / widening - np.log(widening), axis=1) / 2
-        chance = np.exp(evidence - evidence.max()) / (1 + grid**2)
-        return float(np.exp(np.average(np.log(variances[:, 0]), weights=chance) / 2))

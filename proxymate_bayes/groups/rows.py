@@ -38,12 +38,16 @@ class Rows:
         Where they are among the rows from which they were taken.
     item_proxy
         Where cells answer the same items, the mean proxy of each row's item over all the cells.
+    control_variate
+        A value for each row whose sampling error cancels in the estimand, and so is taken off
+        each row's influence. For a coefficient, it is the fitted value of its regression.
     """
 
     units: Units
     weights: Weights
     positions: Array
     item_proxy: Array | None = None
+    control_variate: Array | None = None
 
     @property
     def independent_labels(self) -> int:

@@ -15,7 +15,8 @@ from ..families import Family
 from ..inference.bootstrap import cluster_sums, effective_units, kish
 from ..inference.features import bins
 from .design import Design, ItemErrors
-from .regression import Regression, regress, with_half_a_label
+from .irls import with_half_a_label
+from .regression import Regression, regress
 from .rows import Cell, Rows, sampled
 from .scales import untied
 
@@ -246,6 +247,13 @@ class _Population:
         self.index = family.link(mean)
         self.gradient = self.link_gradient(predicted) * _attenuation(family, predicted, self.shares)
         errors = self.by_unit(self.shares * (predicted - mean)) / family.derivative(mean)
+        self.cancelled: Array | float = 0.0
+        if rows.control_variate is not None:
+            centre = _mean(rows.control_variate, self.shares)
+            self.cancelled = cancelled = self.shares * (rows.control_variate - centre)
+            errors -= self.by_unit(cancelled) / family.derivative(
+                np.clip(centre, *np.quantile(predicted, [0, 1]))
+            )
         self.proxy = _mean(units.proxy, self.shares)
         raw = self.shares * (units.proxy - self.proxy)
         self.proxy_variance = float(raw @ (units.proxy - self.proxy))
@@ -336,6 +344,7 @@ class _Labels:
         self.residuals = (residuals - self.mean_residual) / np.sqrt(kept[each])
         self.predicted = float(population.shares @ self.prediction)
         self.influence = population.shares * (self.prediction - self.predicted)
+        self.influence -= population.cancelled
         self.influence[self.at] += self.w * self.residuals
 
         # The part of the error that is correlated with the index's is projected out, given four
