@@ -16,7 +16,7 @@ from proxymate_bayes.data.weights import Weights
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.spec import Spec, Start
 from proxymate_bayes.levels.estimate.level import estimate
-from proxymate_bayes.models.selection.model import Rows, selection_model
+from proxymate_bayes.models.selection.model import Labelling, selection_model
 
 NORMAL = Prior("normal", sigma=1)
 PRIORS = Priors(
@@ -49,7 +49,7 @@ def selection_replicate(rng: np.random.Generator) -> dict[str, float]:
     coords = {"selection_term": range(3), "row": range(40)}
     spec = Spec(
         selection_model,
-        Rows(coords, labelled / 10, np.full(40, 10.0), terms),
+        Labelling(coords, labelled / 10, np.full(40, 10.0), terms),
         {name: PRIORS[name] for name in ("selection_intercept", "selection_effect")},
         Start(np.array([-2.0, 0, 0, 0]), np.eye(4)),
     )

@@ -126,6 +126,15 @@ def by_label(spec: Spec, groups: dict[str, Any], seed: int) -> dict[str, Any]:
     return found
 
 
+def with_constants(spec: Spec, groups: dict[str, Any]) -> dict[str, Any]:
+    """The groups, with the Spec's constants added to ``constant_data``."""
+    if not spec.constants:
+        return groups
+    coords = {dim: list(spec.coords[dim]) for dims, _ in spec.constants.values() for dim in dims}
+    constant = groups.get("constant_data", xr.Dataset()).assign(spec.constants)
+    return groups | {"constant_data": constant.assign_coords(coords)}
+
+
 def _weighted(weights: Array | None) -> dict[str, Any]:
     if weights is None or np.allclose(weights, 1):
         return {}

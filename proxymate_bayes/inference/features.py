@@ -15,9 +15,10 @@ from .._types import Array, Column
 from .regression import slices
 
 _MOST_ROWS = 50_000  # a column's shape is learnt from its quantiles on about this many points
+#: The centres of the Gaussian basis functions, in the column's normal scores.
 _BUMPS = np.array([-2, -0.7, 0.7, 2], np.float32)[:, None]
 _GRID = 2048
-#: Five steps need each column in order, so a long one is sorted once. Columns are never altered.
+#: Long columns in sorted order, by their id: several callers need that, and none alters a column.
 _SPACED: dict[int, Array] = {}
 
 
@@ -65,7 +66,11 @@ class BrokenLine:
 
 
 class _Numeric:
-    """A straight line, and departures from it: bumps along the ranks, and a slope for each tail."""
+    """A standardised column and, if ``smooth``, up to five more for its departures from a line.
+
+    Those are the leading principal components of its normal scores, of four Gaussian bumps in
+    them, and of a hinge at each of ±1 in them, after the straight line is regressed out.
+    """
 
     def __init__(self, name: str, values: Array, smooth: bool, bounded: bool) -> None:
         known = spaced(values)
@@ -104,7 +109,7 @@ class _Numeric:
 
     def _raw(self, values: Array) -> Array:
         score, straight, (low, high) = self._score(values), self._straight(values), self._tails
-        # Any bump will do, and exp is five times as quick in single precision.
+        # A basis function need not be exact, and exp is five times as quick in single precision.
         bumps = np.exp(-0.5 * (score.astype(np.float32) - _BUMPS) ** 2)
         tails = np.minimum(straight - low, 0), np.maximum(straight - high, 0)
         return np.array([np.ones(len(values)), straight, score, *bumps, *tails]).T
@@ -166,6 +171,17 @@ class Features:
         assert isinstance(encoder, _Numeric)
         return float(encoder.spread)
 
+    @property
+    def units(self) -> Array:
+        """What each column was divided by: for a straight line, its source's SD; otherwise 1."""
+        return np.array(
+            [
+                self.spread(term.source) if term.kind == "linear" else 1.0
+                for term in self.terms
+                for _ in term.labels
+            ]
+        )
+
     def without_rows(self) -> Features:
         """A copy that is small enough to send to a worker. Its `design` must be given a table."""
         small = copy.copy(self)
@@ -188,7 +204,7 @@ class Features:
 
 
 def bins(values: Array, count: int) -> Array:
-    """Bin numbers that keep ties together: by quantile, and by width to resolve the tails."""
+    """Bin numbers that keep ties together. Most edges are quantiles; the rest are evenly spaced."""
     ordered = spaced(values)
     distinct = ordered[np.append(True, np.diff(ordered) > 0)]
     if len(distinct) <= count:

@@ -107,7 +107,7 @@ class Fit:
             groups |= arviz_groups.predictions(spec, self.model, posterior, self.seed)
         if spec.by_label is not None:
             groups |= arviz_groups.by_label(spec, groups, self.seed)
-        return groups
+        return arviz_groups.with_constants(spec, groups)
 
 
 def with_aliases(fits: Mapping[str, Fit]) -> dict[str, Fit]:

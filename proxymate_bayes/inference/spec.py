@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -12,6 +12,9 @@ import numpy as np
 from .._types import Array, Coords, Draws
 from ..priors.distribution import Prior
 from ..progress import Step
+
+#: By name, each constant's dimensions and its values.
+Constants = Mapping[str, tuple[tuple[str, ...], Array | float]]
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,8 @@ class Spec:
         importance sampling fails, and at once if ``start`` is empty.
     by_label
         Where the model observes sufficient statistics, the labels behind them, for ArviZ.
+    constants
+        What a reader needs to put the parameters in the data's units, for ArviZ's constant data.
     """
 
     function: Callable[[Any, Any], Any]
@@ -116,6 +121,7 @@ class Spec:
     summarised: bool = False
     chains: Callable[[np.random.Generator, Step], tuple[Draws, Any]] | None = None
     by_label: Labels | None = None
+    constants: Constants = field(default_factory=dict)
 
     @property
     def coords(self) -> Coords:

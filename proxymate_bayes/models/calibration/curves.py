@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from ...data.pairs import Pairs
 from ...data.scores import ScoreScale
 from ...inference.features import bins
 from ...inference.regression import logistic_expansion, logistic_mode, shares, slices, too_many
-from ...inference.spec import Spec, Start
+from ...inference.spec import Constants, Spec, Start
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Prior
 from .correction import MONOTONE, PLATT, SUBGROUP, TEMPERATURE, Correction, ramps
@@ -22,9 +23,12 @@ from .laplace import laplace
 from .maps import LEAST_TO_CHOOSE, Map, WeightedRows, left_out
 
 PIECES = 4
-MOST_SHIFTS = 100  # segments with a shift of their own; those with the fewest labels are pooled
-_LEAST_EVENTS = 10  # of the rarer class, to learn a shape
-_MOST_COMBINATIONS = 600  # of segments across columns; a column that would pass it gets no shifts
+#: At most this many segments get a shift of their own. Those with the fewest labels get none.
+MOST_SHIFTS = 100
+#: The labels of the rarer class that the temperature and the monotone map need. A rule of thumb.
+_LEAST_EVENTS = 10
+#: A segment column gets no shifts if it would take the combinations of segments past this.
+_MOST_COMBINATIONS = 600
 _INTERCEPT, _SLOPE = "calibration_intercept", "calibration_slope"
 _STEP, _SHIFT = "calibration_step", "calibration_subgroup"
 # The parameters that are positive, and the power at which each multiplies its columns.
@@ -87,6 +91,15 @@ class Curve(Map):
         primary, _, weights = self.rows.take(shown)
         return self._on_design(self.start, self.design[self.cell[shown]], primary, weights)
 
+    def constants(self) -> Constants:
+        found: dict[str, Any] = {"proxy_centre": ((), self.centre)}
+        if self.kind == MONOTONE:
+            found[f"{_STEP}_scale"] = (), self.units
+            found["piece_start"] = ("piece",), np.array([-np.inf, *self.knots])
+        if self.kind == SUBGROUP:
+            found[f"{_SHIFT}_scale"] = ("subgroup",), self.units
+        return found
+
     def _on_design(self, start: Start, design: Array, primary: Array, weight: Array) -> Spec:
         logit = design[:, 0 if self.kind == TEMPERATURE else 1] + self.centre
         return self.on(
@@ -143,7 +156,7 @@ def candidates(pairs: Pairs, priors: Priors) -> list[Map]:
 
 
 def platt(rows: WeightedRows, scale: ScoreScale, priors: Priors, centre: float) -> Curve:
-    """Scores are binned finely enough that the error stays well below the posterior's spread."""
+    """Scores go into √n bins, from 40 to 300, so that the bins narrow as the posterior does."""
     count = int(np.clip(np.sqrt(rows.size), 40, 300))
     cell = pd.factorize(bins(rows.proxy, count), sort=True)[0]
     logit = np.bincount(cell, rows.weights * rows.proxy) / np.bincount(cell, rows.weights)

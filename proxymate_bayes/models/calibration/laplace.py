@@ -19,21 +19,23 @@ def laplace(
     A parameter with a power is given by its logarithm, and enters the regression at that power.
     """
     logged = powers != 0
-    freedom, centre, scale = np.transpose([*map(_shape, priors, map(bool, logged))])
+    nu, centre, scale = np.transpose([*map(_shape, priors, map(bool, logged))])
 
     def coefficients(at: Array) -> Array:
         return np.where(logged, np.exp(np.clip(powers * at, -30, 30)), at)
 
     def height(at: Array) -> float:
-        penalty = (freedom + 1) / 2 @ np.log1p(((at - centre) / scale) ** 2 / freedom)
+        penalty = (nu + 1) / 2 @ np.log1p(((at - centre) / scale) ** 2 / nu)
         return logistic_likelihood(design @ coefficients(at), positives, labels) - penalty
 
     def precision_and_gradient(at: Array) -> tuple[Array, Array]:
         chance = special.expit(design @ coefficients(at))
         slopes = design * np.where(logged, powers * coefficients(at), 1)
-        pull = (freedom + 1) / (freedom * scale**2 + (at - centre) ** 2)
-        precision = (slopes.T * (labels * chance * (1 - chance))) @ slopes + np.diag(pull)
-        return precision, slopes.T @ (positives - labels * chance) - pull * (at - centre)
+        prior_precision = (nu + 1) / (nu * scale**2 + (at - centre) ** 2)
+        precision = (slopes.T * (labels * chance * (1 - chance))) @ slopes + np.diag(
+            prior_precision
+        )
+        return precision, slopes.T @ (positives - labels * chance) - prior_precision * (at - centre)
 
     mode = climb(height, lambda at: np.linalg.solve(*precision_and_gradient(at)), centre)
     covariance = np.linalg.inv(precision_and_gradient(mode)[0])
@@ -42,7 +44,10 @@ def laplace(
 
 @lru_cache(maxsize=64)
 def _shape(prior: Prior, logged: bool) -> tuple[float, float, float]:
-    """Degrees of freedom, centre and scale. A normal's are exact, as a hundred shifts share it."""
+    """The degrees of freedom, the centre and the scale of a Student-t that resembles the prior.
+
+    A normal prior is matched exactly, since an error would add up over a hundred segments' shifts.
+    """
     if prior.family == "normal":
         return 1e6, prior.parameters["mu"], prior.parameters["sigma"]
     draws = prior.draw(np.random.default_rng(0), 2000)

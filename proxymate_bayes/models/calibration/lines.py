@@ -12,14 +12,15 @@ import numpy as np
 from ..._types import Array, Draws
 from ...data.pairs import Pairs
 from ...inference.regression import MOST_SHOWN_ROWS
-from ...inference.spec import Spec, Start
+from ...inference.spec import Constants, Spec, Start
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Prior, Reference
 from .correction import ADDITIVE, LINEAR, Correction
 from .maps import LEAST_TO_CHOOSE, Map, WeightedRows, left_out
 
 #: Residuals are never taken to be smaller than this share of the data's spread, so that a
-#: perfect proxy still has a proper posterior. Two to four rows, which can agree by luck, get more.
+#: perfect proxy still has a proper posterior. A very few rows can fit exactly by chance, so with n
+#: of them the share is at least 0.03 ** (n − 1). Both are rules of thumb.
 LEAST_NOISE = 1e-6
 
 
@@ -76,6 +77,9 @@ class Line(Map):
     def itemised(self, shown: Array) -> Spec:
         return self.on(self.start, *self.rows.take(shown), centre=self.moments.centre)
 
+    def constants(self) -> Constants:
+        return {"proxy_centre": ((), self.moments.centre)}
+
     @cached_property
     def start(self) -> Start:
         seen = self.moments
@@ -97,7 +101,8 @@ class Line(Map):
     def loo(self, draws: Draws) -> Array:
         rows, line = self.rows, self.correction(draws)
         if len(rows.primary) > MOST_SHOWN_ROWS:
-            # No one row moves the fit, so LOO has reached its limit: Akaike's penalty.
+            # With this many rows, leave-one-out is close to its limit, AIC (Stone 1977): the fitted
+            # log density, less 1 / n on each row for each parameter.
             fitted = line.intercept.mean() + line.slopes.mean() * (rows.proxy - line.centre)
             residuals = rows.primary - fitted
             sigma = max(math.sqrt(rows.mean(residuals**2)), self.moments.noise)

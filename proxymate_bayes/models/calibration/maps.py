@@ -12,11 +12,12 @@ from ..._types import Array, Draws
 from ...data.pairs import Pairs
 from ...inference.bootstrap import effective_size, kish
 from ...inference.regression import to_show
-from ...inference.spec import Spec, Start
+from ...inference.spec import Constants, Spec, Start
 from ...priors.distribution import Prior
 from .correction import Correction
 
-#: With fewer effective rows than this, LOO cannot choose, and only the first map is fitted.
+#: With fewer effective rows than this, only the first map is fitted: leave-one-out scores would be
+#: too noisy to choose by. It is 10 after rounding, a rule of thumb.
 LEAST_TO_CHOOSE = 9.5
 
 
@@ -27,7 +28,8 @@ class WeightedRows:
     Attributes
     ----------
     overlap
-        How many rows say the same thing, through their cluster. They are left out together.
+        The clusters' design effect. Leaving out a row with this many times its weight stands in
+        for leaving out its cluster.
     """
 
     primary: Array
@@ -39,6 +41,8 @@ class WeightedRows:
     def of(cls, pairs: Pairs, proxy: Array) -> WeightedRows:
         weights, residuals = pairs.weights.values, []
         if pairs.cluster is not None:
+            # The design effect is the largest of three: for a line's intercept, for its slope, and
+            # for the mean difference between the primary and the proxy.
             y, x = (v - np.average(v, weights=weights) for v in (pairs.primary, proxy))
             error = y - x * (weights @ (x * y)) / (weights @ x**2 or 1.0)
             residuals = [error, error * x, y - x] if x.any() else [y]
@@ -80,18 +84,23 @@ class Map(ABC):
         """Each row's leave-one-out log predictive density, for a map that has rivals."""
         raise NotImplementedError(f"{self.kind} has no rival to be compared with.")
 
+    def constants(self) -> Constants:
+        """The centres and the scales in terms of which its parameters are defined."""
+        return {}
+
     def spec(self) -> Spec:
         weights = self.rows.weights
         shown, rest = to_show(len(weights))
         others = self.summarised(rest * weights) if rest.any() else None
-        return replace(self.summarised(weights), rows=replace(self.itemised(shown), rest=others))
+        rows = replace(self.itemised(shown), rest=others, constants=self.constants())
+        return replace(self.summarised(weights), rows=rows)
 
     def on(self, start: Start, primary: Array, proxy: Array, weight: Array, **more: Any) -> Spec:
         """The map's model on these rows or cells."""
         from . import model as calibration
 
         coords = {"row": range(len(weight)), **more.pop("coords", {})}
-        labels = calibration.Labels(coords, primary, proxy, weight, **more)
+        labels = calibration.LabelledRows(coords, primary, proxy, weight, **more)
         return Spec(getattr(calibration, self.kind), labels, self.priors, start, weights=weight)
 
 

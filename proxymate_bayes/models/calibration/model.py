@@ -9,7 +9,7 @@ from ...inference.stack import pm, pt
 
 
 @dataclass(frozen=True)
-class Labels:
+class LabelledRows:
     """Labelled rows, whose weights add up to their effective number.
 
     Attributes
@@ -19,7 +19,8 @@ class Labels:
     centre
         The proxy's weighted mean.
     ramps
-        For ``monotone``: how far the proxy has climbed each piece between knots, from the centre.
+        For ``monotone``: the proxy clipped to each piece between knots, less the centre clipped
+        likewise, times Platt's slope. Their coefficients are the slopes of a broken line.
     segments
         For ``subgroup``: membership of each segment, times the prior scale of its shift.
     """
@@ -33,7 +34,7 @@ class Labels:
     segments: Array | None = None
 
 
-def additive_bias(rows: Labels, prior: ScaledPriors) -> pm.Model:
+def additive_bias(rows: LabelledRows, prior: ScaledPriors) -> pm.Model:
     """The primary is the proxy, shifted."""
     with pm.Model(coords=rows.coords) as model:
         bias, sigma = prior("unit_bias"), prior("unit_sigma")
@@ -42,7 +43,7 @@ def additive_bias(rows: Labels, prior: ScaledPriors) -> pm.Model:
     return model
 
 
-def linear_calibration(rows: Labels, prior: ScaledPriors) -> pm.Model:
+def linear_calibration(rows: LabelledRows, prior: ScaledPriors) -> pm.Model:
     """The primary is a straight line in the proxy."""
     with pm.Model(coords=rows.coords) as model:
         bias, slope, sigma = prior("unit_bias"), prior("unit_slope"), prior("unit_sigma")
@@ -51,7 +52,7 @@ def linear_calibration(rows: Labels, prior: ScaledPriors) -> pm.Model:
     return model
 
 
-def temperature(rows: Labels, prior: ScaledPriors) -> pm.Model:
+def temperature(rows: LabelledRows, prior: ScaledPriors) -> pm.Model:
     """The score is too sure, or not sure enough, by one factor."""
     with pm.Model(coords=rows.coords) as model:
         logit = rows.proxy / prior("temperature")
@@ -59,7 +60,7 @@ def temperature(rows: Labels, prior: ScaledPriors) -> pm.Model:
     return model
 
 
-def platt(rows: Labels, prior: ScaledPriors) -> pm.Model:
+def platt(rows: LabelledRows, prior: ScaledPriors) -> pm.Model:
     """The log odds are a straight line in the score's logit."""
     with pm.Model(coords=rows.coords) as model:
         intercept, slope = prior("calibration_intercept"), prior("calibration_slope")
@@ -68,7 +69,7 @@ def platt(rows: Labels, prior: ScaledPriors) -> pm.Model:
     return model
 
 
-def monotone(rows: Labels, prior: ScaledPriors) -> pm.Model:
+def monotone(rows: LabelledRows, prior: ScaledPriors) -> pm.Model:
     """The log odds rise along straight pieces, each with a positive slope of its own."""
     with pm.Model(coords=rows.coords) as model:
         intercept, steps = prior("calibration_intercept"), prior("calibration_step", dims="piece")
@@ -77,7 +78,7 @@ def monotone(rows: Labels, prior: ScaledPriors) -> pm.Model:
     return model
 
 
-def subgroup(rows: Labels, prior: ScaledPriors) -> pm.Model:
+def subgroup(rows: LabelledRows, prior: ScaledPriors) -> pm.Model:
     """Platt's map, with a partly pooled shift for each segment."""
     with pm.Model(coords=rows.coords) as model:
         intercept, slope = prior("calibration_intercept"), prior("calibration_slope")
@@ -87,7 +88,7 @@ def subgroup(rows: Labels, prior: ScaledPriors) -> pm.Model:
     return model
 
 
-def sensitivity_specificity(rows: Labels, prior: ScaledPriors) -> pm.Model:
+def sensitivity_specificity(rows: LabelledRows, prior: ScaledPriors) -> pm.Model:
     """A 0/1 proxy flags each class at a rate of its own. Bayes' rule turns that into a map."""
     logit = pm.math.logit
     with pm.Model(coords=rows.coords) as model:

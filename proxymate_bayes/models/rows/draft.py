@@ -21,7 +21,7 @@ _ALIKE = 4.0
 
 
 class Draft:
-    """A model being specified. Its parts add to ``coords``, ``priors`` and ``guesses``.
+    """A model being specified. Its parts add to its coords, constants, priors and guesses.
 
     Attributes
     ----------
@@ -58,6 +58,7 @@ class Draft:
         self.priors = Resolver(priors, self.family)
         self.guesses: dict[str, tuple[Array | float, Array | float]] = {}
         self.coords: dict[str, list[str]] = {}
+        self.constants: dict[str, tuple[tuple[str, ...], Array]] = {}
 
         self.mean, self.row_sd = regression.moments.mean, np.sqrt(regression.moments.variance)
         self.derivative = float(self.family.derivative(self.mean))

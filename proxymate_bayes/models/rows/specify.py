@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -93,7 +93,8 @@ def specify(
     )
     twin = Twin(data, draft.priors.resolved, draft.guesses, draft.group, draft.near)
     cells = tuple(draft.stats.cells[cell] for cell in estimands.cell)
-    return Specified(sampled_by(twin), draft.stats, cells, frozenset(draft.priors.used), terms)
+    spec = replace(sampled_by(twin), constants=draft.constants)
+    return Specified(spec, draft.stats, cells, frozenset(draft.priors.used), terms)
 
 
 def sampled_by(twin: Twin) -> Spec:

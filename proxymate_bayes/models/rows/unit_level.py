@@ -58,6 +58,9 @@ def terms_of(draft: Draft) -> Terms:
         draft.priors.set("outcome_effect", Reference())
         draft.guesses["outcome_effect"] = fitted[first:], sds[first:]
         draft.coords["outcome_term"] = [fit.columns.labels[at] for at in kept[first:]]
+        assert fit.columns.features is not None
+        per_unit = units / fit.columns.features.units[kept]
+        draft.constants["outcome_effect_scale"] = ("outcome_term",), per_unit[first:]
         if draft.pooled:
             between = draft.stats.index_gradient[:, first:] @ follow[first:] * units
             between -= between[draft.labelled].mean(axis=0)

@@ -24,6 +24,9 @@ from ...priors.collection import resolve
 
 #: Past this many labelled or unlabelled rows, the model sees a random sample of that class.
 MOST_ROWS = 60_000
+#: The independent rows of the rarer kind, labelled or not, from which curves are fitted. A rule of
+#: thumb.
+_FOR_CURVES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,7 @@ class Selection:
     coefficients
         Posterior draws, for the columns of ``features``.
     offset
-        What sampling those rows added to the log odds.
+        What sampling those rows added to the log odds, as in a case-control study.
     evidence
         The log Bayes factor against labelling at random.
     """
@@ -57,8 +60,9 @@ class Selection:
     def weights(self, labelled: Array) -> Weights:
         chance = self.propensity(labelled)
         values = 1 / chance / np.mean(1 / chance)
-        if len(labelled) > 2 * MOST_ROWS:  # by now the weights are as good as known
+        if len(labelled) > 2 * MOST_ROWS:  # With so many labels, the weights' error is negligible.
             return Weights(values)
+        # The derivative of log(1 / chance) in each coefficient.
         gradient = self.features.design(labelled) * (chance - 1)[:, None]
         deviations = self.coefficients - self.coefficients.mean(axis=0)
         return Weights(values, gradient, deviations[:REPLICATES])
@@ -76,26 +80,30 @@ def _without_stand_ins(values: Array, units: Units) -> Array:
 
 
 def design_effect(units: Units) -> float:
-    """How many rows count as one, because clusters are labelled together."""
+    """Kish's design effect for being labelled: its variance with clusters, over that without."""
     if units.cluster is None or units.complete:
         return 1.0
-    surprise = ~np.isnan(units.primary) - len(units.labelled) / len(units)
-    return max(1.0, np.sum(cluster_sums(surprise, units.cluster) ** 2) / np.sum(surprise**2))
+    deviations = ~np.isnan(units.primary) - len(units.labelled) / len(units)
+    return max(1.0, np.sum(cluster_sums(deviations, units.cluster) ** 2) / np.sum(deviations**2))
 
 
-def _lever(units: Units, estimator: Estimator | None) -> dict[str, Column]:
-    """How far each row moves a coefficient. Labels may follow it, and it is not additive."""
+def _implied_weights(units: Units, estimator: Estimator | None) -> dict[str, Column]:
+    """The size of each row's implied weight in a coefficient, as a further column.
+
+    `next_labels` draws rows in proportion to it, and no sum of curves in the covariates gives it.
+    """
     if not isinstance(estimator, Coefficient):
         return {}
     design = estimator.design(units.rows)
     if not design.identified:
         return {}
-    return {"the lever's size": abs(estimator.solve(design, units.proxy, units.population).lever)}
+    solution = estimator.solve(design, units.proxy, units.population)
+    return {"the size of the implied weight": abs(solution.lever)}
 
 
 def fit_selection(units: Units, context: Context, estimator: Estimator | None = None) -> Selection:
     from ...inference.likelihoods import Pseudodata, normal_approximation
-    from .model import Rows, selection_model
+    from .model import Labelling, selection_model
 
     rng = context.sampler.rng("selection rows")
     has_label = ~np.isnan(units.primary)
@@ -104,12 +112,12 @@ def fit_selection(units: Units, context: Context, estimator: Estimator | None = 
     offset = np.log(len(seen[0]) / len(classes[0])) - np.log(len(seen[1]) / len(classes[1]))
     rows = np.sort(np.concatenate(seen))
 
-    columns = drivers(units) | _lever(units, estimator)
+    columns = drivers(units) | _implied_weights(units, estimator)
     if PROXY in columns:
         score = units.score if len(columns) > 1 else coarsened(units.score, 48)
         columns[PROXY] = _without_stand_ins(score, units)
     count = 1 / design_effect(units)
-    features = Features(columns, smooth=count * min(map(len, seen)) >= 20, bounded=True)
+    features = Features(columns, smooth=count * min(map(len, seen)) >= _FOR_CURVES, bounded=True)
     shown, rest = regression.to_show(len(rows))
     counts = np.array([count * has_label[rows], np.full(len(rows), count)])
     seen_cells = regression.cells(features.design(rows), *counts, *counts * rest)
@@ -126,7 +134,7 @@ def fit_selection(units: Units, context: Context, estimator: Estimator | None = 
 
     def itemised(design: Array, labelled: Array, weight: Array) -> Spec:
         terms = (design * unit)[:, 1:] if features.labels else None
-        inputs = Rows(coords | {"row": range(len(design))}, labelled, weight, terms)
+        inputs = Labelling(coords | {"row": range(len(design))}, labelled, weight, terms)
         return Spec(selection_model, inputs, priors, start, weights=weight)
 
     def summarised(labels: Array, trials: Array) -> Spec:
@@ -138,7 +146,10 @@ def fit_selection(units: Units, context: Context, estimator: Estimator | None = 
         return Spec(normal_approximation, Pseudodata(coords, values, terms), priors, start)
 
     each = itemised(features.design(rows[shown]), 1.0 * has_label[rows[shown]], counts[1, shown])
-    each = replace(each, rest=summarised(*unshown) if rest.any() else None)
+    constants: dict[str, Any] = {"selection_offset": ((), offset)}
+    if features.labels:
+        constants["selection_effect_scale"] = ("selection_term",), scales[1:] / features.units
+    each = replace(each, rest=summarised(*unshown) if rest.any() else None, constants=constants)
     spec = replace(summarised(labels, trials), rows=each)
     fit = context.sampler.supporting().fit("selection", spec)
     coefficients = np.column_stack([fit.draws[name] for name in names]) * unit

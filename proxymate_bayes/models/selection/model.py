@@ -9,7 +9,7 @@ from ...inference.stack import pm
 
 
 @dataclass(frozen=True)
-class Rows:
+class Labelling:
     """Whether each row has a label, and what that may depend on.
 
     ``terms`` holds centred, smooth columns of the proxy and the covariates, each multiplied by
@@ -22,7 +22,7 @@ class Rows:
     terms: Array | None = None
 
 
-def selection_model(rows: Rows, prior: ScaledPriors) -> pm.Model:
+def selection_model(rows: Labelling, prior: ScaledPriors) -> pm.Model:
     """A logistic regression of having a label on the proxy and the covariates."""
     with pm.Model(coords=rows.coords) as model:
         logit = prior("selection_intercept")
