@@ -25,3 +25,7 @@ class Note(str):
     def about(self, subject: str) -> Note:
         """The same note, led by the name of what it is about."""
         return Note(self.code, f"{subject}: {self}")
+
+
+def code_of(note: str) -> str:
+    return note.code if isinstance(note, Note) else UNCODED

@@ -108,7 +108,9 @@ RECORDS = {
         "name answer probability value lower upper threshold p_tracks reach smallest_margin "
         "sentence",
     ),
-    "entry": Record(Entry, "estimate domain segment arm target reason category borrowed p_departs"),
+    "entry": Record(
+        Entry, "estimate domain segment arm target reason category borrowed p_departs fit column"
+    ),
     "estimate": Record(Estimate, "value lower upper level draws notes no_effect"),
     "answer": Record(Answer, "method estimate lower upper domain segment arm category"),
     "finding": Record(

@@ -184,6 +184,7 @@ def report_estimands(
     units: Units,
     context: Context,
 ) -> None:
+    fit = found.fits[0].name if found.fits else None
     for arm, comparison in found.comparisons.items():
         result.contributions[arm] = contribution(comparison, units)
     for arm, reason in found.obstacles.items():
@@ -195,7 +196,7 @@ def report_estimands(
         if result.fallbacks:
             caution = result.cautions[arm] = _extrapolation(result.fallbacks, arm, units)
             estimate = replace(estimate, notes=(*estimate.notes, caution))
-        result.entries.append(Entry(estimate, result.name, arm=arm))
+        result.entries.append(Entry(estimate, result.name, arm=arm, fit=fit))
 
 
 def _extrapolation(rows: list[Fallback], arm: Arm, units: Units) -> str:

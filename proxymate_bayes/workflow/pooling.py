@@ -1,87 +1,25 @@
-"""Fits one model of rows to all the domains, and reports any group from a fit that it shares."""
+"""Reports a domain or a segment from a fit that it shares with the others."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from .. import wording
 from ..context import Context
-from ..data.parts import Part
 from ..data.units import Kind
-from ..data.weights import Weights
 from ..errors import listing
 from ..estimate import Estimate, from_draws, reach, shown
-from ..estimators import FromMeans
-from ..groups.regression import Regression, regress
-from ..groups.rows import Cell, by_arm, item_means, with_item_means
-from ..groups.stats import GroupStats, reduce
-from ..inference.sampler import Sampler
+from ..groups.rows import Cell
 from ..levels.estimate.level import lift_notes
-from ..models.rows.fit import Posterior, fit_apart, fit_stats, standing_alone
-from .execution import each_domain
-from .inputs import Inputs
-from .member import Member
+from ..models.rows.fit import Posterior
+from ..notes import Note, code_of
 from .results import DEPARTS, Entry
 
 #: A group is named if pooling moved it outside its own interval of this probability.
 _OWN_INTERVAL = 0.9
-
-
-class _Domain(NamedTuple):
-    name: str | None
-    part: Part
-    member: Member
-
-
-@dataclass(frozen=True)
-class _Reduction:
-    """What a worker needs to reduce a domain's rows. With no ``regression``, it fits its own."""
-
-    regression: Regression | None
-    kind: Kind
-    estimator: FromMeans
-    context: Context
-    item_means: pd.Series | None
-    labelled_cells: int
-
-    def __call__(self, domain: _Domain) -> GroupStats:
-        units, weights = domain.part.read()[0].of_kind(self.kind), domain.member.weights
-        arms = by_arm(units, Weights(np.ones(len(units.labelled)) if weights is None else weights))
-        cells = with_item_means({c: arms[c.arm] for c in domain.member.samples}, self.item_means)
-        if self.regression is None:
-            return standing_alone(cells, self.estimator, self.context.within(domain.name))
-        shared = self.regression, self.estimator, self.labelled_cells
-        return GroupStats.joined([reduce(c, rows, *shared)[0] for c, rows in cells.items()])
-
-
-def share_domains(inputs: Inputs, members: Mapping[str | None, Member]) -> Posterior | None:
-    """The fit of all the domains together; None if each one's own fit stands."""
-    context, estimator, pooled = inputs.context, inputs.estimator, inputs.context.pooling != "none"
-    assert isinstance(estimator, FromMeans)
-    samples = {cell: rows for member in members.values() for cell, rows in member.samples.items()}
-    labelled = [cell for cell, rows in samples.items() if rows.independent_labels]
-    means = item_means(totals for member in members.values() for totals in member.item_totals)
-    if not can_pool(labelled, inputs.kind) or (not pooled and means is None):
-        return None
-    regression = regress(list(with_item_means(samples, means).values()), True) if pooled else None
-    domains = [
-        _Domain(part.name, part, members[part.name])
-        for part in inputs.parts
-        if part.name in members and members[part.name].samples
-    ]
-    # Rows in memory are reduced here: sending them to a worker would cost more than it saves.
-    workers = inputs.executor if inputs.parts[0].units is None else None
-    seeded = Context(Sampler(seed=context.sampler.seed))
-    job = _Reduction(regression, inputs.kind, estimator, seeded, means, len(labelled))
-    each = each_domain(job, domains, workers, context.sampler.progress)
-    if regression is None:
-        return fit_apart(each, list(samples.values()), estimator, context)
-    return fit_stats(GroupStats.joined(each), regression, inputs.kind, estimator, context, True)
 
 
 def can_pool(labelled: Sequence[Cell], kind: Kind) -> bool:
@@ -103,6 +41,7 @@ def shared_entry(
     ``entry`` holds the group's own estimate, if it has one, and ``cautions`` are about its rows.
     """
     draws, own = found.estimand(cell), entry.estimate
+    entry = replace(entry, fit=found.fit.name)
     notes = [*cautions, *lift_notes(found, cell, context.interval), *found.notes]
     if found.data.line is None:
         notes = [*dict.fromkeys([*(own.notes if own else ()), *found.notes])]
@@ -111,12 +50,15 @@ def shared_entry(
     if own is not None:
         borrowed = max(1 - (reach(draws) / reach(own.draws)) ** 2, 0.0)
         if borrowed > 0.5:
-            notes.append(f"It borrows {borrowed:.0%} of its precision from the other {others}.")
+            text = f"It borrows {borrowed:.0%} of its precision from the other {others}."
+            notes.append(Note("borrows", text))
         if _moved_far(draws, own):
             before, after, _ = shown(own.value, float(np.median(draws)), own.value)
-            notes.append(f"Pooling moved it far: from {before} by its own labels, to {after}.")
+            text = f"Pooling moved it far: from {before} by its own labels, to {after}."
+            notes.append(Note("moved_far", text))
     elif not entry.target:
-        notes.append(f"It has too few labels of its own, so this leans on the other {others}.")
+        text = f"It has too few labels of its own, so this leans on the other {others}."
+        notes.append(Note("few_labels", text))
     p_departs, above = found.departure(cell)
     if p_departs >= DEPARTS:
         notes.append(_departure(others, p_departs, above))
@@ -128,21 +70,28 @@ def _moved_far(draws: np.ndarray, own: Estimate) -> bool:
     return bool(abs(np.mean(own.draws < np.median(draws)) - 0.5) > _OWN_INTERVAL / 2)
 
 
-def _departure(others: str, probability: float, above: bool) -> str:
-    return (
+def _departure(others: str, probability: float, above: bool) -> Note:
+    return Note(
+        "departs",
         f"It departs from the other {others}, with probability {wording.chance(probability)}: "
-        f"its primary is {'higher' if above else 'lower'} than its proxy suggests."
+        f"its primary is {'higher' if above else 'lower'} than its proxy suggests.",
     )
 
 
 def pooling_notes(pairs: Sequence[tuple[Entry, Estimate | None]]) -> list[str]:
     """For the whole report, given each pooled entry and its own estimate."""
     pooled = [(e, e.estimate, own) for e, own in pairs if e.estimate and e.borrowed >= 0]
-    notes = [f"{e.label}: {found.notes[-1]}" for e, found, _ in pooled if e.p_departs >= DEPARTS]
+    notes: list[str] = [
+        Note("departs", f"{entry.label}: {note}")
+        for entry, found, _ in pooled
+        for note in found.notes
+        if code_of(note) == "departs"
+    ]
     if moved := [e.label for e, found, own in pooled if own and _moved_far(found.draws, own)]:
-        notes.append(
+        text = (
             f"Pooling moved {listing(moved)} outside the {_OWN_INTERVAL:.0%} interval of the "
             "group's own labels. Chance does that to up to one group in ten. See report.pooling, "
             "and label such a group more if it may truly differ."
         )
+        notes.append(Note("moved_far", text))
     return notes

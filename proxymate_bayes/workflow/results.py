@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._types import FigureData
 from ..checks.bridge import Adjustment
@@ -28,6 +28,19 @@ from ..watch.level import Watched
 DEPARTS = 0.8
 
 
+class Key(NamedTuple):
+    """Which estimand a row of the results is of."""
+
+    domain: str | None = None
+    segment: str | None = None
+    arm: str | None = None
+    category: str | None = None
+
+    @classmethod
+    def of(cls, row: Entry | Answer) -> Key:
+        return cls(row.domain, row.segment, row.arm, row.category)
+
+
 @dataclass(frozen=True, eq=False)
 class Entry:
     """One estimand's posterior or, in ``reason``, why it has none.
@@ -38,6 +51,11 @@ class Entry:
         The share of its precision that it owes to other groups; NaN if it was not pooled.
     p_departs
         The probability that it is far from the line that the other groups follow.
+    fit
+        The name of the fit whose ``estimand`` holds its draws. None for the Bayesian bootstrap,
+        which has no fit, and in reports of formats 1 and 2, which did not record it.
+    column
+        For a segment, the column whose value it is.
     """
 
     estimate: Estimate | None
@@ -49,11 +67,12 @@ class Entry:
     category: str | None = None
     borrowed: float = math.nan
     p_departs: float = math.nan
+    fit: str | None = None
+    column: str | None = None
 
     @property
     def label(self) -> str:
-        names = self.domain, self.segment, self.arm, self.category
-        return " / ".join(name for name in names if name is not None)
+        return " / ".join(name for name in Key.of(self) if name is not None)
 
 
 @dataclass(frozen=True)

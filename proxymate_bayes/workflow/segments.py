@@ -11,7 +11,7 @@ import numpy as np
 from .._types import Array
 from ..checks.definition import REGISTER, Measured
 from ..checks.judge import measure
-from ..context import POSTERIOR, UNPOOLED, Answer, Context, Record
+from ..context import UNPOOLED, Context, Record
 from ..data.pairs import Pairs
 from ..data.units import Units, members
 from ..data.weights import Weights
@@ -104,8 +104,6 @@ class _Column:
             if self.arm not in found.estimates and self.arm not in found.obstacles:
                 continue
             entry, part = self._entry(name), Record()
-            if entry.estimate is not None:
-                part.answers.append(Answer.of(POSTERIOR, entry.estimate))
             if self.arm in found.evidence:
                 alone, *classical = answers(found, self.arm, self.context)
                 part.answers += [replace(alone, method=UNPOOLED), *classical]
@@ -125,7 +123,8 @@ class _Column:
     def _entry(self, name: str) -> Entry:
         found, cell = self.segments[name], Cell(name, self.arm)
         own, reason = found.estimates.get(self.arm), found.obstacles.get(self.arm, "")
-        entry = Entry(own, segment=name, arm=self.arm, reason=reason)
+        fit = found.fits[0].name if found.fits and own else None
+        entry = Entry(own, segment=name, arm=self.arm, reason=reason, fit=fit, column=self.name)
         if self.shared and cell in self.shared.estimands:
             return shared_entry(entry, (), self.shared, cell, self.context)
         return entry

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from ..._types import Array
 from ...estimate import from_draws, spread
+from ...notes import Note
 
-UNSTABLE = "The lift is unstable"
+UNSTABLE = "unstable_lift"
 #: Within this many SDs of zero, a divisor's interval spans a factor of five or more.
 _NEAR_ZERO = 3.0
 
@@ -15,7 +16,8 @@ def instability(control: Array, difference: Array, level: float) -> list[str]:
     base = from_draws(control, level)
     if abs(base.value) >= _NEAR_ZERO * spread(control):
         return []
-    return [
-        f"{UNSTABLE}: the control's mean is {base}, too near zero to divide by. The difference, "
-        f"which pb.ATE estimates, is {from_draws(difference, level)}."
-    ]
+    text = (
+        f"The lift is unstable: the control's mean is {base}, too near zero to divide by. The "
+        f"difference, which pb.ATE estimates, is {from_draws(difference, level)}."
+    )
+    return [Note(UNSTABLE, text)]

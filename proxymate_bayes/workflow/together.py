@@ -1,0 +1,116 @@
+"""Fits one model of rows to all the domains."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..context import Context, Record
+from ..data.parts import Part
+from ..data.units import Kind
+from ..data.weights import Weights
+from ..estimators import FromMeans
+from ..groups.regression import Regression, regress
+from ..groups.rows import by_arm, item_means, with_item_means
+from ..groups.stats import GroupStats, reduce
+from ..inference.sampler import Sampler
+from ..levels.estimate.predictive import check_model
+from ..models.rows.fit import Posterior, fit_apart, fit_stats, standing_alone
+from .execution import each_domain
+from .inputs import Inputs
+from .member import Member
+from .one_domain import DomainAnalysis
+from .pooling import can_pool, pooling_notes, shared_entry
+from .posterior import Candidates
+from .results import Key
+
+
+class _Domain(NamedTuple):
+    name: str | None
+    part: Part
+    member: Member
+
+
+@dataclass(frozen=True)
+class _Reduction:
+    """What a worker needs to reduce a domain's rows. With no ``regression``, it fits its own."""
+
+    regression: Regression | None
+    kind: Kind
+    estimator: FromMeans
+    context: Context
+    item_means: pd.Series | None
+    labelled_cells: int
+
+    def __call__(self, domain: _Domain) -> GroupStats:
+        units, weights = domain.part.read()[0].of_kind(self.kind), domain.member.weights
+        arms = by_arm(units, Weights(np.ones(len(units.labelled)) if weights is None else weights))
+        cells = with_item_means({c: arms[c.arm] for c in domain.member.samples}, self.item_means)
+        if self.regression is None:
+            return standing_alone(cells, self.estimator, self.context.within(domain.name))
+        shared = self.regression, self.estimator, self.labelled_cells
+        return GroupStats.joined([reduce(c, rows, *shared)[0] for c, rows in cells.items()])
+
+
+class Shared(NamedTuple):
+    """What the fit of all the domains adds to the results. It is empty if there is no such fit."""
+
+    candidates: Candidates
+    record: Record
+    used_priors: frozenset[str] = frozenset()
+
+
+def share(
+    inputs: Inputs, domains: Sequence[DomainAnalysis], own: Candidates, across: Candidates
+) -> Shared:
+    """The domains' estimates from one fit of them all, and the checks of whichever fit answers."""
+    members = {domain.name: domain.member for domain in domains if domain.member}
+    found, record = _fit_together(inputs, members) if members else None, Record()
+    cells = found.estimands if found else ()
+    for domain in domains:
+        if not any(cell.group == domain.name for cell in cells):
+            record.add(domain.model_checks.about(domain=domain.name))
+    if found is None:
+        return Shared(Candidates(), record)
+    record.add(Record(check_model(found, inputs.context), fits=[found.fit]))
+    by_name, pairs = {domain.name: domain for domain in domains}, []
+    for cell in cells:
+        key, cautions = Key(cell.group, arm=cell.arm), by_name[cell.group].cautions
+        if key in own.entries:
+            entry, regressed = own.entries[key], across.entries.get(key)
+            notes = [cautions[cell.arm]] if cell.arm in cautions else []
+            if regressed and regressed.target and regressed.estimate:
+                entry = replace(entry, target=True)
+                notes += regressed.estimate.notes  # They are on the range of the past proxies.
+            pairs.append((shared_entry(entry, notes, found, cell, inputs.context), entry.estimate))
+    record.notes += pooling_notes(pairs)
+    return Shared(Candidates.of(entry for entry, _ in pairs), record, found.used_priors)
+
+
+def _fit_together(inputs: Inputs, members: Mapping[str | None, Member]) -> Posterior | None:
+    """The fit of all the domains together; None if each one's own fit stands."""
+    context, estimator, pooled = inputs.context, inputs.estimator, inputs.context.pooling != "none"
+    assert isinstance(estimator, FromMeans)
+    samples = {cell: rows for member in members.values() for cell, rows in member.samples.items()}
+    labelled = [cell for cell, rows in samples.items() if rows.independent_labels]
+    means = item_means(totals for member in members.values() for totals in member.item_totals)
+    if not can_pool(labelled, inputs.kind) or (not pooled and means is None):
+        return None
+    regression = regress(list(with_item_means(samples, means).values()), True) if pooled else None
+    domains = [
+        _Domain(part.name, part, members[part.name])
+        for part in inputs.parts
+        if part.name in members and members[part.name].samples
+    ]
+    # Rows in memory are reduced here: sending them to a worker would cost more than it saves.
+    workers = inputs.executor if inputs.parts[0].units is None else None
+    seeded = Context(Sampler(seed=context.sampler.seed))
+    job = _Reduction(regression, inputs.kind, estimator, seeded, means, len(labelled))
+    each = each_domain(job, domains, workers, context.sampler.progress)
+    if regression is None:
+        return fit_apart(each, list(samples.values()), estimator, context)
+    return fit_stats(GroupStats.joined(each), regression, inputs.kind, estimator, context, True)
