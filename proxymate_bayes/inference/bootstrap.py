@@ -1,4 +1,9 @@
-"""The Bayesian bootstrap, over random buckets so that its cost does not grow with the rows."""
+"""Rubin's Bayesian bootstrap, and the effective sample sizes and corrections that go with it.
+
+Each replicate gives every independent unit, a row or a cluster, an Exp(1) weight. So that the cost
+does not grow with the rows, units are put into random buckets, and a bucket's units share a weight.
+Over the random buckets, a mean's variance is on average that of the exact bootstrap.
+"""
 
 from dataclasses import dataclass
 
@@ -7,9 +12,13 @@ from scipy import sparse, special
 
 from .._types import Array
 from ..data.weights import Weights
+from .seeds import stream
 
 MOST_BUCKETS = 1000
 REPLICATES = 1000
+#: Named items fall into 2 ** this many buckets. Two groups with no item in common then have a
+#: chance correlation of about 2 ** -6, which is less than the replicates' own Monte Carlo error.
+_ITEM_BITS = 12
 
 
 @dataclass(frozen=True)
@@ -27,11 +36,7 @@ class Bootstrap:
         rng: np.random.Generator,
         count: int = REPLICATES,
     ) -> "Bootstrap":
-        """Deal the independent units into buckets, those with labels apart from the rest.
-
-        A bucket's weight is the mean of its units' Exp(1) weights in distribution up to scale,
-        so a mean's bootstrap variance is that of the exact bootstrap in expectation.
-        """
+        """Deal the independent units evenly into buckets, those with labels apart from the rest."""
         has_label = labelled if cluster is None else np.bincount(cluster, labelled) > 0
         dealt, first = np.zeros(len(has_label), dtype=np.int32), 0
         for members in (np.flatnonzero(has_label), np.flatnonzero(~has_label)):
@@ -41,6 +46,20 @@ class Bootstrap:
             first += min(len(members), MOST_BUCKETS)
         replicates = rng.standard_exponential((count, first))
         return cls(dealt if cluster is None else dealt[cluster], replicates)
+
+    @classmethod
+    def of_items(cls, items: Array, seed: int) -> "Bootstrap":
+        """For rows with these hashes of their items' names.
+
+        An item's weights depend only on its hash and the seed. They are therefore the same in every
+        group that has the item, wherever that group is analysed and however its rows are ordered.
+        """
+        # Multiply-shift hashing: the top bits of the product with a random odd number.
+        odd = stream(seed, "item buckets").integers(2**64, dtype=np.uint64) | np.uint64(1)
+        hashed = (items.astype(np.uint64) * odd) >> np.uint64(64 - _ITEM_BITS)
+        used, bucket = np.unique(hashed, return_inverse=True)
+        weights = [stream(seed, "item bucket", b).standard_exponential(REPLICATES) for b in used]
+        return cls(bucket, np.column_stack(weights))
 
     def take(self, rows: Array) -> "Bootstrap":
         return Bootstrap(self.bucket[rows], self.replicates)
@@ -58,7 +77,7 @@ class Bootstrap:
 
 
 def kish(weights: Array) -> Array:
-    """Kish's effective sample size, along the last axis."""
+    """Kish's effective sample size, (Σw)² / Σw², along the last axis."""
     return weights.sum(axis=-1) ** 2 / np.einsum("...i,...i", weights, weights)
 
 
@@ -80,10 +99,11 @@ def effective_units(weights: Array, cluster: Array | None) -> float:
 
 
 def effective_size(weights: Array, cluster: Array | None, *residuals: Array) -> float:
-    """How many independent rows of equal weight would say as much about these centred residuals.
+    """Kish's size of the rows, divided by the largest design effect of these centred residuals.
 
-    It lies between Kish's size over the clusters and over the rows. Few clusters cannot show
-    that their rows are independent, so they stay near the former.
+    A design effect is Σ (a cluster's summed residuals)² / Σ (a row's residual)². It is kept between
+    1 and its value if a cluster's rows were identical. Few clusters estimate it poorly, so its log
+    is moved 2 / (the number of clusters) of the way to that upper value: a rule of thumb.
     """
     rows = float(kish(weights))
     if cluster is None:
@@ -93,26 +113,36 @@ def effective_size(weights: Array, cluster: Array | None, *residuals: Array) -> 
         np.sum(cluster_sums(part, cluster) ** 2) / (part @ part) if part.any() else worst
         for part in (weights * residual for residual in residuals)
     ]
-    doubt = min(1.0, 2 / np.count_nonzero(cluster_sums(weights, cluster)))
-    return float(rows / (np.clip(max(effects), 1, worst) ** (1 - doubt) * worst**doubt))
+    shrinkage = min(1.0, 2 / np.count_nonzero(cluster_sums(weights, cluster)))
+    return float(rows / (np.clip(max(effects), 1, worst) ** (1 - shrinkage) * worst**shrinkage))
 
 
 def widened_se(errors: Array) -> float:
-    """The SE from independent errors, widened as far as Student's t would widen its interval."""
+    """The SE of a sum of n independent errors, times t / z at 95% on n − 1 degrees of freedom."""
     t_over_z = special.stdtrit(max(len(errors) - 1, 1), 0.975) / special.ndtri(0.975)
     return float(t_over_z * np.sqrt(errors @ errors * len(errors) / max(len(errors) - 1, 1)))
 
 
-def small_sample_factors(units: float, count: int, rng: np.random.Generator) -> Array:
-    """Multipliers that give bootstrap deviations a t's spread: alone they are too narrow."""
-    freedom = max(units - 1, 1.0)
-    return np.sqrt((freedom + 2) / rng.chisquare(freedom, count))
+def small_sample_factors(
+    units: float, count: int, rng: np.random.Generator, paired: bool = False
+) -> Array:
+    """Multipliers, √((n + 1) / χ²) on n − 1 degrees of freedom, for a bootstrap's deviations.
+
+    The Bayesian bootstrap of a mean of n units has variance s² (n − 1) / (n (n + 1)). Multiplied
+    by these, its deviations follow Student's t with scale s / √n. If ``paired``, χ² is drawn by its
+    inverse CDF, so that the same stream gives the same quantiles whatever n is.
+    """
+    df = max(units - 1, 1.0)
+    chi_square = special.chdtri(df, rng.random(count)) if paired else rng.chisquare(df, count)
+    return np.sqrt((df + 2) / chi_square)
 
 
 def chance_of_zero(observed: float, variance: float) -> float:
     """The posterior chance that a difference is zero, given a prior chance of a third.
 
-    The alternative predicts differences three times the noise.
+    If it is zero, ``observed`` is Normal(0, variance); if not, its SD is three times as large. The
+    posterior odds are ½ times the ratio of those densities. The third and the three are rules of
+    thumb.
     """
     with np.errstate(all="ignore"):
         odds = 0.5 * 3 * np.exp(-(np.float64(observed) ** 2) / variance * (1 - 1 / 9) / 2)
@@ -124,10 +154,14 @@ def beyond_chance(
 ) -> tuple[Array, Array]:
     """Posterior draws of true differences, given observed ones and draws of their noise.
 
-    A distance made of differences is biased upward by that noise. Here the true differences
-    are all zero with prior probability 1/4, and otherwise normal with a spread that the data
-    decide (a uniform prior on the shrinkage). Returns the draws, and the share of the observed
-    differences that each draw keeps. Correlated ones count as this share of ``independent`` ones.
+    Noise inflates any distance that is made of observed differences, so they are shrunk under a
+    spike-and-slab prior. With probability ¼, a rule of thumb, all the true differences are zero.
+    Otherwise they are normal, and the shrinkage B = noise variance / total variance is uniform, as
+    in Strawderman's prior. For m differences whose squared standard scores add up to S, B then has
+    a Gamma(m / 2 + 1, rate S / 2) posterior, cut off at 1. A draw is (1 − B) · observed +
+    √(1 − B) · noise. Returns the draws, and each one's 1 − B.
+
+    If the differences are correlated, ``independent`` is their effective number over m.
     """
     variance = (noise**2).mean(axis=0)
     noisy = variance > 1e-24

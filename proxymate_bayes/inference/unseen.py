@@ -2,6 +2,7 @@
 
 A review queue labels many likely positives, and a few other rows that each stand for hundreds. If
 none of those few is positive, no variance computed from the labels shows that one might have been.
+As Jeffreys' prior does for a count of zero, this allows for a fraction of one such event.
 """
 
 import numpy as np
@@ -9,36 +10,22 @@ import numpy as np
 from .._types import Array
 from .bootstrap import effective_size
 
-#: A little under the half that Jeffreys' prior adds to a count, as the models' priors add some too.
+#: The number of events allowed for. Jeffreys' prior would add ½. This is a little less, by a rule
+#: of thumb, because the models' own priors add some too.
 _EVENTS = 0.4
 
 
 def heavy_weight(events: Array, weights: Array, cluster: Array | None) -> float:
-    """What one more event would weigh, if it came where the weight without events is.
+    """The expected weight of one more event, among the labels that do not have the event.
 
-    Where events come in clusters, it brings others with it.
+    It falls on a label in proportion to that label's weight, so it weighs Σw² / Σw. Events that
+    come in clusters bring others with them, so that is multiplied by their design effect.
     """
     without = weights[~events]
     if not len(without) or np.ptp(weights) == 0:
         return float(weights.mean())
-    together = len(events) / effective_size(np.ones(len(events)), cluster, events - events.mean())
-    return float(together * (without @ without) / without.sum())
-
-
-def missed(
-    events: Array, weights: Array, cluster: Array | None, variance: float
-) -> tuple[float, float]:
-    """What an event that the labels missed would weigh, and how many of those to allow for.
-
-    They bring the rate's ``variance`` up to that of `_EVENTS` among the heavy rows. There are
-    none unless the rows without the event weigh more than those with it.
-    """
-    if events.all() or not events.any():
-        return 0.0, 0.0
-    weights = weights / weights.sum()
-    lighter = max(1 - weights[events].mean() / heavy_weight(events, weights, None) - 1e-9, 0)
-    heavy = heavy_weight(events, weights, cluster)
-    return heavy, lighter * max(_EVENTS - variance / heavy**2, 0)
+    size = effective_size(np.ones(len(events)), cluster, events - events.mean())
+    return float(len(events) / size * (without @ without) / without.sum())
 
 
 def unseen_share(
@@ -49,7 +36,18 @@ def unseen_share(
     count: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Draws of the share of the population that has the event, beyond what the labels show."""
-    heavy, number = missed(events, weights, cluster, variance)
-    share, room = heavy * rng.gamma(number, size=count), weights[~events].sum() / weights.sum()
-    return share * room / (room + share) if heavy else share
+    """Draws of the share of the population that has the event, beyond what the labels show.
+
+    It is h · Gamma(m), for h the `heavy_weight`. Its variance, m h², raises the rate's own
+    ``variance`` to that of `_EVENTS` such events. m is then multiplied by 1 − (the events' mean
+    weight) / h, so nothing is added unless the labels without the event are the heavier ones.
+    """
+    if events.all() or not events.any():
+        return np.zeros(count)
+    weights = weights / weights.sum()
+    lighter = max(1 - weights[events].mean() / heavy_weight(events, weights, None) - 1e-9, 0)
+    heavy = heavy_weight(events, weights, cluster)
+    share = heavy * rng.gamma(lighter * max(_EVENTS - variance / heavy**2, 0), size=count)
+    # This keeps it below the share of the population that is without the event.
+    without = weights[~events].sum()
+    return share * without / (without + share)

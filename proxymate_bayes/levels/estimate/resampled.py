@@ -1,4 +1,8 @@
-"""Any other estimand, by the joint Bayesian bootstrap of labelled and unlabelled rows."""
+"""A quantile or a user's function, by the joint Bayesian bootstrap of all a group's rows.
+
+Each replicate gives the prediction-powered estimate: the estimator on the labels, plus λ times the
+gap between the proxy's estimate on all the rows and on the labelled ones.
+"""
 
 from __future__ import annotations
 
@@ -16,13 +20,26 @@ from ...estimators import Estimator, Quantile
 from ...groups.rows import Rows
 from ...inference.bootstrap import REPLICATES, Bootstrap, effective_units, small_sample_factors
 from ...inference.fit import DRAWS
+from ...inference.seeds import stream
 from ...inference.unseen import heavy_weight
+from ...notes import Note
 from ...progress import tracked
 from .comparison import Comparison, Sampled, Unestimable, bounds_of
 
-#: A 95% interval needs this many labels beyond a quantile, or it would end past the last one.
+#: The labels that must be expected beyond a quantile: −log(0.025). With fewer, the chance that none
+#: lies beyond it is over 2.5%, so a 95% interval would have to end past the last label.
 _BEYOND = 3.7
+#: With more values than this, neighbours far from the quantile are merged, to save memory.
 _MOST_VALUES = 4000
+#: A 0/1 primary gets Jeffreys' half label of each class. Each half is split over this many copies
+#: of random rows, so that it is not tied to one row's other columns.
+_COPIES = 10
+#: λ is multiplied by 1 − this / (the effective number of labels), since with few labels its fitted
+#: value is mostly noise, and the variance that it seems to remove is too. It is a rule of thumb.
+_LABELS_FOR_LAMBDA = 8
+_TIED = Note(
+    "tied_replicates", "Every replicate gave the same value, so the interval shows no uncertainty."
+)
 
 
 def point(estimator: Estimator, values: Array, weights: Array, rows: pd.DataFrame) -> float:
@@ -40,14 +57,24 @@ def quantile_obstacle(estimator: Estimator, labels: float) -> str | None:
     needed = int(np.ceil(_BEYOND / min(estimator.q, 1 - estimator.q)))
     if labels >= needed:
         return None
-    return f"The {estimator} needs {needed} independent labels, and these are worth {labels:.0f}."
+    text = f"The {estimator} needs {needed} independent labels, and these are worth {labels:.0f}."
+    return Note("few_labels_for_quantile", text)
 
 
 class _Resampler:
     def __init__(self, units: Units, estimator: Estimator, context: Context) -> None:
         self.units, self.estimator, self.progress = units, estimator, context.sampler.progress
-        self.rng = context.sampler.rng("bootstrap")
-        self.bootstrap = Bootstrap.over(~np.isnan(units.primary), units.cluster, self.rng)
+        self.rng, self.seed = context.sampler.rng("bootstrap"), context.sampler.seed
+        if units.items is None:
+            self.bootstrap = Bootstrap.over(~np.isnan(units.primary), units.cluster, self.rng)
+        else:
+            self.bootstrap = Bootstrap.of_items(units.items[units.cluster], self.seed)
+
+    def small_sample_factors(self, units: float) -> Array:
+        """Groups that may share items share these too, or their common error would not cancel."""
+        paired = self.units.items is not None
+        rng = stream(self.seed, "small-sample factors") if paired else self.rng
+        return small_sample_factors(units, DRAWS, rng, paired)
 
     def of(self, values: Array, rows: Array, weights: Weights, rare: bool = False) -> Sampled:
         """The estimate on some rows. ``rare`` adds half a label of each class, as Jeffreys does."""
@@ -61,12 +88,12 @@ class _Resampler:
         else:
             each = _row_weights(weights, bootstrap)
             if rare:
-                twins = self.rng.integers(len(rows), size=20)
-                frame = frame.iloc[np.append(np.arange(len(rows)), twins)].reset_index(drop=True)
+                copies = self.rng.choice(np.lexsort((values, bootstrap.bucket)), 2 * _COPIES)
+                frame = frame.iloc[np.append(np.arange(len(rows)), copies)].reset_index(drop=True)
                 cluster = self.units.labelled_cluster
-                heavy = np.tile([heavy_weight(values == v, scaled, cluster) for v in (0, 1)], 10)
-                values = np.append(values, np.arange(20) % 2)
-                each = (np.append(w, self.rng.gamma(0.05, heavy)) for w in each)
+                heavy = [heavy_weight(values == v, scaled, cluster) for v in (0, 1)] * _COPIES
+                values = np.append(values, [0, 1] * _COPIES)
+                each = (np.append(w, self.rng.gamma(0.5 / _COPIES, heavy)) for w in each)
             each = tracked(each, "Bootstrap", REPLICATES, self.progress)
             draws = np.array([point(self.estimator, values, w, frame) for w in each])
         if not np.isfinite(value) or not np.isfinite(draws).all():
@@ -75,6 +102,7 @@ class _Resampler:
 
 
 def _row_weights(weights: Weights, bootstrap: Bootstrap) -> Iterator[Array]:
+    """Each replicate's weights. Modelled weights take one of their own posterior draws in each."""
     for at, replicate in enumerate(bootstrap.replicates):
         drawn = weights.values * replicate[bootstrap.bucket]
         if weights.gradient is not None and weights.deviations is not None:
@@ -83,7 +111,11 @@ def _row_weights(weights: Weights, bootstrap: Bootstrap) -> Iterator[Array]:
 
 
 def _quantiles(estimator: Quantile, values: Array, weights: Weights, bootstrap: Bootstrap) -> Array:
-    """Only the values near the quantile need cells of their own."""
+    """The quantile in each replicate.
+
+    Many values are first put into bins that are even in arcsinh(z / 4), for z a value's distance in
+    rank from the quantile in SEs. Those are narrowest where the replicates' quantiles fall.
+    """
     order = np.argsort(values)
     below = np.cumsum(weights.values[order]) / weights.values.sum()
     ranks = np.arange(len(values))
@@ -105,15 +137,16 @@ def compare_resampled(group: Rows, estimator: Estimator, context: Context) -> Co
     proxy = resampler.of(units.proxy, np.arange(len(units)), Weights(units.population))
     everyone = effective_units(units.population, units.cluster)
     labels = effective_units(weights.values, units.labelled_cluster) if len(labelled) else np.nan
-    sizes, freedom = (1 / everyone, 1 / labels), (everyone - 1, labels - 1)
+    sizes, df = (1 / everyone, 1 / labels), (everyone - 1, labels - 1)
     obstacle = quantile_obstacle(estimator, labels) if len(labelled) else None
     if group.independent_labels < 2 or obstacle:
         notes = (obstacle,) if obstacle else ()
-        return Comparison(proxy, sizes, freedom, classical={"raw_proxy": proxy}, notes=notes)
+        return Comparison(proxy, sizes, df, classical={"raw_proxy": proxy}, notes=notes)
 
     primary = resampler.of(units.primary, labelled, weights, units.kind.binary)
     own = proxy if units.complete else resampler.of(units.proxy, labelled, weights)
     gap = own.draws - proxy.draws
+    # PPI++'s power tuning: λ is the coefficient that minimises the replicates' variance.
     power = float(np.cov(primary.draws, gap)[0, 1] / np.var(gap, ddof=1)) if np.ptp(gap) else 0.0
 
     def ppi(power: float, primary: Sampled = primary, own: Sampled = own) -> Sampled:
@@ -136,20 +169,18 @@ def compare_resampled(group: Rows, estimator: Estimator, context: Context) -> Co
             1, classical["labels_only"], resampler.of(units.proxy, labelled, equal)
         )
 
-    # With few labels the fitted power is mostly noise, and the variance that it removes is too.
-    best = ppi(power * max(0, 1 - 8 / labels))
-    factors = small_sample_factors(labels - 1, DRAWS, resampler.rng)
+    best = ppi(power * max(0, 1 - _LABELS_FOR_LAMBDA / labels))
+    factors = resampler.small_sample_factors(labels - 1)  # λ takes one degree of freedom
 
     def widened(estimate: Sampled, ends: tuple[float, float] = ENDLESS) -> Sampled:
         away = np.resize(estimate.draws, DRAWS) - estimate.value
         return Sampled(estimate.value, estimate.se, np.clip(estimate.value + away * factors, *ends))
 
     both = best.se * proxy.se
-    tied = "Every replicate gave the same value, so the interval shows no uncertainty."
     return Comparison(
         widened(proxy),
         sizes,
-        freedom,
+        df,
         primary=widened(best, bounds_of(units.kind, estimator)),
         reliable=True,
         labelled_primary=primary,
@@ -159,5 +190,5 @@ def compare_resampled(group: Rows, estimator: Estimator, context: Context) -> Co
         if both > 0
         else 0.0,
         classical=classical,
-        notes=() if np.ptp(best.draws) else (tied,),
+        notes=() if np.ptp(best.draws) else (_TIED,),
     )
