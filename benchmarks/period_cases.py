@@ -25,8 +25,10 @@ class Stream:
     Attributes
     ----------
     kind
-        ``mean``; ``skewed``, whose proxy errs by a factor; ``rate``, with a 0/1 proxy of fixed
-        sensitivity and specificity; ``score``, a rate with a probability; or ``table``.
+        ``mean``; ``skewed``, whose proxy errs by a factor; ``amounts``, the same without
+        ``scale="ratio"``; ``ratings`` from 1 to 5; ``rate``, with a 0/1 proxy of fixed sensitivity
+        and specificity; ``score``, a rate with a score of fixed distribution in each class;
+        ``calibrated``, a rate whose score is each row's true chance; or ``table``.
     drift, jump
         Of the bias, in SDs of a row's error for a mean. For a rate they move the log odds of a
         false positive, and in a table they are in SEs.
@@ -64,6 +66,7 @@ class Stream:
         bias = np.cumsum(rng.normal(0, self.drift, at.shape), axis=0) + self.jump * after
         error = rng.standard_t(self.tails, shape) * self.louder**after
         make = {"table": self._table, "rate": self._rate, "score": self._rate}
+        make["calibrated"] = self._calibrated
         causes = Causes(truth, bias, error, after)
         truth, primary, proxy = make.get(self.kind, self._mean)(causes, rng)
         options = {"time": "t", "primary": "y", "proxy": "s", "summaries": self.kind == "table"}
@@ -92,8 +95,12 @@ class Stream:
     def _mean(self, c: Causes, rng: np.random.Generator) -> Outcomes:
         primary = c.truth + rng.normal(size=c.error.shape)
         proxy = c.truth + self.turn**c.after * (primary - c.truth) + 0.5 * (1 + c.bias + c.error)
-        if self.kind == "skewed":
+        if self.kind in ("skewed", "amounts"):
             return np.exp(c.truth + 0.5), np.exp(primary), np.exp(proxy)
+        if self.kind == "ratings":
+            cuts = np.arange(4) - 1.5
+            truth = 1 + special.ndtr(c.truth - cuts).sum(axis=1)
+            return truth, 1.0 + np.digitize(primary, cuts), 1.0 + np.digitize(proxy, cuts)
         return c.truth, primary, proxy
 
     def _rate(self, c: Causes, rng: np.random.Generator) -> Outcomes:
@@ -103,6 +110,12 @@ class Stream:
         score = log_odds + rng.logistic(size=primary.shape)
         proxy = special.expit(score) if self.kind == "score" else 1.0 * (score > 0)
         return truth, 1.0 * primary, proxy
+
+    def _calibrated(self, c: Causes, rng: np.random.Generator) -> Outcomes:
+        """A probit model, in which the mean of Φ(m + a standard normal) is Φ(m / √2)."""
+        centre = np.sqrt(2) * special.ndtri(self.rate) + c.truth
+        chance = special.ndtr(centre + c.error)
+        return special.ndtr(centre / np.sqrt(2)), 1.0 * (rng.random(chance.shape) < chance), chance
 
     def _table(self, c: Causes, _: np.random.Generator) -> Outcomes:
         primary = c.truth + 0.1 * c.error

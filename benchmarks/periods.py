@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import proxymate_bayes as pb
-from proxymate_bayes import api
+from proxymate_bayes.planning.plan import Plan, options_of
 from proxymate_bayes.watch.alarms import find_alarms
 from proxymate_bayes.workflow.period_inputs import of_periods
 
@@ -33,6 +33,8 @@ COVERAGE = {
     "unequal weights": _LATE(weighted=True, labels=20),
     "the traffic shifts": _LATE(shift=0.5, since=22),
     "skewed, by a factor": _LATE("skewed", drift=0.1),
+    "amounts": _LATE("amounts", drift=0.1),
+    "ratings that near their top": _LATE("ratings", move=1.5),
     "a rate of 20%": _LATE("rate", labels=30, drift=0.05),
     "a rate of 1%, 12 events labelled": _LATE("rate", rate=0.01, rows=1000, labels=55),
     "a rate of 2%, from a score": _LATE("score", rate=0.02, labels=30),
@@ -46,6 +48,9 @@ STEADY = {
     "the traffic shifts": Stream(shift=0.5),
     "skewed, by a factor": Stream("skewed"),
     "a rate that triples": Stream("rate", labels=100, move=2),
+    "a rate that triples, from a calibrated score": Stream("calibrated", labels=60, move=1.5),
+    "ratings that near their top": Stream("ratings", labels=30, move=1.5),
+    "amounts that triple": Stream("amounts", labels=30, move=1.1),
     "a rate of 2%": Stream("rate", rate=0.02, rows=1000, labels=50),
     "summaries with SEs": Stream("table", with_se=True),
     "summaries": Stream("table"),
@@ -57,6 +62,8 @@ CHANGED = {
     "the proxy alone moves, 5 SEs": (Stream(jump=5 * _SE, wander=0), "bias", 2.5 * _SE),
     "slope halves": (Stream(turn=0.5), "slope", -0.5),
     "noise doubles": (Stream(louder=2), "noise", 2.0),
+    "a rate: false positives triple": (Stream("rate", labels=100, jump=1.2), "bias", 0.1),
+    "summaries with SEs: bias, 2 SEs": (Stream("table", jump=2, with_se=True), "bias", 0.2),
     "summaries: bias, 2 SDs": (Stream("table", jump=2), "bias", 0.2),
     "summaries: the proxy alone moves, 5 SDs": (Stream("table", jump=5, wander=0.03), "bias", 0.5),
 }
@@ -78,7 +85,7 @@ def covered(stream: Stream, rng: np.random.Generator) -> dict[str, float]:
 def first_alarm(stream: Stream, rng: np.random.Generator) -> dict[str, object]:
     """Alarms do not read the fit, so none is made."""
     table, options, _ = stream(rng)
-    history = of_periods(api.monitor.__kwdefaults__ | options | {"data": table}).history
+    history = of_periods(table, Plan.of(options_of(pb.monitor) | options)).history
     alarms = find_alarms(history, 0.95)
     return vars(alarms[0]) if alarms else {"period": stream.periods, "what": None}
 

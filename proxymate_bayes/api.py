@@ -253,6 +253,8 @@ def monitor(
     ci_level: float | None = None,
     correlation: str | float | None = None,
     scale: str = "difference",
+    family: str | None = None,
+    bounds: tuple[float, float] | None = None,
     margin: float | None = None,
     acknowledged: object = None,
     priors: Priors | Path = "default",
@@ -283,6 +285,9 @@ def monitor(
     scale
         ``"ratio"`` for a proxy that errs by a factor. The estimates, the SEs and ``margin`` stay
         in the data's own units.
+    family, bounds
+        As in `validate`. With rows they are inferred if left out. Summaries are in the normal
+        family unless they are given, or in the skewed one with ``scale="ratio"``.
     acknowledged
         A period. Alarms raised up to it have been dealt with, and no longer stand.
 

@@ -8,11 +8,15 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError, listing
+from ..notes import Note
 from ..read.limits import enforce
 from ..read.table import Table, load
 from . import periods
+from .family import BOUNDED, NORMAL, SKEWED, Stated, scale_notes
+from .outcomes import CONTINUOUS
 from .periods import History, PeriodMoments, PeriodSummaries
 from .profile import kind_of, profile, reading_notes
+from .ratings import ENDLESS
 from .summary_columns import fitted, read_side
 from .summary_reader import Layout, read_correlation, refuse_idle_options
 from .times import Times, read_times
@@ -31,8 +35,9 @@ def of_rows(
     every: str | None,
     ratio: bool,
     read: Mapping[str, object] | None,
-) -> tuple[History, Kind, list[str]]:
-    """The history, the outcome's type, and notes on reading."""
+    stated: Stated,
+) -> tuple[History, list[str]]:
+    """The history, and notes on reading."""
     table = load(source, [*roles.columns, time], read)
     _refuse_reuse(table, time, roles.columns[:2])
     times, period = read_times(table, time, every)
@@ -41,7 +46,8 @@ def of_rows(
     scored = np.isin(period, period[units.scored])
     if not scored.all():
         empty = listing([times.names[at] for at in np.unique(period[~scored])], 3)
-        table.notes.append(f"Periods left out because the proxy is missing on every row: {empty}.")
+        text = f"Periods left out because the proxy is missing on every row: {empty}."
+        table.notes.append(Note("periods_left_out", text))
         units = units.take(np.flatnonzero(scored))
     present, period = np.unique(period[scored], return_inverse=True)
     times = times.take(present)
@@ -55,15 +61,18 @@ def of_rows(
     _count(times, labelled, time, roles.columns)
     enforce("terms", periods.terms(units), "The covariates make", "Merge rare categories.")
     found = [profile(None, units, table.notes, counts)]
-    kind, rows = kind_of(found, roles, None), periods.moments(units, period)
+    kind_of(found, roles, CONTINUOUS if stated.rules_out_binary else None, stated)  # It may refuse.
+    rows = periods.moments(units, period, stated)
     if ratio:
         _positive(times, rows, roles)
-    return History(times, rows, ratio), kind, reading_notes(found, roles)
+    history = History(times, rows, ratio)
+    guessed = scale_notes(roles.primary, [found[0].sample], history.kind, stated)
+    return history, [*reading_notes(found, roles), *guessed]
 
 
 def _positive(times: Times, rows: PeriodMoments, roles: Roles) -> None:
     """A period may have no events by chance, but neither outcome may be negative or always 0."""
-    no_proxy = rows.proxy <= 0 if not rows.unit_range.all() else ~rows.proxy.any() & rows.labelled
+    no_proxy = (rows.proxy < 0) | (rows.labelled & ~rows.proxy.any())
     no_primary = (rows.primary < 0) | (rows.labelled & ~(rows.primary > 0).any())
     for column, faulty in ((roles.proxy, no_proxy), (roles.primary, no_primary)):
         if faulty.any():
@@ -80,6 +89,7 @@ def of_summaries(
     every: str | None,
     ratio: bool,
     read: Mapping[str, object] | None,
+    stated: Stated,
 ) -> tuple[History, list[str]]:
     """The history, and notes on reading. An SE is of the estimate itself, on either scale."""
     names = layout.primary.value, layout.names[0]
@@ -97,6 +107,7 @@ def of_summaries(
     remedy = "scale='ratio' takes logarithms. Leave scale out or, for a rate, give the rows."
     for given in (primary, proxy):
         table.refuse(given.side.value, ratio & (given.value <= 0), "is not above 0", remedy)
+    kind = _stated_kind(table, names[0], primary.value, stated)
 
     kept = ~np.isnan(proxy.value)
     labelled = kept & ~np.isnan(primary.value)
@@ -105,25 +116,44 @@ def of_summaries(
     _count(times, labelled[order], time, names)
     correlation = read_correlation(table, layout.correlations[0], labelled)
     summaries = PeriodSummaries(
+        (kind,) * len(kept),
         *fitted(table, primary, labelled, layout.ci_level),
         *fitted(table, proxy, kept, layout.ci_level),
         np.nan_to_num(correlation),
     )
     exact = labelled & (summaries.primary_se == 0)
+    notes = {}
     if not kept.all():
-        table.notes.append(f"Periods left out because the proxy is missing: {table.where(~kept)}.")
+        notes["periods_left_out"] = (
+            f"Periods left out because the proxy is missing: {table.where(~kept)}."
+        )
     if not primary.noise_given:
-        table.notes.append("The primary has no SEs, so a labelled period's is taken as exact.")
+        notes["exact_primary"] = "The primary has no SEs, so a labelled period's is taken as exact."
     elif exact.any():
-        table.notes.append(
+        notes["exact_primary"] = (
             f"The primary's SE is 0 in {table.where(exact)}, so it is taken as exact there. If it "
             "is a rate with no events, give the rows instead."
         )
     if primary.noise_given and not proxy.noise_given:
-        table.notes.append("The proxy has no SEs, so its estimates are taken as exact.")
+        notes["exact_proxy"] = "The proxy has no SEs, so its estimates are taken as exact."
     elif primary.noise_given and np.isnan(correlation[labelled]).any():
-        table.notes.append("Where no correlation is given, the two errors are taken as unrelated.")
+        notes["no_correlation"] = (
+            "Where no correlation is given, the two errors are taken as unrelated."
+        )
+    table.notes.extend(Note(*note) for note in notes.items())
     return History(times, summaries.take(order), ratio), table.notes
+
+
+def _stated_kind(table: Table, column: str, values: Array, stated: Stated) -> Kind:
+    """Periods' means do not show the family of their rows, so it is normal unless stated."""
+    if stated.family == BOUNDED and stated.bounds is None:
+        raise InputError("Summaries do not show the ends of a scale. Give them, as bounds=(0, 1).")
+    kind = Kind(rating_scale=stated.bounds or ENDLESS, family=stated.family or NORMAL)
+    low, high = (0, np.inf) if kind.family == SKEWED else kind.ends
+    fault = "is not above 0" if kind.family == SKEWED else f"is not between {low:g} and {high:g}"
+    remedy = "The model takes its log or its logit. Leave family and bounds out, or give the rows."
+    table.refuse(column, (values <= low) | (values >= high), fault, remedy)
+    return kind
 
 
 def _refuse_reuse(table: Table, column: str, outcomes: Sequence[str]) -> None:

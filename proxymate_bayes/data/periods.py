@@ -2,23 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
+from ..errors import InputError
+from .family import SKEWED, Stated, spread_sample
+from .outcomes import BINARY, BINARY_SCORE, CONTINUOUS
+from .ratings import ENDLESS, ends_of, few_values
 from .times import Times
-from .units import Units, with_stand_in
+from .units import Kind, Units, with_stand_in
 
 
 @dataclass(frozen=True, eq=False)
 class _ByPeriod:
-    """Arrays with a period to each row."""
+    """Arrays with a period to each row.
+
+    ``kinds`` has the primary's type and family as the labels up to each period show them, so that
+    an alarm need not depend on later periods.
+    """
+
+    kinds: tuple[Kind, ...]
 
     def take(self, periods: Array) -> Self:
-        return type(self)(*(getattr(self, field.name)[periods] for field in fields(self)))
+        arrays = (getattr(self, field.name)[periods] for field in fields(self)[1:])
+        return type(self)(tuple(self.kinds[at] for at in periods), *arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,23 +57,25 @@ class PeriodMoments(_ByPeriod):
     rows, labels
         Counts. The ``size`` of either is Kish's effective size under its weights.
     scatter, label_scatter
-        Sums of squares and products about the means, with ``freedom`` degrees of freedom.
-    binary, unit_range
-        Whether each label is 0 or 1, and whether each proxy value lies from 0 to 1.
+        Sums of squares and products about the means, with ``df`` degrees of freedom.
+    zeros
+        How many labels are 0.
+    proxy_range
+        The proxy's lowest and highest value.
     """
 
     rows: Array
     size: Array
-    freedom: Array
+    df: Array
     mean: Array
     scatter: Array
     labels: Array
     label_size: Array
-    label_freedom: Array
+    label_df: Array
     label_mean: Array
     label_scatter: Array
-    binary: Array
-    unit_range: Array
+    zeros: Array
+    proxy_range: Array
 
     @property
     def labelled(self) -> Array:
@@ -97,13 +111,25 @@ class History:
     ratio: bool = False
     acknowledged: float = -np.inf
 
+    @property
+    def kind(self) -> Kind:
+        """As of the latest period. A factor needs a scale that is never negative: the skewed."""
+        kind = self.periods.kinds[-1]
+        if self.ratio and kind.ends[0] < 0:
+            return replace(kind, family=SKEWED, rating_scale=ENDLESS)
+        return kind
 
-def moments(units: Units, period: Array) -> PeriodMoments:
+    def take(self, periods: Array) -> History:
+        return replace(self, times=self.times.take(periods), periods=self.periods.take(periods))
+
+
+def moments(units: Units, period: Array, stated: Stated) -> PeriodMoments:
     """Reduce the rows. ``period`` counts from 0, with no gaps."""
     groups = np.split(np.argsort(period, kind="stable"), np.cumsum(np.bincount(period))[:-1])
     weights = np.ones(len(units)) if units.weights is None else units.weights
     has_label = ~np.isnan(units.primary)
-    # Where periods are labelled in full, their rows are a weighted sample, and so are the latest's.
+    # If every period is labelled in full or not at all, the weights are a survey's, and apply to
+    # the unlabelled periods' rows too. Otherwise they are the labels' alone.
     sample = all(has_label[rows].all() or not has_label[rows].any() for rows in groups)
     found = []
     for rows in groups:
@@ -114,11 +140,33 @@ def moments(units: Units, period: Array) -> PeriodMoments:
             (
                 *_weighted(columns, own if weighted else np.ones(len(rows))),
                 *_weighted(np.column_stack([columns[labelled], primary]), own[labelled]),
-                ((primary == 0) | (primary == 1)).all(),
-                columns[:, 0].min() >= 0 and columns[:, 0].max() <= 1,
+                np.sum(primary == 0),
+                (columns[:, 0].min(), columns[:, 0].max()),
             )
         )
-    return PeriodMoments(*map(np.array, zip(*found, strict=True)))
+    kinds = _kinds_so_far(units, groups, stated)
+    return PeriodMoments(kinds, *map(np.array, zip(*found, strict=True)))
+
+
+def _kinds_so_far(units: Units, groups: list[Array], stated: Stated) -> tuple[Kind, ...]:
+    """For each period, the type and the family that `validate` would give the rows up to it."""
+    labels, kinds = np.empty(0), []
+    scored = np.ones(len(units), bool) if units.failed is None else ~units.failed
+    ratings = scores = frozenset[float]()
+    for rows in groups:
+        new, kind = units.primary[rows][~np.isnan(units.primary[rows])], Kind()
+        labels = np.sort(np.append(labels, new), kind="stable")
+        ratings = few_values(np.append(list(ratings), new))
+        scores = few_values(np.append(list(scores), units.proxy[rows[scored[rows]]]))
+        binary = ratings <= {0, 1} and not stated.rules_out_binary
+        outcome = CONTINUOUS if not binary else BINARY if scores <= {0, 1} else BINARY_SCORE
+        if len(labels) > 1:
+            ends = ends_of([ratings], [scores], len(labels))
+            with suppress(InputError):  # Early labels may not yet show a bounded scale's ends.
+                family, ends = stated.settle("", [spread_sample(labels)], ends, binary)
+                kind = Kind(outcome, rating_scale=ends, family=family)
+        kinds.append(kind)
+    return tuple(kinds)
 
 
 def terms(units: Units) -> int:
@@ -146,6 +194,8 @@ def _weighted(values: Array, weights: Array) -> tuple[int, float, float, Array, 
     """The count, effective size, degrees of freedom, mean and scatter.
 
     Rows enter the scatter by their squared weights, as they do the variance of a weighted mean.
+    For rows of variance σ² its expectation is σ² (n + 1 − 2n² Σw³), where the weights w add up to
+    1 and n = 1 / Σw². That factor is the degrees of freedom: n − 1 for equal weights.
     """
     count, width = values.shape
     if not count:
@@ -154,5 +204,5 @@ def _weighted(values: Array, weights: Array) -> tuple[int, float, float, Array, 
     size = 1 / (shares @ shares)
     mean = values[0] + shares @ (values - values[0])  # exact for a constant column
     deviations = (values - mean) * (size * shares)[:, None]
-    freedom = size + 1 - 2 * size**2 * np.sum(shares**3)
-    return count, size, max(freedom, 0.0) * (count > 1), mean, deviations.T @ deviations
+    df = size + 1 - 2 * size**2 * np.sum(shares**3)
+    return count, size, max(df, 0.0) * (count > 1), mean, deviations.T @ deviations

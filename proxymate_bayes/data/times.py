@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, listing
+from ..notes import Note
 from ..read.columns import name_of
 from ..read.table import Table
 
@@ -125,7 +126,7 @@ def read_times(table: Table, column: str, every: str | None) -> tuple[Times, Arr
         unread = listing(np.array(names)[stamps.isna()].tolist(), 3)
         rows = stamps.isna()[written.codes]
         table.refuse(column, rows, f"cannot be read as a date or a number ({unread})", _REMEDY)
-    table.notes += [f"In column {column!r}, {note}" for note in notes]
+    table.notes += [Note("times_read_as", f"In column {column!r}, {note}") for note in notes]
     times, codes = _dated(stamps, every)
     return times, codes[written.codes]
 

@@ -62,7 +62,7 @@ _OF_ESTIMATES: dict[str, Any] = {
     },
 }
 _OF_FAMILIES: dict[str, Any] = {
-    "on": (MEANS,),
+    "on": (MEANS, *WATCHES),
     "refused": dict.fromkeys(
         (COEFFICIENT, BOOTSTRAP, CLASSES, GOLD),
         "family and bounds belong to the model of means, totals, ratios and effects, and this "

@@ -11,12 +11,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..checks.bridge import Adjustment
 from ..checks.definition import Band
 from ..checks.judge import Finding, Judge
 from ..context import Answer, Context, ProxyWeight
 from ..data.effect_scale import EffectScale
+from ..data.family import BOUNDED
 from ..data.metrics import Metrics, Term
+from ..data.outcomes import BINARY_SCORE
 from ..data.parts import Part
 from ..data.periods import History, PeriodMoments, PeriodSummaries
 from ..data.scores import ScoreScale
@@ -94,6 +98,28 @@ def _inputs_before_settings(saved: dict[str, Any]) -> dict[str, Any]:
     return saved | {"context": replace(context, settings=replace(context.settings, **moved))}
 
 
+def _periods_before_families(saved: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 knew only whether a period's labels were 0 or 1, and its proxy from 0 to 1."""
+    if "kinds" in saved:
+        return saved
+    rate = Kind(BINARY_SCORE, rating_scale=(0.0, 1.0), family=BOUNDED)
+    so_far = np.logical_and.accumulate(saved.pop("binary"))
+    in_range = saved.pop("unit_range")[:, None]
+    return saved | {
+        "kinds": tuple(rate if binary else Kind() for binary in so_far),
+        "zeros": np.zeros(len(so_far)),
+        "proxy_range": np.where(in_range, [0, 1], [-np.inf, np.inf]),
+    }
+
+
+def _time_before_its_estimand(saved: dict[str, Any]) -> dict[str, Any]:
+    """In format 2, the time model's estimand had only its other name."""
+    draws, dims = saved["draws"], saved["dims"]
+    if "time_drift" in draws and "estimand" not in draws:
+        draws["estimand"], dims["estimand"] = draws["primary"].copy(), dims["primary"]
+    return saved
+
+
 RECORDS = {
     # What was found.
     "results": Record(
@@ -134,6 +160,7 @@ RECORDS = {
         Fit,
         "name diagnostics draws dims coords seed aliases",
         transient="spec statistics respecify",
+        upgrade=_time_before_its_estimand,
     ),
     "diagnostics": Record(Diagnostics, "sampler converged ess pareto_k r_hat divergences"),
     "correction": Record(Correction, "kind intercept slopes centre knots scale segments offsets"),
@@ -174,11 +201,16 @@ RECORDS = {
     # The data.
     "history": Record(History, "times periods ratio acknowledged"),
     "times": Record(Times, "names at dated every"),
-    "period_summaries": Record(PeriodSummaries, "primary primary_se proxy proxy_se correlation"),
+    "period_summaries": Record(
+        PeriodSummaries,
+        "kinds primary primary_se proxy proxy_se correlation",
+        older={"kinds": lambda saved: (Kind(),) * len(saved["proxy"])},
+    ),
     "period_moments": Record(
         PeriodMoments,
-        "rows size freedom mean scatter labels label_size label_freedom label_mean label_scatter "
-        "binary unit_range",
+        "kinds rows size freedom:df mean scatter labels label_size label_freedom:label_df "
+        "label_mean label_scatter zeros proxy_range",
+        upgrade=_periods_before_families,
     ),
     "summaries": Record(
         Summaries,

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..checks.judge import FAIL
 from ..errors import listing
+from ..notes import Note
 from ..watch.level import Watched
 from ..wording import amount
 from ..workflow.inputs import Inputs
@@ -15,7 +16,7 @@ from .answers import doubted
 from .standard import standard_over_time
 from .uses import Standard
 
-#: With fewer labelled periods, the prior says how fast the bias may drift.
+#: With fewer labelled periods, the prior decides how fast the bias may drift. A rule of thumb.
 _FEW_PERIODS = 10
 
 
@@ -38,6 +39,7 @@ def conclude_watch(results: Results, inputs: Inputs) -> Results:
         reasons.append(step)
         step = _investigate(watched)
     caution = f"With {labelled} labelled periods, the result leans on the prior: see "
+    leaning = Note("leans_on_prior", f"{caution}report.sensitivity().")
     return replace(
         results,
         uses=tuple(answers),
@@ -47,7 +49,7 @@ def conclude_watch(results: Results, inputs: Inputs) -> Results:
         reasons=tuple(reasons),
         next_step=step,
         limits=tuple(limits),
-        leaning=f"{caution}report.sensitivity()." if labelled < _FEW_PERIODS else None,
+        leaning=leaning if labelled < _FEW_PERIODS else None,
     )
 
 
@@ -81,10 +83,10 @@ def _labels(watched: Watched, margin: float) -> str:
     if needed is None:
         remedies = ["get labels sooner"] * (future.delay > 0) + ["score more rows"] * counted
         remedy = ", ".join([*remedies, f"{'or ' * bool(remedies)}accept a wider margin"])
+        labels = f"Labels that come {late}" if future.delay > 0 else "Labels"
         return (
-            f"No number of labels would {within}: {f'arriving {late}, ' * (future.delay > 0)}they "
-            f"keep it within {amount(future.error[-1])} at best. "
-            f"{remedy.capitalize()}."
+            f"No number of labels would {within}. {labels} keep its error within "
+            f"{amount(future.error[-1])} at best. {remedy.capitalize()}."
         )
     if len(future.labels) == 1 and not counted:
         return f"Keep the labels coming: arriving {late}, they {within}."

@@ -21,6 +21,7 @@ _MOST_LAG = 12
 
 def ppc_time_spread(scores: Array) -> Array:
     """Do periods miss their predictions by as much as the model expects, no more and no less?"""
+    # The cube root of χ²(n) / n is near normal, with mean 1 − 2 / 9n (Wilson and Hilferty).
     return abs(np.cbrt(np.mean(scores**2, axis=1)) - (1 - 2 / (9 * scores.shape[1])))
 
 

@@ -17,6 +17,7 @@ from ..models.time.estimates import series_of
 from ..models.time.series import Series
 from ..models.time.specify import specify
 from ..models.time.states import States
+from ..notes import Note
 from . import checks, tracking
 from .alarms import Alarm, find_alarms, standing
 from .changes import BIAS
@@ -66,21 +67,20 @@ class Watched:
 
     def estimate(self, fit: Fit, at: int, level: float) -> Estimate:
         notes = [self.beyond(at)] if self.table["outside_range"][at] else []
-        return from_draws(fit.draws["primary"][:, at], level, *notes)
+        return from_draws(fit.draws["estimand"][:, at], level, *notes)
 
-    def beyond(self, at: int) -> str:
+    def beyond(self, at: int) -> Note:
         covered = self.table["proxy"][~np.isnan(self.table["primary"])]
-        return (
+        return Note(
+            "proxy_outside_range",
             f"In period {self.times.names[at]} the proxy, {self.table['proxy'][at]:.4g}, is "
             f"outside the range that labels have covered ({covered.min():.4g} to "
-            f"{covered.max():.4g}), so the estimate is an extrapolation."
+            f"{covered.max():.4g}), so the estimate is an extrapolation.",
         )
 
 
 def run(history: History, context: Context) -> tuple[Watched, Record]:
-    periods = history.periods
-    rate = isinstance(periods, PeriodMoments) and periods.binary.all()
-    series = series_of(periods, "logit" if rate else "log" if history.ratio else "identity")
+    series = series_of(history)
     spec = specify(series, history.times, context.priors)
     fit, rng = context.sampler.fit(FIT, spec), context.sampler.rng(FIT, "after")
     watched = _watched(history, series, fit.draws, context.interval, rng)
@@ -98,14 +98,15 @@ def run(history: History, context: Context) -> tuple[Watched, Record]:
 def _watched(
     history: History, series: Series, draws: Draws, level: float, rng: np.random.Generator
 ) -> Watched:
-    times, periods = history.times, history.periods
-    primary, proxy = draws["primary"], _true_proxy(series, draws)
+    times = history.times
+    primary, proxy = draws["estimand"], _true_proxy(series, draws)
     alarms = find_alarms(history, level)
     future, foreseen = outlook(history, series, draws, level, rng)
-    # A primary that is given exactly says nothing of how well the proxy would have done.
+    # If the latest primary is given exactly, the estimate's error is 0 whatever the proxy. The
+    # verdict then reads the error that the next period's estimate would have.
     exact = series.labelled[-1] and not np.nansum(series.noise)
     since = max((alarm.since for alarm in alarms if alarm.what != BIAS), default=0)
-    within = tracking.within_periods(periods, since, len(primary), rng)
+    within = tracking.within_periods(history, since, len(primary), rng)
     return Watched(
         times,
         history.ratio,
@@ -119,7 +120,7 @@ def _watched(
         if within is None
         else within,
         within=within is not None,
-        sd=tracking.primary_sd(periods),
+        sd=tracking.primary_sd(history),
     )
 
 
@@ -140,7 +141,7 @@ def _table(
 
 def _true_proxy(series: Series, draws: Draws) -> Array:
     error = np.sqrt(series.proxy_noise) * draws["proxy_error"]
-    return series.proxy_link.inverse(series.proxy - error)
+    return series.proxy_family.mean(series.proxy - error)
 
 
 def _outside(series: Series) -> Array:
@@ -149,10 +150,10 @@ def _outside(series: Series) -> Array:
 
 
 def _answers(times: Times, series: Series, table: dict[str, Array], z: float) -> list[Answer]:
-    reach = np.outer([-z, z], np.sqrt(series.proxy_noise))
+    margins = np.outer([-z, z], np.sqrt(series.proxy_noise))
     methods = {
         POSTERIOR: [table["estimate"], table["lower"], table["upper"]],
-        "raw_proxy": [table["proxy"], *series.proxy_link.inverse(series.proxy + reach)],
+        "raw_proxy": [table["proxy"], *series.proxy_family.mean(series.proxy + margins)],
     }
     return [
         Answer(method, float(value[at]), float(lower[at]), float(upper[at]), name)
@@ -162,14 +163,16 @@ def _answers(times: Times, series: Series, table: dict[str, Array], z: float) ->
 
 
 def _notes(watched: Watched) -> list[str]:
-    table, notes = watched.table, []
+    table, notes = watched.table, list[str]()
     if (outside := np.flatnonzero(table["outside_range"][:-1])).size:
         names = listing([watched.times.names[at] for at in outside], 4)
-        notes.append(f"The proxy is outside the range that labels have covered in {names}.")
+        text = f"The proxy is outside the range that labels have covered in {names}."
+        notes.append(Note("proxy_outside_range", text))
     positive = np.nanmin(table["primary"]) >= 0 and table["proxy"].min() >= 0
     if positive and table["lower"][np.isnan(table["primary"])].min(initial=0) < 0:
-        notes.append(
+        text = (
             "An interval reaches below 0, though no period's value does. If the primary cannot "
-            "be negative, pass scale='ratio'."
+            "be negative, pass family='skewed' or bounds=."
         )
+        notes.append(Note("interval_below_zero", text))
     return notes

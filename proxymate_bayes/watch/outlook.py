@@ -16,10 +16,11 @@ from ..inference import kalman
 from ..models.time.series import Series
 from ..models.time.states import jump_chance, noise_factor
 
-#: The periods that are simulated, of which the second half count, and the draws for each.
+#: The periods that are simulated, and the draws of each. The first half is the filter's burn-in.
 _AHEAD, _DRAWS = 26, 1000
-#: Periods to come are taken to be like this many recent ones.
+#: Periods to come are taken to be like this many recent ones. A rule of thumb.
 _RECENT = 5
+#: For rows, how many numbers of labels are tried. For summaries, the multiples that are.
 _CHOICES = 24
 _MULTIPLES = 2 ** np.arange(-3, 6.5, 0.5)
 
@@ -68,18 +69,21 @@ def outlook(
         variance = drift * time + jump * (rng.random(_DRAWS) < jump_chance(draws, time))
         return np.sqrt(variance) * rng.standard_normal(_DRAWS)
 
-    # What a period adds to the level: in its true primary, in its labels, and in both.
-    sampling, shared = np.median(series.proxy_noise[-_RECENT:]), np.median(series.shared[recent])
+    # Given the level: the true primary's variance, the labels' estimate's, and their covariance.
+    sampling = np.median(series.proxy_noise[-_RECENT:])
+    loading = slope - np.median(series.error_slope[recent])
     own = draws["time_tau"] ** 2 + np.median(series.mix_noise[-_RECENT:])
-    in_truth, in_both = own + slope**2 * sampling, own + slope * (slope - shared) * sampling
-    in_labels = own + (slope - shared) ** 2 * sampling + np.outer(noise, noise_factor(draws))
+    in_truth, in_both = own + slope**2 * sampling, own + slope * loading * sampling
+    in_labels = own + loading**2 * sampling + np.outer(noise, noise_factor(draws))
+    # The latest period's own labels help only if they are not late. If they are, the slope's
+    # error counts too, times how far the proxy moves in the meantime.
     gain = in_both / in_labels * (delay == 0)
-    moved = np.mean(np.diff(series.proxy) ** 2) * delay * (slope - np.median(slope)) ** 2
-    rest = np.sqrt(np.maximum(in_truth - gain * in_both, 0) + moved)
+    of_slope = np.mean(np.diff(series.proxy) ** 2) * delay * (slope - np.median(slope)) ** 2
+    rest = np.sqrt(np.maximum(in_truth - gain * in_both, 0) + of_slope)
 
-    # It starts as unsure as the recent labels alone would leave it.
-    unsure = own + np.median(series.noise[recent]) / len(recent)
-    known, truth = kalman.Level(0.0, unsure), np.sqrt(unsure) * rng.standard_normal(_DRAWS)
+    # The filter starts with the variance that the recent labels alone would leave in the level.
+    first = own + np.median(series.noise[recent]) / len(recent)
+    known, truth = kalman.Level(0.0, first), np.sqrt(first) * rng.standard_normal(_DRAWS)
     moves, errors = (drift * gap, jump_chance(draws, gap), jump), []
     for _ in range(_AHEAD):
         truth = truth + move(gap)
@@ -87,11 +91,10 @@ def outlook(
         known, _ = kalman.update(known, kalman.Step(value, in_labels, *moves))
         later = move(delay) + rest * rng.standard_normal(_DRAWS)
         errors.append((1 - gain) * (truth - known.mean) + later)
-    link, now = series.link, np.median(fitted["primary"][:, -1])
-    missed = abs(link.inverse(link.forward(now) + np.hstack(errors[_AHEAD // 2 :])) - now)
-    return Outlook(labels, np.quantile(missed, level, axis=1), usual, float(delay)), missed[
-        -1, -_DRAWS:
-    ]
+    family, now = series.family, np.median(fitted["estimand"][:, -1])
+    missed = abs(family.mean(family.link(now) + np.hstack(errors[_AHEAD // 2 :])) - now)
+    within = np.quantile(missed, level, axis=1)
+    return Outlook(labels, within, usual, float(delay)), missed[-1, -_DRAWS:]
 
 
 def _choices(history: History, series: Series, recent: Array) -> tuple[Array, float, Array]:

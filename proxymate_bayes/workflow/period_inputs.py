@@ -7,9 +7,9 @@ from typing import Any
 
 from ..data import period_reader
 from ..data.effect_scale import SCALES
+from ..data.family import BOUNDED, NORMAL, Stated
 from ..data.periods import History, PeriodMoments
 from ..data.unit_reader import Roles
-from ..data.units import Kind
 from ..errors import InputError
 from ..planning.layout import layout_of
 from ..planning.plan import Plan
@@ -20,19 +20,25 @@ from .inputs import Inputs, context_of
 
 def of_periods(data: Any, plan: Plan) -> Inputs:
     o, context = plan.options, context_of(plan)
-    (proxy,), kind = o.proxy_columns, Kind()
+    (proxy,), stated = o.proxy_columns, Stated.check(o.family, o.bounds)
     one_of("scale", o.scale, SCALES)
-    reading = o.every, o.scale == "ratio", o.read
+    ratio = o.scale == "ratio"
+    if ratio and (stated.family == NORMAL or (stated.bounds and stated.bounds[0] < 0)):
+        raise InputError(
+            "scale='ratio' needs a primary whose mean cannot be negative, and this family or "
+            "these bounds allow that. Leave out scale, or family and bounds."
+        )
+    reading = o.every, ratio, o.read, stated
     if o.summaries:
         layout = layout_of(replace(o, scale=None))
         history, notes = period_reader.of_summaries(data, o.time, layout, *reading)
     else:
         coding = Coding.check(o.coding, (o.primary, proxy, *o.covariates))
         roles = Roles(o.primary, proxy, o.covariates, o.weights, coding=coding)
-        history, kind, notes = period_reader.of_rows(data, o.time, roles, *reading)
+        history, notes = period_reader.of_rows(data, o.time, roles, *reading)
     if o.acknowledged is not None:
         history = replace(history, acknowledged=_acknowledged(history, o.acknowledged))
-    shape = _shape(history, kind)
+    shape, kind = _shape(history), history.kind
     return Inputs(o.primary, proxy, context, (), shape, tuple(notes), kind=kind, history=history)
 
 
@@ -51,10 +57,13 @@ def _acknowledged(history: History, period: object) -> float:
     return at
 
 
-def _shape(history: History, kind: Kind) -> dict[str, Any]:
+def _shape(history: History) -> dict[str, Any]:
     """A labelled period counts as a historical domain, and any other as a target."""
     periods, labelled = history.periods, int(history.periods.labelled.sum())
-    shape = {"domains": labelled, "targets": len(history.times) - labelled}
+    kind = history.kind
+    bounds = list(kind.ends) if kind.family == BOUNDED else None
+    shape: dict[str, Any] = {"domains": labelled, "targets": len(history.times) - labelled}
+    shape |= {"family": kind.family, "bounds": bounds}
     if not isinstance(periods, PeriodMoments):
         return shape
     counts = {"rows": int(periods.rows.sum()), "labels": int(periods.labels.sum())}

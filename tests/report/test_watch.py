@@ -81,6 +81,13 @@ def test_it_saves_and_loads_whole_and_then_reruns_under_other_priors(watch, tmp_
     assert "time_drift" in loaded.fits["time"].model.named_vars
 
 
+def test_a_watch_of_format_2_gains_its_estimand_and_keeps_its_model():
+    old = pb.load(Path(__file__).parent / "saved" / "format2-watch.nc")
+    fit = old.fits["time"]
+    np.testing.assert_array_equal(old.estimate().draws, fit.draws["primary"][:, -1])
+    assert {"primary", "estimand"} <= set(fit.model.named_vars) & set(fit.draws)
+
+
 def test_the_timeline_follows_the_next_step_and_names_stay_text():
     table = pd.DataFrame({"t": range(7), "<b>$y$": [1, 3, 2, 5, 4, 3, None], "s": range(200, 207)})
     watch = pb.monitor(table, time="t", primary="<b>$y$", proxy="s", summaries=True)
@@ -109,3 +116,5 @@ def test_the_exit_status_tells_a_standing_alarm_from_an_error(tmp_path, capsys):
     assert cli.main([*command, "--acknowledged", document["alarms"][-1]["period"]]) == 0
     assert "No alarm stands" in capsys.readouterr().out
     assert cli.main([*command, "--summaries"]) == 2
+    assert cli.main([*command, "--bounds", "0", "1"]) == 2
+    assert "must lie from 0 to 1" in capsys.readouterr().err

@@ -1,4 +1,7 @@
-"""Each period's estimates of the primary and the proxy, on the scale where the model is linear."""
+"""Each period's estimates of the primary and the proxy, on the scale where the model is linear.
+
+The constants here are rules of thumb.
+"""
 
 from __future__ import annotations
 
@@ -8,15 +11,15 @@ import numpy as np
 
 from ..._types import Array
 from ...data.periods import PeriodSummaries
-from .links import IDENTITY, Link
+from ...families import Family, Normal
 
-#: With fewer errors than this in a period, its rate is far from normal.
+#: If a period's labels catch fewer of the proxy's errors than this, its rate is far from normal.
 _FEW_ERRORS = 2.0
 #: Outcomes whose spreads differ by more than this factor are taken to have different units.
-ALIKE = 3.0
-#: Below this correlation within periods, the rows say little of the slope between them.
+SAME_UNITS = 3.0
+#: Below this correlation within periods, the rows say little of the slope between periods.
 RELATED = 0.3
-#: A jump is this many times as large as a usual step, or as its SE.
+#: A step counts as a jump from this many times the median step, or this many of its own SEs.
 JUMP = 4.0
 
 
@@ -26,43 +29,45 @@ class Series:
 
     Attributes
     ----------
+    family, proxy_family
+        The families on whose links' scales the two outcomes are given.
     noise
-        The variance of the primary's error, apart from what it shares with the proxy's.
+        The variance of the primary's sampling error, given the proxy's.
     own_noise
-        The same from the period's own labels, with ``freedom`` degrees of freedom.
-    shared
-        The slope of the primary's error on the proxy's.
+        The same from the period's own labels alone, with ``df`` degrees of freedom.
+    error_slope
+        The slope of the primary's sampling error on the proxy's.
     mix, proxy_mix, mix_noise
         What the period's mix of covariates adds to each outcome, and the variance of the first.
     slope
-        A rough guess at how far the primary moves with the proxy.
-    alike
-        Whether the two seem to have the same units.
+        A rough guess at the primary's slope on the proxy between periods.
+    same_units
+        Whether the two seem to have the same units, so that a slope of 1 is likely.
     correlation
         Of the two outcomes within periods; 0 where there are no rows to show it.
-    noise_freedom
+    noise_df
         The degrees of freedom behind ``noise``; None where it was given.
-    rate
-        Whether every label is 0 or 1.
+    binary
+        Whether the primary is a 0/1 outcome.
     """
 
-    link: Link
-    proxy_link: Link
+    family: Family
+    proxy_family: Family
     primary: Array
     noise: Array
     own_noise: Array
-    freedom: Array
+    df: Array
     proxy: Array
     proxy_noise: Array
-    shared: Array
+    error_slope: Array
     mix: Array
     proxy_mix: Array
     mix_noise: Array
     slope: float
-    alike: bool
+    same_units: bool
     correlation: float = 0.0
-    noise_freedom: float | None = None
-    rate: bool = False
+    noise_df: float | None = None
+    binary: bool = False
 
     @property
     def labelled(self) -> Array:
@@ -71,57 +76,66 @@ class Series:
     @property
     def sparse(self) -> bool:
         """Whether a period's labels catch so few errors that its estimate is far from normal."""
-        return self.rate and (self.noise_freedom or 0) < 2 * _FEW_ERRORS * self.labelled.sum()
+        errors = (self.noise_df or 0) / 2
+        return self.binary and errors < _FEW_ERRORS * self.labelled.sum()
 
 
-def of_summaries(given: PeriodSummaries, link: Link) -> Series:
-    primary, proxy = link.forward(given.primary), link.forward(given.proxy)
-    se, proxy_se = (
-        given.primary_se * link.slope(given.primary),
-        given.proxy_se * link.slope(given.proxy),
-    )
+def of_summaries(given: PeriodSummaries, family: Family) -> Series:
+    """The SEs go to the link's scale by the delta method.
+
+    The proxy has the primary's link if its values allow that, and otherwise the identity.
+    """
+    low, high = family.ends
+    proxy_family = family if ((low < given.proxy) & (given.proxy < high)).all() else Normal()
+    primary, proxy = family.link(given.primary), proxy_family.link(given.proxy)
+    se = given.primary_se / family.derivative(given.primary)
+    proxy_se = given.proxy_se / proxy_family.derivative(given.proxy)
     noise, zeros = se**2 * (1 - given.correlation**2), np.zeros(len(proxy))
-    shared = quotient(given.correlation * se, proxy_se)
-    slope, alike = _between(primary[given.labelled], proxy[given.labelled], link)
+    unit_free = not isinstance(proxy_family, Normal)
+    slope, same_units = _slope_between(primary[given.labelled], proxy[given.labelled], unit_free)
     return Series(
-        link,
-        link,
+        family,
+        proxy_family,
         primary,
         noise,
         own_noise=noise,
-        freedom=zeros,
+        df=zeros,
         proxy=proxy,
         proxy_noise=proxy_se**2,
-        shared=shared,
+        error_slope=quotient(given.correlation * se, proxy_se),
         mix=zeros,
         proxy_mix=zeros,
         mix_noise=zeros,
         slope=slope,
-        alike=alike,
+        same_units=same_units,
     )
 
 
-def _between(y: Array, x: Array, link: Link) -> tuple[float, bool]:
-    """A guess at the slope from the periods alone, and whether the units seem to be alike."""
-    dy, dx = usual_steps(y), usual_steps(x)
+def _slope_between(y: Array, x: Array, unit_free: bool) -> tuple[float, bool]:
+    """A guess at the slope from the periods alone, and whether the units seem to be the same.
+
+    The guess is the ratio of the two outcomes' mean steps. The units seem the same on a log or
+    logit scale, or if the two means are within a factor of 2, or if that ratio is near 1.
+    """
+    dy, dx = winsorised_steps(y), winsorised_steps(x)
     ratio = float(quotient(abs(dy).sum(), abs(dx).sum())) or 1.0
     pairs = (dy, dx), (y - y.mean(), x - x.mean())
-    together = sum(quotient(a @ b, np.sqrt(a @ a) * np.sqrt(b @ b)) for a, b in pairs) / 2
+    correlation = sum(quotient(a @ b, np.sqrt(a @ a) * np.sqrt(b @ b)) for a, b in pairs) / 2
     near = abs(y.mean() - x.mean()) <= max(abs(y.mean()), abs(x.mean())) / 2
-    # Noise in the primary lengthens its steps, so long ones leave open that the units are alike.
-    alike = link is not IDENTITY or near or 1 / ALIKE < ratio < ALIKE**2
-    if not alike or opposed(together, len(y)):
-        return float(np.copysign(ratio, together)), False
-    return (ratio if ratio > ALIKE else 1.0), True
+    # Sampling error lengthens the primary's steps, so the ratio may be further above 1 than below.
+    same_units = unit_free or near or 1 / SAME_UNITS < ratio < SAME_UNITS**2
+    if not same_units or clearly_negative(correlation, len(y)):
+        return float(np.copysign(ratio, correlation)), False
+    return (ratio if ratio > SAME_UNITS else 1.0), True
 
 
-def opposed(correlation: Array | float, count: float) -> bool:
-    """Is a correlation 3 SEs below 0? The nine more pairs keep a handful from deciding."""
-    return bool(correlation < -3 / np.sqrt(count + 9))
+def clearly_negative(correlation: Array | float, pairs: float) -> bool:
+    """Is a correlation 3 SEs below 0? With the SE as 1 / √(pairs + 9), the bar is above −1."""
+    return bool(correlation < -3 / np.sqrt(pairs + 9))
 
 
-def usual_steps(values: Array) -> Array:
-    """The steps from each value to the next, among which a jump counts only as a large step."""
+def winsorised_steps(values: Array) -> Array:
+    """The step from each value to the next, cut to at most `JUMP` times the median one."""
     steps = np.diff(values)
     most = JUMP * np.median(abs(steps))
     return np.clip(steps, -most, most) if most else steps

@@ -3,18 +3,25 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 import proxymate_bayes as pb
+from proxymate_bayes.planning.plan import Plan, options_of
 from proxymate_bayes.watch.alarms import find_alarms, standing
+from proxymate_bayes.workflow.inputs import of_units
 from proxymate_bayes.workflow.period_inputs import of_periods
 
 T = np.repeat(np.arange(36), 200)
 AFTER = T >= 20
 
 
+def history(table, **options):
+    given = options_of(pb.monitor) | {"time": "t", "primary": "y", "proxy": "s", **options}
+    return of_periods(table, Plan.of(given)).history
+
+
 def alarms(table, **options):
-    given = {"data": table, "time": "t", "primary": "y", "proxy": "s", **options}
-    return find_alarms(of_periods(pb.monitor.__kwdefaults__ | given).history, 0.95)
+    return find_alarms(history(table, **options), 0.95)
 
 
 def rows(make, seed=0):
@@ -55,6 +62,47 @@ def test_a_change_is_named_dated_and_sized(change):
 )
 def test_a_move_in_the_primary_that_the_proxy_follows_is_no_alarm(make):
     assert sum(bool(alarms(rows(make, seed))) for seed in range(4)) <= 1
+
+
+def rating(latent):
+    return np.clip(np.rint(latent), 1, 5)
+
+
+def calibrated(u, e, log_odds, flattened=1.0):
+    """A 0/1 primary, and a score that is its true chance unless it is ``flattened``."""
+    chance = special.expit(log_odds + 1.5 * u)
+    return 1.0 * (special.ndtr(e) < chance), chance.mean() + flattened * (chance - chance.mean())
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda u, e: calibrated(u, e, 2.5 * AFTER - 2.5),
+        lambda u, e: (rating(u + 3 + 1.7 * AFTER), rating(u + 3.4 + 1.7 * AFTER + 0.6 * e)),
+        lambda u, e: (np.exp(u + 1.5 * AFTER), np.exp(u + 1.5 * AFTER + 0.5 * e)),
+    ],
+    ids=["a calibrated score", "ratings near their top", "amounts"],
+)
+def test_a_slope_or_a_noise_that_moves_with_the_mean_is_no_alarm(make):
+    """At 5% a year, two alarms in three such stretches have a chance under 1 in 200."""
+    assert sum(bool(alarms(rows(make, seed))) for seed in range(3)) <= 1
+
+
+def test_a_score_that_stops_telling_the_classes_apart_is_an_alarm():
+    (alarm,) = alarms(rows(lambda u, e: calibrated(u, e, 0, 0.3**AFTER)))
+    assert (alarm.what, alarm.of) == ("slope", "proxy")
+    assert 18 <= alarm.since <= 22
+
+
+def test_each_periods_family_is_what_validate_infers_from_the_rows_up_to_it():
+    tops = np.select([T < 6, T < 12], [1, 4], np.inf)
+    table = rows(lambda u, e: (np.minimum(np.floor(np.exp(u + 2 * (T >= 6))), tops), u + e))
+    kinds = history(table).periods.kinds
+    for last, family, top in ((5, "bounded", 1), (11, "bounded", 4), (35, "skewed", np.inf)):
+        given = options_of(pb.validate) | {"primary": "y", "proxy": "s"}
+        whole = of_units(table[table["t"] <= last], Plan.of(given)).kind
+        for kind in (kinds[last], whole):
+            assert (kind.family, kind.ends[1], kind.binary) == (family, top, top == 1)
 
 
 def test_a_factor_is_steady_on_the_ratio_scale_and_its_change_is_a_factor():
