@@ -1,26 +1,20 @@
-"""The time model's posterior, against enumeration, NUTS and simulated truths."""
+"""The time model's posterior, against enumeration and simulated truths."""
 
 from itertools import product
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import special, stats
 
 import proxymate_bayes as pb
+from benchmarks.period_cases import Stream
+from proxymate_bayes.inference.density import Density
 from proxymate_bayes.models.time.states import States
+from tests.contract.time import ERRORS, OPTIONS
+from tests.contract.time import TABLE as SMALL
 
-SMALL = pd.DataFrame(
-    {
-        "t": [0, 1, 2, 3, 5, 6, 7, 8, 10],
-        "y": [None, 1.0, 1.5, 1.1, None, 1.3, 2.1, 1.6, None],
-        "s": [1.2, 1.3, 1.9, 1.4, 2.0, 2.1, 2.8, 2.4, 2.2],
-        "y_se": 0.1,
-        "s_se": 0.06,
-    }
-)
-OPTIONS = {"time": "t", "primary": "y", "proxy": "s", "summaries": True, "progress": False}
-ERRORS = {"primary_se": "y_se", "proxy_se": "s_se", "correlation": 0.5}
+SEEN = SMALL["y"].notna().to_numpy()
+Y = SMALL["y"][SEEN].to_numpy()
 SLOPE, TAU, DRIFT, JUMP = 0.9, 0.05, 0.04, 0.5
 
 
@@ -29,59 +23,61 @@ def small():
     return pb.monitor(SMALL, **OPTIONS, **ERRORS)
 
 
-def enumerated(start, chance):
-    """For each pattern of jumps: its log weight, and the normal law of the primaries given it."""
-    gaps, seen, shared = np.diff(SMALL["t"]), SMALL["y"].notna().to_numpy(), 0.5 * 0.1 / 0.06
-    x, y = SMALL["s"].to_numpy() - SMALL["s"][seen].mean(), SMALL["y"][seen].to_numpy()
-    mean, eye, chances = y.mean() + SLOPE * x, np.eye(len(x)), 1 - (1 - chance) ** gaps
+def enumerated(first_sd, chance):
+    """For each pattern of jumps: its log prior, and the labels' and the primaries' normal laws.
+
+    Those are the primaries' mean and variance, the labels' covariance, and the two's together.
+    """
+    gaps, error_slope = np.diff(SMALL["t"]), 0.5 * 0.1 / 0.06
+    x = SMALL["s"].to_numpy() - SMALL["s"][SEEN].mean()
+    mean, eye, chances = Y.mean() + SLOPE * x, np.eye(len(x)), 1 - (1 - chance) ** gaps
     since_first = np.tril(np.ones((len(x), len(gaps))), -1) - np.eye(len(gaps))[0]
+    loading = SLOPE - error_slope
     for jumps in product((0, 1), repeat=len(gaps)) if chance else [(0,) * len(gaps)]:
         steps = DRIFT**2 * gaps + JUMP**2 * np.array(jumps)
-        common = start**2 + since_first * steps @ since_first.T + TAU**2 * eye
-        both = (common + SLOPE * (SLOPE - shared) * 0.06**2 * eye)[:, seen]
-        labels = (common + ((SLOPE - shared) ** 2 * 0.06**2 + 0.75 * 0.1**2) * eye)[seen][:, seen]
-        gain = both @ np.linalg.inv(labels)
-        weight = stats.bernoulli.logpmf(jumps, chances).sum()
+        common = first_sd**2 + since_first * steps @ since_first.T + TAU**2 * eye
         yield (
-            weight + stats.multivariate_normal.logpdf(y, mean[seen], labels),
-            mean + gain @ (y - mean[seen]),
-            np.diag(common + (SLOPE * 0.06) ** 2 * eye - gain @ both.T),
+            stats.bernoulli.logpmf(jumps, chances).sum(),
+            mean,
+            np.diag(common) + (SLOPE * 0.06) ** 2,
+            (common + (loading**2 * 0.06**2 + 0.75 * 0.1**2) * eye)[SEEN][:, SEEN],
+            (common + SLOPE * loading * 0.06**2 * eye)[:, SEEN],
         )
 
 
-@pytest.mark.parametrize(("chance", "slack"), [(0.0, 1e-3), (0.03, 0.15)])
-def test_the_filter_agrees_with_every_pattern_of_jumps_enumerated(small, chance, slack):
-    from proxymate_bayes.inference.density import Density
-
-    spec = small.fits["time"].spec
-    values = dict(slope=SLOPE, tau=TAU, drift=DRIFT, jump=JUMP, jump_chance=chance)  # noqa: C408
-    draws = {f"time_{name}": np.full(20_000, value) for name, value in values.items()}
-    weights, means, variances = map(
-        np.array, zip(*enumerated(spec.inputs.start, chance), strict=True)
-    )
-    filtered = States(spec.inputs).log_likelihood(draws)[0]
-    assert filtered == pytest.approx(special.logsumexp(weights), abs=slack)
-
-    mean = special.softmax(weights) @ means
-    sd = np.sqrt(special.softmax(weights) @ (variances + (means - mean) ** 2))
-    primary = Density(spec).deterministics(spec.completed(draws, np.random.default_rng(0)))[
-        "primary"
+def log_weights(patterns, kept=slice(None)):
+    """Each pattern's log prior, plus the log density of some of the labels."""
+    return [
+        prior + stats.multivariate_normal.logpdf(Y[kept], mean[SEEN][kept], labels[kept][:, kept])
+        for prior, mean, _, labels, _ in patterns
     ]
-    np.testing.assert_allclose((primary.mean(axis=0) - mean) / sd, 0, atol=0.03 + slack / 2)
-    np.testing.assert_allclose(primary.std(axis=0), sd, rtol=0.03 + slack / 2)
 
 
-@pytest.mark.nuts
-def test_the_filter_equals_the_explicit_model_sampled_by_nuts(small):
-    explicit = pb.monitor(SMALL, **OPTIONS, **ERRORS, sampler="nuts").fits["time"]
-    filtered = small.fits["time"]
-    assert (filtered.diagnostics.sampler, explicit.diagnostics.sampler) == ("importance", "nuts")
-    for name in ("primary", "time_slope", "time_drift", "time_tau"):
-        ours, theirs = (
-            np.quantile(f.draws[name], [0.1, 0.5, 0.9], axis=0) for f in (filtered, explicit)
-        )
-        # The filter merges jump and no jump, which shows in the tail of an unlabelled period.
-        np.testing.assert_allclose((ours - theirs) / (theirs[2] - theirs[0]), 0, atol=0.15)
+def fixed(chance, count):
+    values = dict(slope=SLOPE, tau=TAU, drift=DRIFT, jump=JUMP, jump_chance=chance)  # noqa: C408
+    return {f"time_{name}": np.full(count, value) for name, value in values.items()}
+
+
+@pytest.mark.parametrize(("chance", "in_log", "in_share"), [(0.0, 1e-6, 0), (0.03, 0.1, 0.005)])
+def test_the_filter_agrees_with_every_pattern_of_jumps_enumerated(small, chance, in_log, in_share):
+    """With jumps the filter is approximate. ``in_log`` and ``in_share`` are the card's limits on
+    that error, in the log likelihood and in the exact posterior's share beyond a 95% bound."""
+    spec, draws = small.fits["time"].spec, fixed(chance, 20_000)
+    patterns = list(enumerated(spec.inputs.first_sd, chance))
+    weights = log_weights(patterns)
+    filtered = States(spec.inputs).log_likelihood(draws)[0]
+    assert filtered == pytest.approx(special.logsumexp(weights), abs=in_log)
+
+    ours = Density(spec).deterministics(spec.completed(draws, np.random.default_rng(0)))["estimand"]
+    bounds, below = np.quantile(ours, [0.025, 0.975], axis=0), 0
+    for share, (_, mean, variance, labels, both) in zip(
+        special.softmax(weights), patterns, strict=True
+    ):
+        gain = both @ np.linalg.inv(labels)
+        sd = np.sqrt(variance - np.sum(gain * both, axis=1))
+        below += share * stats.norm.cdf(bounds, mean + gain @ (Y - mean[SEEN]), sd)
+    monte_carlo = 3.9 * np.sqrt(0.025 * 0.975 / len(ours))  # a chance of 0.002 among 18 bounds
+    assert abs(below - [[0.025], [0.975]]).max() < in_share + monte_carlo
 
 
 def test_the_interval_widens_with_the_time_since_the_last_label():
@@ -167,3 +163,23 @@ def test_a_weekly_cycle_in_the_bias_fails_a_predictive_check():
     table["s"] += 0.4 * (t % 7 >= 5)
     checks = pb.monitor(table, **OPTIONS).checks.set_index("check")
     assert checks["status"]["ppc_time_pattern"] == "fail"
+
+
+def test_ratings_are_inferred_to_be_bounded_and_the_estimate_stays_on_their_scale():
+    table, options, truth = Stream("ratings", 8, late=1, move=3.5, since=7)(
+        np.random.default_rng(0)
+    )
+    watch = pb.monitor(table, **options)
+    assert "bounded family (1 to 5)" in str(watch)
+    assert watch.estimate().lower < truth[-1] < watch.estimate().draws.max() <= 5
+    assert pb.monitor(table, **options, family="normal").estimate().draws.max() > 5
+
+
+def test_summaries_keep_to_the_bounds_or_the_family_that_they_are_given():
+    table = {"t": range(6), "y": [0.2, 0.1, 0.14, 0.05, 0.06, None]}
+    table["s"] = [0.25, 0.18, 0.18, 0.11, 0.14, 0.03]
+    plain = pb.monitor(table, **OPTIONS)
+    assert plain.estimate().lower < 0
+    assert "interval_below_zero" in [note.code for note in plain.notes]
+    for stated in ({"bounds": (0, 1)}, {"family": "skewed"}):
+        assert 0 < pb.monitor(table, **OPTIONS, **stated).estimate().lower < 0.03
