@@ -9,6 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+import proxymate_bayes as pb
+from proxymate_bayes.priors.presets import PARAMETERS
+
 
 @dataclass(eq=False)
 class Case:
@@ -35,6 +38,8 @@ class Case:
     in_ci
         The slow tests that CI has time for: "nuts", "calibrate", both or neither. The rest are
         marked ``exhaustive``.
+    quick_in_ci
+        Likewise for the other tests.
     """
 
     name: str
@@ -46,6 +51,7 @@ class Case:
     by_nuts: Callable | None = None
     priors: Mapping = field(default_factory=dict)
     in_ci: tuple[str, ...] = ()
+    quick_in_ci: bool = True
 
     @cached_property
     def report(self):
@@ -57,3 +63,13 @@ class Case:
 
     def __str__(self):
         return self.name
+
+
+def unusual(name):
+    """A valid prior that no preset has, far from the default."""
+    low, high = PARAMETERS[name].support
+    if np.isfinite(high):
+        share = pb.Prior("beta", alpha=40, beta=20)
+        return share if low == 0 else pb.Prior("uniform", lower=0, upper=1)
+    positive = pb.Prior("log_normal", mu=-1, sigma=0.1)
+    return positive if low == 0 else pb.Prior("normal", mu=1, sigma=0.1)

@@ -14,6 +14,8 @@ from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.stack import group
 from proxymate_bayes.priors.presets import PARAMETERS
 
+from .case import unusual
+
 MODELS = Path(pb.__file__).parent / "models"
 FOLDERS = sorted(path.parent.name for path in MODELS.glob("*/__init__.py"))
 CASES = [
@@ -27,13 +29,13 @@ ANSWERING = [case for case in CASES if case.reported]
 FALSE_ALARM = 0.002
 
 
-def each(cases):
-    return pytest.mark.parametrize("case", cases, ids=str)
+def each(cases, mark=(), in_ci=lambda case: case.quick_in_ci):
+    marked = [pytest.param(c, marks=mark if in_ci(c) else pytest.mark.exhaustive) for c in cases]
+    return pytest.mark.parametrize("case", marked, ids=str)
 
 
 def slowly(test, mark):
-    marks = (mark if test in case.in_ci else pytest.mark.exhaustive for case in CASES)
-    return each([pytest.param(case, marks=m) for case, m in zip(CASES, marks, strict=True)])
+    return each(CASES, mark, lambda case: test in case.in_ci)
 
 
 def columns(draws):
@@ -115,16 +117,6 @@ def test_data_simulated_from_the_model_calibrate(case):
     scores = pd.DataFrame(special.ndtri(ranks.to_numpy().clip(1e-3, 1 - 1e-3)))
     independent = len(ranks) / np.nanmean(scores.corr().to_numpy() ** 2)
     assert abs(rank_spread(ranks) - 1) < special.ndtri(1 - FALSE_ALARM) / np.sqrt(2 * independent)
-
-
-def unusual(name):
-    """A valid prior that no preset has, far from the default."""
-    low, high = PARAMETERS[name].support
-    if np.isfinite(high):
-        share = pb.Prior("beta", alpha=40, beta=20)
-        return share if low == 0 else pb.Prior("uniform", lower=0, upper=1)
-    positive = pb.Prior("log_normal", mu=-1, sigma=0.1)
-    return positive if low == 0 else pb.Prior("normal", mu=1, sigma=0.1)
 
 
 @each(CASES)
