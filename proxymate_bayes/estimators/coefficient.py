@@ -21,21 +21,23 @@ from .base import Estimator
 from .means import ATE
 
 LINKS = ("identity", "logit")
-#: Prior scales per SD of a column. The first only lets controls be collinear. The second makes a
-#: logistic fit finite where the regressor separates the classes.
+#: Prior SDs of a standardised column's coefficient. The first is flat for any practical purpose,
+#: and only lets controls be collinear. The second is a customary weak prior, which makes a logistic
+#: fit finite where the regressor separates the classes.
 _FLAT, _WEAK = 1e3, 2.5
-#: A variance above this, per SD of the regressor, comes from the flat prior and not from the rows.
+#: A standardised regressor's coefficient has a variance of about 1 / rows. One above this limit
+#: shows that only the flat prior bounds it.
 _UNBOUNDED = 100.0
 
 
-class Design(NamedTuple):
+class Regressors(NamedTuple):
     """Standardised columns: ones, the regressor, then the controls. ``sd`` is the regressor's."""
 
     columns: Array
     sd: float
 
-    def take(self, rows: Array) -> Design:
-        return Design(self.columns[rows], self.sd)
+    def take(self, rows: Array) -> Regressors:
+        return Regressors(self.columns[rows], self.sd)
 
     @property
     def identified(self) -> bool:
@@ -52,8 +54,11 @@ class Solution(NamedTuple):
     ----------
     linear, fitted
         Each row's linear predictor, and its mean.
-    lever
-        The coefficient moves by the weighted mean of ``lever`` times any change in the values.
+    implied_weights
+        The coefficient moves by the weighted mean of these times any small change in the values.
+        They are the regressor's entry of H⁻¹ x, where x is a row's columns and H the mean
+        information. For least squares, that is the regressor's residual on the controls, over the
+        residual's variance.
     separated
         Whether the maximum likelihood estimate is infinite, so that a weak prior gave ``value``.
     """
@@ -61,7 +66,7 @@ class Solution(NamedTuple):
     value: float
     linear: Array
     fitted: Array
-    lever: Array
+    implied_weights: Array
     separated: bool = False
 
 
@@ -135,13 +140,13 @@ class Coefficient(Estimator):
                 "0 to 1. Rescale it, as by dividing by its largest possible value."
             )
 
-    def design(self, rows: pd.DataFrame) -> Design:
+    def design(self, rows: pd.DataFrame) -> Regressors:
         regressor = self._numbers(_column(rows, self.regressor))
         controls = Features({c: _column(rows, c) for c in self.controls}, False, False)
         enforce("terms", len(controls.labels), "The controls have", "Merge their rarest names.")
         sd = float(regressor.std()) if np.ptp(regressor) else 1.0
         columns = controls.design(np.arange(len(rows)))
-        return Design(np.insert(columns, 1, (regressor - regressor.mean()) / sd, axis=1), sd)
+        return Regressors(np.insert(columns, 1, (regressor - regressor.mean()) / sd, axis=1), sd)
 
     def _numbers(self, values: Column) -> Array:
         column = f"Column {self.regressor!r}"
@@ -167,7 +172,7 @@ class Coefficient(Estimator):
             )
         return np.asarray(values != reference, float)
 
-    def solve(self, design: Design, values: Array, weights: Array) -> Solution:
+    def solve(self, design: Regressors, values: Array, weights: Array) -> Solution:
         """The weighted regression. A logistic one also takes values between 0 and 1."""
         x, counts = design.columns, weights / weights.mean()
         scales, separated = np.full(x.shape[1], _FLAT), False
@@ -183,8 +188,8 @@ class Coefficient(Estimator):
                 mode, quadratic = logistic_mode(x, counts * values, counts, scales)
             covariance, linear = quadratic.posterior(scales)[1], x @ mode
             fitted = special.expit(linear)
-        lever = len(x) * (x @ covariance[1]) / design.sd
-        return Solution(float(mode[1] / design.sd), linear, fitted, lever, separated)
+        implied_weights = len(x) * (x @ covariance[1]) / design.sd
+        return Solution(float(mode[1] / design.sd), linear, fitted, implied_weights, separated)
 
 
 def _column(rows: pd.DataFrame, name: str) -> Column:

@@ -246,14 +246,11 @@ class _Population:
         mean = _mean(predicted, self.shares)
         self.index = family.link(mean)
         self.gradient = self.link_gradient(predicted) * _attenuation(family, predicted, self.shares)
-        errors = self.by_unit(self.shares * (predicted - mean)) / family.derivative(mean)
         self.cancelled: Array | float = 0.0
-        if rows.control_variate is not None:
-            centre = _mean(rows.control_variate, self.shares)
-            self.cancelled = cancelled = self.shares * (rows.control_variate - centre)
-            errors -= self.by_unit(cancelled) / family.derivative(
-                np.clip(centre, *np.quantile(predicted, [0, 1]))
-            )
+        if (variate := rows.control_variate) is not None:
+            self.cancelled = self.shares * (variate - _mean(variate, self.shares))
+        errors = self.by_unit(self.shares * (predicted - mean) - self.cancelled)
+        errors = errors / family.derivative(mean)
         self.proxy = _mean(units.proxy, self.shares)
         raw = self.shares * (units.proxy - self.proxy)
         self.proxy_variance = float(raw @ (units.proxy - self.proxy))

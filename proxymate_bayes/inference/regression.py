@@ -14,10 +14,13 @@ from scipy import special
 
 from .._types import Array
 
-MOST_CELLS = 600  # above this, or above MOST_COLUMNS, a binary likelihood enters by its summary
-MOST_COLUMNS = 24
+#: With more distinct rows or more columns than these, a logistic likelihood is slow to sample, and
+#: enters by its normal approximation.
+MOST_CELLS, MOST_COLUMNS = 600, 24
+#: A model that users see holds at most this many rows one by one, and a summary of the others.
 MOST_SHOWN_ROWS = 2000
 _RUN, _MANY_ROWS = 1000, 20_000
+#: The prior scales among which empirical Bayes chooses, for standardised columns.
 _SCALES = np.geomspace(0.01, 8, 14)
 
 
@@ -36,26 +39,33 @@ class Quadratic:
         return covariance @ self.score, covariance
 
     def smoothing(self, scales: Array, terms: Sequence[slice], least: float = 0.0) -> Array:
-        """Each term's prior scale at its posterior mean, given the others' (empirical Bayes)."""
+        """Each term's prior scale by empirical Bayes, given the others': its geometric mean.
+
+        With the other terms integrated out, the term's information has eigenvalues λ, and its score
+        has components z. A scale s has log evidence Σ [s² z² / (1 + s² λ) − log(1 + s² λ)] / 2.
+        Its prior density per unit of log s is 1 / (1 + s²), a rule of thumb that favours shrinkage.
+        """
         scales = scales.copy()
         for _ in range(2 if len(terms) > 1 else 1):
             for term in terms:
                 scales[term] = 0.0
                 mean, covariance = self.posterior(scales)
                 cross = self.information[term]
-                strength, axes = np.linalg.eigh(cross[:, term] - cross @ covariance @ cross.T)
-                pull = axes.T @ (self.score[term] - cross @ mean)
-                spread = 1 + np.outer(_SCALES**2, np.maximum(strength, 0))
-                evidence = (np.outer(_SCALES**2, pull**2) / spread - np.log(spread)).sum(axis=1) / 2
+                eigenvalues, axes = np.linalg.eigh(cross[:, term] - cross @ covariance @ cross.T)
+                score = axes.T @ (self.score[term] - cross @ mean)
+                spread = 1 + np.outer(_SCALES**2, np.maximum(eigenvalues, 0))
+                evidence = (np.outer(_SCALES**2, score**2) / spread - np.log(spread)).sum(
+                    axis=1
+                ) / 2
                 chance = special.softmax(evidence - np.log1p(_SCALES**2))
                 scales[term] = max(least, np.exp(chance @ np.log(_SCALES)))
         return scales
 
     def root(self) -> tuple[Array, Array]:
-        """A design and unit-variance pseudo-observations that have this likelihood."""
-        strength, axes = np.linalg.eigh(self.information)
-        kept = strength > 1e-10 * strength.max()
-        size = np.sqrt(strength[kept])
+        """A design R and values v, such that v ~ Normal(R b, 1) has this likelihood."""
+        eigenvalues, axes = np.linalg.eigh(self.information)
+        kept = eigenvalues > 1e-10 * eigenvalues.max()
+        size = np.sqrt(eigenvalues[kept])
         return (axes[:, kept] * size).T, axes[:, kept].T @ self.score / size
 
 
@@ -143,26 +153,6 @@ def shares(successes: Array, trials: Array) -> Array:
 def too_many(design: Array) -> bool:
     """Must a logistic likelihood on these cells enter by its normal approximation?"""
     return len(design) > MOST_CELLS or design.shape[1] > MOST_COLUMNS
-
-
-def binary_summary(
-    design: Array, values: Array, weights: Array, mode: Array
-) -> tuple[Array, Array, Array | None]:
-    """A logistic likelihood as binomial cells, or else as unit-variance pseudo-observations."""
-    distinct, successes, trials = cells(design, weights * values, weights)
-    if not too_many(distinct):
-        return distinct, shares(successes, trials), trials
-    return *logistic_expansion(design, weights * values, weights, mode).root(), None
-
-
-def normal_summary(design: Array, values: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """A few rows, values and weights with the same normal likelihood. The last holds the SSE."""
-    weighted = design.T * weights
-    root, pseudo = Quadratic(weighted @ design, weighted @ values).root()
-    squares = weights @ (values - design @ np.linalg.lstsq(root, pseudo)[0]) ** 2
-    each = weights.sum() / (len(root) + 1)
-    rows = np.vstack([root, np.zeros(design.shape[1])]) / np.sqrt(each)
-    return rows, np.append(pseudo, np.sqrt(squares)) / np.sqrt(each), np.full(len(rows), each)
 
 
 def to_show(count: int) -> tuple[Array, Array]:

@@ -91,7 +91,7 @@ def _linear(sides: list[tuple[Rows, Array]], noise: Noise, estimator: Estimator)
     if isinstance(estimator, Coefficient):
         design = estimator.design(units[0].rows)
         solution = estimator.solve(design, mean, np.ones(len(rows)))
-        lever = design.identified * solution.lever / len(rows)
+        lever = design.identified * solution.implied_weights / len(rows)
         spread = [mean - solution.fitted]
     else:
         assert isinstance(estimator, FromMeans)

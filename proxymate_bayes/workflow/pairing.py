@@ -89,7 +89,7 @@ def pairing_of(
         flags = flagged
     flagged = x if flagged is None else flagged
     if isinstance(estimator, Coefficient):
-        high, flagged = (_along_the_lever(units, w, estimator, v) for v in (high, flagged))
+        high, flagged = (_influence_on_coefficient(units, w, estimator, v) for v in (high, flagged))
     a, b = (cluster_sums(w * centred(values, size), cluster) for values in (high, flagged))
     unit_weight = cluster_sums(w, cluster) / cluster_sums(np.ones(len(w)), cluster)
     away = centred(y, np.ones(len(y))) * np.sqrt(count / (count - means))
@@ -120,12 +120,15 @@ def _above(values: Array, weights: Array, q: float) -> Array:
     return (values > middle) + (values == middle) / 2
 
 
-def _along_the_lever(units: Units, weights: Array, estimator: Coefficient, values: Array) -> Array:
-    """What moves a coefficient is each row's residual times its lever. The mean is kept."""
+def _influence_on_coefficient(
+    units: Units, weights: Array, estimator: Coefficient, values: Array
+) -> Array:
+    """What moves a coefficient is each row's residual times its implied weight."""
     design = estimator.design(units.rows).take(units.labelled)
     fit = replace(estimator, link="identity").solve(design, values, weights)
-    lever = fit.lever / (np.sqrt(np.average(fit.lever**2, weights=weights)) or 1.0)
-    return np.average(values, weights=weights) + lever * (values - fit.fitted)
+    implied = fit.implied_weights
+    implied = implied / (np.sqrt(np.average(implied**2, weights=weights)) or 1.0)
+    return np.average(values, weights=weights) + implied * (values - fit.fitted)
 
 
 def _calibrated(units: Units, correction: Correction | None) -> Array | None:
@@ -144,8 +147,8 @@ def _per_unit(units: Units, weights: Array, estimator: Estimator) -> float:
     if isinstance(estimator, Coefficient):
         design, count = estimator.design(units.rows).take(units.labelled), len(weights)
         flat = np.full(count, (level * count + 0.5) / (count + 1))  # A rate of 0 has no log odds.
-        lever = estimator.solve(design, flat, weights).lever
-        return float(np.sqrt(np.average(lever**2, weights=weights)) / 2)  # Equal arms have ±2.
+        implied = estimator.solve(design, flat, weights).implied_weights
+        return float(np.sqrt(np.average(implied**2, weights=weights)) / 2)  # Equal arms have ±2.
     if not isinstance(estimator, FromMeans):
         return 1.0
     denominator = 1.0 if units.denominator is None else units.denominator.mean()

@@ -47,7 +47,7 @@ class Estimands:
 
     @property
     def fits(self) -> list[Fit]:
-        return [found.fit for found in (self.posterior, self.coefficient) if found]
+        return [self.posterior.fit] if self.posterior else []
 
     @property
     def converged(self) -> bool:
@@ -55,12 +55,10 @@ class Estimands:
 
     @property
     def prior_pull(self) -> float:
-        found = self.posterior or self.coefficient
-        return found.prior_pull if found else 0.0
+        return self.posterior.prior_pull if self.posterior else 0.0
 
     def check_model(self, context: Context) -> Record:
-        regression = self.coefficient.banded if self.coefficient else None
-        return Record(check_model(self.posterior, context, regression) if self.estimates else [])
+        return Record(check_model(self.posterior, context) if self.estimates else [])
 
 
 def estimate(units: Units, weights: Weights, estimator: Estimator, context: Context) -> Estimands:
@@ -71,6 +69,7 @@ def estimate(units: Units, weights: Weights, estimator: Estimator, context: Cont
         posterior = fit_rows(cells, estimator, context) if cells else None
     elif isinstance(estimator, Coefficient) and coefficient_obstacle(units, estimator) is None:
         coefficient = fit_coefficient(units, weights, estimator, context)
+        posterior = coefficient.posterior if coefficient else None
     return _compared(units, estimator, context, Estimands(posterior, coefficient, groups))
 
 
@@ -113,6 +112,7 @@ def _compared(units: Units, estimator: Estimator, context: Context, found: Estim
                 c = compare_means(means, estimator, names, draws)
             elif isinstance(estimator, Coefficient):
                 c = compare_coefficient(groups[None], estimator, found.coefficient, rng)
+                notes = list(posterior.notes) if posterior else []
             else:
                 c = compare_resampled(groups[None], estimator, context)
         except Unestimable as reason:

@@ -12,7 +12,6 @@ from ..._types import Array
 from ...checks.definition import Measured, NotApplicable, predictive_check, predictive_p, require
 from ...checks.judge import Finding, measure
 from ...context import Context
-from ...families import Family
 from ...models.rows.fit import Posterior
 from ...models.rows.likelihood import simulate
 
@@ -26,11 +25,9 @@ _SHAPE_LABELS = 100
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """What these checks look at. A coefficient's fit has only a ``family`` and ``bands``."""
+    """What these checks look at."""
 
     posterior: Posterior | None
-    family: Family | None
-    bands: Array | None
     rng: np.random.Generator
 
     @property
@@ -50,16 +47,8 @@ class Fitted:
         return f"The furthest is {str(cell)!r}." if len(cells) > 1 else ""
 
 
-def check_model(
-    posterior: Posterior | None,
-    context: Context,
-    regression: tuple[Family, Array] | None = None,
-) -> list[Finding]:
-    """``regression`` is the family and the bands of a fit that is not the model of rows."""
-    if posterior is not None and posterior.regression.sloped:
-        regression = posterior.data.family, posterior.stats.bands
-    family, bands = regression or (None, None)
-    fitted = Fitted(posterior, family, bands, context.sampler.rng("predictive"))
+def check_model(posterior: Posterior | None, context: Context) -> list[Finding]:
+    fitted = Fitted(posterior, context.sampler.rng("predictive"))
     converged = posterior is None or posterior.fit.diagnostics.converged
     return [
         context.judge.finding(check, measure(check, fitted), converged=converged)
@@ -129,12 +118,13 @@ def ppc_scale_ends(e: Fitted) -> Measured:
 @predictive_check(LEVEL)
 def ppc_rectifier_by_score(e: Fitted) -> Measured:
     """Does the regression reproduce the primary's gap from the proxy in each band of it?"""
-    if e.family is None or e.bands is None:
+    if e.posterior is None or not e.posterior.regression.sloped:
         raise NotApplicable("The estimate does not use a regression on the proxy.")
-    seen, expected, size = np.moveaxis(e.bands, 1, 0)[:, e.bands[:, 2] > 0]
-    again = e.family.quantile(e.rng.uniform(1e-9, 1, (_DRAWS, len(size))), expected, 1 / size)
+    family, bands = e.posterior.data.family, e.posterior.stats.bands
+    seen, expected, size = np.moveaxis(bands, 1, 0)[:, bands[:, 2] > 0]
+    again = family.quantile(e.rng.uniform(1e-9, 1, (_DRAWS, len(size))), expected, 1 / size)
     # Pearson's χ², since the bands' dispersions are Pearson's. The deviance would count a band
     # whose labels all lie at an end of the scale at least twice over.
-    precision = size / e.family.variance(expected)
+    precision = size / family.variance(expected)
     misfits = [np.sum(precision * (means - expected) ** 2, axis=-1) for means in (seen, again)]
     return predictive_p(misfits[0], misfits[1], e.rng)

@@ -14,7 +14,9 @@ from ...groups.rows import Rows
 from ...inference.bootstrap import cluster_sums, effective_units
 from ...inference.fit import DRAWS
 from ...models.coefficient.fit import CoefficientFit
+from ...notes import Note
 from .comparison import Comparison, Sampled, Unestimable
+from .linearised import paired_proxy
 
 #: The labels that a regression needs beyond one for each of its terms, and its fewest clusters.
 _SPARE, _CLUSTERS = 2, 3
@@ -33,7 +35,15 @@ def coefficient_obstacle(units: Units, estimator: Coefficient) -> str | None:
         return f"It needs {_SPARE} more labels than the regression has terms."
     if cluster is not None and cluster.max() + 1 < _CLUSTERS:
         return f"It needs labels from at least {_CLUSTERS} clusters."
-    return None if own.identified else _constant(estimator, "the labelled rows")
+    if not own.identified:
+        return _constant(estimator, "the labelled rows")
+    implied = estimator.solve(design, units.proxy, units.population).implied_weights[units.labelled]
+    return None if implied.min() < 0 < implied.max() else _one_sided(estimator)
+
+
+def _one_sided(estimator: Coefficient) -> str:
+    usual = "what the controls predict" if estimator.controls else "its mean"
+    return f"It needs labelled rows on which {estimator.regressor!r} is above {usual}, and below."
 
 
 def _constant(estimator: Coefficient, rows: str) -> str:
@@ -41,7 +51,7 @@ def _constant(estimator: Coefficient, rows: str) -> str:
     return f"Column {estimator.regressor!r} does not vary over {rows}{beyond}."
 
 
-class _Linear(NamedTuple):
+class _Linearised(NamedTuple):
     """An estimate, and each independent unit's share of its error."""
 
     value: float
@@ -61,19 +71,21 @@ class _Regressions:
         if not self.design.identified:
             raise Unestimable(_constant(estimator, "the rows"))
 
-    def of(self, values: Array, rows: Array, weights: Array) -> _Linear:
+    def of(self, values: Array, rows: Array, weights: Array) -> _Linearised:
         design, cluster = self.design.take(rows), self.units.cluster
         solution = self.estimator.solve(design, values[rows], weights)
         errors = np.zeros(len(self.units))
-        errors[rows] = weights / weights.sum() * solution.lever * (values[rows] - solution.fitted)
+        errors[rows] = (
+            weights / weights.sum() * solution.implied_weights * (values[rows] - solution.fitted)
+        )
         # The usual small-sample factor, as in Stata's robust and clustered SEs.
         count, terms = len(rows), np.linalg.matrix_rank(design.columns.T @ design.columns)
         independent = count if cluster is None else len(np.unique(cluster[rows]))
         factor = independent / max(independent - 1, 1) * (count - 1) / max(count - terms, 1)
         errors = np.sqrt(factor) * cluster_sums(errors, cluster)
-        return _Linear(solution.value, errors, solution.separated)
+        return _Linearised(solution.value, errors, solution.separated)
 
-    def of_proxy(self, rows: Array, weights: Array) -> _Linear:
+    def of_proxy(self, rows: Array, weights: Array) -> _Linearised:
         """On the rows that have a proxy, unless those alone cannot give the coefficient."""
         if self.units.failed is not None:
             scored = ~self.units.failed[rows]
@@ -87,32 +99,32 @@ def compare_coefficient(
 ) -> Comparison:
     units, weights, labelled = group.units, group.weights, group.units.labelled
 
-    def normal(estimate: _Linear) -> Sampled:
+    def normal(estimate: _Linearised) -> Sampled:
         noise = rng.standard_normal(DRAWS)
         return Sampled(estimate.value, estimate.se, estimate.value + estimate.se * noise)
 
     regressions = _Regressions(units, estimator)
     proxy = regressions.of_proxy(np.arange(len(units)), units.population)
-    lever = estimator.solve(regressions.design, units.proxy, units.population).lever
+    implied = estimator.solve(regressions.design, units.proxy, units.population).implied_weights
     everyone = effective_units(units.population, units.cluster)
     labels = effective_units(weights.values, units.labelled_cluster) if joint else np.nan
-    per_unit = float(np.average(lever**2, weights=units.population))
+    per_unit = float(np.average(implied**2, weights=units.population))
     sizes, freedom = (per_unit / everyone, per_unit / labels), (everyone - 1, labels - 1)
     if joint is None:
-        raw, why = normal(proxy), coefficient_obstacle(units, estimator) or ""
+        raw, why = normal(proxy), coefficient_obstacle(units, estimator) or _one_sided(estimator)
         return Comparison(raw, sizes, freedom, classical={"raw_proxy": raw}, notes=(why,))
 
     primary = regressions.of(units.primary, labelled, weights.values)
     own = regressions.of_proxy(labelled, weights.values)
     classical = _classical(regressions, weights, proxy, primary, own)
-    design, draws = joint.design, joint.fit.draws["estimand"]
-    se = float(np.linalg.norm([design.labels_se, design.population_se]))
-    shared = float(proxy.errors @ cluster_sums(design.influence, units.cluster))
+    errors = cluster_sums(joint.influence, units.cluster)
+    se, shared = float(np.hypot(np.linalg.norm(errors), joint.unseen_se)), proxy.errors @ errors
+    posterior = Sampled(joint.value, se, joint.posterior.fit.draws["estimand"])
     return Comparison(
-        Sampled(proxy.value, proxy.se, _moving_with(draws, shared, proxy, rng)),
+        paired_proxy(normal(proxy), posterior, float(shared), rng),
         sizes,
         freedom,
-        primary=Sampled(joint.centre, se, draws),
+        primary=posterior,
         reliable=True,
         labelled_primary=normal(primary),
         labelled_proxy=normal(own),
@@ -124,10 +136,16 @@ def compare_coefficient(
 
 
 def _classical(
-    regressions: _Regressions, weights: Weights, proxy: _Linear, primary: _Linear, own: _Linear
-) -> dict[str, _Linear]:
-    def ppi(power: float, primary: _Linear = primary, own: _Linear = own) -> _Linear:
-        return _Linear(
+    regressions: _Regressions,
+    weights: Weights,
+    proxy: _Linearised,
+    primary: _Linearised,
+    own: _Linearised,
+) -> dict[str, _Linearised]:
+    """PPI++'s power is the multiple of the proxy's correction that leaves the least variance."""
+
+    def ppi(power: float, primary: _Linearised = primary, own: _Linearised = own) -> _Linearised:
+        return _Linearised(
             primary.value + power * (proxy.value - own.value),
             primary.errors + power * (proxy.errors - own.errors),
             primary.separated or own.separated or proxy.separated,
@@ -145,21 +163,17 @@ def _classical(
     return found
 
 
-def _moving_with(
-    draws: Array, covariance: float, other: _Linear, rng: np.random.Generator
-) -> Array:
-    """Draws of another estimate, whose error has this covariance with that of ``draws``."""
-    sd = float(draws.std()) or np.inf
-    along = np.clip(covariance / sd, -other.se, other.se)
-    apart = np.sqrt(other.se**2 - along**2) * rng.standard_normal(len(draws))
-    return other.value + along * (draws - draws.mean()) / sd + apart
-
-
-def _separation(estimator: Coefficient, proxy: _Linear, primary: _Linear) -> tuple[str, ...]:
+def _separation(
+    estimator: Coefficient, proxy: _Linearised, primary: _Linearised
+) -> tuple[Note, ...]:
     name = repr(estimator.regressor)
-    of_labels = (
+    of_labels = Note(
+        "labels_separated",
         f"The labels alone give {name} no finite coefficient, as when one group has no positive "
-        "label. So the interval is prior-driven on one side."
+        "label. So the interval is prior-driven on one side.",
     )
-    of_proxy = f"The proxy gives {name} no finite coefficient. The checks use a shrunken one."
+    of_proxy = Note(
+        "proxy_separated",
+        f"The proxy gives {name} no finite coefficient. The checks use a shrunken one.",
+    )
     return (of_labels,) * primary.separated + (of_proxy,) * proxy.separated

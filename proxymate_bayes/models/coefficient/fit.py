@@ -1,163 +1,172 @@
-"""Fits a regression coefficient: the rows' predictions are counted by their levers."""
+"""A regression coefficient, as an estimand of the model of rows. See ``models/coefficient.md``.
+
+A least-squares coefficient is the mean of a × primary, where a is each row's implied weight
+(Frisch, Waugh and Lovell). The weights add up to zero, so it is a multiple of the difference
+between two weighted means: over the rows with a > 0, and over those with a < 0. These two sides
+are the cells of the model of rows, as an experiment's arms are.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import sparse, special
+from scipy import special
 
 from ..._types import Array
 from ...context import Context
 from ...data.units import Units
 from ...data.weights import Weights
-from ...estimators.coefficient import Coefficient, Solution
-from ...families import Bounded, Family, Normal
-from ...groups.rows import Rows
-from ...groups.stats import bands
-from ...inference.additive import chunks
-from ...inference.features import bins
-from ...inference.fit import Fit
-from ...inference.influence import prior_pull
-from .design import Design, assess
-from .regression import Regression, condensed, regress
-from .specify import per_unit, specify
+from ...estimators import ATE, Coefficient
+from ...estimators.coefficient import Solution
+from ...groups.irls import with_half_a_label
+from ...groups.regression import Regression, regress
+from ...groups.rows import Cell, Rows, sampled, subset
+from ...groups.stats import GroupStats, RegressionEstimate, reduce
+from ...priors.idle import idle_priors
+from ..rows.fit import MODEL, Posterior
+from ..rows.specify import specify
 
-if TYPE_CHECKING:
-    from .model import Logistic
-
-#: How many bands of the lever, of the prediction and of the regression's index make the cells.
-_LEVERS, _PREDICTIONS, _INDICES = 24, 12, 6
-#: The labels of a 0/1 primary enter one by one, so the sampler must be given few dimensions.
-_MOST_TERMS = 6
+#: The rows whose regressor is below, and above, what the controls predict.
+BELOW, ABOVE = Cell(None, "regressor below"), Cell(None, "regressor above")
+_DIFFERENCE = ATE("side", control=BELOW.arm)
+#: An implied weight below this share of the largest is a rounded zero, and its row is on no side.
+_ROUNDING = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
-class CoefficientFit:
-    """The posterior of a group's coefficient.
+@dataclass(frozen=True)
+class FromSides:
+    """The coefficient, given the two sides' means: base + Σ slope × link(mean).
+
+    With the identity link this is exact. For a logistic coefficient it is the tangent in the sides'
+    log odds at a first estimate, which is exact for a 0/1 regressor with no controls.
+    """
+
+    logistic: bool
+    base: float
+    slopes: Array
+
+    def __call__(self, means: Any, *_: Any) -> Any:
+        below, above = (np.log(mean / (1 - mean)) if self.logistic else mean for mean in means)
+        return self.base + self.slopes[0] * below + self.slopes[1] * above
+
+
+class CoefficientFit(NamedTuple):
+    """The posterior, and the classical estimate that stands beside it.
 
     Attributes
     ----------
-    coefficients
-        Draws of them, for the regression's design.
-    centre
-        An estimate that leans on the prior as little as the labels allow.
-    banded
-        The regression's family, and its fit in bands of the proxy, if it has the proxy.
+    influence
+        Each row's share of the classical estimate's error.
+    unseen_se
+        What tied labels may hide of that error.
     """
 
-    fit: Fit
-    regression: Regression
-    design: Design
-    coefficients: Array
-    centre: float
-    prior_pull: float
-    banded: tuple[Family, Array] | None
+    posterior: Posterior
+    value: float
+    influence: Array
+    unseen_se: float
 
 
 def fit_coefficient(
     units: Units, weights: Weights, estimator: Coefficient, context: Context
-) -> CoefficientFit:
-    from .model import Population
-
-    columns, shares = estimator.design(units.rows), units.population / units.population.sum()
-    solution = estimator.solve(columns, units.proxy, shares)
-    # A logistic regression's lever depends on its solution, for which the proxy's is a first guess.
-    for _ in range(2 if estimator.link == "logit" else 1):
-        full = regress(units, weights.values, lever=solution.lever)
-        solution = estimator.solve(columns, full.prediction, shares)
-    cells = _Cells(units, full, solution)
-    full = replace(full, cells=cells.design, shares=cells.shares * cells.lever)
-    spread = shares * solution.lever * (full.prediction - solution.fitted)
-    design = assess(units, full, weights, spread)
-    small, basis = condensed(full, design.counts / design.variance, units.kind.binary, _MOST_TERMS)
-
-    logistic = cells.logistic() if estimator.link == "logit" else None
-    base = solution.value - full.shares @ cells.prediction
-    if logistic is not None:
-        base = solution.value - cells.reach * (
-            cells.prediction @ logistic.outcome_shares[:, 1]
-            - special.expit(logistic.start) @ logistic.shares[:, 1]
-        )
-    offsets = cells.index - cells.design @ full.mode
-    se = max(design.population_se, 1e-3 * design.labels_se)
-    population = Population(full.shares, offsets, base, solution.value, se, logistic)
-    spec = specify(units, small, design, population, context.priors)
-    fit = context.sampler.fit("joint", spec)
-
-    residuals = solution.lever[units.labelled] * (full.primary - full.prediction[units.labelled])
-    centre = solution.value + float(np.average(residuals, weights=full.counts))
-    if estimator.link == "logit":  # One step from an estimate near infinity could go anywhere.
-        centre = float(np.clip(centre, *np.quantile(fit.draws["estimand"], [0.25, 0.75])))
-    names = [name for name in spec.priors if name != "outcome_sigma"]
-    coefficients = np.column_stack([fit.draws[name] for name in names]) * per_unit(small) @ basis.T
-    stated = (
-        prior.log_density(fit.draws[n]) for n, prior in spec.priors.items() if n != "outcome_effect"
+) -> CoefficientFit | None:
+    """None if one side has no label."""
+    design = estimator.design(units.rows)
+    # The regression of the proxy is a first guess, from which the missing labels are predicted.
+    guess = _Sides.of(
+        units, weights, estimator.solve(design, units.proxy, units.population), context
     )
-    pull = prior_pull(fit.draws["seen_coefficient"], np.sum(list(stated), axis=0))
-    family = Bounded(0.0, 1.0) if units.kind.binary else Normal()
-    fitted = np.clip(full.prediction[units.labelled], *np.add(family.ends, (1e-12, -1e-12)))
-    banded = family, bands(Rows(units, weights, np.arange(len(units))), fitted, family)[None]
-    return CoefficientFit(
-        fit, full, design, coefficients, centre, pull, banded if full.proxy_sd else None
-    )
+    if guess is None:
+        return None
+    completed = guess.completed(units)
+    solution = estimator.solve(design, completed, units.population)
+    if (sides := _Sides.of(units, weights, solution, context)) is None:
+        return None
+
+    logistic, start = estimator.link == "logit", sides.means(completed)
+    slopes = sides.totals * (start * (1 - start) if logistic else 1)
+    base = solution.value - slopes @ (special.logit(start) if logistic else start)
+    posterior = _sampled(sides, FromSides(logistic, float(base), slopes), context)
+
+    influence = np.zeros(len(units))
+    for rows, own, total in zip(sides.rows, sides.classical, sides.totals, strict=True):
+        influence[rows.positions] = total * own.influence
+    value = solution.value + sides.totals @ ([own.value for own in sides.classical] - start)
+    unseen = np.linalg.norm(sides.totals * [own.unseen_se for own in sides.classical])
+    return CoefficientFit(posterior, float(value), influence, float(unseen))
 
 
-class _Cells:
-    """All the rows, in cells of like lever and prediction.
+def _sampled(sides: _Sides, estimand: FromSides, context: Context) -> Posterior:
+    # The multiplier puts a user's prior on ``treatment_effect`` in the coefficient's units.
+    stats = replace(sides.stats, multiplier=abs(sides.totals))
+    kind = replace(sides.rows[0].units.kind, control=BELOW.arm)
+    # As in a sandwich SE, neither side's spread is assumed to be the other's, if it shows its own.
+    own_sigma = bool(stats.labels.min() > 1)
+    given = specify(stats, sides.regression, kind, _DIFFERENCE, context.priors, False, own_sigma)
+    data = given.spec.inputs
+    data = replace(data, estimands=data.estimands._replace(combine=estimand))
+    fit = context.sampler.fit(MODEL, replace(given.spec, inputs=data))
+    notes = idle_priors(context.priors, given.priors)
+    return Posterior(fit, data, stats, sides.regression, given.estimands, given.priors, notes)
 
-    Attributes
-    ----------
-    reach
-        The size of the lever on the rows that decide the coefficient.
+
+@dataclass(frozen=True, eq=False)
+class _Sides:
+    """The two cells, the lower first, with the regression on the proxy that they share.
+
+    ``totals`` are the implied weights' sums over each side, divided by the population's size.
     """
 
-    def __init__(self, units: Units, fit: Regression, solution: Solution) -> None:
-        self._rows, self._solution = units.population / units.population.sum(), solution
-        lever = solution.lever
-        squares = self._rows * lever**2
-        self.reach = float(abs(lever).max())
-        self.reach *= float(np.sqrt(np.average((lever / self.reach) ** 2, weights=squares)))
-        self._band = pd.factorize(bins(np.round(lever / self.reach, 9), _LEVERS))[0]
-        self._banded = (self._means(self._band) @ lever)[self._band]
-        if units.kind.binary:
-            means = self._means(self._split(fit.prediction, _PREDICTIONS))
-            self.shares, self.lever = (means > 0) @ self._rows, means @ self._banded
-        else:  # A straight line needs one cell: the mean of the rows, each times its lever.
-            means = sparse.csr_array((self._rows * lever)[None])
-            self.shares = self.lever = np.ones(1)
-        runs = chunks(len(units))
-        parts = [means[:, run[0] : run[-1] + 1] @ fit.features.design(run) for run in runs]
-        self.design = np.sum(parts, axis=0)
-        self.prediction = means @ fit.prediction
-        self.index = _logit(self.prediction) if units.kind.binary else self.prediction
+    rows: list[Rows]
+    totals: Array
+    regression: Regression
+    stats: GroupStats
+    classical: list[RegressionEstimate]
 
-    def logistic(self) -> Logistic:
-        from .model import Logistic
-
-        means = self._means(self._split(self._solution.linear, _INDICES))
-        fitted, shares = means @ self._solution.fitted, (means > 0) @ self._rows
-        basis, outcome = (
-            np.column_stack([np.ones(len(lever)), lever / self.reach])
-            for lever in (means @ self._banded, self.lever)
+    @classmethod
+    def of(
+        cls, units: Units, weights: Weights, solution: Solution, context: Context
+    ) -> _Sides | None:
+        """Each row counts by the size of its implied weight, as a survey's row does by its own."""
+        implied, size = solution.implied_weights, abs(solution.implied_weights)
+        survey = replace(
+            units, weights=units.population * size, kind=replace(units.kind, sample=True)
         )
-        noise = shares * fitted * (1 - fitted)
-        along = basis[:, 1] - np.average(basis[:, 1], weights=noise)
-        slope = float(self.reach * noise @ along**2)
-        return Logistic(
-            _logit(fitted), basis, shares[:, None] * basis, self.shares[:, None] * outcome, slope
+        of_labels, rows = Weights(weights.values * size[units.labelled]), []
+        for sign in (-1, 1):
+            at = np.flatnonzero(sign * implied > _ROUNDING * size.max())
+            rows.append(replace(subset(survey, of_labels, at), control_variate=solution.fitted[at]))
+        if not all(side.independent_labels for side in rows):
+            return None
+        shares = implied * units.population / units.population.sum()
+        regression = regress(sampled(rows, context.sampler.rng("sample")), pooled=False)
+        reduced = [
+            reduce(cell, side, regression, _DIFFERENCE)
+            for cell, side in zip((BELOW, ABOVE), rows, strict=True)
+        ]
+        return cls(
+            rows,
+            np.array([shares[side.positions].sum() for side in rows]),
+            regression,
+            GroupStats.joined([stats for stats, _ in reduced]),
+            [estimate for _, estimate in reduced if estimate],
         )
 
-    def _split(self, values: Array, count: int) -> Array:
-        return pd.factorize(self._band * (count + 1) + bins(np.round(values, 9), count))[0]
+    def completed(self, units: Units) -> Array:
+        """Each row's label or else its prediction, kept off the ends so that it has log odds."""
+        family, mean = self.regression.family, self.regression.moments.mean
+        values = np.full(len(units), mean)
+        for rows, own in zip(self.rows, self.classical, strict=True):
+            values[rows.positions] = own.prediction
+        values[units.labelled] = units.primary[units.labelled]
+        return with_half_a_label(values, len(values), family, mean)
 
-    def _means(self, cell: Array) -> sparse.csr_array:
-        """The matrix that takes a column to its mean in each cell."""
-        within = self._rows / np.bincount(cell, self._rows)[cell]
-        return sparse.csr_array((within, (cell, np.arange(len(cell)))))
-
-
-def _logit(rates: Array) -> Array:
-    return special.logit(np.clip(rates, 1e-12, 1 - 1e-12))
+    def means(self, values: Array) -> Array:
+        return np.array(
+            [
+                np.average(values[side.positions], weights=side.units.population)
+                for side in self.rows
+            ]
+        )

@@ -47,11 +47,14 @@ class Draft:
         estimator: FromMeans,
         priors: Priors,
         pooled: bool,
+        own_sigma: bool,
     ) -> None:
         treated = [not (estimator.effect and cell.arm == kind.control) for cell in stats.cells]
         self.stats = stats = stats.take(np.argsort(treated, kind="stable"))
         self.regression, self.family, self.kind = regression, regression.family, kind
         self.estimator, self.pooled = estimator, pooled
+        arms_of_one_group = len(treated) > 1 and not stats.groups.any()
+        self.shared_sigma = bool(pooled or (arms_of_one_group and not own_sigma))
         self.group, self.controls = stats.groups, treated.count(False)
         self.labelled = np.flatnonzero(stats.labels)
         self.seen = stats.take(self.labelled)

@@ -53,9 +53,13 @@ def specify(
     estimator: FromMeans,
     priors: Priors,
     pooled: bool,
+    own_sigma: bool = False,
 ) -> Specified:
-    """With an effect, every group must have its control. Unless pooled, every cell needs labels."""
-    draft = Draft(stats, regression, kind, estimator, priors, pooled)
+    """With an effect, every group must have its control. Unless pooled, every cell needs labels.
+
+    The arms of a lone group share a distribution of σ, unless each is to have its ``own_sigma``.
+    """
+    draft = Draft(stats, regression, kind, estimator, priors, pooled, own_sigma)
     seen, at, every = draft.seen, draft.labelled, np.arange(len(draft.group))
     draft.dimension("cell", every)
     draft.dimension("labelled", at)

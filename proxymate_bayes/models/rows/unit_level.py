@@ -169,7 +169,7 @@ def _of_means(draft: Draft) -> tuple[Array, Scatter, float]:
     if not freedom.any():  # Each cell has one label. Their whole scatter counts as one more.
         value, freedom = np.full(len(value), draft.row_sd**2), np.full(len(value), 1 / len(value))
     usual, at = typical(value, freedom), np.flatnonzero(freedom)
-    shared = bool(draft.pooled or (len(draft.group) > 1 and not draft.group.any()))
+    shared = draft.shared_sigma
     draft.dimension("scattered", draft.labelled[at])
     draft.priors.set("outcome_sigma", Reference(0, draft.row_sd))
     if shared:

@@ -98,7 +98,7 @@ def _implied_weights(units: Units, estimator: Estimator | None) -> dict[str, Col
     if not design.identified:
         return {}
     solution = estimator.solve(design, units.proxy, units.population)
-    return {"the size of the implied weight": abs(solution.lever)}
+    return {"the size of the implied weight": abs(solution.implied_weights)}
 
 
 def fit_selection(units: Units, context: Context, estimator: Estimator | None = None) -> Selection:
