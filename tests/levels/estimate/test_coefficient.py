@@ -6,14 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from scipy import special
+from scipy import special, stats
 
 import proxymate_bayes as pb
 from proxymate_bayes.cli.commands import main
-from proxymate_bayes.context import Context
-from proxymate_bayes.data.units import Kind, Units
-from proxymate_bayes.data.weights import Weights
-from proxymate_bayes.models.coefficient.fit import fit_coefficient
 
 LINEAR, LOGIT = pb.Coefficient("d", ["z"]), pb.Coefficient("d", ["z"], "logit")
 
@@ -66,17 +62,25 @@ def test_with_every_row_labelled_it_is_the_usual_regression(estimator, fit):
     assert [found.lower, found.upper] == pytest.approx(ends, abs=0.3 * expected.bse["d"])
 
 
-@pytest.mark.parametrize("link", ["identity", "logit"])
-def test_each_draw_is_the_regression_of_that_draws_predictions(link):
-    data, estimator = rows(True, 1500, 150), pb.Coefficient("d", ["z"], link)
-    covariates = {name: data[name].to_numpy() for name in "dz"}
-    units = Units(*data[["y", "s"]].to_numpy().T, Kind("binary", True), covariates=covariates)
-    joint = fit_coefficient(units, Weights(np.ones(150)), estimator, Context())
-    design, draws = joint.regression.features.design(np.arange(1500)), joint.fit.draws
-    predictions = special.expit(joint.coefficients[:100] @ design.T)
-    exact = np.array([estimator.estimate(p, np.ones(1500), data) for p in predictions])
-    errors = draws["seen_coefficient"][:100] - exact
-    assert np.sqrt(np.mean(errors**2)) < 0.12 * exact.std()
+@pytest.mark.parametrize("regressor", ["d", "z"])
+@pytest.mark.parametrize(("link", "fit"), [("identity", smf.ols), ("logit", smf.logit)])
+def test_with_many_labels_it_is_the_coefficient_of_a_wrong_regression(link, fit, regressor):
+    """The truth is curved. The SE is so small that an error of the tangent would show."""
+    data = rows(True, 100_000, 30_000).eval("z = z + z**2 / 3")
+    controls = [name for name in "dz" if name != regressor]
+    found = validate(data, pb.Coefficient(regressor, controls, link)).estimate()
+    exact = fit("whole ~ d + z", data).fit(disp=0).params[regressor]
+    assert found.value == pytest.approx(exact, abs=3 * found.draws.std())
+
+
+def test_each_side_has_its_own_spread():
+    """With a useless proxy, a small and noisy group gets about Welch's interval."""
+    rng, d = np.random.default_rng(0), 1.0 * (np.arange(4000) % 5 == 0)
+    y = np.where(np.arange(4000) < 60, rng.normal(d, 1 + 4 * d), np.nan)
+    data = pd.DataFrame({"y": y, "s": rng.normal(size=4000), "d": d})
+    welch = stats.ttest_ind(*(y[:60][d[:60] == k] for k in (1, 0)), equal_var=False)
+    found = validate(data, pb.Coefficient("d"), priors="vague").estimate()
+    assert width(found) == pytest.approx(np.ptp(welch.confidence_interval()), rel=0.15)
 
 
 @pytest.mark.parametrize("weights", ["w", None])
@@ -134,10 +138,10 @@ def test_domains_are_estimated_and_a_target_is_predicted():
     assert target.lower < 1 < target.upper and target.value == pytest.approx(1, abs=0.35)
 
 
-def test_a_prior_moves_it():
-    data = rows(False, 600, 60)
-    tight = pb.Priors(outcome_effect=pb.Prior("normal", sigma=1e-3))
-    assert validate(data, priors=tight).estimate().value > validate(data).estimate().value + 0.15
+def test_a_prior_on_the_effect_is_in_the_coefficients_units():
+    data = rows(False, 600, 60).eval("d = 10 * d")
+    tight = pb.Priors(treatment_effect=pb.Prior("normal", mu=0.12, sigma=1e-3))
+    assert validate(data, priors=tight).estimate().value == pytest.approx(0.12, abs=1e-3)
 
 
 def test_the_command_line_and_a_saved_report(tmp_path, capsys):
@@ -162,6 +166,7 @@ def test_the_command_line_and_a_saved_report(tmp_path, capsys):
         (LINEAR, {"d": lambda t: t["z"] * 2}, "does not vary over the rows, beyond"),
         (LINEAR, {"d": lambda t: t["y"].isna()}, "does not vary over the labelled rows"),
         (LINEAR, {"y": lambda t: t["y"].where(t.index < 4)}, "2 more labels than"),
+        (pb.Coefficient("d"), {"d": np.arange(100) // 10}, "is above its mean, and below"),
         (LINEAR, {"d": ["a", "b"] * 50}, "Say which is 0"),
         (LINEAR, {"d": list("abcd") * 25}, "a coefficient compares two"),
         (pb.Coefficient("d", reference=0), {}, "has no reference"),
