@@ -5,6 +5,7 @@ truth can be drawn from.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import optimize, special
@@ -13,6 +14,7 @@ from proxymate_bayes import Mean, Prior, Priors
 from proxymate_bayes.context import Context
 from proxymate_bayes.data.units import Kind, Units
 from proxymate_bayes.data.weights import Weights
+from proxymate_bayes.inference.likelihoods import Pseudodata, normal_approximation
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.spec import Spec, Start
 from proxymate_bayes.levels.estimate.level import estimate
@@ -41,15 +43,26 @@ def ranks_of(draws: dict[str, np.ndarray], truth: dict[str, float]) -> dict[str,
     return {name: float(np.mean(draws[name] < value)) for name, value in truth.items()}
 
 
-def selection_replicate(rng: np.random.Generator) -> dict[str, float]:
-    """The terms' scales are fixed here; in use, the data choose them before the model is fitted."""
-    terms = 0.5 * rng.normal(size=(40, 3))
-    effects, truth = rng.normal(size=3), _truth(rng, "selection_intercept")
-    labelled = rng.binomial(10, special.expit(truth["selection_intercept"] + terms @ effects))
-    coords = {"selection_term": range(3), "row": range(40)}
+def selection_replicate(rng: np.random.Generator, summarised: bool = False) -> dict[str, float]:
+    """The terms' scales are fixed here; in use, the data choose them before the model is fitted.
+
+    If ``summarised``, the data are the normal pseudo-observations that stand in for many rows.
+    """
+    terms, truth = 0.5 * rng.normal(size=(40, 3)), _truth(rng, "selection_intercept")
+    effects, coords = rng.normal(size=3), {"selection_term": range(3), "row": range(40)}
+    logit = truth["selection_intercept"] + terms @ effects
+    if summarised:
+        columns = ("selection_intercept", None, np.ones(40))
+        inputs = Pseudodata(
+            coords, rng.normal(logit), (columns, ("selection_effect", "selection_term", terms))
+        )
+    else:
+        inputs = Labelling(
+            coords, rng.binomial(10, special.expit(logit)) / 10, np.full(40, 10.0), terms
+        )
     spec = Spec(
-        selection_model,
-        Labelling(coords, labelled / 10, np.full(40, 10.0), terms),
+        normal_approximation if summarised else selection_model,
+        inputs,
         {name: PRIORS[name] for name in ("selection_intercept", "selection_effect")},
         Start(np.array([-2.0, 0, 0, 0]), np.eye(4)),
     )
@@ -86,8 +99,9 @@ def binary_replicate(rng: np.random.Generator) -> dict[str, float]:
     return ranks_of(_joint(Units(primary, proxy, Kind("binary", True)), 60, rng), truth)
 
 
+FROM_ROWS = {"a mean, from rows": continuous_replicate, "a rate, from rows": binary_replicate}
 MODELS = {
     "selection": selection_replicate,
-    "a mean, from rows": continuous_replicate,
-    "a rate, from rows": binary_replicate,
+    "selection, summarised": partial(selection_replicate, summarised=True),
+    **FROM_ROWS,
 }

@@ -81,8 +81,11 @@ def _model_of(case: Case) -> tuple[Spec, pm.Model]:
 
 
 def replicate(case: Case, rng: np.random.Generator) -> dict[str, float]:
+    return ranks_under(*_model_of(case), rng)
+
+
+def ranks_under(spec: Spec, model: pm.Model, rng: np.random.Generator) -> dict[str, float]:
     """The truth's rank for each variable; for one with several entries, the first and the last."""
-    spec, model = _model_of(case)
     variables, data, old = [*model.basic_RVs, *model.deterministics], spec.inputs, twin_of(spec)
     with quiet():
         drawn = pm.draw(variables, random_seed=rng, mode="FAST_COMPILE")

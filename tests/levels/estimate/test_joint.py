@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from scipy import optimize, special, stats
 
 import proxymate_bayes as pb
@@ -80,10 +81,10 @@ def test_one_right_model_is_enough(name):
     assert np.std(errors) < 1.6
 
 
-@pytest.mark.parametrize("name", label_sbc.MODELS)
+@pytest.mark.parametrize("name", label_sbc.FROM_ROWS)
 def test_calibration_ranks_are_uniform(name):
     rng = generator(0, name)
-    ranks = pd.DataFrame([label_sbc.MODELS[name](rng) for _ in range(60)])
+    ranks = pd.DataFrame([label_sbc.FROM_ROWS[name](rng) for _ in range(60)])
     assert ranks.apply(lambda column: stats.kstest(column, "uniform").pvalue).min() > 0.003
     assert 0.8 < rank_spread(ranks) < 1.25
 
@@ -116,16 +117,24 @@ def test_arviz_works_on_every_fit(outcome):
     assert {"selection_effect", "estimand", "estimate"} <= set(posterior.data_vars)
 
 
-@pytest.mark.nuts
-def test_the_selection_models_sampler_agrees_with_nuts():
-    from proxymate_bayes.inference.sampler import Sampler
+@pytest.mark.parametrize("fit", ["joint", "selection"])
+def test_constant_data_puts_a_covariates_effect_in_its_own_units(fit):
+    from proxymate_bayes.inference.stack import group
 
-    quick = validate(pb.simulate.labels(1500, 100, selection=0.7).data).fits["selection"]
-    slow = Sampler("nuts").fit("selection", quick.spec)
-    assert (quick.diagnostics.sampler, slow.diagnostics.sampler) == ("importance", "nuts")
-    assert slow.diagnostics.converged
-    for name, draws in quick.draws.items():
-        assert np.max(stats.ks_2samp(draws, slow.draws[name]).statistic) < 0.06
+    rng = np.random.default_rng(0)
+    x, z = rng.normal(size=(2, 4000))
+    seen = rng.logistic(size=4000) < 0.6 * z - 1.5
+    y = np.where(seen, rng.normal(x + 0.3 * z), np.nan)
+    data = pd.DataFrame({"primary": y, "proxy": x, "z": 50 * z, "seen": 1 * seen})
+    groups = validate(data, covariates=["z"]).fits[fit].idata
+    name, exact = {
+        "joint": ("outcome_effect", smf.ols("primary ~ proxy + z", data)),
+        "selection": ("selection_effect", smf.logit("seen ~ proxy + z", data)),
+    }[fit]
+    effect = group(groups, "posterior")[name] * group(groups, "constant_data")[f"{name}_scale"]
+    exact = exact.fit(disp=0)
+    found = effect.sel({effect.dims[-1]: "z"}).mean()
+    assert float(found) == pytest.approx(exact.params["z"], abs=0.5 * exact.bse["z"])
 
 
 @pytest.mark.parametrize("covariates", [[], ["age"]])

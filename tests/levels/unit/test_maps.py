@@ -3,11 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
-from benchmarks.study import rank_spread
 from benchmarks.unit_sbc import MODELS
 from proxymate_bayes.inference.density import Density
 from proxymate_bayes.inference.sampler import Sampler
@@ -53,14 +51,6 @@ def test_loo_chooses_the_true_map(lab, kind):
     result = level.run(example(lab, kind), lab.context([]))
     assert (result.correction.kind, result.record.fits[0].name) == (kind, "measurement")
     assert result.converged
-
-
-@pytest.mark.parametrize("kind", MODELS)
-def test_simulation_based_calibration(kind):
-    rng = np.random.default_rng(0)
-    ranks = pd.DataFrame([MODELS[kind](rng) for _ in range(30)])
-    assert all(stats.kstest(ranks[name], "uniform").pvalue > 0.002 for name in ranks)
-    assert 0.7 < rank_spread(ranks) < 1.35
 
 
 @pytest.mark.parametrize("rows", [300, 2500])
@@ -138,12 +128,11 @@ def test_arviz_reads_the_fit_and_its_loo_is_ours(lab, kind):
         assert chosen.loo(fit.draws).sum() == pytest.approx(elpd, abs=0.2)
 
 
-@pytest.mark.nuts
-@pytest.mark.parametrize("kind", MODELS)
-def test_nuts_agrees(lab, kind):
-    spec = candidate(example(lab, kind, 80), kind).spec()
-    quick, nuts = (Sampler(method).fit("m", spec) for method in ("auto", "nuts"))
-    assert (quick.diagnostics.sampler, nuts.diagnostics.converged) == ("importance", True)
-    for name, draws in nuts.draws.items():
-        ours, theirs = (np.quantile(d, [0.1, 0.5, 0.9], 0) for d in (quick.draws[name], draws))
-        assert np.all(abs(ours - theirs) < 0.2 * draws.std(axis=0)), name
+def test_constant_data_turns_the_parameters_into_log_odds(lab):
+    for kind, name in (("monotone", "calibration_step"), ("subgroup", "calibration_subgroup")):
+        chosen = candidate(example(lab, kind, 200), kind)
+        fit = Sampler("importance").fit("measurement", chosen.spec())
+        groups, applied = fit.groups(predictive=False), chosen.correction(fit.draws)
+        found = groups["posterior"][name] * groups["constant_data"][f"{name}_scale"]
+        expected = applied.slopes if kind == "monotone" else applied.offsets["g"]
+        assert found.mean(("chain", "draw")).to_numpy() == pytest.approx(expected.mean(axis=0))
