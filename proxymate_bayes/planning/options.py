@@ -62,11 +62,11 @@ _OF_ESTIMATES: dict[str, Any] = {
     },
 }
 _OF_FAMILIES: dict[str, Any] = {
-    "on": (MEANS, *WATCHES),
+    "on": (MEANS, COEFFICIENT, *WATCHES),
     "refused": dict.fromkeys(
-        (COEFFICIENT, BOOTSTRAP, CLASSES, GOLD),
-        "family and bounds belong to the model of means, totals, ratios and effects, and this "
-        "analysis does not use it. Leave them out.",
+        (BOOTSTRAP, CLASSES, GOLD),
+        "family and bounds belong to the model of means, totals, ratios, effects and coefficients, "
+        "and this analysis does not use it. Leave them out.",
     ),
 }
 _ALONE = "Each domain or segment with labels stands alone: "

@@ -281,7 +281,7 @@ def of_units(data: Any, plan: Plan) -> Inputs:
         text = f"The Domain Level did not run. {missing['domain']}"
         notes.append(Note("no_domain_level", text))
     notes += _pooling_notes(plan, len(historical) > 1 or bool(roles.segments))
-    if modelled := plan.route == Route.MEANS:
+    if modelled := plan.route in (Route.MEANS, Route.COEFFICIENT):
         notes += scale_notes(roles.primary, [p.sample for p in profiles], kind, stated)
     shape = {
         "outcome": kind.outcome,

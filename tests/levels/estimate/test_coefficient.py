@@ -144,6 +144,12 @@ def test_a_prior_on_the_effect_is_in_the_coefficients_units():
     assert validate(data, priors=tight).estimate().value == pytest.approx(0.12, abs=1e-3)
 
 
+def test_the_primarys_family_is_inferred_or_given():
+    data = rows(False, 600, 80).eval("y = exp(y / 2)")
+    assert "outcome_log_mean" in validate(data).fits["joint"].draws
+    assert "outcome_intercept" in validate(data, family="normal").fits["joint"].draws
+
+
 def test_the_command_line_and_a_saved_report(tmp_path, capsys):
     data = rows(True, 600, 100)
     data.to_csv(tmp_path / "data.csv")
