@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import proxymate_bayes as pb
-from proxymate_bayes.checks.bridge import BRIDGE, CHALLENGES
+from proxymate_bayes.checks.bridge import BRIDGE, CHALLENGES, decide
 from proxymate_bayes.checks.definition import REGISTER, Band, Definition, Measured
-from proxymate_bayes.checks.judge import Judge
+from proxymate_bayes.checks.judge import Finding, Judge
 
 AT_LEAST_HALF = Definition("half", "unit", "", lambda evidence: evidence, Band(low=0.5), (0, 1))
 
@@ -21,6 +21,13 @@ def test_there_are_46_checks_and_the_routes_name_only_real_ones():
     ] == [5, 27, 8, 6]
     routed = {c for route in BRIDGE.values() for c in route.checks}.union(*CHALLENGES.values())
     assert routed <= set(REGISTER)
+
+
+def test_held_out_domains_that_miss_their_predictions_call_for_the_bias_model():
+    statuses = {"effect_sensitivity": "pass", "ppc_domain_loo_pit": "fail"}
+    findings = [Finding("domain", check, status=status) for check, status in statuses.items()]
+    assert decide("estimate_level_adjustment", findings) == (True, "ppc_domain_loo_pit")
+    assert decide("regression_calibration", findings) == (False, "effect_sensitivity")
 
 
 @pytest.mark.parametrize(
