@@ -75,7 +75,7 @@ class Check:
         return evidence.custom(self._guarded)
 
     def _guarded(self, *given: Any) -> Any:
-        """The statistic, with any fault of the user's function laid at this check's door."""
+        """The statistic, with any error in the user's function raised under this check's name."""
         try:
             value = self.statistic(*given)
         except Exception as error:

@@ -144,7 +144,11 @@ def check(
 def predictive_check(
     level: str, outcomes: tuple[str, ...] = OUTCOMES
 ) -> Callable[[Measure], Measure]:
-    """Register a posterior predictive check, named ``ppc_...``. Its statistic is its p-value."""
+    """Register a posterior predictive check, named ``ppc_...``.
+
+    Its statistic is its p-value, which passes from 0.01 up. That is a convention, set low because
+    a report has many such checks.
+    """
     return check(level, at_least=0.01, bounds=(0, 1), outcomes=outcomes)
 
 
@@ -153,7 +157,8 @@ def predictive_p(
 ) -> Measured:
     """The chance of a replicated discrepancy at least as large as the observed one.
 
-    ``observed`` may differ by draw. The draws of the result are its Monte Carlo error.
+    ``observed`` may differ by draw. The result's draws show the p-value's Monte Carlo error: they
+    are from Jeffreys' posterior for the share of replicates that are that large.
     """
     excess = replicated - observed
     if not np.isfinite(excess).all():

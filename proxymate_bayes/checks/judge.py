@@ -108,6 +108,7 @@ class Judge:
         passing = band.holds(draws) & (True if measured.also is None else measured.also)
         p_pass, notes = int(np.count_nonzero(passing)) / draws.size, [note]
         status = self.status(p_pass)
+        # A check does not fail if it would not, were all its undefined draws to pass.
         if status == FAIL and self.status(p_pass + 1 - len(defined) / draws.size) != FAIL:
             status = INCONCLUSIVE
             notes.append("The statistic is undefined in many draws.")
@@ -139,7 +140,11 @@ def measure(definition: Definition, evidence: Any) -> Measured | str:
 
 
 def _score(value: float, band: Band, bounds: tuple[float, float]) -> float:
-    """1 for a perfect statistic, 1/2 at the threshold, and towards 0 far beyond it."""
+    """1 for a perfect statistic, 1/2 at the threshold, and towards 0 far beyond it.
+
+    It halves with each threshold's distance from the perfect value. Where there is no such value,
+    it is an arctangent of the relative margin. It is only for display.
+    """
     if band.two_sided:
         best, edge = (band.low + band.high) / 2, band.high
     else:

@@ -13,7 +13,7 @@ from ..._types import Array, Column
 from ...inference.bootstrap import kish
 from ...inference.features import spaced
 
-#: The most labels from which the columns' correlations are found.
+#: The columns' correlations are found from at most this many labels, to save time.
 _CORRELATED = 2000
 
 
@@ -54,9 +54,11 @@ class Standardised:
 
     @cached_property
     def independent(self) -> float:
-        """The share of the p columns that are independent: p / Σ r² over pairs (Satterthwaite).
+        """The effective number of independent columns, over their number p.
 
-        Ten judges that agree are all high on the labelled rows by one chance, and not by ten.
+        It is p / Σ r², summed over every pair of columns (Satterthwaite), less the 1 / (n − 1) that
+        sampling adds to each r². Ten columns that are nearly copies of each other are then one
+        piece of evidence of a gap, and not ten.
         """
         step = -(-len(self.columns[0]) // _CORRELATED)
         some = np.array([column[::step] for column in self.columns])
@@ -69,7 +71,9 @@ class Standardised:
     def balance(self, weights: Array) -> Balance:
         shares = weights / weights.sum()
         differences = np.array([shares @ column for column in self.columns])
-        # A rare category or a far outlier that happens to be labelled is no sign of a gap.
+        # Under random labelling an SMD has variance (1 / n) × the finite population correction. The
+        # labels' own sandwich estimate replaces 1 / n where it is larger, so that a rare category
+        # or an outlier that happens to be labelled does not count as a gap.
         seen = [shares**2 @ (c - d) ** 2 for c, d in zip(self.columns, differences, strict=True)]
         variance = np.maximum(seen, 1 / kish(weights)) * (1 - self.labelled_share)
         return Balance(self.labels, differences, np.sqrt(variance * self.design_effect))
@@ -78,7 +82,9 @@ class Standardised:
 def _moments(
     name: str, values: Column, labelled: Array
 ) -> Iterator[tuple[str, Array, float, float]]:
-    """A label, the labelled rows' values, and the population's mean and variance."""
+    """For each numeric column that this one makes: its name, its labelled rows' values, and
+    the population's mean and variance.
+    """
     if isinstance(values, pd.Categorical):
         shares = np.bincount(values.codes + 1) / len(values)
         names, own = ["missing", *values.categories], values.codes[labelled] + 1

@@ -15,9 +15,11 @@ from .balance import Balance, largest_ks
 from .evidence import DRAWS, Evidence
 
 LEVEL = "representativity"
+#: An SMD below this is negligible, by the convention that the paper cites.
 _NEGLIGIBLE_SMD = 0.1
-_LARGE_SMD = 0.25
-_LARGEST_WEIGHT = 30
+#: Weighting may not leave a column with an SMD above both this and its own before, nor a weight
+#: above this many times the mean. Both are rules of thumb.
+_LARGE_SMD, _LARGEST_WEIGHT = 0.25, 30
 
 
 def _needs_population(e: Evidence) -> None:
@@ -33,8 +35,8 @@ def _needs_weights(e: Evidence) -> None:
     at_most=0.01,
     bounds=(0, 1),
     presets=(0.005, 0.02),
-    differs="The statistic counts the gaps that are more likely than not; the interval counts "
-    "each by its chance.",
+    differs="The statistic adds up the gaps that are more likely real than due to chance. The "
+    "interval includes each gap with its probability of being real.",
 )
 def coverage(e: Evidence) -> Measured:
     """What share of the population lies in categories or ranges that get no labels?"""
@@ -77,6 +79,7 @@ def effective_sample_size(e: Evidence) -> Measured:
     _needs_weights(e)
     size, labels = float(kish(e.weights.values)), len(e.weights.values)
     note = f"{labels:,} labels are worth {size:,.0f} equally weighted ones."
+    # Kish's size is n / (1 + CV²), for the weights' coefficient of variation.
     return Measured(size / labels, 1 / (1 + e.weight_draws[0] ** 2), note)
 
 
@@ -125,6 +128,8 @@ def _counts_fit(e: Evidence, by_covariate: bool) -> Measured:
         for c in columns
     ]
     has_label = ~np.isnan(e.units.primary[selection.rows])
+    # Each group's rows, labels and expected labels, and the last one's gradient in the model's
+    # coefficients. Its rate in each draw is then linearised on the logit scale.
     terms = np.empty((len(chance), 3 + len(mean)))
     terms[:, 0], terms[:, 1], terms[:, 2] = 1, has_label, chance
     np.multiply(design, (chance * (1 - chance))[:, None], out=terms[:, 3:])
@@ -138,6 +143,7 @@ def _counts_fit(e: Evidence, by_covariate: bool) -> Measured:
     replicated = rng.binomial(whole.astype(int), rates) * size / whole
 
     def discrepancy(counts: Array) -> Array:
+        # The ½, a rule of thumb, stops a group that expects almost no labels from dominating.
         return np.sum((counts - size * rates) ** 2 / (size * rates * (1 - rates) + 0.5), axis=1)
 
     return predictive_p(discrepancy(seen), discrepancy(replicated), rng)

@@ -16,7 +16,8 @@ from .balance import Balance, Standardised
 from .gaps import Gap, find_gaps
 
 DRAWS = 400
-_CHUNK = 200_000  # draws times labels that are worth a run of their own
+#: Draws of the weights are made in chunks of about this many numbers, to save memory.
+_CHUNK = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,11 @@ class Evidence:
 
     @cached_property
     def weight_draws(self) -> tuple[Array, Array]:
-        """The CV of the weights and their largest over their mean, in each draw."""
+        """The CV of the weights and their largest over their mean, in each draw.
+
+        The log weights are linearised in the selection model's coefficients. No weight moves by
+        more than a factor of e⁵, since so far out the linearisation fails.
+        """
         values, gradient = self.weights.values, self.weights.gradient
         if gradient is None or self.weights.deviations is None:
             return np.full(DRAWS, values.std()), np.full(DRAWS, values.max())

@@ -1,4 +1,11 @@
-"""The categories and ranges of the population that have no labels."""
+"""The categories and ranges of the population that have no labels.
+
+Each is tested for being a real gap, whose rows cannot be labelled, against being empty by chance.
+A real gap is certain to be empty, so its posterior odds are the prior odds over the chance of no
+label there. With n random labels and a share s of the rows, that chance is (1 − s)ⁿ.
+
+The constants here are rules of thumb.
+"""
 
 from __future__ import annotations
 
@@ -12,12 +19,16 @@ from scipy import special
 from ..._types import Array, Column
 from ...inference.features import spaced
 
-#: The prior chance that some category, or some range, of the population cannot be labelled.
+#: The prior probability that any category at all is a real gap, and that any range is. Each is
+#: divided among the columns, and then among a column's candidates.
 _CATEGORY_PRIOR, _RANGE_PRIOR = 0.03, 0.003
+#: The local labelling rate beside a range is that of this many labelled values on each side.
 _NEIGHBOURS = 8
-#: A range wider than this is a gap even if labels thin out gradually towards it.
+#: A range with more than this share of the rows is not excused by a low local labelling rate.
 _WIDE = 0.15
-#: A gap that is believed less than this is dropped.
+#: A range with less than this share of the rows is not tested.
+_NARROW = 0.002
+#: A gap with a lower posterior probability than this is dropped.
 _DOUBTED = 0.01
 
 
@@ -30,7 +41,7 @@ class Gap:
     share
         Of the population.
     belief
-        The posterior probability that chance does not explain it.
+        The posterior probability that it is a real gap.
     """
 
     column: str
@@ -82,7 +93,13 @@ def _categories(
 
 
 def _ranges(name: str, values: Array, labelled: Array, count: float, prior: float) -> Iterator[Gap]:
-    """The stretches between neighbouring labelled values, judged by the labelling rate nearby."""
+    """The ranges between neighbouring labelled values, and beyond the outermost two.
+
+    Labelling may thin out gradually, which weights can correct. So the chance of an empty range
+    is the larger of those at the overall labelling rate and at the local one. If k labels lie in
+    a share u of the rows nearby, the local one is (1 + s / u)⁻ᵏ: a Poisson count of zero, with
+    its rate's gamma posterior integrated out.
+    """
     known = ~np.isnan(values)
     every = spaced(values)
     marks, ties = np.unique(values[labelled][known[labelled]], return_counts=True)
@@ -90,15 +107,16 @@ def _ranges(name: str, values: Array, labelled: Array, count: float, prior: floa
     starts, ends = np.searchsorted(every, edges[:-1], "right"), np.searchsorted(every, edges[1:])
     per_row = known.mean() / len(every)
     shares, total = (ends - starts) * per_row, np.append(0, np.cumsum(ties))
-    at = np.flatnonzero(shares > 0.002)
+    at = np.flatnonzero(shares > _NARROW)
     share = shares[at]
     first, last = np.maximum(at - _NEIGHBOURS, 0), np.minimum(at + _NEIGHBOURS, len(marks))
     nearby = np.maximum((ends[last] - starts[first]) * per_row - share, per_row)
     labels = (total[last] - total[first]) * count / len(labelled)
     overall = count * np.log1p(-np.minimum(share, 1 - 1e-12))
     locally = np.where(share < _WIDE, -labels * np.log1p(share / nearby), -np.inf)
-    like = np.where((at > 0) & (at < len(marks)), len(marks), 3)
-    beliefs = _belief(np.maximum(overall, locally), prior / like)
+    # The two outer ranges, where a cut-off would show, get a third of the prior each.
+    candidates = np.where((at > 0) & (at < len(marks)), len(marks), 3)
+    beliefs = _belief(np.maximum(overall, locally), prior / candidates)
     for k, belief in zip(at[beliefs > _DOUBTED], beliefs[beliefs > _DOUBTED], strict=True):
         low, high = every[starts[k]], every[ends[k] - 1]
         label = f"{name} = {low:.6g}" if low == high else f"{name} from {low:.4g} to {high:.4g}"

@@ -16,13 +16,17 @@ from ...data.weights import Weights
 from ...estimators import Estimator
 from ...inference.bootstrap import kish
 from ...models.selection.fit import fit_selection
+from ...notes import Note
 from .checks import LEVEL
 from .evidence import Evidence
 
 NO_GAP, WEIGHTED, TOO_SEVERE = OUTCOMES = ("no_gap", "weighted", "too_severe")
-#: A log Bayes factor above this shows selection that the means may hide, such as a U shape.
+#: Weights are applied if the selection model's log Bayes factor against random labelling is above
+#: this, even with no gap in any mean: labelling may favour both ends of a column. Kass and Raftery
+#: call such a factor very strong evidence.
 _CLEAR_EVIDENCE = 5.0
-#: Rows labelled this many times less often than the average are not counted as covered.
+#: Rows labelled this many times less often than the average are not counted as covered. A rule of
+#: thumb.
 _THIN = 10
 
 
@@ -71,7 +75,8 @@ def run(units: Units, context: Context, estimator: Estimator | None = None) -> R
     ]
     if severe:
         cause = next(f for f in findings if f.check == severe_check)
-        record.notes.append(f"The labelling gap is too severe ({cause.check}). {cause.note}")
+        text = f"The labelling gap is too severe ({cause.check}). {cause.note}"
+        record.notes.append(Note("severe_gap", text))
     if judge.at(LEVEL):
         record.figures = _figures(evidence, applied)
     outcome = TOO_SEVERE if severe else WEIGHTED if applied else NO_GAP
@@ -79,7 +84,7 @@ def run(units: Units, context: Context, estimator: Estimator | None = None) -> R
 
 
 def covered(evidence: Evidence, context: Context) -> Array:
-    """Which rows have labels enough near them to be spoken for."""
+    """The rows that lie in no gap, and whose chance of a label is not far below the usual."""
     units = evidence.units
     if units.complete:
         values = evidence.weights.values

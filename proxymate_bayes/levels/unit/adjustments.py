@@ -51,10 +51,10 @@ class Decision:
 
     @classmethod
     def of(cls, pairs: Pairs, kind: str, findings: list[Finding]) -> Decision:
-        routes = ["calibration", ADDITIVE]
+        names = ["calibration", ADDITIVE]
         if pairs.outcome == CONTINUOUS:
-            routes = [LINEAR, ADDITIVE] if kind == LINEAR else [ADDITIVE, LINEAR]
-        answers = [decide(route, findings) for route in routes]
+            names = [LINEAR, ADDITIVE] if kind == LINEAR else [ADDITIVE, LINEAR]
+        answers = [decide(name, findings) for name in names]
         called, check = max(answers, key=lambda answer: (answer[0], answer[1] is not None))
         hopeless, ranking = decide(REPLACE, findings)
         reason = f"The proxy fails {check}." if called else "No check that failed calls for it."

@@ -16,11 +16,16 @@ NUMBERS = (CONTINUOUS,)
 SIZE, CORRELATION, SHARE = (0, math.inf), (-1, 1), (0, 1)
 CONSTANT = "The labelled primary does not vary."
 CONSTANT_PROXY = "The proxy does not vary, so it says nothing about the primary."
+#: Bland and Altman's limits of agreement are this many SDs from the mean difference.
 _LIMITS = 1.96
 
 
-class Moments(NamedTuple):
-    """Replicates of the means, variances and covariance. ``error`` is proxy less primary."""
+class PairMoments(NamedTuple):
+    """Replicates of the pairs' moments.
+
+    ``bias`` and ``error`` are the mean and the variance of proxy less primary. ``primary`` and
+    ``proxy`` are those columns' variances.
+    """
 
     bias: Array
     error: Array
@@ -29,13 +34,13 @@ class Moments(NamedTuple):
     covariance: Array
 
 
-def moments(e: Evidence) -> Moments:
+def moments(e: Evidence) -> PairMoments:
     require(np.ptp(e.pairs.primary) > 0, CONSTANT)
     columns = e.pairs.primary, e.pairs.proxy, e.pairs.proxy - e.pairs.primary
     y, x, d = (column - e.weights @ column for column in columns)
     my, mx, md = e.mean(y), e.mean(x), e.mean(d)
     vy, vx, vd = (np.maximum(e.mean(v**2) - m**2, 0) for v, m in ((y, my), (x, mx), (d, md)))
-    return Moments(md + e.weights @ columns[2], vd, vy, vx, e.mean(x * y) - mx * my)
+    return PairMoments(md + e.weights @ columns[2], vd, vy, vx, e.mean(x * y) - mx * my)
 
 
 def mean_error(e: Evidence) -> Array:
@@ -46,15 +51,21 @@ def mean_error(e: Evidence) -> Array:
 
 
 def beyond_mean_error(e: Evidence, draws: Array) -> Array:
-    """Draws of a distance that is at least the mean difference, which bins measure less sharply.
+    """Draws of a distance, raised where needed to those of the absolute mean difference.
 
-    Both come from the same rows, so large draws of one are paired with large draws of the other.
+    ECE, ECCE and Wasserstein's distance are never less than that difference, but their binned
+    draws, being shrunk, can be. The two sets of draws are matched by rank, as the same rows drive
+    both.
     """
     return np.maximum(draws, np.sort(e.shared(mean_error))[np.argsort(np.argsort(draws))])
 
 
 def chance_variance(e: Evidence, cell: Array | None = None, cells: int = 1) -> Array:
-    """The variance of each cell's part of the mean residual, were the scores calibrated."""
+    """The variance of each cell's part of the mean residual, were the scores calibrated.
+
+    A row then has the Bernoulli variance score × (1 − score). One more error's variance, 1 / n², is
+    spread over the cells, so that scores of 0 and 1 do not make it zero.
+    """
     score = e.pairs.proxy
     size = e.size(e.pairs.primary - score)
     terms = e.weights**2 * score * (1 - score) / (e.weights @ e.weights) / size
@@ -63,14 +74,14 @@ def chance_variance(e: Evidence, cell: Array | None = None, cells: int = 1) -> A
 
 
 def positive(e: Evidence, replicates: Array) -> Array:
-    """Draws of a statistic that cannot be negative, widened on the log scale."""
+    """Draws of a statistic that cannot be negative, with `Evidence.posterior` taken of its log."""
     if replicates[0] == 0:
         return replicates[1:]
     return np.exp(e.posterior(np.log(np.maximum(replicates, 1e-300))))
 
 
 def correlation(e: Evidence, replicates: Array, value: float | None = None) -> Array:
-    """Draws of a correlation, widened on Fisher's scale."""
+    """Draws of a correlation, with `Evidence.posterior` taken of Fisher's z."""
 
     def fisher(r: Array | float) -> Array:
         return np.arctanh(np.clip(r, -1 + 1e-12, 1 - 1e-12))
@@ -79,7 +90,7 @@ def correlation(e: Evidence, replicates: Array, value: float | None = None) -> A
 
 
 def share(e: Evidence, hit: Array, among: Array | float = 1.0) -> Measured:
-    """A weighted share. One pseudo-row each way makes it Laplace's rule for independent rows."""
+    """A weighted share. For independent rows, its posterior is that of a uniform prior."""
     among = among * np.ones(len(hit))
     replicates = np.clip(e.mean(hit * among) / e.mean(among), 0, 1)
     draws = replicates[1:] if e.pairs.cluster is None else np.clip(e.posterior(replicates), 0, 1)
@@ -97,7 +108,7 @@ def _relative_error(e: Evidence) -> Array:
     bounds=SIZE,
     presets=(0.05, 0.2),
     differs="The classical test asks whether there is any difference. The interval is for its "
-    "size, and gives none at all a prior chance of a third.",
+    "size, and gives a difference of exactly 0 a prior chance of a third.",
 )
 def t_test(e: Evidence) -> Measured:
     """Is the proxy's mean the primary's, to within a small part of its SD?"""
@@ -162,9 +173,10 @@ def ccc(e: Evidence) -> Measured:
 def bland_altman(e: Evidence) -> Measured:
     """Are both 95% limits of agreement near zero, in SDs of the primary?"""
     m = e.shared(moments)
-    reach = _LIMITS * np.sqrt(m.error)
-    farther = (abs(m.bias) + reach) / np.sqrt(m.primary)
-    note = f"Proxy less primary: limits {m.bias[0] - reach[0]:.3g} to {m.bias[0] + reach[0]:.3g}."
+    half_width = _LIMITS * np.sqrt(m.error)
+    farther = (abs(m.bias) + half_width) / np.sqrt(m.primary)
+    lower, upper = m.bias[0] - half_width[0], m.bias[0] + half_width[0]
+    note = f"Proxy less primary: limits {lower:.3g} to {upper:.3g}."
     return Measured(farther[0], positive(e, farther), note)
 
 

@@ -15,7 +15,7 @@ BINS = 10
 _TOLERANCE = 0.05
 
 
-class Gaps(NamedTuple):
+class BinResiduals(NamedTuple):
     """Each bin's part of the mean of primary less score: as seen, and draws net of chance."""
 
     observed: Array
@@ -27,17 +27,23 @@ def _probabilities(e: Evidence) -> None:
     require(e.pairs.probability, "The scores are not probabilities: some lie outside 0 to 1.")
 
 
-def _gaps(e: Evidence) -> Gaps:
+def _gaps(e: Evidence) -> BinResiduals:
     _probabilities(e)
     used, cell = np.unique(e.proxy_ranks.bins(BINS), return_inverse=True)
     replicates = e.shares(cell, len(used), e.pairs.primary - e.pairs.proxy)
-    return Gaps(replicates[0], *e.net_of_chance(replicates, chance_variance(e, cell, len(used))))
+    return BinResiduals(
+        replicates[0], *e.net_of_chance(replicates, chance_variance(e, cell, len(used)))
+    )
 
 
 def _rarity(e: Evidence) -> float:
-    """What brings the tolerance down to a quarter of the rarer class's rate."""
+    """The factor that lowers the tolerance to a quarter of the rarer class's rate, if that is less.
+
+    At a rate of 1%, a score of 0 for every row would otherwise pass. The quarter is a rule of
+    thumb.
+    """
     rate = float(e.weights @ e.pairs.primary)
-    rarer = min(rate, 1 - rate) if np.ptp(e.pairs.primary) else 0.5 / (e.units + 1)
+    rarer = min(rate, 1 - rate) if np.ptp(e.pairs.primary) else 0.5 / (e.effective + 1)
     return min(1.0, rarer / 4 / _TOLERANCE)
 
 
@@ -47,7 +53,7 @@ def _range(gaps: Array) -> Array:
 
 
 def rarer_size(e: Evidence) -> float:
-    """Nearly the effective size of the rarer class, which limits what the labels can show."""
+    """1 / (1 / n₁ + 1 / n₀) for the two classes' effective sizes: a little under the smaller."""
     y, place = e.pairs.primary, e.proxy_ranks.code / len(e.proxy_ranks.values)
     return 1 / (1 / e.size(place, y) + 1 / e.size(place, 1 - y))
 
@@ -59,6 +65,7 @@ def _relative_brier(e: Evidence) -> tuple[float, float, Array]:
     rate = e.mean(e.pairs.primary)
     base = np.maximum(rate * (1 - rate), 1e-300)
     ratio = e.mean((e.pairs.proxy - e.pairs.primary) ** 2) / base
+    # Half a pseudo-row is perfect, and half is twice as bad as the base rate. A rule of thumb.
     ends = (0, max(2, ratio[0]))
     return base[0], ratio[0], e.with_prior(positive(e, ratio), e.shared(rarer_size), 0.5, ends)
 
@@ -76,6 +83,7 @@ def ecce(e: Evidence) -> Measured:
     """Do the residuals cancel over every range of scores?"""
     gaps, residuals = e.shared(_gaps), e.weights * (e.pairs.primary - e.pairs.proxy)
     value = float(_range(np.bincount(e.proxy_ranks.code, residuals)))
+    # The statistic has every score and the draws only bins. The excess is shrunk as the bins are.
     within_bins = gaps.kept * (value - _range(gaps.observed))
     draws = beyond_mean_error(e, _range(gaps.draws) + within_bins)
     return Measured(value, draws, factor=_rarity(e))

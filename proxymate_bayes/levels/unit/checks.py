@@ -1,4 +1,4 @@
-"""The Unit Level's checks. Importing a family registers its checks, in the paper's order."""
+"""The Unit Level's checks. Importing a module registers its checks, in the paper's order."""
 
 from ...checks.definition import Definition, Measured
 from ...checks.judge import measure

@@ -21,8 +21,9 @@ from ...models.calibration.maps import Map
 NAME = "measurement"
 FOLDS = 5
 #: A richer map must gain this much expected log density, and more than the gain's standard error.
+#: A rule of thumb.
 LEAST_GAIN = 2.0
-_FAMILIES = {
+_CANDIDATES = {
     CONTINUOUS: lines.candidates,
     BINARY_SCORE: curves.candidates,
     BINARY: rates.candidates,
@@ -58,7 +59,7 @@ class Choice:
 def choose(pairs: Pairs, context: Context) -> Choice:
     """Rivals are compared by importance sampling; only the winner is worth a run of NUTS."""
     sampler = context.sampler.supporting()
-    maps = {m.kind: m for m in _FAMILIES[pairs.outcome](pairs, context.priors)}
+    maps = {m.kind: m for m in _CANDIDATES[pairs.outcome](pairs, context.priors)}
     best = next(iter(maps))
     if len(maps) == 1:
         return Choice(maps[best], sampler.fit(NAME, maps[best].spec()), [], {})
@@ -76,7 +77,8 @@ def choose(pairs: Pairs, context: Context) -> Choice:
 
     for kind in list(maps)[1:]:
         found = gain(kind)
-        # Temperature is simpler than Platt's map, but cannot move the mean, so it gets no margin.
+        # Temperature scaling is Platt's map without its intercept. As the simpler of the two, it
+        # wins with any gain.
         if found.value > (0 if kind == TEMPERATURE else max(LEAST_GAIN, found.error)):
             best = kind
     fit = fits.pop(best)

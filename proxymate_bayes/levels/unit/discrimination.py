@@ -15,8 +15,11 @@ from .calibration import LABELS, SCORES, rarer_size
 from .evidence import REPLICATES, Evidence
 
 DEFAULT_CUTOFF = 0.5
+#: To save time, the replicates merge scores into this many bins. The statistic itself is exact.
 _SCORE_BINS = 200
+#: Likewise for rank correlations: beyond so many rows, each column has so many bins.
 _MOST_RANKED_ROWS, _RANK_BINS = 300, 24
+#: Average precision must be this share of the way from the base rate to 1. A convention.
 _PR_GAIN = 0.2
 
 
@@ -64,7 +67,8 @@ def _rank_replicates(e: Evidence) -> dict[object, Array]:
 
 
 def _margin(mass: Array, code: Array) -> tuple[Array, Array, Array]:
-    """By replicate: the cells' centred ranks in one column, their spread, and the untied pairs."""
+    """For one column, by replicate: each cell's centred midrank, the midranks' sum of squares,
+    and the weight of the pairs of rows that do not tie."""
     own = (membership(code, code.max() + 1) @ mass.T).T
     total = own.sum(axis=1, keepdims=True)
     ranks = statistics.midranks(own) - total / 2
@@ -147,7 +151,8 @@ def _matthews(table: Array) -> Array:
 def roc_auc(e: Evidence) -> Measured:
     """Does a positive row usually score above a negative one?"""
     value, draws = _area(e, statistics.area_under_roc)
-    # An area varies less than a share does, so its pseudo-rows fade as the rarer class grows.
+    # Pseudo-rows keep a few perfectly separated labels from giving a certain area of 1. Their
+    # number at each end, min(1, 2.5 / size), is a rule of thumb.
     size = e.shared(rarer_size)
     draws = e.with_unseen(e.with_unseen(draws, 1, 0.5), 0, 0.5)
     return Measured(value, e.with_prior(draws, size, min(1.0, 2.5 / size)))
@@ -164,7 +169,8 @@ def pr_auc(e: Evidence) -> Measured:
     """Is the average precision well above the base rate?"""
     value, draws = _area(e, statistics.average_precision)
     rate, rates = float(e.weights @ e.pairs.primary), e.mean(e.pairs.primary)[1:]
-    # The gain over the base rate is what is judged, so each draw is moved to the observed rate.
+    # What is judged is the gain, (precision − rate) / (1 − rate). Each replicate's gain is turned
+    # back into a precision at the observed rate, so that one threshold serves all the draws.
     gain = e.with_prior(1 - (1 - draws) / (1 - rates), e.shared(rarer_size), 0.5, (-_PR_GAIN, 1))
     factor = (rate + _PR_GAIN * (1 - rate)) / _PR_GAIN
     return Measured(value, rate + gain * (1 - rate), f"The base rate is {rate:.3g}.", factor=factor)

@@ -22,7 +22,7 @@ class Discrepancy(NamedTuple):
     steps
         The distances between the means of neighbouring bins.
     observed, draws, kept
-        Each bin's difference in share; its draws net of chance; and what each draw keeps of it.
+        Each bin's difference in share; its draws net of chance; and each draw's shrinkage factor.
     """
 
     largest: float
@@ -43,8 +43,11 @@ def _discrepancy(e: Evidence) -> Discrepancy:
     means, cells = np.bincount(cell, mass * values) / np.bincount(cell, mass), cell[-1] + 1
     of_x, of_y = np.split(cell[place], [len(x.values)])
     replicates = e.shares(of_x[x.code], cells) - e.shares(of_y[y.code], cells)
-    # Were the columns alike, each difference would vary about zero, not about its observed value.
-    about_zero = replicates.var(axis=0) + (replicates[0] ** 2 + 1 / (cells * len(x.code))) / e.units
+    # The variance under the null hypothesis, as in McNemar's test: about zero, and not about the
+    # observed difference. One more discordant row, spread over the bins, keeps it above zero.
+    about_zero = (
+        replicates.var(axis=0) + (replicates[0] ** 2 + 1 / (cells * len(x.code))) / e.effective
+    )
     net = e.net_of_chance(replicates, about_zero)
     area = float(gap[:-1] @ np.diff(values))
     return Discrepancy(gap.max(), area, np.diff(means), replicates[0], *net)
@@ -58,6 +61,7 @@ def _running(differences: Array) -> Array:
 def ks_distance(e: Evidence) -> Measured:
     """Are the two distribution functions close everywhere?"""
     c = e.shared(_discrepancy)
+    # The statistic has every value and the draws only bins. The excess is shrunk as the bins are.
     within_bins = c.kept * (c.largest - _running(c.observed).max())
     return Measured(c.largest, _running(c.draws).max(axis=1) + within_bins)
 

@@ -28,14 +28,23 @@ from ...models.calibration.correction import Correction
 from .statistics import Ranks
 
 REPLICATES = 500
+#: The fewest labelled rows, or clusters, on which the checks run. A rule of thumb.
 LEAST_UNITS = 5
-MOST_ROWS = 1000  # up to here each row has its own weight in each replicate; beyond, its bucket's
+#: Up to this many rows, each has its own bootstrap weight. With more, rows share random buckets.
+MOST_ROWS = 1000
 _CUSTOM_REPLICATES = 300
-_WITHOUT_THE_PROXY = ("weights", "units", "primary_ranks", "_bootstrap", "_row_weights", "_total")
+_WITHOUT_THE_PROXY = (
+    "weights",
+    "effective",
+    "primary_ranks",
+    "_bootstrap",
+    "_row_weights",
+    "_total",
+)
 T = TypeVar("T")
 
 
-class Fitted(NamedTuple):
+class FittedMap(NamedTuple):
     """The measurement model's draws: its map, and for a continuous primary its noise."""
 
     correction: Correction
@@ -49,7 +58,7 @@ class Evidence:
     pairs: Pairs
     sampler: Sampler
     stage: str = "before"
-    fitted: Fitted | None = None
+    fitted: FittedMap | None = None
     interval: float = 0.95
 
     def rng(self, *purpose: object) -> np.random.Generator:
@@ -75,7 +84,7 @@ class Evidence:
         return self.pairs.weights.values / self.pairs.weights.values.sum()
 
     @cached_property
-    def units(self) -> float:
+    def effective(self) -> float:
         """The effective number of independent units."""
         return effective_units(self.weights, self.pairs.cluster)
 
@@ -86,7 +95,7 @@ class Evidence:
 
     @property
     def enough(self) -> bool:
-        return self.count >= LEAST_UNITS and self.units >= LEAST_UNITS / 2
+        return self.count >= LEAST_UNITS and self.effective >= LEAST_UNITS / 2
 
     @cached_property
     def primary_ranks(self) -> Ranks:
@@ -119,20 +128,29 @@ class Evidence:
         return (membership(cell, cells, values) @ self._row_weights.T).T
 
     def posterior(self, replicates: Array, value: float | None = None) -> Array:
-        """Draws about a value, the data's own unless given, widened for few units."""
+        """Draws about a value, by default the data's own.
+
+        The replicates' deviations are rescaled to follow Student's t, as a small sample needs.
+        """
         centre = replicates[0] if value is None else value
         return centre + self._widening * (replicates[1:] - replicates[0])
 
     def with_prior(
         self, draws: Array, size: float, count: float, ends: tuple[float, float] = (0, 1)
     ) -> Array:
-        """Draws of a mean of ``size`` rows, joined by ``count`` pseudo-rows at each end."""
+        """Draws of a mean of ``size`` rows, with ``count`` pseudo-rows at each end of its range.
+
+        The three parts get Dirichlet weights. For a share, that gives its Beta(count, count) prior.
+        """
         rng = self.rng("prior", round(size, 6), count)
         seen, low, high = rng.gamma([[size], [count], [count]], size=(3, len(draws)))
         return (seen * draws + low * ends[0] + high * ends[1]) / (seen + low + high)
 
     def with_unseen(self, draws: Array, label: int, value: float) -> Array:
-        """Draws of a mean over one class, whose unseen members would have this value."""
+        """Draws of a mean over one class, allowing for members that heavy labels may have missed.
+
+        `unseen_share` says how many there may be. They are given this value.
+        """
         members = self.pairs.primary == label
         own = cluster_sums(self.weights * members, self.pairs.cluster)
         unseen = unseen_share(
@@ -146,10 +164,11 @@ class Evidence:
         return draws + (value - draws) * unseen / (own.sum() + unseen)
 
     def or_zero(self, replicates: Array, least: float = 0.0) -> Array:
-        """Draws of one difference, which has a prior chance of a third of being zero.
+        """Draws of one difference, under a prior that is exactly zero with probability ⅓.
 
-        Otherwise a posterior much wider than the tolerance would fail for its width alone. The
-        other draws are not shrunk.
+        Under a flat prior, few labels give a posterior so wide that most of it lies outside the
+        tolerance, and a perfect proxy would fail. The draws that are not zero are the flat prior's.
+        ``least`` is a floor on the difference's sampling variance.
         """
         rng = self.rng("zero")
         noise = self._noise(replicates[:, None], least, rng)[:, 0] * self._widening
@@ -157,21 +176,26 @@ class Evidence:
         return np.where(rng.random(REPLICATES) < zero, 0.0, replicates[0] + noise)
 
     def net_of_chance(self, replicates: Array, least: Array | float) -> tuple[Array, Array]:
-        """Draws of true differences (replicates by differences), and the share that each keeps.
+        """Draws of true differences (replicates by differences), and each draw's shrinkage factor.
 
-        A quarter of the draws, and more for few units, keep the differences whole: that chance
-        could explain a distance stops it from failing, but is not enough for it to pass.
+        They are a mixture of two posteriors: `beyond_chance`, which shrinks the differences towards
+        zero, and the flat prior's, which does not. The flat one has weight max(¼, 5 / (5 + n)), a
+        rule of thumb. Its ¼ is above the 0.2 that a pass may leave, so by default a large distance
+        that chance could explain is inconclusive: the shrunk draws alone cannot make it pass.
         """
         rng = self.rng("chance", replicates.shape[1])
         observed, noise = replicates[0], self._noise(replicates, least, rng)
         draws, kept = beyond_chance(observed, noise, rng)
-        whole = np.arange(REPLICATES) < REPLICATES * max(0.25, 5 / (5 + self.units))
+        whole = np.arange(REPLICATES) < REPLICATES * max(0.25, 5 / (5 + self.effective))
         plain = observed + noise * self._widening[:, None]
         return np.where(whole[:, None], plain, draws), np.where(whole, 1.0, kept)
 
     @staticmethod
     def _noise(replicates: Array, least: Array | float, rng: np.random.Generator) -> Array:
-        """Deviations of at least this variance: the bootstrap cannot see what did not happen."""
+        """The replicates' deviations, with normal noise added to bring their variance to ``least``.
+
+        Where the labels hold no event, the bootstrap's own variance is zero.
+        """
         noise = replicates[1:] - replicates[0]
         unseen = np.sqrt(np.maximum(least - (noise**2).mean(axis=0), 0))
         return noise + unseen * rng.standard_normal(noise.shape)
@@ -191,7 +215,7 @@ class Evidence:
 
     @cached_property
     def _widening(self) -> Array:
-        return small_sample_factors(self.units, REPLICATES, self.rng("widening"))
+        return small_sample_factors(self.effective, REPLICATES, self.rng("widening"))
 
     @cached_property
     def _bootstrap(self) -> Bootstrap:
@@ -235,7 +259,8 @@ class Evidence:
             return totals
         members = membership(cell, cells, terms)
         drawn, gradient = self._moves
-        # What moves all the weights alike cancels, and left in could take their total below zero.
-        pull = members @ gradient - np.outer(table.sum(axis=0), self.weights @ gradient)
-        totals += drawn @ pull.T
+        # The gradient is centred on its weighted mean. A factor common to all the weights cancels
+        # in a mean, but to first order it could take their total below zero.
+        derivative = members @ gradient - np.outer(table.sum(axis=0), self.weights @ gradient)
+        totals += drawn @ derivative.T
         return np.maximum(totals, 0) if terms.min() >= 0 else totals

@@ -14,6 +14,7 @@ from . import statistics
 from .discrimination import classes
 from .evidence import Evidence
 
+#: The calibration plot leaves out a bin with fewer rows, whose mean could give away their values.
 _LEAST_IN_BIN = 3
 
 
@@ -51,7 +52,8 @@ def _calibration(e: Evidence, correction: Correction, held_out: Array | None) ->
         "fitted": {"x": grid, "y": correction.mean(grid), "lower": lower, "upper": upper},
     }
     if held_out is not None:
-        # The proxy's own bins, since the folds would split its ties; but segments reorder rows.
+        # Rows are binned by the raw proxy, since equal proxies get unequal predictions in different
+        # folds. A map with segments changes the rows' order, so then they go by the prediction.
         ranks = statistics.Ranks.of(held_out, e.weights) if correction.columns else e.proxy_ranks
         data["held_out"] = _binned(e, held_out, ranks.code)
     return data
@@ -77,17 +79,17 @@ def _binned(e: Evidence, predicted: Array, code: Array) -> FigureData:
     mass = np.maximum(np.bincount(cell, weights), 1e-300)
     x, mean = (np.bincount(cell, weights * values) / mass for values in (predicted, y))
     residuals = y - mean[cell]
-    if e.pairs.outcome == CONTINUOUS:  # what the slope within the bins explains is not noise
+    if e.pairs.outcome == CONTINUOUS:  # The noise is what a common slope within the bins leaves.
         within = (predicted - x[cell]) / (np.ptp(predicted) or 1)
         residuals -= within * (weights @ (within * residuals)) / (weights @ within**2 + 1e-12)
-    overlap = kish(weights) / e.size(residuals)
-    size = np.maximum((mass**2)[shown] / np.bincount(cell, weights**2)[shown] / overlap, 1)
+    design_effect = kish(weights) / e.size(residuals)
+    size = np.maximum((mass**2)[shown] / np.bincount(cell, weights**2)[shown] / design_effect, 1)
     x, mean, ends = x[shown], mean[shown], _ends(e)[:, None]
     if e.pairs.outcome == CONTINUOUS:
-        freedom = np.maximum(size - 1, 1)
-        error = np.sqrt((np.bincount(cell, weights * residuals**2) / mass)[shown] / freedom)
-        lower, upper = mean + special.stdtrit(freedom, ends) * error
-    else:
+        df = np.maximum(size - 1, 1)
+        error = np.sqrt((np.bincount(cell, weights * residuals**2) / mass)[shown] / df)
+        lower, upper = mean + special.stdtrit(df, ends) * error
+    else:  # Jeffreys' interval
         lower, upper = special.betaincinv(size * mean + 0.5, size * (1 - mean) + 0.5, ends)
     return {"x": x, "y": mean, "lower": np.minimum(lower, mean), "upper": np.maximum(upper, mean)}
 
@@ -110,12 +112,12 @@ def _roc(e: Evidence) -> FigureData:
 def _agreement(e: Evidence) -> FigureData:
     y, x, weights = e.pairs.primary, e.pairs.proxy, e.weights
     bias = float(weights @ (x - y))
-    reach = 1.96 * math.sqrt(weights @ (x - y - bias) ** 2)
+    half_width = 1.96 * math.sqrt(weights @ (x - y - bias) ** 2)
     return {
         "scatter": _density(x, y, weights),
         "differences": _density((x + y) / 2, x - y, weights),
         "bias": bias,
-        "limits": np.array([bias - reach, bias + reach]),
+        "limits": np.array([bias - half_width, bias + half_width]),
     }
 
 

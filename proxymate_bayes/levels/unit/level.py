@@ -17,7 +17,7 @@ from . import checks
 from .adjustments import Decision, account
 from .choice import choose, folds, held_out
 from .discrimination import DEFAULT_CUTOFF
-from .evidence import Evidence, Fitted
+from .evidence import Evidence, FittedMap
 from .figures import figures
 
 _MOST_SORTED = 100_000
@@ -56,7 +56,7 @@ def run(pairs: Pairs, context: Context) -> UnitResult:
     choice = choose(pairs, context)
     correction, converged = choice.correction, choice.fit.diagnostics.converged
     record = Record(fits=[choice.fit, *choice.rivals])
-    fitted = Fitted(correction, choice.draws.get("unit_sigma"))
+    fitted = FittedMap(correction, choice.draws.get("unit_sigma"))
     before = Evidence(pairs, sampler, "before", fitted, context.interval)
 
     fold = predicted = None
@@ -100,7 +100,7 @@ def _descriptive(evidence: Evidence, context: Context) -> dict[str, Measured | s
 
 
 def _canonical_order(pairs: Pairs) -> Array | None:
-    """An order that the file's does not affect, where folds and subsamples would show it."""
+    """The rows sorted by their values, so that folds and subsamples ignore the file's order."""
     if not 0 < len(pairs) <= _MOST_SORTED:
         return None
     segments = [values.codes for values in pairs.groups.values()]

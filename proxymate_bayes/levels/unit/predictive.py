@@ -64,7 +64,11 @@ def _compare(e: Evidence, discrepancy: Callable[[Array], Array], what: str) -> M
 
 
 def _by_group(e: Evidence, members: Array, what: str) -> Measured:
-    """Pearson's statistic. A little added variance stops one surprise from deciding it."""
+    """Pearson's statistic for the groups' summed residuals.
+
+    Each variance gains ¼, the most that a 0/1 row has, so that one event in a group that expects
+    almost none cannot dominate. A rule of thumb.
+    """
     variance = e.shared(_residuals).variance @ members + 0.25
     return _compare(e, lambda residuals: ((residuals @ members) ** 2 / variance).sum(axis=1), what)
 

@@ -39,7 +39,7 @@ def midranks(mass: Array) -> Array:
 
 
 def equal_mass(mass: Array, count: int) -> Array:
-    """The bin of each ordered value. The nudge keeps rounding from deciding a value on an edge."""
+    """The bin of each ordered value. The 1e-9 puts a value on an edge in the upper bin."""
     return np.minimum((midranks(mass) * count + 1e-9).astype(np.intp), count - 1)
 
 
