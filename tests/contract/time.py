@@ -74,5 +74,5 @@ CASES = [
         partial(pb.monitor, TABLE, **OPTIONS, **ERRORS),
         in_ci=("nuts", "calibrate"),
     ),
-    case("time: a rate", of_a_rate),
+    case("time: a rate", of_a_rate, quick_in_ci=False),
 ]
