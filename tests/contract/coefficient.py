@@ -2,26 +2,13 @@
 
 from functools import partial
 
-import numpy as np
-
+from benchmarks import rows_sbc
 from benchmarks.coefficient_sbc import replicate, report_of
-from benchmarks.rows_sbc import twin_of
-from proxymate_bayes.inference.coordinates import constrained
-from proxymate_bayes.inference.density import Density
 
 from .case import Case
+from .rows import density_gap
 
-
-def density_gap(fit):
-    """The chains' density is of unconstrained points, so their Jacobian is taken off."""
-    twin = twin_of(fit.spec)
-    state = twin.start(40, np.random.default_rng(0))
-    ours = twin.log_shared(state.shared) + twin.evaluate(state).log_model.sum(axis=0)
-    for name, at in twin.places.items():
-        ours -= constrained(state.shared[at], fit.spec.supports[name])[1].sum(axis=0)
-    return ours - Density(fit.spec).log_joint(twin.variables(state))
-
-
+TWO_CELLS = rows_sbc.Case("normal", groups=1, arms=2)
 CASES = [
     Case(
         f"coefficient, {link}",
@@ -29,7 +16,8 @@ CASES = [
         "joint",
         lambda report: report.estimate().draws,
         partial(replicate, link),
-        density_gap,
+        partial(density_gap, TWO_CELLS),
+        quick_in_ci=link == "logit",
     )
     for link in ("identity", "logit")
 ]

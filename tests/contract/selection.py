@@ -30,5 +30,6 @@ CASES = [
         "selection",
         None,
         partial(selection_replicate, summarised=True),
+        quick_in_ci=False,
     ),
 ]
