@@ -14,8 +14,7 @@ import proxymate_bayes as pb
 from proxymate_bayes.context import Context
 from proxymate_bayes.data.summary_columns import Side
 from proxymate_bayes.data.summary_reader import Layout, read_summaries
-from proxymate_bayes.levels.domain.index_level import fit_index
-from proxymate_bayes.models.meta_regression.fitted import Fitted
+from proxymate_bayes.models.meta_regression.fitted import MetaRegression
 
 from .study import interval_score, markdown, options, repeat
 
@@ -88,8 +87,9 @@ def asos(path: Path, count: int, rng: np.random.Generator) -> dict[str, float]:
             )[0]
             for sides in ((own,), tuple(early))
         )
-        line = Fitted.of(alone.take(chosen), context).predictor
-        fit, index = fit_index(together.take(chosen), context)
+        line = MetaRegression.of(alone.take(chosen), context).predictor
+        fitted = MetaRegression.of(together.take(chosen), context)
+        fit, index = fitted.fit, fitted.index
         rest, metrics = alone.take(~chosen), together.take(~chosen).metrics
         one = list(map(line.predict, rest.proxy, rest.proxy_se, rest.primary_se))
         all_four = [index.predict(metrics.take([k]), se) for k, se in enumerate(rest.primary_se)]

@@ -36,7 +36,7 @@ def _prior(name: str, prior: pb.Prior) -> str:
 def sample(fit: pb.Fit, iterations: int) -> dict[str, np.ndarray]:
     """Chains by draws of the watched parameters, under this fit's data and priors."""
     past, priors = fit.spec.inputs, [_prior(*item) for item in fit.spec.priors.items()]
-    columns = *past.estimates.T, *past.noise[:3], [past.centre]
+    columns = *past.estimates.T, *past.errors[:3], [past.centre]
     data = zip(("x", "y", "sx", "sy", "r", "centre"), columns, strict=True)
     files = {
         "model": "\n".join(["model {", *priors, _LIKELIHOOD, "}"]),

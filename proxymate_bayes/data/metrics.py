@@ -1,4 +1,4 @@
-"""Several proxies and covariates for each domain, before they are made into one index."""
+"""Several proxies and covariates for each domain, the meta-regression's further columns."""
 
 from __future__ import annotations
 
@@ -11,12 +11,13 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, listing
+from ..notes import Note
 from ..read.table import Table
 from .effect_scale import EffectScale
 
-#: A proxy needs this many historical values for a weight.
+#: A proxy needs this many historical values for a weight, since a line passes through any two.
 _LEAST_VALUES = 3
-#: Two columns that correlate more than this are one, in other units or rounded.
+#: Two columns that correlate more than this are taken to be one column, rescaled or rounded.
 _SAME = 0.99999
 _ARRAYS = ("values", "ses", "correlation", "covariates", "primary")
 
@@ -95,7 +96,10 @@ def read_covariates(
 
 
 def usable(metrics: Metrics, notes: list[str]) -> Metrics:
-    """The same without idle proxies. Covariates that would use up the domains are refused."""
+    """The same without proxies that can have no weight.
+
+    By a rule of thumb, each independent covariate column needs two more historical domains.
+    """
     past = metrics.take(~np.isnan(metrics.primary))
     count, marks = len(past.primary), past.covariates
     spread = np.where(np.ptp(marks, axis=0) > 0, marks.std(axis=0), 1.0)
@@ -116,13 +120,15 @@ def usable(metrics: Metrics, notes: list[str]) -> Metrics:
             kept.append(int(j))
     if not kept:
         raise InputError(" ".join(f"Proxy {name!r} {why}." for name, why in left_out.items()))
-    notes += [f"Proxy {name!r} was left out: it {why}." for name, why in left_out.items()]
+    for name, why in left_out.items():
+        notes.append(Note("proxy_left_out", f"Proxy {name!r} was left out: it {why}."))
     kept.sort()
     if lacking := int(np.isnan(metrics.values[:, kept]).any(axis=1).sum()):
-        notes.append(
+        text = (
             f"Domains that lack some of the proxies: {lacking}. Those values were inferred from "
             "the other proxies, and their uncertainty is allowed for."
         )
+        notes.append(Note("proxies_inferred", text))
     return replace(
         metrics,
         names=tuple(metrics.names[j] for j in kept),

@@ -18,6 +18,8 @@ from .spec import Spec
 from .stack import container, group, pm, quiet, xr
 
 _PRIOR_DRAWS = 1000
+#: The observed variable of a model of pairs of estimates.
+_PAIRS = "estimates"
 #: The name of a term of zero. It changes no density, but LOO stops at two terms, and lists them.
 NO_LOO = "LOO is refused: this model sees summaries of the labels, so it cannot leave one out"
 _WEIGHTED = (
@@ -32,6 +34,9 @@ def densities(spec: Spec, draws: Draws) -> dict[str, Any]:
     Only the priors that a user can set are given, if there are any. A latent variable's law is
     part of the model, and power-scaling it would show a sensitivity that no choice of prior has.
     """
+    if spec.given_proxy is not None:
+        named = {name: prior.log_density(draws[name]) for name, prior in spec.priors.items()}
+        return {"log_prior": dataset(named), "log_likelihood": _given_proxy(spec, draws)}
     terms = Density(spec).terms(draws)
     totals = {name: term.reshape(len(term), -1).sum(axis=1) for name, term in terms.items()}
     observed = [name for name in terms if name not in spec.supports]
@@ -43,6 +48,19 @@ def densities(spec: Spec, draws: Draws) -> dict[str, Any]:
         likelihood = _pointwise(spec, {name: terms[name] for name in observed})
     priors = dataset({name: totals[name] for name in spec.priors or spec.supports})
     return {"log_prior": priors, "log_likelihood": likelihood}
+
+
+def _given_proxy(spec: Spec, draws: Draws) -> Any:
+    """log p(primary | proxy, parameters), with the true values integrated out.
+
+    Scoring the proxy too would favour any proxy that hardly varies. Holding the true values fixed
+    would leave in each domain's own data, which makes the importance ratios of LOO unstable.
+    """
+    assert spec.given_proxy is not None
+    unit = "domain" if spec.clusters is None else "cluster"
+    pointwise = spec.given_proxy.log_likelihood(draws)
+    found = dataset({_PAIRS: pointwise}, {_PAIRS: (unit,)}, spec.coords)
+    return found.assign_attrs(leaves_out=f"one {unit}", holds="the primary, given the proxy")
 
 
 def _pointwise(spec: Spec, terms: Draws) -> Any:
@@ -84,6 +102,11 @@ def data(spec: Spec, model: Any) -> dict[str, Any]:
 def predictions(spec: Spec, model: Any, posterior: Any, seed: int) -> dict[str, Any]:
     """``prior`` and both predictives."""
     options = {"random_seed": seed, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+    if spec.given_proxy is not None:
+        with quiet(), model:
+            drawn = pm.sample_prior_predictive(_PRIOR_DRAWS, var_names=list(posterior), **options)
+        groups = {"prior": group(drawn, "prior"), "posterior": posterior}
+        return {"prior": groups["prior"]} | _replicates_given_proxy(spec, groups, seed)
     # A weighted likelihood draws single rows, which are no replicates of a summary of many.
     weighted = spec.summarised and spec.weights is not None
     names = [rv.name for rv in _shown(spec, model) if not (weighted and _is_custom(rv))]
@@ -100,6 +123,34 @@ def predictions(spec: Spec, model: Any, posterior: Any, seed: int) -> dict[str, 
     }
 
 
+def _replicates_given_proxy(spec: Spec, groups: dict[str, Any], seed: int) -> dict[str, Any]:
+    """New primary estimates at the observed proxy estimates, as the log likelihood scores them."""
+    assert spec.given_proxy is not None
+    found, rng = {}, np.random.default_rng(seed)
+    for name, draws in groups.items():
+        function = partial(spec.given_proxy.replicates, rng=rng)
+        pairs = _mapped(function, draws, {dim: spec.coords[dim] for dim in spec.dims[_PAIRS]})
+        found[f"{name}_predictive"] = _by_unit(spec, xr.Dataset({_PAIRS: pairs}))
+    return found
+
+
+def _mapped(function: Callable[[Draws], Array], draws: Any, coords: dict[str, Any]) -> Any:
+    """A function of a group's draws, with the group's chains and then these dimensions."""
+    flat = {name: one.to_numpy().reshape(-1, *one.shape[2:]) for name, one in draws.items()}
+    coords = {
+        dim: list(at)
+        for dim, at in ({"chain": draws.chain.data, "draw": draws.draw.data} | coords).items()
+    }
+    return xr.DataArray(function(flat).reshape(*map(len, coords.values())), coords, list(coords))
+
+
+def observed_as(name: str, groups: dict[str, Any]) -> dict[str, Any]:
+    """The groups of a model of pairs, with another name for what it observes."""
+    return {
+        key: one.rename({_PAIRS: name}) if _PAIRS in one else one for key, one in groups.items()
+    }
+
+
 def by_label(spec: Spec, groups: dict[str, Any], seed: int) -> dict[str, Any]:
     """The groups that show the labels one by one. What the model observes becomes constant data."""
     labels, rng = spec.by_label, np.random.default_rng(seed)
@@ -107,11 +158,7 @@ def by_label(spec: Spec, groups: dict[str, Any], seed: int) -> dict[str, Any]:
     coords = {"label": np.arange(len(labels.values))}
 
     def over(name: str, function: Callable[[Draws], Array]) -> Any:
-        free = groups[name][list(spec.supports)]
-        draws = {n: v.to_numpy().reshape(-1, *v.shape[2:]) for n, v in free.items()}
-        values = function(draws).reshape(free.sizes["chain"], free.sizes["draw"], -1)
-        index = {"chain": free["chain"], "draw": free["draw"]}
-        return xr.Dataset({"primary": (("chain", "draw", "label"), values)}, index | coords)
+        return xr.Dataset({"primary": _mapped(function, groups[name][list(spec.supports)], coords)})
 
     summaries = groups["observed_data"].rename(primary="primary_mean")
     found = {

@@ -1,6 +1,7 @@
 """A PyMC model's own log density, evaluated on many particles at once."""
 
 import logging
+import math
 from collections.abc import Callable, Iterable
 from functools import cache, cached_property
 from typing import Any
@@ -26,7 +27,9 @@ class Density:
             self._feed.get(self._model.rvs_to_values[rv]) for rv in self._model.observed_RVs
         ]
         self._functions: dict[_Graphs, Callable[[Draws], Draws]] = {}
-        self._step = max(64, _CHUNK // max([8, *map(np.size, observed)]))  # type: ignore[arg-type]
+        sizes = [*map(np.size, observed)]  # type: ignore[arg-type]
+        sizes += [math.prod(spec.shape(potential.name)) for potential in self._model.potentials]
+        self._step = max(64, _CHUNK // max([8, *sizes]))
 
     def log_joint(self, draws: Draws) -> Array:
         return _total(self.terms(draws).values())

@@ -15,6 +15,7 @@ from .spec import Spec
 
 __all__ = ["CHAINS", "DRAWS", "Aliases", "Diagnostics", "Fit", "dataset"]
 #: Further names for a fit, each with the variable and the columns of it that are its ``estimand``.
+#: With no columns, the view is the whole fit, and the variable is its name for what is observed.
 Aliases = Mapping[str, tuple[str, tuple[int, ...]]]
 
 
@@ -107,6 +108,8 @@ class Fit:
             groups |= arviz_groups.predictions(spec, self.model, posterior, self.seed)
         if spec.by_label is not None:
             groups |= arviz_groups.by_label(spec, groups, self.seed)
+        if self.name in self.aliases and spec.given_proxy is not None:
+            groups = arviz_groups.observed_as(self.aliases[self.name][0], groups)
         return arviz_groups.with_constants(spec, groups)
 
 
@@ -115,13 +118,16 @@ def with_aliases(fits: Mapping[str, Fit]) -> dict[str, Fit]:
     views = {}
     for fit in fits.values():
         for name, (variable, columns) in fit.aliases.items():
+            respecify = fit.respecify and partial(_of_the_whole, fit)
+            if not columns:
+                views[name] = replace(fit, name=name, respecify=respecify)
+                continue
             draws = fit.draws[variable].reshape(DRAWS, -1)[:, list(columns)]
             dims, coords = dict(fit.dims), dict(fit.coords)
             dims["estimand"] = ("estimand_of",) * (len(columns) > 1)
             coords["estimand_of"] = [fit.coords["group"][at] for at in columns if dims["estimand"]]
             own = dict.fromkeys(("estimand", variable), draws if dims["estimand"] else draws[:, 0])
             dims[variable] = dims["estimand"]
-            respecify = fit.respecify and partial(_of_the_whole, fit)
             views[name] = replace(
                 fit, name=name, draws=fit.draws | own, dims=dims, coords=coords, respecify=respecify
             )

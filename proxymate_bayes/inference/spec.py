@@ -68,6 +68,14 @@ class Labels(Protocol):
     def replicates(self, spec: Spec, draws: Draws, rng: np.random.Generator) -> Array: ...
 
 
+class PrimaryGivenProxy(Protocol):
+    """In each draw of a model that observes pairs, the law of the primary given the proxy."""
+
+    def log_likelihood(self, draws: Draws) -> Array: ...
+
+    def replicates(self, draws: Draws, rng: np.random.Generator) -> Array: ...
+
+
 @dataclass(frozen=True)
 class Spec:
     """A model with its data and its priors, as plain values that can be sent to a worker.
@@ -83,8 +91,8 @@ class Spec:
     priors
         In the data's own units.
     rows
-        The same model on the rows themselves, where ``inputs`` is a sufficient summary of them.
-        Users see this one, so that LOO leaves out one row at a time.
+        The model that users see, where this one is its short form: on the rows themselves, of
+        which ``inputs`` is a sufficient summary, or with each domain's true values.
     rest
         The likelihood of a summary of the rows that ``inputs`` does not hold one by one.
     clusters
@@ -104,6 +112,8 @@ class Spec:
         importance sampling fails, and at once if ``start`` is empty.
     by_label
         Where the model observes sufficient statistics, the labels behind them, for ArviZ.
+    given_proxy
+        Where the model has each domain's true values, its law without them, for ArviZ.
     constants
         What a reader needs to put the parameters in the data's units, for ArviZ's constant data.
     """
@@ -121,6 +131,7 @@ class Spec:
     summarised: bool = False
     chains: Callable[[np.random.Generator, Step], tuple[Draws, Any]] | None = None
     by_label: Labels | None = None
+    given_proxy: PrimaryGivenProxy | None = None
     constants: Constants = field(default_factory=dict)
 
     @property

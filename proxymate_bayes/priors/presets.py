@@ -77,11 +77,10 @@ PARAMETERS = {
     "tau": Parameter(POSITIVE, _SCALED, Prior("half_cauchy", sigma=0.6, units="relative")),
     "tau_shared": Parameter((0.0, 1.0), _PLAIN, _JEFFREYS),
     "correlation": Parameter((-1.0, 1.0), _PLAIN, Prior("uniform", lower=-0.99, upper=0.99)),
-    # Index of several proxies across domains
+    # The meta-regression with more columns
     "weight_scale": Parameter(POSITIVE, _PLAIN, Prior("log_normal", sigma=0.4)),
     "weight_variation": Parameter(POSITIVE, _PLAIN, Prior("half_normal", sigma=0.4)),
     "covariate_scale": Parameter(POSITIVE, _PLAIN, Prior("half_student_t", nu=4, sigma=0.5)),
-    "index_slope": Parameter(POSITIVE, _SCALED, _half_t(0.8)),
     # Bias random effect
     "bias_mean": Parameter(REAL, _ANY, _t(2.5)),
     "bias_sd": Parameter(POSITIVE, _SCALED, _half_t(1.0)),
@@ -93,6 +92,7 @@ PARAMETERS = {
     "time_jump_chance": Parameter((0.0, 1.0), _PLAIN, Prior("beta", alpha=1, beta=100)),
     "time_label_noise": Parameter(REAL, _SCALED, Prior("normal", sigma=1, units="relative")),
     # No model has these. Programs and saved reports name them, so they are accepted with a note.
+    "index_slope": Parameter(POSITIVE, _SCALED, _half_t(0.8)),
     "prediction_mean": Parameter(REAL, _SCALED, Prior("normal", sigma=2.5, units="relative")),
     "outcome_slope_sd": Parameter(POSITIVE, _SCALED, _half_t(0.3)),
     "log_odds_trend": Parameter(REAL, _PLAIN, _t(0.5, "data", mu=0.5)),

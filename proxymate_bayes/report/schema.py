@@ -33,11 +33,10 @@ from ..estimators import ATE, Coefficient, Mean, Quantile, Ratio, RelativeLift, 
 from ..inference.fit import Diagnostics, Fit
 from ..inference.sampler import Sampler
 from ..models.calibration.correction import Correction
-from ..models.domain_index.predictor import Index
-from ..models.domain_index.proxies import ProxyLaw
-from ..models.domain_index.specify import Design
 from ..models.index.columns import ProxyColumns
 from ..models.index.fit import RowIndex
+from ..models.meta_regression.columns.calibration import ProxyLaw, RegressionCalibration
+from ..models.meta_regression.columns.index import Index
 from ..models.meta_regression.predictor import Predictor
 from ..planning.options import Settings
 from ..planning.routes import Route
@@ -168,12 +167,15 @@ RECORDS = {
     "predictor": Record(
         Predictor,
         "mu omega anchor slope tau correlation centre least_proxy most_proxy lowest highest "
-        "residuals interval seed tau_shared primary_scale proxy_scale",
+        "residuals interval seed tau_shared primary_scale proxy_scale targets target_errors "
+        "target_draws",
     ),
     "index": Record(
-        Index, "past design coefficients tau weight_variation correlation interval seed"
+        Index,
+        "past design coefficients tau weight_variation correlation interval seed targets "
+        "target_draws",
     ),
-    "index_design": Record(Design, "law centre spread loading"),
+    "index_design": Record(RegressionCalibration, "law centre spread loading"),
     "proxy_law": Record(ProxyLaw, "centre spread mu omega correlation"),
     "row_index": Record(RowIndex, "columns coefficients binary plain weights notes"),
     "proxy_columns": Record(ProxyColumns, "names scales centre spread precision left_out"),

@@ -11,7 +11,7 @@ from scipy import special
 from .._types import Array
 from ..levels.domain.statistics import sign_agreement
 from ..models.meta_regression.predictor import Predictor
-from ..models.meta_regression.process import RESIDUALS, Line
+from ..models.meta_regression.process import RESIDUALS, TrueLine
 from ..workflow.pairing import Pairing, row_draws
 
 #: Across domains, an error is within the margin if it is so in this share of them.
@@ -84,7 +84,7 @@ def of_domains(predictor: Predictor, proxy_se: float) -> DomainFacts:
     predicted = np.median(level + slope * (centre - p.mu)) + used * (p.mu - centre)
     error = _reach(predicted - level, np.hypot((used - slope) * measured, left))
 
-    line = Line(*(part[:, None] for part in (p.mu, measured, level, slope, left)))
+    line = TrueLine(*(part[:, None] for part in (p.mu, measured, level, slope, left)))
     agree, backwards = sign_agreement(line, RESIDUALS["normal"]), bool(used < 0)
     right, guessed = 1 - agree if backwards else agree, special.ndtr(abs(level) / spread)
     if relative := p.primary_scale.ratio:

@@ -14,11 +14,10 @@ from ..checks.judge import Finding
 from ..context import Context, Record
 from ..data.periods import History
 from ..data.summaries import Summaries
-from ..levels.domain import index_level
 from ..levels.domain import level as domain_level
 from ..levels.domain.level import DomainResult
 from ..levels.representativity.level import OUTCOMES
-from ..models.meta_regression.fitted import Fitted
+from ..models.meta_regression.fitted import MetaRegression
 from ..models.meta_regression.predictor import Predictor
 from ..models.meta_regression.scales import Scales
 from ..watch import level as time_level
@@ -67,7 +66,7 @@ class Analysis:
         priors = context.priors.replace(name=None, **free)
         if priors == context.priors or history.metrics or not Scales.of(history).comparable:
             return None
-        return Fitted.of(
+        return MetaRegression.of(
             history, replace(context, priors=priors), self.inputs.context.settings.residuals
         ).predictor
 
@@ -94,10 +93,8 @@ def across_domains(inputs: Inputs, domains: list[DomainAnalysis]) -> Analysis:
     record.notes += [*remarks.of_domains(domains), *table.notes]
 
     if (summaries := table.summaries) is not None:
-        if summaries.metrics is None:
-            meta = domain_level.run(summaries, context, context.settings.residuals)
-        else:
-            summaries, meta = index_level.run(summaries, context)
+        meta = domain_level.run(summaries, context, context.settings.residuals)
+        summaries = meta.summaries
         across = posterior.of_domain_level(meta, summaries, table.keys, own)
         record.add(meta.record)
         figures += [Figure(name, data) for name, data in meta.record.figures.items()]

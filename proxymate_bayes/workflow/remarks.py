@@ -50,8 +50,6 @@ def idle_priors(priors: Priors, fits: Sequence[Fit], read: Collection[str] = ())
     used |= {name for fit in fits if fit.spec and not fit.spec.chains for name in fit.draws}
     if "cell_given_class" in used:  # its Dirichlet priors are made of these
         used |= {"sensitivity", "specificity", "prevalence"}
-    if "weight_variation" in used:  # the held-out index's slope has a prior of its own
-        used.add("index_slope")
     idle = [name for name in set_by_user(priors) if name not in used]
     text = f"Priors were set for parameters that no model here has: {listing(idle)}."
     return [Note("idle_prior", text)] if idle else []

@@ -16,8 +16,8 @@ from ..data.summaries import Summaries
 from ..estimate import Estimate
 from ..inference.fit import Fit
 from ..models.calibration.correction import Correction
-from ..models.domain_index.predictor import Index
 from ..models.index.fit import RowIndex
+from ..models.meta_regression.columns.index import Index
 from ..models.meta_regression.predictor import Predictor
 from ..planning.routes import Route
 from ..priors.collection import Priors

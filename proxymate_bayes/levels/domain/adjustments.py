@@ -12,7 +12,8 @@ from .held_out import can_hold_out, domain_weights
 
 def adjustments(e: Evidence, bias_mean: float, findings: list[Finding]) -> list[Adjustment]:
     """What the findings call for. The posterior carries the line and τ whatever they say."""
-    intercept, slope, tau = (np.median(e.fitted.draws[k]) for k in ("intercept", "slope", "tau"))
+    intercept, slope = (np.median(e.fitted.draws[name]) for name in ("intercept", "slope"))
+    tau = np.median(e.fitted.predictor.tau)
     history = e.fitted.history
     proxy = "log(proxy)" if history.proxy_scale.ratio else "proxy"
     line = f"{intercept:.3g} {'-' if slope < 0 else '+'} {abs(slope):.3g} × {proxy}"
@@ -60,13 +61,13 @@ def revalidate(e: Evidence) -> list[Finding]:
 def _calibrated_sensitivity(e: Evidence) -> Measured | str:
     predicted, truth, weights = (
         e.held_out.true[1],
-        e.fitted.latent.primary,
+        e.fitted.true_primary,
         domain_weights(e.fitted),
     )
     if np.ptp(predicted) == 0:
         return "The calibrated proxy is the same in every domain."
-    away = predicted - weights @ predicted
-    contrast = weights * away / (weights @ away**2)
+    centred = predicted - weights @ predicted
+    contrast = weights * centred / (weights @ centred**2)
     spread = np.sqrt((truth - (truth @ weights)[:, None]) ** 2 @ weights)
     return Measured(
         float(e.fitted.history.primary @ contrast),

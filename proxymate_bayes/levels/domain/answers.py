@@ -1,65 +1,37 @@
 """Every method's answer for every domain, the posterior's first."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..._types import Array, Draws
+from ..._types import Array
 from ...context import POSTERIOR, Answer
 from ...data.summaries import Summaries
 from ...estimate import Estimate, from_draws
 from ...inference.fit import Fit
 from ...models.meta_regression.classical import bootstrap_bias, moment_adjustment
-from ...models.meta_regression.fitted import Fitted
+from ...models.meta_regression.fitted import MetaRegression
 from .evidence import Evidence
 
 
-def posterior_estimates(fitted: Fitted, targets: Summaries) -> dict[str, Estimate]:
-    """Each historical domain's true primary, and each target's prediction."""
-    history, interval = fitted.history, fitted.context.interval
-    true = np.clip(fitted.latent.primary, *history.bounds).T
-    known = {name: from_draws(true[k], interval) for k, name in enumerate(history.names)}
-    normals = target_normals(targets, fitted.draws, fitted.context.sampler.rng("targets"))
-    return known | {
-        name: fitted.predictor.predict(targets.proxy[k], targets.proxy_se[k], normals=normals[k])
-        for k, name in enumerate(targets.names)
-    }
-
-
-def target_normals(targets: Summaries, draws: Draws, rng: np.random.Generator) -> list[Any]:
-    """Each target's own error and residual, part of which its cluster shares.
-
-    A lone target has None, and so gets just what ``predict`` gives.
-    """
-    if len(targets) < 2:
-        return [None] * len(targets)
-    own, common = rng.standard_normal((2, len(targets), 2, len(draws["tau"])))
-    share = np.zeros(own.shape)
-    if targets.shared is not None:
-        share[:, 0], share[:, 1] = targets.shared[:, None], draws.get("tau_shared", 0.0)
-    return list(np.sqrt(1 - share) * own + np.sqrt(share) * common[targets.cluster_codes])
-
-
-def historical_answers(fitted: Fitted, estimates: dict[str, Estimate]) -> list[Answer]:
-    history, z = fitted.history, fitted.context.z
-    return [
-        replace(answer, domain=name)
-        for k, name in enumerate(history.names)
-        for answer in (
-            Answer.of(POSTERIOR, estimates[name]),
-            _normal("labels_only", history.primary[k], z * history.primary_se[k]),
-            _normal("raw_proxy", history.proxy[k], z * history.proxy_se[k]),
-        )
-    ]
+def historical_answers(fitted: MetaRegression, estimates: dict[str, Estimate]) -> list[Answer]:
+    history, z, answers = fitted.history, fitted.context.z, []
+    for k, name in enumerate(history.names):
+        primary = history.primary[k] + fitted.offset[k]
+        found = [Answer.of(POSTERIOR, estimates[name])]
+        found.append(_normal("labels_only", primary, z * history.primary_se[k]))
+        if fitted.index is None:  # An index was fitted to the primaries, so it is no raw proxy.
+            found.append(_normal("raw_proxy", history.proxy[k], z * history.proxy_se[k]))
+        answers += [replace(answer, domain=name) for answer in found]
+    return answers
 
 
 def target_answers(
     e: Evidence, bias: Fit, targets: Summaries, estimates: dict[str, Estimate], bounded: bool
 ) -> list[Answer]:
-    if not len(targets):
-        return []
+    if not len(targets) or e.fitted.index is not None:  # The other methods take one proxy.
+        return [replace(Answer.of(POSTERIOR, estimates[n]), domain=n) for n in targets.names]
     history, context = e.fitted.history, e.fitted.context
     given, rng = (targets.proxy, targets.proxy_se), context.sampler.rng("answers")
     plug_in = {
@@ -88,8 +60,8 @@ def target_answers(
     return answers
 
 
-def _normal(method: str, value: float | Array, reach: float | Array) -> Answer:
-    return Answer(method, float(value), float(value - reach), float(value + reach))
+def _normal(method: str, value: float | Array, half_width: float | Array) -> Answer:
+    return Answer(method, float(value), float(value - half_width), float(value + half_width))
 
 
 def _clipped(answer: Answer, bounds: tuple[float, float]) -> Answer:
@@ -97,12 +69,12 @@ def _clipped(answer: Answer, bounds: tuple[float, float]) -> Answer:
     return Answer(answer.method, *map(float, values))  # type: ignore[arg-type]
 
 
-def _bounds(fitted: Fitted, posterior: Estimate) -> Answer:
+def _bounds(fitted: MetaRegression, posterior: Estimate) -> Answer:
     """Spans the posterior's interval, every primary seen, and a t interval with no proxy."""
     primary, count = fitted.history.primary, len(fitted.history)
     centre, spread = fitted.scales.primary
     t = special.stdtrit(count - 1, (1 + posterior.level) / 2)
-    reach = t * spread * np.sqrt(1 + 1 / count)
-    lower = min(posterior.lower, primary.min(), centre - reach)
-    upper = max(posterior.upper, primary.max(), centre + reach)
+    half_width = t * spread * np.sqrt(1 + 1 / count)
+    lower = min(posterior.lower, primary.min(), centre - half_width)
+    upper = max(posterior.upper, primary.max(), centre + half_width)
     return Answer("bounds", posterior.value, lower, upper)

@@ -13,14 +13,15 @@ from ...checks.definition import (
     predictive_p,
     require,
 )
-from ...models.meta_regression.classical import Weighted
-from ...models.meta_regression.process import RESIDUALS, Line
+from ...models.meta_regression.classical import WeightedLine
+from ...models.meta_regression.process import RESIDUALS
 from ...models.meta_regression.scales import FLOOR
 from . import statistics
 from .evidence import Evidence
 from .held_out import domain_weights
 
-#: The largest mean bias that passes, in SDs of the true primary across domains.
+#: The largest mean bias that passes, in SDs of the true primary across domains. It is Cohen's
+#: convention for a small effect, and was not tuned.
 MOST_SHIFT = 0.2
 _REPLICATES = 2000
 
@@ -35,13 +36,13 @@ _REPLICATES = 2000
 )
 def aggregate_association(e: Evidence) -> Measured:
     """Does a large proxy effect go with a large primary effect?"""
-    history, draws = e.fitted.history, e.fitted.draws
-    weights = 1 / e.fitted.spec.inputs.noise.primary_se**2
-    left = Weighted.fit(history.proxy, history.primary, weights).residuals
+    history, line = e.fitted.history, e.fitted.predictor
+    weights = 1 / e.fitted.errors.primary_se**2
+    left = WeightedLine.fit(history.proxy, history.primary, weights).residuals
     total = weights @ (history.primary - np.average(history.primary, weights=weights)) ** 2
     value = 1 - weights @ left**2 / total if np.ptp(history.primary) > 0 else 0.0
-    explained = (draws["slope"] * draws["omega"]) ** 2
-    return Measured(value, explained / (explained + draws["tau"] ** 2))
+    explained = (line.slope * line.omega) ** 2
+    return Measured(value, explained / (explained + line.tau**2))
 
 
 @check(
@@ -54,15 +55,15 @@ def aggregate_association(e: Evidence) -> Measured:
 )
 def effect_sensitivity(e: Evidence) -> Measured:
     """Does the primary move one to one with the proxy, with no shift between them?"""
-    draws = e.fitted.draws
-    bias = e.fitted.predictor.centre - draws["anchor"]
-    unshifted = abs(bias) <= MOST_SHIFT * np.hypot(draws["slope"] * draws["omega"], draws["tau"])
+    line = e.fitted.predictor
+    bias = line.centre - line.anchor
+    unshifted = abs(bias) <= MOST_SHIFT * np.hypot(line.slope * line.omega, line.tau)
     note = (
         f"The mean bias, {np.median(bias):.3g}, must also be within {MOST_SHIFT:g} SD of the true "
         f"primary across domains, which has probability {unshifted.mean():.2f}. "
         f"The classical intercept is {e.reml.intercept:.3g}."
     )
-    return Measured(e.reml.slope, draws["slope"], note, also=unshifted)
+    return Measured(e.reml.slope, line.slope, note, also=unshifted)
 
 
 @check(
@@ -77,10 +78,9 @@ def directional_alignment(e: Evidence) -> Measured:
     """Would a new domain's true proxy and primary effects have the same sign?"""
     history, predictor = e.fitted.history, e.fitted.predictor
     require(history.signed, "The estimand cannot change sign.")
-    line = Line.of(e.fitted.draws, predictor.centre)
     return Measured(
         float(np.mean(np.sign(history.proxy) == np.sign(history.primary))),
-        statistics.sign_agreement(line, RESIDUALS[predictor.residuals]),
+        statistics.sign_agreement(predictor.line(), RESIDUALS[predictor.residuals]),
     )
 
 
@@ -95,18 +95,21 @@ def directional_alignment(e: Evidence) -> Measured:
 def prediction_accuracy(e: Evidence) -> Measured:
     """Does the proxy predict a held-out domain much better than the mean primary does?"""
     held, history, weights = e.held_out, e.fitted.history, domain_weights(e.fitted)
-    truth, noise = e.fitted.latent.primary, history.primary_se**2
+    truth, noise = e.fitted.true_primary, history.primary_se**2
     draws = (truth - held.true[1]) ** 2 @ weights / ((truth - held.baseline) ** 2 @ weights)
 
-    # The primary's noise adds to an error, less the part that the prediction shares with it.
+    # Sampling noise adds s² − 2 b r s* s to an expected squared error, where b is the slope, s*
+    # and s are the two SEs and r is their errors' correlation. The statistic subtracts it.
     common = np.nan_to_num(history.correlation) * history.proxy_se * history.primary_se
     errors = history.primary - held.classical
     net = weights @ (errors**2 - noise + 2 * held.classical_slope * common)
     net_baseline = weights @ ((history.primary - held.baseline) ** 2 - noise)
     value = np.sqrt(max(net, 0) / net_baseline) if net_baseline > 0 else 1.0
 
-    reach = e.fitted.context.z * history.primary_se
-    overlaps = (held.true[0] <= history.primary + reach) & (history.primary - reach <= held.true[2])
+    half_width = e.fitted.context.z * history.primary_se
+    overlaps = (held.true[0] <= history.primary + half_width) & (
+        history.primary - half_width <= held.true[2]
+    )
     note = (
         f"Held-out MSE {np.mean(errors**2):.3g} and MAE {np.mean(abs(errors)):.3g} before "
         f"allowing for noise; {overlaps.mean():.0%} of held-out intervals overlap the primary's."
@@ -124,19 +127,20 @@ def prediction_accuracy(e: Evidence) -> Measured:
 )
 def heterogeneity(e: Evidence) -> Measured:
     """Is the relation the same in every domain, but for sampling noise?"""
-    history, draws = e.fitted.history, e.fitted.draws
+    history, line = e.fitted.history, e.fitted.predictor
     _require_noise(e)
     require(len(history) > 2, "A line passes through any two domains.")
-    weights = 1 / e.fitted.noise.residual_variance(draws["slope"][:, None])
+    weights = 1 / e.fitted.errors.residual_variance(line.slope[:, None])
     total = weights.sum(axis=1)
+    # Higgins and Thompson's typical sampling variance, (k − 1) Σw / ((Σw)² − Σw²), for I².
     typical = (len(history) - 1) * total / (total**2 - (weights**2).sum(axis=1))
-    freedom = len(history) - 1 - (np.ptp(history.proxy) > 0)
+    df = len(history) - 1 - (np.ptp(history.proxy) > 0)
     note = (
-        f"Q = {e.dl.q:.3g} on {freedom} degrees of freedom "
-        f"(p = {special.chdtrc(freedom, e.dl.q):.2g}); τ² = {e.dl.tau2:.3g} by "
+        f"Q = {e.dl.q:.3g} on {df} degrees of freedom "
+        f"(p = {special.chdtrc(df, e.dl.q):.2g}); τ² = {e.dl.tau2:.3g} by "
         f"DerSimonian-Laird, {e.reml.tau2:.3g} by REML (I² = {e.reml.i2:.0%})."
     )
-    return Measured(e.dl.i2, draws["tau"] ** 2 / (draws["tau"] ** 2 + typical), note)
+    return Measured(e.dl.i2, line.tau**2 / (line.tau**2 + typical), note)
 
 
 @check(
@@ -152,13 +156,14 @@ def residual_autocorrelation(e: Evidence) -> Measured:
     """Are the residuals independent, in the order of the domains?"""
     history, rng = e.fitted.history, e.rng("autocorrelation")
     scores, replicated, _ = _scores(e, rng, least=4)
-    sd = np.sqrt(e.fitted.spec.inputs.noise.primary_se**2 + e.reml.tau2)
+    sd = np.sqrt(e.fitted.errors.primary_se**2 + e.reml.tau2)
     value = float(statistics.durbin_watson((history.primary - e.reml.at(history.proxy)) / sd))
     basis = statistics.polynomials(history.proxy, sd, 1)
     below = np.mean(statistics.durbin_watson(statistics.off_the_line(replicated, basis)) <= value)
     p = 2 * min(below, 1 - below)
 
-    # A few residuals say little about their process: add the error of Fisher's z.
+    # Durbin-Watson is about 2 (1 − ρ), for a lag-one autocorrelation ρ. To go from these
+    # residuals to the process behind them, add Fisher's z's sampling error, with SD 1 / √k.
     lagged = np.arctanh(1 - statistics.durbin_watson(scores) / 2)
     lagged += rng.standard_normal(len(lagged)) / np.sqrt(len(history))
     note = f"Durbin-Watson test: p = {p:.2g}."
@@ -171,7 +176,8 @@ def ppc_domain_q(e: Evidence) -> Measured:
     _require_noise(e)
     rng = e.rng("q")
     scores, replicated, _ = _scores(e, rng, least=3)
-    # The cube root makes a chi-square symmetric, so that both tails count alike.
+    # By Wilson and Hilferty, the cube root of χ²/k is nearly normal with mean 1 − 2 / (9k). So
+    # its distance from that mean counts too little scatter and too much alike.
     usual = 1 - 2 / (9 * scores.shape[1])
     seen, made = (np.cbrt(np.mean(z**2, axis=1)) - usual for z in (scores, replicated))
     found = predictive_p(abs(seen), abs(made), rng)
@@ -186,8 +192,9 @@ def ppc_domain_outlier(e: Evidence) -> Measured:
     """Is the largest residual one that the model could give?"""
     rng = e.rng("outlier")
     scores, replicated, basis = _scores(e, rng, least=5)
-    room = np.sqrt(np.maximum(1 - np.sum(basis[:, :2] ** 2, axis=1), 1e-6))
-    seen, made = (abs(statistics.off_the_line(z, basis)) / room for z in (scores, replicated))
+    # Studentised residuals: each is divided by √(1 − leverage).
+    sd = np.sqrt(np.maximum(1 - np.sum(basis[:, :2] ** 2, axis=1), 1e-6))
+    seen, made = (abs(statistics.off_the_line(z, basis)) / sd for z in (scores, replicated))
     note = f"The farthest from the line is {e.fitted.history.names[seen.mean(axis=0).argmax()]!r}."
     return predictive_p(seen.max(axis=1), made.max(axis=1), rng, note)
 
@@ -223,7 +230,7 @@ def _require_noise(e: Evidence) -> None:
 def _require_scatter(e: Evidence, least: int) -> None:
     history = e.fitted.history
     require(len(history) >= least, f"This needs {least} or more historical domains.")
-    left = Weighted.fit(history.proxy, history.primary, np.ones(len(history))).residuals
+    left = WeightedLine.fit(history.proxy, history.primary, np.ones(len(history))).residuals
     require(
         abs(left).max() > FLOOR * e.fitted.scales.primary.spread,
         "The domains lie exactly on a line, which leaves no residuals.",
@@ -233,6 +240,6 @@ def _require_scatter(e: Evidence, least: int) -> None:
 def _scores(e: Evidence, rng: np.random.Generator, least: int) -> tuple[Array, Array, Array]:
     """The standardised residuals, their replicates, and a basis of quadratics in the proxy."""
     _require_scatter(e, least)
-    scores, sd = e.fitted.latent.score[:_REPLICATES], e.fitted.latent.sd[:_REPLICATES]
+    scores, sd = e.fitted.scores.score[:_REPLICATES], e.fitted.scores.sd[:_REPLICATES]
     basis = statistics.polynomials(e.fitted.history.proxy, np.median(sd, axis=0), 2)
     return scores, rng.standard_normal(scores.shape), basis

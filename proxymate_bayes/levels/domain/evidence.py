@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._types import Array, Draws
 from ...checks.definition import Measured, require
-from ...models.meta_regression.classical import Regression
-from ...models.meta_regression.fitted import Fitted
+from ...models.meta_regression.classical import ClassicalLine
+from ...models.meta_regression.fitted import MetaRegression
 from .held_out import HeldOut, can_hold_out, hold_out
 
 
@@ -17,9 +17,9 @@ from .held_out import HeldOut, can_hold_out, hold_out
 class Evidence:
     """The fitted model and the classical lines. Held-out predictions are made on demand."""
 
-    fitted: Fitted
-    dl: Regression
-    reml: Regression
+    fitted: MetaRegression
+    dl: ClassicalLine
+    reml: ClassicalLine
 
     @cached_property
     def held_out(self) -> HeldOut:
@@ -35,12 +35,10 @@ class Evidence:
     def custom(self, function: Callable[[Draws], Array]) -> Measured:
         """A user's statistic of the posterior.
 
-        The function gets the parameters' draws by name, and ``true_proxy`` and ``true_primary``
-        as draws by domains.
+        The function gets the fit's draws by name. ``true_proxy`` and ``true_primary`` are draws
+        by historical domains.
         """
-        latent = self.fitted.latent
-        posterior = self.fitted.draws | {"true_proxy": latent.proxy, "true_primary": latent.primary}
-        given = {name: values.copy() for name, values in posterior.items()}
+        given = {name: values.copy() for name, values in self.fitted.draws.items()}
         draws = np.asarray(function(given), dtype=float).ravel()
         defined = draws[np.isfinite(draws)]
         return Measured(float(np.median(defined)) if len(defined) else np.nan, draws)

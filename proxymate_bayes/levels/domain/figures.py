@@ -5,26 +5,29 @@ import numpy as np
 from ..._types import FigureData
 from ...data.summaries import Summaries
 from ...estimate import Estimate
-from ...models.meta_regression.fitted import Fitted
-from ...models.meta_regression.process import RESIDUALS, Line
+from ...models.meta_regression.fitted import MetaRegression
+from ...models.meta_regression.process import RESIDUALS
 from .held_out import HeldOut
 
 _GRID = 25
 _DRAWS = 2000
 
 
-def domains(fitted: Fitted, targets: Summaries, estimates: dict[str, Estimate]) -> FigureData:
+def domains(
+    fitted: MetaRegression, targets: Summaries, estimates: dict[str, Estimate]
+) -> FigureData:
     """The estimates, the line, and where a new domain's true primary falls given its true proxy."""
     history, predictor, context = fitted.history, fitted.predictor, fitted.context
     seen = np.append(history.proxy, targets.proxy)
     margin = 0.15 * np.ptp(seen) + np.median(history.proxy_se) or fitted.scales.proxy.spread
     grid = np.linspace(seen.min() - margin, seen.max() + margin, _GRID)
-    line = Line.of({k: v[:_DRAWS] for k, v in fitted.draws.items()}, predictor.centre)
+    line = predictor.line(slice(_DRAWS))
     rng, shape = context.sampler.rng("band"), line.tau.shape
-    residual = line.tau * RESIDUALS[predictor.residuals].draw(rng, shape) * rng.normal(size=shape)
+    mixture = RESIDUALS[predictor.residuals]
+    residual = mixture.scales[mixture.draw(rng, shape)] * rng.normal(size=shape)
     tail = (1 - context.interval) / 2
-    band = np.quantile(line.at(grid) + residual, [tail, 0.5, 1 - tail], axis=0)
-    lower, middle, upper = np.clip(band, *history.bounds)
+    band = line.new_primary(grid, residual, history.bounds)
+    lower, middle, upper = np.quantile(band, [tail, 0.5, 1 - tail], axis=0)
     correlation = np.where(
         np.isnan(history.correlation), np.median(predictor.correlation), history.correlation
     )
@@ -48,7 +51,7 @@ def domains(fitted: Fitted, targets: Summaries, estimates: dict[str, Estimate]) 
     }
 
 
-def leave_one_out(fitted: Fitted, held: HeldOut) -> FigureData:
+def leave_one_out(fitted: MetaRegression, held: HeldOut) -> FigureData:
     lower, median, upper = held.observed
     return {
         "interval": fitted.context.interval,

@@ -10,9 +10,10 @@ from ...errors import unknown
 from ...estimate import Estimate
 from ...inference.fit import Fit
 from ...models.bias.fit import fit_bias
-from ...models.domain_index.predictor import Index
 from ...models.meta_regression.classical import regression
-from ...models.meta_regression.fitted import Fitted
+from ...models.meta_regression.columns.index import Index
+from ...models.meta_regression.columns.weights import covariate_effects, weigh
+from ...models.meta_regression.fitted import MetaRegression
 from ...models.meta_regression.predictor import Predictor
 from ...models.meta_regression.process import RESIDUALS
 from . import answers, figures
@@ -28,6 +29,8 @@ class DomainResult:
 
     Attributes
     ----------
+    summaries
+        Those that were given. With several proxies or covariates, their proxy is the index.
     estimates
         By domain: a target's prediction, or a historical domain's true primary.
     converged
@@ -41,6 +44,7 @@ class DomainResult:
     """
 
     record: Record
+    summaries: Summaries
     predictor: Predictor
     estimates: dict[str, Estimate]
     converged: bool
@@ -55,8 +59,8 @@ def run(summaries: Summaries, context: Context, residuals: str = "normal") -> Do
     """Validate the proxy across two or more historical domains."""
     if residuals not in RESIDUALS:
         raise unknown("kind of residuals", residuals, RESIDUALS)
-    history, targets = summaries.historical, summaries.targets
-    fitted = Fitted.of(history, context, residuals)
+    fitted = MetaRegression.of(summaries, context, residuals)
+    history, targets, index = fitted.history, fitted.summaries.targets, fitted.index
     bias = _fit_bias(fitted)
     converged = fitted.fit.diagnostics.converged
     evidence = Evidence(fitted, regression(history, "dl"), regression(history, "reml"))
@@ -67,7 +71,11 @@ def run(summaries: Summaries, context: Context, residuals: str = "normal") -> Do
     if "regression_calibration" in applied:
         findings += revalidate(evidence)
 
-    estimates = answers.posterior_estimates(fitted, targets)
+    estimates = fitted.estimates()
+    weights, remarks = weigh(index) if index else ([], [])
+    effects = covariate_effects(index, summaries.primary_scale.ratio) if index else []
+    # A target's prediction has its covariates' effect, and the plot of the domains is net of those.
+    plotted = targets.take(np.arange(0)) if effects else targets
     record = Record(
         findings=flag_few_domains(findings, len(history)),
         adjustments=decided,
@@ -80,27 +88,31 @@ def run(summaries: Summaries, context: Context, residuals: str = "normal") -> Do
         fits=[fitted.fit, bias],
         figures={
             "classical": {"dl": asdict(evidence.dl), "reml": asdict(evidence.reml)},
-            "domains": figures.domains(fitted, targets, estimates),
+            "domains": figures.domains(fitted, plotted, estimates),
         },
-        notes=notes(fitted, targets),
+        notes=[*remarks, *effects, *notes(fitted, estimates)],
     )
     if findings and can_hold_out(fitted):
         record.figures["leave_one_out"] = figures.leave_one_out(fitted, evidence.held_out)
     return DomainResult(
         record,
+        fitted.summaries,
         fitted.predictor,
-        {name: estimates[name] for name in summaries.names},
+        estimates,
         converged,
         float(np.mean(fitted.draws["slope"] > 0)),
         fitted.prior_pull(),
+        index,
+        tuple(weights),
+        tuple(remarks),
     )
 
 
-def _fit_bias(fitted: Fitted) -> Fit:
+def _fit_bias(fitted: MetaRegression) -> Fit:
     """The bias model, with a withheld correlation set to the meta-regression's mean for it."""
     history = fitted.history
-    noise = fitted.noise._replace(proxy_se=history.proxy_se, primary_se=history.primary_se)
-    variances = np.atleast_2d(noise.residual_variance(1.0)).mean(axis=0)
+    errors = fitted.errors._replace(proxy_se=history.proxy_se, primary_se=history.primary_se)
+    variances = np.atleast_2d(errors.residual_variance(1.0)).mean(axis=0)
     return fit_bias(
         history.names,
         history.proxy - history.primary,

@@ -4,18 +4,23 @@ import numpy as np
 from scipy import special
 
 from ..._types import Array
-from ...models.meta_regression.process import Line, Tails
+from ...models.meta_regression.process import ScaleMixture, TrueLine
 
 
-def sign_agreement(line: Line, tails: Tails) -> Array:
-    """The chance that a new domain's two true values share a sign, through Owen's T."""
-    tau = line.tau * tails.scales
+def sign_agreement(line: TrueLine, mixture: ScaleMixture) -> Array:
+    """The probability that a new domain's two true values share a sign.
+
+    They are bivariate normal, with means h and k in their own SDs. Owen's formula gives the two
+    quadrants as 1 − 2 (T(h, a) + T(k, b)), less 1 if hk < 0, where T is Owen's function,
+    a = (k − ρh) / (h √(1 − ρ²)), and b is the same with h and k exchanged.
+    """
+    tau = line.tau * mixture.scales
     h = line.mu / line.omega
     k = line.level / np.hypot(line.slope * line.omega, tau)
     intercept = line.level - line.slope * line.mu
     first = special.owens_t(h, intercept / (h * tau))
     second = special.owens_t(k, (h * tau - line.slope * line.omega * intercept / tau) / line.level)
-    return (1 - 2 * (first + second) - (h * k < 0)) @ tails.weights
+    return (1 - 2 * (first + second) - (h * k < 0)) @ mixture.weights
 
 
 def durbin_watson(residuals: Array) -> Array:

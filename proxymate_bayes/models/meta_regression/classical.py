@@ -9,7 +9,7 @@ import scipy
 from ..._types import Array
 from ...data.summaries import Summaries
 from ...errors import unknown
-from .process import Noise
+from .process import SamplingErrors
 from .scales import FLOOR, Scales
 
 METHODS = ("dl", "reml")
@@ -17,7 +17,7 @@ _RESAMPLES = 4000
 
 
 @dataclass(frozen=True)
-class Regression:
+class ClassicalLine:
     """A meta-regression that takes the proxy estimates as exact.
 
     Attributes
@@ -42,38 +42,39 @@ class Regression:
         return self.at(proxy), np.sqrt(self.tau2 + (self.slope * proxy_se) ** 2)
 
 
-class Weighted(NamedTuple):
+class WeightedLine(NamedTuple):
     """A weighted least-squares line. A proxy that never varies gets a slope of 0."""
 
     intercept: float
     slope: float
     residuals: Array
     leverage: Array
-    freedom: int
+    degrees_of_freedom: int
     log_information: float
 
     @classmethod
-    def fit(cls, x: Array, y: Array, weights: Array) -> "Weighted":
+    def fit(cls, x: Array, y: Array, weights: Array) -> "WeightedLine":
         total = weights.sum()
-        # A nearly exact domain's weight would magnify any rounding in its distance from the mean.
+        # The origin is put at the most precise domain. Its weight may be 10¹² times the others',
+        # and would otherwise magnify the rounding error in its distance from the mean.
         x_origin, y_origin = x[weights.argmax()], y[weights.argmax()]
         x, y = x - x_origin, y - y_origin
         x_mean, y_mean = weights @ x / total, weights @ y / total
         varies = bool(np.ptp(x) > 0)
-        away = (x - x_mean) * varies
-        spread = weights @ away**2 or 1.0
-        slope = weights @ (away * (y - y_mean)) / spread
+        centred = (x - x_mean) * varies
+        spread = weights @ centred**2 or 1.0
+        slope = weights @ (centred * (y - y_mean)) / spread
         return cls(
             float(y_origin + y_mean - slope * (x_origin + x_mean)),
             float(slope),
-            y - y_mean - slope * away,
-            weights * (1 / total + away**2 / spread),
+            y - y_mean - slope * centred,
+            weights * (1 / total + centred**2 / spread),
             len(x) - 1 - varies,
             np.log(total) + np.log(spread),
         )
 
 
-def regression(summaries: Summaries, method: str = "reml") -> Regression:
+def regression(summaries: Summaries, method: str = "reml") -> ClassicalLine:
     """Regress the historical primaries on their proxies, with τ² by ``"dl"`` or ``"reml"``.
 
     With no SEs this is ordinary least squares, and τ² is the residual variance.
@@ -83,19 +84,23 @@ def regression(summaries: Summaries, method: str = "reml") -> Regression:
     history = summaries.historical
     x, y = history.proxy, history.primary
     if not history.noise_known:
-        line = Weighted.fit(x, y, np.ones(len(x)))
-        tau2 = float(line.residuals @ line.residuals) / max(line.freedom, 1)
-        return Regression(line.intercept, line.slope, tau2, np.nan, np.nan)
+        line = WeightedLine.fit(x, y, np.ones(len(x)))
+        tau2 = float(line.residuals @ line.residuals) / max(line.degrees_of_freedom, 1)
+        return ClassicalLine(line.intercept, line.slope, tau2, np.nan, np.nan)
 
     variances = np.maximum(history.primary_se, FLOOR * Scales.of(history).primary.spread) ** 2
-    fixed = Weighted.fit(x, y, 1 / variances)
-    if fixed.freedom < 1:
-        return Regression(fixed.intercept, fixed.slope, 0.0, 0.0, 0.0)
+    fixed = WeightedLine.fit(x, y, 1 / variances)
+    if fixed.degrees_of_freedom < 1:
+        return ClassicalLine(fixed.intercept, fixed.slope, 0.0, 0.0, 0.0)
     q = float(np.sum(fixed.residuals**2 / variances))
     trace = float(np.sum((1 - fixed.leverage) / variances))
-    tau2 = max(q - fixed.freedom, 0.0) / trace if method == "dl" else _reml(x, y, variances)
-    line = Weighted.fit(x, y, 1 / (variances + tau2))
-    return Regression(line.intercept, line.slope, tau2, q, tau2 / (tau2 + fixed.freedom / trace))
+    tau2 = (
+        max(q - fixed.degrees_of_freedom, 0.0) / trace if method == "dl" else _reml(x, y, variances)
+    )
+    line = WeightedLine.fit(x, y, 1 / (variances + tau2))
+    return ClassicalLine(
+        line.intercept, line.slope, tau2, q, tau2 / (tau2 + fixed.degrees_of_freedom / trace)
+    )
 
 
 def _reml(x: Array, y: Array, variances: Array) -> float:
@@ -103,10 +108,10 @@ def _reml(x: Array, y: Array, variances: Array) -> float:
 
     def deviance(tau: float) -> float:
         weights = 1 / (variances + (unit * tau) ** 2)
-        line = Weighted.fit(x, y, weights)
+        line = WeightedLine.fit(x, y, weights)
         return line.log_information - np.log(weights).sum() + weights @ line.residuals**2
 
-    # Very unequal SEs can give several minima, so a grid picks the basin.
+    # With very unequal SEs the REML deviance has several minima, so a grid brackets the lowest.
     grid = np.append(0.0, np.geomspace(1e-4, 4, 16))
     best = int(np.argmin([deviance(tau) for tau in grid]))
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
@@ -114,19 +119,21 @@ def _reml(x: Array, y: Array, variances: Array) -> float:
     return float(unit * found.x) ** 2 if found.fun < deviance(0.0) - 1e-9 else 0.0
 
 
-def differences(history: Summaries, line: Regression | None = None) -> tuple[Array, Array]:
+def differences(history: Summaries, line: ClassicalLine | None = None) -> tuple[Array, Array]:
     """Proxy minus primary, after calibration by ``line`` if given, and its sampling variance.
 
     An unknown correlation counts as 0.
     """
-    noise = Noise(history.proxy_se, history.primary_se, np.nan_to_num(history.correlation))
+    errors = SamplingErrors(
+        history.proxy_se, history.primary_se, np.nan_to_num(history.correlation)
+    )
     if line is None:
-        return history.proxy - history.primary, noise.residual_variance(1.0)
-    return line.at(history.proxy) - history.primary, noise.residual_variance(line.slope)
+        return history.proxy - history.primary, errors.residual_variance(1.0)
+    return line.at(history.proxy) - history.primary, errors.residual_variance(line.slope)
 
 
 def moment_adjustment(
-    history: Summaries, proxy: Array, proxy_se: Array, line: Regression | None = None
+    history: Summaries, proxy: Array, proxy_se: Array, line: ClassicalLine | None = None
 ) -> tuple[Array, Array]:
     """The proxy less its mean bias, and an SE that adds the bias's spread across domains."""
     bias, variances = differences(history, line)

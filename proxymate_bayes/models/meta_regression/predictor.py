@@ -14,15 +14,22 @@ from ..._types import Array, Draws
 from ...data.effect_scale import DIFFERENCE, EffectScale
 from ...data.summaries import Summaries
 from ...errors import InputError
-from ...estimate import Estimate, from_draws, shown
+from ...estimate import Estimate, from_draws, median, shown
 from ...inference.seeds import stream
+from ...notes import Note
 from ...read.limits import LARGEST
-from .process import RESIDUALS, Line, Noise, generate
+from .data import Law, as_columns
+from .latent import draw_proxy_error
+from .marginal import log_new_proxy
+from .process import RESIDUALS, HeavyTail, SamplingErrors, TrueLine, draw_residuals, draw_shared
 from .scales import shared_controls
 
 PARAMETERS = ("mu", "omega", "anchor", "slope", "tau", "correlation")
-#: The prior chance that a new domain's true proxy is not from the history's normal law.
-UNLIKE_HISTORY = 0.06
+EXTRAPOLATION = "extrapolation"
+
+
+def no_targets() -> Array:
+    return np.zeros((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +50,10 @@ class Predictor:
         Its posterior mean, for simulating clusters. One new domain does not depend on it.
     primary_scale, proxy_scale
         How notes word their numbers. Arguments and draws are logarithms of ratios.
+    targets
+        A row for each target in the model: its proxy estimate, and its SE.
+    target_errors, target_draws
+        Draws by targets, of the proxy's standardised error and of the model's ``estimand``.
     """
 
     mu: Array = field(repr=False)
@@ -62,6 +73,14 @@ class Predictor:
     tau_shared: float = 0.0
     primary_scale: EffectScale = DIFFERENCE
     proxy_scale: EffectScale = DIFFERENCE
+    targets: Array = field(repr=False, default_factory=no_targets)
+    target_errors: Array = field(repr=False, default_factory=no_targets)
+    target_draws: Array = field(repr=False, default_factory=no_targets)
+
+    def line(self, draws: Array | slice = slice(None)) -> TrueLine:
+        """The line in these draws, as columns that broadcast against domains."""
+        chosen = as_columns({name: getattr(self, name)[draws] for name in PARAMETERS})
+        return TrueLine.of(chosen, self.centre)._replace(tau_shared=self.tau_shared)
 
     def predict(
         self,
@@ -69,41 +88,65 @@ class Predictor:
         proxy_se: float,
         primary_se: float = 0.0,
         correlation: float | None = None,
-        normals: Array | None = None,
     ) -> Estimate:
         """A new domain's true primary; with ``primary_se`` above 0, its estimate of the primary.
 
-        Every call uses the same random numbers, unless it is given its own ``normals``.
+        A target's own values name that target, and give its draws in the model. Other values
+        describe one more target. Every call uses the same random numbers.
         """
         require_given(proxy, proxy_se, primary_se, correlation)
-        rng = stream(self.seed, "predict")
-        chosen, error, draws = self.draw(proxy, proxy_se, len(self.tau), rng, normals)
+        rng, chosen = stream(self.seed, "predict"), np.arange(len(self.tau))
+        if (target := matching_row(self.targets, np.array([proxy, proxy_se]))) is None:
+            chosen, error, draws = self.draw(proxy, proxy_se, len(chosen), rng)
+        else:
+            error, draws = self.target_errors[:, target], self.target_draws[:, target]
         if primary_se > 0:
             r = self.correlation[chosen] if correlation is None else correlation
-            draws += primary_se * (r * error + np.sqrt(1 - r**2) * rng.standard_normal(len(draws)))
-        if normals is None:
-            draws = draws[_in_place(chosen)]
-        notes, centre = [], np.median(draws)
-        if beyond := centre - np.clip(centre, self.lowest, self.highest):
-            # Clipped as they are, the draws could all fall on the bound and claim certainty.
-            draws -= beyond
-            notes.append(
-                "The line leaves the primary's possible range here, so this is held at its end."
+            errors = SamplingErrors(proxy_se, primary_se, r)
+            draws = draws + errors.primary_error(error, rng.standard_normal(len(draws)))
+        draws = draws[_in_place(chosen)].clip(self.lowest, self.highest)
+        return from_draws(draws, self.interval, *self.notes(proxy))
+
+    def draw(
+        self, proxy: float, proxy_se: float, count: int, rng: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
+        """Which posterior draws were used, the proxy's standardised error, and the true primary.
+
+        Adding a target to the model multiplies the posterior by the density of its proxy estimate.
+        So pairs of a draw and a component of the tail are resampled, systematically, with that
+        weight. Given those, the true values are drawn as they are for the model's own targets.
+        """
+        errors, line = SamplingErrors(proxy_se, 0.0, 0.0), self.line()
+        tail = HeavyTail.reaching(np.max((proxy - self.mu) ** 2 / (self.omega**2 + proxy_se**2)))
+        log_weights = log_new_proxy(Law(line, errors, proxy), tail, np)
+        totals = np.cumsum(np.exp(log_weights - log_weights.max()))
+        pairs = np.searchsorted(totals, (np.arange(count) + rng.random()) / count * totals[-1])
+        component, chosen = np.divmod(rng.permutation(pairs), len(self.tau))
+
+        variance = tail.variances(line.omega, proxy_se)[component, chosen]
+        line = self.line(chosen)
+        error, _ = draw_proxy_error(Law(line, errors, proxy), variance, rng)
+        residual, _, _ = draw_residuals(RESIDUALS[self.residuals], 0.0, errors, error.shape, rng)
+        primary = line.new_primary(proxy - proxy_se * error, residual, (self.lowest, self.highest))
+        return chosen, error[:, 0], primary[:, 0]
+
+    def notes(self, proxy: float) -> list[Note]:
+        """What a reader should know of a prediction at this proxy estimate."""
+        notes = []
+        if self.extrapolates(proxy):
+            ends = sorted([proxy, self.least_proxy, self.most_proxy])
+            order = ends[1], ends[0], ends[2]
+            words = dict(zip(order, shown(*map(self.proxy_scale.shown, order)), strict=True))
+            text = (
+                f"This is an extrapolation: the proxy, {words[proxy]}, is outside the historical "
+                f"range of {words[self.least_proxy]} to {words[self.most_proxy]}, and the line may "
+                "not hold there."
             )
-        draws = np.clip(draws, self.lowest, self.highest)
-        if not self.extrapolates(proxy):
-            return from_draws(draws, self.interval, *notes)
-        ends = sorted([proxy, self.least_proxy, self.most_proxy])
-        order = ends[1], ends[0], ends[2]
-        words = dict(zip(order, shown(*map(self.proxy_scale.shown, order)), strict=True))
-        own, least, most = words[proxy], words[self.least_proxy], words[self.most_proxy]
-        return from_draws(
-            draws,
-            self.interval,
-            f"This is an extrapolation: the proxy, {own}, is outside the historical range "
-            f"of {least} to {most}, and the line may not hold there.",
-            *notes,
-        )
+            notes.append(Note(EXTRAPOLATION, text))
+        if not self.lowest <= median(self.line().at(proxy)[:, 0]) <= self.highest:
+            text = "The line leaves the primary's possible range here, so it is held at that bound."
+            notes.append(Note("line_at_bound", text))
+        return notes
 
     def extrapolates(self, proxy: float) -> bool:
         return not self.least_proxy <= proxy <= self.most_proxy
@@ -117,72 +160,39 @@ class Predictor:
         new_codes = np.repeat(np.arange(count), [len(group) for group in groups])[:count]
         new = history.take(rows)
 
-        index = rng.integers(len(self.tau), size=1)
-        draw = {name: getattr(self, name)[index] for name in PARAMETERS}
-        correlation = np.where(np.isnan(new.correlation), draw["correlation"], new.correlation)
+        one = rng.integers(len(self.tau), size=1)
+        line, shape = self.line(one), (1, count)
+        correlation = np.where(np.isnan(new.correlation), self.correlation[one], new.correlation)
         controls = shared_controls(new_codes, new.shared)
-        noise = Noise(new.proxy_se, new.primary_se, correlation, **controls)
-        line = Line.of(draw, self.centre)._replace(tau_shared=self.tau_shared)
-        made = generate(line, noise, (1, count), rng, RESIDUALS[self.residuals])
+        errors = SamplingErrors(new.proxy_se, new.primary_se, correlation, **controls)
+        true_proxy = line.mu + line.omega * rng.standard_normal(shape)
+        residual, _, _ = draw_residuals(
+            RESIDUALS[self.residuals], line.tau_shared, errors, shape, rng
+        )
+        (first, second), _ = draw_shared(errors.shared, errors, (2, count), rng)
+        primary = line.at(true_proxy) + line.tau * residual + errors.primary_error(first, second)
         labels = _fresh(count, {*like.names, *(like.cluster or ())})
         return replace(
             new,
             names=labels,
-            proxy=made.proxy[0],
-            primary=made.primary[0],
+            proxy=true_proxy[0] + errors.proxy_se * first,
+            primary=primary[0],
             cluster=None if like.cluster is None else tuple(labels[code] for code in new_codes),
         )
 
     def with_draws(self, draws: Draws) -> Predictor:
-        """The same predictor with other draws of some of the parameters."""
+        """The same predictor with other draws of some of the parameters, and with no targets."""
         size = len(draws["tau"])
         kept = {name: draws.get(name, getattr(self, name)[:size]) for name in PARAMETERS}
-        return replace(self, **kept)  # type: ignore[arg-type]
+        return replace(self, **kept, targets=no_targets())  # type: ignore[arg-type]
 
-    def draw(
-        self,
-        proxy: float,
-        proxy_se: float,
-        count: int,
-        rng: np.random.Generator,
-        normals: Array | None = None,
-    ) -> tuple[Array, Array, Array]:
-        """Which posterior draws were used, the proxy's standardised error, and the true primary.
 
-        ``normals`` are two rows of standard normals: for the proxy's error, and for the residual.
-        """
-        variances, log_chances = self._proxy_law(proxy, proxy_se)
-        total = variances + proxy_se**2
-        log_weights = log_chances - ((proxy - self.mu) ** 2 / total + np.log(total)) / 2
-        reach = np.cumsum(np.exp(log_weights - log_weights.max()))
-        picks = np.searchsorted(reach, (np.arange(count) + rng.random()) / count * reach[-1])
-        picks = rng.permutation(picks)
-        if normals is not None:
-            picks = picks[_in_place(picks % len(self.mu))]
-        chosen, variance, total = picks % len(self.mu), variances.flat[picks], total.flat[picks]
-
-        error = proxy_se * (proxy - self.mu[chosen]) / total
-        first = rng.standard_normal(count)
-        scale = RESIDUALS[self.residuals].draw(rng, (count,))
-        first, second = (first, rng.standard_normal(count)) if normals is None else normals
-        error += np.sqrt(variance / total) * first
-        residual = scale * second
-        on_line = self.anchor[chosen] + self.slope[chosen] * (
-            proxy - self.centre - proxy_se * error
-        )
-        return chosen, error, on_line + self.tau[chosen] * residual
-
-    def _proxy_law(self, proxy: float, proxy_se: float) -> tuple[Array, Array]:
-        """The variances and log chances of a normal mixture for the new domain's true proxy.
-
-        The first part is the history's. The rest make a Cauchy-like tail that starts beyond both
-        ω and the SE, so that a surprising proxy is believed, however alike the history was.
-        """
-        base = self.omega**2 + proxy_se**2
-        farthest = np.max((proxy - self.mu) ** 2 / base)
-        steps = 3.0 ** np.arange(2 + int(np.log(1 + farthest) / np.log(9)))[:, None]
-        variances = np.vstack([self.omega**2, (2 * steps) ** 2 * base])
-        return variances, np.log(np.vstack([1 - UNLIKE_HISTORY, UNLIKE_HISTORY * 2 / 3 / steps]))
+def matching_row(rows: Array, values: Array) -> int | None:
+    """The first row that holds these values, up to the rounding of a ratio's logarithm."""
+    if not len(rows):
+        return None
+    same = np.isclose(rows, values, rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
+    return int(same.argmax()) if same.any() else None
 
 
 def _in_place(chosen: Array) -> Array:

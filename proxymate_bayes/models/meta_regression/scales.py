@@ -8,9 +8,11 @@ import numpy as np
 from ..._types import Array
 from ...data.summaries import Summaries
 
-FLOOR = 1e-6  # the least SE, as a share of the data's scale
+#: The least SE, as a share of the data's scale. This and the next two only keep densities finite.
+FLOOR = 1e-6
 _MOST_CORRELATION = 0.999999
 _MOST_SHARED = 0.999
+#: Outcomes whose scales differ by this factor are taken to be in different units: a rule of thumb.
 _MOST_RATIO = 4.0
 
 
@@ -20,7 +22,10 @@ class Scale(NamedTuple):
 
 
 def scale_of(values: Array, ses: Array) -> Scale:
-    """The mean, and √(variance + mean squared SE), weighted so that noisy rows do not set them."""
+    """The mean, and s = √(variance + mean squared SE), both weighted by 1 / (s² + SE²).
+
+    So a very noisy row sets neither. The weights depend on s, and a few iterations settle them.
+    """
     if np.ptp(values) == 0 and not ses.any():
         return Scale(float(values[0]), 0.0)
     weights = np.full(len(values), 1 / len(values))

@@ -1,7 +1,8 @@
 """Gives the meta-regression its data, its priors in the data's units, and a place to start."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from ...inference.spec import Funnel, Spec, Start
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Prior, Reference
 from .classical import regression
-from .process import Noise
-from .scales import Scales, floored, shared_controls
+from .data import Domains, Targets
+from .latent import GivenProxy
+from .process import HeavyTail, SamplingErrors
+from .scales import FLOOR, Scales, floored, shared_controls
 
 
 def scaled_priors(priors: Priors, scales: Scales) -> dict[str, Prior]:
@@ -28,71 +31,117 @@ def scaled_priors(priors: Priors, scales: Scales) -> dict[str, Prior]:
 
 
 def specify(
-    history: Summaries, priors: Priors, residuals: str = "normal", scales: Scales | None = None
+    summaries: Summaries, priors: Priors, residuals: str = "normal", scales: Scales | None = None
 ) -> Spec:
     """The model of these domains. Pass ``scales`` to keep the priors of a larger set."""
-    from .model import History, meta_regression_model
+    from .model import collapsed_model, meta_regression_model
 
-    scales = scales or Scales.of(history)
-    history = floored(history)
-    withheld = np.isnan(history.correlation)
-    resolved = scaled_priors(priors, scales)
-    if history.metrics is not None:
-        # An index is built to rise with the primary. Held out, a useless one falls with it.
-        resolved["slope"] = priors["index_slope"].in_data_units(Reference(scale=scales.ratio))
-    controls = shared_controls(history.cluster_codes, history.shared)
-    known = np.nan_to_num(history.correlation)
-    if withheld.any():
-        resolved |= resolve(priors, "correlation")
-    if controls:
-        resolved |= resolve(priors, "tau_shared")
-    coords = {"domain": history.names, "outcome": ("proxy", "primary")}
+    scales = scales or Scales.of(summaries.historical)
+    data = domains_of(summaries, scales, residuals)
+    resolved = scaled_priors(priors, scales) | error_priors(priors, data)
+    start = _start(floored(summaries.historical), data.errors, scales, resolved)
+    return with_whole(Spec(collapsed_model, data, resolved, start), meta_regression_model)
+
+
+def with_whole(collapsed: Spec, model: Callable[[Any, Any], Any]) -> Spec:
+    """The model that is sampled, with the whole one that users see."""
+    data = collapsed.inputs
+    clusters = None
+    if "cluster" in data.coords:
+        clusters = data.errors.by_domain(np.arange(len(data.coords["cluster"])))
+    whole = Spec(
+        model,
+        data,
+        collapsed.priors,
+        collapsed.start,
+        clusters=clusters,
+        given_proxy=GivenProxy(data),
+    )
+    return replace(collapsed, rows=whole)
+
+
+def domains_of(summaries: Summaries, scales: Scales, residuals: str) -> Domains:
+    history, targets = floored(summaries.historical), summaries.targets
+    coords = {
+        "domain": history.names,
+        "outcome": ("proxy", "primary"),
+        "every_domain": history.names + targets.names,
+    }
+    errors = SamplingErrors(
+        history.proxy_se,
+        history.primary_se,
+        np.nan_to_num(history.correlation),
+        **shared_controls(history.cluster_codes, history.shared),
+    )
     if history.cluster is not None:
         coords["cluster"] = tuple(dict.fromkeys(history.cluster))
-    past = History(
+    new = _targets(targets, history, scales) if len(targets) else None
+    if new is not None:
+        coords["target"] = targets.names
+        if new.errors.members is not None:
+            coords["target_cluster"] = tuple(dict.fromkeys(targets.cluster or ()))
+    withheld = np.isnan(history.correlation)
+    return Domains(
         coords,
         estimates=np.column_stack([history.proxy, history.primary]),
-        noise=Noise(history.proxy_se, history.primary_se, known, **controls),
+        errors=errors,
         centre=float(scales.proxy.centre),
+        bounds=(float(history.bounds[0]), float(history.bounds[1])),
         withheld=withheld.astype(float) if withheld.any() else None,
         residuals=residuals,
+        targets=new,
     )
-    start = _start(history, past.noise, scales, resolved)
-    clusters = None if history.cluster is None else history.cluster_codes
-    return Spec(meta_regression_model, past, resolved, start, clusters=clusters)
 
 
-def _start(history: Summaries, noise: Noise, scales: Scales, names: Collection[str]) -> Start:
-    """A weighted regression's estimates and errors, widened, and held to the data's scale."""
-    variance = noise.residual_variance(regression(history, "dl").slope)
+def _targets(targets: Summaries, history: Summaries, scales: Scales) -> Targets:
+    se = np.maximum(targets.proxy_se, FLOOR * scales.proxy.spread)
+    errors = SamplingErrors(se, 0.0, 0.0, **shared_controls(targets.cluster_codes, targets.shared))
+    # The tail must reach every target even if omega is only a tenth of the estimates' SD.
+    distances = (targets.proxy - scales.proxy.centre) ** 2 / (se**2 + history.proxy.var() / 100)
+    return Targets(targets.proxy, errors, HeavyTail.reaching(distances.max()))
+
+
+def error_priors(priors: Priors, data: Domains) -> dict[str, Prior]:
+    needs = {"correlation": data.withheld, "tau_shared": data.errors.members}
+    return resolve(priors, *(name for name, given in needs.items() if given is not None))
+
+
+def _start(
+    history: Summaries, errors: SamplingErrors, scales: Scales, names: Collection[str]
+) -> Start:
+    """A first proposal for the importance sampler, from a DerSimonian-Laird regression.
+
+    Its sampling variances are doubled, and the others are rules of thumb. The sampler adapts the
+    proposal, so none of these constants changes the posterior.
+    """
+    variance = errors.residual_variance(regression(history, "dl").slope)
     line = regression(replace(history, primary_se=np.sqrt(variance), noise_known=True), "dl")
-    count, away = len(history), history.proxy - scales.proxy.centre
+    count, centred = len(history), history.proxy - scales.proxy.centre
 
+    # A moment estimate of a variance may be 0, so each is kept about one SE above that.
     tau2 = line.tau2 + np.median(variance) / np.sqrt(2 * count)
     tau2 += (scales.primary.spread / 2) ** 2 if count == 2 else 0.0
     weights = 1 / (tau2 + variance)
-    slope_precision = weights @ away**2 + 1 / scales.ratio**2
-    slope = line.slope * (weights @ away**2) / slope_precision
-    anchor = np.average(history.primary - slope * away, weights=weights)
+    slope_precision = weights @ centred**2 + 1 / scales.ratio**2
+    slope = line.slope * (weights @ centred**2) / slope_precision
+    anchor = np.average(history.primary - slope * centred, weights=weights)
 
     proxy_noise = np.median(history.proxy_se**2)
-    seen = np.average(away**2, weights=1 / (scales.proxy.spread**2 + history.proxy_se**2))
+    seen = np.average(centred**2, weights=1 / (scales.proxy.spread**2 + history.proxy_se**2))
     omega2 = max(seen - proxy_noise, proxy_noise / np.sqrt(2 * count))
 
-    mean = [scales.proxy.centre, np.log(omega2) / 2, anchor, slope, np.log(tau2) / 2]
-    variances = [
-        2 * (omega2 + proxy_noise) / count,
-        2 / count,
-        2 / weights.sum(),
-        2 / slope_precision,
-        0.8,
-    ]
-    for name, guess, doubt in (("correlation", 0.0, 0.2), ("tau_shared", 0.5, 0.08)):
-        if name in names:
-            mean.append(guess)
-            variances.append(doubt)
+    guesses = {  # the mean and the variance; of the logarithm for omega and tau
+        "mu": (scales.proxy.centre, 2 * (omega2 + proxy_noise) / count),
+        "omega": (np.log(omega2) / 2, 2 / count),
+        "anchor": (anchor, 2 / weights.sum()),
+        "slope": (slope, 2 / slope_precision),
+        "tau": (np.log(tau2) / 2, 0.8),
+        "correlation": (0.0, 0.2),
+        "tau_shared": (0.5, 0.08),
+    }
+    mean, variances = np.transpose([guesses[name] for name in names])
     funnels = (
         Funnel("omega", "mu", history.proxy, history.proxy_se**2),
-        Funnel("tau", "anchor", history.primary, variance, "slope", away),
+        Funnel("tau", "anchor", history.primary, variance, "slope", centred),
     )
-    return Start(np.array(mean), np.diag(variances), ("omega", "tau"), funnels)
+    return Start(mean, np.diag(variances), ("omega", "tau"), funnels)

@@ -10,8 +10,8 @@ from proxymate_bayes.levels.domain import statistics
 from proxymate_bayes.levels.domain.evidence import Evidence
 from proxymate_bayes.levels.domain.level import run
 from proxymate_bayes.models.meta_regression.classical import regression
-from proxymate_bayes.models.meta_regression.fitted import Fitted
-from proxymate_bayes.models.meta_regression.process import RESIDUALS, Line, Noise, generate
+from proxymate_bayes.models.meta_regression.fitted import MetaRegression
+from proxymate_bayes.models.meta_regression.process import RESIDUALS, TrueLine
 from proxymate_bayes.priors.collection import Priors
 from proxymate_bayes.priors.distribution import Prior
 
@@ -39,7 +39,7 @@ def finding(check, summaries, residuals="normal", **options):
 
 def evidence(history):
     return Evidence(
-        Fitted.of(history, context()), *(regression(history, m) for m in ("dl", "reml"))
+        MetaRegression.of(history, context()), *(regression(history, m) for m in ("dl", "reml"))
     )
 
 
@@ -138,9 +138,13 @@ def test_classical_prediction_error_is_the_press_ratio_with_no_ses():
 @pytest.mark.parametrize("residuals", RESIDUALS)
 @pytest.mark.parametrize("values", [(0.3, 1, 0.5, 0.7, 0.4), (-1, 0.5, 0.4, -1.2, 0.9)])
 def test_sign_agreement_matches_simulation(values, residuals):
-    line, tails = Line(*np.array(values)[:, None]), RESIDUALS[residuals]
-    made = generate(line, Noise(1, 1, 0), (200_000,), np.random.default_rng(0), tails)
-    expected = np.mean(made.true_proxy * made.true_primary > 0)
+    line, tails = TrueLine(*np.array(values)[:, None]), RESIDUALS[residuals]
+    rng = np.random.default_rng(0)
+    proxy = rng.normal(line.mu, line.omega, 200_000)
+    primary = rng.normal(
+        line.at(proxy), line.tau * rng.choice(tails.scales, 200_000, p=tails.weights)
+    )
+    expected = np.mean(proxy * primary > 0)
     assert statistics.sign_agreement(line, tails) == pytest.approx(expected, abs=0.004)
 
 
@@ -163,7 +167,7 @@ def test_held_out_predictions_match_fits_to_the_rest():
     history = domains(12, tau=0.3)
     held = evidence(history).held_out
     for k in (0, 5):
-        rest = Fitted.of(history.take(np.arange(12) != k), context())
+        rest = MetaRegression.of(history.take(np.arange(12) != k), context())
         found = rest.predictor.predict(history.proxy[k], history.proxy_se[k])
         assert held.true[:, k] == pytest.approx([found.lower, found.value, found.upper], abs=0.15)
 

@@ -1,15 +1,22 @@
 """Several proxies and covariates of domains, against a simulated truth and dense algebra."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 import proxymate_bayes as pb
 from proxymate_bayes.cli import main
+from proxymate_bayes.data.metrics import Metrics
+from proxymate_bayes.models.meta_regression.columns.calibration import (
+    ProxyLaw,
+    RegressionCalibration,
+)
 
+SAVED = Path(__file__).parent / "saved"
 PROXIES = ["a", "b", "c", "d"]
 
 
@@ -81,7 +88,7 @@ def test_the_index_covers_and_is_nearly_as_narrow_as_the_true_weights_allow(repo
 def test_predict_agrees_with_a_target_and_survives_saving(report, table, tmp_path):
     row, ses = table.loc[60], [0.3, 3, 0.03, 0.3]
     found = report.predict(row, ses)
-    assert found.value == pytest.approx(report.estimate("61").value, abs=0.03)
+    np.testing.assert_array_equal(found.draws, report.estimate("61").draws)
     assert report.predict(row[PROXIES].tolist(), ses).value == found.value
     lacking = report.predict({**row, "a": None}, ses)
     assert lacking.upper - lacking.lower > 2 * (found.upper - found.lower)
@@ -96,32 +103,63 @@ def test_predict_agrees_with_a_target_and_survives_saving(report, table, tmp_pat
         report.threshold_effect()
 
 
-def test_the_closed_form_is_the_pymc_models_own_marginal():
-    table = experiments(9, shift=1).assign(test=[0, 0, 1, 1, 1, 2, 3, 4, 5])
-    fit = validate(table, ["a", "b"], covariates="market", cluster="test", correlation=None)
-    fit = fit.fits["index"]
-    spec, past = fit.spec, fit.spec.inputs
-    at = {name: fit.draws[name][0] for name in spec.sampled}
-    shift, noise = past.errors.given(at["correlation"])
-    residual = past.errors.residual(at["tau"], at["weight_variation"])
-    own, common = past.sharing.split(residual, noise, at["tau_shared"])
-    loadings = past.sharing.members * np.sqrt(common)[:, None]
-    covariance = np.diag(own) + loadings @ loadings.T
-    stretched = past.columns * past.stretch(at["weight_scale"], at["covariate_scale"])
-    parts = [
-        stats.multivariate_normal(
-            past.columns @ mean + shift, covariance + stretched @ root @ (stretched @ root).T
-        ).logpdf(past.primary)
-        for _, mean, root in zip(*past.kinds, strict=True)
-    ]
-    marginal = spec.marginal({name: fit.draws[name][:1] for name in spec.sampled})
-    assert marginal[0] == pytest.approx(special.logsumexp(parts, b=past.kinds.chance))
+def test_one_fit_answers_under_both_names(report):
+    index, line = report.fits["index"], report.fits["meta_regression"]
+    assert index.draws is line.draws
+    for fit, name in ((index, "primary"), (line, "estimates")):
+        assert list(fit.groups(predictive=False)["log_likelihood"]) == [name]
 
-    mean = past.columns @ (fit.draws["weights"][0] * past.spread) + shift
-    likelihood = fit.groups(predictive=False)["log_likelihood"]["primary"][0, 0].sum()
-    assert likelihood == pytest.approx(
-        stats.multivariate_normal(mean, covariance).logpdf(table["y"])
+
+def test_calibration_gives_the_law_of_simulated_true_proxies_given_their_estimates():
+    """Its residuals must be unrelated to the estimates, and have the stated covariance."""
+    rng, count = np.random.default_rng(0), 4000
+    among = np.array([[1, 0.6, 0.5], [0.6, 1, 0.3], [0.5, 0.3, 1]])  # the last is the primary's
+    true, errors = rng.multivariate_normal(np.zeros(3), among, (2, count))
+    ses = np.tile([0.3, 0.5], (count, 1))
+    values = true[:, :2] + ses * errors[:, :2]
+    values[::4, 0] = np.nan
+    r = np.tile(among[2, :2], (count, 1))
+    rows = Metrics(("a", "b"), (), values, ses, r, (), np.zeros((count, 0)), np.zeros(count))
+    law = ProxyLaw(np.zeros(2), np.ones(2), np.zeros(2), np.ones((1, 2)), among[:2, :2])
+    found = RegressionCalibration(law, np.zeros(0), np.ones(0), np.zeros(2))(rows)
+    left = np.column_stack([true[:, :2] - found.values[:, 1:], errors[:, 2] - found.shift])
+    stated = np.column_stack([found.covariance[:, 0], found.cross, 1 - found.explained])
+    products = left[:, [0, 0, 0, 1, 2]] * left[:, [0, 1, 2, 2, 2]] - stated
+    for zero in (products, left * values[:, 1:]):  # within 4 Monte Carlo SEs
+        assert np.all(abs(zero.mean(axis=0)) < 4 * stats.sem(zero))
+
+
+def test_an_index_of_format_2_still_predicts():
+    """The file was written by version 0.2.0, whose own predictions are beside it.
+
+    Each proxy was then calibrated alone. Bounds of 4,000 draws have an SE of 1.1% of the width on
+    each side of the comparison, and 4 SEs of their difference are allowed.
+    """
+    report = pb.load(SAVED / "format2-index.nc")
+    for given, expected in json.loads((SAVED / "format2-index.json").read_text()):
+        found = report.predict(**given)
+        close = pytest.approx(expected, abs=4 * 0.011 * np.sqrt(2) * np.ptp(expected))
+        assert [found.lower, found.value, found.upper] == close
+    assert len(report.proxies) == 2 and "Prediction for 11" in str(report)
+
+
+@pytest.mark.parametrize(
+    ("name", "prior"),
+    [
+        ("slope", pb.Prior("normal", sigma=0.01)),
+        ("anchor", pb.Prior("normal", mu=3, sigma=0.01)),
+        ("index_slope", pb.Prior("half_normal", sigma=0.01)),
+    ],
+)
+def test_a_prior_moves_the_estimate_or_is_named_as_idle(name, prior):
+    table = with_targets(experiments(9), 8)
+    usual, own = (
+        validate(table, ["a", "b"], priors=p) for p in ("default", pb.Priors(**{name: prior}))
     )
+    one, other = own.estimate(), usual.estimate()
+    change = max(abs(one.lower - other.lower), abs(one.upper - other.upper))
+    moved = change > 0.1 * (other.upper - other.lower)  # 6 Monte Carlo SEs
+    assert moved != any(f"'{name}'" in note for note in own.notes)
 
 
 def test_constant_repeated_and_patchy_proxies_do_no_harm():

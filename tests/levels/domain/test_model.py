@@ -1,24 +1,21 @@
+"""The meta-regression and the bias model against dense algebra. tests/contract has the rest."""
+
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import linalg, special, stats
 
 import proxymate_bayes as pb
-from benchmarks.domain_sbc import MODELS
-from benchmarks.study import rank_spread
 from proxymate_bayes.inference.density import Density
-from proxymate_bayes.inference.sampler import Sampler
-from proxymate_bayes.inference.stack import az, group, quiet
+from proxymate_bayes.inference.stack import az, quiet
 from proxymate_bayes.models.bias.fit import fit_bias, specify_bias
-from proxymate_bayes.models.meta_regression.estimates import _random
 from proxymate_bayes.models.meta_regression.latent import draw_latent
 from proxymate_bayes.models.meta_regression.process import RESIDUALS
 from proxymate_bayes.models.meta_regression.specify import specify
 from proxymate_bayes.priors.collection import Priors
 
-from .worlds import context, domains, filled, paired
+from .worlds import context, domains
 
 POINT = {
     "mu": 0.2,
@@ -64,25 +61,33 @@ def dense(history, centre, scales=1.0):
     return mean, true, root @ np.kron(across, np.eye(2)) @ root.T
 
 
+def primary_given_proxy(history, centre, scales=1.0):
+    """The normal law of the primary estimates, by the textbook's conditioning."""
+    mean, true, errors = dense(history, centre, scales)
+    both = true + errors
+    gain = both[1::2, ::2] @ np.linalg.inv(both[::2, ::2])
+    return stats.multivariate_normal(
+        mean[1::2] + gain @ (history.proxy - mean[::2]), both[1::2, 1::2] - gain @ both[::2, 1::2]
+    )
+
+
 @pytest.mark.parametrize("history", [ALONE, HISTORY], ids=["alone", "shared controls"])
 def test_likelihood_is_the_multivariate_normal(history):
     spec = specify(history, Priors())
     mean, true, errors = dense(history, spec.inputs.centre)
     expected = stats.multivariate_normal(mean, true + errors).logpdf(spec.inputs.estimates.ravel())
-    assert Density(spec).pointwise(at_point())[1].sum() == pytest.approx(expected)
+    assert Density(spec).terms(at_point())["estimates"].sum() == pytest.approx(expected)
 
 
-def test_student_t_likelihood_mixes_over_each_clusters_scale():
-    spec, tails = specify(HISTORY, Priors(), "student_t"), RESIDUALS["student_t"]
-    pointwise = Density(spec).pointwise(at_point())[1][0]
-    for code in range(3):
-        inside = HISTORY.cluster_codes == code
-        parts = []
-        for scale in tails.scales:
-            mean, true, errors = dense(HISTORY.take(inside), spec.inputs.centre, scale)
-            law = stats.multivariate_normal(mean, true + errors)
-            parts.append(law.logpdf(spec.inputs.estimates[inside].ravel()))
-        assert pointwise[inside].sum() == pytest.approx(special.logsumexp(parts, b=tails.weights))
+@pytest.mark.parametrize("residuals", RESIDUALS)
+@pytest.mark.parametrize("history", [ALONE, HISTORY], ids=["alone", "shared controls"])
+def test_arviz_scores_the_primary_given_the_proxy(history, residuals):
+    spec, mixture = specify(history, Priors(), residuals), RESIDUALS[residuals]
+    for code, found in enumerate(spec.rows.given_proxy.log_likelihood(at_point(1, spec))[0]):
+        inside = history.take(history.cluster_codes == code)
+        laws = (primary_given_proxy(inside, spec.inputs.centre, s) for s in mixture.scales)
+        parts = [law.logpdf(inside.primary) for law in laws]
+        assert found == pytest.approx(special.logsumexp(parts, b=mixture.weights))
 
 
 def test_student_t_residuals_have_variance_one_and_heavy_tails():
@@ -92,36 +97,31 @@ def test_student_t_residuals_have_variance_one_and_heavy_tails():
     assert beyond_three == pytest.approx(stats.t(4).sf(3 * np.sqrt(2)), rel=0.3)
 
 
-def test_replicates_follow_the_likelihood():
+def assert_normal(draws, mean, covariance):
+    """Each sample mean and covariance is within 4 of its Monte Carlo SEs."""
+    variances, count = np.diag(covariance), len(draws)
+    assert np.all(abs(draws.mean(axis=0) - mean) < 4 * np.sqrt(variances / count))
+    ses = np.sqrt((np.outer(variances, variances) + covariance**2) / count)
+    assert np.all(abs(np.cov(draws.T) - covariance) < 4 * ses)
+
+
+def test_replicates_are_of_the_primary_given_the_proxy():
     spec = specify(HISTORY, Priors())
-    mean, true, errors = dense(HISTORY, spec.inputs.centre)
-    noise = HISTORY.proxy_se, HISTORY.primary_se, np.nan_to_num(HISTORY.correlation, nan=-0.3)
-    given = (
-        mean[:2],
-        0.9,
-        0.7,
-        0.3,
-        *noise,
-        spec.inputs.noise.shared,
-        spec.inputs.noise.members,
-        0.6,
-    )
-    made = _random(RESIDUALS["normal"], *given, rng=np.random.default_rng(0), size=(100_000, 5))
-    np.testing.assert_allclose(np.cov(made.reshape(-1, 10).T), true + errors, atol=0.015)
+    made = spec.rows.given_proxy.replicates(at_point(100_000), np.random.default_rng(0))
+    law = primary_given_proxy(HISTORY, spec.inputs.centre)
+    assert np.all(made[..., 0] == HISTORY.proxy)
+    assert_normal(made[..., 1], law.mean, law.cov)
 
 
 @pytest.mark.parametrize("history", [ALONE, HISTORY], ids=["alone", "shared controls"])
 def test_true_values_follow_their_conditional_normal(history):
     spec = specify(history, Priors())
     mean, true, errors = dense(history, spec.inputs.centre)
-    gain = true @ np.linalg.inv(true + errors)
-    latent = draw_latent(
-        spec, at_point(40_000, spec), RESIDUALS["normal"], np.random.default_rng(0)
-    )
-    drawn = np.stack([latent.proxy, latent.primary], axis=-1).reshape(-1, 10)
-    expected = mean + gain @ (spec.inputs.estimates.ravel() - mean)
-    np.testing.assert_allclose(drawn.mean(axis=0), expected, atol=0.01)
-    np.testing.assert_allclose(np.cov(drawn.T), true - gain @ true, atol=0.006)
+    gain, draws = true @ np.linalg.inv(true + errors), at_point(40_000, spec)
+    draws |= draw_latent(spec.inputs, draws, np.random.default_rng(0))[0]
+    primary = Density(spec.rows).deterministics(draws)["true_primary"]
+    drawn = np.stack([draws["true_proxy"], primary], axis=-1).reshape(-1, 10)
+    assert_normal(drawn, mean + gain @ (spec.inputs.estimates.ravel() - mean), true - gain @ true)
 
 
 def test_bias_likelihood_with_shared_controls_is_the_multivariate_normal():
@@ -144,50 +144,6 @@ def test_bias_model_fits_very_few_rows(differences, ses):
     lower, upper = np.quantile(fit.draws["bias_mean"], [0.025, 0.975])
     assert fit.diagnostics.converged
     assert lower < np.mean(differences) < upper
-
-
-@pytest.mark.parametrize("name", MODELS)
-def test_calibration_ranks_are_uniform(name):
-    rng = np.random.default_rng(0)
-    ranks = pd.DataFrame([MODELS[name](rng) for _ in range(25)])
-    assert all(stats.kstest(ranks[parameter], "uniform").pvalue > 0.001 for parameter in ranks)
-    assert 0.75 < rank_spread(ranks) < 1.3
-
-
-def specs():
-    history = paired(filled(domains(8, 0.3, 0.7, 0.3), correlation=np.nan))
-    differences = history.proxy - history.primary
-    controls = history.cluster, history.shared
-    return {
-        "meta_regression": specify(history, Priors()),
-        "bias": specify_bias(history.names, differences, history.primary_se, Priors(), *controls),
-    }
-
-
-@pytest.mark.parametrize("name", ["meta_regression", "bias"])
-def test_arviz_reads_the_fit_and_leaves_out_clusters(name):
-    spec = specs()[name]
-    fit = Sampler().fit(name, spec)
-    with quiet():
-        summary, loo = az.summary(fit.idata), az.loo(fit.idata, pointwise=True)
-    assert set(spec.priors) <= set(summary.index)
-    assert loo.pareto_k.dims == ("cluster",)
-    assert not fit.model.potentials
-    (observed,) = fit.model.observed_RVs
-    whole = group(fit.idata, "posterior_predictive")[f"all_{observed.name}"]
-    replicated = whole.mean(["chain", "draw"])
-    assert replicated.shape == getattr(spec.inputs, observed.name).shape
-    assert replicated.mean() == pytest.approx(getattr(spec.inputs, observed.name).mean(), abs=0.1)
-
-
-@pytest.mark.nuts
-@pytest.mark.parametrize("name", ["meta_regression", "bias"])
-def test_nuts_agrees_with_the_default_sampler(name):
-    quick, nuts = (Sampler(method).fit(name, specs()[name]) for method in ("auto", "nuts"))
-    assert quick.diagnostics.sampler == "importance"
-    assert nuts.diagnostics.converged
-    for parameter, draws in quick.draws.items():
-        assert stats.ks_2samp(draws, nuts.draws[parameter]).statistic < 0.06, parameter
 
 
 @pytest.mark.nuts

@@ -1,1 +1,0 @@
-"""The index of several proxies on summaries."""

@@ -1,0 +1,1 @@
+"""The meta-regression with more columns: several proxies, and covariates of the domains."""
