@@ -4,7 +4,7 @@ import traceback
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 import proxymate_bayes as pb
 from proxymate_bayes.inference.stack import ARVIZ_1, az, container, group, quiet
@@ -48,14 +48,20 @@ def test_power_scaling_is_refused_on_several_fits_and_works_on_each(tmp_path):
         assert "report.fits[name].idata" in about["note"]
 
 
-def test_loo_pit_is_of_each_primary_estimate():
+def test_loo_pit_is_of_each_primary_estimate_given_its_proxy():
     data, report = summaries(30)
     draws = {k: v[:, None] for k, v in report.fits["meta_regression"].draws.items()}
-    mean = draws["intercept"] + draws["slope"] * draws["mu"]
-    spread = (draws["slope"] * draws["omega"]) ** 2 + draws["tau"] ** 2
-    scores = (data["primary"].to_numpy() - mean) / np.sqrt(spread + data["primary_se"].values ** 2)
+    x, x_se, y, y_se, r = data[
+        ["proxy", "proxy_se", "primary", "primary_se", "correlation"]
+    ].T.values
+    of_proxy = draws["omega"] ** 2 + x_se**2
+    both = draws["slope"] * draws["omega"] ** 2 + r * x_se * y_se
+    of_primary = (draws["slope"] * draws["omega"]) ** 2 + draws["tau"] ** 2 + y_se**2
+    mean = draws["intercept"] + draws["slope"] * draws["mu"] + both / of_proxy * (x - draws["mu"])
+    law = stats.norm(mean, np.sqrt(of_primary - both**2 / of_proxy))
+    expected = np.average(law.cdf(y), axis=0, weights=1 / law.pdf(y))
     found = loo_pit(report.idata, "estimates")
-    np.testing.assert_allclose(found, special.ndtr(scores).mean(axis=0), atol=0.04)
+    np.testing.assert_allclose(found, expected, atol=0.04)
     pairs = group(report.idata, "constant_data")["all_estimates"]
     np.testing.assert_allclose(pairs, data[["proxy", "primary"]])
 
@@ -64,7 +70,9 @@ def test_loo_pit_is_of_each_clusters_mean():
     data, report = summaries(12, cluster="pair")
     means = data.groupby("pair")["primary"].mean()
     np.testing.assert_allclose(group(report.idata, "observed_data")["estimates"], means)
-    assert stats.spearmanr(loo_pit(report.idata, "estimates"), means).statistic > 0.9
+    line = report.meta_regression.iloc[0]
+    residuals = means - line["slope"] * data.groupby("pair")["proxy"].mean()
+    assert stats.pearsonr(loo_pit(report.idata, "estimates"), residuals).statistic > 0.9
 
 
 def test_compare_prefers_the_map_that_made_the_data():
