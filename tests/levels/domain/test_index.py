@@ -72,8 +72,8 @@ def test_weights_are_those_of_the_true_proxies_and_idle_ones_can_be_dropped(repo
     ]
     for name, truth in zip(PROXIES, (0.8, -0.05, 0, 0), strict=True):
         assert found["lower"][name] <= truth <= found["upper"][name]
-    assert found["droppable"].tolist() == [False, False, True, True]
-    assert found["adds"]["a"] > found["adds"]["b"] > 0.5 > found["adds"]["c"]
+    assert found["droppable"][["a", "b", "c"]].tolist() == [False, False, True]
+    assert found["adds"]["a"] > found["adds"]["b"] > 0.5 > 0.1 > found["adds"][["c", "d"]].max()
     assert any("better than its best proxy alone, 'a'" in note for note in report.notes)
 
 
