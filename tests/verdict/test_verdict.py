@@ -178,7 +178,7 @@ def test_fully_labelled_domains_enter_with_their_sample_moments():
 
 def test_a_few_alike_domains_do_not_reject_a_good_proxy():
     simulated = pb.simulate.summaries(4, targets=1)
-    report = pb.validate_summaries(simulated.data, **simulated.options, priors="skeptical")
+    report = pb.validate_summaries(simulated.data[:4], **simulated.options, priors="skeptical")
     assert report.checks.set_index("check")["status"]["aggregate_association"] == "fail"
     assert report.verdict == "inconclusive"
 
