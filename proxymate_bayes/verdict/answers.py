@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.summaries import Summaries
+from ..errors import listing
 from ..levels.domain.notes import may_be_alike
 from ..levels.estimate.notes import FEW_LABELS
 from ..models.meta_regression.predictor import Predictor
@@ -130,7 +131,7 @@ def _of_history(
 def _corroborated(
     analysis: Analysis, summaries: Summaries, standard: Standard
 ) -> tuple[list[Use], list[str], list[Limit]]:
-    """A "yes" must hold row for row, and without the far-out domains."""
+    """A "yes" must hold without far-out targets, row for row, and without far-out domains."""
     inputs, history = analysis.inputs, summaries.historical
     signs = history.signed and (inputs.estimator.effect or "rows" not in inputs.shape)
     assert analysis.results.predictor is not None
@@ -149,6 +150,14 @@ def _corroborated(
         return before != [use.answer for use in found]
 
     reasons, limits, unit = [], [], 1.0
+    # Such targets widen omega, which makes the line look better only if it holds that far out.
+    targets = summaries.targets
+    outside = [*map(analysis.results.predictor.extrapolates, targets.proxy)]
+    widened = any(outside) and summaries.metrics is None
+    if widened and taken_back(history, unit, "But not in the historical domains alone."):
+        names = listing(targets.take(np.array(outside)).names)
+        reasons.append(f"A better verdict would rest on extrapolating the line to {names}.")
+        limits.append(Limit.FAR_OUT)
     if means := per_row(summaries, analysis.populations):
         history, unit = means.historical, size
         if taken_back(history, unit, "But not row for row."):

@@ -8,6 +8,8 @@ from scipy import special
 import proxymate_bayes as pb
 from proxymate_bayes.inference.stack import ARVIZ_1, az, container, quiet
 
+COLUMNS = {"primary": "y", "primary_se": "se", "proxy": "x", "proxy_se": "se", "correlation": 0}
+
 
 def trials(count, targets=0):
     """Simulated trials whose proxy is nearly perfect."""
@@ -19,8 +21,7 @@ def trials(count, targets=0):
 
 
 def validate(table, **options):
-    usual = {"primary": "y", "primary_se": "se", "proxy": "x", "proxy_se": "se", "correlation": 0}
-    return pb.validate_summaries(table, **usual | options, checks=[])
+    return pb.validate_summaries(table, **COLUMNS | options, checks=[])
 
 
 def assert_same_bounds(one, other):
@@ -56,6 +57,18 @@ def test_arms_of_a_new_experiment_share_their_controls_error():
         for options in ({}, {"cluster": "pair"})
     )
     assert alone[0, 1] < 0.1 and paired[0, 1] > 0.35  # about half of the variance is shared
+
+
+def test_far_targets_earn_the_proxy_no_yes():
+    history = trials(6).assign(se=0.35)
+    far = pd.concat([history, pd.DataFrame({"x": [-5.0, 4.0, 6.0], "se": 0.35})])
+    alone, beside = (
+        pb.validate_summaries(table, **COLUMNS, priors="vague").uses.set_index("use")
+        for table in (history, far)
+    )
+    assert alone["answer"]["ranking"] == beside["answer"]["ranking"] == "unsure"
+    assert beside["value"]["ranking"] > alone["value"]["ranking"] + 0.1
+    assert "not in the historical domains alone" in beside["sentence"]["ranking"]
 
 
 def scored(fit):
