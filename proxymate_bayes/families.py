@@ -1,4 +1,4 @@
-"""The outcome's families: a link, and how the spread follows the mean.
+"""The outcome's families: a link, and a variance function V.
 
 Each is a quasi-likelihood (Wedderburn 1974): Var(y) = dispersion × V(mean). Values are in the
 data's units. A method that takes ``xp`` serves NumPy arrays, and PyMC's tensors with ``xp=pt``.
@@ -16,17 +16,19 @@ from scipy import special
 from ._types import Array
 from .data.units import Kind
 
-#: The SD of the logistic distribution: a 0/1 label is the sign of such a variable.
+#: The SD of the standard logistic distribution. Logistic regression takes a 0/1 label to be the
+#: sign of a latent variable with this SD, so it serves as a row's SD in log odds.
 _LOGISTIC_SD = np.pi / np.sqrt(3)
-#: A mean is kept this many units of the link from 0, so that its variance is never exactly 0.
+#: Log odds, and logs of a mean over the typical mean, are clipped to ± this, so that V is never 0.
 _FURTHEST = 30.0
-#: The range of Tweedie's power. A few labels miss the tail and understate it, so it is at least
-#: that of exponential amounts. The deviance's formula needs it to be under 2.
+#: The range of Tweedie's power. At 1.5, the amounts that a Tweedie variable adds up are
+#: exponential. Small samples tend to miss the tail, so we allow none lighter: a rule of thumb. The
+#: deviance's formula needs a power under 2.
 _POWERS = (1.5, 1.99)
 
 
 class Family(ABC):
-    """``location`` is the name that a mean has as a parameter, on the link's scale."""
+    """``location`` names the model's parameter for the link of a mean."""
 
     name: str
     location: ClassVar[str]
@@ -57,7 +59,7 @@ class Family(ABC):
 
     @abstractmethod
     def quantile(self, share: Array, mean: Array, dispersion: Array) -> Array:
-        """Of the family's distribution with this mean, and variance dispersion × V(mean)."""
+        """The inverse CDF at ``share``, given the mean, and the variance dispersion × V(mean)."""
 
     @abstractmethod
     def link_sd(self, mean: float, variance: float) -> float:
@@ -69,13 +71,14 @@ class Family(ABC):
 
     @abstractmethod
     def surprise(self, own: float, mean: float, variance: float) -> tuple[float, float]:
-        """How far from a cell's ``own`` mean an unusual label would lie, and on which side.
+        """Where a label would lie if it differed from a cell's tied labels, whose mean is ``own``.
 
-        The side is 1, −1, or 0 for either. ``mean`` and ``variance`` are those of all the labels.
+        Returns its distance from ``own``, and its expected sign: 1 for above, −1 for below, and 0
+        if either side is as likely. ``mean`` and ``variance`` are those of all the cells' labels.
         """
 
     def log_variance_slope(self, mean: Array) -> Array:
-        """V′(mean) / V(mean), by a small step along the link."""
+        """V′(mean) / V(mean), by a finite difference."""
         step = 1e-5 * self.derivative(mean)
         return np.log(self.variance(mean + step) / self.variance(mean)) / step
 
@@ -132,7 +135,8 @@ class Normal(Family):
 class Bounded(Family):
     """The logit of the position on the scale, with V(mean) = (mean − low)(high − mean).
 
-    Its distribution is a binomial share of 1 / dispersion trials, stretched over the scale.
+    Values are simulated as the share of successes in 1 / dispersion binomial trials, rescaled to
+    run from ``low`` to ``high``. A 0/1 label is one trial.
     """
 
     low: float
@@ -178,10 +182,11 @@ class Bounded(Family):
         return position**trials + (1 - position) ** trials
 
     def link_sd(self, mean: float, variance: float) -> float:
+        """A 0/1 label's SD in log odds, times √dispersion."""
         return float(_LOGISTIC_SD * np.sqrt(np.minimum(variance / self.variance(mean), 1)))
 
     def surprise(self, own: float, mean: float, variance: float) -> tuple[float, float]:
-        """At the further end of the scale. From the middle, either end is as likely."""
+        """At the further end of the scale. The sign runs from 1 at ``low`` to −1 at ``high``."""
         return max(own - self.low, self.high - own), 1 - 2 * self._position(own)
 
 
@@ -232,14 +237,17 @@ class Skewed(Family):
         return 2 * (y**b / (a * b) - y * xp.exp(a * log_mean) / a + xp.exp(b * log_mean) / b)
 
     def _rate(self, mean: Array, dispersion: Array | float) -> Array:
-        """A Tweedie variable is the sum of a Poisson number of gamma ones, with this mean."""
+        """A Tweedie variable is a sum of N gamma variables, with N Poisson. This is N's mean."""
         return (mean / self.typical) ** (2 - self.power) / ((2 - self.power) * dispersion)
 
     def share_at(self, ends: Array, mean: Array, dispersion: float) -> Array:
         return np.exp(-self._rate(mean, dispersion))
 
     def quantile(self, share: Array, mean: Array, dispersion: Array) -> Array:
-        """Tweedie's share of zeros, and above it the gamma that completes its mean and variance."""
+        """An approximation: Tweedie's chance of zero, and otherwise one gamma variable.
+
+        The gamma's shape and scale are chosen to give the right overall mean and variance.
+        """
         positive = -np.expm1(-self._rate(mean, dispersion))
         spread = positive * (1 + dispersion * self.variance(mean) / mean**2) - 1
         shape = 1 / np.maximum(spread, 1e-12)
@@ -247,11 +255,15 @@ class Skewed(Family):
         return special.gammaincinv(shape, beyond) * mean / positive / shape
 
     def link_sd(self, mean: float, variance: float) -> float:
-        """That of a log-normal with these moments."""
+        """√log(1 + CV²): the SD of the log of a log-normal with these moments."""
         return float(np.sqrt(np.log1p(variance / mean**2)))
 
     def surprise(self, own: float, mean: float, variance: float) -> tuple[float, float]:
-        """Above, at the labels' size-biased mean: with many zeros, that of a typical purchase."""
+        """Above, by variance / mean.
+
+        That is how far the size-biased mean, E[y²] / E[y], exceeds the mean. Where most values are
+        zero, it is about the size of one that is not.
+        """
         return variance / mean, 1.0
 
 

@@ -1,4 +1,4 @@
-"""How the cells' errors move together, because their rows share items."""
+"""The correlation between the cells' sampling errors, which arises when they share items."""
 
 from __future__ import annotations
 
@@ -11,12 +11,11 @@ from scipy import sparse
 
 from .._types import Array
 
-#: Factors are added until no two groups' errors are left with a larger correlation than this,
-#: which would misstate the SE of their difference by 5%, or until there are `_MOST_FACTORS`,
-#: past which the sampler slows.
+#: Factors are added until they leave no correlation above `_LEFT_OVER` between groups. Ignoring a
+#: correlation of 0.1 misstates the SE of a difference by 5%. More than `_MOST_FACTORS` would slow
+#: the sampler. Both are rules of thumb.
 _LEFT_OVER, _MOST_FACTORS = 0.1, 8
-#: The least variance, as a share of a cell's, that any contrast of cells keeps. It only keeps the
-#: correlation matrix invertible.
+#: The floor on the correlation matrix's eigenvalues. It only keeps the matrix invertible.
 _LEAST = 1e-3
 
 
@@ -28,7 +27,8 @@ class ItemErrors(NamedTuple):
     items
         Hashes of the items' names.
     errors
-        Divided by the mean's SE, so that their squares add up to at most 1.
+        Each item's influence on the mean, divided by the mean's SE. Their squares add up to at
+        most 1.
     weights
         The items' shares of the mean.
     """
@@ -39,16 +39,19 @@ class ItemErrors(NamedTuple):
 
 
 class Design(NamedTuple):
-    """The correlation of some cells' errors: loadings · loadingsᵀ, plus a block for each group.
+    """The correlation matrix of some cells' errors, as a factor model.
+
+    It is loadings · loadingsᵀ, which links different groups, plus a block for each group's arms.
 
     Attributes
     ----------
     peers
         For each cell, the positions of its group's cells, padded with its own.
     root, inverse_root
-        The cell's row, over its peers, of the block's Cholesky factor and of that one's inverse.
+        For each cell, its row of the block's Cholesky factor, and of that factor's inverse. The
+        columns are its ``peers``.
     loadings
-        Cells by factors; None if groups err independently.
+        A row for each cell and a column for each factor; None if groups err independently.
     """
 
     peers: Array
@@ -73,7 +76,7 @@ class Design(NamedTuple):
         return cls(peers, root, inverse, loadings if loadings.size else None)
 
     def whiten(self, errors: Array) -> Array:
-        """Errors, less what the factors explain, as independent standard normals."""
+        """Decorrelates standardised errors within each group. Subtract the factors' part first."""
         return (self.inverse_root * errors[self.peers]).sum(axis=-1)
 
     def correlate(self, normals: Array) -> Array:
@@ -82,10 +85,15 @@ class Design(NamedTuple):
 
 
 def _correlation(cells: Sequence[ItemErrors | None]) -> Array | None:
-    """The correlation of the cells' errors, of either sign; None if they share no item.
+    """The correlation matrix of the cells' errors; None if they share no item.
 
-    A few items cannot give every pair a correlation of its own. So the sample's is shrunk, by
-    James and Stein's rule, towards one common correlation times the overlap of the pair's items.
+    A pair's sample correlation is the sum, over the items, of the products of their errors. With
+    few items it is noisy, so it is shrunk towards ρ × overlap. The overlap is the cosine between
+    the two cells' vectors of item weights: 1 for the same items, and 0 for none in common. ρ is
+    fitted to all the pairs by least squares.
+
+    The share of the deviations from ρ × overlap that is kept is the positive-part James-Stein
+    factor: 1 − (the sum of their sampling variances) / (the sum of their squares), or 0.
     """
     known = [(at, cell) for at, cell in enumerate(cells) if cell is not None]
     if len(known) < 2:
@@ -115,7 +123,10 @@ def _correlation(cells: Sequence[ItemErrors | None]) -> Array | None:
 
 
 def _factors(correlation: Array, group: Array) -> Array:
-    """The leading principal components, each less the variance that every direction has."""
+    """The loadings of probabilistic principal components: eigenvector × √(λ − the least λ).
+
+    Subtracting the least eigenvalue keeps the unexplained part of the matrix positive definite.
+    """
     values, axes = np.linalg.eigh(correlation)
     loadings = (axes * np.sqrt(values - values[0]))[:, ::-1]
     apart = group[:, None] != group

@@ -19,9 +19,9 @@ from ..inference.features import BrokenLine, spaced
 from .rows import Rows
 
 Scale = Callable[[Array], Array]
-#: A cell's variance counts towards the typical one up to this multiple of the cells' upper
-#: quartile, which is three times the SD. One wild value then cannot set every cell's scale.
-#: A rule of thumb.
+#: Cells' variances are capped at this multiple of their upper quartile before they are averaged, so
+#: that one cell with an extreme value cannot set the scale for all. It is 3 times in SDs: a rule of
+#: thumb.
 _WILD = 9.0
 
 
@@ -41,7 +41,7 @@ def untied(labels: Array) -> Array:
 
 
 def within_variance(columns: Sequence[Array], weights: Sequence[Array] | None = None) -> float:
-    """The typical variance of a column within a cell or, if it has none there, over all cells."""
+    """A column's pooled variance within cells; if that is 0, its variance over all the cells."""
     each = np.zeros(len(columns))
     for at, values in enumerate(columns):
         if np.ptp(values):
@@ -52,7 +52,7 @@ def within_variance(columns: Sequence[Array], weights: Sequence[Array] | None = 
 
 
 def primary_scale(units: Units) -> float:
-    """The labels' SD or, if they are all equal, the next best sign of the outcome's scale."""
+    """The labels' SD. If they are all equal: the proxy's SD, half the scale, or their size."""
     labels = units.primary[units.labelled]
     varied = next((values for values in (labels, units.proxy) if np.ptp(values) > 0), None)
     if varied is None:
@@ -62,7 +62,7 @@ def primary_scale(units: Units) -> float:
 
 
 class Moments(NamedTuple):
-    """Of all the cells' labels: their mean, their variance within a cell, and their zeros."""
+    """All the cells' labels: their mean, their pooled variance, and their share of zeros."""
 
     mean: float
     variance: float
@@ -70,7 +70,6 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, cells: Sequence[Rows]) -> Moments:
-        """With half a label at the middle of a bounded scale, which keeps the mean off its ends."""
         labelled = [rows for rows in cells if len(rows.units.labelled)]
         columns = [rows.units.primary[rows.units.labelled] for rows in labelled]
         weights = [rows.weights.values / rows.weights.values.mean() for rows in labelled]
@@ -78,10 +77,11 @@ class Moments(NamedTuple):
         mean, variance = float(np.average(y, weights=w)), within_variance(columns, weights)
         if np.isfinite(kind.ends).all():
             low, high = kind.ends
+            # Half a label at each end, as in Jeffreys' prior, keeps the mean's logit finite.
             mean = (len(y) * mean + (low + high) / 2) / (len(y) + 1)
             largest = (mean - low) * (high - mean)
             variance = largest if kind.binary or not variance else variance
-        # If every label is the same, the proxy's spread is the next best sign of the scale.
+        # If every label is the same, the proxy's variance stands in for theirs.
         variance = variance or within_variance([rows.units.proxy for rows in cells]) or mean**2 or 1
         if kind.family == "skewed":
             mean = mean or np.sqrt(variance) / len(y)
@@ -104,13 +104,14 @@ class Logarithm:
 
 
 def _normal_scores(ordered: Array) -> Scale:
+    """The map x → Φ⁻¹(the mid-rank of x / n), interpolated between up to 81 quantiles."""
     knots = np.unique(ordered[(special.ndtr(np.linspace(-4, 4, 81)) * len(ordered)).astype(int)])
     ranks = np.searchsorted(ordered, knots) + np.searchsorted(ordered, knots, "right")
     return BrokenLine(knots, special.ndtri(ranks / 2 / len(ordered)))
 
 
 def candidate_scales(proxy: Array, kind: Kind, family: Family) -> list[Scale]:
-    """The scales among which the labels choose. The first is the usual one."""
+    """The transformations of the proxy that the regression tries. The first is the default."""
     ordered = spaced(proxy)
     if len(np.unique(ordered)) <= 2:
         return [_as_given]
@@ -119,8 +120,9 @@ def candidate_scales(proxy: Array, kind: Kind, family: Family) -> list[Scale]:
         return [ScoreScale.learn(proxy, kind.probability), ranks]  # The first gives log odds.
     if family.name != "skewed":
         return [_as_given, ranks]
-    # A proxy that is never negative has its origin at 0. The offsets span a straight line through
-    # that origin to one whose intercept is as large as the mean.
+    # Under the log link, log(proxy + offset) with a slope of 1 makes the mean a straight line in
+    # the proxy. The offsets run from a line nearly through the origin to one whose intercept is the
+    # proxy's mean: a rule of thumb. A proxy with negative values is measured from its lowest.
     lowest = min(float(ordered[0]), 0.0)
     size = float(ordered.mean()) - lowest
     return [ranks, *(Logarithm(lowest, share * size) for share in (0.01, 0.1, 1))]

@@ -21,8 +21,8 @@ def constrained(free: Array, support: tuple[float, float]) -> tuple[Array, Array
     lower, upper = support
     with np.errstate(over="ignore"):
         if math.isfinite(upper):
-            stretch = special.log_expit(free) + special.log_expit(-free)
-            return lower + (upper - lower) * special.expit(free), stretch
+            log_jacobian = special.log_expit(free) + special.log_expit(-free)
+            return lower + (upper - lower) * special.expit(free), log_jacobian
         return (np.exp(free), free) if math.isfinite(lower) else (free, np.zeros(free.shape))
 
 
@@ -51,8 +51,8 @@ class Coordinates:
         """The parameters at these points, and the log Jacobian of the map."""
         draws, jacobian = {}, np.zeros(len(points))
         for name, where in self._slices.items():
-            value, stretch = constrained(points[:, where], self._spec.supports[name])
-            jacobian += stretch.sum(axis=1)
+            value, log_jacobian = constrained(points[:, where], self._spec.supports[name])
+            jacobian += log_jacobian.sum(axis=1)
             draws[name] = value.reshape(len(points), *self._spec.shape(name))
         for funnel in self._funnels:
             with np.errstate(all="ignore"):
@@ -63,7 +63,12 @@ class Coordinates:
         return draws, jacobian
 
     def _open(self, funnel: Funnel, draws: Draws) -> Array:
-        """Turn standard scores into coefficients, in place, and return the log Jacobian."""
+        """Turns a funnel's standard scores into coefficients, in place, and gives the log Jacobian.
+
+        Given the scale, the regression has weights 1 / (noise + scale²). With normal priors, its
+        slope has a normal posterior, and so has its intercept given the slope. Each coefficient is
+        that posterior's mean plus its score times that posterior's SD.
+        """
         centre, precision = _as_normal(self._spec.priors[funnel.intercept])
         y = funnel.response - centre
         x = np.zeros(len(y)) if funnel.regressor is None else funnel.regressor
@@ -76,9 +81,9 @@ class Coordinates:
         total = total + precision
         jacobian = -np.log(total) / 2
         if funnel.slope is not None:
-            guess, firmness = _as_normal(self._spec.priors[funnel.slope])
-            spread = np.maximum(sxx - sx**2 / total, 0) + firmness
-            fitted = (sxy - sx * sy / total + firmness * guess) / spread
+            guess, slope_precision = _as_normal(self._spec.priors[funnel.slope])
+            spread = np.maximum(sxx - sx**2 / total, 0) + slope_precision
+            fitted = (sxy - sx * sy / total + slope_precision * guess) / spread
             draws[funnel.slope] = fitted + draws[funnel.slope] / np.sqrt(spread)
             sy = sy - draws[funnel.slope] * sx
             jacobian -= np.log(spread) / 2
@@ -86,7 +91,10 @@ class Coordinates:
         return jacobian
 
     def start(self, rng: np.random.Generator) -> Array:
-        """A cloud of points with the moments of the Spec's guess, moved inside the priors."""
+        """Points with the mean and the covariance of the Spec's guess.
+
+        A value outside its prior's support is replaced by a draw from that prior.
+        """
         guess = self._spec.start
         dim = len(guess.mean)
         noise = rng.standard_normal((max(400, 3 * dim), dim))
@@ -109,6 +117,9 @@ class Coordinates:
 
 
 def _as_normal(prior: Prior) -> tuple[float, float]:
-    """The mean and precision of a normal about as wide as an unbounded prior's widest part."""
+    """The mean and the precision of a normal that stands in for a prior's widest component.
+
+    Its variance is 2 × scale², which is that of a t on 4 degrees of freedom.
+    """
     widest = max(prior.components or (prior,), key=lambda part: part.parameters["sigma"])
     return widest.parameters["mu"], 0.5 / widest.parameters["sigma"] ** 2

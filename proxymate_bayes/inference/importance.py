@@ -9,11 +9,16 @@ from scipy import special
 from .._types import Array
 from .pareto import smooth
 
+# This file's sizes, shares and factors are rules of thumb. They affect the sampler's speed, and not
+# what it converges to.
 TARGET_ESS = 4000
 _MOST_PARTICLES = 60_000
 _MOST_ROUNDS = 30
+#: Above this Pareto k, importance sampling is unreliable (Vehtari and others, 2024).
 _MOST_K = 0.7
+#: With more parameters than this the proposal is one t, as a mixture would need too many particles.
 _MOST_MIXTURE_DIM = 12
+#: The most particles in each attempt but the last. After a failure, the proposal gains components.
 _RETRIES = (15_000, 15_000, 15_000)
 
 
@@ -50,6 +55,7 @@ class _Proposal:
         return noise.T
 
     def distances(self, points: Array) -> Array:
+        """Each point's squared Mahalanobis distance from each component."""
         whitened = np.linalg.inv(self.roots) @ (points.T - self.means[:, :, None])
         return np.einsum("kdn,kdn->kn", whitened, whitened)
 
@@ -73,7 +79,13 @@ def sample(
     rng: np.random.Generator,
     ess: int = TARGET_ESS,
 ) -> Weighted:
-    """Sample a density on the real coordinates to this effective size, given a rough cloud."""
+    """Samples a density on the real coordinates, until the effective sample size is ``ess``.
+
+    ``start`` is a cloud of points with roughly the right mean and covariance. Each short round
+    draws from the proposal, and refits the proposal to the weighted draws. That stops when the
+    efficiency, ESS / draws, is high or has had several rounds to improve. The final proposal then
+    gives the sample.
+    """
     dim = start.shape[1]
     centre, root = _moments(start, np.full(len(start), 1 / len(start)))
 
@@ -146,6 +158,7 @@ def _tempered(log_weights: Array, least: int) -> tuple[Array, float]:
 
 
 def _moments(points: Array, weights: Array) -> tuple[Array, Array]:
+    """The weighted mean, and the Cholesky factor of the weighted covariance."""
     mean = weights @ points
     centred = points - mean
     covariance = (centred.T * weights) @ centred
@@ -156,9 +169,10 @@ def _moments(points: Array, weights: Array) -> tuple[Array, Array]:
 def _adapted(
     old: _Proposal, points: Array, weights: Array, rng: np.random.Generator, split: bool
 ) -> _Proposal:
-    """Fit the proposal to weighted particles by a few steps of EM.
+    """Fits the proposal to weighted particles: one t or, with ``split``, a mixture by EM.
 
-    A mixture's first component spans all the particles, so that no region loses its cover.
+    A mixture's first component is defensive: it has a fixed share, and is a little wider than all
+    the particles. So a region that the other components miss cannot get huge weights.
     """
     mean, root = _moments(points, weights)
     if not split:
@@ -174,12 +188,15 @@ def _adapted(
     for _ in range(5):
         distances = new.distances(points)
         belongs = special.softmax(new.log_parts(distances), axis=0)
-        pull = belongs * (new.nu + len(mean)) / (new.nu + distances) + 1e-12
+        # EM for a mixture of t's weights each point by its responsibility × (ν + d) / (ν +
+        # distance).
+        em_weights = belongs * (new.nu + len(mean)) / (new.nu + distances) + 1e-12
         sizes = belongs.sum(axis=1)
-        means = pull @ points / pull.sum(axis=1, keepdims=True)
+        means = em_weights @ points / em_weights.sum(axis=1, keepdims=True)
         centred = points.T - means[:, :, None]
-        scatter = (centred * pull[:, None]) @ centred.transpose(0, 2, 1)
-        # One particle's worth of the whole spread keeps a small component from collapsing.
+        scatter = (centred * em_weights[:, None]) @ centred.transpose(0, 2, 1)
+        # Each covariance is shrunk towards the overall one, as if by half a particle, so that a
+        # component with few particles cannot collapse to a point.
         roots = np.linalg.cholesky((scatter + 0.5 * whole) / (sizes + 0.5)[:, None, None])
         new = _Proposal((sizes + 10) / (sizes + 10).sum(), means, roots, old.nu)
     return _Proposal(

@@ -6,7 +6,7 @@ from scipy import special
 
 from .._types import Array
 
-#: Above this pull, the summary says that the result leans on the prior.
+#: Above this sensitivity, the summary says that the result leans on the prior. A rule of thumb.
 LEANS = 0.3
 
 
@@ -17,6 +17,13 @@ def normal_scores(draws: Array) -> Array:
 
 
 def prior_pull(draws: Array, log_prior: Array) -> float:
-    """How fast a posterior's centre and width move, in its own SDs, as the prior is powered up."""
+    """Power-scaling sensitivity: how fast the posterior changes as the prior is raised to a power
+    α.
+
+    At α = 1, the derivative of a posterior expectation E[f] in α is Cov(f, log prior). With z the
+    draws' normal scores, the mean of z therefore moves at the rate Cov(z, log prior), and its SD at
+    the rate Cov(z², log prior) / 2. The result is the root sum of squares of the two rates, in
+    posterior SDs.
+    """
     scores, centred = normal_scores(draws), log_prior - log_prior.mean()
     return float(np.hypot(np.mean(scores * centred), np.mean(scores**2 * centred) / 2))

@@ -19,7 +19,7 @@ def weighted_normal(name: str, mean: Any, sigma: Any, weight: Any, **options: An
 def weighted_bernoulli(name: str, logit: Any, weight: Any, **options: Any) -> Any:
     """Bernoulli(expit(logit)), with log likelihood ``weight × log p``.
 
-    Like rows may enter as one, by their mean and their total weight.
+    Rows with the same logit may be merged into one, with their mean value and their total weight.
     """
     return pm.CustomDist(name, logit, weight, logp=_bernoulli, random=_draw_bernoulli, **options)
 
@@ -57,7 +57,10 @@ def _draw_bernoulli(logit: Array, _: Array, rng: np.random.Generator, size: Any)
 
 @dataclass(frozen=True)
 class Pseudodata:
-    """Unit-variance observations, with each parameter's name, dimension and design columns."""
+    """A normal approximation to a likelihood, as ``values ~ Normal(Σ columns · parameter, 1)``.
+
+    Each of ``terms`` is a parameter's name, its dimension and its columns.
+    """
 
     coords: Coords
     values: Array

@@ -1,7 +1,9 @@
 """Pareto-smoothed importance weights (Vehtari, Simpson, Gelman, Yao and Gabry, 2024).
 
-A domain needs about ten sets. ArviZ gives the same answer in six times as long, since it sorts all
-the weights and passes them through xarray.
+The largest weights are replaced by the quantiles of a generalised Pareto distribution that is
+fitted to them. Its shape k says how far the sample can be trusted. The tail's length and the
+constants of the fit are the paper's. ArviZ's ``psislw`` gives the same answer but takes six times
+as long, since it sorts all the weights and passes them through xarray.
 """
 
 import math
@@ -16,7 +18,10 @@ _LEAST_TAIL = 5
 
 
 def smooth(log_weights: Array) -> tuple[Array, float]:
-    """Smoothed weights that sum to 1, and the Pareto k of their tail: infinite if it has none."""
+    """Smoothed weights that sum to 1, and the Pareto k of their tail.
+
+    k is −∞ if the weights are all equal, and +∞ if no tail can be fitted.
+    """
     count, top = len(log_weights), log_weights.max()
     if not np.isfinite(top):
         return np.full(count, 1 / count), math.inf
@@ -38,8 +43,8 @@ def smooth(log_weights: Array) -> tuple[Array, float]:
 def _fit(excess: Array) -> tuple[float, float]:
     """A generalised Pareto's k and scale for sorted values, by Zhang and Stephens (2009).
 
-    The ratio θ = −k / scale is averaged over a grid, by its profile likelihood. Then k is drawn
-    towards 1/2 by ten values' worth.
+    The ratio θ = −k / scale is averaged over a grid, weighted by its profile likelihood. Then k is
+    shrunk towards ½ by a prior that is worth ten values: (n k + 5) / (n + 10).
     """
     count = len(excess)
     points = 30 + math.isqrt(count)

@@ -30,7 +30,7 @@ def apply(matrices: Array, vectors: Array) -> Array:
 
 
 def cholesky(matrices: Array) -> Array:
-    """The lower factors of matrices that are the identity plus a square."""
+    """The lower Cholesky factors of positive definite matrices."""
     size = len(matrices)
     if size > _SMALL:
         try:
@@ -45,6 +45,7 @@ def cholesky(matrices: Array) -> Array:
 
 
 def solve_lower(lower: Array, vectors: Array) -> Array:
+    """Solves L x = b by forward substitution."""
     solved = np.empty(vectors.shape)
     for j in range(len(lower)):
         solved[j] = (vectors[j] - (lower[j, :j] * solved[:j]).sum(axis=0)) / lower[j, j]
@@ -52,4 +53,5 @@ def solve_lower(lower: Array, vectors: Array) -> Array:
 
 
 def solve_transposed(lower: Array, vectors: Array) -> Array:
+    """Solves Lᵀ x = b. With its rows and columns reversed, Lᵀ is lower triangular too."""
     return solve_lower(lower.swapaxes(0, 1)[::-1, ::-1], vectors[::-1])[::-1]

@@ -50,7 +50,8 @@ class Program:
             for variable in node.inputs
             if isinstance(variable, pytensor.graph.Constant)
         }
-        # A node runs as seldom as it can: now, once for each data set, or on every batch.
+        # Nodes that depend only on constants run now. Those that also depend on the data run once
+        # for each data set, and only the rest run for every batch of particles.
         fixed, varying = set(constants), set(self._particles.values())
         now, of_data, of_particles = [], [], []
         for node in nodes:

@@ -3,21 +3,24 @@
 from collections.abc import Collection
 
 from ..errors import listing
+from ..notes import Note
 from .collection import Priors, set_by_user
 from .presets import PARAMETERS
 
-#: These reach an estimate through an earlier fit: of the labels' weights, or of an index.
+#: These priors are never idle. They reach an estimate through an earlier fit: that of the labels'
+#: weights, or of an index.
 _EARLIER = ("selection_intercept", "selection_effect", "index_scale", "index_sigma")
 
 
-def idle_priors(priors: Priors, used: Collection[str]) -> tuple[str, ...]:
+def idle_priors(priors: Priors, used: Collection[str]) -> tuple[Note, ...]:
     """A note on the user's own priors that a fit did not read, naming those that it did."""
     idle = [name for name in set_by_user(priors) if name not in (*used, *_EARLIER)]
     if not idle:
         return ()
     others = ", ".join(repr(name) for name in PARAMETERS if name in used)
     named, verb = listing(idle, len(idle)), "have" if idle[1:] else "has"
-    return (
+    text = (
         f"The prior{'s' * (len(idle) > 1)} on {named} {verb} no effect on this estimate. To move "
-        f"it, set a prior on one of {others}.",
+        f"it, set a prior on one of {others}."
     )
+    return (Note("idle_prior", text),)

@@ -1,4 +1,4 @@
-"""The one next step, which these data make both possible and worth taking."""
+"""Chooses the one next step that the report recommends."""
 
 from __future__ import annotations
 
@@ -74,7 +74,12 @@ def _within_domain(verdict: Verdict, uses: Mapping[str, Use], analysis: Analysis
 
 
 def _labels_needed(corrected: Use, worth: float, labels: int, rows: int) -> float:
-    """The estimate's variance is in proportion to (1 - r²) / labels + r² / rows."""
+    """How many labels in all would bring the estimate's error within the margin.
+
+    The estimate's variance is proportional to (1 − r²) / labels + r² / rows, and ``worth`` is 1 /
+    (1 − r²). That variance must shrink by (margin / today's error bound)². The answer is infinite
+    if the second term alone is too large.
+    """
     left, floor = 1 / worth, (1 - 1 / worth) / rows
     allowed = (left / labels + floor) * (corrected.threshold / corrected.reach) ** 2
     return math.ceil(left / (allowed - floor)) if allowed > floor else math.inf

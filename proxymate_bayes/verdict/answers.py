@@ -1,4 +1,4 @@
-"""Each use that an analysis speaks to, with its sentence, less what its guards take back."""
+"""Answers each use "yes", "no" or "unsure", then withdraws answers that the data cannot support."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ ORDER = ("as_is", "corrected", "save_labels", "direction", "ranking", "rows")
 
 
 def answer(analysis: Analysis, standard: Standard) -> tuple[list[Use], list[str], list[Limit]]:
-    """The uses, why any were taken back for want of corroboration, and the limits that follow."""
+    """The uses; sentences on any that were withdrawn across domains; and those reasons' codes."""
     if classes := analysis.by_category():
         each = ((f"class, {c!r}", answer(own, standard)[0]) for c, own in classes.items())
         return _worst(each), [], []
@@ -50,7 +50,10 @@ def answer(analysis: Analysis, standard: Standard) -> tuple[list[Use], list[str]
 
 
 def doubted(found: Iterable[Use], why: str, answers: Sequence[str] = (YES,)) -> list[Use]:
-    """The uses, with these answers turned to "unsure". No margin would make one "yes"."""
+    """Turns these ``answers`` to "unsure", for the reason ``why``.
+
+    Every use loses its ``smallest_margin``, since no margin would now make it "yes".
+    """
     barred = (replace(use, smallest_margin=math.nan) for use in found)
     return [_changed(use, UNSURE, why) if use.answer in answers else use for use in barred]
 
@@ -66,7 +69,7 @@ def _of_rows(rows: RowFacts, standard: Standard) -> list[Use]:
 
 
 def _given_enough(found: list[Use], rows: RowFacts, labels: float) -> list[Use]:
-    """A bootstrap cannot judge a handful of labels, or labels that are all alike."""
+    """Withdraws "yes" and "no" if the labels are few or all equal, where a bootstrap fails."""
     if round(labels) < FEW_LABELS:
         return doubted(found, f"It takes {FEW_LABELS} independent labels to be sure.", (YES, NO))
     return (
@@ -85,7 +88,7 @@ def _worst_arm(analysis: Analysis, rows: RowFacts, standard: Standard) -> list[U
 
 
 def _worst(each: Iterable[tuple[str, list[Use]]]) -> list[Use]:
-    """Each use where it does worst, among places that come with a few words to name them."""
+    """Each use's worst result over some arms, domains or classes, given as (name, its uses)."""
     worst: dict[str, Use] = {}
     for where, found in each:
         for use in found:
@@ -120,10 +123,12 @@ def _of_history(
         uses.corrected(new.error, new.correlation, standard),
         uses.ranking(-new.correlation if new.reversed else new.correlation, standard),
     ]
-    # A ratio is no stand-in for a difference, and an index has been fitted already.
+    # "As is" has no meaning if the two effects are on different scales, such as a ratio and a
+    # difference. Nor has it for an index of several proxies, which was fitted to the primary.
     if history.primary_scale == history.proxy_scale and history.metrics is None:
         found.append(uses.as_is(new.bias, new.correlation, standard))
-    if signs and not (history.metrics and history.metrics.terms):  # net of those, signs are lost
+    # With covariates the line is of the primary less their part, whose sign is not the effect's.
+    if signs and not (history.metrics and history.metrics.terms):
         found.append(uses.direction(new.right, new.guessed, standard))
     return [replace(use, sentence=sentences.of_domains(use, new, standard)) for use in found]
 
@@ -131,14 +136,18 @@ def _of_history(
 def _corroborated(
     analysis: Analysis, summaries: Summaries, standard: Standard
 ) -> tuple[list[Use], list[str], list[Limit]]:
-    """A "yes" must hold without far-out targets, row for row, and without far-out domains."""
+    """The uses across domains, with each "yes" confirmed by refits.
+
+    It must still be "yes" when outlying targets are left out, when totals are divided by their
+    domains' sizes, and when outlying labelled domains are left out.
+    """
     inputs, history = analysis.inputs, summaries.historical
     signs = history.signed and (inputs.estimator.effect or "rows" not in inputs.shape)
     assert analysis.results.predictor is not None
     found = _of_history(analysis.results.predictor, history, signs, standard)
-    found = [_unaided(use, analysis, history, standard) for use in found]
+    found = [_without_identity_prior(use, analysis, history, standard) for use in found]
     if may_be_alike(history):
-        found = [_spared(use) for use in found]
+        found = [_no_rejection(use) for use in found]
 
     size = 1.0 if analysis.populations is None else float(np.mean(analysis.populations))
 
@@ -170,8 +179,14 @@ def _corroborated(
     return found, reasons, limits
 
 
-def _unaided(use: Use, analysis: Analysis, history: Summaries, standard: Standard) -> Use:
-    """An order has no units, so its "yes" must not rest on the prior's lean to one for one."""
+def _without_identity_prior(
+    use: Use, analysis: Analysis, history: Summaries, standard: Standard
+) -> Use:
+    """Confirms a "yes" for ranking under a prior that does not favour a slope of 1.
+
+    The default prior does favour it when the proxy and the primary seem to share their units. But a
+    ranking does not depend on units, so it must not gain from that.
+    """
     if (use.name, use.answer) != ("ranking", YES) or not (line := analysis.unit_free(history)):
         return use
     again = next(u for u in _of_history(line, history, False, standard) if u.name == use.name)
@@ -179,7 +194,10 @@ def _unaided(use: Use, analysis: Analysis, history: Summaries, standard: Standar
 
 
 def _confirmed(use: Use, again: Use, unit: float, why: str) -> Use:
-    """A use, given its rerun on data in which one is worth this ``unit``."""
+    """Keeps a "yes" only if the refit, ``again``, says so too.
+
+    ``unit`` converts the refit's margin to the original's: for totals, the domains' mean size.
+    """
     if use.answer == YES != again.answer:
         said = f"{use.sentence} {why}"
         use = replace(use, answer=UNSURE, probability=again.probability, sentence=said)
@@ -187,8 +205,12 @@ def _confirmed(use: Use, again: Use, unit: float, why: str) -> Use:
     return replace(use, smallest_margin=float(needed))
 
 
-def _spared(use: Use) -> Use:
-    """Domains that are few or alike cannot show that a proxy fails to follow them."""
+def _no_rejection(use: Use) -> Use:
+    """Turns "no" to "unsure", for domains that are few or may differ by noise alone.
+
+    Such domains cannot show that the proxy fails to follow the primary. They can still show that it
+    is biased, so a "no" to ``as_is`` stands if bias is its cause.
+    """
     biased = use.name == "as_is" and (use.p_tracks > 0.5 or use.lower > use.threshold)
     why = "But these domains are too few or too alike to rule it out."
     if biased or use.answer != NO:

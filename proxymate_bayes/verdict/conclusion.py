@@ -72,7 +72,10 @@ def with_uses(results: Results, uses: Sequence[Use]) -> Results:
 
 
 def _calibrated(row: Adjustment) -> Adjustment:
-    """A proxy that is not shown to be one to one is calibrated, though no check has failed."""
+    """Marks regression calibration as applied, though no failed check called for it.
+
+    The verdict is "validated after adjustment", so predictions must use the fitted line.
+    """
     if row.adjustment != "regression_calibration" or row.applied:
         return row
     note = "The proxy is not cleared as it is, so predictions go through the fitted line."

@@ -1,4 +1,4 @@
-"""What the uses read: posterior draws about the labelled rows, and about a new domain."""
+"""The posterior draws that decide the uses: about the labelled rows, and about new domains."""
 
 from __future__ import annotations
 
@@ -25,9 +25,11 @@ class RowFacts:
     Attributes
     ----------
     explained
-        The share of the primary's variance that the raw proxy explains, about the identity line.
+        The raw proxy's R² with no line fitted: 1 − mean (proxy − primary)² / Var(primary).
     labels
-        How many independent labels these are worth.
+        The effective number of independent labels.
+    varies
+        Whether any two labels of an arm differ.
     """
 
     correlation: Array
@@ -38,17 +40,18 @@ class RowFacts:
 
 @dataclass(frozen=True, eq=False)
 class DomainFacts:
-    """New domains whose proxy is measured with a typical SE.
+    """Draws that describe new domains, whose proxy is measured with a typical SE.
 
     Attributes
     ----------
     bias, error
-        What the raw proxy's bias, and a prediction's error, stay under in most domains. For
-        ratios they are relative: 0.05 is a factor of 1.05 either way.
+        The 80th percentile, over new domains, of the size of the raw proxy's bias, and of a
+        prediction's error. For ratios they are relative: 0.05 is a factor of 1.05 either way.
     correlation
-        Of the measured proxy and the true primary.
+        Between the measured proxy and the true primary.
     right, guessed
-        The share of signs that the proxy gives, and that the commoner sign does.
+        The share of domains in which the proxy has the primary's sign, and the share that always
+        guessing the commoner sign would get right.
     reversed
         Whether the primary falls as the proxy rises, so that signs and order are read backwards.
     """
@@ -70,19 +73,22 @@ def of_rows(pairings: Sequence[Pairing], rng: np.random.Generator) -> RowFacts |
 
 
 def of_domains(predictor: Predictor, proxy_se: float) -> DomainFacts:
+    """In each draw, true proxies are Normal(μ, ω), and the primary is the line + Normal(0, τ)."""
     p = predictor
     level, spread = p.anchor + p.slope * (p.mu - p.centre), np.hypot(p.slope * p.omega, p.tau)
-    bias = _reach(p.mu - level, np.hypot((1 - p.slope) * p.omega, p.tau))
+    bias = _folded_quantile(p.mu - level, np.hypot((1 - p.slope) * p.omega, p.tau))
 
-    # The line of the true primary on the measured proxy is flatter, and leaves more unexplained.
+    # Measurement error attenuates the slope by the reliability, ω² / (ω² + SE²), and adds slope² ×
+    # Var(true proxy | measured proxy) to the residual variance.
     measured = np.hypot(p.omega, proxy_se)
     slope = p.slope * (p.omega / measured) ** 2
     left = np.hypot(p.tau, p.slope * p.omega * proxy_se / measured)
 
-    # Predictions use one line, whichever is the true one.
+    # Predictions use the posterior median line. Each draw is a possible true line, so the
+    # prediction's error includes the gap between the two, in height and in slope.
     used, centre = np.median(slope), np.median(p.mu)
     predicted = np.median(level + slope * (centre - p.mu)) + used * (p.mu - centre)
-    error = _reach(predicted - level, np.hypot((used - slope) * measured, left))
+    error = _folded_quantile(predicted - level, np.hypot((used - slope) * measured, left))
 
     line = TrueLine(*(part[:, None] for part in (p.mu, measured, level, slope, left)))
     agree, backwards = sign_agreement(line, RESIDUALS["normal"]), bool(used < 0)
@@ -92,11 +98,12 @@ def of_domains(predictor: Predictor, proxy_se: float) -> DomainFacts:
     return DomainFacts(bias, error, slope * measured / spread, right, guessed, backwards, relative)
 
 
-def _reach(mean: Array, sd: Array) -> Array:
-    """The size that a normal error stays under in most domains."""
+def _folded_quantile(mean: Array, sd: Array) -> Array:
+    """The `MOST_DOMAINS` quantile of |X|, where X is Normal(mean, sd)."""
     shift = abs(mean) / sd
     low, high = special.ndtri(MOST_DOMAINS), special.ndtri((1 + MOST_DOMAINS) / 2)
     beyond = np.linspace(high, low, 200, endpoint=False)
-    # P(|error| ≤ |mean| + beyond · sd) = Φ(beyond) - Φ(-beyond - 2 · shift), solved for the shift.
+    # P(|X| ≤ |mean| + beyond · sd) = Φ(beyond) − Φ(−beyond − 2 · shift). That has no closed form
+    # for ``beyond``, so it is solved for the shift on a grid, and inverted by interpolation.
     shifts = -(special.ndtri(special.ndtr(beyond) - MOST_DOMAINS) + beyond) / 2
     return abs(mean) + sd * np.interp(shift, shifts, beyond, right=low)

@@ -1,4 +1,4 @@
-"""What does not change the verdict, but should be read with it."""
+"""Sentences that go with the verdict without changing it: on failed checks, and cautions."""
 
 from __future__ import annotations
 

@@ -19,7 +19,7 @@ class Verdict(StrEnum):
     REJECTED = "rejected"
 
 
-#: The uses that are measured on rows, and so say nothing of a new domain.
+#: These uses are measured on rows within domains, so they cannot earn a verdict about new domains.
 OF_ROWS = ("save_labels", "rows")
 _EARNED_BY = {
     Verdict.VALIDATED: {"as_is"},

@@ -1,4 +1,4 @@
-"""The words for each use: its figure, and what that falls short of."""
+"""The sentence for each use: its figure and, unless it is "yes", the threshold that it misses."""
 
 from __future__ import annotations
 

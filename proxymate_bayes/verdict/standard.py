@@ -1,4 +1,4 @@
-"""The standard that a call sets: its margin or the default one, and its own thresholds."""
+"""What the proxy is held to: the margin, given or by default, and the user's own thresholds."""
 
 from __future__ import annotations
 
@@ -61,7 +61,7 @@ def standard_of(analysis: Analysis) -> tuple[Standard, str]:
 
 
 def standard_over_time(sd: float, inputs: Inputs) -> tuple[Standard, str]:
-    """The same for periods, given the primary's SD between rows or else between periods."""
+    """The standard for monitoring. ``sd`` is the primary's, between rows or else periods."""
     judge = inputs.context.judge
     share = _threshold(judge, "t_test")
     margin, basis = share * sd, f"{share:g} × the primary's SD"
@@ -82,7 +82,12 @@ def _threshold(judge: Judge, check: str) -> float:
 
 
 def _across_domains(history: Summaries, judge: Judge) -> tuple[float, str]:
-    """A share of the error of ignoring the proxy. Far-out or noisy domains do not stretch it."""
+    """The default margin for new domains: a share of the error that ignoring the proxy would give.
+
+    Predicting every domain by their mean errs by under 1.28 SDs in 80% of them, so the margin is
+    share × 1.28 × SD. That SD leaves out outlying domains, and weights the rest by 1 / (their
+    spread² + SE²), so that neither outliers nor noisy domains inflate it.
+    """
     usual, share = history.take(~far_out(history)), _threshold(judge, "prediction_accuracy")
     share *= float(special.ndtri((1 + MOST_DOMAINS) / 2))
     centre, spread = Scales.of(usual).primary
@@ -97,6 +102,11 @@ def _across_domains(history: Summaries, judge: Judge) -> tuple[float, str]:
 
 
 def _within_domain(analysis: Analysis, judge: Judge) -> tuple[float, str]:
+    """The default margin for one domain. Each is a convention, scaled by a check's threshold.
+
+    It is a share of the primary's SD. For a rate p it is 2 × share × p(1 − p), which is the same at
+    p = ½, and is about 2 × share in log odds at any p.
+    """
     if classes := analysis.by_category():
         margins, bases = zip(*(_within_domain(own, judge) for own in classes.values()), strict=True)
         return float(np.mean(margins)), f"{bases[0]}, averaged over the classes"
@@ -105,10 +115,13 @@ def _within_domain(analysis: Analysis, judge: Judge) -> tuple[float, str]:
         return np.nan, ""
     sd, share = pairing.sd, _threshold(judge, "t_test")
     if binary := analysis.inputs.kind.binary:
-        # Half a label of each class keeps it above 0.
+        # Roughly the posterior mean of p(1 − p) under Jeffreys' prior, which is never 0.
         sd = float(np.sqrt((pairing.units * sd**2 + 0.5) / (pairing.units + 2)))
     if analysis.inputs.estimator.effect:
-        # An effect is often a sliver of the SD, so a share of that could exceed the whole effect.
+        # An effect is often tiny beside the SD, so a share of the SD could exceed the whole effect.
+        # The margin is a share of the smallest effect instead. Since that may be 0, it is at least
+        # a multiple of the SE that equal arms would give with every row labelled, SD × √(2 × arms /
+        # rows).
         share, rows = _threshold(judge, "aggregate_bias"), analysis.inputs.shape["rows"]
         effect = min(abs(float(np.median(e.primary))) for e in domain.estimands.values())
         se = pairing.per_unit * sd * float(np.sqrt(2 * (len(domain.estimands) + 1) / rows))
@@ -122,7 +135,10 @@ def _within_domain(analysis: Analysis, judge: Judge) -> tuple[float, str]:
 
 
 def unmet(use: str, findings: Iterable[Finding], judge: Judge) -> tuple[str, bool] | None:
-    """A check that misses the user's own threshold in most domains, and whether it fails."""
+    """A check that bears on this use, and does not pass the user's own threshold in most domains.
+
+    Returns its id and whether it fails in most, as against being undecided; or None.
+    """
     own: dict[str, list[str]] = {c: [] for c in _BEARING[use] if c in judge.overrides}
     for f in findings:
         if f.check in own and raw(f) and f.status != NOT_APPLICABLE:
@@ -134,7 +150,7 @@ def unmet(use: str, findings: Iterable[Finding], judge: Judge) -> tuple[str, boo
 
 
 def raw(finding: Finding) -> bool:
-    """Is it about the proxy as it is, in a whole domain?"""
+    """Whether a finding is about the unadjusted proxy in a whole domain, and not in a segment."""
     return finding.stage == "before" and finding.segment is None
 
 

@@ -1,7 +1,9 @@
 """What a proxy is good for. Each use is a pure function of posterior draws and a standard.
 
-``correlation`` is always between the proxy and the primary, over whatever the estimate would
-otherwise be unsure of: the rows of a domain, or the domains.
+``correlation`` holds draws of r, between the proxy and the primary: over the rows if there is one
+domain, and over the domains if there are several. The proxy "tracks" the primary if r is at least
+`LEAST_CORRELATION`. Within one domain, r's draws come from a bootstrap and the error's from the
+model, and they are paired as if independent.
 """
 
 from __future__ import annotations
@@ -15,13 +17,17 @@ from .._types import Array
 from ..workflow.results import Use
 
 YES, NO, UNSURE = "yes", "no", "unsure"
-#: A proxy helps materially if ignoring it would leave this many times the variance.
+# These thresholds are conventions for "enough to matter". None is derived.
+#: Ignoring the proxy multiplies the variance by 1 / (1 − r²). It must do so by at least this much,
+#: which takes r ≥ 0.41.
 WORTH = 1.2
 LEAST_CORRELATION = math.sqrt(1 - 1 / WORTH)
-#: Calling signs or order must leave at most this share of a guess's mistakes.
+#: On signs or on order, the proxy may make at most this share of the mistakes that guessing makes.
 MOST_MISTAKES = 2 / 3
-#: Where nearly all effects share a sign, a third of a guess's mistakes is next to nothing.
+#: On signs it must also beat guessing by this share of all the domains. Where nearly all effects
+#: have one sign, guessing is seldom wrong, and a third fewer mistakes would be no real gain.
 _LEAST_SPARED = 0.01
+#: The posterior probability that a "yes" needs.
 SURE = 0.95
 
 
@@ -34,9 +40,9 @@ class Standard:
     margin
         The error that would matter, in the estimand's units.
     yes_at, no_at
-        The probabilities from which, and up to which, an answer is given.
+        The answer is "yes" at a probability of at least ``yes_at``, and "no" at ``no_at`` or less.
     level
-        Of each figure's interval.
+        The probability within each figure's interval.
     explained
         The least share of the variance, for ``rows``.
     """
@@ -57,7 +63,7 @@ def as_is(bias: Array, correlation: Array, standard: Standard) -> Use:
 
 
 def corrected(error: Array, correlation: Array, standard: Standard) -> Use:
-    """The corrected estimate's error is within the margin, and the proxy materially cuts it."""
+    """The proxy tracks the primary either way up, and the estimate's error is within the margin."""
     return _within("corrected", abs(error), abs(correlation) >= LEAST_CORRELATION, standard)
 
 
@@ -74,14 +80,20 @@ def direction(right: Array, guessed: Array, standard: Standard) -> Use:
 
 
 def one_direction(effect: Array, proxy: float, correlation: Array, standard: Standard) -> Use:
-    """One effect has the proxy's sign, and not by luck: the proxy tracks the primary."""
+    """A single effect has the proxy's sign, and the proxy tracks the primary.
+
+    Without tracking, the signs would agree half the time by chance.
+    """
     tracks = np.resize(correlation >= LEAST_CORRELATION, len(effect))
     use = _use("direction", effect, (effect * proxy > 0) & tracks, 0.0, standard)
     return replace(use, p_tracks=float(tracks.mean()))
 
 
 def ranking(correlation: Array, standard: Standard) -> Use:
-    """Two normal domains are in the proxy's order with chance 1/2 + arcsin(r) / π."""
+    """The proxy puts enough pairs of domains in the right order. A guess gets half of them.
+
+    For a bivariate normal, that share is ½ + arcsin(r) / π, which is (1 + Kendall's τ) / 2.
+    """
     ordered, needed = 0.5 + np.arcsin(correlation) / np.pi, 1 - MOST_MISTAKES / 2
     return _use("ranking", ordered, ordered >= needed, needed, standard)
 
@@ -92,6 +104,11 @@ def rows(explained: Array, standard: Standard) -> Use:
 
 
 def _within(name: str, error: Array, tracks: Array, standard: Standard) -> Use:
+    """The use that holds in a draw if the proxy tracks and |error| is within the margin.
+
+    Its ``reach`` is the ``yes_at`` quantile of |error|. Its ``smallest_margin`` is the same
+    quantile, with the error counted as infinite in draws where the proxy does not track.
+    """
     tracks = np.resize(tracks, len(error))
     needed = np.where(tracks, abs(error), np.inf)
     sure = math.ceil(standard.yes_at * len(needed) - 1e-9) - 1

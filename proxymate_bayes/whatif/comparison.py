@@ -67,6 +67,8 @@ def compare_proxies(
             "r_squared": explained,
             "r_squared_lower": lower,
             "r_squared_upper": upper,
+            # With n labels among N rows, a mean's variance is ∝ (1 − R²) / n + R² / N. These are
+            # the labels alone that would match it: for each label if N is huge, and in all.
             "label_multiplier": 1 / (1 - explained),
             "labels_worth": labels / (1 - explained * (1 - labels / rows)),
         }
@@ -85,7 +87,12 @@ def _headline(results: Results) -> dict[str, Any]:
 
 
 def _unexplained(candidates: Sequence[Inputs]) -> Array:
-    """The share of the variance within domains that each proxy leaves: proxies by draws."""
+    """Draws of 1 − R² within domains and arms, with a row for each proxy.
+
+    It is the ratio of two sums of squared leave-one-out errors: with the proxy, and with a constant
+    in its place. The draws are a Bayesian bootstrap with the same weights for every proxy, so that
+    they can be compared draw by draw. The log ratios are then widened to a t, for small samples.
+    """
     first = candidates[0]
     context = replace(first.context, judge=replace(first.context.judge, definitions=()))
     totals: Any = 0.0
@@ -120,7 +127,11 @@ def _unexplained(candidates: Sequence[Inputs]) -> Array:
 
 
 def _squared_errors(units: Units, weights: Weights) -> Array:
-    """Each label's squared held-out error, predicted from the proxy alone within its arm."""
+    """Each label's squared leave-one-out error, when its arm's regression has the proxy alone.
+
+    That error is residual / (1 − leverage), as in the PRESS statistic. ``fit.residuals`` have
+    already been divided by about √(1 − leverage).
+    """
     errors = np.zeros(len(units))
     for group in by_arm(units, weights).values():
         own, labelled = group.units, group.units.labelled
@@ -132,7 +143,10 @@ def _squared_errors(units: Units, weights: Weights) -> Array:
 
 
 def _prediction_error(results: Results) -> Array:
-    """Draws of the squared error of a typical new domain's prediction."""
+    """Draws of the mean squared error of the prediction for a new domain with the median SE.
+
+    It is τ² + slope² × Var(true proxy | measured proxy), and that variance is SE² ω² / (SE² + ω²).
+    """
     p, summaries = results.predictor, results.summaries
     assert p is not None and summaries is not None
     noise = np.median(summaries.proxy_se) ** 2

@@ -1,8 +1,9 @@
 """Which rows to label next: their chances, a random draw by those, and the labels' new weights.
 
-Row i moves the estimates by its lever aᵢ times its residual, whose SD is σᵢ. It had the chance pᵢ
-of a label, and is now drawn with the chance qᵢ, so its overall chance is πᵢ = pᵢ + (1 − pᵢ) qᵢ.
-The estimates' variances add up to Σ aᵢ² σᵢ² / πᵢ, which is least when πᵢ ∝ aᵢ σᵢ (Neyman).
+An estimate's derivative in row i's primary is aᵢ, and that row's residual has the SD σᵢ. The row
+had the chance pᵢ of a label, and is now drawn with the chance qᵢ, so its overall chance is πᵢ = pᵢ
++ (1 − pᵢ) qᵢ. The part of the estimates' variance that depends on these chances is Σ aᵢ² σᵢ² / πᵢ.
+For a given number of labels, it is least when πᵢ ∝ aᵢ σᵢ: Neyman's allocation.
 """
 
 from __future__ import annotations
@@ -31,10 +32,12 @@ from .data_sensitivity import weights_of
 from .noise import known_columns, noise_of
 from .widths import Variances, forecast_widths
 
-#: The share of the new labels that is spread evenly, so that every row has a chance.
+#: The share of the new labels that is spread evenly, so that no weight is huge where σ was
+#: underestimated. A rule of thumb.
 UNIFORM_SHARE = 0.2
 #: A shared item is drawn whole if it has at most this many rows in each group. A larger one, such
-#: as a day, is drawn in parts of this size, so that it does not take all the labels.
+#: as a day, is drawn in parts of this size, so that it does not take all the labels. A rule
+#: of thumb.
 _MOST_OF_AN_ITEM = 5
 
 
@@ -60,8 +63,10 @@ class Sample(NamedTuple):
     def weights(self, drawn: Array, done: Array) -> Array:
         """Each label's weight once the rows ``done``, of those ``drawn``, have labels too.
 
-        It is 1/π if an earlier weight is 1/p. Where p is only a guess, the earlier labels' own
-        weights make up for it: each row's expected weight is 1 whatever p is.
+        A new label gets 1/π. An earlier label of weight w gets 1 + (w − 1)(1 − q/π), which is also
+        1/π if w = 1/p. In this form every row's expected weight is 1 even if p was estimated badly,
+        so long as w is right. If only some of a group's drawn rows were labelled, its q are scaled
+        down by that share.
         """
         groups = self.group.max() + 1
         asked, got = (np.bincount(self.group[rows], minlength=groups) for rows in (drawn, done))
@@ -156,7 +161,7 @@ def _wanted(domains: dict[str | None, Units], given: Any, count: int) -> set[str
 
 
 def _so_far(group: Rows) -> tuple[Array, Array]:
-    """The labels' weights, scaled to stand for the rows, and every row's chance as they tell it."""
+    """The labels' weights, scaled to add up to the number of rows, and every row's chance p."""
     units, weight = group.units, np.full(len(group.units), np.nan)
     if units.complete:
         return units.population, np.ones(len(units))
@@ -166,7 +171,8 @@ def _so_far(group: Rows) -> tuple[Array, Array]:
     weight[units.labelled], logs = own, np.log(own)
     if group.weights.equal:
         return weight, np.full(len(units), 1 / own[0])
-    # Only the labelled rows' weights are known, so a regression carries them to the others.
+    # p is 1 / weight, but only labelled rows have weights. A regression of the log weight on the
+    # proxy and the covariates predicts the others'.
     columns = known_columns(units)
     columns.pop(PROXY, None)
     score = np.zeros(len(units)) if units.kind.classes else units.proxy
@@ -211,12 +217,16 @@ def _systematic(chances: Array, count: float, rng: np.random.Generator) -> Array
 def _draw_items(
     sample: Sample, item: Array, free: Array, count: int, rng: np.random.Generator
 ) -> tuple[Sample, Array]:
-    """Whole items in random order, each with its rows' mean chance. The last one may be cut."""
+    """Draws whole items by systematic sampling, each with the mean chance of its rows.
+
+    The last item may be cut short, to give exactly ``count`` rows. Returns the sample with the
+    chances that were really used, and the rows.
+    """
     sizes, eligible = np.bincount(item, free), sample.chance > 0
     mean = np.bincount(item, sample.chance) / np.maximum(np.bincount(item, eligible), 1)
     order = rng.permutation(np.flatnonzero(sizes))
     order = order[np.lexsort((mean[order], sizes[order]))]
-    # Items differ in size, so a draw may hold too few rows. It is then made for one item more.
+    # Items differ in size, so a draw may hold too few rows. It is then repeated with a larger aim.
     for wanted in itertools.count(count, sizes.max()):
         chance = np.minimum(mean * wanted / (mean @ sizes), 1)
         chosen = np.unique(order[_systematic(chance[order], chance[order].sum(), rng)])
@@ -230,7 +240,10 @@ def _draw_items(
 def _draw(
     sample: Sample, free: Array, count: int, rng: np.random.Generator, item: Array | None = None
 ) -> tuple[Sample, Array]:
-    """Exactly ``count`` rows, each with its chance, spread evenly over groups and chances."""
+    """Exactly ``count`` rows, each with its chance.
+
+    Systematic sampling from rows sorted by group and by chance stratifies the draw by both.
+    """
     if item is None:
         rows = rng.permutation(np.flatnonzero(free))
         rows = rows[np.lexsort((sample.chance[rows], sample.group[rows]))]
@@ -238,7 +251,7 @@ def _draw(
     else:
         rows = np.flatnonzero(free)
         sample, drawn = _draw_items(sample, item, free, count, rng)
-    # Where no row is left undrawn, each stands for itself alone.
+    # If all of a group's unlabelled rows were drawn, its chances are 1, and so are its weights.
     left = np.isin(sample.group, sample.group[np.setdiff1d(rows, drawn)])
     finished = np.isin(sample.group, sample.group[drawn]) & ~left
     return sample._replace(chance=np.where(finished, 1.0, sample.chance)), drawn

@@ -1,8 +1,8 @@
-"""How far each row's primary is expected to lie from its prediction, as the labels so far tell.
+"""Predicts each row's residual variance from the labels so far, to choose rows to label.
 
-One logistic regression serves every outcome. It predicts a 0/1 primary, the chance that a
-predicted class is wrong, or a squared residual as a share of the largest. It only guides the
-choice of rows: a poor fit costs precision, and biases nothing.
+One logistic regression serves every outcome. Its response is a 0/1 primary, or whether a predicted
+class is wrong, or a squared residual rescaled to lie from 0 to 1. It only guides the choice of
+rows: a poor fit costs precision, and biases nothing.
 """
 
 from __future__ import annotations
@@ -23,20 +23,22 @@ from ..groups.stats import predict
 from ..inference.additive import INTERCEPT_SCALE, chunks, shrunk_logistic
 from ..inference.features import Features
 
-#: A column with more categories than this is left out: each would have too few labels.
+#: A column with more categories than this is left out, as each would have too few labels. A rule of
+#: thumb.
 _MOST_CATEGORIES = 50
+#: Gauss-Hermite quadrature, for expectations over a normal logit.
 _NODES, _MASSES = special.roots_hermitenorm(7)
 
 
 class Noise(NamedTuple):
-    """What is expected of each row's primary, or of its class.
+    """The predicted mean and variance of each row's primary. For classes, ``mean`` is the class.
 
     Attributes
     ----------
     variance
-        About ``mean``. A labelled row's is predicted without its own label.
+        The primary's variance about ``mean``. A labelled row's is predicted without its own label.
     residual
-        Each label's, in SDs; 0 on the other rows.
+        Each label's residual, divided by its predicted SD; 0 on the other rows.
     """
 
     mean: Array
@@ -51,9 +53,10 @@ def noise_of(groups: Sequence[Rows]) -> Noise:
     features = Features(_columns(units), smooth=True, bounded=True)
     if kind.classes:
         residual = np.where(np.isnan(primary), np.nan, primary != proxy)
-        wrong, doubt = _rates(features, residual)
-        # Over the classes, Σ p(1 − p): once for the predicted one, and about once for the rest.
-        mean, variance, residual = proxy, doubt + wrong, residual - wrong
+        wrong, bernoulli = _rates(features, residual)
+        # The variance of the classes' indicators adds up to Σ p(1 − p). The predicted class's term
+        # is wrong × (1 − wrong). If the other classes' p are small, theirs add up to about wrong.
+        mean, variance, residual = proxy, bernoulli + wrong, residual - wrong
     elif kind.binary:
         mean, variance = _rates(features, primary)
         residual = primary - mean
@@ -93,19 +96,26 @@ def _joined(pieces: list) -> Column:
 
 
 def _residuals(group: Rows) -> tuple[Array, Array]:
-    """The regression's predictions, and their held-out errors. NaN where there is no label."""
+    """The regression's predictions, and its leverage-corrected residuals (NaN if unlabelled)."""
     units, residual = group.units, np.full(len(group.units), np.nan)
     if group.independent_labels < 2:
         return units.proxy, residual
     fit = predict(group)
-    # Labels that agree do not show that the next ones will.
+    # Tied labels have residuals of 0, though the next label may differ. So the allowance for ties,
+    # rescaled from the mean's SE to one label's SD, is added to each in quadrature.
     errors, least = fit.residuals, fit.unseen_se * np.sqrt(len(units.labelled))
     residual[units.labelled] = np.copysign(np.hypot(errors, least), errors)
     return fit.prediction, residual
 
 
 def _variances(features: Features, squares: Array) -> Array:
-    """A quasi-likelihood, in which squares count for less the heavier their tail is."""
+    """Each row's expected squared residual, by a quasi-binomial regression.
+
+    The squares are divided by twice the largest. They then lie from 0 to ½, where the logit link is
+    close to a log link. With mean m, their dispersion is their variance / (m (1 − m)), and each
+    counts as 1 / dispersion trials, so heavy tails give more shrinkage. Their variance is taken to
+    be at least 2 m², its value for normal residuals.
+    """
     largest = 2 * np.nanmax(squares)
     shares = squares / largest
     mean = np.nanmean(shares)
@@ -114,7 +124,11 @@ def _variances(features: Features, squares: Array) -> Array:
 
 
 def _rates(features: Features, values: Array, count: float = 1.0) -> tuple[Array, Array]:
-    """Each row's posterior mean of p, and of p(1 − p). ``values`` lie from 0 to 1, or are NaN."""
+    """A logistic regression with shrinkage: each row's posterior mean of p, and of p(1 − p).
+
+    ``values`` lie from 0 to 1, or are NaN where unknown. Each counts as ``count`` trials. The
+    posterior is Laplace's approximation.
+    """
     seen = np.flatnonzero(~np.isnan(values))
     design, trials = features.design(seen), np.full(len(seen), count)
     free = int(bool(features.terms) and features.terms[0][:2] == (PROXY, "linear"))
@@ -123,18 +137,24 @@ def _rates(features: Features, values: Array, count: float = 1.0) -> tuple[Array
         design, trials * values[seen], trials, features, scales, free
     )
     covariance = quadratic.posterior(scales)[1]
-    logit, doubt = np.empty((2, len(values)))
+    logit, logit_variance = np.empty((2, len(values)))
     for run in chunks(len(values)):
         rows = features.design(run)
-        logit[run], doubt[run] = rows @ mode, np.einsum("ij,ij->i", rows @ covariance, rows)
+        logit[run], logit_variance[run] = (
+            rows @ mode,
+            np.einsum("ij,ij->i", rows @ covariance, rows),
+        )
 
-    # One Newton step takes each label out of its own prediction.
+    # Approximate leave-one-out, by one Newton step. With the leverage h = trials × p(1 − p) × v,
+    # the logit's variance v becomes v / (1 − h), and the logit loses that times the label's score.
     fitted = special.expit(logit[seen])
-    doubt[seen] /= np.maximum(1 - count * fitted * (1 - fitted) * doubt[seen], 0.01)
-    logit[seen] -= doubt[seen] * count * (values[seen] - fitted)
+    logit_variance[seen] /= np.maximum(
+        1 - count * fitted * (1 - fitted) * logit_variance[seen], 0.01
+    )
+    logit[seen] -= logit_variance[seen] * count * (values[seen] - fitted)
 
     moments = np.zeros((2, len(values)))
     for node, mass in zip(_NODES, _MASSES / _MASSES.sum(), strict=True):
-        rate = special.expit(np.clip(logit + node * np.sqrt(doubt), -30, 30))
+        rate = special.expit(np.clip(logit + node * np.sqrt(logit_variance), -30, 30))
         moments += mass * np.array([rate, rate * (1 - rate)])
     return moments[0], moments[1]

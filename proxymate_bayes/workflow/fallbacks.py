@@ -1,4 +1,8 @@
-"""The paper's four fallbacks for a gap that weights cannot close, computed."""
+"""The paper's four fallbacks, for when the labels miss too much for weights to correct.
+
+They are where to label next, the estimate for the rows that the labels cover, bounds for all the
+rows, and the estimates of the segments that are well covered.
+"""
 
 from __future__ import annotations
 
@@ -46,7 +50,10 @@ def unlabelled_failures(units: Units) -> Array:
 def without_failures(
     units: Units, weights: Weights, estimator: Estimator, context: Context
 ) -> list[Fallback]:
-    """What can be said if rows without a proxy have no labels: of the others, and bounds on all."""
+    """The fallbacks if no row whose proxy is missing has a label.
+
+    They are the estimate for the rows that have a proxy, and bounds for all the rows.
+    """
     lost = unlabelled_failures(units)
     return _of_covered(units, weights, ~lost, estimator, context) if lost.any() else []
 
@@ -76,7 +83,11 @@ def _row(
 
 
 def _where_to_label(level: Representativity) -> Iterator[Fallback]:
-    """For the columns that are most out of balance, the part that most lacks labels."""
+    """The parts of the population whose share of the labels falls furthest below that of the rows.
+
+    Each column offers one part. It is named if it has under two thirds of its share: a rule of
+    thumb.
+    """
     units, count = level.evidence.units, len(level.evidence.units.labelled)
     short = {
         gap.column: (gap.label, gap.share, 0)
@@ -92,6 +103,7 @@ def _where_to_label(level: Representativity) -> Iterator[Fallback]:
     ranked = sorted(short.values(), key=lambda part: part[2] / count - part[1])
     for subject, share, labels in ranked[:_SHOWN]:
         if share < 1 and labels / count < share / 1.5:
+            # This solves (labels + more) / (count + more) = share.
             more = int(np.ceil((share * count - labels) / (1 - share)))
             note = f"{more:,} more random labels here would give it its share of the labels."
             yield Fallback("where_to_label", subject, share, labels, note)
@@ -106,7 +118,11 @@ def _bounds(
     arm: Arm,
     context: Context,
 ) -> list[Fallback]:
-    """The estimand if the uncovered rows all had the lowest or the highest value possible."""
+    """Manski's worst-case bounds, widened by the covered rows' uncertainty.
+
+    The uncovered rows are all given the lowest value possible, and then the highest. For an effect,
+    the control's get the opposite end. An unbounded primary's ends are its labels' range.
+    """
     labels, e = units.primary[units.labelled], found.estimates[arm]
     low, high = (
         units.kind.ends if np.isfinite(units.kind.ends).all() else (min(labels), max(labels))
@@ -137,7 +153,11 @@ def _filled_means(
     values: Mapping[Arm, float],
     rng: np.random.Generator,
 ) -> Array:
-    """Draws of the estimand, with each group's uncovered rows at its own one of the values."""
+    """Draws of the estimand, if each arm's uncovered rows all have that arm's entry in ``values``.
+
+    An arm's mean is s × its covered rows' mean + (1 − s) × that value. The covered share s is
+    estimated from n effective rows, so it is drawn from Beta(n ŝ, n (1 − ŝ)), as two gammas.
+    """
     means, weights = [], units.population
     for name, value in values.items():
         own = slice(None) if units.arm is None else np.asarray(units.arm == name)
@@ -152,7 +172,7 @@ def _filled_means(
 
 
 def _filled(units: Units, inside: Rows, kept: Array, estimator: Estimator, value: float) -> float:
-    """Any other estimand, with one value on the uncovered rows."""
+    """An estimand that is no function of means, if every uncovered row has this value."""
     outside = np.flatnonzero(~kept)
     rows = np.append(inside.positions[inside.units.labelled], outside)
     weights = inside.weights.values * units.population[kept].sum() / inside.weights.values.sum()
@@ -164,7 +184,11 @@ def _filled(units: Units, inside: Rows, kept: Array, estimator: Estimator, value
 def _trusted_segments(
     level: Representativity, kept: Array, estimator: Estimator, context: Context
 ) -> Iterator[Fallback]:
-    """The largest segments, or categories of covariates, that are covered and evenly weighted."""
+    """The largest segments, or categories of covariates, whose own labels can stand for them.
+
+    At least 95% of the rows must be covered, and Kish's effective size must be at least a fifth of
+    the number of labels. Both are rules of thumb.
+    """
     units, trusted = level.evidence.units, []
     for column, values in (units.segments or units.covariates).items():
         if isinstance(values, pd.Categorical) and not values.isna().any():

@@ -1,4 +1,4 @@
-"""Each segment's Unit checks, shrunk toward one another so that small ones raise no alarms."""
+"""Each segment's Unit checks, partially pooled, so that noise in a small one raises no alarm."""
 
 from __future__ import annotations
 
@@ -45,7 +45,15 @@ def pooled_measurements(
     overall: Measured | str | None,
     rng: np.random.Generator,
 ) -> dict[str, Measured | str]:
-    """One check's posteriors under a normal distribution of the segments' true statistics."""
+    """One check's draws in each segment, shrunk by a normal hierarchical model.
+
+    A segment's median is its true statistic plus normal noise of known variance v. The true
+    statistics are Normal(μ, τ), with a flat prior on μ and a half-Cauchy prior on τ. This is the
+    model of section 5.4 of Gelman and others, Bayesian Data Analysis, and is computed likewise: τ
+    on a grid, then μ given τ. Given both, a true statistic has the mean μ + k (median − μ) and the
+    variance k v, where k = τ² / (τ² + v). Its noise is taken from the segment's own draws, so that
+    their skew is kept.
+    """
     usable = {
         name: found
         for name, found in own.items()
@@ -55,7 +63,8 @@ def pooled_measurements(
         return dict(own)
     finite = [found.draws[np.isfinite(found.draws)] for found in usable.values()]
     centres, seen = np.array([(np.median(draws), spread(draws)) for draws in finite]).T
-    # A few rows can look surer than they are, so none counts as surer than its size suggests.
+    # A small segment's own SD may be too low by chance. So it is at least the whole domain's SD
+    # divided by √(the segment's share of the labels).
     expected = spread(overall.draws[np.isfinite(overall.draws)]) / np.sqrt(
         [shares[n] for n in usable]
     )
@@ -64,7 +73,8 @@ def pooled_measurements(
         return dict(own)
 
     scale = max(centres.std(), np.sqrt(variances.min()))
-    between = (scale * np.tan(np.linspace(0.005, 0.995, 100) * np.pi / 2)) ** 2  # half-Cauchy
+    # The grid of τ² is at evenly spaced quantiles of the prior, so its points have equal mass.
+    between = (scale * np.tan(np.linspace(0.005, 0.995, 100) * np.pi / 2)) ** 2
     precision = 1 / (between[:, None] + variances)
     means = precision @ centres / precision.sum(axis=1)
     misfit = np.sum(precision * (centres - means[:, None]) ** 2 - np.log(precision), axis=1)

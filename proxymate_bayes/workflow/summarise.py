@@ -1,4 +1,9 @@
-"""From each domain's unit-level result to the Domain Level's input."""
+"""Turns each domain's two estimates into the summaries that the meta-regression is given.
+
+The meta-regression takes SEs as known, but a small or heavy-tailed sample gives a noisy one. So
+each variance is moderated, as in limma: it is a weighted average of the domain's own estimate and
+of what the other domains' variances imply for a domain of its size.
+"""
 
 from __future__ import annotations
 
@@ -13,15 +18,20 @@ from ..data.units import Units
 from ..estimate import reach, spread
 from ..levels.estimate.comparison import Comparison
 
-#: An SE with fewer degrees of freedom than this borrows the rest from the other domains.
+#: A variance on fewer degrees of freedom than this keeps at most df / 10 of the weight in that
+#: average. A rule of thumb.
 ENOUGH_FREEDOM = 10
-#: Chance differences among the variances count this many times, as they are themselves uncertain.
+#: The variances' sampling noise is itself underestimated in heavy-tailed samples. So this multiple
+#: of it is subtracted when their true spread is estimated. A rule of thumb.
 _CAUTION = 1.5
 
 
 @dataclass(frozen=True)
 class Contribution:
-    """One estimand's two estimates. Each pair is the proxy's, then the primary's (or NaN)."""
+    """One domain's estimates. Each pair is the proxy's, then the primary's (NaN for a target).
+
+    ``errors`` are SEs, and ``population`` is the domain's size. `Comparison` describes the rest.
+    """
 
     values: tuple[float, float]
     errors: tuple[float, float]
@@ -34,14 +44,18 @@ class Contribution:
 
 
 def contribution(c: Comparison, units: Units) -> Contribution:
-    """The proxy as a target will compute it, and the primary as well as the labels allow."""
+    """The proxy's plain estimate, as a target would give it, and the primary's best estimate."""
     value, se, correlation, freedom = np.nan, np.nan, c.correlation, c.freedom
     if c.primary is not None:
-        # Not the posterior's centre: the same prior in every domain would add up to a bias.
+        # The classical estimate is used, and not the posterior's centre. A prior that shifted every
+        # domain the same way would bias the line, however many domains there were.
         value, se = c.primary.value, c.primary.se
         if c.reliable and (units.kind.binary or freedom[1] >= ENOUGH_FREEDOM):
+            # The classical SE is too small when events are rare, so the posterior's width is used.
             se = reach(c.primary.draws) if units.kind.binary else max(spread(c.primary.draws), se)
-            # What the prior adds to the spread, the proxy does not share.
+            # That extra width is independent of the proxy's error. To keep their covariance, the
+            # correlation shrinks as the SE grows. A growth of up to 15% is taken for ordinary
+            # small-sample widening, and ignored: a rule of thumb.
             correlation *= min(1.0, 1.15 * c.primary.se / se) if se else 0.0
     return Contribution(
         (c.proxy.value, value),
@@ -71,7 +85,8 @@ def summarise(
     sizes = np.where(known, sizes, 1.0)
     errors = np.where(known, errors, 0.0)
     own = enough * _reliability(errors**2 / sizes, roughness, sizes, freedom, enough)
-    # Where both come from the same rows they are moderated alike, which keeps their correlation.
+    # If both estimates use the same rows, both variances and the covariance get the same weight.
+    # Different weights could imply a correlation beyond ±1.
     same_rows = known[:, 1] & np.isclose(sizes[:, 0], sizes[:, 1], atol=0)
     own[same_rows] = own[same_rows].min(axis=1, keepdims=True)
     variances = _moderated(errors**2, sizes, own, enough)
@@ -97,24 +112,34 @@ def summarise(
 def _reliability(
     per_unit: Array, roughness: Array, sizes: Array, freedom: Array, counts: Array
 ) -> Array:
-    """How far each domain's variance per unit is its own, and not the luck of a few large rows.
+    """The weight, signal / (signal + noise), that each domain's own variance deserves.
 
-    A sample that misses the rare rows has both a low estimate and a small SE. Weighted by their
-    own SEs, such domains would set the line. Normal rows have no such link, so only luck beyond
-    theirs counts.
+    With skewed outcomes, a sample that misses the rare large values has both a low estimate and a
+    small SE. Weighted by their own SEs, such domains would dominate the line and bias it.
+
+    A sample variance of n units has the relative variance (kurtosis − 1) / n. Normal data account
+    for 2 / n of that, and it is harmless, since their mean and variance are independent. So only
+    the excess, (kurtosis − 3) / n, counts as noise. It is averaged over the domains and rescaled to
+    each one's size. The signal is the true relative variance of the domains' variances per unit, by
+    the method of moments: the observed one less the noise, but at least 2 / n.
+
+    ``counts`` are the domains' weights in these averages.
     """
 
     def mean(values: Array) -> Array:
         return np.sum(counts * values, axis=0) / np.maximum(counts.sum(axis=0), 1e-300)
 
     relative = per_unit / np.maximum(mean(per_unit), 1e-300)
-    normal = 1 / np.fmax(freedom + 1, 1)
-    luck = np.maximum(mean((roughness - 3 * normal) * relative**2 / sizes), 0) * sizes
-    real = np.maximum(mean((relative - 1) ** 2) - _CAUTION * mean(luck), 2 * normal)
-    return np.divide(real, real + luck, out=np.ones_like(luck), where=luck > 0)
+    over_n = 1 / np.fmax(freedom + 1, 1)
+    noise = np.maximum(mean((roughness - 3 * over_n) * relative**2 / sizes), 0) * sizes
+    signal = np.maximum(mean((relative - 1) ** 2) - _CAUTION * mean(noise), 2 * over_n)
+    return np.divide(signal, signal + noise, out=np.ones_like(noise), where=noise > 0)
 
 
 def _moderated(moments: Array, sizes: Array, own: Array, counts: Array) -> Array:
-    """Each domain's moments, mixed with what the pooled moments per unit give at its size."""
+    """own × a domain's variance + (1 − own) × the average variance per unit, scaled to its size.
+
+    The same serves for covariances. ``counts`` are the domains' weights in the average.
+    """
     per_unit = np.sum(counts * moments / sizes, axis=0) / np.maximum(counts.sum(axis=0), 1e-300)
     return own * moments + (1 - own) * per_unit * sizes

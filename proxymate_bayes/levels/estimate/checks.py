@@ -18,7 +18,8 @@ LEVEL = "estimate"
 _Z = float(special.ndtri(0.975))
 _POSITIVE = (0, np.inf)
 _DRAWS = 1000
-#: A relative bias whose posterior SD is above this cannot pass, whatever its centre.
+#: If the relative bias has a posterior SD above this, under half of its posterior can lie within
+#: the default threshold of ±0.1, even when it is centred on 0.
 _VAGUE = 0.15
 _ALL_ROWS = "The statistic uses the labelled rows alone; the interval uses the posterior from all."
 
@@ -36,7 +37,9 @@ def aggregate_bias(e: Evidence) -> Measured:
     value = abs(e.classical_bias) / e.yardstick(e.labels.value)
     draws, error = abs(e.bias) / e.yardstick(e.posterior.draws), spread(e.bias)
     if error > _VAGUE * e.yardstick(median(e.posterior.draws)):
-        # It would fail for its width alone, so no bias at all gets a chance, as in the unit checks.
+        # The labels are too few to tell, and a flat prior would count that against the proxy. So a
+        # spike-and-slab prior puts some of the draws at a bias of exactly 0. Their share is capped
+        # at 0.3, a rule of thumb, so that the spike alone cannot pass the check.
         zero = min(chance_of_zero(median(e.bias), error**2), 0.3)
         draws[: int(len(draws) * zero)] = 0
     return Measured(float(value), draws, note)
@@ -45,8 +48,8 @@ def aggregate_bias(e: Evidence) -> Measured:
 @check(LEVEL, at_most=1, bounds=_POSITIVE, presets=(0.75, 1.3), differs=_ALL_ROWS)
 def inferential_validity(e: Evidence) -> Measured:
     """How far is the primary from the proxy's estimate, in half-widths of the proxy's interval?"""
-    reach = _Z * _proxy_se(e)
-    return Measured(abs(e.classical_bias) / reach, abs(e.bias) / reach)
+    half_width = _Z * _proxy_se(e)
+    return Measured(abs(e.classical_bias) / half_width, abs(e.bias) / half_width)
 
 
 @check(LEVEL, at_least=0.8, bounds=(0, 1), presets=(0.9, 0.7), differs=_ALL_ROWS)
@@ -73,7 +76,8 @@ def ci_overlap(e: Evidence) -> Measured:
 def relative_precision(e: Evidence) -> Measured:
     """How large is the proxy's SE, as a multiple of the primary's?"""
     ratio = _proxy_se(e) / np.float64(e.labels_se)
-    # Each row's share of the primary's variance, less its share of the proxy's, moves the ratio.
+    # By the delta method, a unit's influence on the log of the ratio is half the difference between
+    # its shares of the two variances. Their root sum of squares is that log's SE.
     shares = []
     for column in ("primary", "proxy"):
         squares = np.concatenate([_errors(group, column) ** 2 for group in e.groups])
@@ -105,8 +109,8 @@ def sign_agreement(e: Evidence) -> Measured:
 @check(LEVEL, at_most=1, bounds=_POSITIVE, presets=(0.75, 1.3), differs=_ALL_ROWS)
 def effect_size_agreement(e: Evidence) -> Measured:
     """How far apart are the estimates, in half-widths of the narrower interval?"""
-    reach = _Z * np.float64(min(_proxy_se(e), e.labels_se))
-    return Measured(float(abs(e.classical_bias) / reach), abs(e.bias) / reach)
+    half_width = _Z * np.float64(min(_proxy_se(e), e.labels_se))
+    return Measured(float(abs(e.classical_bias) / half_width), abs(e.bias) / half_width)
 
 
 @check(
@@ -134,6 +138,7 @@ def ppc_proxy_distribution(e: Evidence) -> Measured:
         total = np.bincount(band[group.units.labelled], group.weights.values, len(shares))
         size = round(effective_units(group.weights.values, group.units.labelled_cluster))
         again = rng.multinomial(size, shares, _DRAWS) / size
+        # The Cramér-von Mises distance: n Σ (the labels' CDF − all the rows' CDF)², over the bands.
         observed += size * np.sum(np.cumsum(total / total.sum() - shares) ** 2)
         replicated += size * np.sum(np.cumsum(again - shares, axis=1) ** 2, axis=1)
     return predictive_p(observed, replicated, rng)

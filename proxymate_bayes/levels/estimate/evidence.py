@@ -50,17 +50,21 @@ class Evidence:
 
     @property
     def labels_se(self) -> float:
-        """Where no label differs from another, the posterior's."""
+        """The SE from the labels alone. If equal labels make it 0, the posterior's SD."""
         return self.labels.se or spread(self.posterior.draws)
 
     @cached_property
     def primary_sd(self) -> float:
-        """The SD of the labels, in the estimand's units."""
+        """The SD of one label, times the estimand's derivative in the mean."""
         size, freedom = self.comparison.sizes[1], self.comparison.freedom[1]
         return primary_scale(self.groups[0].units) * float(np.sqrt(size * (freedom + 1)))
 
     def yardstick(self, primary: Array | float) -> Array:
-        """What a bias is relative to. An estimand that may be zero needs a floor."""
+        """The divisor of a relative bias: |primary|, with a floor if the estimand may be near 0.
+
+        The floor is 10 SEs of the proxy's estimate for an effect, and the primary's SD for any
+        other estimand that can change sign. Both are rules of thumb.
+        """
         floor = 10 * self.proxy.se if self.effect else self.primary_sd if self.signed else 0.0
         return np.maximum(np.abs(primary), floor)
 

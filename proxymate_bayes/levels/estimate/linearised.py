@@ -1,4 +1,4 @@
-"""Estimands made of means: the classical answers that stand beside the posterior."""
+"""The classical estimates of a function of means, with SEs by the delta method."""
 
 from __future__ import annotations
 
@@ -18,7 +18,9 @@ from .means import PRIMARY, PROXY, SIZE, Basic, Means, Over
 
 #: A method's mean for a group, as coefficients on that group's basic means.
 Recipe = Callable[[str | None], Mapping[Basic, float]]
-#: A posterior variance up to this multiple of the sampling variance is a small sample's own.
+#: A small sample's posterior is wider than its SE says, as a t is wider than a normal. Up to this
+#: multiple of SE², its variance counts as sampling error, and beyond that as the prior's. A rule of
+#: thumb.
 _MOST_SHARED = 1.5
 
 
@@ -62,6 +64,12 @@ class _Estimand:
         return Sampled(float(combine(point)), se, combine(pick @ m.draws.T)), gradient
 
     def ppi(self, power: Callable[[str | None], float], over: Over) -> Sampled:
+        """Prediction-powered inference, with the weight ``power`` on the proxy.
+
+        It is the labels' mean + power × (the proxy's mean on the other rows − on the labelled). The
+        SE has no small-sample correction, as in the published method.
+        """
+
         def recipe(name: str | None) -> dict[Basic, float]:
             rest = Basic("proxy", Over.UNLABELLED)
             reference, weight = rest if (name, rest) in self.means.at else PROXY, power(name)
@@ -88,7 +96,9 @@ def compare_means(
             for g in groups
         ]
     )
-    if groups[0].units.kind.outcome == BINARY:  # no flagged rows is not the same as no error
+    if groups[0].units.kind.outcome == BINARY:
+        # A 0/1 proxy that flags none of n rows has a sample SE of 0. So its SE is at least that of
+        # half a flagged row, √0.5 / n ≈ 0.7 / n.
         proxy = Sampled(
             proxy.value, max(proxy.se, 0.7 * float(np.linalg.norm(slopes / everyone))), proxy.draws
         )
@@ -109,8 +119,9 @@ def compare_means(
         raise Unestimable(f"On the labelled rows, the {estimator} divides by a mean of zero.")
     covariance = float(along_proxy @ means.adjusted @ along_primary)
     if posterior is not None:
-        # Tied labels hide some of the error. The proxy does not share that part.
         proxy = paired_proxy(proxy, replace(primary, draws=posterior), covariance, means.rng)
+        # The allowance for tied labels is added to the primary's SE only after the pairing, since
+        # it is independent of the proxy's error.
         hidden = [along_primary[means.at[n, PRIMARY]] * means.regressed[n].unseen_se for n in names]
         primary = replace(primary, se=float(np.linalg.norm([primary.se, *hidden])), draws=posterior)
     classical = {
@@ -142,9 +153,13 @@ def compare_means(
 def paired_proxy(
     proxy: Sampled, seen: Sampled, covariance: float, rng: np.random.Generator
 ) -> Sampled:
-    """The proxy's estimand, drawn given each posterior draw of the primary's.
+    """Draws of the proxy's estimand, one for each posterior draw of the primary's in ``seen``.
 
-    It shares the primary's sampling error, tails and all, but not what a prior adds to that.
+    The two estimates' sampling errors have this ``covariance``. Each draw comes from the normal
+    regression of the proxy's error on the primary's: slope × the primary's deviation, plus
+    independent noise that makes up the proxy's variance. The slope is covariance / SE². Where the
+    prior has made the posterior much wider than that SE, the slope is reduced, so that the proxy
+    does not inherit the prior's uncertainty.
     """
     variance = max(seen.se**2, spread(seen.draws) ** 2 / _MOST_SHARED)
     slope = covariance / variance if variance > 0 else 0.0

@@ -38,15 +38,29 @@ PRIMARY, PROXY, SIZE = (Basic(column, Over.ALL) for column in ("primary", "proxy
 
 
 class _Mean(NamedTuple):
-    """``errors`` are each row's share of its error, and ``widening`` corrects their variance."""
+    """A sample mean, with each row's influence on it in ``errors``.
+
+    The sum of their squares, by cluster, is its variance. ``bessel`` is Bessel's correction for
+    that variance, n / (n − 1).
+    """
 
     value: float
     errors: Array
-    widening: float
+    bessel: float
 
 
 class Means:
-    """Every group's basic means. ``adjusted`` is their covariance, corrected for small samples."""
+    """Every group's basic means, with their joint normal sampling distribution.
+
+    Attributes
+    ----------
+    at
+        The position of each (group, mean) among ``values``.
+    covariance, adjusted
+        The sandwich estimate of their covariance, without and with Bessel's correction.
+    draws
+        Normal replicates of ``values``, with the adjusted covariance.
+    """
 
     def __init__(
         self,
@@ -78,12 +92,16 @@ class Means:
         self.covariance = (
             scipy.linalg.block_diag(*blocks) if units.cluster is None else np.inner(blocks, blocks)
         )
-        widening = np.sqrt([mean.widening for mean in means])
-        self.adjusted = self.covariance * np.outer(widening, widening)
+        bessel = np.sqrt([mean.bessel for mean in means])
+        self.adjusted = self.covariance * np.outer(bessel, bessel)
         self.rng, self.draws = rng, _replicates(self.values, self.adjusted, rng)
 
     def power(self, name: str | None) -> float:
-        """PPI++'s λ for a group: the weight on the proxy that leaves the least variance."""
+        """PPI++'s λ for a group: the weight on the proxy that leaves the least variance.
+
+        The estimate is ȳ − λ · gap, where gap is the proxy's mean on the labelled rows less its
+        mean on the other rows, or on all. So λ = Cov(ȳ, gap) / Var(gap), kept from 0 to 1.
+        """
         if (name, Basic("proxy", Over.UNLABELLED)) in self.at:
             units = self.groups[name].units
             labels, own = units.primary[units.labelled], units.proxy[units.labelled]
@@ -96,7 +114,10 @@ class Means:
         return float(np.clip(shared / variance, 0, 1)) if variance > 0 else 0.0
 
     def roughness(self, gradient: Array, names: Sequence[str | None], key: Basic) -> float:
-        """The squared relative error of a squared SE, for an estimand with this gradient."""
+        """Σe⁴ / (Σe²)² of the independent units' influences e on an estimand with this gradient.
+
+        For n units of equal weight, that is their kurtosis / n.
+        """
         with np.errstate(all="ignore"):
             parts = [
                 gradient[self.at[n, key]] ** np.array([2, 4]) * self._powers[n, key] for n in names
@@ -114,8 +135,8 @@ class Means:
 def _replicates(values: Array, covariance: Array, rng: np.random.Generator) -> Array:
     sd = np.sqrt(np.diag(covariance))
     safe = np.where(sd > 0, sd, 1)
-    strength, axes = np.linalg.eigh(covariance / np.outer(safe, safe))
-    root = (axes * np.sqrt(np.maximum(strength, 0))) @ axes.T
+    eigenvalues, axes = np.linalg.eigh(covariance / np.outer(safe, safe))
+    root = (axes * np.sqrt(np.maximum(eigenvalues, 0))) @ axes.T
     return values + rng.standard_normal((DRAWS, len(sd))) @ root * sd
 
 
@@ -130,7 +151,7 @@ def _basic_means(group: Rows, regressed: RegressionEstimate | None) -> dict[Basi
             sets[Over.UNLABELLED] = rest, np.ones(len(rest))
     means = {}
     for over, (rows, weights) in sets.items():
-        widening = _widening(units, rows)
+        bessel = _bessel(units, rows)
         at = slice(None) if len(rows) == len(units) else rows  # which needs no copy
         for column in (
             "proxy",
@@ -141,20 +162,19 @@ def _basic_means(group: Rows, regressed: RegressionEstimate | None) -> dict[Basi
                 values, errors = getattr(units, column)[at], np.zeros(len(units))
                 value = np.average(values, weights=weights) if np.ptp(values) else values[0]
                 errors[at] = weights * (values - value) / weights.sum()
-                means[Basic(column, over)] = _Mean(float(value), errors, widening)
+                means[Basic(column, over)] = _Mean(float(value), errors, bessel)
     if units.sampled:
         size = float(units.population.sum())
-        means[SIZE] = _Mean(size, size_errors(group), means[PROXY].widening)
-    if (
-        regressed is not None
-    ):  # its residuals are already widened for the parameters that were fitted
+        means[SIZE] = _Mean(size, size_errors(group), means[PROXY].bessel)
+    if regressed is not None:
+        # Its residuals are already corrected for leverage, which includes Bessel's correction.
         means[PRIMARY] = _Mean(regressed.value, regressed.influence, 1.0)
     elif len(labelled):
         means[PRIMARY] = means[Basic("primary", Over.WEIGHTED)]
     return means
 
 
-def _widening(units: Units, rows: Array) -> float:
+def _bessel(units: Units, rows: Array) -> float:
     count = (
         len(rows) if units.cluster is None else np.count_nonzero(np.bincount(units.cluster[rows]))
     )

@@ -7,8 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...groups.rows import Rows
+from ...notes import Note
 
-#: With fewer labels than this, or fewer of the rarer class, the prior matters whatever it is.
+#: With fewer independent labels than this, or fewer of a 0/1 primary's rarer class, any prior has a
+#: visible effect on the interval. Both are rules of thumb.
 FEW_LABELS, FEW_EVENTS = 10, 3
 
 
@@ -18,10 +20,12 @@ def scarcity(cells: Iterable[Rows]) -> list[str]:
         labels = rows.units.primary[rows.units.labelled]
         if rows.independent_labels < FEW_LABELS:
             count = rows.independent_labels
-            return [f"With {count} independent labels, the interval is wide and prior-driven."]
+            text = f"With {count} independent labels, the interval is wide and prior-driven."
+            return [Note("few_labels", text)]
         if rows.units.kind.binary and min(labels.sum(), np.sum(1 - labels)) < FEW_EVENTS:
             seen = f"{labels.sum():,.0f} of {len(labels):,} labels are positive"
-            return [f"{seen}, so the interval is prior-driven on one side."]
+            return [Note("few_events", f"{seen}, so the interval is prior-driven on one side.")]
         if np.ptp(labels) == 0:
-            return ["Every label has the same value, so the interval's width is prior-driven."]
+            text = "Every label has the same value, so the interval's width is prior-driven."
+            return [Note("equal_labels", text)]
     return []

@@ -1,8 +1,9 @@
-"""A lone group's labels one by one, so that ArviZ can leave one out and compare replicates.
+"""A lone cell's labels one by one, for ArviZ's leave-one-out and predictive checks.
 
-The model observes the labels' mean, their regression and their scatter. Here each label follows the
-family about its own prediction. For unweighted normal labels those summaries are this likelihood's
-sufficient statistics, and otherwise nearly so.
+The model observes only summaries of the labels: their mean, their regression and their residual
+variance. Here each label follows the family about its own prediction. For unweighted normal labels,
+those summaries are the sufficient statistics of this likelihood. For other labels the two
+likelihoods agree only approximately.
 """
 
 from __future__ import annotations
@@ -22,14 +23,17 @@ from .likelihood import is_inside
 
 @dataclass(frozen=True, eq=False)
 class ByLabel:
-    """Evenly spaced labels, if there are very many.
+    """The labels, or an evenly spaced selection if there are very many.
 
     Attributes
     ----------
+    weights
+        The power of each label's likelihood. Over all the labels, they add up to the effective
+        sample size.
     offsets, columns
         A label's link is that of the labels' mean, plus ``offsets + columns @ coefficients``.
     typical_variance
-        V at the typical mean, where a label's SD is σ.
+        V at the labels' overall mean. A label's variance is σ² × V(its mean) / typical_variance.
     """
 
     values: Array
@@ -42,11 +46,12 @@ class ByLabel:
     def of(
         cls, rows: Rows, regression: Regression, prediction: Array, loadings: Array, fitted: Array
     ) -> ByLabel:
-        """The regression's coefficients are ``loadings @ fitted``, given the model's own."""
+        """``loadings @`` the model's coefficients, estimated at ``fitted``, are the columns'."""
         units, family, w = rows.units, regression.family, rows.weights.values
         shown, mean = to_show(len(w))[0], np.average(prediction[units.labelled], weights=w)
         at, counts = units.labelled[shown], w * effective_units(w, units.labelled_cluster) / w.sum()
         columns = regression.columns.design(regression.columns.sources(rows), at) @ loadings
+        # Centred with weights w · d mean / d link, the columns do not move the labels' mean.
         information = w[shown] * family.derivative(prediction[at])
         columns -= information @ columns / information.sum()
         offsets = family.link(prediction[at]) - family.link(mean) - columns @ fitted
@@ -65,7 +70,10 @@ class ByLabel:
         return link, draws["outcome_sigma"][:, None] ** 2 / self.typical_variance
 
     def log_likelihood(self, spec: Spec, draws: Draws) -> Array:
-        """The saddlepoint density, which is exact for normal labels and for 0/1 ones."""
+        """The saddlepoint density, exp(−deviance / 2φ) / √(2π φ V(y)), with dispersion φ.
+
+        A label at an end of the scale lacks the divisor. It is exact for normal and 0/1 labels.
+        """
         family, (link, dispersion) = spec.inputs.family, self._law(spec, draws)
         inside = is_inside(family, self.values)
         variance = dispersion * np.where(inside, family.variance(self.values), 1)

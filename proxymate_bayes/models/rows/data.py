@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._types import Array, Coords
 from ...families import Family
 from ...groups.design import Design
@@ -17,17 +19,21 @@ class Labels(NamedTuple):
     Attributes
     ----------
     cell
-        Their positions among all the cells.
+        The labelled cells' positions among all the cells.
     mean, size
-        The labels' weighted mean, whose variance is σ² × V(its expectation) / size.
+        The labels' weighted mean, whose variance is σ² × V(its expectation) / size. In the normal
+        family, ``size`` is the effective number of labels.
     skew
-        From −1 to 1: how much more skewed that mean's error is than the family makes it.
+        From −1 to 1. It skews the mean's error beyond what the family does: see
+        `likelihood.unskewed`.
     gain, imbalance, gradient
-        The labelled rows may differ from the rest in their proxies and covariates. The regression
-        expects their mean to have the link ``gain × the cell's + imbalance + gradient @
-        coefficients``. That is its tangent at the fitted values.
+        The labelled rows may differ from the rest in their proxies and covariates. So the
+        regression expects the link of their mean to be ``gain × the cell's link + imbalance +
+        gradient @ coefficients``. This is a first-order Taylor expansion about the fitted
+        regression.
     proxy_error_loading
-        How far the link of ``mean`` errs when the cell's mean proxy errs by 1.
+        The slope of the sampling error in the link of ``mean`` on the sampling error in the cell's
+        mean proxy. The two are correlated, since the labelled rows enter both.
     """
 
     cell: Array
@@ -42,10 +48,17 @@ class Labels(NamedTuple):
 
 
 class Scatter(NamedTuple):
-    """The sandwich estimates of σ², in the labelled cells (``at``) that have one.
+    """The sandwich estimates of σ², the labels' residual variance.
 
-    The cells' σ are ``shared`` if they are pooled, or are the arms of one group. On a bounded
-    scale each labelled cell has a ``largest`` σ: that of labels which all lie at the two ends.
+    Attributes
+    ----------
+    shared
+        Whether the cells' σ come from one distribution, or each has a prior of its own.
+    at
+        The positions, among the labelled cells, of those that have an estimate.
+    largest
+        On a bounded scale, the most that each labelled cell's σ can be: its value if every label
+        lay at one of the two ends.
     """
 
     shared: bool
@@ -56,7 +69,10 @@ class Scatter(NamedTuple):
 
 
 class Proxies(NamedTuple):
-    """Each cell's mean proxy over all its rows, its SE, and the SD of one row's proxy."""
+    """Each cell's mean proxy over all its rows, and that mean's SE.
+
+    ``sd`` is the SD of the wide prior that an unpooled cell's true proxy has.
+    """
 
     mean: Array
     se: Array
@@ -66,15 +82,20 @@ class Proxies(NamedTuple):
 
 
 class Coefficients(NamedTuple):
-    """The regression within cells, as observations ``values ~ Normal(root @ coefficients, 1)``.
+    """The fitted regression, as pseudo-observations: ``values ~ Normal(root @ coefficients, 1)``.
+
+    That is the normal approximation to its likelihood, and rootᵀ root is the information matrix.
 
     Attributes
     ----------
     slope
         The name of the first coefficient, the proxy's; None if the proxy has none.
-    between
-        ``between @ coefficients − fitted`` is what each cell's link gains at the Domain Level
-        from the covariates' coefficients being other than those that were fitted.
+    terms
+        Whether there are other coefficients, which are named ``outcome_effect``.
+    between, fitted
+        The Domain Level's proxy is the regression's prediction at the fitted coefficients. If the
+        covariates' true coefficients are different, each cell's link changes by ``between @
+        coefficients − fitted``.
     """
 
     slope: str | None
@@ -90,21 +111,21 @@ class Coefficients(NamedTuple):
 
 
 class Line(NamedTuple):
-    """The Domain Level's line through some cells, and what puts it on the link's scale.
+    """A regression line of the Domain Level: some cells' true primaries on their true proxies.
 
     Attributes
     ----------
     prefix, anchor, dim
         How its variables' names start, the name of its height at ``centre``, and its dimension.
     per_primary, per_anchor
-        The link's units in one of the primary's, and in one of the anchor's.
-    carried
-        The slope that the rows would give the line is ``carried[0] + carried[1] × their slope``.
-        None where the slope has a prior of its own.
+        The factors that turn the primary's units, and the anchor's, into the link's.
+    implied_slope
+        (a, b), such that the line's slope is centred on a + b × the slope within cells. None if the
+        user gave the line's slope a prior of its own.
     far
-        In the primary's units, how much further than the rest a cell that departs may lie.
+        The further SD of an outlying cell's residual, in the primary's units.
     control
-        Where a group has several arms, each arm's group: they share a part of their residuals.
+        Each arm's group, if some group has several treated arms. Their residuals are correlated.
     """
 
     prefix: str
@@ -113,13 +134,21 @@ class Line(NamedTuple):
     centre: float
     per_primary: float
     per_anchor: float
-    carried: tuple[float, float] | None
+    implied_slope: tuple[float, float] | None
     far: float
     control: Array | None
 
+    def far_width(self, tau: Any, xp: Any = np) -> Any:
+        """The SD of an outlying cell's residual, √(τ² + far²), as a multiple of τ."""
+        return xp.sqrt(1 + (self.far / tau) ** 2)
+
 
 class Estimands(NamedTuple):
-    """Each is ``combine([mean[control], mean[cell]])`` for an effect, or mean × multiplier."""
+    """How the cells' means give the estimands.
+
+    An effect is ``combine([mean[control], mean[cell]])``. Any other estimand is the cell's mean
+    times its ``multiplier``, such as the population's size for a total.
+    """
 
     cell: Array
     control: Array | None
@@ -130,18 +159,20 @@ class Estimands(NamedTuple):
 
 @dataclass(frozen=True)
 class Cells:
-    """Controls come first. ``line`` is None where nothing is shared between groups.
+    """All the model's data. Control cells come first.
 
     Attributes
     ----------
     scatter
         None for a 0/1 primary, whose mean fixes its variance.
+    line
+        The Domain Level; None without pooling. With arms, it is the line through the effects.
     baseline
-        With pooled arms, the line through the controls. ``line`` is then through the effects.
+        With pooled arms, the line through the controls.
     dim
         The cells' dimension; None if there is one cell.
     per_primary
-        The link's units in one of the primary's, at the typical mean.
+        d link / d mean at the labels' overall mean. It turns the primary's units into the link's.
     """
 
     coords: Coords

@@ -15,16 +15,17 @@ from .unit_level import Terms
 
 # These four were tuned: chosen among two or three values each, by the 95% intervals' coverage and
 # score on about 1,000 simulated worlds of mixed outcomes and designs, and five public cases.
-#: The "relative" unit of τ's prior, in residual SDs of a row: for means, and for effects.
+# Each sets the unit in which a "relative" prior is read, so it multiplies that prior's own scale.
+#: The unit for τ, as a share of a row's residual SD: in a line through means, and through effects.
 TAU_OF_MEANS, TAU_OF_EFFECTS = 0.45, 0.25
-#: The same for the gap between the line's slope and the rows', for each SD of a row's proxy.
+#: The unit for ``slope_gap``, as a share of (a row's residual SD) / (the SD of a row's proxy).
 SLOPE_GAP = 0.45
-#: The same for the anchor of a line through effects, in SDs of a row.
+#: The unit for the anchor of a line through effects, as a share of a row's SD.
 EFFECT = 0.4
 
 
 class _Points(NamedTuple):
-    """A line's cells: their proxies and rough primaries, with SEs that are infinite for targets."""
+    """Rough estimates of a line's cells, with SEs. A target's ``primary_se`` is infinite."""
 
     proxy: Array
     primary: Array
@@ -39,22 +40,24 @@ def lines_of(
     fit, controls, seen = draft.regression, draft.controls, draft.seen
     draft.priors.set("departure_share", Reference())
     draft.guesses["departure_share"] = 0.1, 1.0
-    # At the fitted coefficients, the link moves one for one with the index. The proxy's slope
-    # changes that in proportion to the proxy's share of the index's variance.
+    # The line's slope is centred on what the regression within cells implies. The index is that
+    # regression's prediction, so at the fitted coefficients the link moves one for one with it. If
+    # the proxy's true coefficient is k times the fitted one, the slope is multiplied by (1 − share)
+    # + share × k, where share is the proxy's part of the index's variance.
     usual = index_per_proxy * draft.derivative
-    carried = usual, 0.0
+    implied_slope = usual, 0.0
     if fit.sloped:
         share = (fit.index[0] * fit.column_sd / fit.index_sd) ** 2
-        carried = usual * (1 - share), usual * share * terms.loadings[0, 0] / fit.index[0]
-        carried = carried[0] + usual * _steepening(draft, unexplained), carried[1]
-        usual = carried[0] + carried[1] * terms.fitted[0]
+        implied_slope = usual * (1 - share), usual * share * terms.loadings[0, 0] / fit.index[0]
+        implied_slope = implied_slope[0] + usual * _steepening(draft, unexplained), implied_slope[1]
+        usual = implied_slope[0] + implied_slope[1] * terms.fitted[0]
 
     primary, se = np.zeros(len(draft.group)), np.full(len(draft.group), np.inf)
     link = (draft.family.link(draft.near) - seen.imbalance) / seen.gain
     primary[draft.labelled] = link * draft.derivative
     se[draft.labelled] = draft.link_sd / np.sqrt(seen.labels)
     cells = _Points(proxies.mean, primary, proxies.se, se)
-    shared = draft, (float(carried[0]), float(carried[1])), usual, unexplained
+    shared = draft, (float(implied_slope[0]), float(implied_slope[1])), usual, unexplained
     if not controls:
         return _line("", cells, *shared), None
     own = draft.group[controls:]
@@ -71,11 +74,15 @@ def lines_of(
 
 
 def _steepening(draft: Draft, unexplained: float) -> float:
-    """By what share the line through groups is expected to be steeper than that through rows.
+    """How much steeper the line between groups is expected to be than the line within them.
 
-    A proxy's noise flattens the slope within groups, and averages out between them. If its
-    correlation with the primary is r, the groups' slope is from 1 to 1/r² times the rows'. The
-    geometric middle, 1/r, is the reduced major axis. It counts as far as the slope's sign is sure.
+    Noise in a row's proxy attenuates the slope within groups (regression dilution), but averages
+    out of a group's mean. If the rows' correlation is r, the slope between groups is from 1 to 1/r²
+    times the slope within: 1 if all the noise is the primary's, and 1/r² if all is the proxy's. We
+    take their geometric mean, 1/r, as reduced major axis regression does.
+
+    The result is (1/r − 1) × (2P − 1)², where P is the probability that the fitted slope has the
+    right sign. That factor, a rule of thumb, keeps a useless proxy from getting a huge slope.
     """
     fit = draft.regression
     sure = 2 * special.ndtr(abs(fit.coefficients[0]) / np.sqrt(fit.covariance[0, 0])) - 1
@@ -87,7 +94,7 @@ def _line(
     prefix: str,
     points: _Points,
     draft: Draft,
-    carried: tuple[float, float],
+    implied_slope: tuple[float, float],
     usual_slope: float,
     unexplained: float,
 ) -> Line:
@@ -124,10 +131,13 @@ def _line(
             priors.set(name, reference, unit=unit)
     priors.offer("slope")
 
-    # A mean's anchor is on the link's scale. An effect's is in the primary's units.
+    # A line through means has its anchor on the link's scale. One through effects has it in the
+    # primary's units.
     linear = effect or draft.family.name == "normal"
     anchor = prefix + ("anchor" if linear else draft.family.location)
-    if effect:  # Half the effects' own size is added, so that the prior never holds large ones in.
+    if effect:
+        # Half the root mean square of the effects is added in quadrature, so that the prior does
+        # not shrink effects that are large beside a row's SD. The half is a rule of thumb.
         scale = float(np.hypot(EFFECT * draft.link_sd, np.sqrt(np.mean(y**2)) / 2))
         priors.set(anchor, Reference(0, scale, centre, scale, draft.comparable), unit=per_primary)
     else:
@@ -138,7 +148,7 @@ def _line(
         )
         priors.set_mean(anchor, names, *draft.mean_reference())
 
-    # The rest only tells the sampler where to start.
+    # These rough guesses only tell the sampler where to start.
     per_anchor = 1 / draft.derivative if linear else 1.0
     misses = y - y.mean() - usual_slope * (x - centre)
     scatter = max(misses.std(), float(np.median(points.primary_se[known])) / 2)
@@ -160,8 +170,9 @@ def _line(
         centre,
         1 / draft.derivative,
         per_anchor,
-        None if slope == "slope" else carried,
-        # A geometric mean, so that it stays sizeable where the residual SD is small. Tuned.
+        None if slope == "slope" else implied_slope,
+        # ``far`` is the geometric mean of a row's residual SD and its whole SD, so a group can be
+        # an outlier even where the proxy is nearly exact on rows. Tuned as the constants above.
         float(np.sqrt(residual_sd * draft.link_sd)),
         None,
     )

@@ -69,7 +69,8 @@ class Posterior:
         if line.control is not None:  # It may also depart together with its group's other arms.
             parts.append(self._column("shared_residual", line.control[at]))
             shares = [1 - draws["tau_shared"], draws["tau_shared"]]
-        residuals, wider = np.array(parts), 1 + (line.far / draws["tau"]) ** 2
+        residuals, wider = np.array(parts), line.far_width(draws["tau"]) ** 2
+        # Bayes' rule for the mixture's component: Normal(0, √wider) against Normal(0, 1).
         log_bayes_factor = (residuals**2 * (1 - 1 / wider) - np.log(wider)) / 2
         far = special.expit(special.logit(draws["departure_share"]) + log_bayes_factor)
         either = 1 - np.prod(1 - far, axis=0)

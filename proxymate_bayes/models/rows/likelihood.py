@@ -1,8 +1,9 @@
 """The distribution of the cells' means: each in its family, joined by a Gaussian copula.
 
-The density is that of normal deviance residuals, which is the saddlepoint approximation to the
-family's own. With independent cells it is the normal, the binomial or the Tweedie likelihood of
-the mean. Correlating the residuals gives errors of either sign in any family.
+A mean's deviance residual, divided by its SD, is taken to be standard normal. That is the
+saddlepoint approximation to the family's density. For independent cells, it is proportional to the
+normal, the binomial or the Tweedie likelihood of the mean. Cells that share items have correlated
+residuals, and the correlation may be of either sign in any family.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ FACTORS = {"primary": "label_item", "proxy": "proxy_item"}
 def cell_means(
     name: str, family: Family, link: Any, sd: Any, seen: Labels | Proxies, dim: str
 ) -> Any:
-    """Observes means whose expectations have this link, with variances sd² × V(expectation)."""
+    """The observed means. Each has the expectation μ = family.mean(link), and variance sd² V(μ)."""
     from ...inference.stack import pm, pt
 
     design, shift = seen.design, pt.zeros_like(link)
@@ -44,9 +45,10 @@ def cell_means(
 def log_density(
     family: Family, seen: Labels | Proxies, value: Any, link: Any, sd: Any, shift: Any, xp: Any
 ) -> Any:
-    """Each cell's term, up to a constant. ``shift`` is what the shared factors add to its residual.
+    """Each cell's log density, up to a constant.
 
-    A mean at an end of the scale has a probability and not a density, so it has no factor 1 / sd.
+    ``shift`` is what the items' factors add to the cell's standardised residual. A mean at an end
+    of the scale has a probability and not a density, so it lacks the factor 1 / sd.
     """
     residuals = family.deviance_residual(value, link, xp) / sd
     normals = seen.design.whiten(unskewed(residuals, seen.skew, xp) - shift)
@@ -55,9 +57,11 @@ def log_density(
 
 
 def unskewed(residual: Any, skew: Any, xp: Any = np) -> Any:
-    """Jones and Pewsey's sinh-arcsinh transformation, scaled to have slope 1 at 0.
+    """Turns a skewed residual into a normal one, by Jones and Pewsey's sinh-arcsinh transformation.
 
-    With a positive skew, a mean that lies below its expectation is less of a surprise.
+    This is sinh(arcsinh(residual) + ε) with skew = tanh ε, moved and scaled to pass through 0 with
+    slope 1. A positive skew shrinks negative residuals, so it allows the true mean to lie further
+    above the labels' mean than below it.
     """
     return residual + skew * (xp.sqrt(1 + residual**2) - 1)
 
@@ -91,7 +95,7 @@ def simulate(
     shift: Array,
     rng: np.random.Generator,
 ) -> Array:
-    """Means, with the cells along the last axis."""
+    """Draws the cells' means, along the last axis: correlated normals, through their quantiles."""
     normals = shift + seen.design.correlate(rng.standard_normal(np.shape(link)))
     shares = np.clip(special.ndtr(_skewed(normals, seen.skew)), 1e-12, 1 - 1e-12)
     return family.quantile(shares, family.mean(link), np.square(sd))

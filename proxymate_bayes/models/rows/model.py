@@ -11,13 +11,15 @@ from .likelihood import cell_means
 
 
 def rows(data: Cells, prior: ScaledPriors) -> pm.Model:
-    """Each cell's true mean, from its labels and its proxies, and from the other groups'."""
+    """Each cell's true mean, given its labels, its proxies and, if pooled, the other groups."""
     labels, family, wanted = data.labels, data.family, data.estimands
     with pm.Model(coords=data.coords) as model:
         coefficients = _coefficients(data, prior)
         link, true_proxy = _pooled(data, coefficients, prior) if data.line else _alone(data, prior)
 
-        # The labels' expectation allows for their imbalance, and for error shared with the proxy.
+        # The labels' mean is expected to differ from the cell's for two reasons. The labelled rows
+        # have other proxies and covariates than the rest (gain, imbalance, gradient). And they are
+        # among the rows of the mean proxy, so the two means' sampling errors are correlated.
         expected = labels.gain * link[labels.cell] + labels.imbalance
         if labels.gradient is not None:
             expected += labels.gradient @ coefficients
@@ -40,18 +42,22 @@ def _line(line: Line, rows_slope: Any, share: Any, prior: ScaledPriors) -> tuple
     """The Domain Level: the cells' true means, on the link's scale, given their true proxies."""
     name, dim = line.prefix, line.dim
     true_proxy = pm.Normal(f"{name}true_proxy", prior(f"{name}mu"), prior(f"{name}omega"), dims=dim)
-    if line.carried is None:
+    if line.implied_slope is None:
         slope = prior(f"{name}slope")
     else:
-        carried = line.carried[0] + line.carried[1] * rows_slope
-        slope = pm.Deterministic(f"{name}slope", carried + prior(f"{name}slope_gap"))
+        implied = line.implied_slope[0] + line.implied_slope[1] * rows_slope
+        slope = pm.Deterministic(f"{name}slope", implied + prior(f"{name}slope_gap"))
 
-    # A cell's residual has SD τ or, with probability ``share``, the wider √(τ² + far²).
+    # A mixture of two normals allows for outlying groups: tau × residual has SD τ or, with
+    # probability ``share``, the wider √(τ² + far²).
     tau = prior(f"{name}tau")
-    chances, sds = pt.stack([1 - share, share]), pt.stack([1.0, pt.sqrt(1 + (line.far / tau) ** 2)])
+    chances, sds = pt.stack([1 - share, share]), pt.stack([1.0, line.far_width(tau, pt)])
     mixture = partial(pm.NormalMixture, w=chances, mu=0 * sds, sigma=sds)
     residual = mixture(f"{name}residual", dims=dim)
-    if line.control is not None:  # What misleads about a control misleads about all its arms.
+    if line.control is not None:
+        # A group's effects are all measured against one control, so a fault of the proxy in that
+        # control enters each of them. A random effect of the group gives their residuals the
+        # correlation tau_shared, and leaves their variance as it was.
         shared, common = prior("tau_shared"), mixture("shared_residual", dims="baseline")
         residual = pt.sqrt(1 - shared) * residual + pt.sqrt(shared) * common[line.control]
 
@@ -60,7 +66,11 @@ def _line(line: Line, rows_slope: Any, share: Any, prior: ScaledPriors) -> tuple
 
 
 def _pooled(data: Cells, coefficients: Any, prior: ScaledPriors) -> tuple[Any, Any]:
-    """With arms, one line runs through the controls, and another through each arm less its own."""
+    """Every cell's link and true proxy, from the Domain Level.
+
+    With arms there are two lines: one for the controls, and one for the differences between each
+    treated arm and its control. A treated cell is its control plus that difference.
+    """
     assert data.line is not None
     fitted, share = data.coefficients, prior("departure_share")
     rows_slope = coefficients[0] if fitted and fitted.slope else 0.0
@@ -75,7 +85,7 @@ def _pooled(data: Cells, coefficients: Any, prior: ScaledPriors) -> tuple[Any, A
 
 
 def _alone(data: Cells, prior: ScaledPriors) -> tuple[Any, Any]:
-    """With nothing shared, each group's mean, its effects and its true proxies have wide priors."""
+    """Every cell's link and true proxy without pooling: each has a wide prior of its own."""
     seen, control = data.proxies, data.estimands.control
     link = prior(data.family.location, dims=data.dim if control is None else "baseline").flatten()
     if control is not None:
@@ -85,7 +95,7 @@ def _alone(data: Cells, prior: ScaledPriors) -> tuple[Any, Any]:
 
 
 def _coefficients(data: Cells, prior: ScaledPriors) -> Any:
-    """The Unit Level: the proxy's slope and the other terms, which the labels show within cells."""
+    """The Unit Level: the regression's coefficients, with the normal likelihood of their fit."""
     if (fitted := data.coefficients) is None:
         return None
     parts = [prior(fitted.slope).flatten()] if fitted.slope else []
@@ -96,15 +106,17 @@ def _coefficients(data: Cells, prior: ScaledPriors) -> Any:
 
 
 def _sigma(data: Cells, prior: ScaledPriors) -> Any:
-    """Each labelled cell's residual SD, as it would be at the typical mean."""
+    """Each labelled cell's σ: the residual SD of a row whose mean is the labels' overall mean."""
     if (scatter := data.scatter) is None:
         return 1.0
     if not scatter.shared:
         sigma = prior("outcome_sigma", dims=data.dim).flatten()
     else:
+        # The cells' variances are scaled inverse χ² about outcome_sigma².
         half = prior("sigma_freedom") / 2
         ratio = pm.InverseGamma("variance_ratio", half, half, dims="labelled")
         sigma = prior("outcome_sigma") * pt.sqrt(ratio)
+    # An estimate of σ² on df degrees of freedom is σ² χ²(df) / df, which is this gamma.
     shape = scatter.degrees_of_freedom / 2
     rate = shape / sigma[scatter.at] ** 2
     pm.Gamma("scatter", shape, rate, observed=scatter.value, dims="scattered")

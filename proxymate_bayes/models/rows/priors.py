@@ -15,7 +15,7 @@ from ...priors.collection import Priors, set_by_user
 from ...priors.distribution import Prior, Reference
 from ...priors.presets import PARAMETERS
 
-#: The 80% interval of a t on 4 degrees of freedom is this many times its scale.
+#: The width of the central 80% interval of a t on 4 degrees of freedom, with scale 1.
 _T4_WIDTH = 2 * float(special.stdtrit(4, 0.9))
 
 
@@ -33,7 +33,10 @@ class Resolver:
         return self.priors[name] != PARAMETERS[name].default
 
     def first_stated(self, *names: str) -> str | None:
-        """Of some names for one variable, the first that the user set, or else a preset did."""
+        """Of several priors that can set one variable, the first that the user gave.
+
+        Failing that, the first that a preset changed; or None.
+        """
         own = [name for name in names if name in self._own]
         return next(iter(own or filter(self.stated, names)), None)
 
@@ -42,14 +45,16 @@ class Resolver:
         return set_by_user(self.priors)
 
     def offer(self, *names: str) -> None:
-        """Lists, among the priors that reach the model, those that would if they were set."""
+        """Records these priors as ones that the user could set to move this model."""
         self.used.update(name for name in names if not self.stated(name))
 
     def scaled(self, name: str, reference: Reference, unit: float = 1.0) -> Prior:
-        """The named prior, for a variable that has ``unit`` of its units in one of the user's.
+        """The named prior, converted from the user's units to the variable's.
 
-        The reference is in the variable's units. A default prior loses its mixture component at a
-        perfect proxy's value here, since the labelled rows show how good the proxy is.
+        One of the user's units is ``unit`` of the variable's, and ``reference`` is in the
+        variable's. Some default priors are mixtures with a component at the value that a perfect
+        proxy would have. That component is dropped here, since the labelled rows show directly how
+        good the proxy is. A prior that the user or a preset stated keeps it.
         """
         self.used.add(name)
         location, scale, identity, identity_scale, comparable = reference
@@ -68,7 +73,11 @@ class Resolver:
         self.resolved[variable] = self.scaled(name or variable, reference, unit)
 
     def set_without_units(self, variable: str, reference: Reference, name: str) -> None:
-        """For the controls' line, to which a prior in the effect's own units cannot apply."""
+        """Sets a prior of the controls' line, from the prior of that name for the effects' line.
+
+        A prior in "relative" units serves both lines. One in the effect's own units says nothing of
+        the controls, which then get the default.
+        """
         prior = self.priors[name]
         relative = all(part.units == "relative" for part in prior.components or (prior,))
         prior = prior if relative else PARAMETERS[name].default
@@ -77,9 +86,11 @@ class Resolver:
     def set_mean(
         self, variable: str, names: Mapping[str, float], reference: Reference, link_sd: float
     ) -> None:
-        """For a mean, whose variable is on the link's scale.
+        """Sets the prior of a mean, whose variable is on the link's scale.
 
-        ``names`` may set it, each with its unit. The reference is in the data's units.
+        ``names`` are the priors that may set it, each with its ``unit`` as in `scaled`.
+        ``reference`` is in the data's units, and ``link_sd`` is the default prior's unit under the
+        log link.
         """
         family, units = self.family, dict(names)
         if family.ends == (0, 1):
@@ -100,7 +111,11 @@ class Resolver:
             self.set(variable, Reference(centre, link_sd), next(iter(units)))
 
     def _on_the_link(self, prior: Prior) -> Prior:
-        """The t with the median and the 80% interval that the prior has within the scale."""
+        """A prior on the mean, approximated by a t on the link's scale.
+
+        The prior is cut off at the ends of the scale. The t, on 4 degrees of freedom, matches the
+        median and the 80% width of the link of what is left.
+        """
         draws = prior.draw(np.random.default_rng(0), 20_000)
         low, high = self.family.ends
         inside = draws[(draws > low) & (draws < high)]

@@ -1,12 +1,15 @@
-"""The model of rows in NumPy, in the coordinates that `inference.chains` samples.
+"""A NumPy copy of the model of rows, in the coordinates that `inference.chains` samples.
 
-A test holds this density to PyMC's. Arrays are arms by groups by chains, and a group that lacks an
-arm is padded with a cell that has no data.
+A test checks that this density equals PyMC's. Arrays have the shape (arms, groups, chains). A group
+that lacks an arm is padded with a cell that has no data.
 
-A cell's variables are its residual, its true proxy and its σ. Were its labels' likelihood normal
-on the link's scale, the first two would have a normal posterior given the rest, with mean m and
-precision L Lᵀ. They are written as m + L⁻ᵀ ε, and the sampler moves ε, which is then nearly
-standard normal. The density that is returned uses the true likelihood.
+A cell has three variables: its residual, its true proxy and its σ. The first two are reparametrised
+by a Laplace approximation. If the labels' likelihood were normal on the link's scale, their
+posterior given everything else would be normal, with mean m and precision L Lᵀ. So they are written
+as m + L⁻ᵀ ε, and the sampler moves ε, which is nearly standard normal. This is only a change of
+variables: the density uses the true likelihood, with the Jacobian.
+
+Each residual is a mixture of two normals. Its flag is true if it comes from the wider one.
 """
 
 from __future__ import annotations
@@ -32,12 +35,13 @@ Guesses = Mapping[str, tuple[Array | float, Array | float]]
 
 
 class _Affine(NamedTuple):
-    """Before arms are added to their controls, a cell's link and true proxy in standard normals.
+    """A cell's link and true proxy, as linear functions of standard normals x, u and w.
 
     true_proxy = proxy_mean + proxy_sd · x
     link = link_mean + per_proxy · x + per_residual · u + per_common · w
 
-    The model's residuals are width · u and common_width · w. A width is 1 unless its flag is set.
+    For a treated arm, these are the differences from its control. PyMC's ``residual`` is width · u,
+    and its ``shared_residual`` is common_width · w. A width is 1 unless the residual's flag is set.
     """
 
     proxy_mean: Any
@@ -51,7 +55,15 @@ class _Affine(NamedTuple):
 
 
 class Evaluated(NamedTuple):
-    """``log_model`` is each group's part of the model's density, with the flags as variables."""
+    """The density at a state, and the model's variables there.
+
+    Attributes
+    ----------
+    log_model
+        Each group's part of the model's log density, with the flags as variables.
+    log_coordinates
+        Each group's log Jacobian, from the sampler's coordinates to the model's variables.
+    """
 
     log_model: Array
     log_coordinates: Array
@@ -63,7 +75,11 @@ class Evaluated(NamedTuple):
 
 
 class Twin:
-    """``group`` is each cell's. ``near`` is a mean close to each labelled cell's, off the ends."""
+    """The model as a `chains.Target`.
+
+    ``group`` is each cell's group. ``near`` is each labelled cell's mean, moved off the ends of the
+    scale. The likelihood's normal approximation is taken there.
+    """
 
     def __init__(
         self, data: Cells, priors: Mapping[str, Prior], guesses: Guesses, group: Array, near: Array
@@ -90,7 +106,8 @@ class Twin:
         self.imbalance = self._grid(labels.imbalance, at)
         self.proxy_error_loading = self._grid(labels.proxy_error_loading, at)
         self.whiten_labels = self._block(labels.design, at)
-        # The normal stand-in for the likelihood: the working response and weight of IRLS.
+        # The likelihood's normal approximation, as in iteratively reweighted least squares: the
+        # working response is g(m) + (ȳ − m) g′(m), and ``weight`` is σ over its SD.
         derivative = family.derivative(near)
         self.response = self._grid(family.link(near) + (labels.mean - near) / derivative, at)
         self.weight = self.root_size * self._grid(derivative / np.sqrt(family.variance(near)), at)
@@ -106,7 +123,7 @@ class Twin:
             self.largest = self._grid(
                 np.inf if scatter.largest is None else scatter.largest, at, 1.0
             )
-            self.half_freedom = self._grid(scatter.degrees_of_freedom / 2, at[scatter.at])
+            self.half_df = self._grid(scatter.degrees_of_freedom / 2, at[scatter.at])
         # These matrices add each arm's control to its link and, if pooled, to its true proxy.
         self.first = int(data.estimands.control is not None)
         self.add, self.add_proxies = np.tile(np.eye(self.arms)[:, :, None, None], (2, 1, 1, 1, 1))
@@ -118,12 +135,14 @@ class Twin:
             self.wide = [_as_normal(priors[name]) for name in names]
 
     def _grid(self, values: Array | float, cells: Array, blank: float = 0.0) -> Array:
+        """Some cells' values as an (arms, groups, …) array, with ``blank`` for the other cells."""
         values = np.asarray(values, float)
         grid = np.full((self.arms, self.groups, *(values.shape[1:] or (1,))), blank)
         grid[self.arm[cells], self.group[cells]] = values.reshape(-1, grid.shape[-1])
         return grid
 
     def _block(self, design: Design, cells: Array) -> Array:
+        """For each group, the matrix that decorrelates its arms' errors."""
         block = np.zeros((self.arms, self.arms, self.groups, 1))
         where = self.arm[cells, None], self.arm[cells[design.peers]], self.group[cells, None], 0
         np.add.at(block, where, design.inverse_root)  # type: ignore[arg-type]
@@ -133,12 +152,13 @@ class Twin:
         return self.priors[name].support if name in self.priors else REAL
 
     def start(self, chains: int, rng: np.random.Generator) -> State:
+        """Points about the guesses, or from the prior if it is narrower or is bounded."""
         parts = [np.empty((0, chains))]
         for name, (centre, sd) in self.guesses.items():
             low, high = support = self._support(name)
             free = unconstrained(np.reshape(centre, (-1, 1)), support)
             points = free + np.reshape(sd, (-1, 1)) * rng.standard_normal((len(free), chains))
-            if name in self.priors:  # A prior that is tighter than the guess is the better guess.
+            if name in self.priors:
                 drawn = unconstrained(self.priors[name].draw(rng, points.size), support)
                 tighter = np.subtract(*np.quantile(drawn, [0.84, 0.16])) / 2 < np.min(sd)
                 if tighter or math.isfinite(high) or np.min(centre) <= low:
@@ -157,9 +177,9 @@ class Twin:
     def log_shared(self, shared: Array) -> Array:
         total, found = np.zeros(shared.shape[1]), self._shared(shared)
         for name, at in self.places.items():
-            value, stretch = constrained(shared[at], self._support(name))
+            value, log_jacobian = constrained(shared[at], self._support(name))
             prior = self.priors[name].log_density(value) if name in self.priors else -(value**2) / 2
-            total += (prior + stretch).sum(axis=0)
+            total += (prior + log_jacobian).sum(axis=0)
         if (fitted := self.data.coefficients) is not None:
             misses = fitted.values[:, None] - fitted.root @ found["coefficients"]
             total -= (misses**2).sum(axis=0) / 2
@@ -171,15 +191,16 @@ class Twin:
 
     def _line(self, line: Line, p: Draws, flags: Array) -> _Affine:
         name, fitted = line.prefix, self.data.coefficients
-        if line.carried is None:
+        if line.implied_slope is None:
             slope = p[f"{name}slope"]
         else:
             rows_slope = p[fitted.slope] if fitted and fitted.slope else 0.0
-            slope = line.carried[0] + line.carried[1] * rows_slope + p[f"{name}slope_gap"]
+            implied = line.implied_slope[0] + line.implied_slope[1] * rows_slope
+            slope = implied + p[f"{name}slope_gap"]
         mu, omega, tau = p[f"{name}mu"], p[f"{name}omega"], p[f"{name}tau"]
         shared = 0 * tau if line.control is None else p["tau_shared"]
         slope, tau_link = line.per_primary * slope, line.per_primary * tau
-        width = np.where(flags, np.sqrt(1 + (line.far / tau) ** 2), 1.0)
+        width = np.where(flags, line.far_width(tau), 1.0)
         width, of_common = (width, 1.0) if line.control is None else (width[:-1], width[-1])
         mean = line.per_anchor * p[line.anchor] + slope * (mu - line.centre)
         own, common = tau_link * np.sqrt(1 - shared) * width, tau_link * np.sqrt(shared) * of_common
@@ -208,15 +229,22 @@ class Twin:
         return _Affine(*parts)
 
     def _sigma(self, p: Draws, normals: Array) -> tuple[Array, Array, Array]:
-        """Each cell's σ, its log density with its scatter's, and the log Jacobian."""
+        """Each cell's σ, the log of its prior times its likelihood, and the log Jacobian.
+
+        The sampler's coordinate is a standard score under an approximate posterior. Given an
+        estimate S of σ² on df degrees of freedom, log σ is near ½ log S, with SD 1 / √(2 df + 1).
+        If σ is shared, the variance ratio has the conjugate posterior InverseGamma(α, β), with α =
+        (ν + df) / 2 and β = (ν + df · S / outcome_sigma²) / 2. Its log is near log(β / α), with SD
+        1 / √α.
+        """
         if self.data.scatter is None:
             return np.ones(normals.shape), np.zeros(normals.shape), -(normals**2) / 2
-        half, squares = self.half_freedom, self.half_freedom * self.scatter
+        half, squares = self.half_df, self.half_df * self.scatter
         if not self.data.scatter.shared:
             step = 1 / np.sqrt(4 * half + 1)
             log_sigma = np.log(self.scatter) / 2 + step * normals
             prior = self.priors["outcome_sigma"].log_density(np.exp(log_sigma))
-            stretch = log_sigma + np.log(step)
+            log_jacobian = log_sigma + np.log(step)
         else:
             usual, a = p["outcome_sigma"], p["sigma_freedom"] / 2
             step = 1 / np.sqrt(a + half)
@@ -225,13 +253,18 @@ class Twin:
             prior = (
                 a * np.log(a) - special.gammaln(a) - (a + 1) * log_ratio - a * np.exp(-log_ratio)
             )
-            stretch = log_ratio + np.log(step)
+            log_jacobian = log_ratio + np.log(step)
         sigma, labelled = np.exp(log_sigma), self.labelled > 0
         density = np.where(labelled, prior - 2 * half * log_sigma - squares / sigma**2, 0.0)
-        return sigma, density, np.where(labelled, stretch, -(normals**2) / 2)
+        return sigma, density, np.where(labelled, log_jacobian, -(normals**2) / 2)
 
     def _shifts(self, p: Draws) -> tuple[Array | float, ...]:
-        """What the shared parameters add to the links, the labels' links, and the two residuals."""
+        """Four offsets that depend only on the shared parameters.
+
+        The coefficients add the first to the cells' links, and the second to the labels' expected
+        links. The items' factors add the other two to the standardised residuals of the labels and
+        of the proxies.
+        """
         data, labels, every = self.data, self.data.labels, np.arange(len(self.group))
         between, imbalance, fitted = np.zeros(1), self.imbalance, data.coefficients
         if fitted and fitted.between is not None and fitted.fitted is not None:
@@ -249,7 +282,7 @@ class Twin:
     def evaluate(self, state: State) -> Evaluated:
         data, arms, p = self.data, self.arms, self._shared(state.shared)
         f, add = self._affine(p, state.flags), self.add
-        own_sigma, of_sigma, sigma_stretch = self._sigma(p, state.normals[:arms])
+        own_sigma, of_sigma, sigma_jacobian = self._sigma(p, state.normals[:arms])
         sigma = own_sigma if data.scatter is None else np.minimum(own_sigma, self.largest)
         between, imbalance, label_shift, proxy_shift = self._shifts(p)
 
@@ -264,7 +297,9 @@ class Twin:
                 self.gain * link + imbalance + self.proxy_error_loading * (self.proxy - true_proxy)
             )
 
-        # Under the normal stand-in, the whitened residuals are at_zero − jacobian · (u, x, w).
+        # Under the normal approximation, the whitened residuals are at_zero − J z, where J is
+        # ``jacobian`` and z = (u, x, w) has a standard normal prior. So z has the posterior
+        # precision I + JᵀJ = L Lᵀ, and the posterior mean (L Lᵀ)⁻¹ Jᵀ at_zero.
         link, proxy = (
             stacked.apply(add, f.link_mean) + between,
             stacked.apply(self.add_proxies, f.proxy_mean),
@@ -289,13 +324,14 @@ class Twin:
         z = stacked.solve_transposed(lower, halfway + state.normals[arms:])
         u, x, w = z[:arms], z[arms : 2 * arms], z[2 * arms :].sum(axis=0)
 
+        # The model's variables at this z, and their exact density.
         own_proxy = f.proxy_mean + f.proxy_sd * x
         link = link + stacked.apply(add, f.per_proxy * x + f.per_residual * u) + f.per_common * w
         proxy = stacked.apply(self.add_proxies, own_proxy)
         residuals = self.root_size * data.family.deviance_residual(self.mean, expected(link, proxy))
         residual = f.width * u
         common_width, of_common = f.common_width[-1], -(w**2) / 2
-        if data.line is None:  # The residual's place is taken by the mean, or by the effect.
+        if data.line is None:  # Without pooling, u stands for the cell's mean, or for its effect.
             link_sd, residual = f.per_residual, f.link_mean + f.per_residual * u
             residual[1:] /= data.per_primary
             of_link = self.priors[data.family.location].log_density(residual[:1])
@@ -308,12 +344,13 @@ class Twin:
             of_flags = np.where(state.flags, np.log(share), np.log1p(-share))
             of_link = of_flags[:arms] - u**2 / 2 - np.log(link_sd)
             of_common += of_flags[arms:].sum(axis=0) - np.log(common_width)
-        stretch = np.log(link_sd * f.proxy_sd)
+        log_jacobian = np.log(link_sd * f.proxy_sd)
         own = of_link - x**2 / 2 - np.log(f.proxy_sd) - self.inside * np.log(sigma) + of_sigma
         own += log_stretch(residuals / sigma, self.skew)
         misfit = (whitened(unskewed(residuals / sigma, self.skew), proxy) ** 2).sum(axis=0)
-        unused = np.where(self.present > 0, stretch, -(u**2 + x**2) / 2)
-        jacobians = np.concatenate([unused + sigma_stretch, -np.log(lower[diagonal, diagonal])])
+        # A padding cell's coordinates are given a standard normal density.
+        unused = np.where(self.present > 0, log_jacobian, -(u**2 + x**2) / 2)
+        jacobians = np.concatenate([unused + sigma_jacobian, -np.log(lower[diagonal, diagonal])])
         return Evaluated(
             (self.present * own).sum(axis=0) - misfit / 2 + of_common,
             jacobians.sum(axis=0) + np.log(common_width),
@@ -353,6 +390,6 @@ class Twin:
 
 
 def _as_normal(prior: Prior) -> tuple[float, float]:
-    """The centre and the SD of a normal that is about as wide as a prior."""
+    """The mean and the SD of the normal that has this prior's median and 80% width."""
     low, centre, high = prior.quantiles([0.1, 0.5, 0.9])
     return centre, (high - low) / 2.56
