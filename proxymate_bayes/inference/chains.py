@@ -72,7 +72,7 @@ def sample(
             points.append(np.vstack([shared, chains.log_groups.sum(axis=0)]))
             draws.append(target.variables(chains.state))
         trace = np.array(points)
-        diagnostics = _diagnosed(trace, possible=bool(chains.log_groups.min() > _IMPOSSIBLE))
+        diagnostics = diagnosed(trace, possible=bool(chains.log_groups.min() > _IMPOSSIBLE))
         if diagnostics.converged:
             break
         chains.learn(trace[kept // 2 :, :-1])
@@ -80,7 +80,7 @@ def sample(
     return {name: v.reshape(DRAWS, *v.shape[2:]) for name, v in by_chain.items()}, diagnostics
 
 
-def _diagnosed(trace: Array, possible: bool) -> Diagnostics:
+def diagnosed(trace: Array, possible: bool) -> Diagnostics:
     """From the ranks of the shared parameters and the groups' density: sweeps by those by chains.
 
     The chains are independent, so the spread of their means is the Monte Carlo error itself.

@@ -80,11 +80,10 @@ class Settings:
         "partial",
         choice(("partial", "none")),
         Flag(_COLUMNS, "KIND", "partial, or none to fit each domain or segment alone"),
-        on=(MEANS,),
+        on=(MEANS, CLASSES),
         idle={
             COEFFICIENT: _ALONE + "coefficients are not pooled.",
             BOOTSTRAP: _ALONE + "the Bayesian bootstrap has no model to pool them in.",
-            CLASSES: _ALONE + "several classes' shares are not pooled.",
             GOLD: "Every group takes the gold set's error rates, so pooling has no effect.",
         },
     )
@@ -157,10 +156,8 @@ class Options(Settings):
         (),
         columns,
         Flag(_COLUMNS, "COLUMN", "also check and estimate by these", nargs="+"),
-        on=NUMBERS,
-        refused=dict.fromkeys(
-            (CLASSES, GOLD), "Give that column as domain=, for an estimate in each of its values."
-        ),
+        on=(*NUMBERS, CLASSES),
+        refused={GOLD: "Give that column as domain=, for an estimate in each of its values."},
     )
 
     # What the rows hold, and what to estimate.

@@ -69,6 +69,11 @@ PARAMETERS = {
     "slope_gap": Parameter(REAL, _ANY, _either(0.3, 0.05, 2.0)),
     "sigma_freedom": Parameter(POSITIVE, _PLAIN, Prior("log_normal", mu=3, sigma=1)),
     "departure_share": Parameter((0.0, 1.0), _PLAIN, Prior("beta", alpha=1, beta=6)),
+    # Pooled classes. models/confusion.md says how these were chosen.
+    "confusion_concentration": Parameter(POSITIVE, _PLAIN, Prior("log_normal", mu=6, sigma=1.2)),
+    "error_spread": Parameter(POSITIVE, _PLAIN, Prior("log_normal", mu=-1.3, sigma=0.8)),
+    "share_spread": Parameter(POSITIVE, _PLAIN, Prior("log_normal", mu=-0.5, sigma=0.8)),
+    "usual_error_log_odds": Parameter(REAL, _PLAIN, Prior("normal", mu=-2, sigma=2)),
     # Meta-regression
     "mu": Parameter(REAL, _SCALED, _t(2.5)),
     "omega": Parameter(POSITIVE, _SCALED, _half_t(1.0)),

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ..context import UNPOOLED, ProxyWeight
-from ..workflow.results import DEPARTS, Results
+from ..workflow.results import DEPARTS, Key, Results
 
 _NUMBERS = {"statistic", "estimate", "lower", "upper", "threshold", "score", "p_pass", "share"}
 _OWN = ("own", "own_lower", "own_upper")
@@ -52,11 +52,11 @@ def estimates(results: Results) -> pd.DataFrame:
 
 
 def pooling(results: Results) -> pd.DataFrame:
-    alone = {(a.domain, a.segment, a.arm): a for a in results.answers if a.method == UNPOOLED}
+    alone = {Key.of(a): a for a in results.answers if a.method == UNPOOLED}
     rows = []
     for entry in results.entries:
         if (e := entry.estimate) and entry.borrowed >= 0:
-            own = alone.get((entry.domain, entry.segment, entry.arm))
+            own = alone.get(Key.of(entry))
             ends = (own.estimate, own.lower, own.upper) if own else (math.nan,) * 3
             pooled = {"estimate": e.value, "lower": e.lower, "upper": e.upper}
             departs = {"departs": entry.p_departs >= DEPARTS, "moved": e.value - ends[0]}

@@ -22,7 +22,7 @@ from ..models.meta_regression.predictor import Predictor
 from ..models.meta_regression.scales import Scales
 from ..watch import level as time_level
 from . import posterior, remarks
-from .classes import ClassJob
+from .classes import analyse_classes
 from .execution import each_domain
 from .gold import analyse_gold
 from .inputs import Inputs, quietly
@@ -187,10 +187,9 @@ def _within_domains(inputs: Inputs) -> list[DomainAnalysis]:
     one_bar = context.sampler.progress and len(inputs.parts) == 1
     inside = replace(context, sampler=replace(context.sampler, progress=one_bar))
     job = Job(inside, inputs.kind, inputs.estimator, inputs.cutoff, len(inputs.parts))
-    work = inputs.parts, inputs.executor, inputs.context.sampler.progress
     if inputs.kind.classes:
-        return [one for domain in each_domain(ClassJob(job), *work) for one in domain]
-    return each_domain(job, *work)
+        return analyse_classes(inputs, job)
+    return each_domain(job, inputs.parts, inputs.executor, context.sampler.progress)
 
 
 def _about(inputs: Inputs) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from ..data.parts import Part
 from ..data.unit_reader import Roles
 from ..data.units import Kind
 from ..errors import InputError
+from ..levels.estimate.confusion_checks import OF_THE_TABLES
 from ..levels.estimate.predictive import OF_THE_MODEL
 from ..models.confusion.fit import beta_counts
 from ..planning.routes import Route
@@ -65,8 +66,12 @@ def unlabelled_arms(part: Part) -> int:
 
 
 def enforce_size(parts: Sequence[Part], roles: Roles, kind: Kind, arms: int) -> None:
-    tables = 1 if roles.gold else len(parts) * max(arms, 1)
-    cells, remedy = len(kind.classes) ** 2 * tables, "Merge classes, or take fewer domains at once."
+    if not kind.classes:
+        return
+    columns = (values for part in parts for values in part.read()[0].segments.values())
+    groups = len(parts) + sum(len(values.unique()) for values in columns)
+    cells = len(kind.classes) ** 2 * (1 if roles.gold else groups * max(arms, 1))
+    remedy = "Merge classes, or take fewer domains or segments at once."
     enforce("cells in the confusion tables", cells, "There would be", remedy)
 
 
@@ -76,8 +81,8 @@ def idle_checks(roles: Roles) -> dict[str, str]:
     if roles.classes:
         unfitted = "Each class is checked against the rest, with no regression on the proxy."
         idle |= {d.id: unfitted for d in REGISTER.values() if d.predictive and d.level == "unit"}
-        idle |= dict.fromkeys(OF_THE_MODEL, unfitted)
-        idle["domain"] = "Each domain's shares stand alone."
+        idle |= {check: unfitted for check in OF_THE_MODEL if check != OF_THE_TABLES}
+        idle["domain"] = "It needs one number in each domain, not several classes' shares."
     if roles.gold:
         unsampled = "It needs labels that are a sample of the rows, which a gold set is not."
         own = [d.id for d in REGISTER.values() if d.level == "estimate" and d.id not in _UNSAMPLED]

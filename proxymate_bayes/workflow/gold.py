@@ -1,4 +1,4 @@
-"""Labels picked by their own verdicts: one gold set's error rates, carried to every group."""
+"""Labels picked by their own verdicts: one gold set's error rates, carried to every cell."""
 
 from __future__ import annotations
 
@@ -9,206 +9,182 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from ..checks.definition import REGISTER
-from ..checks.judge import FAIL, Finding, measure
-from ..context import POSTERIOR, Answer, Record
-from ..data.units import Units, members
+from ..checks.judge import FAIL, Finding
+from ..context import Record
+from ..data.units import Units
 from ..data.weights import Weights
 from ..estimate import from_draws, spread
-from ..estimators import RelativeLift, Total
-from ..groups.rows import Rows
-from ..inference.fit import Fit
+from ..estimators import FromMeans, Total
+from ..groups.rows import Cell, Rows, by_arm
 from ..levels.estimate import level as estimate_level
 from ..levels.estimate.comparison import Sampled
+from ..levels.estimate.confusion_checks import check_gold_set
 from ..levels.estimate.evidence import Evidence
-from ..levels.estimate.gold_set import Carried, ppc_gold_set
-from ..levels.estimate.level import Arm
-from ..levels.estimate.lift import instability
 from ..levels.estimate.notes import FEW_LABELS
 from ..levels.unit import confusion as figures
 from ..levels.unit import level as unit_level
-from ..models.confusion.cells import effective_weights, nearest_class, row_counts
-from ..models.confusion.fit import fit_gold
-from .classes import against_the_rest
+from ..models.confusion.fit import Shares, fit_gold
+from ..notes import Note
+from .classes import against_the_rest, lift_notes, pairing_notes, raw_proxy
 from .inputs import Inputs
 from .one_domain import DomainAnalysis, draws_of, pairs_of
 from .pairing import Pairing, pairing_of
 from .results import Entry
 
+_NO_WEIGHTS = Weights(np.ones(0))
 
-class _Study(NamedTuple):
-    """The gold rows with each one's class, and each domain's other rows.
 
-    ``places`` are the domains and arms that are the model's groups, and ``levels`` its classes.
-    """
+class _GoldSet(NamedTuple):
+    """All the labelled rows, with the primary's values and each row's position in those."""
 
-    gold: Units
-    truth: Array
+    units: Units
     levels: Array
-    domains: dict[str | None, Units]
-    places: dict[tuple[str | None, Arm], Units]
+    truth: Array
+
+    @property
+    def counts(self) -> Array:
+        return np.bincount(self.truth, minlength=len(self.levels))
+
+    def of_class(self, at: int | None) -> Units:
+        return self.units if at is None else against_the_rest(self.units, at)
 
 
 def analyse_gold(inputs: Inputs) -> list[DomainAnalysis]:
     """The gold set's own result, then each domain's or, for classes, each class's in each."""
-    study, context, classes = _study(inputs), inputs.context, inputs.kind.classes
-    fit, carried = _fit(study, inputs)
-    whole = DomainAnalysis(None)
-    whole.add(
-        Record(
-            fits=[fit],
-            figures={"confusion": figures.of_gold(fit, np.rint(carried.gold), context.interval)},
-        )
-    )
-    check = REGISTER[ppc_gold_set.__name__]
-    fitting = context.judge.finding(check, measure(check, carried))
-    whole.record.findings = [fitting] * (check in context.judge.definitions)
-    notes = _cautions(study, fit, fitting)
-    whole.record.notes += notes
-    others = tuple(d for d in context.judge.definitions if d != check)
+    assert isinstance(inputs.estimator, FromMeans)
+    context, classes = inputs.context, inputs.kind.classes
+    gold, domains = _split(inputs)
+    cells = {
+        Cell(name, arm): rows
+        for name, units in domains.items()
+        for arm, rows in by_arm(units, _NO_WEIGHTS).items()
+    }
+    found = fit_gold(gold.units, gold.levels, cells, inputs.estimator, context)
+    check, whole = check_gold_set(found, context), DomainAnalysis(None)
+    others = tuple(d for d in context.judge.definitions if d.id != check.check)
+    asked = [check] if others != context.judge.definitions else []
     inputs = inputs.under(judge=replace(context.judge, definitions=others))
-    sizes = np.array([len(units) for units in study.places.values()])
-    shares = np.average(fit.draws["share"].mean(axis=0), axis=0, weights=sizes)
-    values = (shares / np.maximum(np.bincount(study.truth, minlength=len(shares)), 1))[study.truth]
-    weights = Weights(values / values.mean())
-    found = [whole]
+    figure, cautions = figures.of_gold(found, context.interval), _cautions(gold, found, check)
+    whole.add(Record(asked, fits=[found.fit], figures={"confusion": figure}, notes=cautions))
+    whole.used_priors = found.used_priors
+    notes = [*cautions, *pairing_notes(cells.values()), *found.notes]
+
+    # For the Unit Level, the gold rows are weighted to the classes' estimated shares.
+    sizes = [len(rows.units) for rows in cells.values()]
+    shares = np.average(found.fit.draws["share"].mean(axis=0), axis=0, weights=sizes)
+    values = (shares / np.maximum(gold.counts, 1))[gold.truth]
+    weights, results = Weights(values / values.mean()), [whole]
     for at in range(len(classes)) if classes else [None]:
-        own = [_judged_gold(study, weights, at, inputs)]
-        own += [_domain(name, study, fit, at, notes, inputs) for name in study.domains]
-        # The gold rows count once. The default margin is read where there is an estimand too.
-        next((one for one in own if one.estimands), own[0]).pairing = _pairing(
-            study, weights, at, inputs
-        )
-        found += own if at is None else [result.of_category(classes[at]) for result in own]
-    return found
+        own = [_unit_level(gold, weights, at, len(cells), inputs)]
+        own += [_domain(name, u, gold, found, at, notes, inputs) for name, u in domains.items()]
+        # One result holds the gold rows' pairing, so that the verdict counts them once. It must
+        # have an estimand too, since the default margin is read from the two together.
+        holder = next((one for one in own if one.estimands), own[0])
+        holder.pairing = _pairing(gold.of_class(at), weights, list(domains.values()), inputs)
+        results += own if at is None else [result.of_category(classes[at]) for result in own]
+    return results
 
 
-def _study(inputs: Inputs) -> _Study:
+def _split(inputs: Inputs) -> tuple[_GoldSet, dict[str | None, Units]]:
+    """The labelled rows of all the domains together, and each domain's other rows."""
     read = {part.name: part.read()[0].of_kind(inputs.kind) for part in inputs.parts}
-    golds = [units.take(units.labelled) for units in read.values() if len(units.labelled)]
-    failed = [np.zeros(len(u), bool) if u.failed is None else u.failed for u in golds]
+    parts = [units.take(units.labelled) for units in read.values() if len(units.labelled)]
+    failed = [np.zeros(len(u), bool) if u.failed is None else u.failed for u in parts]
     gold = Units(
-        np.concatenate([units.primary for units in golds]),
-        np.concatenate([units.proxy for units in golds]),
+        np.concatenate([units.primary for units in parts]),
+        np.concatenate([units.proxy for units in parts]),
         inputs.kind,
         failed=np.concatenate(failed),
     )
-    if golds[0].cluster is not None:
-        names = [u.items[u.cluster] for u in golds if u.items is not None]
+    if parts[0].cluster is not None:
+        names = [u.items[u.cluster] for u in parts if u.items is not None]
         gold = replace(gold, cluster=np.unique(np.concatenate(names), return_inverse=True)[1])
-    gold = gold.take(np.arange(len(gold)))
+    gold = gold.take(np.arange(len(gold)))  # which sets ``failed`` to None if no row did
+    levels = np.arange(len(inputs.kind.classes)) if inputs.kind.classes else np.unique(gold.primary)
     rest = {name: u.take(np.flatnonzero(np.isnan(u.primary))) for name, u in read.items()}
     domains = {name: units for name, units in rest.items() if len(units.scored)}
-    places: dict[tuple[str | None, Arm], Units] = {}
-    for name, units in domains.items():
-        if units.arm is None:
-            places[name, None] = units
-        else:
-            places |= {(name, arm): units.take(at) for arm, at in members(units.arm).items()}
-    levels = np.arange(len(inputs.kind.classes)) if inputs.kind.classes else np.unique(gold.primary)
-    return _Study(gold, np.searchsorted(levels, gold.primary), levels, domains, places)
+    return _GoldSet(gold, levels, np.searchsorted(levels, gold.primary)), domains
 
 
-def _fit(study: _Study, inputs: Inputs) -> tuple[Fit, Carried]:
-    gold, groups, count = study.gold, list(study.places.values()), len(study.levels)
-    scored, truth = gold.take(gold.scored), study.truth[gold.scored]
-    proxies = [scored.proxy, *(units.proxy[units.scored] for units in groups)]
-    cell = nearest_class(np.concatenate(proxies), scored.proxy, truth, study.levels)
-    own, *others = np.split(cell, np.cumsum([len(proxy) for proxy in proxies[:-1]]))
-    counted = effective_weights(own, truth, np.ones(len(own)), scored.cluster)
-    rows = [
-        row_counts(0 * at, at, np.ones(len(at)), units.take(units.scored).cluster, (1, count))
-        for at, units in zip(others, groups, strict=True)
-    ]
-    names = list(inputs.kind.classes or map("{:g}".format, study.levels))
-    places = [" / ".join(filter(None, place)) or "all" for place in study.places]
-    rates = ("specificity", "sensitivity") if names == ["0", "1"] else ("sensitivity",) * count
-    labels, table = (0 * own, own, truth, counted), np.vstack(rows)
-    coords = {"group": places, "cell": names, "class": names}
-    fit = fit_gold(labels, table, _unscored(study), rates, coords, inputs.context)
-    seen = np.bincount(truth * count + own, counted, count**2).reshape(count, count)
-    return fit, Carried(fit, seen, table, inputs.context.sampler.rng("gold set"))
-
-
-def _unscored(study: _Study) -> list[Array] | None:
-    gold, groups = study.gold, study.places.values()
-    if all(units.failed is None for units in groups):
-        return None
-    labels = 1.0 * np.bincount(study.truth, minlength=len(study.levels))
-    scored = np.bincount(study.truth[gold.scored], minlength=len(labels))
-    rows, with_proxy = np.array([(len(units), len(units.scored)) for units in groups], float).T
-    return [(labels - scored) / np.maximum(labels, 1), labels, 1 - with_proxy / rows, rows]
-
-
-def _cautions(study: _Study, fit: Fit, fitting: Finding) -> list[str]:
-    notes = []
-    if fitting.status == FAIL:
-        notes.append("The gold set's error rates cannot give these rows' proxy: do not rely on it.")
-    if "unscored_share" in fit.draws and study.gold.failed is None:
-        notes.append("No gold row lacks a proxy, so the rows that do could be of any class.")
-    if (fewest := np.bincount(study.truth, minlength=len(study.levels)).min()) < FEW_LABELS:
-        notes.append(f"A class has {fewest} gold rows, so its error rates lean on the prior.")
+def _cautions(gold: _GoldSet, found: Shares, check: Finding) -> list[str]:
+    notes: list[str] = []
+    if check.status == FAIL:
+        text = "The gold set's error rates cannot give these rows' proxy: do not rely on it."
+        notes.append(Note("gold_set_misfit", text))
+    if "unscored_share" in found.fit.draws and gold.units.failed is None:
+        text = "No gold row lacks a proxy, so the rows that do could be of any class."
+        notes.append(Note("gold_set_all_scored", text))
+    if (fewest := gold.counts.min()) < FEW_LABELS:
+        text = f"A class has {fewest} gold rows, so its error rates lean on the prior."
+        notes.append(Note("few_gold_rows", text))
     return notes
 
 
-def _judged_gold(study: _Study, weights: Weights, at: int | None, inputs: Inputs) -> DomainAnalysis:
-    """The Unit Level on the gold rows, weighted to the estimated shares."""
+def _unit_level(
+    gold: _GoldSet, weights: Weights, at: int | None, cells: int, inputs: Inputs
+) -> DomainAnalysis:
     result, context = DomainAnalysis(None), inputs.context
-    units = study.gold if at is None else against_the_rest(study.gold, at)
-    pairs = pairs_of(units, weights, inputs.cutoff)
+    pairs = pairs_of(gold.of_class(at), weights, inputs.cutoff)
     if at is None:
         unit = unit_level.run(pairs, context)
         result.add(unit.record)
-        # The map from the proxy to the primary depends on the shares, so holds in one group only.
-        result.correction = unit.correction if len(study.places) == 1 else None
+        # The map from the proxy to the primary depends on the shares, so it holds in one cell only.
+        result.correction = unit.correction if cells == 1 else None
     else:
         result.record.findings = unit_level.describe(pairs, context.within(str(at)))
     return result
 
 
-def _pairing(study: _Study, weights: Weights, at: int | None, inputs: Inputs) -> Pairing | None:
-    units = study.gold if at is None else against_the_rest(study.gold, at)
-    found = pairing_of(
-        units, weights.values, inputs.estimator, None, inputs.context.sampler.rng("pairing")
-    )
+def _pairing(
+    gold: Units, weights: Weights, domains: Sequence[Units], inputs: Inputs
+) -> Pairing | None:
+    rng = inputs.context.sampler.rng("pairing")
+    found = pairing_of(gold, weights.values, inputs.estimator, None, rng)
     if found is None or not isinstance(inputs.estimator, Total):
         return found
-    return replace(found, per_unit=float(np.mean([len(own) for own in study.domains.values()])))
+    return replace(found, per_unit=float(np.mean([len(units) for units in domains])))
 
 
 def _domain(
-    name: str | None, study: _Study, fit: Fit, at: int | None, notes: Sequence[str], inputs: Inputs
+    name: str | None,
+    units: Units,
+    gold: _GoldSet,
+    found: Shares,
+    at: int | None,
+    notes: Sequence[str],
+    inputs: Inputs,
 ) -> DomainAnalysis:
     """One domain's estimands: the mean of the classes' values or, given ``at``, one's share."""
     result, context, estimator = DomainAnalysis(name), inputs.context.within(name), inputs.estimator
-    units, gold, values = study.domains[name], study.gold, study.levels
+    fit, values = found.fit, gold.levels
     if at is not None:
-        units, gold, values = against_the_rest(units, at), against_the_rest(gold, at), values == at
-    labels = Rows(gold, Weights(np.ones(len(gold))), np.arange(len(gold)))
-    raw = estimate_level.compare(units, Weights(np.ones(0)), estimator, context)
-    result.entries = [Entry(None, name, reason=raw.obstacles[None])] if not raw.comparisons else []
+        units, values = against_the_rest(units, at), gold.levels == at
+    labels = Rows(gold.of_class(at), Weights(np.ones(len(gold.units))), np.arange(len(gold.units)))
+    raw = estimate_level.compare(units, _NO_WEIGHTS, estimator, context)
+    if not raw.comparisons:
+        result.entries = [Entry(None, name, reason=raw.obstacles[None])]
     for arm, c in raw.comparisons.items():
-        arms = (inputs.kind.control, arm) if estimator.effect else (arm,)
-        places = [list(study.places).index((name, one)) for one in arms]
-        means = [fit.draws["share"][:, place] @ values for place in places]
-        draws = estimator.combine(means, 1.0, len(units))  # type: ignore[attr-defined]
-        posterior = Sampled(float(np.median(draws)), spread(draws), draws)
-        # With no sample of labels, the posterior stands in for them, at the rows' own size.
-        alike = replace(c, sizes=(c.sizes[0],) * 2, freedom=(c.freedom[0],) * 2)
-        signed = estimator.effect or inputs.kind.both_signs
-        evidence = Evidence(
-            posterior, c.proxy, posterior, c.proxy, alike, (labels,), estimator.effect,
-            signed, context.sampler,
-        )  # fmt: skip
-        lift = []
-        if isinstance(estimator, RelativeLift):
-            lift = instability(means[0], means[-1] - means[0], context.interval)
+        draws = fit.draws["estimand"][:, found.estimands.index(Cell(name, arm))]
+        draws = draws if at is None else draws[:, at]
+        means = [fit.draws["share"][:, side] @ values for side in found.sides(Cell(name, arm))]
+        lift = lift_notes(estimator, means, context.interval)
         estimate = from_draws(draws, context.interval, *notes, *lift)
-        half = context.z * c.proxy.se
-        proxy = Answer("raw_proxy", c.proxy.value, c.proxy.value - half, c.proxy.value + half)
-        answers = [Answer.of(POSTERIOR, estimate), proxy]
+        posterior = Sampled(float(np.median(draws)), spread(draws), draws)
+        # The checks expect classical estimates from a sample of labels, and a gold set is no
+        # sample. They are given the posterior and the raw proxy, as if every row were labelled.
+        evidence = Evidence(
+            posterior=posterior,
+            proxy=c.proxy,
+            labels=posterior,
+            own=c.proxy,
+            comparison=replace(c, sizes=(c.sizes[0],) * 2, freedom=(c.freedom[0],) * 2),
+            groups=(labels,),
+            effect=estimator.effect,
+            signed=estimator.effect or inputs.kind.both_signs,
+            sampler=context.sampler,
+        )
         findings = estimate_level.run_checks(evidence, context, converged=fit.diagnostics.converged)
-        result.add(Record(findings, answers=answers), arm)
-        result.entries.append(Entry(estimate, name, arm=arm))
+        result.add(Record(findings, answers=[raw_proxy(c.proxy, context)]), arm)
+        result.entries.append(Entry(estimate, name, arm=arm, fit=fit.name))
         result.estimands[arm] = draws_of(evidence)
     return result

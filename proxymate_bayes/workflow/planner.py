@@ -11,7 +11,7 @@ from ..checks.definition import LEVELS, REGISTER, Definition
 from ..errors import InputError, unknown
 from ..levels.domain import checks as _domain  # noqa: F401  (importing a level registers its checks)
 from ..levels.estimate import checks as _estimate  # noqa: F401
-from ..levels.estimate import gold_set as _classes  # noqa: F401
+from ..levels.estimate import confusion_checks as _classes  # noqa: F401
 from ..levels.representativity import checks as _representativity  # noqa: F401
 from ..levels.unit import checks as _unit  # noqa: F401
 from ..planning.values import listed

@@ -48,14 +48,8 @@ def shared_entry(
         return replace(entry, estimate=from_draws(draws, context.interval, *notes))
     others, borrowed = "domains" if entry.segment is None else "segments", 1.0
     if own is not None:
-        borrowed = max(1 - (reach(draws) / reach(own.draws)) ** 2, 0.0)
-        if borrowed > 0.5:
-            text = f"It borrows {borrowed:.0%} of its precision from the other {others}."
-            notes.append(Note("borrows", text))
-        if _moved_far(draws, own):
-            before, after, _ = shown(own.value, float(np.median(draws)), own.value)
-            text = f"Pooling moved it far: from {before} by its own labels, to {after}."
-            notes.append(Note("moved_far", text))
+        borrowed, said = borrowing(draws, own, others)
+        notes += said
     elif not entry.target:
         text = f"It has too few labels of its own, so this leans on the other {others}."
         notes.append(Note("few_labels", text))
@@ -64,6 +58,19 @@ def shared_entry(
         notes.append(_departure(others, p_departs, above))
     estimate = from_draws(draws, context.interval, *notes)
     return replace(entry, estimate=estimate, reason="", borrowed=borrowed, p_departs=p_departs)
+
+
+def borrowing(draws: np.ndarray, own: Estimate, others: str) -> tuple[float, list[Note]]:
+    """The share of a pooled estimate's precision that it owes to the ``others``, and any notes."""
+    borrowed, notes = max(1 - (reach(draws) / reach(own.draws)) ** 2, 0.0), []
+    if borrowed > 0.5:
+        text = f"It borrows {borrowed:.0%} of its precision from the other {others}."
+        notes.append(Note("borrows", text))
+    if _moved_far(draws, own):
+        before, after, _ = shown(own.value, float(np.median(draws)), own.value)
+        text = f"Pooling moved it far: from {before} by its own labels, to {after}."
+        notes.append(Note("moved_far", text))
+    return borrowed, notes
 
 
 def _moved_far(draws: np.ndarray, own: Estimate) -> bool:

@@ -48,8 +48,6 @@ def idle_priors(priors: Priors, fits: Sequence[Fit], read: Collection[str] = ())
     """``read`` are the priors that a model took under another name than the user's."""
     used = {*read, *(name for fit in fits if fit.spec for name in fit.spec.priors)}
     used |= {name for fit in fits if fit.spec and not fit.spec.chains for name in fit.draws}
-    if "cell_given_class" in used:  # its Dirichlet priors are made of these
-        used |= {"sensitivity", "specificity", "prevalence"}
     idle = [name for name in set_by_user(priors) if name not in used]
     text = f"Priors were set for parameters that no model here has: {listing(idle)}."
     return [Note("idle_prior", text)] if idle else []

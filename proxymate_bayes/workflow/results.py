@@ -211,4 +211,5 @@ class Results:
     def headline(self) -> list[Entry]:
         """The estimates that the analysis is for: the targets', or else a single domain's."""
         whole = [e for e in self.entries if e.segment is None and e.estimate is not None]
-        return [e for e in whole if e.target] if self.predictor is not None else whole
+        targets = [e for e in whole if e.target]
+        return targets if targets or self.predictor is not None else whole

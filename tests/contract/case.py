@@ -35,6 +35,8 @@ class Case:
         Given the fit, NUTS's draws by variable, if they take more than a plain run.
     priors
         Values to try for named priors, where the generic unusual ones do not suit the data.
+    indirect_priors
+        The named priors that are no variable's own, as a beta that sets a Dirichlet's counts.
     in_ci
         The slow tests that CI has time for: "nuts", "calibrate", both or neither. The rest are
         marked ``exhaustive``.
@@ -52,6 +54,7 @@ class Case:
     priors: Mapping = field(default_factory=dict)
     in_ci: tuple[str, ...] = ()
     quick_in_ci: bool = True
+    indirect_priors: tuple[str, ...] = ()
 
     @cached_property
     def report(self):

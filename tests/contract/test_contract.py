@@ -123,6 +123,18 @@ def test_data_simulated_from_the_model_calibrate(case):
 def test_each_named_prior_of_the_model_is_the_users(case):
     usual = case.fitted.spec.priors
     names = [name for name in usual if name in PARAMETERS]
-    priors = pb.Priors(**{name: case.priors.get(name) or unusual(name) for name in names})
-    fitted = case.run(priors=priors).fits[case.fit].spec.priors
-    assert names and not [name for name in names if fitted[name] == usual[name]]
+    assert names or case.indirect_priors
+    if names:
+        priors = pb.Priors(**{name: case.priors.get(name) or unusual(name) for name in names})
+        fitted = case.run(priors=priors).fits[case.fit].spec.priors
+        assert not [name for name in names if fitted[name] == usual[name]]
+
+
+@each([case for case in ANSWERING if case.indirect_priors])
+def test_a_prior_that_is_made_into_another_moves_the_estimand(case):
+    """By over 5 Monte Carlo SEs of the difference of two means."""
+    usual = case.fitted.draws["estimand"]
+    se = usual.std(axis=0) * np.sqrt(2 / case.fitted.diagnostics.ess)
+    for name in case.indirect_priors:
+        moved = case.run(priors=pb.Priors(**{name: unusual(name)})).fits[case.fit].draws["estimand"]
+        assert np.max(abs(moved.mean(axis=0) - usual.mean(axis=0)) / se) > 5

@@ -2,32 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..._types import Array, FigureData
-from ...data.units import Units
-from ...inference.fit import Fit
-from ...models.confusion.cells import UNSCORED, Cells, tabulated
+from ...groups.rows import Cell, Rows
+from ...models.confusion.bands import UNSCORED
+from ...models.confusion.data import GoldCounts, SampledCounts
+from ...models.confusion.fit import Shares
 
 
-def of_sampled(fit: Fit, cells: Cells, units: Units, level: float) -> FigureData:
-    """Over all the arms. The cells of one predicted class are merged."""
-    names = [*units.kind.classes, *[UNSCORED] * (units.failed is not None)]
-    column = cells.predicts % len(names)
-    sizes = np.ones(1) if units.arm is None else np.unique(units.arm.codes, return_counts=True)[1]
-    by_cell = np.einsum(
-        "g,dgc,dgck->dkc", sizes, fit.draws["cell_share"], fit.draws["class_given_cell"]
-    )
-    table, at = by_cell @ np.eye(len(names))[column], units.labelled
-    where = units.primary[at].astype(int), column[cells.of_row[at]]
-    labels = tabulated(where, np.ones(len(at)), table.shape[1:])
-    return _figure(table / table.sum(axis=-1, keepdims=True), labels, names, level)
+def of_sampled(
+    found: Shares, cells: Mapping[Cell, Rows], group: str | None, level: float
+) -> FigureData:
+    """One group's, over all its arms. The bands of one predicted class are merged."""
+    assert isinstance(found.data, SampledCounts)
+    draws, classes, predicts = found.fit.draws, found.fit.coords["class"], found.data.predicts
+    merged = np.column_stack([predicts, 1 - predicts.sum(axis=1)])
+    table, labels = np.zeros(1), np.zeros((len(classes), len(classes) + 1))
+    for at, cell in enumerate(found.cells):
+        if cell.group == group:
+            units = cells[cell].units
+            by_band = draws["cell_share"][:, at, :, None] * draws["class_given_cell"][:, at]
+            table = table + len(units) * by_band.swapaxes(1, 2) @ merged
+            predicted = np.full(len(units), len(classes))
+            predicted[units.scored] = units.proxy[units.scored]
+            where = units.primary[units.labelled].astype(int), predicted[units.labelled]
+            np.add.at(labels, where, 1)
+    names = [*classes, UNSCORED] if merged[:, -1].any() else classes
+    rates = table[..., : len(names)] / table.sum(axis=-1, keepdims=True)
+    return _figure(rates, labels[:, : len(names)], names, level)
 
 
-def of_gold(fit: Fit, labels: Array, level: float) -> FigureData:
-    return _figure(fit.draws["cell_given_class"], labels, fit.coords["cell"], level)
+def of_gold(found: Shares, level: float) -> FigureData:
+    assert isinstance(found.data, GoldCounts)
+    rates, names = found.fit.draws["cell_given_class"], found.fit.coords["cell"]
+    return _figure(rates, np.rint(found.data.table), names, level)
 
 
 def _figure(rates: Array, labels: Array, names: Sequence[str], level: float) -> FigureData:

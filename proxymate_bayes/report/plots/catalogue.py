@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -97,16 +98,24 @@ def _leaderboards(results: Results) -> Choices:
 
 
 def _segments(results: Results) -> Choices:
+    """Where the primary is a class, a segment has a row for each."""
+    named = (
+        a if a.category is None else replace(a, segment=f"{a.segment} / {a.category}")
+        for a in results.answers
+        if a.segment is not None
+    )
     return {
         place: (own, results.about["level"])
-        for place, own in _by_place(a for a in results.answers if a.segment is not None).items()
+        for place, own in _by_place(named).items()
         if any(a.method == POSTERIOR for a in own)
     }
 
 
 def _shares(results: Results) -> Choices:
-    grouped = _by_place(a for a in results.answers if a.category is not None)
-    return {place: (own, results.about["level"]) for place, own in grouped.items()}
+    """Targets come first."""
+    grouped = _by_place(a for a in results.answers if a.category is not None and a.segment is None)
+    places = (*map(Place.of, results.headline), *grouped)
+    return {p: (grouped[p], results.about["level"]) for p in places if p in grouped}
 
 
 def _prior_posterior(results: Results) -> Choices:
