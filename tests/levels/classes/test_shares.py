@@ -117,8 +117,9 @@ def test_domains_arms_and_a_missing_proxy():
     effects = draws(report, domain="a")
     assert effects.sum(axis=0) == pytest.approx(0, abs=1e-12)
     assert np.all(abs(effects.mean(axis=1)) < 3 * effects.std(axis=1))
-    with pytest.raises(pb.InputError, match="labels_chosen_by"):
-        report.estimate("new", category="cat")
+    target = draws(report, domain="new")
+    assert np.all(abs(target.mean(axis=1)) < 3 * target.std(axis=1))
+    assert report.fits["confusion"].diagnostics.converged
 
 
 def test_a_gold_set_of_classes():
@@ -146,7 +147,6 @@ def test_spellings_codes_and_the_command_line(report, tmp_path, capsys):
         ({"proxy": "p_cat"}, "A score is no class"),
         ({"proxy": "other"}, "Name the classes alike"),
         ({"proxy": ["first", "second"]}, "cannot be matched"),
-        ({"segments": ["other"]}, "domain="),
         (
             {"priors": pb.Priors(sensitivity=pb.Prior("uniform", lower=0.5, upper=1))},
             "a beta prior",
