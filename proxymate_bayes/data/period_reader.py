@@ -66,8 +66,17 @@ def of_rows(
     if ratio:
         _positive(times, rows, roles)
     history = History(times, rows, ratio)
-    guessed = scale_notes(roles.primary, [found[0].sample], history.kind, stated)
-    return history, [*reading_notes(found, roles), *guessed]
+    notes, labels = reading_notes(found, roles), found[0].sample
+    if history.kind.family == BOUNDED:
+        notes += scale_notes(roles.primary, [labels], history.kind, stated)
+    elif not np.ptp(labels):
+        text = (
+            f"Every label in {roles.primary!r} is {labels[0]:g}, so nothing shows how much the "
+            "primary varies, and the intervals may be far too narrow. If its scale has ends, give "
+            "them with bounds=."
+        )
+        notes.append(Note("labels_all_equal", text))
+    return history, notes
 
 
 def _positive(times: Times, rows: PeriodMoments, roles: Roles) -> None:

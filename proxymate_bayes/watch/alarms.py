@@ -14,7 +14,7 @@ from scipy import special
 
 from .._types import Array
 from ..data.periods import History, PeriodMoments
-from ..families import Normal, Skewed
+from ..families import Family, Normal, Skewed
 from ..models.time.estimates import primary_family, series_of
 from . import scatter
 from .changes import BIAS, NOISE, Changes, Parameter, between_periods
@@ -81,7 +81,9 @@ def _of_means(history: History, starts: list[int], earlier: set[str]) -> Changes
     scale. So a change has the lesser of its two odds: an intersection-union test (Berger 1982).
     """
     family = primary_family(history)
-    sized = Skewed(power=2.0, typical=1.0) if history.ratio else Normal()  # only its link is read
+    sized: Family = Normal()
+    if history.ratio:  # Only the link is read.
+        sized = family if isinstance(family, Skewed) else Skewed(2.0, typical=family.ends[1])
     changes = between_periods(series_of(history, sized), starts, earlier)
     total = special.logsumexp([change.log_odds for change in changes.of.values()])
     if family.name == sized.name or total <= _log_threshold(history):  # no need to look further

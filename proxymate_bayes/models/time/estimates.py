@@ -18,7 +18,7 @@ import numpy as np
 from ..._types import Array
 from ...data.periods import History, PeriodMoments, PeriodSummaries
 from ...families import Bounded, Family, Normal, family_of
-from .series import SAME_UNITS, Series, clearly_negative, of_summaries, quotient
+from .series import SAME_UNITS, Series, clearly_negative, in_units_of, of_summaries, quotient
 
 #: The residual variance is pooled over neighbouring periods until it has these degrees of freedom.
 #: Its relative SE, √(2 / df), is then 10%.
@@ -51,7 +51,9 @@ def series_of(history: History, link: Family | None = None) -> Series:
     periods, family = history.periods, primary_family(history)
     if isinstance(periods, PeriodSummaries):
         return of_summaries(periods, link or family)
-    return _of_moments(periods, family, link or family, history.kind.binary)
+    # Ratings that are all equal show no spread, so they are given the most that their scale allows.
+    tied = isinstance(family, Bounded) and not _label_variance(periods)
+    return _of_moments(periods, family, link or family, history.kind.binary or tied)
 
 
 def _of_moments(rows: PeriodMoments, family: Family, link: Family, binary: bool) -> Series:
@@ -67,7 +69,8 @@ def _of_moments(rows: PeriodMoments, family: Family, link: Family, binary: bool)
     mean = _smoothed_mean(rows, estimate, family, binary)
     unit_variance, to_link = family.variance(mean), 1 / link.derivative(mean)
     if binary:
-        dispersion, noise_df = _rate_dispersion(squares, df, unit_variance)
+        width = np.ptp(family.ends)
+        dispersion, noise_df = _rate_dispersion(squares / width**2, df, unit_variance / width**2)
     elif df.sum() < 1:
         dispersion, noise_df = _step_dispersion(
             rows, estimate - sd_ratio * rows.proxy, unit_variance
@@ -103,7 +106,7 @@ def _of_moments(rows: PeriodMoments, family: Family, link: Family, binary: bool)
         proxy_mix=proxy_to_link * proxy_mix,
         mix_noise=to_link**2 * (sampling + estimation),
         slope=slope,
-        same_units=proxy_link == link and 1 / SAME_UNITS < slope < SAME_UNITS,
+        same_units=proxy_link.name == link.name and 1 / SAME_UNITS < slope < SAME_UNITS,
         correlation=float(np.clip(coefficients[0] / abs(sd_ratio), -1, 1)),
         noise_df=noise_df,
         binary=binary,
@@ -129,6 +132,7 @@ def _proxy(rows: PeriodMoments, link: Family) -> tuple[Family, Array, Array]:
     # the log of half an event, 1 / 0.5.
     empty = mean == link.ends[0]
     mean = np.where(empty, mean[~empty].min() / 2, mean)
+    link = in_units_of(mean, link)
     squares = squares / link.derivative(mean) ** 2
     pooled = quotient(squares.sum(), rows.df.sum())
     variance = (squares + _FEW_DF * pooled) / (rows.df + _FEW_DF)
@@ -196,7 +200,7 @@ def _smoothed_mean(rows: PeriodMoments, estimate: Array, family: Family, binary:
     overall = np.average(rows.label_mean[:, -1], weights=labels)
     if isinstance(family, Bounded):
         # A label is a binomial share of 1 / dispersion trials. Half a trial goes at each end.
-        each = 1.0 if binary or not variance else max(family.variance(overall) / variance, 1.0)
+        each = 1.0 if binary else max(family.variance(overall) / variance, 1.0)
         trials = labels * each
         overall = (trials.sum() * overall + (low + high) / 2) / (trials.sum() + 1)
         information = trials * min(overall - low, high - overall) / (high - low)
@@ -211,8 +215,9 @@ def _smoothed_mean(rows: PeriodMoments, estimate: Array, family: Family, binary:
 
     mean = np.clip(averaged(np.nan_to_num(estimate)), low + margin, high - margin)
     proxy_link, proxy, _ = _proxy(rows, family)
-    if proxy_link == family:
-        mean = family.mean(family.link(mean) + proxy - family.link(averaged(family.mean(proxy))))
+    if proxy_link.name == family.name:
+        usual = proxy_link.link(averaged(proxy_link.mean(proxy)))
+        mean = family.mean(family.link(mean) + proxy - usual)
     return mean
 
 

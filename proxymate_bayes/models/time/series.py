@@ -5,13 +5,13 @@ The constants here are rules of thumb.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._types import Array
 from ...data.periods import PeriodSummaries
-from ...families import Family, Normal
+from ...families import Family, Normal, Skewed
 
 #: If a period's labels catch fewer of the proxy's errors than this, its rate is far from normal.
 _FEW_ERRORS = 2.0
@@ -48,7 +48,7 @@ class Series:
     noise_df
         The degrees of freedom behind ``noise``; None where it was given.
     binary
-        Whether the primary is a 0/1 outcome.
+        Whether the primary has the variance of a 0/1 outcome.
     """
 
     family: Family
@@ -86,7 +86,8 @@ def of_summaries(given: PeriodSummaries, family: Family) -> Series:
     The proxy has the primary's link if its values allow that, and otherwise the identity.
     """
     low, high = family.ends
-    proxy_family = family if ((low < given.proxy) & (given.proxy < high)).all() else Normal()
+    in_range = ((low < given.proxy) & (given.proxy < high)).all()
+    proxy_family = in_units_of(given.proxy, family) if in_range else Normal()
     primary, proxy = family.link(given.primary), proxy_family.link(given.proxy)
     se = given.primary_se / family.derivative(given.primary)
     proxy_se = given.proxy_se / proxy_family.derivative(given.proxy)
@@ -109,6 +110,11 @@ def of_summaries(given: PeriodSummaries, family: Family) -> Series:
         slope=slope,
         same_units=same_units,
     )
+
+
+def in_units_of(means: Array, family: Family) -> Family:
+    """The family's link for these means. The log link holds only within e³⁰ of a typical mean."""
+    return replace(family, typical=float(means.mean())) if isinstance(family, Skewed) else family
 
 
 def _slope_between(y: Array, x: Array, unit_free: bool) -> tuple[float, bool]:

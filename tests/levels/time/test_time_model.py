@@ -183,3 +183,19 @@ def test_summaries_keep_to_the_bounds_or_the_family_that_they_are_given():
     assert "interval_below_zero" in [note.code for note in plain.notes]
     for stated in ({"bounds": (0, 1)}, {"family": "skewed"}):
         assert 0 < pb.monitor(table, **OPTIONS, **stated).estimate().lower < 0.03
+
+
+def test_ratings_that_are_all_at_the_top_leave_room_for_lower_ones():
+    """By the rule of three, 90 labels leave room for 3% of the rows to differ."""
+    rng, t = np.random.default_rng(0), np.repeat(range(6), 100)
+    rows = {"t": t, "y": np.where(np.arange(600) % 100 < 15, 5, np.nan), "s": 4 + rng.random(600)}
+    estimate = pb.monitor(rows, time="t", primary="y", proxy="s").estimate()
+    assert 4 < estimate.lower < 5 - 0.03 < estimate.upper
+
+
+def test_a_skewed_primary_takes_a_proxy_in_any_units():
+    table, options, _ = Stream("amounts", 6, late=1)(np.random.default_rng(0))
+    usual, tiny = (pb.monitor(table.assign(s=k * table["s"]), **options) for k in (1, 1e-15))
+    assert "skewed family" in str(usual)
+    # Three Monte Carlo SEs of the difference of two 97.5% quantiles, at a relative SD of 0.2.
+    assert tiny.estimate().upper == pytest.approx(usual.estimate().upper, rel=0.035)
