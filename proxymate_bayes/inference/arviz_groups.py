@@ -151,6 +151,24 @@ def observed_as(name: str, groups: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def held_out(spec: Spec, groups: dict[str, Any], seed: int) -> dict[str, Any]:
+    """The log likelihood and the replicates of each observation, given all the others.
+
+    LOO needs these where a likelihood does not factorise (Bürkner, Gabry and Vehtari 2021).
+    """
+    assert spec.held_out is not None
+    (name,), draws = groups["observed_data"].data_vars, groups["posterior"][list(spec.priors)]
+    coords = {dim: spec.coords[dim] for dim in spec.dims[name]}
+    functions = {"log_likelihood": spec.held_out.log_likelihood}
+    if "posterior_predictive" in groups:
+        rng = np.random.default_rng(seed)
+        functions["posterior_predictive"] = partial(spec.held_out.replicates, rng=rng)
+    about = {"holds": "the primary, given the proxy and the other observations"}
+    return {
+        k: xr.Dataset({name: _mapped(f, draws, coords)}, attrs=about) for k, f in functions.items()
+    }
+
+
 def by_label(spec: Spec, groups: dict[str, Any], seed: int) -> dict[str, Any]:
     """The groups that show the labels one by one. What the model observes becomes constant data."""
     labels, rng = spec.by_label, np.random.default_rng(seed)

@@ -108,6 +108,8 @@ class Fit:
             groups |= arviz_groups.predictions(spec, self.model, posterior, self.seed)
         if spec.by_label is not None:
             groups |= arviz_groups.by_label(spec, groups, self.seed)
+        if spec.held_out is not None:
+            groups |= arviz_groups.held_out(spec, groups, self.seed)
         if self.name in self.aliases and spec.given_proxy is not None:
             groups = arviz_groups.observed_as(self.aliases[self.name][0], groups)
         return arviz_groups.with_constants(spec, groups)

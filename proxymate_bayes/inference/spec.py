@@ -69,7 +69,7 @@ class Labels(Protocol):
 
 
 class PrimaryGivenProxy(Protocol):
-    """In each draw of a model that observes pairs, the law of the primary given the proxy."""
+    """In each draw of a model, the law of the primary given the proxy, without latent values."""
 
     def log_likelihood(self, draws: Draws) -> Array: ...
 
@@ -114,6 +114,8 @@ class Spec:
         Where the model observes sufficient statistics, the labels behind them, for ArviZ.
     given_proxy
         Where the model has each domain's true values, its law without them, for ArviZ.
+    held_out
+        Where latent states link the observations, each one's law given the others, for ArviZ.
     constants
         What a reader needs to put the parameters in the data's units, for ArviZ's constant data.
     """
@@ -132,6 +134,7 @@ class Spec:
     chains: Callable[[np.random.Generator, Step], tuple[Draws, Any]] | None = None
     by_label: Labels | None = None
     given_proxy: PrimaryGivenProxy | None = None
+    held_out: PrimaryGivenProxy | None = None
     constants: Constants = field(default_factory=dict)
 
     @property

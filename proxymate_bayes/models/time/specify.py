@@ -14,6 +14,7 @@ from ...inference.seeds import stream
 from ...inference.spec import Spec, Start
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Prior, Reference
+from .held_out import HeldOut
 from .series import JUMP, RELATED, Series, winsorised_steps
 from .states import States
 
@@ -65,9 +66,11 @@ def specify(series: Series, times: Times, priors: Priors) -> Spec:
         )  # The true variance over its estimate is df / χ². These are its log's moments.
         location, spread = np.log(half) - special.digamma(half), np.sqrt(special.zeta(2, half))
         references["time_label_noise"] = Reference(location, spread)
-    # From rows, what the model observes is made with the proxy. LOO could not compare two proxies.
     spec = spec_of(data, resolve(priors, **references))
-    return replace(spec, summarised=series.noise_df is not None)
+    if series.noise_df is None:
+        return replace(spec, held_out=HeldOut(States(data)))
+    # From rows, the observed estimates are made with the proxy, so LOO cannot compare two proxies.
+    return replace(spec, summarised=True)
 
 
 def spec_of(data: Timeline, priors: dict[str, Prior]) -> Spec:

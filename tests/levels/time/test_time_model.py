@@ -9,8 +9,9 @@ from scipy import special, stats
 import proxymate_bayes as pb
 from benchmarks.period_cases import Stream
 from proxymate_bayes.inference.density import Density
+from proxymate_bayes.inference.stack import ARVIZ_1, az, container, quiet
 from proxymate_bayes.models.time.states import States
-from tests.contract.time import ERRORS, OPTIONS
+from tests.contract.time import ERRORS, OPTIONS, of_a_rate
 from tests.contract.time import TABLE as SMALL
 
 SEEN = SMALL["y"].notna().to_numpy()
@@ -78,6 +79,49 @@ def test_the_filter_agrees_with_every_pattern_of_jumps_enumerated(small, chance,
         below += share * stats.norm.cdf(bounds, mean + gain @ (Y - mean[SEEN]), sd)
     monte_carlo = 3.9 * np.sqrt(0.025 * 0.975 / len(ours))  # a chance of 0.002 among 18 bounds
     assert abs(below - [[0.025], [0.975]]).max() < in_share + monte_carlo
+
+
+@pytest.mark.parametrize(("chance", "in_log"), [(0.0, 1e-3), (0.03, 0.2)])
+def test_a_periods_log_likelihood_is_its_density_given_the_others(small, chance, in_log):
+    """With jumps it is a ratio of two likelihoods, each within the card's limit."""
+    spec = small.fits["time"].spec
+    patterns = list(enumerated(spec.inputs.first_sd, chance))
+    whole, *without = (
+        special.logsumexp(log_weights(patterns, np.arange(len(Y)) != at))
+        for at in range(-1, len(Y))
+    )
+    ours = spec.held_out.log_likelihood(fixed(chance, 1))[0]
+    np.testing.assert_allclose(ours, whole - np.array(without), atol=in_log)
+
+
+def test_loo_prefers_a_good_proxy_in_any_family_and_its_replicates_find_an_outlier():
+    rng = np.random.default_rng(0)
+    truth = 50 + np.cumsum(rng.normal(0, 2, 20))
+    table = {"t": range(20), "y": truth + rng.normal(0, 0.5, 20), "s": truth + 3}
+    noise = table | {"s": rng.normal(50, 2, 20)}
+
+    def loo(table, **options):
+        groups = pb.monitor(table, **OPTIONS, **options).fits["time"].groups(predictive=False)
+        with quiet():
+            found = az.loo(container(groups))
+        return found.elpd if ARVIZ_1 else found.elpd_loo
+
+    # The proxy cuts a period's error from about 1.5 to 0.5, which is worth 20 log 3 = 22.
+    assert loo(table) > loo(noise) + 10
+    # The log is nearly linear here. Without its Jacobian, the gap would be 20 log 50 = 78.
+    assert loo(table, family="skewed") == pytest.approx(loo(table), abs=3)
+
+    fit = pb.monitor(table | {"y": table["y"] + 3 * (np.arange(20) == 9)}, **OPTIONS).fits["time"]
+    replicates = fit.spec.held_out.replicates(fit.draws, rng)
+    below = np.mean(replicates < fit.spec.inputs.primary, axis=0)
+    assert below.argmax() == 9
+    assert below[9] > 0.99
+
+
+def test_loo_is_refused_on_rows():
+    groups = of_a_rate().fits["time"].groups(predictive=False)
+    with pytest.raises(TypeError, match="LOO is refused"):
+        az.loo(container(groups))
 
 
 def test_the_interval_widens_with_the_time_since_the_last_label():
