@@ -85,7 +85,7 @@ def _of_means(history: History, starts: list[int], earlier: set[str]) -> Changes
     if history.ratio:  # Only the link is read.
         sized = family if isinstance(family, Skewed) else Skewed(2.0, typical=family.ends[1])
     changes = between_periods(series_of(history, sized), starts, earlier)
-    total = special.logsumexp([change.log_odds for change in changes.of.values()])
+    total = np.logaddexp.reduce([change.log_odds for change in changes.of.values()], axis=None)
     if family.name == sized.name or total <= _log_threshold(history):  # no need to look further
         return changes
     linked = between_periods(series_of(history), starts, earlier)

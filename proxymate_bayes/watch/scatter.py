@@ -19,7 +19,7 @@ from scipy import special
 
 from .._types import Array
 from ..data.periods import History, PeriodMoments
-from ..families import Normal
+from ..families import Family, Normal
 from ..models.time.estimates import primary_family, series_of
 from .changes import NOISE, PRIMARY, PROXY, SLOPE, Change, Changes, Parameter, log_bayes_factor
 
@@ -45,7 +45,7 @@ def within_periods(history: History) -> Changes:
     """A change in a slope or a noise, among periods that are all `usable`."""
     rows, family = history.periods, primary_family(history)
     assert isinstance(rows, PeriodMoments)
-    mean = _predicted_mean(history)
+    mean = _predicted_mean(history, family)
     ends = np.array([end for end in family.ends if np.isfinite(end)])
     trend, df = np.log(abs(mean[:, None] - ends)), rows.label_df
     xx, xy, yy = (rows.label_scatter[:, i, j] for i, j in ((0, 0), (0, -1), (-1, -1)))
@@ -64,13 +64,13 @@ def within_periods(history: History) -> Changes:
     return Changes(found, partial(_likeliest, sums, df))
 
 
-def _predicted_mean(history: History) -> Array:
+def _predicted_mean(history: History, family: Family) -> Array:
     """The primary's mean in each period as the proxy's predicts it, free of the labels' error."""
-    if isinstance(primary_family(history), Normal):  # Nothing depends on it.
+    if isinstance(family, Normal):  # Nothing depends on it.
         return np.zeros(len(history.times))
     series = series_of(history)
     moved = series.slope * (series.proxy - series.proxy.mean())
-    return series.family.mean(series.primary.mean() + moved)
+    return family.mean(series.primary.mean() + moved)
 
 
 def _likeliest(sums: dict[str, Array], df: Array, at: int) -> Parameter | None:
@@ -126,15 +126,19 @@ def _shifted(values: Array, se: Array, trend: Array, odds: float) -> Change:
     # steps show by how much the SEs are too small, and one shift hardly changes them.
     inflation = max(abs(np.diff(scores)).mean() * np.sqrt(np.pi) / 2, 1.0)
     inflation *= np.sqrt(1 + _ESTIMATED / count)
-    trend = (trend - trend.mean(axis=0)) / (se * inflation)[:, None]
-    trend, scores = trend - trend.mean(axis=0), scores / inflation
-    covariance = np.linalg.inv(trend.T @ trend + np.eye(trend.shape[1]))
-    scores -= trend @ covariance @ (scores @ trend)
-    scores = np.clip(scores - np.median(scores), -_MOST_SCORE, _MOST_SCORE)
+    scores /= inflation
 
     # The score test's two terms for a step before each period, given the intercept and the trend.
-    later, overlap = np.arange(count - 1, 0, -1), _sums_from(trend)
-    information = later * (count - later) / count - np.sum(overlap @ covariance * overlap, axis=1)
+    later = np.arange(count - 1, 0, -1)
+    information = later * (count - later) / count
+    if trend.size:
+        trend = (trend - trend.mean(axis=0)) / (se * inflation)[:, None]
+        trend -= trend.mean(axis=0)
+        covariance = np.linalg.inv(trend.T @ trend + np.eye(trend.shape[1]))
+        scores -= trend @ covariance @ (scores @ trend)
+        scores -= np.median(scores)
+        information -= np.sum(_sums_from(trend) @ covariance * _sums_from(trend), axis=1)
+    scores = np.clip(scores, -_MOST_SCORE, _MOST_SCORE)
     log_factor = log_bayes_factor(_sums_from(scores - scores.mean()), information, 1.0)
 
     # The size is the difference of the weighted means, with Birge's ratio widening its SE.
