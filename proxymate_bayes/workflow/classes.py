@@ -43,10 +43,7 @@ from .results import Entry, Figure
 
 #: A group needs this many independent labels, in each arm, for a fit of its own.
 _FEWEST_LABELS = 2
-_NO_LABELS = (
-    "It needs labels of its own, or two other groups that have some. To assume that the error "
-    'rates of the labelled rows hold in it exactly, set labels_chosen_by="primary".'
-)
+_NO_LABELS = "It needs labels of its own; or rows with a proxy, and two other groups with labels."
 _FROM_OTHERS = Note(
     "carried_error_rates",
     "With too few labels of its own, this rests on the other groups' error rates. The interval "
@@ -189,7 +186,8 @@ def _pool(
     """
     assert isinstance(job.estimator, FromMeans)
     alone = estimable(cells, _FEWEST_LABELS) if context.pooling == "none" else []
-    wanted = [cell for cell in estimable(cells) if cell not in alone]
+    known = {c: r for c, r in cells.items() if len(r.units.scored) + len(r.units.labelled)}
+    wanted = [cell for cell in estimable(known) if cell not in alone]
     if not wanted or len({cell.group for cell in estimable(cells, 1)}) < 2:
         return None
     found = fit_sampled(cells, wanted, job.estimator, context, part)
