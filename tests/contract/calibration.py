@@ -35,7 +35,7 @@ PRIORS = {
     "temperature": pb.Prior("half_normal", sigma=3),
 }
 #: One of each kind of parameter: real, positive with a dimension, and bounded.
-IN_CI = ("linear_calibration", "monotone", "sensitivity_specificity")
+NUTS_IN_CI = ("linear_calibration", "monotone", "sensitivity_specificity")
 
 
 def run(kind, **options):
@@ -59,8 +59,7 @@ CASES = [
         None,
         calibrate,
         priors=PRIORS,
-        in_ci=("calibrate", *["nuts"] * (kind in IN_CI)),
-        quick_in_ci=kind in IN_CI,
+        in_ci=("calibrate", *["nuts"] * (kind in NUTS_IN_CI)),
     )
     for kind, calibrate in MODELS.items()
 ]

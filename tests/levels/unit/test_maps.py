@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 from benchmarks.unit_sbc import MODELS
 from proxymate_bayes.inference.density import Density
 from proxymate_bayes.inference.sampler import Sampler
-from proxymate_bayes.inference.stack import az, quiet
+from proxymate_bayes.inference.stack import az, container, quiet
 from proxymate_bayes.levels.unit import level
 from proxymate_bayes.models.calibration import curves, lines, rates
 from proxymate_bayes.priors.collection import Priors
@@ -118,8 +118,9 @@ def test_a_users_prior_is_followed(lab):
 def test_arviz_reads_the_fit_and_its_loo_is_ours(lab, kind):
     chosen = candidate(example(lab, kind, 120), kind)
     fit = Sampler("importance").fit("measurement", chosen.spec())
+    idata = container(fit.groups(predictive=False))  # The contract tests the predictive groups.
     with quiet():
-        summary, loo = az.summary(fit.idata), az.loo(fit.idata, pointwise=True)
+        summary, loo = az.summary(idata), az.loo(idata, pointwise=True)
     assert {name.partition("[")[0] for name in summary.index} == set(chosen.priors)
     assert {rv.name for rv in fit.model.free_RVs} == set(chosen.priors)
     assert loo.pareto_k.size == 120
