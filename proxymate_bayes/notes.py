@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 #: The code of a note in a report of format 1 or 2, which kept only the words.
 UNCODED = "uncoded"
+#: What the readers inferred or set aside.
+READING = "reading"
 
 
 class Note(str):
@@ -29,3 +33,8 @@ class Note(str):
 
 def code_of(note: str) -> str:
     return note.code if isinstance(note, Note) else UNCODED
+
+
+def coded(code: str, notes: Iterable[str]) -> tuple[Note, ...]:
+    """The notes, with this code for those that have none."""
+    return tuple(note if isinstance(note, Note) else Note(code, note) for note in notes)

@@ -44,7 +44,11 @@ class Diagnostics:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """One model's posterior. ``model`` and ``idata`` are built when first asked for."""
+    """One model's posterior. ``model`` and ``idata`` are built when first asked for.
+
+    ``kind`` is the model's own name, and ``scope`` the domain or the segment that it was fitted
+    to, if any. ``name`` is made of those, as in ``joint[UK]``.
+    """
 
     name: str
     diagnostics: Diagnostics
@@ -56,6 +60,8 @@ class Fit:
     statistics: Draws = field(repr=False, default_factory=dict)
     respecify: Callable[[str], Spec | None] | None = field(repr=False, default=None)
     aliases: Aliases = field(repr=False, default_factory=dict)
+    kind: str = field(repr=False, kw_only=True)
+    scope: str | None = field(repr=False, default=None, kw_only=True)
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("model", "idata", "respecify")}

@@ -75,7 +75,7 @@ class Sampler:
             # A stricter k than for a fresh fit: a prior's tails are what reweighting misses.
             found = _reweighted(self.earlier[name], spec, rng, 0.5, 2 * LEAST_ESS, DRAWS)
         if found is not None:
-            return self._finished(name, spec, *found)
+            return self._finished(model, name, spec, *found)
         if self.method != "nuts" and len(spec.start.mean):
             coordinates, rounds = Coordinates(spec), itertools.count(1)
 
@@ -93,17 +93,20 @@ class Sampler:
             with steps(f"Sampling {name}", self.progress) as step:
                 found = spec.chains(rng, step)
             if self.method != "nuts":
-                return self._finished(name, spec, *found)
-            return self._or_nuts(name, spec, rng, found, _centre(found[0]))
-        return self._or_nuts(name, spec, rng, found)
+                return self._finished(model, name, spec, *found)
+            return self._or_nuts(model, name, spec, rng, found, _centre(found[0]))
+        return self._or_nuts(model, name, spec, rng, found)
 
     def adopt(self, model: str, spec: Spec, draws: Draws, diagnostics: Diagnostics) -> Fit:
         """The fit of a model that has a sampler of its own, under the same rule for NUTS."""
         name = self.name(model)
-        return self._or_nuts(name, spec, self.rng(name), (draws, diagnostics), _centre(draws))
+        return self._or_nuts(
+            model, name, spec, self.rng(name), (draws, diagnostics), _centre(draws)
+        )
 
     def _or_nuts(
         self,
+        model: str,
         name: str,
         spec: Spec,
         rng: np.random.Generator,
@@ -114,7 +117,7 @@ class Sampler:
         from . import nuts
 
         if found is None or self.method == "nuts":
-            return self._finished(name, spec, *nuts.sample(spec, rng, self.progress, start))
+            return self._finished(model, name, spec, *nuts.sample(spec, rng, self.progress, start))
         if not found[1].converged and self.method == "auto":
             logging.getLogger("proxymate_bayes").warning(
                 "The quick sampler did not converge on %r, so NUTS will run. It compiles for about "
@@ -124,11 +127,12 @@ class Sampler:
             )
             with suppress(TimeoutError):  # The first fit then stands, marked as not converged.
                 sampled = nuts.sample(spec, rng, self.progress, start, FALLBACK_SECONDS)
-                return self._finished(name, spec, *sampled)
-        return self._finished(name, spec, *found)
+                return self._finished(model, name, spec, *sampled)
+        return self._finished(model, name, spec, *found)
 
     def _finished(
         self,
+        model: str,
         name: str,
         spec: Spec,
         draws: Draws,
@@ -138,9 +142,8 @@ class Sampler:
         from .density import Density
 
         draws = draws | Density(spec).deterministics(draws)
-        return Fit(
-            name, diagnostics, draws, spec.dims, spec.coords, self.seed, spec, statistics or {}
-        )
+        fitted = draws, spec.dims, spec.coords, self.seed, spec, statistics or {}
+        return Fit(name, diagnostics, *fitted, kind=model, scope=self.scope)
 
     def refit(self, fit: Fit, spec: Spec, *purpose: object) -> Draws:
         """Rough draws of a fit's model on part of its data, for held-out predictions."""

@@ -19,8 +19,10 @@ def idle_priors(priors: Priors, used: Collection[str]) -> tuple[Note, ...]:
         return ()
     others = ", ".join(repr(name) for name in PARAMETERS if name in used)
     named, verb = listing(idle, len(idle)), "have" if idle[1:] else "has"
+    remedy = f"To move it, set a prior on one of {others}."
+    if not used:
+        remedy = "It comes from the Bayesian bootstrap, which has no prior to set."
     text = (
-        f"The prior{'s' * (len(idle) > 1)} on {named} {verb} no effect on this estimate. To move "
-        f"it, set a prior on one of {others}."
+        f"The prior{'s' * (len(idle) > 1)} on {named} {verb} no effect on this estimate. {remedy}"
     )
     return (Note("idle_prior", text),)

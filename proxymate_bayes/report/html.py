@@ -158,10 +158,7 @@ def _segments(results: Results) -> list[Segment]:
 
 def _models(results: Results) -> list[dict[Any, Any]]:
     """The worst diagnostics of each model under each sampler, over its domains and segments."""
-    rows = [
-        vars(fit.diagnostics) | {"name": name.partition("[")[0], "fits": 1}
-        for name, fit in results.fits.items()
-    ]
+    rows = [vars(fit.diagnostics) | {"name": fit.kind, "fits": 1} for fit in results.fits.values()]
     worst = {"ess": "min", "pareto_k": "max", "r_hat": "max"}
     worst |= dict.fromkeys(["fits", "converged", "divergences"], "sum")
     table = pd.DataFrame(rows, columns=["name", "sampler", *worst])

@@ -22,7 +22,7 @@ from ..read.cells.meaning import set_aside
 from ..read.columns import name_of
 from ..read.contents import fold
 from ..read.table import Table, column_names, load
-from ..workflow.results import Results
+from ..workflow.results import Entry, Results
 
 _CHUNK = 2000
 
@@ -30,6 +30,15 @@ _CHUNK = 2000
 def find_estimate(
     results: Results, domain: object, segment: object, arm: object, category: object = None
 ) -> Estimate:
+    estimate = find_entry(results, domain, segment, arm, category).estimate
+    assert estimate is not None
+    return estimate
+
+
+def find_entry(
+    results: Results, domain: object, segment: object, arm: object, category: object
+) -> Entry:
+    """The entry that these name, which has an estimate."""
     entries = list(results.entries)
     if domain is None and segment is None and len({e.domain for e in entries if e.target}) == 1:
         domain = next(e.domain for e in entries if e.target)
@@ -53,7 +62,7 @@ def find_estimate(
         entries = [e for e in entries if getattr(e, key) == name]
     if entries[0].estimate is None:
         raise InputError(f"There is no estimate for {entries[0].label!r}. {entries[0].reason}")
-    return entries[0].estimate
+    return entries[0]
 
 
 def resolved(key: str, wanted: str, names: list[str]) -> str:

@@ -72,7 +72,7 @@ def threshold(results: Results, direction: str, sure: Any, proxy_se: float) -> T
 
 def shown_thresholds(results: Results) -> list[Threshold]:
     """The thresholds for the summary and the plot."""
-    predictor = None if results.index else results.predictor
+    predictor = None if results.index else results.new_domain
     return thresholds(predictor) if predictor is not None and _signed(results) else []
 
 
@@ -81,9 +81,9 @@ def _signed(results: Results) -> bool:
 
 
 def _predictor(results: Results, what: str) -> Predictor:
-    if results.predictor is None:
+    if results.new_domain is None:
         raise InputError(f"{what} needs two or more domains with labels. Pass domain=.")
-    return results.predictor
+    return results.new_domain
 
 
 def _fitted(proxy: Any, proxy_se: Any, scale: EffectScale) -> tuple[float, float]:

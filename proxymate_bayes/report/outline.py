@@ -16,6 +16,8 @@ from ..data.effect_scale import DIFFERENCE, EffectScale
 from ..errors import listing
 from ..estimate import Estimate, from_draws, percent, shown
 from ..inference.seeds import stream
+from ..models.meta_regression.predictor import EXTRAPOLATION
+from ..notes import code_of
 from ..verdict.rule import Verdict
 from ..verdict.uses import NO, UNSURE, YES
 from ..watch.level import Watched
@@ -60,7 +62,6 @@ METHODS = {
     "bounds": "Bounds without the line",
 }
 RANKED = "These estimates use the labels. The verdict is for a new domain without any."
-_EXTRAPOLATION = " is an extrapolation"
 #: A status is never shown by colour alone.
 SIGNS = {FAIL: "✗", INCONCLUSIVE: "?", PASS: "✓", NOT_APPLICABLE: "–"}
 ANSWER_STATUS = {YES: PASS, UNSURE: INCONCLUSIVE, NO: FAIL}
@@ -214,7 +215,7 @@ def family(results: Results) -> str:
 def headlines(results: Results) -> list[Headline]:
     if results.watched is not None:
         return [_latest(results, results.watched)]
-    if results.predictor is None:
+    if results.new_domain is None:
         return [_within(results, entry) for entry in results.headline]
     assert results.summaries is not None
     if results.index is not None and results.index.past.terms and results.headline:
@@ -226,7 +227,7 @@ def headlines(results: Results) -> list[Headline]:
         value = shown(*history.proxy_scale.shown(proxy + np.array([0, -se, se])))[0]
         what = "index" if results.index or results.row_index else "proxy"
         title = f"Prediction for a typical new domain ({what} = {value})"
-        found = [(title, results.scale.estimate(results.predictor.predict(proxy, se)), ())]
+        found = [(title, results.scale.estimate(results.new_domain.predict(proxy, se)), ())]
     alone = _ignoring_the_proxy(results)
     name = "Past domains, without the proxy"
     return [
@@ -258,8 +259,8 @@ def notes(results: Results, printed: list[Headline]) -> list[str]:
     """The report's notes, less what the printed estimates already say for themselves."""
     said = {note for headline in printed for note in headline.estimate.notes}
     complete = len(printed) >= len(results.headline)
-    repeats = complete and any(_EXTRAPOLATION in note for note in said)
-    return [n for n in results.notes if n not in said and not (repeats and _EXTRAPOLATION in n)]
+    repeated = {EXTRAPOLATION} & set(map(code_of, said)) if complete else set()
+    return [note for note in results.notes if note not in said and code_of(note) not in repeated]
 
 
 def _answer(results: Results, entry: Entry, method: str) -> Answer | None:

@@ -11,12 +11,13 @@ import numpy as np
 
 from .._types import Array, Draws
 from ..inference.fit import Fit, dataset
+from ..levels.unit.choice import RIVALS
 from ..workflow.results import Results
 
-_MODELS = ("selection", "measurement", "joint", "meta_regression", "bias", "time", "confusion")
 _SEVERAL_FITS = (
-    "This posterior gathers several fits. The sampler and the other groups are those of the one "
-    "named in 'fit'. For power-scaling, use report.fits[name].idata, which has its log_prior."
+    "The other groups, and the sampler, are those of the fit named in 'fit', whose variables have "
+    "their own names here. The other fits' variables stand beside them, and are independent of "
+    "them. For power-scaling, use report.fits[name].idata, which has its log_prior."
 )
 
 
@@ -28,15 +29,23 @@ class Place(NamedTuple):
 
 
 def _variables(results: Results) -> Iterator[tuple[str, Array, str, dict[str, list[str]]]]:
-    """Each array of draws: its variable, its values, whose they are, and its coordinates."""
-    for fit in results.fits.values():
-        model, _, scope = fit.name.removesuffix("]").partition("[")
-        for name, values in fit.draws.items() if model in _MODELS else ():
+    """Each array of draws: its variable, its values, whose they are, and its coordinates.
+
+    A name belongs to the first model that has it, and the fit that answers comes first. In another
+    model it is led by that model's name, and in another fit of the answering model by ``other``.
+    """
+    first, owners = answering_fit(results), dict[str, Fit]()
+    for fit in sorted(results.fits.values(), key=lambda fit: fit is not first):
+        if fit.kind in RIVALS or "treated_label" in fit.coords:  # Formats 1 and 2 repeat arms so.
+            continue
+        for name, values in fit.draws.items():
             coords = {dim: list(map(str, fit.coords[dim])) for dim in fit.dims.get(name, ())}
-            if "residual" in fit.draws and model == "joint":  # Other models have these names too.
-                yield f"pooled_{name}", values, scope, coords
-            elif "treated_label" not in fit.coords:  # Formats 1 and 2 repeat an effect's arms.
-                yield name, values, scope, coords
+            owner = owners.setdefault(name, fit)
+            if fit.kind != owner.kind:
+                name = f"{fit.kind}_{name}"
+            elif owner is first and fit is not first:
+                name = f"other_{name}"
+            yield name, values, "" if fit is first else fit.scope or "", coords
     for entry in results.entries:
         if entry.estimate is not None:
             yield "estimate", entry.estimate.draws, entry.label, {}
@@ -81,10 +90,14 @@ def beside(posterior: Any, fit: Fit | None, predictive: bool) -> dict[str, Any]:
     return groups | {"posterior": posterior.assign_attrs(own, note=_SEVERAL_FITS)}
 
 
-def deciding_fit(results: Results) -> Fit | None:
-    """The fit of the highest level that ran."""
-    for model in ("time", "meta_regression", "joint", "confusion", "measurement"):
-        for name, fit in results.fits.items():
-            if name.partition("[")[0] == model:
-                return fit
-    return None
+def answering_fit(results: Results) -> Fit | None:
+    """The one fit behind the headline's estimates, or else behind every domain's.
+
+    Where the domains have a fit each, or none, it is the meta-regression, which then answers for
+    a new domain. A lone bootstrap has none.
+    """
+    whole = [entry for entry in results.entries if entry.estimate and entry.segment is None]
+    for entries in (results.headline, whole):
+        if len(names := {entry.fit for entry in entries}) == 1 and None not in names:
+            return results.fits[str(names.pop())]
+    return results.fits.get("meta_regression")

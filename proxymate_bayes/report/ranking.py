@@ -11,15 +11,23 @@ import scipy
 
 from ..errors import InputError, listing
 from ..estimate import Estimate, from_draws
+from ..notes import Note, code_of
+from ..planning.routes import Route
 from ..read.columns import name_of
 from ..workflow.results import DEPARTS, Entry, Results
-from .lookup import find_estimate, resolved
+from .lookup import find_entry, resolved
 
 _KEYS = ("domain", "segment", "arm", "category")
 _MOST_LEADING, _MOST_DEPARTING = 5, 2
-_OF_TWO_COLUMNS = (
+_OF_TWO_COLUMNS = Note(
+    "unpaired",
     "These segments are of two columns, which were fitted apart. The rows that they share do not "
-    "cancel, so the interval is too wide. Cross the columns into one, and compare its segments."
+    "cancel, so the interval is too wide. Cross the columns into one, and compare its segments.",
+)
+_FITTED_APART = Note(
+    "unpaired",
+    "These two were fitted apart. If they answer the same items, what those have in common does "
+    "not cancel, and the interval is too wide.",
 )
 
 
@@ -49,13 +57,19 @@ def difference(results: Results, a: object, b: object, within: dict[str, object]
     if not free:
         raise InputError("A difference needs two domains, segments or arms, and there is one.")
     key = next((key for key in free if _has(results, key, a)), free[0])
-    first, second = (find_estimate(results, **within | {key: name}) for name in (a, b))
-    notes = [f"{name_of(n)}: {note}" for n, e in ((a, first), (b, second)) for note in e.notes]
-    if key == "segment" and len(results.about["segment_columns"]) > 1:
-        names = (resolved(key, name_of(name), _names(results.entries, key)) for name in (a, b))
-        if len({name.partition("=")[0] for name in names}) > 1:
-            notes.append(_OF_TWO_COLUMNS)
-    return from_draws(first.draws - second.draws, first.level, *notes)
+    first, second = (find_entry(results, **within | {key: name}) for name in (a, b))
+    assert first.estimate and second.estimate
+    notes = [
+        Note(code_of(note), f"{name_of(name)}: {note}")
+        for name, estimate in ((a, first.estimate), (b, second.estimate))
+        for note in estimate.notes
+    ]
+    if first.column != second.column:
+        notes.append(_OF_TWO_COLUMNS)
+    # The model of rows fits groups together wherever they share items.
+    elif first.fit != second.fit and results.clustered and results.route != Route.MEANS:
+        notes.append(_FITTED_APART)
+    return from_draws(first.estimate.draws - second.estimate.draws, first.estimate.level, *notes)
 
 
 def _names(entries: Sequence[Entry], key: str) -> list[str]:

@@ -139,10 +139,10 @@ class Report:
 
     @cached_property
     def idata(self) -> Any:
-        """ArviZ's container: every level's posterior, and the highest level's other groups."""
+        """ArviZ's container: the fit that answered, with the other fits' posteriors beside it."""
         from ..inference.stack import container
 
-        fit = posterior.deciding_fit(self._results)
+        fit = posterior.answering_fit(self._results)
         gathered, _ = posterior.gather(self._results)
         return container(posterior.beside(gathered, fit, predictive=True))
 

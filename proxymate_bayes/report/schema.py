@@ -8,19 +8,15 @@ field's own default, or what ``older={"key": lambda saved: ...}`` makes of the k
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from ..checks.bridge import Adjustment
 from ..checks.definition import Band
 from ..checks.judge import Finding, Judge
 from ..context import Answer, Context, ProxyWeight
 from ..data.effect_scale import EffectScale
-from ..data.family import BOUNDED
 from ..data.metrics import Metrics, Term
-from ..data.outcomes import BINARY_SCORE
 from ..data.parts import Part
 from ..data.periods import History, PeriodMoments, PeriodSummaries
 from ..data.scores import ScoreScale
@@ -38,15 +34,18 @@ from ..models.index.fit import RowIndex
 from ..models.meta_regression.columns.calibration import ProxyLaw, RegressionCalibration
 from ..models.meta_regression.columns.index import Index
 from ..models.meta_regression.predictor import Predictor
+from ..models.rows.new_group import LineDraws, NewGroup
+from ..models.rows.proxy_scale import ProxyCurve
 from ..planning.options import Settings
-from ..planning.routes import Route
 from ..read.cells.coding import Coding
 from ..watch.alarms import Alarm
 from ..watch.level import Watched
 from ..watch.outlook import Outlook
 from ..workflow.inputs import Inputs
 from ..workflow.planner import Step
+from ..workflow.pooled_predictor import PooledPredictor
 from ..workflow.results import Entry, Fallback, Figure, Results, Use
+from . import migrations
 
 
 class Record(NamedTuple):
@@ -68,65 +67,21 @@ class Record(NamedTuple):
         return {key.split(":")[0]: key.split(":")[-1] for key in self.keys.split()}
 
 
-def _limits_in_words(saved: dict[str, Any]) -> tuple[str, ...]:
-    """Format 1 gave a verdict's limits only as reasons."""
-    starts = {"not_checked": "The checks that decide", "by_size": "The totals may agree"}
-    return tuple(k for k, s in starts.items() if any(r.startswith(s) for r in saved["reasons"]))
-
-
-def _route_by_contents(saved: dict[str, Any]) -> Route:
-    """Formats 1 and 2 did not name the route. Without their rows, the numbers' routes are alike."""
-    return Route.of(
-        watch=saved.get("watched") is not None,
-        summaries="rows" not in saved["about"]["data"],
-        classes=(classes := any(entry.category for entry in saved["entries"])),
-        gold=not classes and any(figure.name == "confusion" for figure in saved["figures"]),
-        estimator=Mean(),
-    )
-
-
-def _context_before_settings(saved: dict[str, Any]) -> dict[str, Any]:
-    """Format 2 kept ``pooling`` in the context. Format 1 did not pool."""
-    return {"settings": Settings(pooling=saved.pop("pooling", "none"))} | saved
-
-
-def _inputs_before_settings(saved: dict[str, Any]) -> dict[str, Any]:
-    """Formats 1 and 2 kept these settings in the inputs."""
-    moved = {key: saved.pop(key) for key in ("residuals", "margin") if key in saved}
-    context = saved["context"]
-    return saved | {"context": replace(context, settings=replace(context.settings, **moved))}
-
-
-def _periods_before_families(saved: dict[str, Any]) -> dict[str, Any]:
-    """Format 2 knew only whether a period's labels were 0 or 1, and its proxy from 0 to 1."""
-    if "kinds" in saved:
-        return saved
-    rate = Kind(BINARY_SCORE, rating_scale=(0.0, 1.0), family=BOUNDED)
-    so_far = np.logical_and.accumulate(saved.pop("binary"))
-    in_range = saved.pop("unit_range")[:, None]
-    return saved | {
-        "kinds": tuple(rate if binary else Kind() for binary in so_far),
-        "zeros": np.zeros(len(so_far)),
-        "proxy_range": np.where(in_range, [0, 1], [-np.inf, np.inf]),
-    }
-
-
-def _time_before_its_estimand(saved: dict[str, Any]) -> dict[str, Any]:
-    """In format 2, the time model's estimand had only its other name."""
-    draws, dims = saved["draws"], saved["dims"]
-    if "time_drift" in draws and "estimand" not in draws:
-        draws["estimand"], dims["estimand"] = draws["primary"].copy(), dims["primary"]
-    return saved
-
-
+_OF_A_PREDICTOR = (
+    "mu omega anchor slope tau correlation centre least_proxy most_proxy lowest highest "
+    "residuals interval seed tau_shared primary_scale proxy_scale targets target_errors "
+    "target_draws"
+)
 RECORDS = {
     # What was found.
     "results": Record(
         Results,
         "about priors verdict reasons next_step leaning representativity entries checks:findings "
         "adjustments answers fallbacks figures notes fits fitted_priors corrections summaries "
-        "predictor index row_index proxies limits uses margin margin_basis reading watched route",
-        older={"limits": _limits_in_words, "route": _route_by_contents},
+        "predictor index row_index proxies limits uses margin margin_basis reading watched route "
+        "clustered pooled_predictor",
+        upgrade=migrations.results_before_sources,
+        older={"limits": migrations.limits_in_words, "route": migrations.route_by_contents},
     ),
     "use": Record(
         Use,
@@ -136,7 +91,11 @@ RECORDS = {
     "entry": Record(
         Entry, "estimate domain segment arm target reason category borrowed p_departs fit column"
     ),
-    "estimate": Record(Estimate, "value lower upper level draws notes no_effect"),
+    "estimate": Record(
+        Estimate,
+        "value lower upper level draws notes no_effect",
+        upgrade=migrations.estimate_before_codes,
+    ),
     "answer": Record(Answer, "method estimate lower upper domain segment arm category"),
     "finding": Record(
         Finding,
@@ -157,19 +116,21 @@ RECORDS = {
     # What was fitted.
     "fit": Record(
         Fit,
-        "name diagnostics draws dims coords seed aliases",
+        "name diagnostics draws dims coords seed aliases kind scope",
+        upgrade=migrations.older_fit,
         transient="spec statistics respecify",
-        upgrade=_time_before_its_estimand,
     ),
     "diagnostics": Record(Diagnostics, "sampler converged ess pareto_k r_hat divergences"),
     "correction": Record(Correction, "kind intercept slopes centre knots scale segments offsets"),
     "score_scale": Record(ScoreScale, "probability low high"),
-    "predictor": Record(
-        Predictor,
-        "mu omega anchor slope tau correlation centre least_proxy most_proxy lowest highest "
-        "residuals interval seed tau_shared primary_scale proxy_scale targets target_errors "
-        "target_draws",
+    "predictor": Record(Predictor, _OF_A_PREDICTOR),
+    "pooled_predictor": Record(PooledPredictor, f"{_OF_A_PREDICTOR} group"),
+    "new_group": Record(
+        NewGroup,
+        "line baseline departure_share tau_shared curve controls misfit estimator kind moments",
     ),
+    "line_draws": Record(LineDraws, "mu omega intercept slope tau far"),
+    "proxy_curve": Record(ProxyCurve, "proxy predicted origin per_link"),
     "index": Record(
         Index,
         "past design coefficients tau weight_variation correlation interval seed targets "
@@ -186,9 +147,11 @@ RECORDS = {
         "primary proxy context plan:steps shape notes summaries parts kind estimator cutoff "
         "several_arms history row_index row_names",
         transient="executor",
-        upgrade=_inputs_before_settings,
+        upgrade=migrations.inputs_before_settings,
     ),
-    "context": Record(Context, "sampler priors judge settings", upgrade=_context_before_settings),
+    "context": Record(
+        Context, "sampler priors judge settings", upgrade=migrations.context_before_settings
+    ),
     "settings": Record(Settings, " ".join(field.name for field in fields(Settings))),
     "sampler": Record(Sampler, "method seed progress scope", transient="earlier ess"),
     "judge": Record(Judge, "checks:definitions presets overrides interval pass_at fail_at"),
@@ -212,7 +175,7 @@ RECORDS = {
         PeriodMoments,
         "kinds rows size freedom:df mean scatter labels label_size label_freedom:label_df "
         "label_mean label_scatter zeros proxy_range",
-        upgrade=_periods_before_families,
+        upgrade=migrations.periods_before_families,
     ),
     "summaries": Record(
         Summaries,

@@ -159,7 +159,9 @@ class Sensitivity(Shown):
             sentences.insert(0, f"The report {why}, so it was judged here.")
         for diagnosis, rows in self.parameters.groupby("diagnosis"):
             if diagnosis not in ("data-driven", "prior-sensitive"):
-                models = rows["fit"].str.partition("[")[0].str.replace("_", "-")
+                models = rows["fit"].map(
+                    lambda name: self._results.fits[name].kind.replace("_", "-")
+                )
                 sentences += [
                     f"{str(diagnosis).capitalize()} in the {model} model: {listing(own.unique())}."
                     for model, own in rows["parameter"].groupby(models, sort=False)

@@ -18,12 +18,13 @@ from ..checks.definition import REGISTER
 from ..errors import InputError
 from ..inference.fit import DRAWS
 from ..inference.spec import Spec
+from ..planning.routes import Route
 from ..workflow.analysis import analyse
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results
 from . import codec
 from .files import write_atomically
-from .posterior import beside, gather
+from .posterior import answering_fit, beside, gather
 from .schema import TAGS
 
 FORMAT = 3
@@ -50,8 +51,9 @@ def save(results: Results, inputs: Inputs | None, path: str | os.PathLike[str], 
     state = codec.encode([results, _portable(inputs, rows)], store)
     text = json.dumps(state, allow_nan=False, separators=(",", ":")).encode()
     numbers = np.concatenate([values.ravel() for values in loose], dtype=float)
-    meta = results.fits.get("meta_regression")
-    groups = beside(posterior, meta if meta and meta.spec else None, predictive=False)
+    # The other groups hold what a model observes, so they are left out where that came from rows.
+    fit = answering_fit(results) if results.route == Route.SUMMARIES else None
+    groups = beside(posterior, fit if fit and fit.spec else None, predictive=False)
     own = {"state": ("byte", np.frombuffer(text, np.uint8)), "numbers": ("number", numbers)}
     groups[GROUP] = xr.Dataset(own)
     tree = xr.DataTree.from_dict(groups)

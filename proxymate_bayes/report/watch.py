@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, NoReturn
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from ..errors import InputError
 from ..estimate import Estimate, from_draws
+from ..notes import code_of
 from ..watch.level import FIT, Watched
 from . import timeline
 from .report import Report
-
-
-def _refused(name: str, instead: str) -> Any:
-    def method(self: Watch, *_: object, **__: object) -> NoReturn:
-        raise InputError(f"{name}() does not apply to a proxy watched over time. {instead}")
-
-    method.__doc__ = f"Does not apply to periods. {instead}"
-    return method
 
 
 class Watch(Report):
@@ -63,7 +57,9 @@ class Watch(Report):
             raise InputError("estimate() takes one period here: there are no segments or arms.")
         period = domain if period is None else period
         at = -1 if period is None else self._watched.times.find(period)
-        return self._watched.estimate(self.fits[FIT], at, self._results.about["level"])
+        found = self._watched.estimate(self.fits[FIT], at, self._results.about["level"])
+        idle = (note for note in self._results.notes if code_of(note) == "idle_prior")
+        return replace(found, notes=(*found.notes, *idle))
 
     def difference(self, a: object, b: object) -> Estimate:  # type: ignore[override]
         """The primary in period ``a`` less that in period ``b``, from their joint draws."""
@@ -75,10 +71,3 @@ class Watch(Report):
         """A matplotlib Figure: the timeline, or one of ``report.plots``."""
         name = "timeline" if name in (None, "overview") else name
         return super().plot(name, domain=domain, arm=arm)
-
-    predict = _refused("predict", "Add the period with its primary blank, and call estimate().")
-    next_data = _refused("next_data", "See labels_needed and next_step.")
-    next_labels = _refused("next_labels", "Run pb.validate on the recent rows.")
-    ranks = _refused("ranks", "Use difference() to compare two periods.")
-    correct = _refused("correct", "Run pb.validate on the recent rows.")
-    threshold_effect = _refused("threshold_effect", "It is of effects, in pb.validate_summaries.")

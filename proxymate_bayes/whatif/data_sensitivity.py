@@ -25,7 +25,7 @@ from ..planning.table import require
 from ..progress import tracked
 from ..workflow.inputs import Inputs, quietly
 from ..workflow.results import Results
-from .reruns import Focus, with_summaries, with_units
+from .reruns import Focus, Rerun, with_units
 
 
 def influence(results: Results, inputs: Inputs) -> pd.DataFrame:
@@ -35,10 +35,10 @@ def influence(results: Results, inputs: Inputs) -> pd.DataFrame:
         raise InputError("Leaving out a domain needs three or more historical domains.")
     history, whole = summaries.historical, focus.read(results)
     assert whole is not None
-    names = np.array(history.cluster or history.names, dtype=object)
-    rows, distinct = [], list(dict.fromkeys(names))
+    rows, again = [], Rerun(results, inputs)
+    distinct = list(dict.fromkeys(history.cluster or history.names))
     for name in tracked(distinct, "Domains", len(distinct), inputs.context.sampler.progress):
-        row = focus.row(with_summaries(results, inputs, history.take(names != name), name))
+        row = focus.row(again.without(name))
         shift = (results.scale.fitted(row["estimate"]) - whole.value) / spread(whole.draws)
         rows.append({"left_out": name, **row, "shift": shift})
     return pd.DataFrame(rows)
@@ -55,7 +55,7 @@ def weights_of(name: str | None, units: Units, inputs: Inputs) -> Weights:
 def other_labels(results: Results, inputs: Inputs, drop: Any, weights: Any) -> pd.DataFrame:
     """The decision as reported, and with the user's changes or else some standard ones."""
     require("sensitivity().labels()", inputs.route)
-    focus = Focus.as_reported(results)
+    focus = Focus.of(results)
     changes = (
         dict(_standard(inputs))
         if drop is None and weights is None

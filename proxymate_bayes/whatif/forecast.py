@@ -64,9 +64,15 @@ def forecast(
         labeller = _Labeller(inputs, whole("labels", labels, 1, 10**9))
         futures["labels", labels], where = labeller.future, labeller.where()
 
-    focus, context, rows = Focus.of(results), inputs.context, []
-    now = focus.row(results)
+    context, rows, subject = inputs.context, [], Focus.of(results).label
     for (what, count), future in futures.items():
+        today = results
+        if what == "domains" and results.pooled_predictor is not None:
+            # New domains are simulated as estimates with SEs, which only the meta-regression takes.
+            today = replace(results, pooled_predictor=None)
+            subject += " (for more domains, by the meta-regression)"
+        focus = Focus.of(today)
+        now = focus.row(today)
         rngs = (stream(context.sampler.seed, "next", what, i) for i in range(simulations))
         shown = tracked(rngs, "Futures", simulations, context.sampler.progress)
         runs = pd.DataFrame([focus.row(future(rng)) for rng in shown])
@@ -82,7 +88,7 @@ def forecast(
                 **{f"p_{verdict}": (runs["verdict"] == verdict).mean() for verdict in Verdict},
             }
         )
-    return focus.label, pd.DataFrame(rows), where, _threshold_effect(results, sure)
+    return subject, pd.DataFrame(rows), where, _threshold_effect(results, sure)
 
 
 def _more_domains(results: Results, count: int, rng: np.random.Generator) -> Summaries:
@@ -102,7 +108,7 @@ def _more_domains(results: Results, count: int, rng: np.random.Generator) -> Sum
 
 def _threshold_effect(results: Results, sure: float) -> tuple[float, str] | None:
     """For a new domain with the usual SE to be above no effect: NaN if there is none, and words."""
-    predictor, summaries = results.predictor, results.summaries
+    predictor, summaries = results.new_domain, results.summaries
     if predictor is None or summaries is None or not summaries.signed or results.index:
         return None
     found = threshold_effect(predictor, "above", sure, float(np.median(summaries.proxy_se)))

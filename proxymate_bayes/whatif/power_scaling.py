@@ -13,6 +13,7 @@ from .._types import Array
 from ..inference.fit import Fit, dataset
 from ..inference.influence import normal_scores
 from ..inference.seeds import stream
+from ..levels.unit.choice import RIVALS
 from ..priors.distribution import Prior
 from ..workflow.results import Results
 
@@ -24,7 +25,7 @@ _KEPT = 0.3
 
 
 def power_scaling(results: Results) -> pd.DataFrame:
-    fits = [fit for name, fit in results.fits.items() if not name.startswith("measurement_")]
+    fits = [fit for fit in results.fits.values() if fit.kind not in RIVALS]
     columns = ["fit", "parameter", "prior", "likelihood", "prior_share", "diagnosis"]
     return pd.DataFrame([row for fit in fits for row in _rows(fit)], columns=columns)
 

@@ -22,7 +22,7 @@ from ..verdict.conclusion import conclude
 from ..workflow.analysis import analyse
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results
-from .reruns import Focus, changed_checks, changed_uses, most_moved, with_summaries
+from .reruns import Focus, Rerun, changed_checks, changed_uses, most_moved, with_summaries
 
 _TAU_POWERS = range(-5, 6)  # of 2, by which the scale of its prior is multiplied
 _CORRELATIONS = (-0.9, -0.6, -0.3, 0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.97)
@@ -56,7 +56,7 @@ def rerun(results: Results, inputs: Inputs, priors: Priors) -> Results:
 
 
 def under_priors(results: Results, inputs: Inputs, priors: Mapping[str, Priors]) -> pd.DataFrame:
-    focus, sampler, rows = Focus.as_reported(results), inputs.context.sampler, []
+    focus, sampler, rows = Focus.of(results), inputs.context.sampler, []
     for name, candidate in tracked(priors.items(), "Priors", len(priors), sampler.progress):
         run, how = results, "as reported"
         if candidate != results.priors:
@@ -80,11 +80,10 @@ def tipping(results: Results, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFram
     """The decision along the τ prior's scale and the assumed correlation, and where it changes."""
     summaries, focus = results.summaries, Focus.of(results)
     assert summaries is not None
-    own = results.priors["tau"]
+    own, again = results.priors["tau"], Rerun(results, inputs)
 
     def with_tau(power: float) -> Results:
-        priors = results.priors.replace(tau=_scaled(own, 2.0**power))
-        return with_summaries(results, inputs.under(priors=priors), summaries)
+        return again.under(results.priors.replace(tau=_scaled(own, 2.0**power)))
 
     def with_correlation(value: float) -> Results:
         assumed = replace(summaries, correlation=np.full(len(summaries), value))
@@ -98,7 +97,8 @@ def tipping(results: Results, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFram
         return {"assumption": name, "value": _value(name, place), **row, "sign": side}
 
     grids: dict[str, Any] = {"tau_scale": _TAU_POWERS}
-    if (summaries.historical.proxy_se * summaries.historical.primary_se).any():
+    # The model of rows measures the errors' correlation on the rows, and assumes none.
+    if not again.pooled and (summaries.historical.proxy_se * summaries.historical.primary_se).any():
         grids["correlation"] = _CORRELATIONS
     curve, points, progress = [], [], inputs.context.sampler.progress
     for name, grid in grids.items():

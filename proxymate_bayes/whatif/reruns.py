@@ -12,10 +12,11 @@ from ..checks.judge import NOT_APPLICABLE
 from ..data.summaries import Summaries
 from ..data.units import Units
 from ..estimate import Estimate
+from ..priors.collection import Priors
 from ..verdict.answers import doubted
 from ..verdict.conclusion import conclude, with_uses
 from ..verdict.rule import OF_ROWS
-from ..workflow.analysis import analyse
+from ..workflow.analysis import across_domains, analyse
 from ..workflow.index import with_index
 from ..workflow.inputs import Inputs, quietly
 from ..workflow.planner import DECIDING
@@ -52,7 +53,9 @@ class Focus:
         if len(targets):
             proxy, se = targets.proxy[0], targets.proxy_se[0]
             label = f"the prediction for {targets.names[0]}"
-        return cls(label, lambda r: r.predictor.predict(proxy, se) if r.predictor else None)
+        if results.pooled_predictor is not None and results.headline:
+            return cls(label, lambda r: r.headline[0].estimate if r.headline else None)
+        return cls(label, lambda r: r.new_domain.predict(proxy, se) if r.new_domain else None)
 
     @classmethod
     def _of_index(cls, summaries: Summaries) -> Focus:
@@ -65,14 +68,6 @@ class Focus:
         return cls(
             f"the prediction for {name}", lambda r: r.index.predict(row) if r.index else None
         )
-
-    @classmethod
-    def as_reported(cls, results: Results) -> Focus:
-        """For reruns of the whole analysis, where the model of rows gives a target's estimate."""
-        focus = cls.of(results)
-        if results.predictor is None or not any(e.borrowed >= 0 for e in results.headline[:1]):
-            return focus
-        return replace(focus, read=lambda r: r.headline[0].estimate if r.headline else None)
 
     def row(self, results: Results) -> dict[str, Any]:
         e = self.read(results)
@@ -119,6 +114,36 @@ def changed_checks(before: Results, after: Results) -> str:
         if new.get(key, old[key]) != old[key]
     )
     return "; ".join(dict.fromkeys(changes))
+
+
+class Rerun:
+    """Runs the part of an analysis that is across domains again, under a change.
+
+    Where the model of rows answers, that is the pooled fit and the Domain Level, on the domains'
+    own results, which are made once. Otherwise it is the Domain Level alone.
+    """
+
+    def __init__(self, results: Results, inputs: Inputs) -> None:
+        self._results, self._inputs = results, quietly(inputs)
+        self.pooled = results.pooled_predictor is not None
+        self._domains = analyse(self._inputs).domains if self.pooled else []
+
+    def under(self, priors: Priors) -> Results:
+        inputs, summaries = self._inputs.under(priors=priors), self._results.summaries
+        if self.pooled:
+            return conclude(across_domains(inputs, self._domains))
+        assert summaries is not None
+        return with_summaries(self._results, inputs, summaries)
+
+    def without(self, name: str) -> Results:
+        """Leaves out a historical domain or, among summaries, a cluster of them."""
+        if self.pooled:
+            kept = [domain for domain in self._domains if domain.name != name]
+            return conclude(across_domains(self._inputs, kept))
+        assert self._results.summaries is not None
+        history = self._results.summaries.historical
+        kept_rows = np.array(history.cluster or history.names, dtype=object) != name
+        return with_summaries(self._results, self._inputs, history.take(kept_rows), name)
 
 
 def with_summaries(

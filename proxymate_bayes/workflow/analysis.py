@@ -20,6 +20,7 @@ from ..levels.representativity.level import OUTCOMES
 from ..models.meta_regression.fitted import MetaRegression
 from ..models.meta_regression.predictor import Predictor
 from ..models.meta_regression.scales import Scales
+from ..priors.idle import idle_priors
 from ..watch import level as time_level
 from . import posterior, remarks
 from .classes import analyse_classes
@@ -28,7 +29,7 @@ from .gold import analyse_gold
 from .inputs import Inputs, quietly
 from .one_domain import DomainAnalysis, Job
 from .posterior import Candidates
-from .results import Entry, Figure, Results
+from .results import Entry, Figure, Key, Results
 from .tabulate import tabulated
 from .together import share
 
@@ -95,13 +96,17 @@ def across_domains(inputs: Inputs, domains: list[DomainAnalysis]) -> Analysis:
     if (summaries := table.summaries) is not None:
         meta = domain_level.run(summaries, context, context.settings.residuals)
         summaries = meta.summaries
-        across = posterior.of_domain_level(meta, summaries, table.keys, own)
+        across = posterior.of_domain_level(meta, summaries, table.keys, own, context.priors)
         record.add(meta.record)
         figures += [Figure(name, data) for name, data in meta.record.figures.items()]
 
     shared = share(inputs, domains, own, across)
     record.add(shared.record)
-    entries, answers = posterior.write(shared.candidates, own, across)
+    entries, answers = posterior.write(shared.candidates, own, across, context.priors)
+    by_key, pooled = {Key.of(entry): entry for entry in entries}, None
+    if meta is not None:
+        targets = [by_key[table.keys[name]] for name in meta.summaries.targets.names]
+        pooled = shared.predictor(meta.predictor, targets)
 
     skipped = [(step.definition, step.reason) for step in inputs.steps if step.reported]
     record.findings += [Finding(d.level, d.id, note=why, question=d.question) for d, why in skipped]
@@ -144,6 +149,8 @@ def across_domains(inputs: Inputs, domains: list[DomainAnalysis]) -> Analysis:
         row_index=index,
         proxies=index.weights if index else meta.weights if meta else (),
         route=inputs.route,
+        pooled_predictor=pooled,
+        clustered=any(part.roles.cluster for part in inputs.parts),
         reading=(*given, *(meta.remarks if meta else ())),
     )
     return Analysis(inputs, results, domains, meta, table.populations)
@@ -153,6 +160,8 @@ def _over_time(inputs: Inputs, history: History) -> Results:
     context, (watched, record) = inputs.context, time_level.run(history, inputs.context)
     (fit,), waiting = record.fits, not history.periods.labelled[-1]
     latest = watched.estimate(fit, -1, context.interval)
+    idle = idle_priors(context.priors, fit.spec.priors if fit.spec else ())
+    latest = replace(latest, notes=(*latest.notes, *idle))
     return Results(
         _about(inputs),
         context.priors,
@@ -163,12 +172,7 @@ def _over_time(inputs: Inputs, history: History) -> Results:
         answers=tuple(record.answers),
         fallbacks=(),
         figures=(),
-        notes=(
-            *inputs.notes,
-            *latest.notes,
-            *record.notes,
-            *remarks.idle_priors(context.priors, record.fits),
-        ),
+        notes=(*inputs.notes, *latest.notes, *record.notes),
         fits={fit.name: fit},
         fitted_priors={fit.name: dict(fit.spec.priors)} if fit.spec else {},
         corrections={},

@@ -30,7 +30,7 @@ from ..estimators.means import Contrast
 from ..inference.sampler import Sampler
 from ..levels.estimate.feasibility import obstacle
 from ..models.index.fit import RowIndex
-from ..notes import Note
+from ..notes import READING, Note, coded
 from ..planning.layout import layout_of
 from ..planning.options import Options
 from ..planning.plan import Plan
@@ -129,7 +129,7 @@ def _with_checks(
     steps = tuple(planner.steps(o.challenges, o.checks, outcome, missing))
     running = tuple(step.definition for step in steps if step.runs)
     judge = replace(inputs.context.judge, definitions=running)
-    notes = planner.unmet(o.challenges, o.checks, missing)
+    notes = [*coded("idle_option", planner.unmet(o.challenges, o.checks, missing))]
     if idle := [name for name in judge.overrides if name not in {d.id for d in running}]:
         text = f"Thresholds were set for checks that do not run: {listing(idle)}."
         notes.append(Note("idle_option", text))
@@ -156,7 +156,7 @@ def of_summaries(table: Any, plan: Plan) -> Inputs:
         )
     shape = {"domains": len(summaries.historical), "targets": len(summaries.targets)}
     proxy = layout.names[0] if summaries.metrics is None else summaries.metrics.title
-    inputs = Inputs(o.primary, proxy, context, (), shape, tuple(notes), summaries)
+    inputs = Inputs(o.primary, proxy, context, (), shape, coded(READING, notes), summaries)
     return _with_checks(inputs, o, None, dict.fromkeys(LEVELS[:-1], "It needs unit-level rows."))
 
 
@@ -300,7 +300,7 @@ def of_units(data: Any, plan: Plan) -> Inputs:
         context,
         (),
         shape,
-        tuple(notes),
+        coded(READING, notes),
         parts=tuple(parts),
         kind=kind,
         estimator=estimator,

@@ -11,6 +11,7 @@ from ..data.family import BOUNDED, NORMAL, Stated
 from ..data.periods import History, PeriodMoments
 from ..data.unit_reader import Roles
 from ..errors import InputError
+from ..notes import READING, coded
 from ..planning.layout import layout_of
 from ..planning.plan import Plan
 from ..planning.values import one_of
@@ -39,7 +40,9 @@ def of_periods(data: Any, plan: Plan) -> Inputs:
     if o.acknowledged is not None:
         history = replace(history, acknowledged=_acknowledged(history, o.acknowledged))
     shape, kind = _shape(history), history.kind
-    return Inputs(o.primary, proxy, context, (), shape, tuple(notes), kind=kind, history=history)
+    return Inputs(
+        o.primary, proxy, context, (), shape, coded(READING, notes), kind=kind, history=history
+    )
 
 
 def _acknowledged(history: History, period: object) -> float:

@@ -8,13 +8,15 @@ others' answers stay in ``report.estimates``, under methods that name them.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from ..context import POSTERIOR, UNPOOLED, Answer
 from ..data.summaries import Summaries
 from ..levels.domain.level import DomainResult
 from ..notes import Note
+from ..priors.collection import Priors
+from ..priors.idle import idle_priors
 from .results import Entry, Key
 
 #: The meta-regression's answer, for a domain with an estimate of its own and for one without.
@@ -43,9 +45,15 @@ class Candidates:
 
 
 def of_domain_level(
-    found: DomainResult, summaries: Summaries, keys: Mapping[str, Key], own: Candidates
+    found: DomainResult,
+    summaries: Summaries,
+    keys: Mapping[str, Key],
+    own: Candidates,
+    priors: Priors,
 ) -> Candidates:
     """``keys`` name the estimand of each row of the summaries."""
+    fit = found.record.fits[0]
+    idle = idle_priors(priors, fit.spec.priors if fit.spec else ())
     entries, targets, known = [], set(summaries.targets.names), set()
     for name, estimate in found.estimates.items():
         key, target = keys[name], name in targets
@@ -53,30 +61,34 @@ def of_domain_level(
             # With no SEs, a historical domain's true value cannot be told from its estimate.
             entries.append(Entry(None, key.domain, reason="Without SEs, only new domains get one."))
             continue
-        if key in own.entries and not target:
-            estimate = replace(estimate, notes=(*estimate.notes, _LEANS))
-        fit = found.record.fits[0].name
-        entries.append(Entry(estimate, key.domain, arm=key.arm, target=target, fit=fit))
+        entry = Entry(estimate, key.domain, arm=key.arm, target=target, fit=fit.name)
+        entries.append(_noted(entry, [*[_LEANS] * (key in own.entries and not target), *idle]))
         known.add(name)
     answers = (a for a in found.record.answers if a.domain in known)
     return Candidates.of(entries, (replace(a, **keys[str(a.domain)]._asdict()) for a in answers))
 
 
 def write(
-    shared: Candidates, own: Candidates, across: Candidates
+    shared: Candidates, own: Candidates, across: Candidates, priors: Priors
 ) -> tuple[list[Entry], list[Answer]]:
     """Each estimand's entry, and the rows of ``report.estimates``, the posterior's first."""
     entries, answers = [], []
     for key in own.entries | across.entries:
         pooled, alone, regressed = (one.answering(key) for one in (shared, own, across))
         entry = pooled or alone or regressed or own.entries.get(key) or across.entries[key]
-        entries.append(entry)
+        entries.append(entry if entry.fit else _noted(entry, idle_priors(priors, ())))
         answers += _row(POSTERIOR, entry)
         if pooled and pooled.borrowed >= 0:
             answers += _row(UNPOOLED, alone) if alone else _row(META_REGRESSION, regressed)
         answers += (own if alone else across).classical.get(key, [])
         answers += _row(ACROSS_DOMAINS, regressed) if alone else []
     return entries, answers
+
+
+def _noted(entry: Entry, notes: Sequence[Note]) -> Entry:
+    if entry.estimate is None or not notes:
+        return entry
+    return replace(entry, estimate=replace(entry.estimate, notes=(*entry.estimate.notes, *notes)))
 
 
 def _row(method: str, entry: Entry | None) -> list[Answer]:

@@ -23,6 +23,7 @@ from ..planning.routes import Route
 from ..priors.collection import Priors
 from ..priors.distribution import Prior
 from ..watch.level import Watched
+from .pooled_predictor import PooledPredictor
 
 #: From this probability, a group is said to depart from the others.
 DEPARTS = 0.8
@@ -158,6 +159,10 @@ class Results:
         Those of the notes that say what was inferred or left out. They are always printed.
     corrections
         Each domain's unit-level map; a single domain's name is "".
+    predictor, pooled_predictor
+        The meta-regression's draws; and where the domains were pooled, the model of rows'.
+    clustered
+        Whether the rows have a cluster column.
     watched
         What `monitor` found. Its only entry is the latest period's.
     margin_basis
@@ -192,11 +197,18 @@ class Results:
     margin_basis: str = ""
     reading: tuple[str, ...] = ()
     watched: Watched | None = None
+    pooled_predictor: PooledPredictor | None = field(default=None, kw_only=True)
+    clustered: bool = field(default=False, kw_only=True)
     route: Route = field(default=Route.MEANS, kw_only=True)
 
     @property
     def judged(self) -> bool:
         return Limit.NOT_CHECKED not in self.limits
+
+    @property
+    def new_domain(self) -> Predictor | None:
+        """What predicts a new domain: the model that answers for the targets."""
+        return self.pooled_predictor or self.predictor
 
     @property
     def scale(self) -> EffectScale:

@@ -13,20 +13,25 @@ from ..context import Context, Record
 from ..data.parts import Part
 from ..data.units import Kind
 from ..data.weights import Weights
-from ..estimators import FromMeans
+from ..estimators import FromMeans, Mean
+from ..estimators.means import Contrast
 from ..groups.regression import Regression, regress
 from ..groups.rows import by_arm, item_means, with_item_means
 from ..groups.stats import GroupStats, reduce
 from ..inference.sampler import Sampler
 from ..levels.estimate.predictive import check_model
+from ..models.meta_regression.predictor import EXTRAPOLATION, Predictor
 from ..models.rows.fit import Posterior, fit_apart, fit_stats, standing_alone
+from ..models.rows.new_group import NewGroup
+from ..notes import code_of
 from .execution import each_domain
 from .inputs import Inputs
 from .member import Member
 from .one_domain import DomainAnalysis
+from .pooled_predictor import PooledPredictor
 from .pooling import can_pool, pooling_notes, shared_entry
 from .posterior import Candidates
-from .results import Key
+from .results import Entry, Key
 
 
 class _Domain(NamedTuple):
@@ -62,6 +67,14 @@ class Shared(NamedTuple):
     candidates: Candidates
     record: Record
     used_priors: frozenset[str] = frozenset()
+    #: Whether the fit has a line through the domains, and what draws a new domain from that.
+    pooled: bool = False
+    new_group: NewGroup | None = None
+
+    def predictor(self, across: Predictor, targets: Sequence[Entry]) -> PooledPredictor | None:
+        """``targets`` are the entries of the meta-regression's targets, in its order."""
+        draws = [entry.estimate.draws for entry in targets if entry.estimate]
+        return PooledPredictor.of(across, self.new_group, draws) if self.pooled else None
 
 
 def share(
@@ -85,10 +98,21 @@ def share(
             notes = [cautions[cell.arm]] if cell.arm in cautions else []
             if regressed and regressed.target and regressed.estimate:
                 entry = replace(entry, target=True)
-                notes += regressed.estimate.notes  # They are on the range of the past proxies.
+                notes += [n for n in regressed.estimate.notes if code_of(n) == EXTRAPOLATION]
             pairs.append((shared_entry(entry, notes, found, cell, inputs.context), entry.estimate))
     record.notes += pooling_notes(pairs)
-    return Shared(Candidates.of(entry for entry, _ in pairs), record, found.used_priors)
+    pooled, estimator, group = found.data.line is not None, inputs.estimator, None
+    if pooled and isinstance(estimator, Mean | Contrast):
+        samples = {c: rows for member in members.values() for c, rows in member.samples.items()}
+        group = NewGroup.of(
+            found, [*with_item_means(samples, _item_means(members)).values()], estimator
+        )
+    candidates = Candidates.of(entry for entry, _ in pairs)
+    return Shared(candidates, record, found.used_priors, pooled, group)
+
+
+def _item_means(members: Mapping[str | None, Member]) -> pd.Series | None:
+    return item_means(totals for member in members.values() for totals in member.item_totals)
 
 
 def _fit_together(inputs: Inputs, members: Mapping[str | None, Member]) -> Posterior | None:
@@ -97,7 +121,7 @@ def _fit_together(inputs: Inputs, members: Mapping[str | None, Member]) -> Poste
     assert isinstance(estimator, FromMeans)
     samples = {cell: rows for member in members.values() for cell, rows in member.samples.items()}
     labelled = [cell for cell, rows in samples.items() if rows.independent_labels]
-    means = item_means(totals for member in members.values() for totals in member.item_totals)
+    means = _item_means(members)
     if not can_pool(labelled, inputs.kind) or (not pooled and means is None):
         return None
     regression = regress(list(with_item_means(samples, means).values()), True) if pooled else None

@@ -1,5 +1,6 @@
 """The contract of every model: the one that answers is PyMC's, and is the one that users see."""
 
+import ast
 import importlib
 from pathlib import Path
 
@@ -12,7 +13,10 @@ import proxymate_bayes as pb
 from benchmarks.study import generator, rank_spread
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.stack import group
+from proxymate_bayes.notes import UNCODED
 from proxymate_bayes.priors.presets import PARAMETERS
+from proxymate_bayes.report.plots.catalogue import choices
+from proxymate_bayes.report.posterior import answering_fit, gather
 
 from .case import unusual
 
@@ -40,6 +44,34 @@ def slowly(test, mark):
 
 def columns(draws):
     return np.reshape(draws, (len(draws), -1))
+
+
+def test_every_model_has_a_case():
+    """A model is a function that returns a ``pm.Model``. It needs a case that CI runs."""
+    models = {
+        (".".join(path.relative_to(MODELS.parents[1]).with_suffix("").parts), node.name)
+        for path in MODELS.rglob("*.py")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.FunctionDef) and node.returns
+        if ast.unparse(node.returns) == "pm.Model"
+    }
+    specs = [case.fitted.spec for case in CASES if case.quick_in_ci]
+    functions = {spec.function for whole in specs for spec in (whole, whole.rows) if spec}
+    assert models == {(function.__module__, function.__name__) for function in functions}
+
+
+@each(ANSWERING)
+def test_what_the_report_shows_is_the_fit_that_answered(case):
+    results, fit = case.report._results, case.fitted
+    assert {entry.fit for entry in results.entries if entry.estimate} == {fit.name}
+    assert answering_fit(results) is fit  # whose groups report.idata has
+    gathered, _ = gather(results)
+    for name, draws in fit.draws.items():
+        np.testing.assert_array_equal(gathered[name].to_numpy().reshape(draws.shape), draws)
+    single = {name for name in fit.spec.priors if fit.draws[name].ndim == 1}
+    for parameters, _ in list(choices(results, "prior_posterior").values())[:1]:
+        assert all(parameters[name][1] is fit.draws[name] for name in single)
+    assert not single or "prior_posterior" in case.report.plots
 
 
 @each(ANSWERING)
@@ -120,14 +152,20 @@ def test_data_simulated_from_the_model_calibrate(case):
 
 
 @each(CASES)
-def test_each_named_prior_of_the_model_is_the_users(case):
+def test_each_prior_is_the_users_or_is_named_beside_the_estimate(case):
+    """The bias model never answers, so its prior stands for those that cannot move an estimate."""
     usual = case.fitted.spec.priors
     names = [name for name in usual if name in PARAMETERS]
     assert names or case.indirect_priors
-    if names:
-        priors = pb.Priors(**{name: case.priors.get(name) or unusual(name) for name in names})
-        fitted = case.run(priors=priors).fits[case.fit].spec.priors
-        assert not [name for name in names if fitted[name] == usual[name]]
+    given = {name: case.priors.get(name) or unusual(name) for name in (*names, "bias_sd")}
+    report = case.run(priors=pb.Priors(**given))
+    fitted = report.fits[case.fit].spec.priors
+    assert not [name for name in names if fitted[name] == usual[name]]
+    for entry in report._results.entries if case.reported else ():
+        if entry.estimate:
+            (said,) = (note for note in entry.estimate.notes if note.code == "idle_prior")
+            assert "'bias_sd' has no effect" in said
+    assert all(note.code != UNCODED for note in report.notes)
 
 
 @each([case for case in ANSWERING if case.indirect_priors])

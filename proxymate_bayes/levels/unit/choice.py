@@ -15,10 +15,21 @@ from ...data.pairs import Pairs
 from ...inference.fit import Fit
 from ...inference.sampler import Sampler
 from ...models.calibration import curves, lines, rates
-from ...models.calibration.correction import KEPT_DRAWS, TEMPERATURE, Correction
+from ...models.calibration.correction import (
+    ADDITIVE,
+    KEPT_DRAWS,
+    LINEAR,
+    MONOTONE,
+    PLATT,
+    SUBGROUP,
+    TEMPERATURE,
+    Correction,
+)
 from ...models.calibration.maps import Map
 
 NAME = "measurement"
+#: The kinds of the fits that lose the choice, and are kept beside the winner.
+RIVALS = {f"{NAME}_{kind}" for kind in (ADDITIVE, LINEAR, PLATT, TEMPERATURE, MONOTONE, SUBGROUP)}
 FOLDS = 5
 #: A richer map must gain this much expected log density, and more than the gain's standard error.
 #: A rule of thumb.
@@ -85,7 +96,7 @@ def choose(pairs: Pairs, context: Context) -> Choice:
     if sampler.method == "nuts" or not fit.diagnostics.converged:
         fit = sampler.fit(NAME, specs[best])
     else:
-        fit = replace(fit, name=fit.name.replace(f"{NAME}_{best}", NAME, 1))
+        fit = replace(fit, name=sampler.name(NAME), kind=NAME)
     rivals = [rival for rival in fits.values() if rival.diagnostics.converged]
     return Choice(maps[best], fit, rivals, {kind: gain(kind) for kind in fits})
 

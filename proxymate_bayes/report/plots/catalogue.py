@@ -14,6 +14,7 @@ from ...errors import InputError, listing, unknown
 from ...priors.distribution import Prior
 from ...read.columns import name_of
 from ...workflow.results import Results
+from ..posterior import answering_fit
 from ..ranking import leaderboards
 from . import checks, classes, domain, estimates, models, representativity, unit
 from .leaderboard import leaderboard
@@ -119,34 +120,16 @@ def _shares(results: Results) -> Choices:
 
 
 def _prior_posterior(results: Results) -> Choices:
-    """The meta-regression's parameters, or those of one domain's own models."""
-    found: Choices = {}
-    places = {Place(): ["meta_regression", "time"]} if results.predictor or results.watched else {}
-    for place in map(Place.of, results.entries):
-        scope = f"[{place.domain}]" if place.domain else ""
-        own = [f"selection{scope}", f"measurement{scope}", *_joint(results, place)]
-        places.setdefault(place, own)
-    for place, names in places.items():
-        if parameters := _parameters(results, names):
-            found[place] = (parameters, results.about["level"])
-    return found
-
-
-def _joint(results: Results, place: Place) -> list[str]:
-    """A place's own fit of the model of rows.
-
-    Reports of formats 1 and 2 have a fit for each arm. An only arm has no name in their results,
-    so its fit is its domain's second.
-    """
-    whole = f"joint[{place.domain}]" if place.domain else "joint"
-    if whole in results.fits and results.fits[whole].aliases:
-        return [whole]
-    scope = " / ".join(filter(None, place))
-    exact = f"joint[{scope}]" if scope else "joint"
-    if exact in results.fits and "treated_label" not in results.fits[exact].coords:
-        return [exact]
-    start = f"joint[{scope} / " if scope else "joint["
-    return [name for name in results.fits if name.startswith(start) and " vs " not in name][1:2]
+    """The parameters of the fit that answers; and for a domain, of its own lower levels too."""
+    first = answering_fit(results)
+    places = {Place(): [first.name]} if first and (results.predictor or results.watched) else {}
+    lower = [fit for fit in results.fits.values() if fit.kind in ("selection", "measurement")]
+    for entry in (entry for entry in results.entries if entry.segment is None):
+        own = [fit.name for fit in lower if fit.scope == entry.domain]
+        if own or not (first and entry.fit == first.name and places):
+            places.setdefault(Place.of(entry), [*own, *filter(None, [entry.fit])])
+    found = {place: _parameters(results, names) for place, names in places.items()}
+    return {place: (own, results.about["level"]) for place, own in found.items() if own}
 
 
 def _parameters(results: Results, fits: list[str]) -> dict[str, tuple[Prior, Array]]:

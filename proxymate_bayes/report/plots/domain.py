@@ -24,7 +24,7 @@ def domains(data: FigureData, figure: Any = None) -> Plot:
     axes, level = figure.subplots(), percent(data["interval"])
     as_ratios(axes, across.ratio, up.ratio)
     points, line, targets = (
-        _shown(part, across, up) for part in (data, data["line"], _targets(data))
+        _shown(part, across, up) for part in (data, _line(data), _targets(data))
     )
     proxy, primary = points["proxy"], points["primary"]
     band = f"{level} range of true primaries"
@@ -109,6 +109,16 @@ def _scales(data: FigureData) -> tuple[EffectScale, EffectScale]:
     """The proxy's and the primary's."""
     results = data.get("results")
     return (DIFFERENCE, DIFFERENCE) if results is None else (results.proxy_scale, results.scale)
+
+
+def _line(data: FigureData) -> FigureData:
+    """The band of the model that predicts. The stored one is the meta-regression's."""
+    pooled = data["results"].pooled_predictor if "results" in data else None
+    if pooled is None:
+        return data["line"]
+    found = [pooled.predict(proxy, 0.0) for proxy in data["line"]["proxy"]]
+    lower, median, upper = np.array([(e.lower, e.value, e.upper) for e in found]).T
+    return data["line"] | {"lower": lower, "median": median, "upper": upper}
 
 
 def _targets(data: FigureData) -> FigureData:
