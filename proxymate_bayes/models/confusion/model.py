@@ -91,9 +91,18 @@ def _error_rates(data: GoldCounts) -> Any:
         random=prior_rates,
         support_point=lambda rv, size, alpha, *_: alpha / alpha.sum(axis=-1, keepdims=True),
         signature="(k,b),(g,b),(j,j),()->(k,b)",
-        default_transform=pm.distributions.transforms.simplex,
+        default_transform=_EachRowSimplex(),
         dims=("class", "cell"),
     )
+
+
+class _EachRowSimplex(pm.distributions.transforms.SimplexTransform):
+    """PyMC's transform, for a variable whose rows have one joint density. NUTS needs it."""
+
+    ndim_supp = 2
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return super().log_jac_det(value, *inputs).sum(axis=-1)
 
 
 def _log_prior_of_rates(given: Any, alpha: Any, information: Any, floor: Any, power: Any) -> Any:

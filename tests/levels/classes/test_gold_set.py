@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import proxymate_bayes as pb
 
@@ -32,6 +32,22 @@ def test_the_posterior_is_that_of_a_grid(flagged, rows):
     expected = np.interp([0.025, 0.5, 0.975], np.cumsum(mass) / mass.sum(), rate)
     found = validate(GOLD, scored(flagged, rows)).estimate()
     assert [found.lower, found.value, found.upper] == pytest.approx(expected, abs=width(found) / 14)
+
+
+def test_the_error_rates_of_several_systems_have_the_transform_that_nuts_needs():
+    report = validate(GOLD, scored(0.4, system="a"), scored(0.6, system="b"), domain="system")
+    model = report.fits["confusion"].model
+    rates = model["cell_given_class"]
+    free = np.array([[1.0], [-0.5]])
+    with_jacobian, without = (
+        model.logp(rates, jacobian=jacobian).eval(
+            {model.rvs_to_values[rates]: free}, mode="FAST_COMPILE"
+        )
+        for jacobian in (True, False)
+    )
+    # A row is (p, 1 − p) with p = expit(2x), so its Jacobian is 2p(1 − p).
+    p = special.expit(2 * free)
+    assert with_jacobian - without == pytest.approx(np.log(2 * p * (1 - p)).sum())
 
 
 def test_like_systems_share_the_gold_set_and_do_not_move_its_error_rates():
