@@ -3,13 +3,22 @@
 import pandas as pd
 from scipy import stats
 
-from . import confusion_sbc, domain_sbc, label_sbc, rows_sbc, time_sbc, unit_sbc
+from . import (
+    coefficient_sbc,
+    confusion_sbc,
+    domain_sbc,
+    index_sbc,
+    label_sbc,
+    rows_sbc,
+    time_sbc,
+    unit_sbc,
+)
 from .study import markdown, options, rank_spread, repeat
 
 
 def main() -> None:
     models = label_sbc.MODELS | rows_sbc.MODELS | unit_sbc.MODELS | domain_sbc.MODELS
-    models |= time_sbc.MODELS | confusion_sbc.MODELS
+    models |= time_sbc.MODELS | confusion_sbc.MODELS | coefficient_sbc.MODELS | index_sbc.MODELS
     rows = []
     for name, ranks in repeat(models, options(__doc__, repeats=500).parse_args()).items():
         p_values = ranks.apply(lambda column: stats.kstest(column.dropna(), "uniform").pvalue)

@@ -367,7 +367,8 @@ def load(path: Path) -> Report:
 
 
 def _report(prepared: inputs.Inputs) -> Report:
-    return _kept(as_asked(conclude(analyse(prepared)), prepared), prepared)
+    analysis = analyse(prepared)  # Its inputs have the fitted index, if there are several proxies.
+    return _kept(as_asked(conclude(analysis), prepared), analysis.inputs)
 
 
 def _kept(results: Results, prepared: inputs.Inputs) -> Report:

@@ -56,7 +56,7 @@ PARAMETERS = {
     "prevalence": Parameter((0.0, 1.0), _PLAIN, _JEFFREYS),
     "sensitivity": Parameter((0.0, 1.0), _PLAIN, _JEFFREYS),
     "specificity": Parameter((0.0, 1.0), _PLAIN, _JEFFREYS),
-    # The model of rows, and the coefficient's
+    # The model of rows
     "outcome_intercept": Parameter(REAL, _SCALED, _t(2.5)),
     "outcome_slope": Parameter(REAL, _ANY, _t(1.0)),
     "outcome_sigma": Parameter(POSITIVE, _SCALED, _NOISE),
@@ -86,6 +86,9 @@ PARAMETERS = {
     "weight_scale": Parameter(POSITIVE, _PLAIN, Prior("log_normal", sigma=0.4)),
     "weight_variation": Parameter(POSITIVE, _PLAIN, Prior("half_normal", sigma=0.4)),
     "covariate_scale": Parameter(POSITIVE, _PLAIN, Prior("half_student_t", nu=4, sigma=0.5)),
+    # Index of several proxies on rows
+    "index_scale": Parameter(POSITIVE, _PLAIN, Prior("half_cauchy", sigma=1)),
+    "index_sigma": Parameter(POSITIVE, _SCALED, _NOISE),
     # Bias random effect
     "bias_mean": Parameter(REAL, _ANY, _t(2.5)),
     "bias_sd": Parameter(POSITIVE, _SCALED, _half_t(1.0)),
@@ -116,6 +119,7 @@ PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
             "tau": _half_t(1.2),
             "outcome_slope": _t(0.4),
             "outcome_log_odds_slope": _t(0.6),
+            "index_scale": Prior("half_student_t", nu=4, sigma=0.4),
             "unit_slope": _t(0.5),
             "calibration_slope": _t(0.75, "data"),
             "time_slope": _t(1.0),
@@ -132,6 +136,7 @@ PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
             "bias_sd": _half_t(0.3),
             "outcome_slope": _t(0.4, mu=0.8),
             "outcome_log_odds_slope": _t(0.75, mu=1.5),
+            "index_scale": Prior("log_normal", mu=0.3, sigma=0.7),
             "calibration_slope": _t(0.3, "data", mu=1),
             "sensitivity": Prior("beta", alpha=4, beta=1),
             "specificity": Prior("beta", alpha=4, beta=1),
@@ -160,6 +165,7 @@ PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
             "outcome_log_odds_slope": _t(4),
             "selection_effect": Prior("normal", sigma=2),
             "outcome_effect": Prior("normal", sigma=2),
+            "index_scale": Prior("half_cauchy", sigma=5),
             "time_slope": _t(5),
             "time_drift": _about(0.4, 2.5),
             "time_tau": _about(0.4, 2.5),

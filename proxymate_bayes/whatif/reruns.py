@@ -17,7 +17,6 @@ from ..verdict.answers import doubted
 from ..verdict.conclusion import conclude, with_uses
 from ..verdict.rule import OF_ROWS
 from ..workflow.analysis import across_domains, analyse
-from ..workflow.index import with_index
 from ..workflow.inputs import Inputs, quietly
 from ..workflow.planner import DECIDING
 from ..workflow.results import Entry, Limit, Results
@@ -165,5 +164,4 @@ def with_units(inputs: Inputs, change: Callable[[str | None, Units], Units]) -> 
     parts = tuple(
         replace(p, units=change(p.name, p.read()[0].of_kind(inputs.kind))) for p in inputs.parts
     )
-    again, index = with_index(parts, inputs.kind.outcome, inputs.context)
-    return conclude(analyse(replace(quietly(inputs), parts=tuple(again), row_index=index)))
+    return conclude(analyse(replace(quietly(inputs), parts=parts)))

@@ -14,6 +14,7 @@ from ..checks.judge import Finding
 from ..context import Context, Record
 from ..data.periods import History
 from ..data.summaries import Summaries
+from ..inference.fit import Fit
 from ..levels.domain import level as domain_level
 from ..levels.domain.level import DomainResult
 from ..levels.representativity.level import OUTCOMES
@@ -26,6 +27,7 @@ from . import posterior, remarks
 from .classes import analyse_classes
 from .execution import each_domain
 from .gold import analyse_gold
+from .index import with_index
 from .inputs import Inputs, quietly
 from .one_domain import DomainAnalysis, Job
 from .posterior import Candidates
@@ -80,12 +82,16 @@ class Analysis:
 def analyse(inputs: Inputs) -> Analysis:
     if inputs.history is not None:
         return Analysis(inputs, _over_time(inputs, inputs.history), [], None, None)
-    return across_domains(inputs, _within_domains(inputs))
+    if not (inputs.parts and inputs.parts[0].roles.index):
+        return across_domains(inputs, _within_domains(inputs))
+    parts, index, fit = with_index(inputs.parts, inputs.kind.binary, inputs.context)
+    inputs = replace(inputs, parts=parts, row_index=index)
+    return across_domains(inputs, _within_domains(inputs), fit)
 
 
-def across_domains(inputs: Inputs, domains: list[DomainAnalysis]) -> Analysis:
+def across_domains(inputs: Inputs, domains: list[DomainAnalysis], *earlier: Fit) -> Analysis:
     """The Domain Level, the fit that the domains share, and then the results."""
-    context, record = inputs.context, Record()
+    context, record = inputs.context, Record(fits=list(earlier))
     for domain in domains:
         record.add(replace(domain.record.about(domain=domain.name), notes=[]))
     figures = [figure for domain in domains for figure in domain.figures]

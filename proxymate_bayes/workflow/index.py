@@ -13,7 +13,8 @@ from ..data.parts import Part
 from ..data.unit_reader import Roles
 from ..errors import InputError
 from ..estimators import Estimator, Mean, Ratio, Total
-from ..models.index.fit import RowIndex, indexed
+from ..inference.fit import Fit
+from ..models.index.fit import RowIndex, indexed, unweighed
 from ..read.limits import enforce
 
 _OF_BIAS = (
@@ -28,13 +29,14 @@ _OF_BIAS = (
 )
 
 
-def with_index(
-    parts: Sequence[Part], outcome: str | None, context: Context
-) -> tuple[list[Part], RowIndex | None]:
-    """The parts as they are, if they have one proxy. ``outcome`` is None unless it was stated."""
+def screened(parts: Sequence[Part], outcome: str | None) -> list[Part]:
+    """Refuses proxies that can make no index, and gives the rows an unfitted stand-in for it.
+
+    Parts with one proxy are returned as they are. ``outcome`` is None unless it was stated.
+    """
     roles = parts[0].roles
     if not roles.index:
-        return list(parts), None
+        return list(parts)
     enforce("proxies", len(roles.rivals), "There are", "Leave out those that are most alike.")
     if outcome == BINARY:
         raise InputError(
@@ -44,10 +46,17 @@ def with_index(
     domains = {part.name: part.read()[0] for part in parts}
     labels = np.concatenate([units.primary[units.labelled] for units in domains.values()])
     if len(labels) < 2:  # which is refused next, as it is for one proxy
-        return list(parts), None
-    binary = outcome != CONTINUOUS and bool(np.isin(labels, (0, 1)).all())
-    found, index = indexed(domains, binary, context)
-    return [replace(p, units=units) for p, units in zip(parts, found, strict=True)], index
+        return list(parts)
+    found = unweighed(domains, outcome != CONTINUOUS and bool(np.isin(labels, (0, 1)).all()))
+    return [replace(part, units=units) for part, units in zip(parts, found, strict=True)]
+
+
+def with_index(
+    parts: Sequence[Part], binary: bool, context: Context
+) -> tuple[tuple[Part, ...], RowIndex, Fit]:
+    """The first step of an analysis of several proxies: each part gets the index as its proxy."""
+    found, index, fit = indexed({part.name: part.read()[0] for part in parts}, binary, context)
+    return tuple(replace(p, units=units) for p, units in zip(parts, found, strict=True)), index, fit
 
 
 def idle_checks(roles: Roles, estimator: Estimator, domains: int) -> dict[str, str]:

@@ -42,7 +42,7 @@ from ..read.limits import enforce
 from ..read.table import column_names
 from . import class_inputs, planner
 from .execution import each_domain
-from .index import idle_checks, with_index
+from .index import idle_checks, screened
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,7 +242,7 @@ def of_units(data: Any, plan: Plan) -> Inputs:
     outcome = o.outcome or (CONTINUOUS if stated.rules_out_binary else None)
     if roles.classes or roles.gold:
         class_inputs.check_priors(context.priors, roles.gold)
-    parts, index = with_index(split(data, roles, o.read), outcome, context)
+    parts = screened(split(data, roles, o.read), outcome)
     # Rows in memory are surveyed here: sending them to a worker would cost more than it saves.
     workers = executor if parts[0].units is None else None
     surveyed = each_domain(partial(_survey, estimator), parts, workers, context.sampler.progress)
@@ -307,7 +307,6 @@ def of_units(data: Any, plan: Plan) -> Inputs:
         cutoff=_cutoff(o.cutoff, kind, bool(roles.rivals)),
         several_arms=arms > 2,
         executor=executor,
-        row_index=index,
         row_names=row_names(data, parts[0].source_rows),
     )
     return _with_checks(inputs, o, BINARY if kind.classes else kind.outcome, missing)

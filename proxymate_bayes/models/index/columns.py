@@ -13,15 +13,19 @@ from ...data.scores import ScoreScale
 from ...errors import InputError
 
 _MOST_ROWS = 50_000
-#: A proxy must be there on this share of the labelled rows.
+#: A proxy must be there on this share of the labelled rows. This and the limits below are rules of
+#: thumb.
 _LEAST_PRESENT = 0.1
-#: Gaps are filled by one rule, whose errors cancel only if the labelled rows have their share.
+#: A filled-in value has an error, which the labels correct only if they have gaps about as often as
+#: the other rows. A proxy is left out if the two shares differ by this much, and by this many SEs.
 _MOST_UNEVEN, _BEYOND_CHANCE = 0.25, 3.0
 _DUPLICATE = 1 - 1e-9
 #: With more distinct values than this, all from 0 to 1, a proxy is a probability and no rating.
 _MOST_RATINGS = 11
-#: No combination of the proxies is taken to vary less than this when gaps are filled.
+#: The least eigenvalue of the proxies' correlations when gaps are filled. Correlations from
+#: different sets of rows need not be positive definite.
 _LEAST_VARIANCE = 0.05
+#: Gauss-Seidel sweeps, which take a row's several gaps to their joint conditional mean.
 _SWEEPS = 12
 
 

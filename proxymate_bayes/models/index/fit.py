@@ -1,4 +1,4 @@
-"""Makes one index of several proxies, across all the domains, before any level runs."""
+"""Fits one index of several proxies, across all the domains, before any level runs."""
 
 from __future__ import annotations
 
@@ -13,23 +13,29 @@ from ..._types import Array, Column
 from ...context import Context, ProxyWeight
 from ...data.units import Units, with_stand_in
 from ...inference.bootstrap import effective_units
+from ...inference.fit import Fit
 from ...inference.regression import slices
+from ...notes import Note
+from ...priors.collection import Priors
 from .columns import ProxyColumns, unusable
+from .data import common_factor
 from .gains import Gains
-from .weights import Kinds, Labels, Posterior, learn, sums_of
+from .specify import IndexRegression, Labels, specify
 
-FOLDS, _DRAWS = 10, 2000
-#: With fewer independent labels than this, no weights are learnt.
+MODEL, FOLDS = "index", 10
+#: With fewer independent labels than this, no weights are learnt. A rule of thumb.
 _FEWEST = 6
-#: A direction with less than this share of the prior's variance is left out of the model of rows.
+#: A direction with less than this share of the first one's variance is rounding error.
 _NEGLIGIBLE = 1e-6
-_HELD_OUT = (
+_HELD_OUT = Note(
+    "index_held_out",
     "The checks judge each label by weights that were learnt without it. The index's mean is "
-    "fitted to the labels, so the lack of an overall bias is no evidence for it."
+    "fitted to the labels, so the lack of an overall bias is no evidence for it.",
 )
-_UNWEIGHED = (
+_UNWEIGHED = Note(
+    "index_is_common_factor",
     "The labels are too few or too unrelated to the proxies to weigh them, so the index is their "
-    "common factor, put on the primary's scale."
+    "common factor, put on the primary's scale.",
 )
 
 
@@ -66,57 +72,105 @@ class RowIndex:
         return [name for name in matter if np.mean(pd.isna(proxies[name])) > 0.5]
 
 
-def indexed(
-    named: Mapping[str | None, Units], binary: bool, context: Context
-) -> tuple[list[Units], RowIndex]:
-    """Each domain with the index as its proxy. A labelled row's is learnt without that row."""
-    domains = list(named.values())
-    rows = slices([len(units) for units in domains], 0)
-    proxies = {n: np.concatenate([u.drivers[n] for u in domains]) for n in domains[0].drivers}
-    primary = np.concatenate([units.primary for units in domains])
-    left_out, drivers = _screened(proxies, ~np.isnan(primary), dict(zip(named, rows, strict=True)))
-    columns = ProxyColumns.learn(proxies, left_out, binary)
-    values, empty = columns(proxies)
-    within = np.concatenate([values[at] - values[at].mean(axis=0) for at in rows])
-    covariance = within.T @ within / len(within) + 1e-6 * np.eye(values.shape[1])
+class _Table:
+    """All the domains' rows, end to end, with the usable proxies as standardised columns.
 
-    paired = np.flatnonzero(~np.isnan(primary) & ~empty)
-    centre = 0.0 if binary or not len(paired) else primary[paired].mean()
-    counts, group, item = (part[paired] for part in _design(domains))
-    design = np.column_stack([np.ones(len(paired)), values[paired]])
-    labels = Labels(design, primary[paired] - centre, counts, pd.factorize(group)[0])
-    fold = _folds(labels, item, context.sampler.rng("index folds"))
-    posterior, held_out, learnt = _cross_fitted(labels, fold, covariance, binary)
+    Attributes
+    ----------
+    rows
+        Where each domain's rows are.
+    empty
+        Whether a row has none of the proxies.
+    covariance
+        The columns', within domains.
+    """
 
-    coefficients = posterior.mean + centre * (np.arange(design.shape[1]) == 0)
-    line = values @ coefficients[1:]
-    line[paired] = held_out
-    line = special.expit(coefficients[0] + line) if binary else coefficients[0] + line
-    sums, found = sums_of(posterior.working), []
-    for units, at in zip(domains, rows, strict=True):
-        own = np.arange(*np.searchsorted(paired, [at.start, at.stop]))
-        directions = np.zeros((len(units), 0))
-        if learnt and len(own) >= _FEWEST:
-            moment = posterior.second_moment(own, sums)
-            directions = values[at] @ _directions(moment, covariance, coefficients[1:])
-        found.append(
+    def __init__(self, named: Mapping[str | None, Units], binary: bool) -> None:
+        self.domains, self.binary = list(named.values()), binary
+        self.rows = slices([len(units) for units in self.domains], 0)
+        proxies = {
+            name: np.concatenate([units.drivers[name] for units in self.domains])
+            for name in self.domains[0].drivers
+        }
+        self.primary = np.concatenate([units.primary for units in self.domains])
+        places = dict(zip(named, self.rows, strict=True))
+        left_out, self.drivers = _screened(proxies, ~np.isnan(self.primary), places)
+        self.columns = ProxyColumns.learn(proxies, left_out, binary)
+        self.values, self.empty = self.columns(proxies)
+        within = np.concatenate(
+            [self.values[at] - self.values[at].mean(axis=0) for at in self.rows]
+        )
+        self.covariance = within.T @ within / len(within) + 1e-6 * np.eye(within.shape[1])
+
+    def with_proxy(self, line: Array) -> list[Units]:
+        """The domains with this line as their proxy, or for a 0/1 primary as its log odds."""
+        proxy = special.expit(line) if self.binary else line
+        return [
             replace(
                 units,
-                proxy=with_stand_in(line[at], empty[at]),
-                failed=empty[at] if empty[at].any() else None,
-                drivers={name: units.drivers[name] for name in drivers},
-                directions=directions,
+                proxy=with_stand_in(proxy[at], self.empty[at]),
+                failed=self.empty[at] if self.empty[at].any() else None,
             )
-        )
-    weights, gains = _described(columns, posterior, labels, covariance, context)
-    where = "Within a domain, the" if len(domains) > 1 else "The"
+            for units, at in zip(self.domains, self.rows, strict=True)
+        ]
+
+
+def unweighed(named: Mapping[str | None, Units], binary: bool) -> list[Units]:
+    """Each domain with the proxies' common factor as its proxy, for checking the input.
+
+    It is of the index's kind and is missing on the same rows, but takes no fitting.
+    """
+    table = _Table(named, binary)
+    return table.with_proxy(table.values @ common_factor(table.covariance))
+
+
+def indexed(
+    named: Mapping[str | None, Units], binary: bool, context: Context
+) -> tuple[list[Units], RowIndex, Fit]:
+    """Each domain with the index as its proxy. A labelled row's is learnt without that row."""
+    table = _Table(named, binary)
+    values, covariance, columns = table.values, table.covariance, table.columns
+    paired = np.flatnonzero(~np.isnan(table.primary) & ~table.empty)
+    counts, group, item = (part[paired] for part in _design(table.domains))
+    design = np.column_stack([np.ones(len(paired)), values[paired]])
+    labels = Labels(design, table.primary[paired], counts, pd.factorize(group)[0])
+
+    fold = _folds(labels, item, context.sampler.rng("index folds"))
+    regression, held_out = _chosen(table, labels, fold, context.priors)
+    posterior, working = regression.solve(labels)
+    fit = context.sampler.supporting().fit(MODEL, specify(posterior))
+    level, weights = regression.centre + posterior.mean[0], regression.basis @ posterior.mean[1:]
+    line = values @ weights
+    if held_out is not None:
+        line[paired] = held_out
+
+    sums, found = working.sums(), []
+    for units, at in zip(table.with_proxy(level + line), table.rows, strict=True):
+        own = np.arange(*np.searchsorted(paired, [at.start, at.stop]))
+        directions = np.zeros((len(units), 0))
+        if held_out is not None and len(own) >= _FEWEST:
+            # The model of rows will see this domain's labels, so its prior must not hold them.
+            others = sums - working.take(own).sums()
+            moment = posterior.second_moment(others[:-1, :-1], others[:-1, -1])
+            directions = values[at] @ _directions(moment, covariance, weights)
+        drivers = {name: units.drivers[name] for name in table.drivers}
+        found.append(replace(units, drivers=drivers, directions=directions))
+
+    # In log odds, a 0/1 label's noise is one over its mean working weight, p (1 − p).
+    noise = fit.draws.get("index_sigma", 1.0) ** 2 * counts.sum() / working.counts.sum()
+    draws = fit.draws["weight"]
+    gains = Gains(columns.names, draws * columns.spread, np.linalg.inv(covariance), noise)
+    rows = tuple(gains.rows(draws, context.interval, columns.left_out))
     notes = (
-        *gains.comparison(subject=f"{where} index"),
-        _HELD_OUT if learnt else _UNWEIGHED,
-        *(f"Proxy {name!r} {why}, so it was left out." for name, why in columns.left_out),
+        *gains.comparison(subject="Within a domain, the index" if len(found) > 1 else "The index"),
+        _UNWEIGHED if held_out is None else _HELD_OUT,
+        *(
+            Note("proxy_left_out", f"Proxy {name!r} {why}, so it was left out.")
+            for name, why in columns.left_out
+        ),
     )
-    plain = not any(units.cluster is not None or units.sampled for units in domains)
-    return found, RowIndex(columns, coefficients, binary, plain, weights, notes)
+    plain = not any(units.cluster is not None or units.sampled for units in found)
+    return found, RowIndex(columns, np.append(level, weights), binary, plain, rows, notes), fit
 
 
 def _screened(
@@ -162,33 +216,35 @@ def _folds(labels: Labels, item: Array, rng: np.random.Generator) -> Array:
     return rng.permutation(len(names))[unit] % FOLDS
 
 
-def _cross_fitted(
-    labels: Labels, fold: Array, covariance: Array, binary: bool
-) -> tuple[Posterior, Array, bool]:
-    """The posterior, the labels' held-out index less its intercept, and whether it was learnt.
+def _chosen(
+    table: _Table, labels: Labels, fold: Array, priors: Priors
+) -> tuple[IndexRegression, Array | None]:
+    """The regression on all the columns, with each label's held-out index less its level.
 
     Where the proxies say nothing, each fold's weights are the opposite of its own labels' noise,
-    and the index would pass for an inverse proxy. It is then their common factor, which no label
-    has shaped.
+    and the index would pass for an inverse proxy. So unless the held-out index rises with the
+    primary, the regression is on the columns' common factor alone, and nothing is held out.
     """
-    values, folds = labels.design[:, 1:], np.unique(fold)
+    given = labels, table.columns, table.covariance, table.binary, priors
+    folds, held_out = np.unique(fold), np.zeros(len(fold))
     if len(folds) >= _FEWEST and np.ptp(labels.primary) > 0:
-        kinds, held_out = Kinds.of(covariance), np.zeros(len(fold))
+        regression = IndexRegression.of(*given)
         for k in folds:
-            others = learn(labels.take(fold != k), kinds, binary)
-            held_out[fold == k] = values[fold == k] @ others.mean[1:]
+            others = regression.solve(labels.take(fold != k))[0]
+            held_out[fold == k] = labels.design[fold == k, 1:] @ others.mean[1:]
         design = np.column_stack([labels.design[:, 0], held_out])
-        sums = sums_of(labels._replace(design=design))
-        if sums[1, 2] * sums[0, 0] > sums[0, 1] * sums[0, 2]:
-            return learn(labels, kinds, binary), held_out, True
-    posterior = learn(labels, Kinds.of(covariance, only_factor=True), binary)
-    return posterior, values @ posterior.mean[1:], False
+        sums = Labels(design, labels.primary - regression.centre, *labels[2:]).sums()
+        if sums[1, 2] * sums[0, 0] > sums[0, 1] * sums[0, 2]:  # Their covariance is positive.
+            return regression, held_out
+    return IndexRegression.of(*given, only_factor=True), None
 
 
 def _directions(moment: Array, covariance: Array, weights: Array) -> Array:
-    """Uncorrelated combinations of the proxies, whose coefficients are independent in the prior.
+    """Uncorrelated combinations of the columns, whose coefficients are uncorrelated too.
 
-    The first is the one that matters most, in the index's units. The others' variances add up to 1.
+    They are the generalised eigenvectors of the weights' second ``moment`` and the columns'
+    covariance. The first is expected to explain most, and is in the index's units. The others are
+    scaled by what they are expected to explain, so that one prior SD suits them all.
     """
     root = np.linalg.cholesky(covariance)
     strength, axes = np.linalg.eigh(root.T @ moment @ root)
@@ -196,16 +252,3 @@ def _directions(moment: Array, covariance: Array, weights: Array) -> Array:
     rest = np.flatnonzero(strength > _NEGLIGIBLE * strength[0])[1:]
     first = axes[:, 0] * (axes[:, 0] @ covariance @ weights or 1.0)
     return np.column_stack([first, axes[:, rest] * np.sqrt(strength[rest] / strength[rest].sum())])
-
-
-def _described(
-    columns: ProxyColumns,
-    posterior: Posterior,
-    labels: Labels,
-    covariance: Array,
-    context: Context,
-) -> tuple[tuple[ProxyWeight, ...], Gains]:
-    weights, noise = posterior.draws(_DRAWS, context.sampler.rng("index weights"))
-    left = noise * labels.counts.sum() / posterior.working.counts.sum()
-    gains = Gains(columns.names, weights, np.linalg.inv(covariance), left)
-    return tuple(gains.rows(weights / columns.spread, context.interval, columns.left_out)), gains

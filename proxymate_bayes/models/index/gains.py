@@ -10,10 +10,11 @@ import numpy as np
 from ..._types import Array
 from ...context import ProxyWeight
 from ...estimate import from_draws
+from ...notes import Note
 
-#: Proxies matter if they take this share off a prediction's variance.
+#: Proxies matter if they take this share off a prediction's variance. A convention, not tuned.
 MATTERS = 0.1
-#: The probability at which they are said to.
+#: The posterior probability from which they are said to matter, or not to. Likewise a convention.
 SURE = 0.8
 
 
@@ -35,7 +36,10 @@ class Gains:
     left: Array
 
     def of(self, proxies: list[int]) -> Array:
-        """Draws of it, for these proxies together."""
+        """Draws of these proxies' partial R²: g / (g + left), where g = wᵀ C w.
+
+        w are their weights, and C is their covariance given the other columns.
+        """
         weights = self.weights[:, proxies]
         own = np.linalg.inv(self.precision[np.ix_(proxies, proxies)])
         gained = np.sum(weights @ own * weights, axis=1)
@@ -60,21 +64,23 @@ class Gains:
             rows.append(ProxyWeight(name, weight, ends.lower, ends.upper, adds, j in dropped, note))
         return rows + [ProxyWeight(name, 0, 0, 0, 0, True, f"It {why}.") for name, why in left_out]
 
-    def comparison(self, base: str = "no proxy", subject: str = "The index") -> list[str]:
+    def comparison(self, base: str = "no proxy", subject: str = "The index") -> list[Note]:
         """Whether the index is better than ``base``, and than its best proxy alone."""
         every = list(range(len(self.names)))
         if self.matter(every) < SURE:
-            return [f"{subject} is not shown to be better than {base}."]
+            return [Note("index_no_gain", f"{subject} is not shown to be better than {base}.")]
         if len(every) == 1:
             return []
         best = self._best()
         name, others = self.names[best], [k for k in every if k != best]
         if self.matter(others) < SURE:
-            return [f"{subject} is not shown to be better than one proxy alone, {name!r}."]
-        return [
+            text = f"{subject} is not shown to be better than one proxy alone, {name!r}."
+            return [Note("index_like_one_proxy", text)]
+        text = (
             f"{subject} is better than its best proxy alone, {name!r}: the others take about "
             f"{self.of(others).mean():.0%} off a prediction's variance."
-        ]
+        )
+        return [Note("index_better", text)]
 
     def _best(self) -> int:
         """The proxy to which the others add least."""

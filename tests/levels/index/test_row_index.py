@@ -13,7 +13,7 @@ from proxymate_bayes.cli import main
 from proxymate_bayes.context import Context
 from proxymate_bayes.data.units import Units
 from proxymate_bayes.models.index.fit import indexed
-from proxymate_bayes.models.index.weights import Kinds, Labels, learn
+from proxymate_bayes.models.index.specify import IndexRegression
 
 PROXIES = ["a", "b", "c", "d"]
 
@@ -85,6 +85,42 @@ def test_the_answer_is_the_joint_models_and_it_weighs_the_proxies(report):
     assert draws["outcome_effect"].shape[1] >= len(PROXIES) - 1
 
 
+@pytest.mark.parametrize("primary", ["y", "event"])
+def test_the_index_and_the_table_of_proxies_are_the_fits(primary):
+    """The index's weights come from quadrature, and the draws from importance sampling."""
+    data = rows(labels=40)
+    found = validate(data, primary=primary)
+    fit, link = found.fits["index"], special.logit if primary == "event" else np.asarray
+    draws, table = fit.draws["weight"], found.proxies
+    assert list(fit.coords["proxy"]) == table["proxy"].tolist()
+    assert table["weight"].to_numpy() == pytest.approx(draws.mean(axis=0))
+    proxies = {name: data[name].to_numpy() for name in PROXIES}
+    index = link(found._results.row_index(proxies))
+    used = sm.OLS(index, sm.add_constant(data[PROXIES])).fit().params[PROXIES]
+    monte_carlo_se = draws.std(axis=0) / np.sqrt(fit.diagnostics.ess)
+    assert (abs(used - draws.mean(axis=0)) < 4 * monte_carlo_se).all()
+
+
+def test_planning_fits_nothing(monkeypatch):
+    monkeypatch.setattr(IndexRegression, "solve", lambda *_: pytest.fail("It fitted the index."))
+    assert len(pb.plan(rows(), primary="event", proxy=PROXIES))
+    with pytest.raises(pb.InputError, match="None of the proxies can be used"):
+        pb.plan(rows().assign(a=1.0, b=2.0), primary="y", proxy=["a", "b"])
+
+
+def test_sensitivity_fits_the_index_under_other_priors(monkeypatch):
+    usual, weights = validate(rows(labels=30)), []
+
+    def recorded(*given):
+        found = indexed(*given)
+        weights.append(found[1].weights[0].weight)
+        return found
+
+    monkeypatch.setattr("proxymate_bayes.workflow.index.indexed", recorded)
+    usual.sensitivity([pb.Priors(index_scale=pb.Prior("half_normal", sigma=0.01))])
+    assert min(weights) < 0.1 < 0.5 < usual.proxies["weight"][0]
+
+
 def test_it_says_what_each_proxy_adds(report):
     table = report.proxies.set_index("proxy")
     assert table["droppable"].tolist() == [False, False, True, True]
@@ -149,13 +185,12 @@ def test_a_proxy_that_mostly_the_labelled_rows_have_is_as_if_not_given():
 @pytest.mark.parametrize("true", [[1, 0.06, -0.06, 0.04, -0.04], [0.3, 0.1, 0.2, 0.28, 0.12]])
 def test_the_weights_intervals_cover_where_a_pattern_holds_only_roughly(true):
     rng, covered = np.random.default_rng(0), []
-    kinds = Kinds.of((np.eye(5) + 1) / 2)
     for _ in range(40):
         x = (rng.normal(size=(60, 5)) + rng.normal(size=(60, 1))) / np.sqrt(2)
         y = x @ true + rng.normal(0, 0.7, 60)
-        labels = Labels(sm.add_constant(x), y - y.mean(), np.ones(60), np.zeros(60, int))
-        draws = learn(labels, kinds, False).draws(400, rng)[0]
-        lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+        units = Units(y, x[:, 0], drivers={str(j): v for j, v in enumerate(x.T)})
+        weights = indexed({None: units}, False, Context())[1].weights
+        lower, upper = np.transpose([(row.lower, row.upper) for row in weights])
         covered.append((lower < true) & (true < upper))
     assert np.mean(covered) > 0.88
 
@@ -222,7 +257,7 @@ def test_a_proxy_that_a_target_lacks_may_still_have_driven_the_labelling():
     data = rows()
     a, blank = data["a"].to_numpy(), data["y"] * np.nan
     both = {"old": domain(data["y"], data["b"]), "new": domain(blank, blank)}
-    found, index = indexed(both, False, Context())
+    found, index, _ = indexed(both, False, Context())
     assert index.columns.names == ("a",) and list(found[0].drivers) == ["a", "b"]
 
 
