@@ -283,7 +283,7 @@ def test_the_command_takes_several_proxies(tmp_path, capsys, report):
         ({"proxy": ["a", "y"]}, "is the primary"),
         ({"proxy": ["flat", "blank"]}, "None of the proxies can be used"),
         ({"primary": "event", "outcome": "binary"}, "an index of several is a probability"),
-        ({"primary": "event", "labels_chosen_by": "primary"}, "cannot be made into an index"),
+        ({"primary": "event", "labels_chosen_by": "primary"}, "An index of several proxies cannot"),
         ({"primary": "blank"}, "0 usable labels"),
     ],
 )
