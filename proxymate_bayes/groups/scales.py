@@ -34,6 +34,11 @@ def typical(variances: Array, weights: Array) -> float:
     return float(np.average(np.minimum(variances, most), weights=weights))
 
 
+def weighted_mean(values: Array, shares: Array) -> float:
+    """The shares add up to 1. Equal values have exactly that mean, whatever the rounding."""
+    return float(np.clip(shares @ values, values.min(), values.max()))
+
+
 def untied(labels: Array) -> Array:
     """Whether each label differs from the commonest value."""
     value = pd.factorize(labels)[0]

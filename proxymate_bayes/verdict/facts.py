@@ -68,7 +68,7 @@ class DomainFacts:
 def of_rows(pairings: Sequence[Pairing], rng: np.random.Generator) -> RowFacts | None:
     if not pairings:
         return None
-    labels = sum(p.freedom for p in pairings) + 1
+    labels = sum(p.df for p in pairings) + 1
     return RowFacts(*row_draws(pairings, rng), labels, any(p.sd > 0 for p in pairings))
 
 

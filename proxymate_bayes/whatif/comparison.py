@@ -14,8 +14,8 @@ from ..data.outcomes import BINARY
 from ..data.units import Units
 from ..data.weights import Weights
 from ..errors import InputError
+from ..groups.reduction import predict
 from ..groups.rows import Rows, by_arm
-from ..groups.stats import predict
 from ..inference.bootstrap import Bootstrap, small_sample_factors
 from ..inference.seeds import stream
 from ..levels.representativity import level as representativity

@@ -16,8 +16,8 @@ from ..data.weights import Weights
 from ..errors import InputError
 from ..estimate import spread
 from ..estimators import FromMeans
+from ..groups.reduction import predict
 from ..groups.rows import Rows, by_arm
-from ..groups.stats import predict
 from ..levels.estimate.comparison import bounds_of
 from ..levels.estimate.resampled import point
 from ..levels.representativity import level as representativity

@@ -17,8 +17,8 @@ from ..data.units import PROXY, Units
 from ..data.weights import Weights
 from ..errors import InputError
 from ..estimate import percent
+from ..groups.reduction import predict
 from ..groups.rows import by_arm
-from ..groups.stats import predict
 from ..inference.bootstrap import kish
 from ..inference.seeds import stream
 from ..levels.domain.threshold import threshold_effect

@@ -21,8 +21,8 @@ from .._types import Array
 from ..data.units import PROXY, Units
 from ..data.weights import Weights
 from ..errors import InputError, unknown
+from ..groups.reduction import predict
 from ..groups.rows import Rows, by_arm, item_codes
-from ..groups.stats import predict
 from ..inference.seeds import stream
 from ..planning.values import whole
 from ..read.columns import name_of

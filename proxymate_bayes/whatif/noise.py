@@ -18,8 +18,8 @@ from scipy import special
 from .._types import Array, Column
 from ..data.scores import ScoreScale
 from ..data.units import PROXY, Units
+from ..groups.reduction import predict
 from ..groups.rows import Rows
-from ..groups.stats import predict
 from ..inference.additive import INTERCEPT_SCALE, chunks, shrunk_logistic
 from ..inference.features import Features
 

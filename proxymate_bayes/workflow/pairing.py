@@ -1,4 +1,8 @@
-"""How a domain's labelled rows pair the proxy with the primary, as a few sums of squares."""
+"""How closely the proxy follows the primary on the labelled rows, for the verdict.
+
+Each domain is reduced to a few sums of squares. A Bayesian bootstrap of those then gives draws of
+the correlation and of the raw proxy's R².
+"""
 
 from __future__ import annotations
 
@@ -15,41 +19,44 @@ from ..estimators import Coefficient, Estimator, FromMeans, Quantile
 from ..inference.bootstrap import cluster_sums, effective_units
 from ..models.calibration.correction import Correction
 
+# These four only trade time against Monte Carlo error.
 _BUCKETS, _DRAWS, _QUANTILES, _MOST_SORTED = 200, 2000, 2048, 100_000
-#: The prior adds unrelated rows, so that a few pairs in line are not certainty. It gives each cell
-#: of a 0/1 table half a row, as Jeffreys does, and each quadrant of a scatter an eighth.
+#: A bootstrap of a few collinear points would be certain of a perfect correlation. So the prior
+#: adds four uncorrelated rows, at (low or high primary, low or high proxy), each with this weight.
+#: For a 2 × 2 table it is Jeffreys' half. For continuous data it is an eighth: a rule of thumb.
 _PRIOR_ROWS = {True: 1 / 2, False: 1 / 8}
-#: With fewer labels of either class, a fitted calibration would flatter the scores.
+#: With fewer labels of either class than this, a calibration curve would overfit, and overstate the
+#: correlation. The raw scores are then used. A rule of thumb.
 _TO_CALIBRATE = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
-    """Sums over independent units, of five terms.
+    """One domain's weighted sums of five terms, over its independent units (rows or clusters).
 
-    The first three are the squares and the product of what a unit adds to the primary's estimate
-    and to the proxy's. The others are its rows' squared errors, and their squared distances from
-    the primary's mean.
+    If a and b are a unit's influences on the primary's estimate and on the proxy's, the first three
+    terms are a², ab and b². They give the correlation. The other two are its rows' (proxy −
+    primary)² and (primary − its mean)². They give the raw proxy's R².
 
     Attributes
     ----------
     terms
-        Buckets of units, by terms.
+        A column for each term, and a row for each random bucket of units.
     prior, prior_rows
-        The terms of four rows in which the two are unrelated, and how much each counts.
-    units, freedom
-        The effective number of units, and what is left of it after each arm's mean.
+        The same terms for the prior's four rows, and the weight of each.
+    units, df
+        Kish's effective number of units, and the degrees of freedom left after the arms' means.
     sd
         The primary's SD within arms.
     per_unit
-        How far the estimand moves when the primary does by 1; for an effect, in one arm.
+        The estimand's derivative in the primary's mean; for an effect, in one arm's mean.
     """
 
     terms: Array
     prior: Array
     prior_rows: float
     units: float
-    freedom: float
+    df: float
     sd: float
     per_unit: float
 
@@ -61,7 +68,7 @@ def pairing_of(
     correction: Correction | None,
     rng: np.random.Generator,
 ) -> Pairing | None:
-    """None if each arm's mean uses up its labels."""
+    """None if there are no more independent units than arms, which leaves no residuals."""
     rows, cluster, binary = units.labelled, units.labelled_cluster, units.kind.binary
     y, x, w = units.primary[rows], units.proxy[rows], weights / weights.mean()
     arm = np.zeros(len(y), int) if units.arm is None else units.arm.codes[rows]
@@ -72,6 +79,7 @@ def pairing_of(
     size = np.ones(len(y)) if units.denominator is None else units.denominator[rows]
 
     def centred(values: Array, size: Array) -> Array:
+        """Residuals from each arm's mean or, for a ratio, from its ratio × the row's size."""
         values = values - (values[0] if units.denominator is None else 0)
         return values - size * (np.bincount(arm, w * values) / np.bincount(arm, w * size))[arm]
 
@@ -82,22 +90,27 @@ def pairing_of(
         return np.array([known.min(), known.max()]) - mean if discrete else np.array([-sd, sd])
 
     classes = np.array([0.0, 1.0])
-    high, flagged, flags = y, _calibrated(units, correction), units.proxy
+    primary, proxy, proxy_values = y, _calibrated(units, correction), units.proxy
     if quantile := isinstance(estimator, Quantile):
-        high, flagged, flags = _above(y, w, estimator.q), _above(x, w, estimator.q), classes
-    elif flagged is not None:
-        flags = flagged
-    flagged = x if flagged is None else flagged
+        primary, proxy, proxy_values = _above(y, w, estimator.q), _above(x, w, estimator.q), classes
+    elif proxy is not None:
+        proxy_values = proxy
+    proxy = x if proxy is None else proxy
     if isinstance(estimator, Coefficient):
-        high, flagged = (_influence_on_coefficient(units, w, estimator, v) for v in (high, flagged))
-    a, b = (cluster_sums(w * centred(values, size), cluster) for values in (high, flagged))
+        primary, proxy = (
+            _influence_on_coefficient(units, w, estimator, v) for v in (primary, proxy)
+        )
+    a, b = (cluster_sums(w * centred(values, size), cluster) for values in (primary, proxy))
     unit_weight = cluster_sums(w, cluster) / cluster_sums(np.ones(len(w)), cluster)
     away = centred(y, np.ones(len(y))) * np.sqrt(count / (count - means))
     squares = [cluster_sums(w * values**2, cluster) for values in (x - y, away)]
     terms = [a * a / unit_weight, a * b / unit_weight, b * b / unit_weight, *squares]
 
     discrete = binary or quantile
-    a, b = np.repeat(ends(high, classes, discrete), 2), np.tile(ends(flagged, flags, discrete), 2)
+    a, b = (
+        np.repeat(ends(primary, classes, discrete), 2),
+        np.tile(ends(proxy, proxy_values, discrete), 2),
+    )
     dy, dx = np.repeat(ends(y, classes, binary), 2), np.tile(ends(x, units.proxy, binary), 2)
     error = np.average(x - y, weights=w) + dx - dy
     prior = np.column_stack([a * a, a * b, b * b, error**2, dy**2]) * np.mean(w**2)
@@ -115,7 +128,7 @@ def pairing_of(
 
 
 def _above(values: Array, weights: Array, q: float) -> Array:
-    """What moves a quantile is which side of it each row is on."""
+    """Whether each value is above the q quantile, whose influence function is linear in that."""
     middle = np.quantile(values, q, weights=weights, method="inverted_cdf")
     return (values > middle) + (values == middle) / 2
 
@@ -123,7 +136,10 @@ def _above(values: Array, weights: Array, q: float) -> Array:
 def _influence_on_coefficient(
     units: Units, weights: Array, estimator: Coefficient, values: Array
 ) -> Array:
-    """What moves a coefficient is each row's residual times its implied weight."""
+    """Each row's influence on a coefficient: its residual times its implied weight.
+
+    The weights are scaled to a root mean square of 1, and the values' mean is added back.
+    """
     design = estimator.design(units.rows).take(units.labelled)
     fit = replace(estimator, link="identity").solve(design, values, weights)
     implied = fit.implied_weights
@@ -132,7 +148,11 @@ def _influence_on_coefficient(
 
 
 def _calibrated(units: Units, correction: Correction | None) -> Array | None:
-    """The labelled scores in the shape of their calibration, and with their own sign and spread."""
+    """The labelled rows' scores, passed through the calibration curve; None if that is not used.
+
+    A score may predict a 0/1 primary well, but not linearly. The curve's values are rescaled to the
+    scores' own SD and direction, so that a reversed proxy keeps its negative correlation.
+    """
     y, x = units.primary[units.labelled], units.proxy[units.labelled]
     if units.kind.outcome != BINARY_SCORE or min(y.sum(), len(y) - y.sum()) < _TO_CALIBRATE:
         return None
@@ -148,7 +168,8 @@ def _per_unit(units: Units, weights: Array, estimator: Estimator) -> float:
         design, count = estimator.design(units.rows).take(units.labelled), len(weights)
         flat = np.full(count, (level * count + 0.5) / (count + 1))  # A rate of 0 has no log odds.
         implied = estimator.solve(design, flat, weights).implied_weights
-        return float(np.sqrt(np.average(implied**2, weights=weights)) / 2)  # Equal arms have ±2.
+        # A difference of two equal arms has implied weights of ±2, and should give 1.
+        return float(np.sqrt(np.average(implied**2, weights=weights)) / 2)
     if not isinstance(estimator, FromMeans):
         return 1.0
     denominator = 1.0 if units.denominator is None else units.denominator.mean()
@@ -162,7 +183,10 @@ def _per_unit(units: Units, weights: Array, estimator: Estimator) -> float:
 
 
 def _bucketed(terms: Sequence[Array], rng: np.random.Generator) -> Array:
-    """Units dealt at random into buckets, from an order that the file's does not affect."""
+    """Sums the units' terms within random buckets, so that the bootstrap's cost is fixed.
+
+    The units are sorted first, so that the result does not depend on the order of the rows.
+    """
     count = len(terms[0])
     bucket = rng.permutation(count) % _BUCKETS
     if count <= _MOST_SORTED:
@@ -172,28 +196,33 @@ def _bucketed(terms: Sequence[Array], rng: np.random.Generator) -> Array:
 
 
 def row_draws(pairings: Sequence[Pairing], rng: np.random.Generator) -> tuple[Array, Array]:
-    """Draws of the correlation within domains, and of the variance that the raw proxy explains."""
+    """Draws of the correlation within domains, and of the raw proxy's R².
+
+    They are bootstrapped on the scales of Fisher's z and of log(1 − R²), where they are nearer to
+    normal.
+    """
     terms = _bucketed(list(np.concatenate([p.terms for p in pairings]).T), rng)
-    freedoms = [p.freedom for p in pairings]
-    # A mean that was fitted to two rows leaves them one residual between them.
-    kept = sum(freedoms) / sum(p.units for p in pairings)
-    prior = np.average([p.prior for p in pairings], axis=0, weights=freedoms)
-    drawn = _weights(kept, (_DRAWS, len(terms)), rng) @ terms
+    dfs = [p.df for p in pairings]
+    # Residuals from a fitted mean are not independent: two rows leave one degree of freedom. So the
+    # bootstrap's weights have their variance raised by units / degrees of freedom.
+    df_share = sum(dfs) / sum(p.units for p in pairings)
+    prior = np.average([p.prior for p in pairings], axis=0, weights=dfs)
+    drawn = _weights(df_share, (_DRAWS, len(terms)), rng) @ terms
     drawn += rng.gamma(pairings[0].prior_rows, size=(_DRAWS, len(prior))) @ prior
     left_out = terms.sum(axis=0) - terms + pairings[0].prior_rows * prior.sum(axis=0)
     fisher, log_left = (
-        _widened(statistic(drawn), statistic(left_out), sum(freedoms), kept, rng)
+        _widened(statistic(drawn), statistic(left_out), sum(dfs), df_share, rng)
         for statistic in (_fisher_z, _log_unexplained)
     )
     return np.tanh(fisher), 1 - np.exp(np.minimum(log_left, 100))
 
 
-def _weights(kept: float, shape: tuple[int, int], rng: np.random.Generator) -> Array:
-    """Gamma draws with mean 1 and variance 1 / kept.
+def _weights(df_share: float, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+    """Gamma draws with mean 1 and variance 1 / df_share.
 
     They are picked from its quantiles: ``rng.gamma`` would take a fifth of a small call's time.
     """
-    quantiles = special.gammaincinv(kept, (np.arange(_QUANTILES) + 0.5) / _QUANTILES) / kept
+    quantiles = special.gammaincinv(df_share, (np.arange(_QUANTILES) + 0.5) / _QUANTILES) / df_share
     return rng.choice(quantiles, shape)
 
 
@@ -212,18 +241,20 @@ def _log_unexplained(sums: Array) -> Array:
 
 
 def _widened(
-    draws: Array, jackknife: Array, freedom: float, kept: float, rng: np.random.Generator
+    draws: Array, jackknife: Array, df: float, df_share: float, rng: np.random.Generator
 ) -> Array:
-    """A Bayesian bootstrap is too narrow where a few units dominate, as with skewed outcomes.
+    """Widens a Bayesian bootstrap, which is too narrow when a few units dominate the statistic.
 
-    So its draws get at least the jackknife's SE, and a t's tails on Satterthwaite's degrees of
-    freedom for that SE. ``kept`` is the share of the units that are free of one another.
+    ``jackknife`` holds the statistic with each bucket left out. The draws are scaled up to the
+    jackknife's SE, if that is larger, and then given the tails of a t. Its degrees of freedom are
+    Satterthwaite's, 2 / (the relative variance of SE²), but at most ``df``. That relative variance
+    is (kurtosis − 1) / n, from the jackknife's values. ``df_share`` is degrees of freedom / units.
     """
     count, squares = len(jackknife), (jackknife - jackknife.mean()) ** 2
     if not (draws.std() > 0 and squares.sum() > 0):
         return draws
-    stretch = max(np.sqrt(squares.sum() * (count - 1) / count / kept) / draws.std(), 1)
-    unevenness = np.sum((squares / squares.sum()) ** 2) - 1 / count
-    freedom = 2 / max(unevenness / kept, 2 / freedom)
-    factors = stretch * np.sqrt(freedom / rng.chisquare(freedom, len(draws)))
+    stretch = max(np.sqrt(squares.sum() * (count - 1) / count / df_share) / draws.std(), 1)
+    relative_variance = np.sum((squares / squares.sum()) ** 2) - 1 / count
+    df = 2 / max(relative_variance / df_share, 2 / df)
+    factors = stretch * np.sqrt(df / rng.chisquare(df, len(draws)))
     return np.median(draws) + factors * (draws - np.median(draws))

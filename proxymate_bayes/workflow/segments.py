@@ -130,7 +130,7 @@ class _Column:
         return entry
 
     def _evidence(self, name: str, entry: Entry) -> Evidence:
-        """With the pooled posterior, so that small segments raise no alarms."""
+        """What a segment's checks read. The pooled posterior replaces its own, which is noisier."""
         e = self.segments[name].evidence[self.arm]
         if entry.estimate is None or not entry.borrowed >= 0:
             return e
@@ -142,19 +142,20 @@ class _Column:
         )
 
     def _size(self, name: str) -> float:
-        """A total's bias grows with the segment, so it is compared for one row."""
+        """The divisor of a segment's bias. A total's bias grows with size, so it is per row."""
         if not isinstance(self.estimator, Total):
             return 1.0
         return float(self.segments[name].groups[None].units.population.sum())
 
     @cached_property
     def _biases(self) -> tuple[list[str], Array, Array]:
-        """The segments that have estimates of their own, with their biases and those SEs."""
+        """The segments that have estimates of their own, their biases, and those biases' SEs."""
         own = {n: s.evidence[self.arm] for n, s in self.segments.items() if self.arm in s.evidence}
         draws = [e.bias / self._size(name) for name, e in own.items()]
         centres, errors = np.array([np.median(d) for d in draws]), np.array([*map(spread, draws)])
         if len(own) >= 2 and errors.all():
-            # A segment whose labels missed the rare errors must not look the most precise.
+            # A segment whose labels missed the proxy's rare errors has an SE that is too small. So
+            # each SE is at least what the segments' pooled variance per label gives at its size.
             few = np.array([e.comparison.sizes[1] / self._size(n) ** 2 for n, e in own.items()])
             errors = np.maximum(errors, np.sqrt(few * np.average(errors**2 / few, weights=1 / few)))
         return list(own), centres, errors
@@ -168,6 +169,11 @@ class _Column:
         return fit_bias(names, centres, errors, scope, "segment_bias")
 
     def _heterogeneity(self, fit: Fit) -> Record:
+        """Higgins and Thompson's I² of the segments' biases.
+
+        The statistic is 1 − df / Q, from Cochran's Q. Its draws are τ² / (τ² + s²), where τ is the
+        biases' SD, and s² is their "typical" sampling variance, df / (Σw − Σw² / Σw) for w = 1/SE².
+        """
         _, centres, errors = self._biases
         precision, count = errors**-2.0, len(errors)
         q = precision @ (centres - np.average(centres, weights=precision)) ** 2

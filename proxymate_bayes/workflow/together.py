@@ -15,9 +15,10 @@ from ..data.units import Kind
 from ..data.weights import Weights
 from ..estimators import FromMeans, Mean
 from ..estimators.means import Contrast
+from ..groups.reduction import reduce
 from ..groups.regression import Regression, regress
 from ..groups.rows import by_arm, item_means, with_item_means
-from ..groups.stats import GroupStats, reduce
+from ..groups.stats import GroupStats
 from ..inference.sampler import Sampler
 from ..levels.estimate.predictive import check_model
 from ..models.meta_regression.predictor import EXTRAPOLATION, Predictor

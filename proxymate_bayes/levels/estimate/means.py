@@ -11,8 +11,9 @@ import scipy
 
 from ..._types import Array
 from ...data.units import Units
+from ...groups.reduction import RegressionEstimate, size_errors
 from ...groups.rows import Rows
-from ...groups.stats import RegressionEstimate, size_errors
+from ...groups.scales import weighted_mean
 from ...inference.bootstrap import cluster_sums
 from ...inference.fit import DRAWS
 
@@ -151,7 +152,7 @@ def _basic_means(group: Rows, regressed: RegressionEstimate | None) -> dict[Basi
             sets[Over.UNLABELLED] = rest, np.ones(len(rest))
     means = {}
     for over, (rows, weights) in sets.items():
-        bessel = _bessel(units, rows)
+        shares, bessel = weights / weights.sum(), _bessel(units, rows)
         at = slice(None) if len(rows) == len(units) else rows  # which needs no copy
         for column in (
             "proxy",
@@ -160,9 +161,9 @@ def _basic_means(group: Rows, regressed: RegressionEstimate | None) -> dict[Basi
         ):
             if getattr(units, column) is not None:
                 values, errors = getattr(units, column)[at], np.zeros(len(units))
-                value = np.average(values, weights=weights) if np.ptp(values) else values[0]
-                errors[at] = weights * (values - value) / weights.sum()
-                means[Basic(column, over)] = _Mean(float(value), errors, bessel)
+                value = weighted_mean(values, shares)
+                errors[at] = shares * (values - value)
+                means[Basic(column, over)] = _Mean(value, errors, bessel)
     if units.sampled:
         size = float(units.population.sum())
         means[SIZE] = _Mean(size, size_errors(group), means[PROXY].bessel)

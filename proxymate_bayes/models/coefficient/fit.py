@@ -21,9 +21,10 @@ from ...data.weights import Weights
 from ...estimators import ATE, Coefficient
 from ...estimators.coefficient import Solution
 from ...groups.irls import with_half_a_label
+from ...groups.reduction import RegressionEstimate, reduce
 from ...groups.regression import Regression, regress
 from ...groups.rows import Cell, Rows, sampled, subset
-from ...groups.stats import GroupStats, RegressionEstimate, reduce
+from ...groups.stats import GroupStats
 from ...priors.idle import idle_priors
 from ..rows.fit import MODEL, Posterior
 from ..rows.specify import specify

@@ -15,8 +15,8 @@ from ...priors.collection import Priors
 from ...priors.distribution import Reference
 from .priors import Resolver
 
-#: Two outcomes may be in the same units if their SDs differ by less than this factor, as in the
-#: meta-regression. It matters only to a prior that leans to a perfect proxy.
+#: If the proxy's SD and the primary's are within this factor, they are taken to be in the same
+#: units, as in the meta-regression. Only then can a prior favour a slope of 1. A rule of thumb.
 _ALIKE = 4.0
 
 
@@ -32,11 +32,13 @@ class Draft:
     guesses
         For each parameter that cells share, where the sampler starts: a centre, and an SD.
     derivative
-        d mean / d link at the typical mean. It turns the link's units into the primary's.
-    link_sd, proxy_sd
-        A row's SD as the link sees it, in the primary's units; and that of a row's proxy.
+        d mean / d link at the labels' overall mean. It turns the link's units into the primary's.
+    link_sd
+        A row's SD on the link's scale, times ``derivative``. Default priors are scaled by it.
+    proxy_sd
+        The SD of a row's proxy, within cells.
     near
-        Each labelled cell's mean, moved off an end of the scale so that it has a link.
+        Each labelled cell's mean, moved off an end of the scale so that its link is finite.
     """
 
     def __init__(
@@ -73,7 +75,7 @@ class Draft:
         self.near = self._off_the_ends()
 
     def _off_the_ends(self) -> Array:
-        """Half a label from the end, or the typical mean if that is nearer to the end."""
+        """Moves a mean that is at an end inwards by half a label, but not past the overall mean."""
         seen, family = self.seen, self.family
         width = np.ptp(family.ends) if family.name == "bounded" else self.mean
         step = np.minimum(abs(self.mean - seen.mean), 0.5 * width / (seen.labels + 1))
@@ -88,15 +90,22 @@ class Draft:
         return dim
 
     def mean_reference(self) -> tuple[Reference, float]:
-        """What a prior on a mean is relative to: in the data's units, and its scale on the link."""
+        """The centre and scale for a mean's prior in the data's units, and that scale on the
+        link's.
+
+        The scale combines the SD within cells with the SD of the cells' means.
+        """
         scale = float(np.hypot(self.row_sd, self.seen.mean.std()))
         proxy = float(self.seen.proxy.mean())
         on_the_link = float(np.hypot(self.regression.link_sd, self.family.link(self.near).std()))
         return Reference(self.mean, scale, proxy, scale, self.comparable), on_the_link
 
     def estimand_units(self) -> tuple[float, float]:
-        """The model is of means and their differences. One unit of the estimand is this many of
-        the proxy's units, and this many of the primary's.
+        """The size of one unit of the estimand, in the proxy's units and in the primary's.
+
+        Users state priors for the estimand, but the model's variables are means and differences. A
+        lift of 1 is a difference as large as the control's mean, and a total of 1 is a mean of 1 /
+        the population's size.
         """
         if isinstance(self.estimator, RelativeLift):
             return abs(float(self.stats.proxy[: self.controls].mean())) or 1.0, abs(

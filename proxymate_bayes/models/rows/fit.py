@@ -13,9 +13,10 @@ from ..._types import Array
 from ...context import Context
 from ...data.units import Kind
 from ...estimators import FromMeans
+from ...groups.reduction import RegressionEstimate, reduce
 from ...groups.regression import Regression, regress, without_columns
 from ...groups.rows import Cell, Rows, item_means, item_totals, sampled, with_item_means
-from ...groups.stats import GroupStats, RegressionEstimate, reduce
+from ...groups.stats import GroupStats
 from ...inference.fit import Aliases, Fit
 from ...inference.influence import prior_pull
 from ...priors.idle import idle_priors

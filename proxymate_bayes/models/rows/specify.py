@@ -26,17 +26,20 @@ from .likelihood import FACTORS
 from .twin import Twin
 from .unit_level import Terms, noise_of, terms_of
 
-#: With more variables than this, or with pooling, the chains run and importance sampling does not.
+#: Importance sampling degrades as variables are added. With more than this, or with pooling, Markov
+#: chains are used instead. A rule of thumb.
 _MOST_FOR_IMPORTANCE = 20
-#: Without pooling, a true proxy's prior is at least this many SEs wide, so that it says nothing.
+#: Without pooling, the prior SD of a true proxy is at least this many of its SEs. The prior then
+#: has under 1/900 of the data's weight.
 _FLAT = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Specified:
-    """``stats`` are in the model's order, and ``estimands`` name the columns of its estimand.
+    """A model that is ready to sample.
 
-    ``priors`` are the user's names for those that reach it.
+    ``stats`` are in the order of its cells, and ``estimands`` name the columns of its estimand.
+    ``priors`` are the names by which a user can set its priors.
     """
 
     spec: Spec
@@ -136,7 +139,8 @@ def _priors_of_lone_groups(draft: Draft) -> None:
         draft.dimension("baseline", np.arange(draft.controls), arms=False)
         links = draft.family.link(draft.near) * draft.derivative
         effects = links[draft.controls :] - links[draft.group[draft.controls :]]
-        # A row's SD, unless the arms are so far apart that it would hold them together.
+        # The prior's scale is a row's SD, or half the effects' root mean square if that is larger,
+        # so that very large effects are not shrunk. The half is a rule of thumb.
         scale = max(draft.link_sd, float(np.sqrt(np.mean(effects**2))) / 2)
         draft.priors.set("treatment_effect", Reference(0, scale), unit=draft.estimand_units()[1])
 
@@ -151,9 +155,11 @@ def _design(draft: Draft, name: str, errors: Sequence[ItemErrors | None], cells:
 
 
 def _proxies(draft: Draft) -> tuple[Proxies | None, float]:
-    """The cells' indexes in the proxy's units, and the signed index units per proxy unit.
+    """What the model observes as each cell's mean proxy, and d index / d proxy.
 
-    For a straight line in one proxy, with the identity link, they are the proxy's own means.
+    That is the cell's index, its mean prediction on the link's scale, converted to the proxy's
+    units. The conversion factor is the median ratio of their SEs, with the slope's sign. For a
+    straight line in one proxy under the identity link, the result is the proxy's own mean.
     """
     stats, fit = draft.stats, draft.regression
     if not (draft.pooled or stats.index_se.any()):

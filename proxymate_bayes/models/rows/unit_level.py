@@ -15,20 +15,29 @@ from ...priors.presets import LOG_ODDS_RATIO
 from .data import Coefficients, Scatter
 from .draft import Draft
 
-#: The model holds this many of the regression's terms, and counts the others' error as noise.
-#: More would slow the sampler, and leave the estimand's posterior as it is: a test shows that.
+#: At most this many of the regression's coefficients are variables of the model. The others'
+#: uncertainty is added to the labels' noise. More would slow the sampler, and a test shows that
+#: they would leave the estimand's posterior as it is.
 _MOST_TERMS = 6
-#: A 0/1 cell's design effect is shrunk towards the usual one as if by this many labels of the rarer
-#: class, and the usual one towards 1 likewise. A rule of thumb.
+#: A 0/1 cell's design effect is shrunk towards the cells' average, and that towards a prior guess.
+#: Each prior is worth this many labels of the rarer class. A rule of thumb.
 _PRIOR_EVENTS = 5.0
-#: The most to which the half label may raise the degrees of freedom of σ². A rule of thumb.
-_ASSUMED = 30.0
+#: The allowance for tied labels may raise the degrees of freedom of σ² to at most this, where a t
+#: is close to a normal. A rule of thumb.
+_MOST_DF = 30.0
 
 
 class Terms(NamedTuple):
-    """The regression's coefficients are ``loadings @`` the model's, which were ``fitted``.
+    """The regression's coefficients that are variables of the model.
 
-    ``noise`` is the variance that the coefficients outside the model add to each cell's imbalance.
+    Attributes
+    ----------
+    observed, fitted
+        Their likelihood, and their estimates.
+    loadings
+        Given them, the expectation of all the regression's coefficients is ``loadings @`` them.
+    noise
+        The variance that the other coefficients add to each cell's imbalance.
     """
 
     observed: Coefficients | None
@@ -43,8 +52,10 @@ def terms_of(draft: Draft) -> Terms:
         return Terms(None, np.empty((len(fit.coefficients), 0)), np.empty(0), np.zeros(1))
     # Given the kept coefficients, the others are normal, with a mean that is linear in them.
     marginal = fit.covariance[np.ix_(kept, kept)]
-    follow = np.linalg.solve(marginal, fit.covariance[kept]).T
-    noise = np.sum(gradient @ (fit.covariance - follow @ marginal @ follow.T) * gradient, axis=1)
+    loadings = np.linalg.solve(marginal, fit.covariance[kept]).T
+    noise = np.sum(
+        gradient @ (fit.covariance - loadings @ marginal @ loadings.T) * gradient, axis=1
+    )
 
     scales, units, first = fit.scales[kept], fit.scales[kept], int(fit.sloped)
     slope = None
@@ -62,27 +73,30 @@ def terms_of(draft: Draft) -> Terms:
         per_unit = units / fit.columns.features.units[kept]
         draft.constants["outcome_effect_scale"] = ("outcome_term",), per_unit[first:]
         if draft.pooled:
-            between = draft.stats.index_gradient[:, first:] @ follow[first:] * units
+            between = draft.stats.index_gradient[:, first:] @ loadings[first:] * units
             between -= between[draft.labelled].mean(axis=0)
 
-    # The likelihood is the regression's posterior with its own normal prior divided out.
+    # The model has priors of its own, so the ridge prior is divided out of the regression's normal
+    # posterior. In units of that prior's SDs, the likelihood's information matrix is the posterior
+    # precision less the identity. Each of its eigenvectors gives one pseudo-observation.
     precision = np.linalg.inv(marginal / np.outer(scales, scales))
-    strength, axes = np.linalg.eigh(precision - np.eye(len(kept)))
-    size = np.sqrt(np.maximum(strength, 1e-6))
-    values = axes.T @ precision @ (fit.coefficients[kept] / scales) / size * (strength > 1e-6)
+    information, axes = np.linalg.eigh(precision - np.eye(len(kept)))
+    size = np.sqrt(np.maximum(information, 1e-6))
+    values = axes.T @ precision @ (fit.coefficients[kept] / scales) / size * (information > 1e-6)
     draft.coords["direction"] = [str(i + 1) for i in range(len(kept))]
     root, at_the_fit = (
         (axes * size).T * units / scales,
         None if between is None else between @ fitted,
     )
     observed = Coefficients(slope, len(kept) > first, root, values, between, at_the_fit)
-    return Terms(observed, follow * units, fitted, np.maximum(noise, 0))
+    return Terms(observed, loadings * units, fitted, np.maximum(noise, 0))
 
 
 def _slope(draft: Draft) -> tuple[str, float]:
-    """The slope's name, and the coefficient of the proxy's column where that slope is 1.
+    """Sets the prior of the proxy's slope. Returns its name, and its unit.
 
-    ``outcome_slope`` is in the data's units, at the typical mean, whatever the link.
+    The unit is the coefficient of the proxy's column that a slope of 1 stands for. Whatever the
+    link, ``outcome_slope`` is in the data's units, at the labels' overall mean.
     """
     fit, priors = draft.regression, draft.priors
     unit = draft.proxy_sd / fit.column_sd / draft.derivative
@@ -101,7 +115,10 @@ def _slope(draft: Draft) -> tuple[str, float]:
 
 
 class Noise(NamedTuple):
-    """``unexplained`` is the share of the labels' variance that the regression leaves."""
+    """The sampling distribution of the labels' means. `data` describes the first three fields.
+
+    ``unexplained`` is 1 − R²: the share of the labels' variance that the regression leaves.
+    """
 
     size: Array
     skew: Array
@@ -116,9 +133,11 @@ def noise_of(draft: Draft, from_terms: Array) -> Noise:
     squared_se = variance * seen.unit_variance + imbalance
     size = family.variance(seen.expected) / squared_se * (1 if scatter is None else variance)
 
-    # A mean in the family has skewness se × V′ / V. The half label adds more if its weight is
-    # large, up to the √2 of a Poisson count with mean ½. `likelihood.unskewed` gives a skewness of
-    # about 3 × skew.
+    # The allowance for tied labels acts as a rare Poisson count, each of whose events moves the
+    # mean by ``unseen_error``. If it has this share of the variance, the mean's skewness is share ×
+    # unseen_error / SE. That is capped at √2, the skewness of a Poisson count with mean ½. The
+    # family already gives the skewness SE × V′ / V, so only the excess is added. It is divided by
+    # 3, since `likelihood.unskewed` gives a skewness of about 3 × skew.
     se = np.sqrt(squared_se)
     share = seen.unseen * seen.unit_variance / squared_se
     of_family = abs(se * family.log_variance_slope(seen.expected))
@@ -128,29 +147,40 @@ def noise_of(draft: Draft, from_terms: Array) -> Noise:
 
 
 def _of_rates(draft: Draft) -> tuple[Array, None, float]:
-    """A 0/1 label's variance follows from its mean. Weights and clusters add a design effect."""
+    """For a 0/1 primary, what takes the place of σ²: the binomial variance × a design effect.
+
+    The design effect is the sandwich variance over the variance that ``unit_variance`` implies. It
+    is 1 for a simple random sample. Otherwise its precision depends on the count of the rarer
+    class, so each cell's is shrunk by that count.
+    """
     seen, family = draft.seen, draft.family
     binomial = seen.typical_variance
     events = np.minimum(seen.untied, seen.degrees_of_freedom) * (1 - seen.simple)
     own = seen.scatter / binomial
-    # The prior design effect is the geometric mean of the proxy's and that of perfectly correlated
-    # clusters, which is 1 here. A rule of thumb.
-    before = np.sqrt(np.average(seen.proxy_alike, weights=seen.labels))
-    usual = (events @ own + _PRIOR_EVENTS * before) / (events.sum() + _PRIOR_EVENTS)
+    # On this scale, clusters of identical rows have a design effect of 1. The prior guess is the
+    # geometric mean of that and the proxy's own design effect: a rule of thumb.
+    prior_effect = np.sqrt(np.average(seen.proxy_alike, weights=seen.labels))
+    usual = (events @ own + _PRIOR_EVENTS * prior_effect) / (events.sum() + _PRIOR_EVENTS)
     effect = (events * own + _PRIOR_EVENTS * usual) / (events + _PRIOR_EVENTS)
-    # The binomial allows for unseen events itself, but not in the part that the proxy explains.
+    # The binomial likelihood already allows for a class that was not seen. But a proxy that agrees
+    # with every label explains nearly all the variance, and removes that allowance with it. So the
+    # allowance for tied labels is added in proportion to R².
     whole = family.variance(seen.expected)
     variance = binomial * effect + seen.unseen * seen.explained / whole
     return variance, None, float(1 - (seen.labels @ seen.explained) / (seen.labels @ whole))
 
 
 def _of_means(draft: Draft) -> tuple[Array, Scatter, float]:
-    """A rough σ² for each cell, and the estimates of it that the model observes."""
-    seen, freedom = draft.seen, draft.seen.degrees_of_freedom
+    """For any other primary: a rough σ² for each cell, the estimates that the model observes, 1 −
+    R².
+    """
+    seen, df = draft.seen, draft.seen.degrees_of_freedom
     unseen = seen.unseen
     if draft.family.name == "skewed":
-        # The half label would raise the mean, and V with it. Beside V at a mean near 0 it would
-        # imply a vast σ, and labels that are all 0 would say nothing. A bounded σ is capped.
+        # σ² is a variance divided by V(mean). If a cell's labels are all 0, V is nearly 0, so the
+        # half label's variance would imply a huge σ, and those labels would carry no information.
+        # But the half label would also raise the mean, so we divide by V at that ``raised`` mean.
+        # (The bounded family needs no such step, since its σ is capped below.)
         raised = seen.expected + unseen * seen.unit_variance / seen.unseen_error
         unseen = unseen * draft.family.variance(seen.expected) / draft.family.variance(raised)
     value = seen.scatter + unseen
@@ -158,29 +188,36 @@ def _of_means(draft: Draft) -> tuple[Array, Scatter, float]:
     if largest is not None:
         value = np.minimum(value, largest**2)
     if draft.pooled:
-        # Tied labels show little of σ: a count of k events gives a variance on 2k degrees of
-        # freedom. Heavy tails leave 2 / (kurtosis − 1) of them (Satterthwaite).
-        informed = np.minimum(freedom, 2 * seen.untied)
+        # An estimate of a variance on df degrees of freedom has the relative variance 2 / df. One
+        # that rests on k untied labels has about 1 / k, as a Poisson count does, so df ≤ 2k. In
+        # general it has (kurtosis − 1) / n, so heavy tails multiply df by 2 / (kurtosis − 1). This
+        # is Satterthwaite's approximation, with the kurtosis averaged over the cells.
+        informed = np.minimum(df, 2 * seen.untied)
         if informed.any():
-            freedom = informed * 2 / max(np.average(seen.kurtosis, weights=informed) - 1, 2)
-    else:  # Satterthwaite's rule for a sum in which the half label's part is known.
-        ratio = value / np.maximum(seen.scatter, value / _ASSUMED)
-        freedom = np.minimum(freedom * np.maximum(ratio, 1) ** 2, np.maximum(freedom, _ASSUMED))
-    if not freedom.any():  # Each cell has one label. Their whole scatter counts as one more.
-        value, freedom = np.full(len(value), draft.row_sd**2), np.full(len(value), 1 / len(value))
-    usual, at = typical(value, freedom), np.flatnonzero(freedom)
+            df = informed * 2 / max(np.average(seen.kurtosis, weights=informed) - 1, 2)
+    else:
+        # The estimate is the sandwich's part plus the half label's, which is a constant. For such a
+        # sum, Satterthwaite's degrees of freedom are df × (the sum / the sandwich's part)².
+        ratio = value / np.maximum(seen.scatter, value / _MOST_DF)
+        df = np.minimum(df * np.maximum(ratio, 1) ** 2, np.maximum(df, _MOST_DF))
+    if not df.any():
+        # Each cell has one label, so none can estimate σ. The labels' overall variance stands in,
+        # with one degree of freedom shared among the cells.
+        value, df = np.full(len(value), draft.row_sd**2), np.full(len(value), 1 / len(value))
+    usual, at = typical(value, df), np.flatnonzero(df)
     shared = draft.shared_sigma
     draft.dimension("scattered", draft.labelled[at])
     draft.priors.set("outcome_sigma", Reference(0, draft.row_sd))
     if shared:
         draft.priors.set("sigma_freedom", Reference())
-        doubt = np.sqrt(0.5 / freedom.sum() + 0.05 / len(at))
-        draft.guesses |= {"outcome_sigma": (np.sqrt(usual), doubt), "sigma_freedom": (15.0, 0.7)}
-    # This rough σ² only scales the imbalance's noise and the skew, which are small.
-    variance = (freedom * value + usual) / (freedom + 1)
+        log_sd = np.sqrt(0.5 / df.sum() + 0.05 / len(at))
+        draft.guesses |= {"outcome_sigma": (np.sqrt(usual), log_sd), "sigma_freedom": (15.0, 0.7)}
+    # Each cell's estimate, shrunk to the usual one by one degree of freedom. This rough σ² only
+    # converts the imbalance's noise and the skew, which are small corrections.
+    variance = (df * value + usual) / (df + 1)
     variance = variance if largest is None else np.minimum(variance, largest**2)
     return (
         variance,
-        Scatter(shared, at, value[at], freedom[at], largest),
+        Scatter(shared, at, value[at], df[at], largest),
         min(usual / draft.row_sd**2, 1.0),
     )
