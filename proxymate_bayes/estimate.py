@@ -82,8 +82,8 @@ def from_draws(draws: Array, level: float, *notes: str) -> Estimate:
     return Estimate(value, lower, upper, level, np.array(draws, dtype=float), notes)
 
 
-def reach(draws: Array) -> float:
-    """The SD of a normal with as wide a 95% interval. Unlike `spread`, it feels a long tail."""
+def interval_sd(draws: Array) -> float:
+    """The SD of a normal with as wide a 95% interval. A long tail raises it more than `spread`."""
     low, high = quantiles(draws, [0.025, 0.975])
     return float(high - low) / 3.92
 

@@ -1,10 +1,14 @@
 """Many short Markov chains, run side by side, for a model of groups that share a few parameters.
 
 Importance sampling fails as groups are added, since every group's misfit multiplies the weights.
-Here each group's proposal is accepted or refused alone. The model gives each group's continuous
-variables in coordinates in which they are nearly standard normal, whatever the shared parameters
-are, so that those move as freely as if the groups were integrated out. Every move is an exact
-Metropolis-Hastings step: poor coordinates cost time, and not correctness.
+This is Metropolis within Gibbs instead, in which each group's proposal is accepted or refused
+alone. The model gives each group's continuous variables in coordinates in which they are nearly
+standard normal, whatever the shared parameters are. The shared parameters then move almost as
+freely as if the groups were integrated out. Every move is an exact Metropolis-Hastings step, so
+poor coordinates cost time, and not correctness.
+
+A sweep updates every variable. The numbers of chains and sweeps, and the proposals' sizes, are
+rules of thumb.
 """
 
 from __future__ import annotations
@@ -23,16 +27,20 @@ _WARM_UP = (6, 6, 8, 10)
 #: The sweeps of the first run whose draws may be kept. A run that fails is followed by one twice
 #: as long, up to this many runs in all.
 _SWEEPS, _MOST_RUNS = 40, 4
-#: A run passes if every shared parameter has this effective sample size, and if the means of its
-#: two halves are this close, in SDs, beyond Monte Carlo error.
+#: A run passes if every shared parameter has this effective sample size, and if its means in the
+#: run's two halves differ by at most this many SDs plus three Monte Carlo SEs.
 _LEAST_ESS, _MOST_DRIFT = 400, 0.1
-#: The shared parameters that move together, and the degrees of freedom of their t proposal.
+#: How many shared parameters move together, and the degrees of freedom of their t proposal.
 _BLOCK, _NU = 5, 5.0
 _IMPOSSIBLE = -1e300
 
 
 class State(NamedTuple):
-    """The last axis of each array is the chain, and the one before it the group, if any."""
+    """The shared parameters, and each group's continuous and 0/1 variables.
+
+    The last axis of each array is the chain. In ``normals`` and ``flags``, the one before is the
+    group.
+    """
 
     shared: Array
     normals: Array
@@ -81,10 +89,13 @@ def sample(
 
 
 def diagnosed(trace: Array, possible: bool) -> Diagnostics:
-    """From the ranks of the shared parameters and the groups' density: sweeps by those by chains.
+    """Whether the chains converged. ``trace`` has the shape (draws, variables, chains).
 
-    The chains are independent, so the spread of their means is the Monte Carlo error itself.
-    R-hat compares the run's two halves, each over all the chains.
+    The variables are the shared parameters, and the groups' total log density. Each is replaced by
+    its standardised ranks, of variance 1. The chains are independent, so the effective sample size
+    is chains / Var(the chains' means). R-hat is split R-hat with the chains pooled: if the first
+    and second halves of the run have means d apart, it is √(1 + d² / 2). ``possible`` says whether
+    every chain has reached a state of positive density.
     """
     sweeps, count, chains = trace.shape
     flat = trace.transpose(1, 0, 2).reshape(count, -1)
@@ -106,7 +117,7 @@ class _Chains:
         self.learn(state.shared[None])
 
     def learn(self, trace: Array) -> None:
-        """The proposal takes the mean and the covariance of the shared parameters' recent draws."""
+        """Fits the proposal to recent draws of the shared parameters, winsorised at 1% and 99%."""
         if not trace.shape[1]:
             return
         points = trace.transpose(1, 0, 2).reshape(trace.shape[1], -1)
@@ -118,7 +129,12 @@ class _Chains:
         self.inverse_root = np.linalg.inv(self.root)
 
     def replace_stragglers(self) -> None:
-        """In warm-up, a chain far below the rest in density starts again from another's state."""
+        """In warm-up, a chain that is stuck at a low density restarts from another chain's state.
+
+        Low means 8 times as far below the median log density as the upper quartile is above it.
+        That gap is capped at 2 + √groups, since a log density's SD grows as the root of the
+        dimension.
+        """
         total = self.log_shared + self.log_groups.sum(axis=0)
         middle, upper = np.quantile(total, [0.5, 0.75])
         good = total >= middle - 8 * min(upper - middle, 2 + np.sqrt(len(self.log_groups)))
@@ -140,7 +156,12 @@ class _Chains:
         return -self.rng.standard_exponential(log_ratio.shape) < log_ratio
 
     def _move_shared(self, block: Array) -> None:
-        """In whitened coordinates, most chains propose a fresh t draw, and the rest a step."""
+        """Updates a block of the shared parameters, in whitened coordinates.
+
+        Each chain makes either an independence proposal from a t, or a random-walk step. The step's
+        scale is the usual 2.4 / √dimension, times a random factor. Only the first kind needs a
+        Hastings correction, which is the ratio of the t's densities.
+        """
         rng, shared = self.rng, self.state.shared
         old = self.inverse_root[block] @ (shared - self.centre)
         size, chains = old.shape
@@ -159,7 +180,11 @@ class _Chains:
         self.log_groups = np.where(accepted, log_groups, self.log_groups)
 
     def _move_groups(self) -> None:
-        """A preconditioned Crank-Nicolson step of random size, and a flip of some flags."""
+        """Updates each group: a preconditioned Crank-Nicolson step, and random flips of its flags.
+
+        The step is √(1 − β²) · old + β · noise, with β random, and 1 half the time. It leaves the
+        standard normal invariant, so that density cancels from the acceptance ratio.
+        """
         rng, (shared, normals, flags) = self.rng, self.state
         renewed = np.minimum(2 * rng.random(self.log_groups.shape), 1)
         moved = np.sqrt(1 - renewed**2) * normals + renewed * rng.standard_normal(normals.shape)

@@ -23,7 +23,7 @@ _RETRIES = (15_000, 15_000, 15_000)
 
 
 @dataclass(frozen=True)
-class Weighted:
+class Particles:
     """Particles, their Pareto-smoothed weights, and the k of the weights' tail."""
 
     points: Array
@@ -78,7 +78,7 @@ def sample(
     start: Array,
     rng: np.random.Generator,
     ess: int = TARGET_ESS,
-) -> Weighted:
+) -> Particles:
     """Samples a density on the real coordinates, until the effective sample size is ``ess``.
 
     ``start`` is a cloud of points with roughly the right mean and covariance. Each short round
@@ -114,13 +114,13 @@ def sample(
 
     def collect(
         proposal: _Proposal, drawn: tuple[Array, Array], wanted: float, most: int
-    ) -> Weighted:
+    ) -> Particles:
         points, log_weights = drawn
         while True:
             if wanted > 0:
                 more, added = draw(proposal, int(np.clip(wanted, 1000, min(most, 20_000))))
                 points, log_weights = np.vstack([points, more]), np.append(log_weights, added)
-            found = Weighted(points, *smooth(log_weights))
+            found = Particles(points, *smooth(log_weights))
             good = found.pareto_k < _MOST_K
             if (good and found.ess >= ess) or len(points) >= most:
                 return found
@@ -136,7 +136,7 @@ def sample(
             break
         proposal = _with_tail(proposal, found, rng)
         drawn, wanted = (points[:0], log_weights[:0]), 1.3 * ess
-    return Weighted(placed(found.points), found.weights, found.pareto_k)
+    return Particles(placed(found.points), found.weights, found.pareto_k)
 
 
 def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:
@@ -207,7 +207,7 @@ def _adapted(
     )
 
 
-def _with_tail(old: _Proposal, found: Weighted, rng: np.random.Generator) -> _Proposal:
+def _with_tail(old: _Proposal, found: Particles, rng: np.random.Generator) -> _Proposal:
     """The proposal with more components, fitted where its weights were largest."""
     if not np.isfinite(found.pareto_k):
         return old

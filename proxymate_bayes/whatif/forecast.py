@@ -29,6 +29,7 @@ from ..workflow.inputs import Inputs
 from ..workflow.results import Results
 from ..workflow.strata import strata
 from .data_sensitivity import weights_of
+from .next_labels import top_up
 from .reruns import Focus, with_summaries, with_units
 
 Future = Callable[[np.random.Generator], Results]
@@ -159,14 +160,16 @@ class _Labeller:
         for group, fit in self.models[name]:
             own, labelled = np.flatnonzero(np.isin(group.positions, new)), group.units.labelled
             mean, fitted = fit.prediction[own], fit.prediction
-            # Each future has a true mean of its own, which moves all of its new labels alike.
+            # Today's estimate of the mean is uncertain. So each future draws one error from its SE,
+            # and adds that to all its new labels. For 0/1 labels it is converted to log odds.
             error = rng.normal(0, np.hypot(np.linalg.norm(fit.influence[labelled]), fit.unseen_se))
             if units.kind.binary:
                 shift = error / max(np.mean(fitted * (1 - fitted)), 1e-12)
                 chance = special.expit(special.logit(mean) + np.clip(shift, -3, 3))
                 primary[group.positions[own]] = rng.random(len(own)) < chance
                 continue
-            # A new row borrows the residual of a label with a like prediction, to keep its spread.
+            # A local residual bootstrap: a new row takes the residual of a label within 20 ranks of
+            # its prediction, so the spread can vary with the prediction. 20 is a rule of thumb.
             order = np.argsort(fitted[labelled] + 1e-9 * fitted.std() * rng.random(len(labelled)))
             near = np.searchsorted(fitted[labelled][order], mean) + rng.integers(-20, 21, len(own))
             anywhere = (near < 0) | (near >= len(order)) | (np.ptp(fitted) == 0)
@@ -177,7 +180,7 @@ class _Labeller:
         return replace(units, primary=primary, weights=_merged(units, self.weights[name]))
 
     def where(self) -> pd.DataFrame:
-        """Neyman's allocation over bands of the proxy: most where rows are many and noisy."""
+        """Neyman's allocation over bands of the proxy: labels ∝ share × residual SD."""
         rows = []
         for name, units in self.units.items():
             names, code = strata(PROXY, units.proxy)
@@ -192,6 +195,7 @@ class _Labeller:
                 )
                 squares += np.bincount(at, noise, len(names))
                 counts += np.bincount(at, minlength=len(names))
+            # Each band's variance is shrunk towards the domain's by five labels: a rule of thumb.
             sd = np.sqrt((squares + 5 * squares.sum() / max(counts.sum(), 1)) / (counts + 5))
             sizes, labels = (
                 np.bincount(c, minlength=len(names)) for c in (code, code[units.labelled])
@@ -202,25 +206,19 @@ class _Labeller:
             ]
         frame = pd.DataFrame(rows, columns=["domain", "stratum", "share", "labels", "rows", "sd"])
         need, have = (frame["share"] * frame["sd"]).to_numpy(), frame["labels"].to_numpy()
-        need, room = need + 1e-9 * (need.max() or 1), frame["rows"].to_numpy() - have
-        return frame.iloc[:, :4].assign(add=_allocate(need, have, room, self.count))
+        added = top_up(need, have, frame["rows"].to_numpy() - have, self.count)
+        # Rounding the running total gives whole numbers that still add up to the count.
+        return frame.iloc[:, :4].assign(add=np.diff(np.rint(added.cumsum()).astype(int), prepend=0))
 
 
 def _merged(units: Units, weights: Weights) -> Array | None:
-    """Known weights once a random sample joins them: each sample counts for its effective size."""
+    """The user's weights, for the old labels together with a new simple random sample.
+
+    New labels have weight 1. The old weights are rescaled to add up to Kish's effective size, which
+    combines the two samples in proportion to their precision.
+    """
     if units.weights is None:
         return None
     merged = np.ones(len(units))
     merged[units.labelled] = weights.values * kish(weights.values) / weights.values.sum()
     return merged
-
-
-def _allocate(need: Array, have: Array, room: Array, count: int) -> Array:
-    """Whole numbers that add up to ``count``, and bring the labels nearest to proportional."""
-    low, high = 0.0, float(np.max((have + room) / need))
-    for _ in range(100):
-        middle = (low + high) / 2
-        short = np.clip(middle * need - have, 0, room).sum() < count
-        low, high = (middle, high) if short else (low, middle)
-    running = np.rint(np.cumsum(np.clip(high * need - have, 0, room))).astype(int)
-    return np.diff(running, prepend=0)

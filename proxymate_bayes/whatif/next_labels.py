@@ -109,7 +109,9 @@ def choose(results: Results, inputs: Inputs, n: Any, domain: Any, seed: Any) -> 
     allowed, free = allowed[group], allowed[group] & np.isnan(weight)
 
     variances = Variances.of(groups, noise_of(list(groups.values())), inputs.estimator)
-    best = _neyman(variances.sway, before, free, count)
+    # π ∝ aσ means q = (a multiple of aσ − p) / (1 − p), kept from 0 to 1.
+    left = np.maximum(1 - before, 1e-6)
+    best = top_up(variances.influence_sd / left, before / left, 1.0, count, free)
     even = np.full(len(group), count / free.sum())
     mixed = (1 - UNIFORM_SHARE) * best + UNIFORM_SHARE * even
     item = _shared_items(list(groups.values()), group)
@@ -181,16 +183,19 @@ def _so_far(group: Rows) -> tuple[Array, Array]:
     return weight, np.minimum(np.exp(-np.clip(fitted, logs.min(), logs.max())), 1 - 1e-6)
 
 
-def _neyman(sway: Array, before: Array, free: Array, count: int) -> Array:
-    """The q that brings π nearest to a multiple of ``sway``, with ``count`` new labels in all."""
-    sway = np.maximum(sway / (sway[free].max() or 1), 1e-9)
-    room = np.maximum(1 - before, 1e-6)
+def top_up(
+    need: Array, have: Array, room: Array | float, count: int, counted: Array | slice = slice(None)
+) -> Array:
+    """What to add to ``have`` to bring it nearest to a multiple of ``need``, by water-filling.
 
-    def chances(scale: float) -> Array:
-        return np.clip((np.exp(scale) * sway - before) / room, 0, 1)
+    Each addition is from 0 to its ``room``, and those that are ``counted`` add up to ``count``.
+    """
+    need = np.maximum(need / (need[counted].max() or 1), 1e-15)
 
-    shift = scipy.optimize.brentq(lambda s: chances(s)[free].sum() - count, -40, 40, xtol=1e-12)
-    return chances(shift)
+    def added(log_multiple: float) -> Array:
+        return np.clip(np.exp(log_multiple) * need - have, 0, room)
+
+    return added(scipy.optimize.brentq(lambda s: added(s)[counted].sum() - count, -40, 80))
 
 
 def _shared_items(groups: Sequence[Rows], group: Array) -> Array | None:

@@ -30,7 +30,7 @@ _MOST_CATEGORIES = 50
 _NODES, _MASSES = special.roots_hermitenorm(7)
 
 
-class Noise(NamedTuple):
+class RowNoise(NamedTuple):
     """The predicted mean and variance of each row's primary. For classes, ``mean`` is the class.
 
     Attributes
@@ -46,7 +46,7 @@ class Noise(NamedTuple):
     residual: Array
 
 
-def noise_of(groups: Sequence[Rows]) -> Noise:
+def noise_of(groups: Sequence[Rows]) -> RowNoise:
     """For the rows of these groups, end to end. A group with few labels borrows from the rest."""
     units, kind = [group.units for group in groups], groups[0].units.kind
     primary, proxy = (np.concatenate([getattr(u, k) for u in units]) for k in ("primary", "proxy"))
@@ -63,7 +63,7 @@ def noise_of(groups: Sequence[Rows]) -> Noise:
     else:
         mean, residual = np.concatenate([_residuals(group) for group in groups], axis=1)
         variance = _variances(features, residual**2)
-    return Noise(mean, variance, np.nan_to_num(residual) / np.sqrt(variance))
+    return RowNoise(mean, variance, np.nan_to_num(residual) / np.sqrt(variance))
 
 
 def known_columns(units: Units) -> dict[str, Column]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,27 +14,29 @@ from .._types import Array
 from ..estimators import Coefficient, Estimator, FromMeans
 from ..groups.rows import Rows, item_codes
 from ..inference.bootstrap import cluster_sums
+from ..levels.estimate.linearised import central_differences
 from ..workflow.inputs import Inputs
 from ..workflow.results import Entry, Results
-from .noise import Noise
+from .noise import RowNoise
 
 #: A domain and an arm. Either is None where the data have none.
 Key = tuple[str | None, str | None]
 
 
 class Linear(NamedTuple):
-    """One estimate, to first order: it moves by ``lever`` times a change in each of these rows.
+    """One estimate, to first order: its ``derivative`` in the primary of each of these ``rows``.
 
     Attributes
     ----------
     side
         1 on the rows of a treated arm, and otherwise 0.
     floor
-        The variance that no label removes, since the rows are a sample too.
+        The variance that comes from the spread of the rows' predictions. No label removes it, since
+        the rows are themselves a sample.
     """
 
     rows: Array
-    lever: Array
+    derivative: Array
     side: Array
     cluster: Array | None
     floor: float
@@ -41,14 +44,18 @@ class Linear(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Variances:
-    """``alike`` is the correlation of residuals within a cluster."""
+    """Predicts each estimate's variance for any choice of labelled rows.
+
+    ``sd`` is each row's residual SD, and ``intraclass`` the residuals' correlation within a
+    cluster.
+    """
 
     estimates: dict[Key, Linear]
     sd: Array
-    alike: float
+    intraclass: float
 
     @classmethod
-    def of(cls, groups: Mapping[Key, Rows], noise: Noise, estimator: Estimator) -> Variances:
+    def of(cls, groups: Mapping[Key, Rows], noise: RowNoise, estimator: Estimator) -> Variances:
         ends = np.cumsum([len(group.units) for group in groups.values()])
         rows = dict(zip(groups, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
         estimates = {}
@@ -62,28 +69,34 @@ class Variances:
         return cls(estimates, np.sqrt(noise.variance), float(np.clip(products / (count + 1), 0, 1)))
 
     @property
-    def sway(self) -> Array:
-        """Each row's aσ, over all the estimates that it enters."""
+    def influence_sd(self) -> Array:
+        """Each row's aσ in Neyman's allocation. Over several estimates, the a add in quadrature."""
         squares = np.zeros(len(self.sd))
         for estimate in self.estimates.values():
-            squares[estimate.rows] += estimate.lever**2
+            squares[estimate.rows] += estimate.derivative**2
         return np.sqrt(squares) * self.sd
 
     def given(self, key: Key, weights: Array) -> float:
-        """An estimate's variance, if the rows that have a weight are labelled."""
+        """An estimate's variance, if the rows that have a weight are labelled.
+
+        With e = weight × derivative × SD for each label, and the intraclass correlation ρ, it is (1
+        − ρ) Σ e² + ρ Σ (a cluster's Σ e)² + the floor.
+        """
         estimate = self.estimates[key]
         own = np.nan_to_num(weights[estimate.rows])
         totals = np.bincount(estimate.side, own)
         if not totals.all():
             return np.inf
         own *= (np.bincount(estimate.side) / totals)[estimate.side]
-        errors = own * estimate.lever * self.sd[estimate.rows]
+        errors = own * estimate.derivative * self.sd[estimate.rows]
         shared = np.sum(cluster_sums(errors, estimate.cluster) ** 2)
-        return float((1 - self.alike) * errors @ errors + self.alike * shared + estimate.floor)
+        return float(
+            (1 - self.intraclass) * errors @ errors + self.intraclass * shared + estimate.floor
+        )
 
 
-def _linear(sides: list[tuple[Rows, Array]], noise: Noise, estimator: Estimator) -> Linear:
-    """``sides`` are one group and its rows' places, or the control's and then an arm's."""
+def _linear(sides: list[tuple[Rows, Array]], noise: RowNoise, estimator: Estimator) -> Linear:
+    """``sides`` hold a group and its rows' positions: for an effect, the control's come first."""
     units, rows = [group.units for group, _ in sides], np.concatenate([at for _, at in sides])
     sizes = np.array([len(u) for u in units])
     side, mean = np.repeat(np.arange(len(sides)), sizes), noise.mean[rows]
@@ -91,7 +104,7 @@ def _linear(sides: list[tuple[Rows, Array]], noise: Noise, estimator: Estimator)
     if isinstance(estimator, Coefficient):
         design = estimator.design(units[0].rows)
         solution = estimator.solve(design, mean, np.ones(len(rows)))
-        lever = design.identified * solution.implied_weights / len(rows)
+        derivative = design.identified * solution.implied_weights / len(rows)
         spread = [mean - solution.fitted]
     else:
         assert isinstance(estimator, FromMeans)
@@ -100,25 +113,26 @@ def _linear(sides: list[tuple[Rows, Array]], noise: Noise, estimator: Estimator)
         means = np.array([np.bincount(side, column) / sizes for column in columns])
         below = 1.0 if units[0].denominator is None else units[0].denominator.mean()
         slopes = _gradient(estimator, means.mean(axis=0), below, sizes.sum())
-        lever = (slopes / sizes)[side]
+        derivative = (slopes / sizes)[side]
         spread = [column - own[side] for column, own in zip(columns, means, strict=True)]
         if units[0].denominator is not None and below:
             spread = [mean - mean.mean() * units[0].denominator / below]
-    floor = sum(np.sum(cluster_sums(lever * column, cluster) ** 2) for column in spread)
-    return Linear(rows, lever, side, cluster, float(floor))
+    floor = sum(np.sum(cluster_sums(derivative * column, cluster) ** 2) for column in spread)
+    return Linear(rows, derivative, side, cluster, float(floor))
 
 
 def _gradient(estimator: FromMeans, means: Array, denominator: float, size: int) -> Array:
-    """Of the estimand in each group's mean; 0 where the estimand does not exist."""
-    steps = 1e-6 * (abs(means).max() or 1.0) * np.eye(len(means))
-    with np.errstate(all="ignore"):
-        moved = (list(means[:, None] + step) for step in (steps, -steps))
-        up, down = (estimator.combine(each, denominator, size) for each in moved)
-        return np.nan_to_num((up - down) / (2 * steps[0, 0]), posinf=0, neginf=0)
+    """The estimand's derivative in each group's mean; 0 where the estimand does not exist."""
+    combine = partial(estimator.combine, denominator=denominator, size=size)
+    slopes = central_differences(combine, means, np.full(len(means), abs(means).max()))
+    return np.nan_to_num(slopes, posinf=0, neginf=0)
 
 
 def _pairs(groups: Sequence[Rows], residual: Array) -> tuple[float, float]:
-    """Over the pairs of labels that share a cluster: their residuals' products, and how many."""
+    """Over ordered pairs of labels in one cluster: their residuals' summed products, and a count.
+
+    The ratio of the two is the moment estimate of the intraclass correlation.
+    """
     if (item := item_codes(groups)) is None:
         return 0.0, 0.0
     labelled = np.concatenate([~np.isnan(group.units.primary) for group in groups])
@@ -153,10 +167,15 @@ def forecast_widths(
 
 
 def _widths(square: float, borrowed: float, own: Array) -> Array:
-    """``square`` is the reported width's. ``own`` are first-order ones: now, then by each plan.
+    """The interval's width under each plan.
 
-    The precision borrowed from other domains stays. Where the reported width differs from the
-    first-order one, that counts for the share of the future precision that is known already.
+    ``square`` is the reported width, squared. ``own`` are squared widths from the domain's own
+    labels, to first order: today's, and then each plan's. Precisions (1 / width²) add: the share
+    ``borrowed`` of today's comes from other domains, and stays, while the domain's own part grows.
+
+    Today's reported precision may differ from that sum, because of the prior or a small sample.
+    That ratio fades as labels are added: it is raised to the power (precision now) / (precision
+    then). This is a rule of thumb, which is exact if no label is added.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         precision = np.divide(borrowed if np.isfinite(own[0]) else 1.0, square) + 1 / own

@@ -177,7 +177,7 @@ def _domain(
             proxy=c.proxy,
             labels=posterior,
             own=c.proxy,
-            comparison=replace(c, sizes=(c.sizes[0],) * 2, freedom=(c.freedom[0],) * 2),
+            comparison=replace(c, sizes=(c.sizes[0],) * 2, df=(c.df[0],) * 2),
             groups=(labels,),
             effect=estimator.effect,
             signed=estimator.effect or inputs.kind.both_signs,

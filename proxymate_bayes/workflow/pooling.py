@@ -11,7 +11,7 @@ from .. import wording
 from ..context import Context
 from ..data.units import Kind
 from ..errors import listing
-from ..estimate import Estimate, from_draws, reach, shown
+from ..estimate import Estimate, from_draws, interval_sd, shown
 from ..groups.rows import Cell
 from ..levels.estimate.level import lift_notes
 from ..models.rows.fit import Posterior
@@ -62,7 +62,7 @@ def shared_entry(
 
 def borrowing(draws: np.ndarray, own: Estimate, others: str) -> tuple[float, list[Note]]:
     """The share of a pooled estimate's precision that it owes to the ``others``, and any notes."""
-    borrowed, notes = max(1 - (reach(draws) / reach(own.draws)) ** 2, 0.0), []
+    borrowed, notes = max(1 - (interval_sd(draws) / interval_sd(own.draws)) ** 2, 0.0), []
     if borrowed > 0.5:
         text = f"It borrows {borrowed:.0%} of its precision from the other {others}."
         notes.append(Note("borrows", text))

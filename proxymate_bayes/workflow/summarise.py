@@ -15,12 +15,12 @@ import numpy as np
 from .._types import Array
 from ..data.summaries import Summaries
 from ..data.units import Units
-from ..estimate import reach, spread
+from ..estimate import interval_sd, spread
 from ..levels.estimate.comparison import Comparison
 
 #: A variance on fewer degrees of freedom than this keeps at most df / 10 of the weight in that
 #: average. A rule of thumb.
-ENOUGH_FREEDOM = 10
+ENOUGH_DF = 10
 #: The variances' sampling noise is itself underestimated in heavy-tailed samples. So this multiple
 #: of it is subtracted when their true spread is estimated. A rule of thumb.
 _CAUTION = 1.5
@@ -37,22 +37,26 @@ class Contribution:
     errors: tuple[float, float]
     correlation: float
     sizes: tuple[float, float]
-    freedom: tuple[float, float]
+    df: tuple[float, float]
     shared: float
     population: float
-    roughness: tuple[float, float]
+    kurtosis_over_n: tuple[float, float]
 
 
 def contribution(c: Comparison, units: Units) -> Contribution:
     """The proxy's plain estimate, as a target would give it, and the primary's best estimate."""
-    value, se, correlation, freedom = np.nan, np.nan, c.correlation, c.freedom
+    value, se, correlation, df = np.nan, np.nan, c.correlation, c.df
     if c.primary is not None:
         # The classical estimate is used, and not the posterior's centre. A prior that shifted every
         # domain the same way would bias the line, however many domains there were.
         value, se = c.primary.value, c.primary.se
-        if c.reliable and (units.kind.binary or freedom[1] >= ENOUGH_FREEDOM):
+        if c.reliable and (units.kind.binary or df[1] >= ENOUGH_DF):
             # The classical SE is too small when events are rare, so the posterior's width is used.
-            se = reach(c.primary.draws) if units.kind.binary else max(spread(c.primary.draws), se)
+            se = (
+                interval_sd(c.primary.draws)
+                if units.kind.binary
+                else max(spread(c.primary.draws), se)
+            )
             # That extra width is independent of the proxy's error. To keep their covariance, the
             # correlation shrinks as the SE grows. A growth of up to 15% is taken for ordinary
             # small-sample widening, and ignored: a rule of thumb.
@@ -62,10 +66,10 @@ def contribution(c: Comparison, units: Units) -> Contribution:
         (c.proxy.se, se),
         correlation,
         c.sizes,
-        freedom,
+        df,
         c.shared,
         float(units.population.sum()),
-        c.roughness,
+        c.kurtosis_over_n,
     )
 
 
@@ -76,15 +80,16 @@ def summarise(
     bounds: tuple[float, float],
 ) -> tuple[Summaries, int]:
     """The summaries, and how many domains were too small to know their own SEs."""
-    values, errors, sizes, freedom, correlation, shared, roughness = (
+    values, errors, sizes, df, correlation, shared = (
         np.array([getattr(row, name) for row in rows.values()], dtype=float)
-        for name in ("values", "errors", "sizes", "freedom", "correlation", "shared", "roughness")
+        for name in ("values", "errors", "sizes", "df", "correlation", "shared")
     )
+    kurtosis_over_n = np.array([row.kurtosis_over_n for row in rows.values()])
     known = ~np.isnan(values)
-    enough = np.where(known, np.clip(freedom / ENOUGH_FREEDOM, 0, 1), 0.0)
+    enough = np.where(known, np.clip(df / ENOUGH_DF, 0, 1), 0.0)
     sizes = np.where(known, sizes, 1.0)
     errors = np.where(known, errors, 0.0)
-    own = enough * _reliability(errors**2 / sizes, roughness, sizes, freedom, enough)
+    own = enough * _reliability(errors**2 / sizes, kurtosis_over_n, sizes, df, enough)
     # If both estimates use the same rows, both variances and the covariance get the same weight.
     # Different weights could imply a correlation beyond ±1.
     same_rows = known[:, 1] & np.isclose(sizes[:, 0], sizes[:, 1], atol=0)
@@ -110,7 +115,7 @@ def summarise(
 
 
 def _reliability(
-    per_unit: Array, roughness: Array, sizes: Array, freedom: Array, counts: Array
+    per_unit: Array, kurtosis_over_n: Array, sizes: Array, df: Array, counts: Array
 ) -> Array:
     """The weight, signal / (signal + noise), that each domain's own variance deserves.
 
@@ -130,8 +135,8 @@ def _reliability(
         return np.sum(counts * values, axis=0) / np.maximum(counts.sum(axis=0), 1e-300)
 
     relative = per_unit / np.maximum(mean(per_unit), 1e-300)
-    over_n = 1 / np.fmax(freedom + 1, 1)
-    noise = np.maximum(mean((roughness - 3 * over_n) * relative**2 / sizes), 0) * sizes
+    over_n = 1 / np.fmax(df + 1, 1)
+    noise = np.maximum(mean((kurtosis_over_n - 3 * over_n) * relative**2 / sizes), 0) * sizes
     signal = np.maximum(mean((relative - 1) ** 2) - _CAUTION * mean(noise), 2 * over_n)
     return np.divide(signal, signal + noise, out=np.ones_like(noise), where=noise > 0)
 

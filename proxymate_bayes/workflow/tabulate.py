@@ -15,7 +15,7 @@ from ..notes import Note
 from .inputs import Inputs
 from .one_domain import DomainAnalysis
 from .results import Key
-from .summarise import ENOUGH_FREEDOM, summarise
+from .summarise import ENOUGH_DF, summarise
 
 
 class DomainTable(NamedTuple):
@@ -57,7 +57,7 @@ def tabulated(inputs: Inputs, domains: Sequence[DomainAnalysis]) -> DomainTable:
         text = "The Domain Level did not run: only one domain has an estimate."
         return DomainTable(None, keys, populations, (Note("no_domain_level", text),))
     text = (
-        f"{small} domains have under {ENOUGH_FREEDOM} degrees of freedom, so at the Domain Level "
+        f"{small} domains have under {ENOUGH_DF} degrees of freedom, so at the Domain Level "
         "their SEs borrow from the other domains."
     )
     return DomainTable(summaries, keys, populations, (Note("small_domains", text),) * bool(small))

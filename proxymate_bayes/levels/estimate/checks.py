@@ -82,7 +82,7 @@ def relative_precision(e: Evidence) -> Measured:
     for column in ("primary", "proxy"):
         squares = np.concatenate([_errors(group, column) ** 2 for group in e.groups])
         shares.append(squares / squares.sum() if squares.any() else np.eye(1, len(squares))[0])
-    noise = e.sampler.rng("precision").standard_t(max(e.comparison.freedom[1], 1), _DRAWS)
+    noise = e.sampler.rng("precision").standard_t(max(e.comparison.df[1], 1), _DRAWS)
     return Measured(float(ratio), ratio * np.exp(noise * np.linalg.norm(shares[0] - shares[1]) / 2))
 
 

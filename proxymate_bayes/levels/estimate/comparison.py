@@ -18,7 +18,7 @@ class Unestimable(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """A classical estimate, its SE, and replicates that move with the estimand's other ones."""
+    """A classical estimate, its SE, and draws that are paired with those of related estimates."""
 
     value: float
     se: float
@@ -27,34 +27,37 @@ class Sampled:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """With no labels, only ``proxy`` is known; with too few for a posterior, ``primary`` is rough.
+    """The proxy's and the primary's estimates of one estimand. Pairs give the proxy's first.
+
+    With no labels, only ``proxy`` is known.
 
     Attributes
     ----------
     proxy
-        On all the rows.
-    primary
-        The best estimate from all the rows. Its draws are the posterior, if ``reliable``; its value
-        leans on the prior as little as it can.
+        The proxy's estimate, on all the rows.
+    primary, reliable
+        The best estimate of the primary, from all the rows. Its value depends on the prior as
+        little as possible. Its draws are the posterior if ``reliable``, which takes enough labels.
     labelled_primary, labelled_proxy
-        On the weighted labelled rows alone.
+        The two estimates on the weighted labelled rows alone.
     rectifier_se
-        The SE of their difference: σ_Δ/√n.
+        The SE of the difference between those two: σ_Δ/√n.
     correlation
-        Of the errors of ``proxy`` and ``primary``.
-    sizes, freedom
-        For the proxy and the primary: the variance of the estimate if one unit's were 1, and
-        the degrees of freedom behind its SE.
+        The correlation between the sampling errors of ``proxy`` and ``primary``.
+    sizes
+        The variance that each estimate would have if one unit's were 1. For a mean it is 1 / n.
+    df
+        The degrees of freedom of each SE.
     shared
-        The share of the variance that comes from the control.
-    roughness
-        For the proxy and the primary: the squared relative error of the squared SE, which is
-        large when a few rows make it.
+        For an effect, the share of its variance that comes from the control.
+    kurtosis_over_n
+        Σe⁴ / (Σe²)² of the units' influences e on each estimate. It is 3 / n for normal data, and
+        nears 1 when a single unit accounts for the whole SE.
     """
 
     proxy: Sampled
     sizes: tuple[float, float]
-    freedom: tuple[float, float]
+    df: tuple[float, float]
     shared: float = 0.0
     primary: Sampled | None = None
     reliable: bool = False
@@ -64,7 +67,7 @@ class Comparison:
     correlation: float = 0.0
     classical: dict[str, Sampled] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    roughness: tuple[float, float] = (0.0, 0.0)
+    kurtosis_over_n: tuple[float, float] = (0.0, 0.0)
 
 
 def bounds_of(kind: Kind, estimator: Estimator) -> tuple[float, float]:

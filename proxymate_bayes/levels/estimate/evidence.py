@@ -56,8 +56,8 @@ class Evidence:
     @cached_property
     def primary_sd(self) -> float:
         """The SD of one label, times the estimand's derivative in the mean."""
-        size, freedom = self.comparison.sizes[1], self.comparison.freedom[1]
-        return primary_scale(self.groups[0].units) * float(np.sqrt(size * (freedom + 1)))
+        size, df = self.comparison.sizes[1], self.comparison.df[1]
+        return primary_scale(self.groups[0].units) * float(np.sqrt(size * (df + 1)))
 
     def yardstick(self, primary: Array | float) -> Array:
         """The divisor of a relative bias: |primary|, with a floor if the estimand may be near 0.

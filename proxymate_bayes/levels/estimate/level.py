@@ -24,7 +24,7 @@ from .comparison import Comparison, Sampled, Unestimable
 from .evidence import Evidence
 from .lift import instability
 from .linearised import compare_means
-from .means import Means
+from .means import BasicMeans
 from .notes import scarcity
 from .predictive import OF_THE_MODEL, check_model
 from .regressed import coefficient_obstacle, compare_coefficient
@@ -100,7 +100,7 @@ def _compared(units: Units, estimator: Estimator, context: Context, found: Estim
         regressed = (
             {cell.arm: own for cell, own in posterior.classical.items()} if posterior else {}
         )
-        means = Means(units, groups, regressed, rng)
+        means = BasicMeans(units, groups, regressed, rng)
     for arm, names in arms.items():
         cell, notes = Cell(None, arm), list[str]()
         try:

@@ -14,7 +14,7 @@ from ...estimate import spread
 from ...estimators import FromMeans, Total
 from ...inference.bootstrap import effective_units
 from .comparison import Comparison, Sampled, Unestimable
-from .means import PRIMARY, PROXY, SIZE, Basic, Means, Over
+from .means import PRIMARY, PROXY, SIZE, Basic, BasicMeans, Over
 
 #: A method's mean for a group, as coefficients on that group's basic means.
 Recipe = Callable[[str | None], Mapping[Basic, float]]
@@ -24,10 +24,20 @@ Recipe = Callable[[str | None], Mapping[Basic, float]]
 _MOST_SHARED = 1.5
 
 
+def central_differences(function: Callable[[Array], Array], point: Array, scales: Array) -> Array:
+    """The gradient of a function that takes points as columns. Steps are 1e-5 of ``scales``."""
+    steps = 1e-5 * np.where(scales > 0, scales, scales.max() or 1.0)
+    with np.errstate(all="ignore"):
+        up, down = (function(point[:, None] + sign * np.diag(steps)) for sign in (1, -1))
+        return (up - down) / (2 * steps)
+
+
 class _Estimand:
     """One function of some groups' means, linearised for each method."""
 
-    def __init__(self, means: Means, estimator: FromMeans, names: Sequence[str | None]) -> None:
+    def __init__(
+        self, means: BasicMeans, estimator: FromMeans, names: Sequence[str | None]
+    ) -> None:
         self.means, self.estimator, self.names = means, estimator, names
 
     def of(self, recipe: Recipe | Basic, adjusted: bool = True) -> tuple[Sampled, Array]:
@@ -51,15 +61,9 @@ class _Estimand:
                 return self.estimator.combine(parts, denominator, size)
 
         point, covariance = pick @ m.values, m.adjusted if adjusted else m.covariance
-        steps = 1e-5 * (abs(point) + np.sqrt(abs(np.diag(pick @ covariance @ pick.T))))
-        steps = np.diag(np.where(steps > 0, steps, steps.max() or 1e-5))
+        scales = abs(point) + np.sqrt(abs(np.diag(pick @ covariance @ pick.T)))
         with np.errstate(all="ignore"):
-            slopes = (
-                (combine(point[:, None] + steps) - combine(point[:, None] - steps))
-                / 2
-                / np.diag(steps)
-            )
-            gradient = slopes @ pick
+            gradient = central_differences(combine, point, scales) @ pick
             se = float(np.sqrt(np.maximum(gradient @ covariance @ gradient, 0)))
         return Sampled(float(combine(point)), se, combine(pick @ m.draws.T)), gradient
 
@@ -79,7 +83,7 @@ class _Estimand:
 
 
 def compare_means(
-    means: Means, estimator: FromMeans, names: Sequence[str | None], posterior: Array | None
+    means: BasicMeans, estimator: FromMeans, names: Sequence[str | None], posterior: Array | None
 ) -> Comparison:
     """The estimand made of these groups: the only one, or the control and an arm."""
     estimand, groups = _Estimand(means, estimator, names), [means.groups[name] for name in names]
@@ -103,12 +107,12 @@ def compare_means(
             proxy.value, max(proxy.se, 0.7 * float(np.linalg.norm(slopes / everyone))), proxy.draws
         )
     sizes = float(np.sum(slopes**2 / everyone)), float(np.sum(slopes**2 / labels))
-    freedom = float(np.sum(everyone - 1)), float(np.sum(labels - 1))
+    df = float(np.sum(everyone - 1)), float(np.sum(labels - 1))
     shared = float(slopes[0] ** 2 / everyone[0] / sizes[0])
-    rough = means.roughness(along_proxy, names, PROXY)
+    of_proxy = means.kurtosis_over_n(along_proxy, names, PROXY)
     if np.isnan(labels).any():
         raw = {"raw_proxy": proxy}
-        return Comparison(proxy, sizes, freedom, shared, classical=raw, roughness=(rough, 0.0))
+        return Comparison(proxy, sizes, df, shared, classical=raw, kurtosis_over_n=(of_proxy, 0.0))
 
     primary, along_primary = estimand.of(PRIMARY)
     if not np.isfinite([primary.value, primary.se]).all():
@@ -137,7 +141,7 @@ def compare_means(
     return Comparison(
         proxy,
         sizes,
-        freedom,
+        df,
         shared,
         primary,
         posterior is not None,
@@ -146,7 +150,7 @@ def compare_means(
         float(np.sqrt(np.maximum(gap @ means.adjusted @ gap, 0))),
         covariance / both if both > 0 else 0.0,
         classical,
-        roughness=(rough, means.roughness(along_primary, names, PRIMARY)),
+        kurtosis_over_n=(of_proxy, means.kurtosis_over_n(along_primary, names, PRIMARY)),
     )
 
 

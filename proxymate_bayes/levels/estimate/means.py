@@ -50,7 +50,7 @@ class _Mean(NamedTuple):
     bessel: float
 
 
-class Means:
+class BasicMeans:
     """Every group's basic means, with their joint normal sampling distribution.
 
     Attributes
@@ -114,7 +114,7 @@ class Means:
             variance = gap @ self.covariance @ gap
         return float(np.clip(shared / variance, 0, 1)) if variance > 0 else 0.0
 
-    def roughness(self, gradient: Array, names: Sequence[str | None], key: Basic) -> float:
+    def kurtosis_over_n(self, gradient: Array, names: Sequence[str | None], key: Basic) -> float:
         """Σe⁴ / (Σe²)² of the independent units' influences e on an estimand with this gradient.
 
         For n units of equal weight, that is their kurtosis / n.

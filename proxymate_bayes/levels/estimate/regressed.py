@@ -109,10 +109,10 @@ def compare_coefficient(
     everyone = effective_units(units.population, units.cluster)
     labels = effective_units(weights.values, units.labelled_cluster) if joint else np.nan
     per_unit = float(np.average(implied**2, weights=units.population))
-    sizes, freedom = (per_unit / everyone, per_unit / labels), (everyone - 1, labels - 1)
+    sizes, df = (per_unit / everyone, per_unit / labels), (everyone - 1, labels - 1)
     if joint is None:
         raw, why = normal(proxy), coefficient_obstacle(units, estimator) or _one_sided(estimator)
-        return Comparison(raw, sizes, freedom, classical={"raw_proxy": raw}, notes=(why,))
+        return Comparison(raw, sizes, df, classical={"raw_proxy": raw}, notes=(why,))
 
     primary = regressions.of(units.primary, labelled, weights.values)
     own = regressions.of_proxy(labelled, weights.values)
@@ -123,7 +123,7 @@ def compare_coefficient(
     return Comparison(
         paired_proxy(normal(proxy), posterior, float(shared), rng),
         sizes,
-        freedom,
+        df,
         primary=posterior,
         reliable=True,
         labelled_primary=normal(primary),

@@ -13,7 +13,7 @@ from ...families import Family
 from ...groups.design import Design
 
 
-class Labels(NamedTuple):
+class LabelMeans(NamedTuple):
     """The labelled cells' statistics.
 
     Attributes
@@ -47,7 +47,7 @@ class Labels(NamedTuple):
     design: Design
 
 
-class Scatter(NamedTuple):
+class ResidualVariances(NamedTuple):
     """The sandwich estimates of σ², the labels' residual variance.
 
     Attributes
@@ -68,7 +68,7 @@ class Scatter(NamedTuple):
     largest: Array | None
 
 
-class Proxies(NamedTuple):
+class ProxyMeans(NamedTuple):
     """Each cell's mean proxy over all its rows, and that mean's SE.
 
     ``sd`` is the SD of the wide prior that an unpooled cell's true proxy has.
@@ -110,7 +110,7 @@ class Coefficients(NamedTuple):
         return [name for name in (self.slope, "outcome_effect" * self.terms) if name]
 
 
-class Line(NamedTuple):
+class DomainLine(NamedTuple):
     """A regression line of the Domain Level: some cells' true primaries on their true proxies.
 
     Attributes
@@ -143,7 +143,7 @@ class Line(NamedTuple):
         return xp.sqrt(1 + (self.far / tau) ** 2)
 
 
-class Estimands(NamedTuple):
+class EstimandRule(NamedTuple):
     """How the cells' means give the estimands.
 
     An effect is ``combine([mean[control], mean[cell]])``. Any other estimand is the cell's mean
@@ -158,7 +158,7 @@ class Estimands(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Cells:
+class RowsData:
     """All the model's data. Control cells come first.
 
     Attributes
@@ -177,12 +177,12 @@ class Cells:
 
     coords: Coords
     family: Family
-    labels: Labels
-    scatter: Scatter | None
-    proxies: Proxies | None
+    labels: LabelMeans
+    scatter: ResidualVariances | None
+    proxies: ProxyMeans | None
     coefficients: Coefficients | None
-    line: Line | None
-    baseline: Line | None
-    estimands: Estimands
+    line: DomainLine | None
+    baseline: DomainLine | None
+    estimands: EstimandRule
     dim: str | None
     per_primary: float

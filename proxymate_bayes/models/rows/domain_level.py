@@ -9,9 +9,9 @@ from scipy import special
 
 from ..._types import Array
 from ...priors.distribution import Reference
-from .data import Line, Proxies
+from .data import DomainLine, ProxyMeans
 from .draft import Draft
-from .unit_level import Terms
+from .unit_level import ModelledTerms
 
 # These four were tuned: chosen among two or three values each, by the 95% intervals' coverage and
 # score on about 1,000 simulated worlds of mixed outcomes and designs, and five public cases.
@@ -34,8 +34,12 @@ class _Points(NamedTuple):
 
 
 def lines_of(
-    draft: Draft, proxies: Proxies, index_per_proxy: float, terms: Terms, unexplained: float
-) -> tuple[Line, Line | None]:
+    draft: Draft,
+    proxies: ProxyMeans,
+    index_per_proxy: float,
+    terms: ModelledTerms,
+    unexplained: float,
+) -> tuple[DomainLine, DomainLine | None]:
     """The line through the estimands and, with arms, the one through the controls."""
     fit, controls, seen = draft.regression, draft.controls, draft.seen
     draft.priors.set("departure_share", Reference())
@@ -97,7 +101,7 @@ def _line(
     implied_slope: tuple[float, float],
     usual_slope: float,
     unexplained: float,
-) -> Line:
+) -> DomainLine:
     priors, known = draft.priors, np.isfinite(points.primary_se)
     x, y, effect = points.proxy[known], points.primary[known], draft.controls and not prefix
     centre, residual_sd = float(x.mean()), draft.link_sd * np.sqrt(unexplained)
@@ -163,7 +167,7 @@ def _line(
         f"{prefix}mu": (points.proxy.mean(), spread / np.sqrt(len(known))),
         f"{prefix}omega": (spread, 1 / np.sqrt(len(known))),
     }
-    return Line(
+    return DomainLine(
         prefix,
         anchor,
         "baseline" if prefix else "group",

@@ -21,7 +21,7 @@ from ...inference.fit import Aliases, Fit
 from ...inference.influence import prior_pull
 from ...priors.idle import idle_priors
 from .by_label import ByLabel
-from .data import Cells
+from .data import RowsData
 from .specify import Specified, specify
 
 MODEL = "joint"
@@ -44,7 +44,7 @@ class Posterior:
     """
 
     fit: Fit
-    data: Cells
+    data: RowsData
     stats: GroupStats
     regression: Regression
     estimands: tuple[Cell, ...]

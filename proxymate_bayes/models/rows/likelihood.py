@@ -15,14 +15,14 @@ from scipy import special
 
 from ..._types import Array
 from ...families import Family
-from .data import Labels, Proxies
+from .data import LabelMeans, ProxyMeans
 
 #: The name of the factors that groups share through their items, for each observed variable.
 FACTORS = {"primary": "label_item", "proxy": "proxy_item"}
 
 
 def cell_means(
-    name: str, family: Family, link: Any, sd: Any, seen: Labels | Proxies, dim: str
+    name: str, family: Family, link: Any, sd: Any, seen: LabelMeans | ProxyMeans, dim: str
 ) -> Any:
     """The observed means. Each has the expectation μ = family.mean(link), and variance sd² V(μ)."""
     from ...inference.stack import pm, pt
@@ -43,7 +43,13 @@ def cell_means(
 
 
 def log_density(
-    family: Family, seen: Labels | Proxies, value: Any, link: Any, sd: Any, shift: Any, xp: Any
+    family: Family,
+    seen: LabelMeans | ProxyMeans,
+    value: Any,
+    link: Any,
+    sd: Any,
+    shift: Any,
+    xp: Any,
 ) -> Any:
     """Each cell's log density, up to a constant.
 
@@ -89,7 +95,7 @@ def is_inside(family: Family, value: Any) -> Any:
 
 def simulate(
     family: Family,
-    seen: Labels | Proxies,
+    seen: LabelMeans | ProxyMeans,
     link: Array,
     sd: Array,
     shift: Array,

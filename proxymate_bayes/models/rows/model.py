@@ -6,11 +6,11 @@ from typing import Any
 from ...families import Normal
 from ...inference.builder import ScaledPriors
 from ...inference.stack import pm, pt
-from .data import Cells, Line
+from .data import DomainLine, RowsData
 from .likelihood import cell_means
 
 
-def rows(data: Cells, prior: ScaledPriors) -> pm.Model:
+def rows(data: RowsData, prior: ScaledPriors) -> pm.Model:
     """Each cell's true mean, given its labels, its proxies and, if pooled, the other groups."""
     labels, family, wanted = data.labels, data.family, data.estimands
     with pm.Model(coords=data.coords) as model:
@@ -38,7 +38,7 @@ def rows(data: Cells, prior: ScaledPriors) -> pm.Model:
     return model
 
 
-def _line(line: Line, rows_slope: Any, share: Any, prior: ScaledPriors) -> tuple[Any, Any]:
+def _line(line: DomainLine, rows_slope: Any, share: Any, prior: ScaledPriors) -> tuple[Any, Any]:
     """The Domain Level: the cells' true means, on the link's scale, given their true proxies."""
     name, dim = line.prefix, line.dim
     true_proxy = pm.Normal(f"{name}true_proxy", prior(f"{name}mu"), prior(f"{name}omega"), dims=dim)
@@ -65,7 +65,7 @@ def _line(line: Line, rows_slope: Any, share: Any, prior: ScaledPriors) -> tuple
     return line.per_anchor * prior(line.anchor) + line.per_primary * rise, true_proxy
 
 
-def _pooled(data: Cells, coefficients: Any, prior: ScaledPriors) -> tuple[Any, Any]:
+def _pooled(data: RowsData, coefficients: Any, prior: ScaledPriors) -> tuple[Any, Any]:
     """Every cell's link and true proxy, from the Domain Level.
 
     With arms there are two lines: one for the controls, and one for the differences between each
@@ -84,7 +84,7 @@ def _pooled(data: Cells, coefficients: Any, prior: ScaledPriors) -> tuple[Any, A
     return link, proxy
 
 
-def _alone(data: Cells, prior: ScaledPriors) -> tuple[Any, Any]:
+def _alone(data: RowsData, prior: ScaledPriors) -> tuple[Any, Any]:
     """Every cell's link and true proxy without pooling: each has a wide prior of its own."""
     seen, control = data.proxies, data.estimands.control
     link = prior(data.family.location, dims=data.dim if control is None else "baseline").flatten()
@@ -94,7 +94,7 @@ def _alone(data: Cells, prior: ScaledPriors) -> tuple[Any, Any]:
     return link, seen and pm.Normal("true_proxy", seen.mean, seen.sd, dims="cell")
 
 
-def _coefficients(data: Cells, prior: ScaledPriors) -> Any:
+def _coefficients(data: RowsData, prior: ScaledPriors) -> Any:
     """The Unit Level: the regression's coefficients, with the normal likelihood of their fit."""
     if (fitted := data.coefficients) is None:
         return None
@@ -105,7 +105,7 @@ def _coefficients(data: Cells, prior: ScaledPriors) -> Any:
     return coefficients
 
 
-def _sigma(data: Cells, prior: ScaledPriors) -> Any:
+def _sigma(data: RowsData, prior: ScaledPriors) -> Any:
     """Each labelled cell's σ: the residual SD of a row whose mean is the labels' overall mean."""
     if (scatter := data.scatter) is None:
         return 1.0

@@ -19,12 +19,12 @@ from ...inference import chains
 from ...inference.spec import Spec, Start
 from ...priors.collection import Priors
 from ...priors.distribution import Reference
-from .data import Cells, Estimands, Labels, Proxies
+from .data import EstimandRule, LabelMeans, ProxyMeans, RowsData
 from .domain_level import lines_of
 from .draft import Draft
 from .likelihood import FACTORS
 from .twin import Twin
-from .unit_level import Terms, noise_of, terms_of
+from .unit_level import ModelledTerms, noise_of, terms_of
 
 #: Importance sampling degrades as variables are added. With more than this, or with pooling, Markov
 #: chains are used instead. A rule of thumb.
@@ -46,7 +46,7 @@ class Specified:
     stats: GroupStats
     estimands: tuple[Cell, ...]
     priors: frozenset[str]
-    terms: Terms
+    terms: ModelledTerms
 
 
 def specify(
@@ -69,7 +69,7 @@ def specify(
     terms = terms_of(draft)
     noise, (proxies, index_per_proxy) = noise_of(draft, terms.noise), _proxies(draft)
     gradient = seen.imbalance_gradient @ terms.loadings
-    labels = Labels(
+    labels = LabelMeans(
         at,
         seen.mean,
         noise.size,
@@ -85,7 +85,7 @@ def specify(
         line, baseline = lines_of(draft, proxies, index_per_proxy, terms, noise.unexplained)
     else:
         _priors_of_lone_groups(draft)
-    data = Cells(
+    data = RowsData(
         draft.coords,
         draft.family,
         labels,
@@ -123,12 +123,12 @@ def sampled_by(twin: Twin) -> Spec:
     return spec(Start(points.mean(axis=0), np.atleast_2d(np.cov(points.T)), logged))
 
 
-def _estimands(draft: Draft) -> Estimands:
+def _estimands(draft: Draft) -> EstimandRule:
     cell = np.arange(draft.controls, len(draft.group))
     control = draft.group[cell] if draft.controls else None
     draft.dimension("group", cell, arms=len(cell) > draft.controls)
     dim = "group" if len(cell) > 1 else None
-    return Estimands(cell, control, draft.stats.multiplier, type(draft.estimator).combine, dim)
+    return EstimandRule(cell, control, draft.stats.multiplier, type(draft.estimator).combine, dim)
 
 
 def _priors_of_lone_groups(draft: Draft) -> None:
@@ -154,7 +154,7 @@ def _design(draft: Draft, name: str, errors: Sequence[ItemErrors | None], cells:
     return design
 
 
-def _proxies(draft: Draft) -> tuple[Proxies | None, float]:
+def _proxies(draft: Draft) -> tuple[ProxyMeans | None, float]:
     """What the model observes as each cell's mean proxy, and d index / d proxy.
 
     That is the cell's index, its mean prediction on the link's scale, converted to the proxy's
@@ -173,4 +173,4 @@ def _proxies(draft: Draft) -> tuple[Proxies | None, float]:
         mean = draft.seen.proxy.mean() + (stats.index - draft.seen.index.mean()) / signed
     se = np.maximum(stats.index_se / unit, 1e-6 * draft.proxy_sd)
     design = _design(draft, "proxy", stats.index_errors, np.arange(len(se)))
-    return Proxies(mean, se, np.maximum(draft.proxy_sd, _FLAT * se), design), signed
+    return ProxyMeans(mean, se, np.maximum(draft.proxy_sd, _FLAT * se), design), signed

@@ -27,7 +27,7 @@ from ...inference import stacked
 from ...inference.chains import State
 from ...inference.coordinates import constrained, unconstrained
 from ...priors.distribution import REAL, Prior
-from .data import Cells, Line
+from .data import DomainLine, RowsData
 from .likelihood import FACTORS, is_inside, log_stretch, unskewed
 
 #: For each shared parameter, a guess at its posterior: a centre, and an SD in the real coordinate.
@@ -82,7 +82,12 @@ class Twin:
     """
 
     def __init__(
-        self, data: Cells, priors: Mapping[str, Prior], guesses: Guesses, group: Array, near: Array
+        self,
+        data: RowsData,
+        priors: Mapping[str, Prior],
+        guesses: Guesses,
+        group: Array,
+        near: Array,
     ) -> None:
         self.data, self.priors, self.guesses = data, priors, guesses
         order, counts = np.argsort(group, kind="stable"), np.bincount(group)
@@ -189,7 +194,7 @@ class Twin:
         found = self.evaluate(state)
         return found.log_model + found.log_coordinates + (state.normals**2).sum(axis=0) / 2
 
-    def _line(self, line: Line, p: Draws, flags: Array) -> _Affine:
+    def _line(self, line: DomainLine, p: Draws, flags: Array) -> _Affine:
         name, fitted = line.prefix, self.data.coefficients
         if line.implied_slope is None:
             slope = p[f"{name}slope"]

@@ -12,7 +12,7 @@ from ...data.units import PROXY
 from ...groups.scales import typical
 from ...priors.distribution import Reference
 from ...priors.presets import LOG_ODDS_RATIO
-from .data import Coefficients, Scatter
+from .data import Coefficients, ResidualVariances
 from .draft import Draft
 
 #: At most this many of the regression's coefficients are variables of the model. The others'
@@ -27,7 +27,7 @@ _PRIOR_EVENTS = 5.0
 _MOST_DF = 30.0
 
 
-class Terms(NamedTuple):
+class ModelledTerms(NamedTuple):
     """The regression's coefficients that are variables of the model.
 
     Attributes
@@ -46,10 +46,10 @@ class Terms(NamedTuple):
     noise: Array
 
 
-def terms_of(draft: Draft) -> Terms:
+def terms_of(draft: Draft) -> ModelledTerms:
     fit, gradient = draft.regression, draft.seen.imbalance_gradient
     if not (kept := fit.leading_terms(_MOST_TERMS)):
-        return Terms(None, np.empty((len(fit.coefficients), 0)), np.empty(0), np.zeros(1))
+        return ModelledTerms(None, np.empty((len(fit.coefficients), 0)), np.empty(0), np.zeros(1))
     # Given the kept coefficients, the others are normal, with a mean that is linear in them.
     marginal = fit.covariance[np.ix_(kept, kept)]
     loadings = np.linalg.solve(marginal, fit.covariance[kept]).T
@@ -89,7 +89,7 @@ def terms_of(draft: Draft) -> Terms:
         None if between is None else between @ fitted,
     )
     observed = Coefficients(slope, len(kept) > first, root, values, between, at_the_fit)
-    return Terms(observed, loadings * units, fitted, np.maximum(noise, 0))
+    return ModelledTerms(observed, loadings * units, fitted, np.maximum(noise, 0))
 
 
 def _slope(draft: Draft) -> tuple[str, float]:
@@ -114,7 +114,7 @@ def _slope(draft: Draft) -> tuple[str, float]:
     return name, spread
 
 
-class Noise(NamedTuple):
+class LabelNoise(NamedTuple):
     """The sampling distribution of the labels' means. `data` describes the first three fields.
 
     ``unexplained`` is 1 − R²: the share of the labels' variance that the regression leaves.
@@ -122,11 +122,11 @@ class Noise(NamedTuple):
 
     size: Array
     skew: Array
-    scatter: Scatter | None
+    scatter: ResidualVariances | None
     unexplained: float
 
 
-def noise_of(draft: Draft, from_terms: Array) -> Noise:
+def noise_of(draft: Draft, from_terms: Array) -> LabelNoise:
     seen, family = draft.seen, draft.family
     variance, scatter, unexplained = (_of_rates if draft.kind.binary else _of_means)(draft)
     imbalance = (seen.slope_noise + from_terms) * family.derivative(seen.expected) ** 2
@@ -143,7 +143,7 @@ def noise_of(draft: Draft, from_terms: Array) -> Noise:
     of_family = abs(se * family.log_variance_slope(seen.expected))
     unseen = np.clip(share * seen.unseen_error / se, -np.sqrt(2), np.sqrt(2))
     skew = np.sign(unseen) * np.maximum(abs(unseen) - of_family, 0) / 3
-    return Noise(size, skew, scatter, unexplained)
+    return LabelNoise(size, skew, scatter, unexplained)
 
 
 def _of_rates(draft: Draft) -> tuple[Array, None, float]:
@@ -170,7 +170,7 @@ def _of_rates(draft: Draft) -> tuple[Array, None, float]:
     return variance, None, float(1 - (seen.labels @ seen.explained) / (seen.labels @ whole))
 
 
-def _of_means(draft: Draft) -> tuple[Array, Scatter, float]:
+def _of_means(draft: Draft) -> tuple[Array, ResidualVariances, float]:
     """For any other primary: a rough σ² for each cell, the estimates that the model observes, 1 −
     R².
     """
@@ -218,6 +218,6 @@ def _of_means(draft: Draft) -> tuple[Array, Scatter, float]:
     variance = variance if largest is None else np.minimum(variance, largest**2)
     return (
         variance,
-        Scatter(shared, at, value[at], df[at], largest),
+        ResidualVariances(shared, at, value[at], df[at], largest),
         min(usual / draft.row_sd**2, 1.0),
     )
