@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import proxymate_bayes as pb
 from benchmarks import forecasts
@@ -34,11 +35,14 @@ def test_the_threshold_effect_gives_the_chosen_probability(slope):
     assert effect * slope > 0
 
 
-def test_many_more_domains_would_probably_settle_an_inconclusive_verdict():
+def test_many_more_domains_are_likelier_than_one_to_settle_an_inconclusive_verdict():
+    """Each chance is a share of 16 random futures, so Fisher's exact test compares them."""
     simulated = pb.simulate.summaries(3, primary_se=0.8)
     report = pb.validate_summaries(simulated.data, **simulated.options, progress=False)
     assert report.verdict == "inconclusive"
-    assert report.next_data(domains=200, simulations=8).table["p_settled"].iloc[0] > 0.5
+    tables = (report.next_data(domains=added, simulations=16).table for added in (60, 1))
+    settled = np.array([round(16 * table["p_settled"].iloc[0]) for table in tables])
+    assert stats.fisher_exact([settled, 16 - settled], alternative="greater").pvalue < 0.05
     with pytest.raises(pb.InputError, match="unlabelled rows"):
         report.next_data(labels=10)
 
