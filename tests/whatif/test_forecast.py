@@ -9,10 +9,15 @@ from benchmarks import forecasts
 @pytest.mark.slow
 @pytest.mark.parametrize("name", forecasts.CASES)
 def test_the_forecast_width_is_near_the_one_seen(name):
+    """A paired t test over six data sets allows for Monte Carlo error.
+
+    Six may differ so much that it would pass anything, so a gap of a fifth fails in any case.
+    """
     rng = np.random.default_rng(0)
     rows = [forecasts.CASES[name](rng, simulations=3) for _ in range(6)]
-    forecast, seen = (np.mean([row[key] for row in rows]) for key in ("forecast", "seen"))
-    assert forecast == pytest.approx(seen, rel=0.2)
+    forecast, seen = (np.array([row[key] for row in rows]) for key in ("forecast", "seen"))
+    assert stats.ttest_rel(forecast, seen).pvalue > 0.002
+    assert forecast.mean() == pytest.approx(seen.mean(), rel=0.2)
 
 
 def test_labels_go_where_the_primary_is_least_certain():
