@@ -1,8 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import proxymate_bayes as pb
+from proxymate_bayes.checks.definition import Measured
+from proxymate_bayes.workflow.segment_checks import pooled_measurements
 
 CHECKS = ["t_test", "pearson", "aggregate_bias"]
 
@@ -29,6 +32,25 @@ def test_small_segments_raise_no_false_alarms(step):
     rows = run(SIZES, [0] * 13, step).checks.dropna(subset="segment")
     assert rows["segment"].nunique() == 13
     assert "fail" not in set(rows["status"])
+
+
+def test_a_segments_check_is_shrunk_as_the_normal_hierarchical_model_says():
+    """The reference is that posterior on a grid of μ and τ. The tolerance is 4 Monte Carlo SEs."""
+    centres, sds, count = np.array([0.0, 0.3, -0.2, 2.0]), np.array([0.2, 0.2, 0.3, 1.0]), 4000
+    normals = stats.norm.ppf((np.arange(count) + 0.5) / count)
+    own = {str(i): Measured(c, c + sds[i] * normals) for i, c in enumerate(centres)}
+    shares, overall = dict.fromkeys(own, 0.25), Measured(0.0, 0.01 * normals)
+    found = pooled_measurements(own, shares, overall, np.random.default_rng(0))["3"].draws
+
+    mu, tau = np.meshgrid(np.linspace(-10, 10, 1001), np.linspace(0.01, 12, 600))
+    likelihood = stats.norm.pdf(centres, mu[..., None], np.hypot(tau[..., None], sds)).prod(axis=-1)
+    posterior = likelihood * stats.halfcauchy.pdf(tau, scale=centres.std())
+    kept = tau**2 / (tau**2 + 1)
+    means = mu + kept * (2 - mu)
+    mean = np.average(means, weights=posterior)
+    variance = np.average(kept + (means - mean) ** 2, weights=posterior)
+    for values, expected in ((found, mean), ((found - mean) ** 2, variance)):
+        assert values.mean() == pytest.approx(expected, abs=4 * stats.sem(values))
 
 
 def test_pooling_narrows_small_segments_and_keeps_the_truth(alike):
