@@ -73,6 +73,12 @@ def test_a_perfect_proxy_is_not_rejected_for_underpowered_experiments():
     assert verdicts.count("rejected") <= 1
 
 
+def test_four_domains_can_show_a_bias_but_cannot_rule_a_proxy_out():
+    uses = judged(np.array([-3, -1, 1, 3]), np.array([20, 21, 21, 20])).uses.set_index("use")
+    assert (uses.loc[["as_is", "direction"], "probability"] < 0.05).all()
+    assert uses.loc[["as_is", "direction"], "answer"].tolist() == ["no", "unsure"]
+
+
 def test_arms_that_share_a_residual_do_not_count_as_experiments():
     world, rng = WORLDS["3 experiments of 8 arms, shared residuals"], np.random.default_rng(0)
     trials = [world(rng) for _ in range(25)]
