@@ -16,7 +16,7 @@ def normal_scores(draws: Array) -> Array:
     return special.ndtri((ranks - 0.5) / len(draws))
 
 
-def prior_pull(draws: Array, log_prior: Array) -> float:
+def prior_sensitivity(draws: Array, log_prior: Array) -> float:
     """Power-scaling sensitivity: how fast the posterior changes as the prior is raised to a power
     α.
 

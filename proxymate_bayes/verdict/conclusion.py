@@ -85,9 +85,9 @@ def _calibrated(row: Adjustment) -> Adjustment:
 def _leaning(analysis: Analysis) -> str | None:
     """A sentence for the summary, if another prior could well change the answer."""
     cause, summaries = "these labels", analysis.results.summaries
-    leans = any(d.prior_pull > LEANS or d.scarce for d in analysis.domains)
+    leans = any(d.prior_sensitivity > LEANS or d.scarce for d in analysis.domains)
     if analysis.domain_level is not None and summaries is not None:
         cause, few = sentences.count(summaries.historical), len(summaries.historical) < FEW_DOMAINS
-        leans = few or analysis.domain_level.prior_pull > LEANS
+        leans = few or analysis.domain_level.prior_sensitivity > LEANS
     caution = f"With {cause}, the result leans on the prior: see report.sensitivity()."
     return caution if leans else None

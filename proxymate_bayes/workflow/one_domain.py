@@ -79,7 +79,7 @@ class DomainAnalysis:
     model_checks: Record = field(default_factory=Record)
     used_priors: frozenset[str] = frozenset()
     estimands: dict[Arm, EstimandDraws] = field(default_factory=dict)
-    prior_pull: float = 0.0
+    prior_sensitivity: float = 0.0
     #: Whether labels or events are so few that the prior sets an interval.
     scarce: bool = False
     #: The class that it sets against the rest, where the primary has several.
@@ -151,7 +151,10 @@ def analyse_domain(name: str | None, units: Units, job: Job, step: Step = silent
             replace(units, proxy=mended), weights, job.estimator, context, found
         )
     result.record.fits += found.fits
-    result.prior_pull, result.model_checks = found.prior_pull, found.check_model(context)
+    result.prior_sensitivity, result.model_checks = (
+        found.prior_sensitivity,
+        found.check_model(context),
+    )
     result.used_priors = found.posterior.used_priors if found.posterior else frozenset()
     report_estimands(result, found, corrected, units, context)
     if job.domains > 1 and isinstance(job.estimator, FromMeans):

@@ -37,7 +37,7 @@ class DomainResult:
         Whether the meta-regression did, on which every check and prediction rests.
     p_rising
         The probability that the slope is above 0.
-    prior_pull
+    prior_sensitivity
         How far power-scaling the prior moves the prediction for a typical new domain.
     index, weights, remarks
         Where several proxies, or covariates, were made into one. The remarks are always printed.
@@ -49,7 +49,7 @@ class DomainResult:
     estimates: dict[str, Estimate]
     converged: bool
     p_rising: float
-    prior_pull: float
+    prior_sensitivity: float
     index: Index | None = None
     weights: tuple[ProxyWeight, ...] = ()
     remarks: tuple[str, ...] = ()
@@ -101,7 +101,7 @@ def run(summaries: Summaries, context: Context, residuals: str = "normal") -> Do
         estimates,
         converged,
         float(np.mean(fitted.draws["slope"] > 0)),
-        fitted.prior_pull(),
+        fitted.prior_sensitivity(),
         index,
         tuple(weights),
         tuple(remarks),

@@ -54,8 +54,8 @@ class Estimands:
         return all(fit.diagnostics.converged for fit in self.fits)
 
     @property
-    def prior_pull(self) -> float:
-        return self.posterior.prior_pull if self.posterior else 0.0
+    def prior_sensitivity(self) -> float:
+        return self.posterior.prior_sensitivity if self.posterior else 0.0
 
     def check_model(self, context: Context) -> Record:
         return Record(check_model(self.posterior, context) if self.estimates else [])

@@ -116,15 +116,15 @@ class MetaRegression:
             for name in self.summaries.names
         }
 
-    def prior_pull(self) -> float:
+    def prior_sensitivity(self) -> float:
         """How far power-scaling the prior moves the prediction at one SD above the centre."""
         from ...inference.density import Density
-        from ...inference.influence import prior_pull
+        from ...inference.influence import prior_sensitivity
 
         proxy = self.scales.proxy.centre + self.history.proxy.std()
         proxy_se, rng = float(np.median(self.history.proxy_se)), self.context.sampler.rng("pull")
         chosen, _, predicted = self.predictor.draw(proxy, proxy_se, _INFLUENCE_DRAWS, rng)
-        return float(prior_pull(predicted, Density(self.spec).log_prior(self.draws)[chosen]))
+        return float(prior_sensitivity(predicted, Density(self.spec).log_prior(self.draws)[chosen]))
 
 
 def fit_whole(spec: Spec, sampler: Sampler) -> tuple[Fit, Scores]:

@@ -18,7 +18,7 @@ from ...groups.regression import Regression, regress, without_columns
 from ...groups.rows import Cell, Rows, item_means, item_totals, sampled, with_item_means
 from ...groups.stats import GroupStats
 from ...inference.fit import Aliases, Fit
-from ...inference.influence import prior_pull
+from ...inference.influence import prior_sensitivity
 from ...priors.idle import idle_priors
 from .by_label import ByLabel
 from .data import RowsData
@@ -63,7 +63,7 @@ class Posterior:
         return self._column("population_mean", self.stats.cells.index(cell))
 
     def departure(self, cell: Cell) -> tuple[float, bool]:
-        """The probability that a pooled estimand lies far from the line, and whether above."""
+        """The probability that a pooled estimand is an outlier, and whether it lies above."""
         line, draws, at = self.data.line, self.fit.draws, self.estimands.index(cell)
         assert line is not None
         parts, shares = [self._column("residual", at)], [np.ones(1)]
@@ -78,8 +78,8 @@ class Posterior:
         return float(either.mean()), bool(np.sum(far * residuals * np.sqrt(shares)) > 0)
 
     @property
-    def prior_pull(self) -> float:
-        """How far the priors pull the mean that they pull most."""
+    def prior_sensitivity(self) -> float:
+        """The largest power-scaling sensitivity of any cell's mean to the named priors."""
         assert self.fit.spec is not None
         stated = sum(
             prior.log_density(self.fit.draws[name])
@@ -88,7 +88,9 @@ class Posterior:
             for name, prior in self.fit.spec.priors.items()
             if name != "outcome_effect"
         )
-        return max(prior_pull(self.mean(cell), np.asarray(stated)) for cell in self.stats.cells)
+        return max(
+            prior_sensitivity(self.mean(cell), np.asarray(stated)) for cell in self.stats.cells
+        )
 
 
 def usable(cells: Mapping[Cell, Rows], estimator: FromMeans, labels: int) -> dict[Cell, Rows]:

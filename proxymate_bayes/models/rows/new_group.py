@@ -12,7 +12,7 @@ from ...data.units import Kind
 from ...estimators import FromMeans
 from ...families import Family, family_of
 from ...groups.rows import Rows
-from .data import Line
+from .data import DomainLine
 from .fit import Posterior
 from .proxy_scale import ProxyCurve
 
@@ -29,7 +29,7 @@ class LineDraws:
     far: float
 
     @classmethod
-    def of(cls, line: Line, draws: Draws) -> LineDraws:
+    def of(cls, line: DomainLine, draws: Draws) -> LineDraws:
         mu, omega, slope, tau = (draws[line.prefix + n] for n in ("mu", "omega", "slope", "tau"))
         unit = line.per_primary
         intercept = line.per_anchor * draws[line.anchor] - unit * slope * line.centre

@@ -50,7 +50,7 @@ def test_awkward_histories_finish_without_nuts(case):
     assert all(fit.diagnostics.converged for fit in result.record.fits)
     assert -np.inf < found.lower < found.value < found.upper < np.inf
     assert np.isfinite([(a.lower, a.upper) for a in result.record.answers]).all()
-    assert np.isfinite(result.prior_pull)
+    assert np.isfinite(result.prior_sensitivity)
     assert note in " ".join(result.record.notes)
 
 
@@ -119,7 +119,7 @@ def test_few_domains_are_flagged_and_lean_on_the_prior():
     few, many = run(domains(3, sy=0.6), context("all")), run(domains(50, tau=0.3), context())
     ran = [f for f in few.record.findings if f.status != "not_applicable"]
     assert all("unreliable" in f.note for f in ran)
-    assert few.prior_pull > 3 * many.prior_pull
+    assert few.prior_sensitivity > 3 * many.prior_sensitivity
 
 
 def test_answers_stay_inside_the_estimands_range():
