@@ -159,7 +159,8 @@ def _corroborated(
         return before != [use.answer for use in found]
 
     reasons, limits, unit = [], [], 1.0
-    # Such targets widen omega, which makes the line look better only if it holds that far out.
+    # A target whose proxy is outside the labelled domains' range widens omega, the proxies' SD.
+    # That raises the correlation across domains, but only if the line still holds that far out.
     targets = summaries.targets
     outside = [*map(analysis.results.predictor.extrapolates, targets.proxy)]
     widened = any(outside) and summaries.metrics is None
