@@ -105,7 +105,9 @@ def _columns_and_prior() -> tuple[Spec, Any]:
     )
     fit = report.fits["meta_regression"]
     with quiet(), fit.model:
-        return fit.spec, pm.sample_prior_predictive(2000, random_seed=0)
+        return fit.spec, pm.sample_prior_predictive(
+            2000, random_seed=0, compile_kwargs={"mode": "FAST_COMPILE"}
+        )
 
 
 def more_columns(rng: np.random.Generator) -> dict[str, float]:
