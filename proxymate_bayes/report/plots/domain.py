@@ -58,7 +58,7 @@ def domains(data: FigureData, figure: Any = None) -> Plot:
     names = _title("Proxy", across), _title("Primary", up)
     if index := "results" in data and data["results"].index:
         net = ", net of the covariates" * bool(index.past.terms)
-        names = f"Index, with each domain held out{net}", f"{names[1]}{net}"
+        names = f"Index of the proxies{net}", f"{names[1]}{net}"
     finish(axes, title, *names)
     legend(figure, 2)
 
