@@ -120,7 +120,9 @@ def more_columns(rng: np.random.Generator) -> dict[str, float]:
     draws = fit_whole(spec, replace(_sampler(rng), method="importance"))[0].draws
     ranks = {name: _rank(draws[name], true[name]) for name in spec.priors}
     for name, at in (("weights", 1), ("weights", -1), ("estimand", 0), ("estimand", -1)):
-        ranks[f"{name}[{at}]"] = _rank(draws[name][:, at], true[name][at])
+        # A weight is exactly 0 under some components of its prior, so ties are broken at random.
+        own, value = draws[name][:, at], true[name][at]
+        ranks[f"{name}[{at}]"] = _rank(own, value) + rng.random() * float(np.mean(own == value))
     return ranks
 
 

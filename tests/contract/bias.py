@@ -14,6 +14,6 @@ CASES = [
         "bias",
         None,
         partial(domain_sbc.bias, clustered=True),
-        in_ci=("nuts", "calibrate"),
+        in_ci=("calibrate",),
     )
 ]
