@@ -13,6 +13,7 @@ from .checks.judge import Finding, Judge
 from .estimate import Estimate
 from .inference.fit import Fit
 from .inference.sampler import Sampler
+from .notes import Note
 from .planning.options import Settings
 from .priors.collection import Priors
 
@@ -27,10 +28,6 @@ class Context:
     priors: Priors = field(default_factory=Priors)
     judge: Judge = field(default_factory=Judge)
     settings: Settings = field(default_factory=Settings)
-
-    @property
-    def pooling(self) -> str:
-        return self.settings.pooling
 
     @property
     def interval(self) -> float:
@@ -97,7 +94,7 @@ class Record:
     answers: list[Answer] = field(default_factory=list)
     fits: list[Fit] = field(default_factory=list)
     figures: dict[str, FigureData] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def about(self, **place: Any) -> Record:
         """The same rows, marked with a domain, a segment, an arm or a category."""

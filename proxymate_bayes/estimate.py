@@ -11,6 +11,7 @@ import numpy as np
 
 from ._types import Array
 from .errors import InputError
+from .notes import Note
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +37,7 @@ class Estimate:
     upper: float
     level: float
     draws: Array
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     no_effect: float = 0.0
 
     def __post_init__(self) -> None:
@@ -77,7 +78,7 @@ def median(draws: Array) -> float:
     return float(quantiles(draws, [0.5])[0])
 
 
-def from_draws(draws: Array, level: float, *notes: str) -> Estimate:
+def from_draws(draws: Array, level: float, *notes: Note) -> Estimate:
     lower, value, upper = map(float, quantiles(draws, [(1 - level) / 2, 0.5, (1 + level) / 2]))
     return Estimate(value, lower, upper, level, np.array(draws, dtype=float), notes)
 

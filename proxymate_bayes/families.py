@@ -28,10 +28,26 @@ _POWERS = (1.5, 1.99)
 
 
 class Family(ABC):
-    """``location`` names the model's parameter for the link of a mean."""
+    """A link and a variance function.
+
+    Attributes
+    ----------
+    name
+        As ``family=`` takes it.
+    link_name
+        ``identity``, ``logit`` or ``log``. The model of rows branches on this, not on ``name``.
+    location
+        The name of the model's parameter for the link of a mean.
+    """
 
     name: str
+    link_name: ClassVar[str]
     location: ClassVar[str]
+
+    @classmethod
+    def of(cls, kind: Kind, mean: float, variance: float, zeros: float) -> Family:
+        """The member of this family for labels with these moments and this share of zeros."""
+        return cls()
 
     @property
     @abstractmethod
@@ -93,7 +109,7 @@ class Normal(Family):
     """The identity link, and a constant spread."""
 
     name: str = "normal"
-    location = "outcome_intercept"
+    link_name, location = "identity", "outcome_intercept"
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -142,7 +158,11 @@ class Bounded(Family):
     low: float
     high: float
     name: str = "bounded"
-    location = "outcome_log_odds"
+    link_name, location = "logit", "outcome_log_odds"
+
+    @classmethod
+    def of(cls, kind: Kind, mean: float, variance: float, zeros: float) -> Bounded:
+        return cls(*kind.ends)
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -201,10 +221,10 @@ class Skewed(Family):
     power: float
     typical: float
     name: str = "skewed"
-    location = "outcome_log_mean"
+    link_name, location = "log", "outcome_log_mean"
 
     @classmethod
-    def matching(cls, mean: float, variance: float, zeros: float) -> Skewed:
+    def of(cls, kind: Kind, mean: float, variance: float, zeros: float) -> Skewed:
         """The family that has these moments and this share of zeros.
 
         A Tweedie variable is zero with probability exp(−mean² / ((2 − power) × variance)).
@@ -267,8 +287,13 @@ class Skewed(Family):
         return variance / mean, 1.0
 
 
+_FAMILIES: dict[str, type[Family]] = {f.name: f for f in (Normal, Bounded, Skewed)}
+
+
 def family_of(kind: Kind, mean: float, variance: float, zeros: float) -> Family:
-    """The family that ``kind`` names, given the labels' moments and their share of zeros."""
-    if kind.family == "skewed":
-        return Skewed.matching(mean, variance, zeros)
-    return Bounded(*kind.ends) if np.isfinite(kind.ends).all() else Normal()
+    """The family that ``kind`` names, given the labels' moments and their share of zeros.
+
+    A kind that names none, as in older reports, is normal unless its scale has ends.
+    """
+    unnamed = kind.family == Normal.name and np.isfinite(kind.ends).all()
+    return (Bounded if unnamed else _FAMILIES[kind.family]).of(kind, mean, variance, zeros)

@@ -17,7 +17,9 @@ from ..errors import InputError, unknown
 from .ratings import CUSTOMARY, ENDLESS
 from .units import Kind
 
-FAMILIES = BOUNDED, SKEWED, NORMAL = ("bounded", "skewed", "normal")
+BOUNDED, SKEWED, NORMAL = "bounded", "skewed", "normal"
+#: Each family, and the values that it allows. The bounded family's are the scale's own ends.
+SUPPORTS = {BOUNDED: None, SKEWED: (0.0, np.inf), NORMAL: ENDLESS}
 #: A domain's labels are summed up by this many of them, evenly spaced in rank.
 _SAMPLE = 400
 #: With this share of exact zeros and no negative value, a primary is an amount, such as revenue.
@@ -32,8 +34,8 @@ class Stated(NamedTuple):
 
     @classmethod
     def check(cls, family: Any, bounds: Any) -> Stated:
-        if family is not None and (not isinstance(family, str) or family not in FAMILIES):
-            raise unknown("family", family, FAMILIES)
+        if family is not None and (not isinstance(family, str) or family not in SUPPORTS):
+            raise unknown("family", family, SUPPORTS)
         if bounds is None:
             return cls(family)
         ends = tuple(bounds) if is_list_like(bounds, allow_sets=False) else ()
@@ -55,7 +57,7 @@ class Stated(NamedTuple):
     @property
     def rules_out_binary(self) -> bool:
         """Whether labels that are all 0 or 1 are values of a wider scale."""
-        return self.family in (SKEWED, NORMAL) or self.bounds not in (None, (0, 1))
+        return self.family not in (None, BOUNDED) or self.bounds not in (None, (0, 1))
 
     def settle(
         self, column: str, samples: Sequence[Array], ratings: tuple[float, float], binary: bool
@@ -78,14 +80,19 @@ class Stated(NamedTuple):
                     "in bounds=(0, 100)."
                 )
             ends = 0.0, 1.0
-        low, high = {BOUNDED: ends, SKEWED: (0.0, np.inf), NORMAL: ENDLESS}[self.family]
+        low, high = SUPPORTS[self.family] or ends
         if len(outside := labels[(labels < low) | (labels > high)]):
-            allowed = f"lie from {low:g} to {high:g}" if self.family == BOUNDED else "be 0 or more"
+            allowed = f"lie from {low:g} to {high:g}" if high < np.inf else f"be {low:g} or more"
             raise InputError(
                 f"Column {column!r} holds {outside[0]:g}, but in the {self.family} family its "
                 f"values must {allowed}. Correct that value, or change family or bounds."
             )
         return self.family, ends if self.family == BOUNDED else ENDLESS
+
+
+def support(kind: Kind) -> tuple[float, float]:
+    """The lowest and the highest value that the primary can take."""
+    return kind.ends if np.isfinite(kind.ends).all() else SUPPORTS[kind.family] or ENDLESS
 
 
 def scale_notes(column: str, samples: Sequence[Array], kind: Kind, stated: Stated) -> list[str]:

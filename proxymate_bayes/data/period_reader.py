@@ -12,7 +12,7 @@ from ..notes import Note
 from ..read.limits import enforce
 from ..read.table import Table, load
 from . import periods
-from .family import BOUNDED, NORMAL, SKEWED, Stated, scale_notes
+from .family import BOUNDED, NORMAL, Stated, scale_notes, support
 from .outcomes import CONTINUOUS
 from .periods import History, PeriodMoments, PeriodSummaries
 from .profile import kind_of, profile, reading_notes
@@ -158,8 +158,8 @@ def _stated_kind(table: Table, column: str, values: Array, stated: Stated) -> Ki
     if stated.family == BOUNDED and stated.bounds is None:
         raise InputError("Summaries do not show the ends of a scale. Give them, as bounds=(0, 1).")
     kind = Kind(rating_scale=stated.bounds or ENDLESS, family=stated.family or NORMAL)
-    low, high = (0, np.inf) if kind.family == SKEWED else kind.ends
-    fault = "is not above 0" if kind.family == SKEWED else f"is not between {low:g} and {high:g}"
+    low, high = support(kind)
+    fault = "is not above 0" if high == np.inf else f"is not between {low:g} and {high:g}"
     remedy = "The model takes its log or its logit. Leave family and bounds out, or give the rows."
     table.refuse(column, (values <= low) | (values >= high), fault, remedy)
     return kind

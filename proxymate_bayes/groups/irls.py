@@ -27,7 +27,7 @@ def with_half_a_label(y: Array, count: Array | float, family: Family, overall: f
 
     A cell whose labels all lie at one end of the scale then has a finite intercept.
     """
-    return y if family.name == "normal" else y + (overall - y) * 0.5 / (count + 0.5)
+    return y if family.link_name == "identity" else y + (overall - y) * 0.5 / (count + 0.5)
 
 
 @dataclass(frozen=True, eq=False)

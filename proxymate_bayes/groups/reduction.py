@@ -283,7 +283,7 @@ class _Labels:
             slope_step = variance * (scores @ (column - centre) + information * slope) - slope
             intercept_step = scores.sum() / weights.sum()
             moved = abs(intercept_step) + abs(slope_step) * regression.column_sd
-            damping = 1.0 if family.name == "normal" else 1 / max(moved, 1.0)
+            damping = 1.0 if family.link_name == "identity" else 1 / max(moved, 1.0)
             intercept, slope = (
                 intercept + damping * (intercept_step - slope_step * centre),
                 slope + damping * slope_step,

@@ -107,7 +107,7 @@ def regress(cells: Sequence[Rows], pooled: bool, left_out: str | None = None) ->
     sloped = columns.labels[:1] == [PROXY]
     column_sd = np.sqrt(within_variance([d[:, 0] for d in designs])) if sloped else 1.0
     fit = labels.fit(design, *_prior_scales(columns, labels.link_sd, column_sd))
-    if labels.family.name == "skewed" and design.size:
+    if labels.family.link_name == "log" and design.size:
         # In the proxy's logarithm the mean is a power, which may be extrapolated as it is.
         bend = 0.0 if isinstance(scale, Logarithm) and not indexed else abs(fit.coefficients[0])
         columns = replace(columns, limits=np.array([design.min(0), design.max(0)]), bend=bend)

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from .._types import Array
+from ..data.family import support
 from ..data.outcomes import BINARY_SCORE
 from ..data.scores import ScoreScale
 from ..data.units import Kind, Units
@@ -88,7 +89,7 @@ class Moments(NamedTuple):
             variance = largest if kind.binary or not variance else variance
         # If every label is the same, the proxy's variance stands in for theirs.
         variance = variance or within_variance([rows.units.proxy for rows in cells]) or mean**2 or 1
-        if kind.family == "skewed":
+        if support(kind) == (0, np.inf):
             mean = mean or np.sqrt(variance) / len(y)
         return cls(mean, variance, float(np.average(y == 0, weights=w)))
 
@@ -123,7 +124,7 @@ def candidate_scales(proxy: Array, kind: Kind, family: Family) -> list[Scale]:
     ranks = _normal_scores(ordered)
     if kind.outcome == BINARY_SCORE:
         return [ScoreScale.learn(proxy, kind.probability), ranks]  # The first gives log odds.
-    if family.name != "skewed":
+    if family.link_name != "log":
         return [_as_given, ranks]
     # Under the log link, log(proxy + offset) with a slope of 1 makes the mean a straight line in
     # the proxy. The offsets run from a line nearly through the origin to one whose intercept is the

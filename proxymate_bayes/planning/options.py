@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..checks.bridge import CHALLENGES
+from ..data.family import SUPPORTS
 from ..data.outcomes import CATEGORICAL, OUTCOMES
 from ..data.times import EVERY
 from ..estimators import Estimator, Mean, as_estimator
@@ -177,7 +178,7 @@ class Options(Settings):
     family: str | None = option(
         None,
         as_given,
-        Flag(_COLUMNS, "NAME", "bounded, skewed or normal; inferred if left out"),
+        Flag(_COLUMNS, "NAME", f"{', '.join(SUPPORTS)}; inferred if left out"),
         **_OF_FAMILIES,
     )
     bounds: Any = option(

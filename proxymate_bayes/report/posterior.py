@@ -21,7 +21,7 @@ _SEVERAL_FITS = (
 )
 
 
-class Place(NamedTuple):
+class DrawsAt(NamedTuple):
     """Where an array's draws start among a variable's flattened columns."""
 
     variable: str
@@ -51,7 +51,7 @@ def _variables(results: Results) -> Iterator[tuple[str, Array, str, dict[str, li
             yield "estimate", entry.estimate.draws, entry.label, {}
 
 
-def gather(results: Results) -> tuple[Any, dict[int, Place]]:
+def gather(results: Results) -> tuple[Any, dict[int, DrawsAt]]:
     """The dataset, and each array's place in it, by the array's ``id``.
 
     A variable that several fits have gains a dimension, ``<variable>_of``, which names them.
@@ -66,7 +66,7 @@ def gather(results: Results) -> tuple[Any, dict[int, Place]]:
     for name, owners in grouped.items():
         labels: list[str] = []
         for values, scope, own in owners:
-            places[id(values)] = Place(name, len(labels))
+            places[id(values)] = DrawsAt(name, len(labels))
             labels += [
                 ": ".join(filter(None, (scope, *part))) or "all" for part in product(*own.values())
             ]

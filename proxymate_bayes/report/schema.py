@@ -48,7 +48,7 @@ from ..workflow.results import Entry, Fallback, Figure, Results, Use
 from . import migrations
 
 
-class Record(NamedTuple):
+class SavedRecord(NamedTuple):
     """``transient`` fields are not saved. ``retired`` keys of older files are not read.
 
     ``upgrade`` rewrites the keys of an older file, where they have moved.
@@ -74,7 +74,7 @@ _OF_A_PREDICTOR = (
 )
 RECORDS = {
     # What was found.
-    "results": Record(
+    "results": SavedRecord(
         Results,
         "about priors verdict reasons next_step leaning representativity entries checks:findings "
         "adjustments answers fallbacks figures notes fits fitted_priors corrections summaries "
@@ -83,125 +83,127 @@ RECORDS = {
         upgrade=migrations.results_before_sources,
         older={"limits": migrations.limits_in_words, "route": migrations.route_by_contents},
     ),
-    "use": Record(
+    "use": SavedRecord(
         Use,
         "name answer probability value lower upper threshold p_tracks reach smallest_margin "
         "sentence",
     ),
-    "entry": Record(
+    "entry": SavedRecord(
         Entry, "estimate domain segment arm target reason category borrowed p_departs fit column"
     ),
-    "estimate": Record(
+    "estimate": SavedRecord(
         Estimate,
         "value lower upper level draws notes no_effect",
         upgrade=migrations.estimate_before_codes,
     ),
-    "answer": Record(Answer, "method estimate lower upper domain segment arm category"),
-    "finding": Record(
+    "answer": SavedRecord(Answer, "method estimate lower upper domain segment arm category"),
+    "finding": SavedRecord(
         Finding,
         "level check stage domain segment arm statistic lower upper band score p_pass status "
         "classical_status note question replicated observed category",
     ),
-    "band": Record(Band, "low high"),
-    "adjustment": Record(Adjustment, "level adjustment applied check note domain arm"),
-    "fallback": Record(
+    "band": SavedRecord(Band, "low high"),
+    "adjustment": SavedRecord(Adjustment, "level adjustment applied check note domain arm"),
+    "fallback": SavedRecord(
         Fallback, "fallback subject share labels note estimate lower upper domain arm"
     ),
-    "figure": Record(Figure, "name data domain arm"),
-    "watched": Record(
+    "figure": SavedRecord(Figure, "name data domain arm"),
+    "watched": SavedRecord(
         Watched, "times ratio table alarms standing outlook bias error correlation within sd"
     ),
-    "alarm": Record(Alarm, "period since what of factor size lower upper"),
-    "outlook": Record(Outlook, "labels error usual delay"),
+    "alarm": SavedRecord(Alarm, "period since what of factor size lower upper"),
+    "outlook": SavedRecord(Outlook, "labels error usual delay"),
     # What was fitted.
-    "fit": Record(
+    "fit": SavedRecord(
         Fit,
         "name diagnostics draws dims coords seed aliases kind scope",
         upgrade=migrations.older_fit,
         transient="spec statistics respecify",
     ),
-    "diagnostics": Record(Diagnostics, "sampler converged ess pareto_k r_hat divergences"),
-    "correction": Record(Correction, "kind intercept slopes centre knots scale segments offsets"),
-    "score_scale": Record(ScoreScale, "probability low high"),
-    "predictor": Record(Predictor, _OF_A_PREDICTOR),
-    "pooled_predictor": Record(PooledPredictor, f"{_OF_A_PREDICTOR} group"),
-    "new_group": Record(
+    "diagnostics": SavedRecord(Diagnostics, "sampler converged ess pareto_k r_hat divergences"),
+    "correction": SavedRecord(
+        Correction, "kind intercept slopes centre knots scale segments offsets"
+    ),
+    "score_scale": SavedRecord(ScoreScale, "probability low high"),
+    "predictor": SavedRecord(Predictor, _OF_A_PREDICTOR),
+    "pooled_predictor": SavedRecord(PooledPredictor, f"{_OF_A_PREDICTOR} group"),
+    "new_group": SavedRecord(
         NewGroup,
         "line baseline departure_share tau_shared curve controls misfit estimator kind moments",
     ),
-    "line_draws": Record(LineDraws, "mu omega intercept slope tau far"),
-    "proxy_curve": Record(ProxyCurve, "proxy predicted origin per_link"),
-    "index": Record(
+    "line_draws": SavedRecord(LineDraws, "mu omega intercept slope tau far"),
+    "proxy_curve": SavedRecord(ProxyCurve, "proxy predicted origin per_link"),
+    "index": SavedRecord(
         Index,
         "past design coefficients tau weight_variation correlation interval seed targets "
         "target_draws",
     ),
-    "index_design": Record(RegressionCalibration, "law centre spread loading"),
-    "proxy_law": Record(ProxyLaw, "centre spread mu omega correlation"),
-    "row_index": Record(RowIndex, "columns coefficients binary plain weights notes"),
-    "proxy_columns": Record(ProxyColumns, "names scales centre spread precision left_out"),
-    "proxy_weight": Record(ProxyWeight, "proxy weight lower upper adds droppable note"),
+    "index_design": SavedRecord(RegressionCalibration, "law centre spread loading"),
+    "proxy_law": SavedRecord(ProxyLaw, "centre spread mu omega correlation"),
+    "row_index": SavedRecord(RowIndex, "columns coefficients binary plain weights notes"),
+    "proxy_columns": SavedRecord(ProxyColumns, "names scales centre spread precision left_out"),
+    "proxy_weight": SavedRecord(ProxyWeight, "proxy weight lower upper adds droppable note"),
     # What was asked.
-    "inputs": Record(
+    "inputs": SavedRecord(
         Inputs,
         "primary proxy context plan:steps shape notes summaries parts kind estimator cutoff "
         "several_arms history row_index row_names",
         transient="executor",
         upgrade=migrations.inputs_before_settings,
     ),
-    "context": Record(
+    "context": SavedRecord(
         Context, "sampler priors judge settings", upgrade=migrations.context_before_settings
     ),
-    "settings": Record(Settings, " ".join(field.name for field in fields(Settings))),
-    "sampler": Record(Sampler, "method seed progress scope", transient="earlier ess"),
-    "judge": Record(Judge, "checks:definitions presets overrides interval pass_at fail_at"),
-    "step": Record(Step, "check:definition runs reason reported"),
-    "mean": Record(Mean),
-    "total": Record(Total),
-    "quantile": Record(Quantile, "q"),
-    "ratio": Record(Ratio, "denominator"),
-    "coefficient": Record(Coefficient, "regressor controls link reference"),
-    "ate": Record(ATE, "treatment control"),
-    "relative_lift": Record(RelativeLift, "treatment control"),
+    "settings": SavedRecord(Settings, " ".join(field.name for field in fields(Settings))),
+    "sampler": SavedRecord(Sampler, "method seed progress scope", transient="earlier ess"),
+    "judge": SavedRecord(Judge, "checks:definitions presets overrides interval pass_at fail_at"),
+    "step": SavedRecord(Step, "check:definition runs reason reported"),
+    "mean": SavedRecord(Mean),
+    "total": SavedRecord(Total),
+    "quantile": SavedRecord(Quantile, "q"),
+    "ratio": SavedRecord(Ratio, "denominator"),
+    "coefficient": SavedRecord(Coefficient, "regressor controls link reference"),
+    "ate": SavedRecord(ATE, "treatment control"),
+    "relative_lift": SavedRecord(RelativeLift, "treatment control"),
     # The data.
-    "history": Record(History, "times periods ratio acknowledged"),
-    "times": Record(Times, "names at dated every"),
-    "period_summaries": Record(
+    "history": SavedRecord(History, "times periods ratio acknowledged"),
+    "times": SavedRecord(Times, "names at dated every"),
+    "period_summaries": SavedRecord(
         PeriodSummaries,
         "kinds primary primary_se proxy proxy_se correlation",
         older={"kinds": lambda saved: (Kind(),) * len(saved["proxy"])},
     ),
-    "period_moments": Record(
+    "period_moments": SavedRecord(
         PeriodMoments,
         "kinds rows size freedom:df mean scatter labels label_size label_freedom:label_df "
         "label_mean label_scatter zeros proxy_range",
         upgrade=migrations.periods_before_families,
     ),
-    "summaries": Record(
+    "summaries": SavedRecord(
         Summaries,
         "names proxy proxy_se primary primary_se correlation cluster shared signed bounds "
         "noise_known primary_scale proxy_scale metrics",
     ),
-    "metrics": Record(
+    "metrics": SavedRecord(
         Metrics, "names scales values ses correlation terms covariates primary given left_out"
     ),
-    "term": Record(Term, "column level"),
-    "effect_scale": Record(EffectScale, "ratio"),
-    "part": Record(
+    "term": SavedRecord(Term, "column level"),
+    "effect_scale": SavedRecord(EffectScale, "ratio"),
+    "part": SavedRecord(
         Part,
         "name column roles units folder options notes counts positions source_rows",
         transient="checksum",  # a saved part holds its rows, and no folder
     ),
-    "roles": Record(
+    "roles": SavedRecord(
         Roles,
         "primary proxy covariates weights cluster domain segments treatment denominator rivals "
         "extra coding classes gold index",
     ),
-    "coding": Record(Coding, "shared own"),
-    "kind": Record(
+    "coding": SavedRecord(Coding, "shared own"),
+    "kind": SavedRecord(
         Kind, "outcome probability both_signs control sample rating_scale classes family"
     ),
-    "units": Record(
+    "units": SavedRecord(
         Units,
         "primary proxy kind weights cluster covariates segments arm denominator drivers failed "
         "items directions",

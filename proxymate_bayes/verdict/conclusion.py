@@ -9,6 +9,7 @@ from ..checks.bridge import Adjustment
 from ..inference.influence import LEANS
 from ..levels.domain.notes import FEW_DOMAINS
 from ..levels.representativity.level import TOO_SEVERE
+from ..notes import Note
 from ..workflow.analysis import Analysis
 from ..workflow.as_given import as_given
 from ..workflow.inputs import Inputs
@@ -82,7 +83,7 @@ def _calibrated(row: Adjustment) -> Adjustment:
     return replace(row, applied=True, note=note)
 
 
-def _leaning(analysis: Analysis) -> str | None:
+def _leaning(analysis: Analysis) -> Note | None:
     """A sentence for the summary, if another prior could well change the answer."""
     cause, summaries = "these labels", analysis.results.summaries
     leans = any(d.prior_sensitivity > LEANS or d.scarce for d in analysis.domains)
@@ -90,4 +91,4 @@ def _leaning(analysis: Analysis) -> str | None:
         cause, few = sentences.count(summaries.historical), len(summaries.historical) < FEW_DOMAINS
         leans = few or analysis.domain_level.prior_sensitivity > LEANS
     caution = f"With {cause}, the result leans on the prior: see report.sensitivity()."
-    return caution if leans else None
+    return Note("leans_on_prior", caution) if leans else None

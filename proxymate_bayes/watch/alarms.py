@@ -17,7 +17,7 @@ from ..data.periods import History, PeriodMoments
 from ..families import Family, Normal, Skewed
 from ..models.time.estimates import primary_family, series_of
 from . import scatter
-from .changes import BIAS, NOISE, Changes, Parameter, between_periods
+from .changes import BIAS, NOISE, Changes, ChangingParameter, between_periods
 
 #: The sum that raises an alarm where the noise's variance is given. It is derived. With no change,
 #: alarms come at about (the prior odds) × ν / threshold a period (Pollak 1987), where ν is
@@ -120,7 +120,7 @@ def standing(alarms: tuple[Alarm, ...]) -> list[Alarm]:
 
 def _watch(
     usable: Array, history: History, test: Test
-) -> Iterator[tuple[int, int, Parameter, float, float]]:
+) -> Iterator[tuple[int, int, ChangingParameter, float, float]]:
     """Each alarm's period, the change's first period, what changed, its size and that one's SE."""
     # A period under a week long has that share of a week's prior odds, so that short periods give
     # no more false alarms in a year than weeks do.

@@ -51,7 +51,7 @@ _LEAST_DF = 10
 _ROUNDING = 1e-5
 
 
-class Parameter(NamedTuple):
+class ChangingParameter(NamedTuple):
     """The bias, the slope or the noise, in the regression of one outcome on the other."""
 
     what: str
@@ -72,8 +72,8 @@ class Change(NamedTuple):
 class Changes(NamedTuple):
     """``name`` says which parameter changed, given where; None if only the traffic did."""
 
-    of: dict[Parameter, Change]
-    name: Callable[[int], Parameter | None]
+    of: dict[ChangingParameter, Change]
+    name: Callable[[int], ChangingParameter | None]
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ def between_periods(series: Series, starts: list[int], earlier: set[str]) -> Cha
     total, sx, sxx, sy, sxy, _ = after
     noise = np.sqrt(variance.mean(axis=-1, keepdims=True))
     rise = _added(line, log_weight, (total, sx, sy), total, noise)
-    found = {Parameter(BIAS, PROXY): rise._replace(size=-rise.size)}
+    found = {ChangingParameter(BIAS, PROXY): rise._replace(size=-rise.size)}
     if series.df.sum() < _LEAST_DF:  # With more labels, scatter.py finds these far sooner.
         # A new slope turns the line about the proxy's mean before the change.
         pivot = np.cumsum(x[starts[-1] : -1]) / np.arange(1, after.shape[-1] + 1)
@@ -141,9 +141,9 @@ def between_periods(series: Series, starts: list[int], earlier: set[str]) -> Cha
         rescaled = _rescaled(line, log_weight, after, len(x) - len(starts), factors)
         before = np.arange(starts[-1] + 1, len(x))
         odds = np.where(before >= _FEWEST_EACH_SIDE, np.log(_OTHER_ODDS), -np.inf)
-        found[Parameter(NOISE, PRIMARY)] = _times(rescaled, odds)
+        found[ChangingParameter(NOISE, PRIMARY)] = _times(rescaled, odds)
         odds = np.where(len(x) - before >= _FEWEST_EACH_SIDE, odds, -np.inf)
-        found[Parameter(SLOPE, PRIMARY)] = _times(slope, odds)
+        found[ChangingParameter(SLOPE, PRIMARY)] = _times(slope, odds)
     if not has_se:
         # The noise may have heavy tails, so "no change" also allows one outlier in a later period.
         own = terms[..., starts[-1] + 1 :]

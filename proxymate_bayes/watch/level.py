@@ -162,8 +162,8 @@ def _answers(times: Times, series: Series, table: dict[str, Array], z: float) ->
     ]
 
 
-def _notes(watched: Watched) -> list[str]:
-    table, notes = watched.table, list[str]()
+def _notes(watched: Watched) -> list[Note]:
+    table, notes = watched.table, list[Note]()
     if (outside := np.flatnonzero(table["outside_range"][:-1])).size:
         names = listing([watched.times.names[at] for at in outside], 4)
         text = f"The proxy is outside the range that labels have covered in {names}."

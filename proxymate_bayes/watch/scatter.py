@@ -21,7 +21,16 @@ from .._types import Array
 from ..data.periods import History, PeriodMoments
 from ..families import Family, Normal
 from ..models.time.estimates import primary_family, series_of
-from .changes import NOISE, PRIMARY, PROXY, SLOPE, Change, Changes, Parameter, log_bayes_factor
+from .changes import (
+    NOISE,
+    PRIMARY,
+    PROXY,
+    SLOPE,
+    Change,
+    Changes,
+    ChangingParameter,
+    log_bayes_factor,
+)
 
 #: A period needs this many degrees of freedom for its slope and noise to be watched.
 _FEWEST_DF = 3
@@ -53,11 +62,11 @@ def within_periods(history: History) -> Changes:
     sums = {PROXY: np.array([yy, xy, xx]), PRIMARY: np.array([xx, xy, yy])}
     if history.kind.binary:
         # Only the proxy's slope is watched: the gap between its means in the two classes.
-        gap = Parameter(SLOPE, PROXY)
+        gap = ChangingParameter(SLOPE, PROXY)
         return Changes({gap: _shifted(*_slopes(sums[PROXY], df, trend), _ODDS)}, lambda _: gap)
     sums = {of: own / family.variance(mean) for of, own in sums.items()}
     found = {
-        Parameter(what, of): _shifted(*statistic(own, df, trend), _ODDS / 4)
+        ChangingParameter(what, of): _shifted(*statistic(own, df, trend), _ODDS / 4)
         for of, own in sums.items()
         for what, statistic in ((SLOPE, _slopes), (NOISE, _log_sds))
     }
@@ -73,7 +82,7 @@ def _predicted_mean(history: History, family: Family) -> Array:
     return family.mean(series.primary.mean() + moved)
 
 
-def _likeliest(sums: dict[str, Array], df: Array, at: int) -> Parameter | None:
+def _likeliest(sums: dict[str, Array], df: Array, at: int) -> ChangingParameter | None:
     """The one parameter whose change after period ``at`` has the greatest likelihood ratio.
 
     None if that is a regressor's own variance, which is a change in the traffic and not the proxy.
@@ -85,14 +94,14 @@ def _likeliest(sums: dict[str, Array], df: Array, at: int) -> Parameter | None:
         """Twice the log likelihood ratio of a variance for each stretch, against one for both."""
         return float(df @ np.log(squares.sum() / df.sum() * df / squares))
 
-    ratios: dict[Parameter | None, float] = {None: 0.0}
+    ratios: dict[ChangingParameter | None, float] = {None: 0.0}
     for of, each in sums.items():
         xx, xy, yy = both = np.add.reduceat(each, stretches, axis=1)
         slope, own_slopes = xy.sum() / xx.sum(), _residual(both)
         one_slope = np.maximum(yy - 2 * slope * xy + slope**2 * xx, own_slopes)
         ratios[None] = max(ratios[None], bartlett(xx))
-        ratios[Parameter(NOISE, of)] = bartlett(one_slope)
-        ratios[Parameter(SLOPE, of)] = df.sum() * np.log(one_slope.sum() / own_slopes.sum())
+        ratios[ChangingParameter(NOISE, of)] = bartlett(one_slope)
+        ratios[ChangingParameter(SLOPE, of)] = df.sum() * np.log(one_slope.sum() / own_slopes.sum())
     return max(ratios, key=ratios.__getitem__)
 
 

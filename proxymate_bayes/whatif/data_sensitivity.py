@@ -102,8 +102,15 @@ def _standard(inputs: Inputs) -> Iterator[tuple[str, Any]]:
         if len(units.labelled) < 10:
             return units
         weights = weights_of(name, units, inputs)
-        sway = weights.values * abs(predict(Rows(units, weights, np.arange(len(units)))).residuals)
-        return _without(units, units.labelled[np.argsort(-sway)[: max(1, len(sway) // 1000)]])
+        influence_on_mean = weights.values * abs(
+            predict(Rows(units, weights, np.arange(len(units)))).residuals
+        )
+        return _without(
+            units,
+            units.labelled[
+                np.argsort(-influence_on_mean)[: max(1, len(influence_on_mean) // 1000)]
+            ],
+        )
 
     yield "without the most influential label (1 in 1,000)", heaviest
     for half, label in enumerate(("first", "second")):

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from .._types import Array
-from ..data.family import SKEWED
+from ..data.family import support
 from ..data.summaries import Summaries
 from ..data.units import PROXY, Units
 from ..data.weights import Weights
@@ -175,7 +175,7 @@ class _Labeller:
             anywhere = (near < 0) | (near >= len(order)) | (np.ptp(fitted) == 0)
             near = np.where(anywhere, rng.integers(len(order), size=len(own)), near)
             values = mean + error + fit.residuals[order[near]]
-            low, high = (0, np.inf) if units.kind.family == SKEWED else units.kind.ends
+            low, high = support(units.kind)
             primary[group.positions[own]] = np.clip(values, low, high)
         return replace(units, primary=primary, weights=_merged(units, self.weights[name]))
 

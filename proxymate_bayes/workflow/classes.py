@@ -36,7 +36,7 @@ from ..models.confusion.fit import Shares, estimable, fit_sampled
 from ..notes import Note
 from .execution import each_domain
 from .inputs import Inputs
-from .one_domain import DomainAnalysis, Job, pairs_of, report_estimands
+from .one_domain import UNLABELLED_SEGMENTS, DomainAnalysis, Job, pairs_of, report_estimands
 from .pairing import pairing_of
 from .pooling import borrowing
 from .results import Entry, Figure
@@ -63,7 +63,7 @@ class _ClassDraws(NamedTuple):
     proxy: Array
     shares: list[Array]
     fit: str
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 class _Domain(NamedTuple):
@@ -73,7 +73,7 @@ class _Domain(NamedTuple):
     part: Part
     weights: Weights
     pooled: Mapping[Arm, _ClassDraws]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def analyse_classes(inputs: Inputs, job: Job) -> list[DomainAnalysis]:
@@ -140,8 +140,7 @@ class _Estimating:
             text = f"Few labels bear on the share of {listing(scarce)}, so the prior matters."
             whole.record.notes.append(Note("few_labels", text))
         if units.segments and len(units.labelled) < _FEWEST_LABELS:
-            text = "Segments get no estimates in a domain without labels."
-            whole.record.notes.append(Note("unlabelled_segments", text))
+            whole.record.notes.append(UNLABELLED_SEGMENTS)
             return [whole, *each]
         segments = (_segments(domain.name, rows, column, job) for column in units.segments)
         return [whole, *each, *segments]
@@ -185,7 +184,7 @@ def _pool(
     Under ``pooling="none"``, it answers only for the cells that have too few labels of their own.
     """
     assert isinstance(job.estimator, FromMeans)
-    alone = estimable(cells, _FEWEST_LABELS) if context.pooling == "none" else []
+    alone = estimable(cells, _FEWEST_LABELS) if context.settings.pooling == "none" else []
     known = {c: r for c, r in cells.items() if len(r.units.scored) + len(r.units.labelled)}
     wanted = [cell for cell in estimable(known) if cell not in alone]
     if not wanted or len({cell.group for cell in estimable(cells, 1)}) < 2:
@@ -218,7 +217,7 @@ def _group(
     domain: str | None,
     rows: Rows,
     pooled: Mapping[Arm, _ClassDraws],
-    notes: tuple[str, ...],
+    notes: tuple[Note, ...],
     job: Job,
     context: Context,
 ) -> list[DomainAnalysis]:
@@ -251,7 +250,7 @@ def _one_class(
     at: int,
     alone: Mapping[Arm, _ClassDraws],
     pooled: Mapping[Arm, _ClassDraws],
-    notes: tuple[str, ...],
+    notes: tuple[Note, ...],
     job: Job,
     context: Context,
 ) -> DomainAnalysis:
@@ -323,7 +322,7 @@ def pairing_notes(cells: Collection[Rows]) -> tuple[Note, ...]:
     return () if item_means(map(item_totals, cells)) is None else (_UNPAIRED,)
 
 
-def lift_notes(estimator: object, means: list[Array], level: float) -> list[str]:
+def lift_notes(estimator: object, means: list[Array], level: float) -> list[Note]:
     """A note, if the estimand is a lift and its control's mean, the first, may be near zero."""
     if not isinstance(estimator, RelativeLift):
         return []

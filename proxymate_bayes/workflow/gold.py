@@ -106,8 +106,8 @@ def _split(inputs: Inputs) -> tuple[_GoldSet, dict[str | None, Units]]:
     return _GoldSet(gold, levels, np.searchsorted(levels, gold.primary)), domains
 
 
-def _cautions(gold: _GoldSet, found: Shares, check: Finding) -> list[str]:
-    notes: list[str] = []
+def _cautions(gold: _GoldSet, found: Shares, check: Finding) -> list[Note]:
+    notes: list[Note] = []
     if check.status == FAIL:
         text = "The gold set's error rates cannot give these rows' proxy: do not rely on it."
         notes.append(Note("gold_set_misfit", text))
@@ -151,7 +151,7 @@ def _domain(
     gold: _GoldSet,
     found: Shares,
     at: int | None,
-    notes: Sequence[str],
+    notes: Sequence[Note],
     inputs: Inputs,
 ) -> DomainAnalysis:
     """One domain's estimands: the mean of the classes' values or, given ``at``, one's share."""

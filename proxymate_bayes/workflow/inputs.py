@@ -68,7 +68,7 @@ class Inputs:
     context: Context
     steps: tuple[planner.Step, ...]
     shape: dict[str, Any]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     summaries: Summaries | None = None
     parts: tuple[Part, ...] = ()
     kind: Kind = field(default_factory=Kind)

@@ -41,7 +41,7 @@ def member_of(
     domains: int,
 ) -> Member:
     cells = {Cell(name, arm): rows for arm, rows in found.groups.items()}
-    cells = usable(cells, estimator, 2 if context.pooling == "none" else 0)
+    cells = usable(cells, estimator, 2 if context.settings.pooling == "none" else 0)
     samples = sampled(cells.values(), context.sampler.rng("sample"), domains)
     return Member(
         dict(zip(cells, samples, strict=True)),

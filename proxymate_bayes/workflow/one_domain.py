@@ -22,6 +22,7 @@ from ..levels.estimate.notes import scarcity
 from ..levels.representativity import level as representativity_level
 from ..levels.unit import level as unit_level
 from ..models.calibration.correction import Correction
+from ..notes import Note
 from ..progress import Step, silent, steps
 from . import segments
 from .fallbacks import fallbacks, unlabelled_failures, without_failures
@@ -29,6 +30,15 @@ from .member import Member, member_of
 from .pairing import Pairing, pairing_of
 from .results import Entry, Fallback, Figure
 from .summarise import Contribution, contribution
+
+UNLABELLED_SEGMENTS = Note(
+    "unlabelled_segments", "Segments get no estimates in a domain without labels."
+)
+_CORRECTION_MISFITS = Note(
+    "correction_misfits",
+    "The primary does not follow the fitted correction over the proxy's whole range, so "
+    "report.correct() is biased for some rows. The estimate does not use it.",
+)
 
 
 @dataclass(frozen=True)
@@ -74,7 +84,7 @@ class DomainAnalysis:
     contributions: dict[Arm, Contribution] = field(default_factory=dict)
     member: Member | None = None
     #: Notes on each estimand's rows, which hold whichever fit gives its estimate.
-    cautions: dict[Arm, str] = field(default_factory=dict)
+    cautions: dict[Arm, Note] = field(default_factory=dict)
     #: The predictive checks of its own fit. They are reported if no shared fit replaces that.
     model_checks: Record = field(default_factory=Record)
     used_priors: frozenset[str] = frozenset()
@@ -167,16 +177,13 @@ def analyse_domain(name: str | None, units: Units, job: Job, step: Step = silent
         result.add(record)
         result.entries += [replace(entry, domain=name) for entry in entries]
     elif units.segments:
-        result.record.notes.append("Segments get no estimates in a domain without labels.")
+        result.record.notes.append(UNLABELLED_SEGMENTS)
     if (
         unit
         and unit.corrected
         and statuses(unit.record.findings).get("ppc_outcome_by_score") == FAIL
     ):
-        result.record.notes.append(
-            "The primary does not follow the fitted correction over the proxy's whole range, so "
-            "report.correct() is biased for some rows. The estimate does not use it."
-        )
+        result.record.notes.append(_CORRECTION_MISFITS)
     return result
 
 
@@ -202,14 +209,15 @@ def report_estimands(
         result.entries.append(Entry(estimate, result.name, arm=arm, fit=fit))
 
 
-def _extrapolation(rows: list[Fallback], arm: Arm, units: Units) -> str:
+def _extrapolation(rows: list[Fallback], arm: Arm, units: Units) -> Note:
     bounds = next((row for row in rows if (row.fallback, row.arm) == ("bounds", arm)), None)
     if bounds is None or not unlabelled_failures(units).any():
-        return "The labels miss part of the population, so this extrapolates."
+        return Note("extrapolated", "The labels miss part of the population, so this extrapolates.")
     _, lower, upper = shown((bounds.lower + bounds.upper) / 2, bounds.lower, bounds.upper)
-    return (
+    return Note(
+        "unlabelled_failures",
         "The rows without a proxy have no labels, so their part of this is the prior's guess. "
-        f"{bounds.note.removesuffix('.')}, the bounds are {lower} to {upper}. Label some of them."
+        f"{bounds.note.removesuffix('.')}, the bounds are {lower} to {upper}. Label some of them.",
     )
 
 

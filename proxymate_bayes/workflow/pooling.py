@@ -14,7 +14,7 @@ from ..errors import listing
 from ..estimate import Estimate, from_draws, interval_sd, shown
 from ..groups.rows import Cell
 from ..levels.estimate.level import lift_notes
-from ..models.rows.fit import Posterior
+from ..models.rows.fit import RowsFit
 from ..notes import Note, code_of
 from .results import DEPARTS, Entry
 
@@ -34,7 +34,7 @@ def can_pool(labelled: Sequence[Cell], kind: Kind) -> bool:
 
 
 def shared_entry(
-    entry: Entry, cautions: Sequence[str], found: Posterior, cell: Cell, context: Context
+    entry: Entry, cautions: Sequence[Note], found: RowsFit, cell: Cell, context: Context
 ) -> Entry:
     """An entry with its posterior from a fit that it shares with other groups.
 
@@ -85,10 +85,10 @@ def _departure(others: str, probability: float, above: bool) -> Note:
     )
 
 
-def pooling_notes(pairs: Sequence[tuple[Entry, Estimate | None]]) -> list[str]:
+def pooling_notes(pairs: Sequence[tuple[Entry, Estimate | None]]) -> list[Note]:
     """For the whole report, given each pooled entry and its own estimate."""
     pooled = [(e, e.estimate, own) for e, own in pairs if e.estimate and e.borrowed >= 0]
-    notes: list[str] = [
+    notes: list[Note] = [
         Note("departs", f"{entry.label}: {note}")
         for entry, found, _ in pooled
         for note in found.notes

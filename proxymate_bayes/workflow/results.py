@@ -19,6 +19,7 @@ from ..models.calibration.correction import Correction
 from ..models.index.fit import RowIndex
 from ..models.meta_regression.columns.index import Index
 from ..models.meta_regression.predictor import Predictor
+from ..notes import Note
 from ..planning.routes import Route
 from ..priors.collection import Priors
 from ..priors.distribution import Prior
@@ -178,7 +179,7 @@ class Results:
     answers: tuple[Answer, ...]
     fallbacks: tuple[Fallback, ...]
     figures: tuple[Figure, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     fits: dict[str, Fit]
     fitted_priors: dict[str, dict[str, Prior]]
     corrections: dict[str, Correction]
@@ -190,12 +191,12 @@ class Results:
     verdict: str = "inconclusive"
     reasons: tuple[str, ...] = ()
     next_step: str = ""
-    leaning: str | None = None
+    leaning: Note | None = None
     limits: tuple[str, ...] = ()
     uses: tuple[Use, ...] = ()
     margin: float = math.nan
     margin_basis: str = ""
-    reading: tuple[str, ...] = ()
+    reading: tuple[Note, ...] = ()
     watched: Watched | None = None
     pooled_predictor: PooledPredictor | None = field(default=None, kw_only=True)
     clustered: bool = field(default=False, kw_only=True)

@@ -24,7 +24,7 @@ from ..levels.estimate.level import Arm, Estimands, answers, estimate
 from ..levels.estimate.linearised import paired_proxy
 from ..levels.estimate.predictive import check_model
 from ..models.bias.fit import fit_bias
-from ..models.rows.fit import Posterior, fit_apart, fit_rows, standing_alone, usable
+from ..models.rows.fit import RowsFit, fit_apart, fit_rows, standing_alone, usable
 from .pooling import can_pool, pooling_notes, shared_entry
 from .results import Entry
 from .segment_checks import unit_checks
@@ -63,16 +63,16 @@ def analyse(
 
 def _share(
     column: str, segments: Mapping[str, Estimands], estimator: Estimator, context: Context
-) -> Posterior | None:
+) -> RowsFit | None:
     """The fit of a column's segments together; None if each one's own fit stands."""
     if not isinstance(estimator, FromMeans):
         return None
     every = {Cell(n, arm): rows for n, s in segments.items() for arm, rows in s.groups.items()}
-    cells = usable(every, estimator, 2 if context.pooling == "none" else 0)
+    cells = usable(every, estimator, 2 if context.settings.pooling == "none" else 0)
     labelled = [cell for cell, rows in cells.items() if rows.independent_labels]
     if not cells or not can_pool(labelled, next(iter(cells.values())).units.kind):
         return None
-    if context.pooling != "none":
+    if context.settings.pooling != "none":
         return fit_rows(cells, estimator, context, column)
     if (means := item_means(map(item_totals, cells.values()))) is None:
         return None
@@ -94,7 +94,7 @@ class _Column:
     name: str
     arm: Arm
     segments: Mapping[str, Estimands]
-    shared: Posterior | None
+    shared: RowsFit | None
     estimator: Estimator
     context: Context
 

@@ -22,7 +22,7 @@ from ..groups.stats import GroupStats
 from ..inference.sampler import Sampler
 from ..levels.estimate.predictive import check_model
 from ..models.meta_regression.predictor import EXTRAPOLATION, Predictor
-from ..models.rows.fit import Posterior, fit_apart, fit_stats, standing_alone
+from ..models.rows.fit import RowsFit, fit_apart, fit_stats, standing_alone
 from ..models.rows.new_group import NewGroup
 from ..notes import code_of
 from .execution import each_domain
@@ -116,9 +116,13 @@ def _item_means(members: Mapping[str | None, Member]) -> pd.Series | None:
     return item_means(totals for member in members.values() for totals in member.item_totals)
 
 
-def _fit_together(inputs: Inputs, members: Mapping[str | None, Member]) -> Posterior | None:
+def _fit_together(inputs: Inputs, members: Mapping[str | None, Member]) -> RowsFit | None:
     """The fit of all the domains together; None if each one's own fit stands."""
-    context, estimator, pooled = inputs.context, inputs.estimator, inputs.context.pooling != "none"
+    context, estimator, pooled = (
+        inputs.context,
+        inputs.estimator,
+        inputs.context.settings.pooling != "none",
+    )
     assert isinstance(estimator, FromMeans)
     samples = {cell: rows for member in members.values() for cell, rows in member.samples.items()}
     labelled = [cell for cell, rows in samples.items() if rows.independent_labels]

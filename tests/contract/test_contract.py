@@ -62,9 +62,10 @@ def test_every_model_has_a_case():
 
 @each(ANSWERING)
 def test_what_the_report_shows_is_the_fit_that_answered(case):
-    results, fit = case.report._results, case.fitted
+    results = case.report._results
+    fit = answering_fit(results)  # whose groups report.idata has
+    assert fit.draws is case.fitted.draws
     assert {entry.fit for entry in results.entries if entry.estimate} == {fit.name}
-    assert answering_fit(results) is fit  # whose groups report.idata has
     gathered, _ = gather(results)
     for name, draws in fit.draws.items():
         np.testing.assert_array_equal(gathered[name].to_numpy().reshape(draws.shape), draws)

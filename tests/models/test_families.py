@@ -3,6 +3,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
+from proxymate_bayes.data.units import Kind
 from proxymate_bayes.families import Bounded, Normal, Skewed
 from proxymate_bayes.models.rows import likelihood
 from proxymate_bayes.priors.distribution import FAMILIES, Prior
@@ -45,7 +46,7 @@ def test_the_link_its_inverse_and_its_derivative_agree(family, mean):
 def test_the_power_is_that_of_a_compound_poisson_sum():
     rng = np.random.default_rng(0)
     values = rng.gamma(0.5 * rng.poisson(0.3, 400_000), 5)
-    found = Skewed.matching(values.mean(), values.var(), np.mean(values == 0))
+    found = Skewed.of(Kind(), values.mean(), values.var(), np.mean(values == 0))
     assert found.power == pytest.approx((0.5 + 2) / (0.5 + 1), abs=0.01)
 
 

@@ -11,7 +11,7 @@ import pytest
 
 import proxymate_bayes as pb
 from proxymate_bayes.report import codec, schema, storage
-from proxymate_bayes.report.schema import RECORDS, Record
+from proxymate_bayes.report.schema import RECORDS, SavedRecord
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -35,7 +35,7 @@ def test_a_class_can_change_while_its_file_does_not(monkeypatch):
         margin: float = 0.1
 
     older = {"pooled": lambda saved: saved["name"] != "a"}
-    record = Record(Renamed, "name:title pooled margin", retired="size", older=older)
+    record = SavedRecord(Renamed, "name:title pooled margin", retired="size", older=older)
     monkeypatch.setitem(RECORDS, "thing", record)
     monkeypatch.setitem(schema.TAGS, Renamed, "thing")
     old = {"thing": {"name": "a", "size": {"a record that is gone": {}}}}
@@ -46,8 +46,8 @@ def test_a_class_can_change_while_its_file_does_not(monkeypatch):
 
 
 def test_a_class_outside_the_schema_is_not_saved_as_something_else():
-    with pytest.raises(TypeError, match="Record has no record"):
-        codec.encode(Record(int), None)
+    with pytest.raises(TypeError, match="SavedRecord has no record"):
+        codec.encode(SavedRecord(int), None)
 
 
 def test_priors_newer_than_a_file_follow_its_preset():

@@ -16,6 +16,7 @@ from ...models.meta_regression.columns.weights import covariate_effects, weigh
 from ...models.meta_regression.fitted import MetaRegression
 from ...models.meta_regression.predictor import Predictor
 from ...models.meta_regression.process import RESIDUALS
+from ...notes import Note
 from . import answers, figures
 from .adjustments import adjustments, revalidate
 from .evidence import Evidence
@@ -52,7 +53,7 @@ class DomainResult:
     prior_sensitivity: float
     index: Index | None = None
     weights: tuple[ProxyWeight, ...] = ()
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[Note, ...] = ()
 
 
 def run(summaries: Summaries, context: Context, residuals: str = "normal") -> DomainResult:

@@ -10,6 +10,7 @@ from ..._types import Array
 from ...data.ratings import ENDLESS
 from ...data.units import Kind
 from ...estimators import Estimator, Mean, Quantile
+from ...notes import Note
 
 
 class Unestimable(Exception):
@@ -66,7 +67,7 @@ class Comparison:
     rectifier_se: float = np.nan
     correlation: float = 0.0
     classical: dict[str, Sampled] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     kurtosis_over_n: tuple[float, float] = (0.0, 0.0)
 
 

@@ -18,7 +18,8 @@ from ...estimators import Coefficient, Estimator, FromMeans, RelativeLift
 from ...groups.rows import Cell, Rows, by_arm
 from ...inference.fit import Fit
 from ...models.coefficient.fit import CoefficientFit, fit_coefficient
-from ...models.rows.fit import Posterior, fit_rows, usable
+from ...models.rows.fit import RowsFit, fit_rows, usable
+from ...notes import Note
 from .checks import LEVEL
 from .comparison import Comparison, Sampled, Unestimable
 from .evidence import Evidence
@@ -37,7 +38,7 @@ Arm = str | None
 class Estimands:
     """One group's estimands, by arm, from its own rows. ``obstacles`` say why an arm has none."""
 
-    posterior: Posterior | None = None
+    posterior: RowsFit | None = None
     coefficient: CoefficientFit | None = None
     groups: dict[Arm, Rows] = field(default_factory=dict)
     comparisons: dict[Arm, Comparison] = field(default_factory=dict)
@@ -102,7 +103,7 @@ def _compared(units: Units, estimator: Estimator, context: Context, found: Estim
         )
         means = BasicMeans(units, groups, regressed, rng)
     for arm, names in arms.items():
-        cell, notes = Cell(None, arm), list[str]()
+        cell, notes = Cell(None, arm), list[Note]()
         try:
             if isinstance(estimator, FromMeans):
                 draws = None
@@ -139,7 +140,7 @@ def _compared(units: Units, estimator: Estimator, context: Context, found: Estim
     return found
 
 
-def lift_notes(posterior: Posterior, cell: Cell, level: float) -> list[str]:
+def lift_notes(posterior: RowsFit, cell: Cell, level: float) -> list[Note]:
     """A note, if this estimand is a lift and its control's mean may be near zero."""
     wanted = posterior.data.estimands
     if wanted.combine is not RelativeLift.combine or wanted.control is None:

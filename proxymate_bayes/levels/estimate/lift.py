@@ -11,7 +11,7 @@ UNSTABLE = "unstable_lift"
 _NEAR_ZERO = 3.0
 
 
-def instability(control: Array, difference: Array, level: float) -> list[str]:
+def instability(control: Array, difference: Array, level: float) -> list[Note]:
     """A note that offers the difference, if the draws of the control's mean come near zero."""
     base = from_draws(control, level)
     if abs(base.value) >= _NEAR_ZERO * spread(control):

@@ -14,7 +14,7 @@ from ...notes import Note
 FEW_LABELS, FEW_EVENTS = 10, 3
 
 
-def scarcity(cells: Iterable[Rows]) -> list[str]:
+def scarcity(cells: Iterable[Rows]) -> list[Note]:
     """A note on the prior's role, where labels or events are few."""
     for rows in cells:
         labels = rows.units.primary[rows.units.labelled]

@@ -12,7 +12,7 @@ from ..._types import Array
 from ...checks.definition import Measured, NotApplicable, predictive_check, predictive_p, require
 from ...checks.judge import Finding, measure
 from ...context import Context
-from ...models.rows.fit import Posterior
+from ...models.rows.fit import RowsFit
 from ...models.rows.likelihood import simulate
 
 LEVEL = "estimate"
@@ -27,11 +27,11 @@ _SHAPE_LABELS = 100
 class Fitted:
     """What these checks look at."""
 
-    posterior: Posterior | None
+    posterior: RowsFit | None
     rng: np.random.Generator
 
     @property
-    def model(self) -> Posterior:
+    def model(self) -> RowsFit:
         if self.posterior is None:
             raise NotApplicable("The estimate does not come from the model of rows.")
         return self.posterior
@@ -47,7 +47,7 @@ class Fitted:
         return f"The furthest is {str(cell)!r}." if len(cells) > 1 else ""
 
 
-def check_model(posterior: Posterior | None, context: Context) -> list[Finding]:
+def check_model(posterior: RowsFit | None, context: Context) -> list[Finding]:
     fitted = Fitted(posterior, context.sampler.rng("predictive"))
     converged = posterior is None or posterior.fit.diagnostics.converged
     return [
@@ -96,7 +96,9 @@ def ppc_scale_ends(e: Fitted) -> Measured:
     require(data.scatter is not None, "Every 0/1 label is at an end of the scale.")
     family, seen = data.family, e.model.stats.take(data.labels.cell)
     ends = np.array(family.ends)
-    if family.name == "normal":  # It has no ends, so the lowest and the highest label stand in.
+    if (
+        family.link_name == "identity"
+    ):  # It has no ends, so the lowest and the highest label stand in.
         ends = np.array([seen.extremes.min(), seen.extremes.max()])
     weights = seen.labels / seen.labels.sum()
     share = weights @ np.sum(seen.share_at_extremes * np.isin(seen.extremes, ends), axis=1)

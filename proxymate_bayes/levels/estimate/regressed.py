@@ -112,7 +112,9 @@ def compare_coefficient(
     sizes, df = (per_unit / everyone, per_unit / labels), (everyone - 1, labels - 1)
     if joint is None:
         raw, why = normal(proxy), coefficient_obstacle(units, estimator) or _one_sided(estimator)
-        return Comparison(raw, sizes, df, classical={"raw_proxy": raw}, notes=(why,))
+        return Comparison(
+            raw, sizes, df, classical={"raw_proxy": raw}, notes=(Note("no_estimate", why),)
+        )
 
     primary = regressions.of(units.primary, labelled, weights.values)
     own = regressions.of_proxy(labelled, weights.values)

@@ -140,7 +140,7 @@ def compare_resampled(group: Rows, estimator: Estimator, context: Context) -> Co
     sizes, df = (1 / everyone, 1 / labels), (everyone - 1, labels - 1)
     obstacle = quantile_obstacle(estimator, labels) if len(labelled) else None
     if group.independent_labels < 2 or obstacle:
-        notes = (obstacle,) if obstacle else ()
+        notes = (Note("no_estimate", obstacle),) if obstacle else ()
         return Comparison(proxy, sizes, df, classical={"raw_proxy": proxy}, notes=notes)
 
     primary = resampler.of(units.primary, labelled, weights, units.kind.binary)

@@ -26,7 +26,7 @@ from ...groups.regression import Regression, regress
 from ...groups.rows import Cell, Rows, sampled, subset
 from ...groups.stats import GroupStats
 from ...priors.idle import idle_priors
-from ..rows.fit import MODEL, Posterior
+from ..rows.fit import MODEL, RowsFit
 from ..rows.specify import specify
 
 #: The rows whose regressor is below, and above, what the controls predict.
@@ -64,7 +64,7 @@ class CoefficientFit(NamedTuple):
         What tied labels may hide of that error.
     """
 
-    posterior: Posterior
+    posterior: RowsFit
     value: float
     influence: Array
     unseen_se: float
@@ -99,7 +99,7 @@ def fit_coefficient(
     return CoefficientFit(posterior, float(value), influence, float(unseen))
 
 
-def _sampled(sides: _Sides, estimand: FromSides, context: Context) -> Posterior:
+def _sampled(sides: _Sides, estimand: FromSides, context: Context) -> RowsFit:
     # The multiplier puts a user's prior on ``treatment_effect`` in the coefficient's units.
     stats = replace(sides.stats, multiplier=abs(sides.totals))
     kind = replace(sides.rows[0].units.kind, control=BELOW.arm)
@@ -110,7 +110,7 @@ def _sampled(sides: _Sides, estimand: FromSides, context: Context) -> Posterior:
     data = replace(data, estimands=data.estimands._replace(combine=estimand))
     fit = context.sampler.fit(MODEL, replace(given.spec, inputs=data))
     notes = idle_priors(context.priors, given.priors)
-    return Posterior(fit, data, stats, sides.regression, given.estimands, given.priors, notes)
+    return RowsFit(fit, data, stats, sides.regression, given.estimands, given.priors, notes)
 
 
 @dataclass(frozen=True, eq=False)

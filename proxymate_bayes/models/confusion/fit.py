@@ -19,6 +19,7 @@ from ...groups.rows import Cell, Rows
 from ...inference import hamiltonian
 from ...inference.fit import DRAWS, Diagnostics, Fit
 from ...inference.spec import Spec, Start
+from ...notes import Note
 from ...priors.collection import Priors
 from ...priors.distribution import Prior
 from ...priors.idle import idle_priors
@@ -54,7 +55,7 @@ class Shares:
     cells: tuple[Cell, ...]
     estimands: tuple[Cell, ...]
     used_priors: frozenset[str]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def predicted_share(self, at: int) -> Array:
         """Draws of one cell's shares by the raw proxy, among the rows that have one."""

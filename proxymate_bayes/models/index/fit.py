@@ -58,7 +58,7 @@ class RowIndex:
     binary: bool
     plain: bool
     weights: tuple[ProxyWeight, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def __call__(self, proxies: Mapping[str, Array]) -> Array:
         """NaN on a row with none of the proxies."""

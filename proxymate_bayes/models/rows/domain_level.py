@@ -137,7 +137,7 @@ def _line(
 
     # A line through means has its anchor on the link's scale. One through effects has it in the
     # primary's units.
-    linear = effect or draft.family.name == "normal"
+    linear = effect or draft.family.link_name == "identity"
     anchor = prefix + ("anchor" if linear else draft.family.location)
     if effect:
         # Half the root mean square of the effects is added in quadrature, so that the prior does

@@ -77,7 +77,7 @@ class Draft:
     def _off_the_ends(self) -> Array:
         """Moves a mean that is at an end inwards by half a label, but not past the overall mean."""
         seen, family = self.seen, self.family
-        width = np.ptp(family.ends) if family.name == "bounded" else self.mean
+        width = np.ptp(family.ends) if family.link_name == "logit" else self.mean
         step = np.minimum(abs(self.mean - seen.mean), 0.5 * width / (seen.labels + 1))
         return seen.mean + np.isin(seen.mean, family.ends) * np.sign(self.mean - seen.mean) * step
 

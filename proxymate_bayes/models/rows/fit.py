@@ -19,6 +19,7 @@ from ...groups.rows import Cell, Rows, item_means, item_totals, sampled, with_it
 from ...groups.stats import GroupStats
 from ...inference.fit import Aliases, Fit
 from ...inference.influence import prior_sensitivity
+from ...notes import Note
 from ...priors.idle import idle_priors
 from .by_label import ByLabel
 from .data import RowsData
@@ -28,7 +29,7 @@ MODEL = "joint"
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class RowsFit:
     """One fit of the model of rows.
 
     Attributes
@@ -49,7 +50,7 @@ class Posterior:
     regression: Regression
     estimands: tuple[Cell, ...]
     used_priors: frozenset[str]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     classical: Mapping[Cell, RegressionEstimate] = field(default_factory=dict)
 
     def _column(self, variable: str, at: int) -> Array:
@@ -116,7 +117,7 @@ def fit_rows(
     estimator: FromMeans,
     context: Context,
     segments: str | None = None,
-) -> Posterior:
+) -> RowsFit:
     """One group's cells; or, pooled, those of all the segments of the column named."""
     pooled, kind = segments is not None, next(iter(cells.values())).units.kind
     cells = with_item_means(cells, item_means(map(item_totals, cells.values())))
@@ -142,7 +143,7 @@ def fit_stats(
     context: Context,
     pooled: bool,
     segments: str | None = None,
-) -> Posterior:
+) -> RowsFit:
     given = specify(stats, regression, kind, estimator, context.priors, pooled)
     return _sampled(given, regression, kind, context, segments)
 
@@ -163,12 +164,12 @@ def _aliases(given: Specified, kind: Kind, context: Context, part: str | None) -
 
 def _sampled(
     given: Specified, regression: Regression, kind: Kind, context: Context, segments: str | None
-) -> Posterior:
+) -> RowsFit:
     part = None if segments is None else f"by {segments}"
     fit = context.sampler.fit(MODEL, given.spec, part)
     fit = replace(fit, aliases=_aliases(given, kind, context, part))
     notes = idle_priors(context.priors, given.priors)
-    return Posterior(
+    return RowsFit(
         fit, given.spec.inputs, given.stats, regression, given.estimands, given.priors, notes
     )
 
@@ -194,7 +195,7 @@ def fit_apart(
     estimator: FromMeans,
     context: Context,
     segments: str | None = None,
-) -> Posterior | None:
+) -> RowsFit | None:
     """The model with nothing shared but the errors of shared items; None if there are none.
 
     Without such errors the groups are independent, and each one's own fit is this posterior.

@@ -13,7 +13,7 @@ from ...estimators import FromMeans
 from ...families import Family, family_of
 from ...groups.rows import Rows
 from .data import DomainLine
-from .fit import Posterior
+from .fit import RowsFit
 from .proxy_scale import ProxyCurve
 
 
@@ -81,7 +81,7 @@ class NewGroup:
     moments: tuple[float, float, float]
 
     @classmethod
-    def of(cls, found: Posterior, samples: Sequence[Rows], estimator: FromMeans) -> NewGroup:
+    def of(cls, found: RowsFit, samples: Sequence[Rows], estimator: FromMeans) -> NewGroup:
         data, draws, stats = found.data, found.fit.draws, found.stats
         assert data.line is not None and data.proxies is not None
         raw, taken, wanted = stats.proxy, data.proxies.mean, data.estimands

@@ -95,10 +95,10 @@ class Resolver:
         family, units = self.family, dict(names)
         if family.ends == (0, 1):
             units["prevalence"] = 1.0
-        on_the_link = ["outcome_log_odds"] * (family.name == "bounded")
+        on_the_link = ["outcome_log_odds"] * (family.link_name == "logit")
         name = self.first_stated(*on_the_link, *units)
         self.offer(*on_the_link, *units)
-        if family.name == "normal":
+        if family.link_name == "identity":
             name = name or next(iter(units))
             self.set(variable, reference, name, units[name])
         elif name in units:

@@ -176,7 +176,7 @@ def _of_means(draft: Draft) -> tuple[Array, ResidualVariances, float]:
     """
     seen, df = draft.seen, draft.seen.degrees_of_freedom
     unseen = seen.unseen
-    if draft.family.name == "skewed":
+    if draft.family.link_name == "log":
         # σ² is a variance divided by V(mean). If a cell's labels are all 0, V is nearly 0, so the
         # half label's variance would imply a huge σ, and those labels would carry no information.
         # But the half label would also raise the mean, so we divide by V at that ``raised`` mean.
@@ -184,7 +184,7 @@ def _of_means(draft: Draft) -> tuple[Array, ResidualVariances, float]:
         raised = seen.expected + unseen * seen.unit_variance / seen.unseen_error
         unseen = unseen * draft.family.variance(seen.expected) / draft.family.variance(raised)
     value = seen.scatter + unseen
-    largest = np.sqrt(seen.binomial_scatter) if draft.family.name == "bounded" else None
+    largest = np.sqrt(seen.binomial_scatter) if draft.family.link_name == "logit" else None
     if largest is not None:
         value = np.minimum(value, largest**2)
     if draft.pooled:

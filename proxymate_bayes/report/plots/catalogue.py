@@ -153,7 +153,7 @@ def _overview(results: Results) -> Choices:
     return {Place(): (results, answers, whose, next(telling, None))}
 
 
-class Kind(NamedTuple):
+class PlotKind(NamedTuple):
     """``needs`` says why a report may lack it. With no ``choices``, a level stored its data."""
 
     draw: Callable[..., Plot]
@@ -171,25 +171,25 @@ _UNIT = "unit-level rows and the Unit Level's checks"
 _ENOUGH = "enough domains to leave one out, and the Domain Level's checks"
 _PREDICTIVE = "a posterior predictive check (an id that starts with ppc_)"
 PLOTS = {
-    "overview": Kind(overview, "", _overview),
-    "checks": Kind(checks.checks, "a check that was judged", _checks),
-    "estimates": Kind(estimates.methods, "an estimate", _estimates),
-    "shares": Kind(estimates.shares, 'outcome="categorical"', _shares),
-    "confusion": Kind(classes.confusion, 'outcome="categorical" or labels_chosen_by="primary"'),
-    "leaderboard": Kind(leaderboard, "estimates for two or more domains", _leaderboards),
-    "balance": Kind(representativity.balance, f"unlabelled rows and {_LABELS}"),
-    "weights": Kind(representativity.weights, f"unequal weights and {_LABELS}"),
-    "calibration": Kind(unit.calibration, _UNIT),
-    "roc": Kind(unit.roc, f"a 0/1 primary, {_UNIT}"),
-    "agreement": Kind(unit.agreement, f"a continuous primary, {_UNIT}"),
-    "distributions": Kind(unit.distributions, f"a proxy with more than two values, {_UNIT}"),
-    "bias": Kind(estimates.bias, "unit-level rows"),
-    "domains": Kind(domain.domains, "two or more domains with labels"),
-    "leave_one_out": Kind(domain.leave_one_out, _ENOUGH),
-    "prior_posterior": Kind(models.prior_posterior, "a fitted model", _prior_posterior),
-    "predictive_checks": Kind(models.predictive_checks, _PREDICTIVE, _predictive_checks),
-    "timeline": Kind(timeline, "periods, from pb.monitor", _timeline),
-    "segments": Kind(estimates.segments, "segments=, with an estimate for one", _segments),
+    "overview": PlotKind(overview, "", _overview),
+    "checks": PlotKind(checks.checks, "a check that was judged", _checks),
+    "estimates": PlotKind(estimates.methods, "an estimate", _estimates),
+    "shares": PlotKind(estimates.shares, 'outcome="categorical"', _shares),
+    "confusion": PlotKind(classes.confusion, 'outcome="categorical" or labels_chosen_by="primary"'),
+    "leaderboard": PlotKind(leaderboard, "estimates for two or more domains", _leaderboards),
+    "balance": PlotKind(representativity.balance, f"unlabelled rows and {_LABELS}"),
+    "weights": PlotKind(representativity.weights, f"unequal weights and {_LABELS}"),
+    "calibration": PlotKind(unit.calibration, _UNIT),
+    "roc": PlotKind(unit.roc, f"a 0/1 primary, {_UNIT}"),
+    "agreement": PlotKind(unit.agreement, f"a continuous primary, {_UNIT}"),
+    "distributions": PlotKind(unit.distributions, f"a proxy with more than two values, {_UNIT}"),
+    "bias": PlotKind(estimates.bias, "unit-level rows"),
+    "domains": PlotKind(domain.domains, "two or more domains with labels"),
+    "leave_one_out": PlotKind(domain.leave_one_out, _ENOUGH),
+    "prior_posterior": PlotKind(models.prior_posterior, "a fitted model", _prior_posterior),
+    "predictive_checks": PlotKind(models.predictive_checks, _PREDICTIVE, _predictive_checks),
+    "timeline": PlotKind(timeline, "periods, from pb.monitor", _timeline),
+    "segments": PlotKind(estimates.segments, "segments=, with an estimate for one", _segments),
 }
 SENSITIVITY = "sensitivity"
 

@@ -13,7 +13,7 @@ from .calibration import correlation_of
 from .index import Index
 
 
-def weigh(index: Index) -> tuple[list[ProxyWeight], list[str]]:
+def weigh(index: Index) -> tuple[list[ProxyWeight], list[Note]]:
     """A row for each proxy, and notes on the whole."""
     past, gains = index.past, _gains(index)
     rows = gains.rows(index.weights / index.design.law.spread, index.interval, past.left_out)
