@@ -11,6 +11,7 @@ import proxymate_bayes as pb
 from proxymate_bayes.cli import main
 from proxymate_bayes.data.summary_reader import read_summaries
 from proxymate_bayes.planning.layout import layout_of
+from proxymate_bayes.planning.plan import Plan
 from proxymate_bayes.read.cells.printed import parse
 
 from .examples import SES, ends, summarise
@@ -40,9 +41,8 @@ def printed(table, form="{:.4f} ({:.4f}-{:.4f})"):
 
 def read(table, **options):
     """The summaries and the notes as one text, with no fit."""
-    usual = {"primary": "y", "proxy": "x", "correlation": None, "ci_level": None, **SES}
-    rest = dict.fromkeys(("primary_ci", "proxy_ci", "domain", "cluster"))
-    summaries, notes = read_summaries(table, layout_of(rest | usual | options), None)
+    plan = Plan.of({"primary": "y", "proxy": "x", "summaries": True, **SES} | options)
+    summaries, notes = read_summaries(table, layout_of(plan.options), None)
     return summaries, " ".join(notes)
 
 
