@@ -104,3 +104,10 @@ def test_influence_is_the_pooled_fit_without_the_domain():
     row = report.sensitivity(["default"]).influence().set_index("left_out").loc["f"]
     again = pb.validate(data[data["g"] != "f"], **options).estimate("T")
     assert (row["lower"], row["upper"]) == pytest.approx((again.lower, again.upper))
+
+
+def test_a_difference_of_groups_that_were_fitted_apart_says_that_items_do_not_cancel():
+    _, data, options = pooled()
+    two = data[data["g"] < "c"].assign(item=lambda rows: rows.groupby("g").cumcount())
+    report = pb.validate(two, **options, cluster="item", estimator=pb.Coefficient("arm"))
+    assert "unpaired" in [note.code for note in report.difference("a", "b").notes]
