@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from .inference.sampler import Sampler
 from .notes import Note
 from .planning.options import Settings
 from .priors.collection import Priors
+from .priors.idle import idle_priors
 
 POSTERIOR, UNPOOLED = "posterior", "unpooled"
 
@@ -28,6 +30,12 @@ class Context:
     priors: Priors = field(default_factory=Priors)
     judge: Judge = field(default_factory=Judge)
     settings: Settings = field(default_factory=Settings)
+    #: The priors of a fit that every later one builds on: that of an index of several proxies.
+    earlier_priors: tuple[str, ...] = ()
+
+    def idle_priors(self, used: Collection[str]) -> tuple[Note, ...]:
+        """A note on the user's priors that cannot move an estimate whose fit reads those ``used``."""
+        return idle_priors(self.priors, (*used, *self.earlier_priors))
 
     @property
     def interval(self) -> float:

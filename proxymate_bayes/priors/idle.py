@@ -7,14 +7,13 @@ from ..notes import Note
 from .collection import Priors, set_by_user
 from .presets import PARAMETERS
 
-#: These priors are never idle. They reach an estimate through an earlier fit: that of the labels'
-#: weights, or of an index.
-_EARLIER = ("selection_intercept", "selection_effect", "index_scale", "index_sigma")
+#: These reach an estimate through the labels' weights, where those are modelled.
+_OF_WEIGHTS = ("selection_intercept", "selection_effect")
 
 
 def idle_priors(priors: Priors, used: Collection[str]) -> tuple[Note, ...]:
     """A note on the user's own priors that a fit did not read, naming those that it did."""
-    idle = [name for name in set_by_user(priors) if name not in (*used, *_EARLIER)]
+    idle = [name for name in set_by_user(priors) if name not in (*used, *_OF_WEIGHTS)]
     if not idle:
         return ()
     others = ", ".join(repr(name) for name in PARAMETERS if name in used)

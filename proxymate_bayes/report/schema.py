@@ -152,7 +152,10 @@ RECORDS = {
         upgrade=migrations.inputs_before_settings,
     ),
     "context": SavedRecord(
-        Context, "sampler priors judge settings", upgrade=migrations.context_before_settings
+        Context,
+        "sampler priors judge settings",
+        transient="earlier_priors",
+        upgrade=migrations.context_before_settings,
     ),
     "settings": SavedRecord(Settings, " ".join(field.name for field in fields(Settings))),
     "sampler": SavedRecord(Sampler, "method seed progress scope", transient="earlier ess"),

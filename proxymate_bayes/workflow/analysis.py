@@ -21,7 +21,6 @@ from ..levels.representativity.level import OUTCOMES
 from ..models.meta_regression.fitted import MetaRegression
 from ..models.meta_regression.predictor import Predictor
 from ..models.meta_regression.scales import Scales
-from ..priors.idle import idle_priors
 from ..watch import level as time_level
 from . import posterior, remarks
 from .classes import analyse_classes
@@ -85,7 +84,8 @@ def analyse(inputs: Inputs) -> Analysis:
     if not (inputs.parts and inputs.parts[0].roles.index):
         return across_domains(inputs, _within_domains(inputs))
     parts, index, fit = with_index(inputs.parts, inputs.kind.binary, inputs.context)
-    inputs = replace(inputs, parts=parts, row_index=index)
+    priors = tuple(fit.spec.priors if fit.spec else ())
+    inputs = replace(inputs, parts=parts, row_index=index).under(earlier_priors=priors)
     return across_domains(inputs, _within_domains(inputs), fit)
 
 
@@ -102,13 +102,13 @@ def across_domains(inputs: Inputs, domains: list[DomainAnalysis], *earlier: Fit)
     if (summaries := table.summaries) is not None:
         meta = domain_level.run(summaries, context, context.settings.residuals)
         summaries = meta.summaries
-        across = posterior.of_domain_level(meta, summaries, table.keys, own, context.priors)
+        across = posterior.of_domain_level(meta, summaries, table.keys, own, context)
         record.add(meta.record)
         figures += [Figure(name, data) for name, data in meta.record.figures.items()]
 
     shared = share(inputs, domains, own, across)
     record.add(shared.record)
-    entries, answers = posterior.write(shared.candidates, own, across, context.priors)
+    entries, answers = posterior.write(shared.candidates, own, across, context)
     by_key, pooled = {Key.of(entry): entry for entry in entries}, None
     if meta is not None:
         targets = [by_key[table.keys[name]] for name in meta.summaries.targets.names]
@@ -166,7 +166,7 @@ def _over_time(inputs: Inputs, history: History) -> Results:
     context, (watched, record) = inputs.context, time_level.run(history, inputs.context)
     (fit,), waiting = record.fits, not history.periods.labelled[-1]
     latest = watched.estimate(fit, -1, context.interval)
-    idle = idle_priors(context.priors, fit.spec.priors if fit.spec else ())
+    idle = context.idle_priors(fit.spec.priors if fit.spec else ())
     latest = replace(latest, notes=(*latest.notes, *idle))
     return Results(
         _about(inputs),

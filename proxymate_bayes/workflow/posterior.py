@@ -11,12 +11,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from ..context import POSTERIOR, UNPOOLED, Answer
+from ..context import POSTERIOR, UNPOOLED, Answer, Context
 from ..data.summaries import Summaries
 from ..levels.domain.level import DomainResult
 from ..notes import Note
-from ..priors.collection import Priors
-from ..priors.idle import idle_priors
 from .results import Entry, Key
 
 #: The meta-regression's answer, for a domain with an estimate of its own and for one without.
@@ -49,11 +47,11 @@ def of_domain_level(
     summaries: Summaries,
     keys: Mapping[str, Key],
     own: Candidates,
-    priors: Priors,
+    context: Context,
 ) -> Candidates:
     """``keys`` name the estimand of each row of the summaries."""
     fit = found.record.fits[0]
-    idle = idle_priors(priors, fit.spec.priors if fit.spec else ())
+    idle = context.idle_priors(fit.spec.priors if fit.spec else ())
     entries, targets, known = [], set(summaries.targets.names), set()
     for name, estimate in found.estimates.items():
         key, target = keys[name], name in targets
@@ -69,14 +67,14 @@ def of_domain_level(
 
 
 def write(
-    shared: Candidates, own: Candidates, across: Candidates, priors: Priors
+    shared: Candidates, own: Candidates, across: Candidates, context: Context
 ) -> tuple[list[Entry], list[Answer]]:
     """Each estimand's entry, and the rows of ``report.estimates``, the posterior's first."""
     entries, answers = [], []
     for key in own.entries | across.entries:
         pooled, alone, regressed = (one.answering(key) for one in (shared, own, across))
         entry = pooled or alone or regressed or own.entries.get(key) or across.entries[key]
-        entries.append(entry if entry.fit else _noted(entry, idle_priors(priors, ())))
+        entries.append(entry if entry.fit else _noted(entry, context.idle_priors(())))
         answers += _row(POSTERIOR, entry)
         if pooled and pooled.borrowed >= 0:
             answers += _row(UNPOOLED, alone) if alone else _row(META_REGRESSION, regressed)

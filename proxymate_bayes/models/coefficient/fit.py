@@ -25,7 +25,6 @@ from ...groups.reduction import RegressionEstimate, reduce
 from ...groups.regression import Regression, regress
 from ...groups.rows import Cell, Rows, sampled, subset
 from ...groups.stats import GroupStats
-from ...priors.idle import idle_priors
 from ..rows.fit import MODEL, RowsFit
 from ..rows.specify import specify
 
@@ -109,7 +108,7 @@ def _sampled(sides: _Sides, estimand: FromSides, context: Context) -> RowsFit:
     data = given.spec.inputs
     data = replace(data, estimands=data.estimands._replace(combine=estimand))
     fit = context.sampler.fit(MODEL, replace(given.spec, inputs=data))
-    notes = idle_priors(context.priors, given.priors)
+    notes = context.idle_priors(given.priors)
     return RowsFit(fit, data, stats, sides.regression, given.estimands, given.priors, notes)
 
 

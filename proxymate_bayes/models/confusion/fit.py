@@ -22,7 +22,6 @@ from ...inference.spec import Spec, Start
 from ...notes import Note
 from ...priors.collection import Priors
 from ...priors.distribution import Prior
-from ...priors.idle import idle_priors
 from ...progress import Step
 from . import chains
 from .bands import Bands, nearest_class
@@ -137,7 +136,7 @@ def fit_sampled(
     # Exact draws cost no more than reweighting an earlier fit's would.
     sampler = context.sampler if pooled else replace(context.sampler, earlier={})
     fit, used = sampler.fit(MODEL, spec, part), frozenset(("sensitivity", *priors))
-    notes = idle_priors(context.priors, used)
+    notes = context.idle_priors(used)
     return Shares(fit, spec.inputs, tuple(cells), tuple(wanted), used, notes)
 
 
@@ -243,7 +242,7 @@ def fit_gold(
     )
     spec = _spec(gold_set, data, {}, (1, count, count))
     fit = context.sampler.adopt(MODEL, spec, *sample_gold(data, context.sampler.rng(MODEL)))
-    notes = idle_priors(context.priors, used)
+    notes = context.idle_priors(used)
     return Shares(fit, spec.inputs, tuple(cells), tuple(wanted), frozenset(used), notes)
 
 

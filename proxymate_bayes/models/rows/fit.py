@@ -20,7 +20,6 @@ from ...groups.stats import GroupStats
 from ...inference.fit import Aliases, Fit
 from ...inference.influence import prior_sensitivity
 from ...notes import Note
-from ...priors.idle import idle_priors
 from .by_label import ByLabel
 from .data import RowsData
 from .specify import Specified, specify
@@ -168,7 +167,7 @@ def _sampled(
     part = None if segments is None else f"by {segments}"
     fit = context.sampler.fit(MODEL, given.spec, part)
     fit = replace(fit, aliases=_aliases(given, kind, context, part))
-    notes = idle_priors(context.priors, given.priors)
+    notes = context.idle_priors(given.priors)
     return RowsFit(
         fit, given.spec.inputs, given.stats, regression, given.estimands, given.priors, notes
     )

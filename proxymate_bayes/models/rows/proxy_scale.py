@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from ..._types import Array
 from ...families import Family
@@ -54,7 +55,7 @@ class ProxyCurve:
         columns, raw = regression.columns, np.concatenate([s.units.proxy for s in samples])
         links = [columns.times(columns.sources(s), regression.index, len(s.units)) for s in samples]
         predicted = regression.family.mean(regression.intercept + np.concatenate(links))
-        scores = special.ndtri((stats.rankdata(raw) - 0.5) / len(raw))
+        scores = special.ndtri((scipy.stats.rankdata(raw) - 0.5) / len(raw))
         cells = np.split(scores, np.cumsum([len(s.units) for s in samples])[:-1])
         within = np.clip(np.mean([own.var() for own in cells]) / (scores.var() or 1), _LEAST, 1)
         log_weights = (scores**2 - (scores - _SHIFTS[:, None]) ** 2 / within) / 2
