@@ -199,7 +199,7 @@ def test_without_checks_the_estimates_still_plot(arms):
 
 def test_the_posterior_interval_of_a_parameter_follows_the_level(several):
     panels = {axes.get_xlabel(): axes for axes in several.plot("prior_posterior").axes}
-    expected = np.quantile(several.fits["meta_regression"].draws["tau"], [0.1, 0.9])
+    expected = np.quantile(several.fits["joint"].draws["tau"], [0.1, 0.9])
     assert panels["tau"].lines[-1].get_xdata() == pytest.approx(expected)
     assert panels["tau"].get_xlim()[0] >= 0
     own = several.plot("prior_posterior", domain="$x$")

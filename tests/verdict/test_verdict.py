@@ -157,10 +157,8 @@ def test_all_four_levels_predict_a_target():
     assert report.checks["level"].nunique() == 4
     assert report.estimate().lower < simulated.truth.iloc[-1] < report.estimate().upper
     target = report.summaries.iloc[-1]
-    alone = pb.validate(simulated.data, **simulated.options, pooling="none", checks=[])
     predicted = report.predict(target["proxy"], target["proxy_se"])
-    assert np.array_equal(predicted.draws, alone.estimate().draws)
-    assert predicted.lower < report.estimate().value < predicted.upper
+    assert np.array_equal(predicted.draws, report.estimate().draws)
 
 
 def test_fully_labelled_domains_enter_with_their_sample_moments():

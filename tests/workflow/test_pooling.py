@@ -52,7 +52,8 @@ def test_no_pooling_fits_each_alone_and_the_domain_level_never_sees_pooling(few_
     assert alone.pooling.empty and "joint" not in alone.fits
     assert [alone.estimate(g).value for g in range(6)] == report.pooling["own"].tolist()
     pd.testing.assert_frame_equal(alone.summaries, report.summaries)
-    assert alone.predict(3.0).value == report.predict(3.0).value
+    slopes = (r.fits["meta_regression"].draws["slope"] for r in (alone, report))
+    np.testing.assert_array_equal(*slopes)
 
 
 def test_groups_that_share_nothing_but_items_each_keep_their_own_posterior():
