@@ -41,7 +41,7 @@ def run(tmp_path, monkeypatch, capsys):
     ],
 )
 def test_validate_mirrors_the_call(run, flags, options):
-    expected = validate(ROWS, **options).to_json()
+    expected = validate(ROWS, **options, progress=False).to_json()
     assert run(f"{UNITS} --json --checks {flags}") == (0, f"{expected}\n", "")
 
 
