@@ -34,7 +34,7 @@ class Context:
     earlier_priors: tuple[str, ...] = ()
 
     def idle_priors(self, used: Collection[str]) -> tuple[Note, ...]:
-        """A note on the user's priors that cannot move an estimate whose fit reads those ``used``."""
+        """A note on the user's priors that cannot move an estimate, given those its fit read."""
         return idle_priors(self.priors, (*used, *self.earlier_priors))
 
     @property

@@ -125,7 +125,9 @@ class Rerun:
     def __init__(self, results: Results, inputs: Inputs) -> None:
         self._results, self._inputs = results, quietly(inputs)
         self.pooled = results.pooled_predictor is not None
-        self._domains = analyse(self._inputs).domains if self.pooled else []
+        if self.pooled:
+            first = analyse(self._inputs)  # Its inputs hold any index as it was fitted.
+            self._inputs, self._domains = first.inputs, first.domains
 
     def under(self, priors: Priors) -> Results:
         inputs, summaries = self._inputs.under(priors=priors), self._results.summaries

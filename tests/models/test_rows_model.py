@@ -15,7 +15,9 @@ FIT_CASES = dict(zip(CASES, rows.CASES, strict=True))
 
 
 def each(cases):
-    marks = (() if FIT_CASES[case].quick_in_ci else pytest.mark.exhaustive for case in cases)
+    """CI leaves out pooled arms here, which are slow. The contract test has them."""
+    quick = (FIT_CASES[c].quick_in_ci and not (c.arms and c.groups > 1) for c in cases)
+    marks = (() if in_ci else pytest.mark.exhaustive for in_ci in quick)
     marked = [pytest.param(case, marks=m) for case, m in zip(cases, marks, strict=True)]
     return pytest.mark.parametrize("case", marked, ids=str)
 

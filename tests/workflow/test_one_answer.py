@@ -9,6 +9,7 @@ import pytest
 
 import proxymate_bayes as pb
 from proxymate_bayes.inference.stack import group
+from proxymate_bayes.whatif.reruns import Rerun
 
 OUTCOMES = {"normal": lambda u: u, "0/1": lambda u: 1.0 * (u > 0.5), "skewed": np.exp}
 
@@ -104,6 +105,14 @@ def test_influence_is_the_pooled_fit_without_the_domain():
     row = report.sensitivity(["default"]).influence().set_index("left_out").loc["f"]
     again = pb.validate(data[data["g"] != "f"], **options).estimate("T")
     assert (row["lower"], row["upper"]) == pytest.approx((again.lower, again.upper))
+
+
+def test_a_rerun_across_domains_keeps_the_fitted_index():
+    _, data, options = pooled()
+    few = data[data["g"].isin([*"acfT"])].assign(noise=lambda rows: rows.index % 7)
+    report = pb.validate(few, **options | {"proxy": ["s", "noise"]})
+    again = Rerun(report._results, report._inputs).under(report.priors)
+    np.testing.assert_array_equal(again.headline[0].estimate.draws, report.estimate().draws)
 
 
 def test_a_difference_of_groups_that_were_fitted_apart_says_that_items_do_not_cancel():
