@@ -33,15 +33,19 @@ def _variables(results: Results) -> Iterator[tuple[str, Array, str, dict[str, li
 
     A name belongs to the first model that has it, and the fit that answers comes first. In another
     model it is led by that model's name, and in another fit of the answering model by ``other``.
+    A second model of the same line has all its names so led, lest one's slope be read with the
+    other's intercept.
     """
     first, owners = answering_fit(results), dict[str, Fit]()
     for fit in sorted(results.fits.values(), key=lambda fit: fit is not first):
         if fit.kind in RIVALS or "treated_label" in fit.coords:  # Formats 1 and 2 repeat arms so.
             continue
+        parameters = results.fitted_priors.get(fit.name, {})
+        rival = bool(first and fit.kind != first.kind and parameters.keys() & first.draws.keys())
         for name, values in fit.draws.items():
             coords = {dim: list(map(str, fit.coords[dim])) for dim in fit.dims.get(name, ())}
-            owner = owners.setdefault(name, fit)
-            if fit.kind != owner.kind:
+            owner = fit if rival else owners.setdefault(name, fit)
+            if rival or fit.kind != owner.kind:
                 name = f"{fit.kind}_{name}"
             elif owner is first and fit is not first:
                 name = f"other_{name}"

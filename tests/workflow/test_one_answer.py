@@ -90,6 +90,7 @@ def test_idata_holds_the_pooled_fit_with_its_prior():
     own = posterior["estimand"].sel(group="T").to_numpy().ravel()
     np.testing.assert_array_equal(own, report.estimate("T").draws)
     assert {"estimand", "slope", "tau"} <= set(prior.data_vars)
+    assert "intercept" not in posterior and "meta_regression_intercept" in posterior
     other = posterior["meta_regression_tau"].to_numpy().ravel()
     np.testing.assert_array_equal(other, report.fits["meta_regression"].draws["tau"])
 

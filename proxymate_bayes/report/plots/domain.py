@@ -87,7 +87,10 @@ def leave_one_out(data: FigureData) -> Plot:
 
     figure = canvas(1.7 + len(shown) * (0.24 if len(shown) <= 25 else 0.15))
     axes, rows = figure.subplots(), np.arange(len(shown))
-    axes.hlines(rows, lower[shown], upper[shown], color=SKY, lw=3, label="Predicted from the rest")
+    predicted = "Predicted from the rest"
+    if "results" in data and data["results"].pooled_predictor:
+        predicted += " by the meta-regression"
+    axes.hlines(rows, lower[shown], upper[shown], color=SKY, lw=3, label=predicted)
     axes.plot(median[shown], rows, "|", color=BLUE, ms=8, mew=1.5)
     for kept, marker, colour, label in (
         (inside[shown], "o", INK, "Observed"),
