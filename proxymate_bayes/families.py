@@ -83,7 +83,11 @@ class Family(ABC):
 
     @abstractmethod
     def share_at(self, ends: Array, mean: Array, dispersion: float) -> Array:
-        """The chance that one label lies at or beyond either of these ends."""
+        """The chance that one label lies at or beyond either of these ends.
+
+        ``mean`` is a cell's, and ``dispersion`` is Var(y) / V(mean) about that mean, so it includes
+        the variation that the proxy explains. This is of all a cell's labels, not of one row's.
+        """
 
     @abstractmethod
     def surprise(self, own: float, mean: float, variance: float) -> tuple[float, float]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError
-from .family import SKEWED, Stated, spread_sample
+from .family import SKEWED, Stated, spread_sample, support
 from .outcomes import BINARY, BINARY_SCORE, CONTINUOUS
 from .ratings import ENDLESS, ends_of, few_values
 from .times import Times
@@ -115,7 +115,7 @@ class History:
     def kind(self) -> Kind:
         """As of the latest period. A factor needs a scale that is never negative: the skewed."""
         kind = self.periods.kinds[-1]
-        if self.ratio and kind.ends[0] < 0:
+        if self.ratio and support(kind)[0] < 0:
             return replace(kind, family=SKEWED, rating_scale=ENDLESS)
         return kind
 

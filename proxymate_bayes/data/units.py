@@ -35,7 +35,7 @@ class Kind:
     rating_scale
         The lowest and the highest value of a primary that is bounded, such as a rating.
     family
-        ``bounded``, ``skewed`` or ``normal``.
+        One of the names in ``family.SUPPORTS``.
     classes
         Where the primary is a class, their names. It and the proxy then hold positions in these.
     """

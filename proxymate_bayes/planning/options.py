@@ -75,7 +75,10 @@ _ALONE = "Each domain or segment with labels stands alone: "
 
 @dataclass(frozen=True)
 class Settings:
-    """The options that the levels read, as ``context.settings``. They are saved with a report."""
+    """The options that the levels read, as ``context.settings``.
+
+    They are saved wherever a report's data are, so that a loaded report is rerun under them.
+    """
 
     pooling: str = option(
         "partial",

@@ -1,7 +1,7 @@
 """The one table of what goes together: each feature, on each route.
 
 Its rows are the options, as ``options.py`` declares them, and the features below.
-``docs/combinations.md`` shows it; ``python tests/plan/test_table.py`` writes that page again.
+``docs/combinations.md`` shows it; ``tests/planning/test_table.py`` writes that page again.
 """
 
 from __future__ import annotations

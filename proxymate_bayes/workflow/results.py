@@ -114,7 +114,8 @@ class Use:
     p_tracks
         Where the use needs it, the probability that the proxy follows the primary.
     reach
-        Where the use has an error, the size that it is as good as sure to stay under.
+        For a use that holds an error to the margin: the posterior quantile of that error's size, at
+        the probability from which the answer is "yes".
     smallest_margin
         The least margin at which the answer would be "yes"; NaN if the margin cannot make it so.
     """

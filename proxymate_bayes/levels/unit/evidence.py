@@ -45,7 +45,10 @@ T = TypeVar("T")
 
 
 class FittedMap(NamedTuple):
-    """The measurement model's draws: its map, and for a continuous primary its noise."""
+    """Posterior draws of the calibration map, which gives a row's expected primary from its proxy.
+
+    ``sigma`` is the SD of a continuous primary about that map, in the primary's units.
+    """
 
     correction: Correction
     sigma: Array | None

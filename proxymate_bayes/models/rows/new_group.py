@@ -19,7 +19,11 @@ from .proxy_scale import ProxyCurve
 
 @dataclass(frozen=True, eq=False)
 class LineDraws:
-    """Draws of one of the model's lines. All but the true proxies' law are on the link's scale."""
+    """Posterior draws of a line through the groups' means, their effects, or their controls.
+
+    true proxy ~ Normal(mu, omega), in the proxy's units. On the link's scale, a group's value is
+    intercept + slope × its true proxy + a residual. ``far`` is a constant: see `residual`.
+    """
 
     mu: Array
     omega: Array

@@ -76,7 +76,13 @@ class Conjugate:
             yield as_columns({name: values[at : at + step] for name, values in draws.items()})
 
     def _components(self, values: Draws) -> Iterator[_Component]:
-        """y − X·mean = X·root·standard + errors, where ``standard`` has a standard normal prior."""
+        """For each normal component of the coefficients' prior, a conjugate linear regression.
+
+        y holds the primary estimates, and X the columns. In a component, the coefficients are
+        mean + root · (scales × z), where root · rootᵀ is their covariance at unit scales and z is
+        standard normal. So y − X·mean = X·root · (scales × z) + errors, which gives z a normal
+        posterior, and the component its marginal likelihood.
+        """
         centre, width = np.median(self.data.estimates[:, 1]), len(self.columns.spread)
         products, log_determinant = self._products(values, centre)
         scales = self.prior.scales(values)
