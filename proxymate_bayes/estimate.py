@@ -106,8 +106,11 @@ def shown(value: float, lower: float, upper: float) -> tuple[str, str, str]:
     --------
     >>> shown(1000000.3, 1000000.25, 1000000.35)
     ('1,000,000.300', '1,000,000.250', '1,000,000.350')
+    >>> shown(10.5, 10.499999999999998, 10.500000000000002)
+    ('10.5', '10.5', '10.5')
     """
-    gaps = [gap for gap in (value - lower, upper - value) if 0 < gap < math.inf]
+    rounding = 8 * math.ulp(value)  # A gap this small comes from a round trip, such as exp(log x).
+    gaps = [gap for gap in (value - lower, upper - value) if rounding < gap < math.inf]
     if not gaps or not math.isfinite(value):
         return f"{value:.4g}", f"{lower:.4g}", f"{upper:.4g}"
     places = 1 - math.floor(math.log10(min(gaps)))
