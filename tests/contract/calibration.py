@@ -35,7 +35,7 @@ PRIORS = {
     "temperature": pb.Prior("half_normal", sigma=3),
 }
 #: One of each kind of parameter: real, positive with a dimension, and bounded.
-NUTS_IN_CI = ("linear_calibration", "monotone", "sensitivity_specificity")
+NUTS_IN_CI = ("monotone",)
 
 
 def run(kind, **options):

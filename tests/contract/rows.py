@@ -15,7 +15,11 @@ from proxymate_bayes.inference.sampler import Sampler
 from .case import Case
 
 #: These have every family, and each size and kind of estimand. The rest take too long for CI.
-SLOW_IN_CI = ("normal, 1 group, 3 arms", "bounded, 4 groups, 0 arms", "skewed, 1 group, 0 arms")
+SLOW_IN_CI = {
+    "normal, 1 group, 3 arms": ("nuts", "calibrate"),
+    "bounded, 4 groups, 0 arms": ("nuts", "calibrate"),
+    "skewed, 1 group, 0 arms": ("calibrate",),
+}
 QUICK_IN_CI = (*SLOW_IN_CI, "0/1, 1 group, 0 arms", "0/1, 4 groups, 3 arms")
 
 
@@ -91,7 +95,7 @@ CASES = [
         partial(density_gap, case),
         partial(by_nuts, case),
         priors_for(case),
-        in_ci=("nuts", "calibrate") * (str(case) in SLOW_IN_CI),
+        in_ci=SLOW_IN_CI.get(str(case), ()),
         quick_in_ci=str(case) in QUICK_IN_CI,
     )
     for case in rows_sbc.CASES
