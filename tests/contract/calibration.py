@@ -34,7 +34,7 @@ PRIORS = {
     "calibration_subgroup": pb.Prior("normal", sigma=1.5),
     "temperature": pb.Prior("half_normal", sigma=3),
 }
-#: One of each kind of parameter: real, positive with a dimension, and bounded.
+#: It has both a real parameter, and a positive one with a dimension.
 NUTS_IN_CI = ("monotone",)
 
 
