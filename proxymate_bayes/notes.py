@@ -26,10 +26,6 @@ class Note(str):
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
         return self.code, str(self)
 
-    def about(self, subject: str) -> Note:
-        """The same note, led by the name of what it is about."""
-        return Note(self.code, f"{subject}: {self}")
-
 
 def code_of(note: str) -> str:
     return note.code if isinstance(note, Note) else UNCODED

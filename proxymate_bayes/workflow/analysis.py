@@ -102,7 +102,7 @@ def across_domains(inputs: Inputs, domains: list[DomainAnalysis], *earlier: Fit)
     if (summaries := table.summaries) is not None:
         meta = domain_level.run(summaries, context, context.settings.residuals)
         summaries = meta.summaries
-        across = posterior.of_domain_level(meta, summaries, table.keys, own, context)
+        across = posterior.of_domain_level(meta, table.keys, own, context)
         record.add(meta.record)
         figures += [Figure(name, data) for name, data in meta.record.figures.items()]
 

@@ -12,7 +12,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from ..context import POSTERIOR, UNPOOLED, Answer, Context
-from ..data.summaries import Summaries
 from ..levels.domain.level import DomainResult
 from ..notes import Note
 from .results import Entry, Key
@@ -44,13 +43,12 @@ class Candidates:
 
 def of_domain_level(
     found: DomainResult,
-    summaries: Summaries,
     keys: Mapping[str, Key],
     own: Candidates,
     context: Context,
 ) -> Candidates:
     """``keys`` name the estimand of each row of the summaries."""
-    fit = found.record.fits[0]
+    fit, summaries = found.record.fits[0], found.summaries
     idle = context.idle_priors(fit.spec.priors if fit.spec else ())
     entries, targets, known = [], set(summaries.targets.names), set()
     for name, estimate in found.estimates.items():

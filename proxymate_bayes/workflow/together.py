@@ -17,7 +17,7 @@ from ..estimators import FromMeans, Mean
 from ..estimators.means import Contrast
 from ..groups.reduction import reduce
 from ..groups.regression import Regression, regress
-from ..groups.rows import by_arm, item_means, with_item_means
+from ..groups.rows import Cell, Rows, by_arm, item_means, with_item_means
 from ..groups.stats import GroupStats
 from ..inference.sampler import Sampler
 from ..levels.estimate.predictive import check_model
@@ -83,7 +83,10 @@ def share(
 ) -> Shared:
     """The domains' estimates from one fit of them all, and the checks of whichever fit answers."""
     members = {domain.name: domain.member for domain in domains if domain.member}
-    found, record = _fit_together(inputs, members) if members else None, Record()
+    means = item_means(totals for member in members.values() for totals in member.item_totals)
+    drawn = {cell: rows for member in members.values() for cell, rows in member.samples.items()}
+    samples, record = with_item_means(drawn, means), Record()
+    found = _fit_together(inputs, members, samples, means) if members else None
     cells = found.estimands if found else ()
     for domain in domains:
         if not any(cell.group == domain.name for cell in cells):
@@ -104,32 +107,28 @@ def share(
     record.notes += pooling_notes(pairs)
     pooled, estimator, group = found.data.line is not None, inputs.estimator, None
     if pooled and isinstance(estimator, Mean | Contrast):
-        samples = {c: rows for member in members.values() for c, rows in member.samples.items()}
-        group = NewGroup.of(
-            found, [*with_item_means(samples, _item_means(members)).values()], estimator
-        )
+        group = NewGroup.of(found, list(samples.values()), estimator)
     candidates = Candidates.of(entry for entry, _ in pairs)
     return Shared(candidates, record, found.used_priors, pooled, group)
 
 
-def _item_means(members: Mapping[str | None, Member]) -> pd.Series | None:
-    return item_means(totals for member in members.values() for totals in member.item_totals)
+def _fit_together(
+    inputs: Inputs,
+    members: Mapping[str | None, Member],
+    samples: Mapping[Cell, Rows],
+    means: pd.Series | None,
+) -> RowsFit | None:
+    """The fit of all the domains together; None if each one's own fit stands.
 
-
-def _fit_together(inputs: Inputs, members: Mapping[str | None, Member]) -> RowsFit | None:
-    """The fit of all the domains together; None if each one's own fit stands."""
-    context, estimator, pooled = (
-        inputs.context,
-        inputs.estimator,
-        inputs.context.settings.pooling != "none",
-    )
+    ``means`` are the shared items' mean proxies, which the ``samples`` of rows already carry.
+    """
+    context, estimator = inputs.context, inputs.estimator
+    pooled = context.settings.pooling != "none"
     assert isinstance(estimator, FromMeans)
-    samples = {cell: rows for member in members.values() for cell, rows in member.samples.items()}
     labelled = [cell for cell, rows in samples.items() if rows.independent_labels]
-    means = _item_means(members)
     if not can_pool(labelled, inputs.kind) or (not pooled and means is None):
         return None
-    regression = regress(list(with_item_means(samples, means).values()), True) if pooled else None
+    regression = regress(list(samples.values()), True) if pooled else None
     domains = [
         _Domain(part.name, part, members[part.name])
         for part in inputs.parts

@@ -58,7 +58,7 @@ def notes(fitted: MetaRegression, estimates: dict[str, Estimate]) -> list[Note]:
     outside = [
         name
         for name, estimate in estimates.items()
-        if any(getattr(note, "code", None) == EXTRAPOLATION for note in estimate.notes)
+        if any(note.code == EXTRAPOLATION for note in estimate.notes)
     ]
     if outside:
         found[EXTRAPOLATION] = (
