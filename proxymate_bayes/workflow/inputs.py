@@ -24,7 +24,7 @@ from ..data.summary_reader import read_summaries
 from ..data.unit_reader import Roles
 from ..data.units import Kind
 from ..errors import InputError, listing, unknown
-from ..estimators import Coefficient, Estimator, Mean, Ratio
+from ..estimators import Coefficient, Estimator, Mean, Ratio, RelativeLift
 from ..estimators.base import Function
 from ..estimators.means import Contrast
 from ..inference.sampler import Sampler
@@ -40,6 +40,7 @@ from ..read.cells.coding import Coding
 from ..read.formats.frames import row_names
 from ..read.limits import enforce
 from ..read.table import column_names
+from ..terms import Measure
 from . import class_inputs, planner
 from .execution import each_domain
 from .index import idle_checks, screened
@@ -154,7 +155,11 @@ def of_summaries(table: Any, plan: Plan) -> Inputs:
             "Several proxies, or covariates, need normal residuals: their weights are integrated "
             "out on that assumption. Leave out residuals."
         )
-    shape = {"domains": len(summaries.historical), "targets": len(summaries.targets)}
+    shape: dict[str, Any] = {
+        "domains": len(summaries.historical),
+        "targets": len(summaries.targets),
+        "domain_column": o.domain,
+    }
     proxy = layout.names[0] if summaries.metrics is None else summaries.metrics.title
     inputs = Inputs(o.primary, proxy, context, (), shape, coded(READING, notes), summaries)
     return _with_checks(inputs, o, None, dict.fromkeys(LEVELS[:-1], "It needs unit-level rows."))
@@ -211,6 +216,20 @@ def _control(estimator: Estimator, profiles: list[Profile]) -> str | None:
             f"{column} holds {listing(arms)}. Say which is the control, with control= (--control)."
         )
     return control
+
+
+def _described(estimator: Estimator, kind: Kind, profiles: list[Profile]) -> dict[str, Any]:
+    """What kind of number the estimand is, and for an effect, the names of its arms."""
+    if not isinstance(estimator, Contrast):
+        mean = Measure.RATE if kind.binary else Measure.MEAN
+        return {"measure": str(mean if isinstance(estimator, Mean) else Measure.OTHER)}
+    effect = Measure.RATE_EFFECT if kind.binary else Measure.EFFECT
+    treated = {arm for p in profiles for arm in p.arms} - {kind.control}
+    return {
+        "measure": str(Measure.LIFT if isinstance(estimator, RelativeLift) else effect),
+        "arm": treated.pop() if len(treated) == 1 else None,
+        "control": kind.control,
+    }
 
 
 def _cutoff(given: Any, kind: Kind, compared: bool) -> float:
@@ -290,6 +309,8 @@ def of_units(data: Any, plan: Plan) -> Inputs:
         "labels": sum(p.labels for p in profiles),
         "domains": len(historical),
         "targets": len(targets),
+        "domain_column": roles.domain,
+        **_described(estimator, kind, profiles),
     }
     if modelled:
         bounded = np.isfinite(kind.ends).all()

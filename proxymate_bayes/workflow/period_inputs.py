@@ -16,6 +16,7 @@ from ..planning.layout import layout_of
 from ..planning.plan import Plan
 from ..planning.values import one_of
 from ..read.cells.coding import Coding
+from ..terms import Measure
 from .inputs import Inputs, context_of
 
 
@@ -70,4 +71,5 @@ def _shape(history: History) -> dict[str, Any]:
     if not isinstance(periods, PeriodMoments):
         return shape
     counts = {"rows": int(periods.rows.sum()), "labels": int(periods.labels.sum())}
-    return {"outcome": kind.outcome, "estimand": "mean", **counts, **shape}
+    measure = str(Measure.RATE if kind.binary else Measure.MEAN)
+    return {"outcome": kind.outcome, "estimand": "mean", "measure": measure, **counts, **shape}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -23,6 +23,7 @@ from ..notes import Note
 from ..planning.routes import Route
 from ..priors.collection import Priors
 from ..priors.distribution import Prior
+from ..terms import Terms
 from ..watch.level import Watched
 from .pooled_predictor import PooledPredictor
 
@@ -206,6 +207,12 @@ class Results:
     @property
     def judged(self) -> bool:
         return Limit.NOT_CHECKED not in self.limits
+
+    @property
+    def terms(self) -> Terms:
+        """The user's own words for the estimand, and how its values are written."""
+        terms = Terms.of(self.about["primary"], self.about["proxy"], self.about["data"])
+        return terms if self.watched is None else replace(terms, domain_column="period")
 
     @property
     def new_domain(self) -> Predictor | None:
