@@ -65,6 +65,7 @@ _FOLLOW_UPS = {
         dict.fromkeys((CLASSES, GOLD), "It needs the Domain Level, which does not run here.")
         | _not_over_time("It is of effects, in pb.validate_summaries."),
     ),
+    "decide()": Feature((*VALIDATIONS, *WATCHES)),
     "ranks()": Feature(VALIDATIONS, _not_over_time("Use difference() to compare two periods.")),
     "correct()": Feature(
         (*NUMBERS, GOLD),

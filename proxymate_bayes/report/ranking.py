@@ -51,13 +51,18 @@ class Standing(NamedTuple):
         return f"{self.rank} ({self.lower} to {self.upper})"
 
 
-def difference(results: Results, a: object, b: object, within: dict[str, object]) -> Estimate:
+def pair(results: Results, a: object, b: object, within: dict[str, object]) -> tuple[Entry, Entry]:
     """``within`` names what the two have in common, by each of the keys."""
     free = [key for key in _KEYS if within[key] is None and _names(results.entries, key)]
     if not free:
         raise InputError("A difference needs two domains, segments or arms, and there is one.")
-    key = next((key for key in free if _has(results, key, a)), free[0])
+    key = next((key for key in free if has(results, key, a)), free[0])
     first, second = (find_entry(results, **within | {key: name}) for name in (a, b))
+    return first, second
+
+
+def difference(results: Results, a: object, b: object, within: dict[str, object]) -> Estimate:
+    first, second = pair(results, a, b, within)
     assert first.estimate and second.estimate
     notes = [
         Note(code_of(note), f"{name_of(name)}: {note}")
@@ -76,7 +81,7 @@ def _names(entries: Sequence[Entry], key: str) -> list[str]:
     return [name for name in dict.fromkeys(getattr(e, key) for e in entries) if name is not None]
 
 
-def _has(results: Results, key: str, name: object) -> bool:
+def has(results: Results, key: str, name: object) -> bool:
     try:
         resolved(key, name_of(name), _names(results.entries, key))
     except InputError:

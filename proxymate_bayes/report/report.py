@@ -23,6 +23,8 @@ from ..whatif.forecast import forecast
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results
 from . import export, lookup, new_domain, posterior, ranking, tables, text
+from .decision.conditions import Condition, goal_of, rule_of, subject_of
+from .decision.decision import Decision
 from .files import write_atomically
 from .next_data import NextData
 from .next_labels import NextLabels, next_labels
@@ -173,6 +175,52 @@ class Report:
         """
         within = {"domain": domain, "segment": segment, "arm": arm, "category": category}
         return ranking.difference(self._results, a, b, within)
+
+    def decide(
+        self,
+        domain: object = None,
+        segment: object = None,
+        arm: object = None,
+        category: object = None,
+        *,
+        versus: object = None,
+        above: Any = None,
+        below: Any = None,
+        go_at: float = 0.95,
+        stop_at: float = 0.05,
+        wait_cost: float | None = None,
+        primary_se: float = 0.0,
+        proxy: Any = None,
+        proxy_se: Any = None,
+        covariates: Any = None,
+    ) -> Decision:
+        """Go, wait or stop, on the estimate that the first arguments choose, as in `estimate`.
+
+        Parameters
+        ----------
+        versus
+            Decide on the difference from this domain, segment, arm or period. On a ratio scale,
+            decide on the ratio of the two.
+        above, below
+            Going is right if the estimand is above one, below one, or between the two. With
+            neither, above no effect. On a ratio scale they are ratios.
+        go_at, stop_at
+            Go if that is at least ``go_at`` probable, and stop if it is at most ``stop_at``.
+        wait_cost
+            In the primary's units. With it, the action with the least expected loss is taken.
+        primary_se
+            Of the reading of the primary that waiting would bring; 0 is a perfect one. A ratio's
+            SE is of its logarithm.
+        proxy, proxy_se, covariates
+            Decide on a new domain that is not in the data, described as for `predict`.
+        """
+        if proxy is not None:
+            self._require("predict()")
+        key = {"domain": domain, "segment": segment, "arm": arm, "category": category}
+        subject = subject_of(key, versus, proxy=proxy, proxy_se=proxy_se, covariates=covariates)
+        rule, results = rule_of(go_at, stop_at, wait_cost, primary_se), self._results
+        condition = Condition.of(subject, goal_of(above, below, results.scale), results)
+        return Decision((condition,), rule, results, self._inputs)
 
     def ranks(
         self, domain: object = None, arm: object = None, category: object = None

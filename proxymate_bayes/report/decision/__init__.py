@@ -1,0 +1,1 @@
+"""What ``report.decide()`` returns: its conditions, its words, and its follow-ups."""

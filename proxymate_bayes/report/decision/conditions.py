@@ -1,0 +1,87 @@
+"""Checks the arguments of ``report.decide``, and reads each condition off the results."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ...data.effect_scale import EffectScale
+from ...errors import InputError
+from ...estimate import Estimate
+from ...planning.values import is_number, probability
+from ...verdict.decision import Goal, Rule
+from ...workflow.results import Entry, Results
+from .subject import Subject
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """That one estimand lies in one range. Going needs all of a decision's conditions to hold.
+
+    ``entries`` are the estimate's own, and for a difference the one that is subtracted.
+    """
+
+    subject: Subject
+    goal: Goal
+    estimate: Estimate
+    entries: tuple[Entry, ...]
+
+    @classmethod
+    def of(cls, subject: Subject, goal: Goal, results: Results) -> Condition:
+        return cls(subject, goal, subject.estimate(results), tuple(subject.entries(results)))
+
+
+def subject_of(key: dict[str, object], versus: object, **new: Any) -> Subject:
+    """``new`` holds the arguments that describe a domain which is not in the data."""
+    if new["proxy"] is None:
+        if given := [name for name, value in new.items() if value is not None]:
+            raise InputError(f"{given[0]} describes a new domain, so give its proxy= too.")
+        return Subject(key, versus)
+    if any(name is not None for name in (*key.values(), versus)):
+        raise InputError(
+            "proxy= describes a new domain, so it cannot go with a name or with versus. To compare "
+            "a new domain with another, add it to the data with its primary blank."
+        )
+    proxy_se = 0.0 if new["proxy_se"] is None else new["proxy_se"]
+    return Subject(key, new=new | {"proxy_se": proxy_se})
+
+
+def goal_of(above: Any, below: Any, scale: EffectScale) -> Goal:
+    """With neither threshold, the goal is to be above no effect."""
+    for name, bound in {"above": above, "below": below}.items():
+        if bound is not None and not is_number(bound):
+            raise InputError(f"{name} must be a finite number, not {bound!r}.")
+        if bound is not None and scale.ratio and bound <= 0:
+            raise InputError(
+                f"The estimates are ratios here, so {name} must be a ratio above 0, not {bound!r}. "
+                "A ratio of 1 is no effect."
+            )
+    if above is None and below is None:
+        above = scale.no_effect
+    low, high = -math.inf if above is None else above, math.inf if below is None else below
+    if low >= high:
+        raise InputError(
+            f"No value is above {above} and below {below}: the range is empty. For a range, give "
+            "its lower end as above and its upper end as below."
+        )
+    return Goal(float(low), float(high), scale)
+
+
+def rule_of(go_at: Any, stop_at: Any, wait_cost: Any, primary_se: Any) -> Rule:
+    go_at, stop_at = probability("go_at", go_at), probability("stop_at", stop_at)
+    if stop_at > go_at:
+        raise InputError(
+            f"stop_at={stop_at:g} is more than go_at={go_at:g}. Both are probabilities that the "
+            "condition holds: a high one says go, and a low one says stop."
+        )
+    if wait_cost is not None:
+        wait_cost = _not_negative("wait_cost", wait_cost, "in the primary's units")
+    primary_se = _not_negative("primary_se", primary_se, "where 0 is a perfect reading")
+    return Rule(go_at, stop_at, wait_cost, primary_se)
+
+
+def _not_negative(name: str, value: Any, hint: str) -> float:
+    if not (is_number(value) and value >= 0):
+        raise InputError(f"{name} must be a number, 0 or more, {hint}; not {value!r}.")
+    return float(value)
