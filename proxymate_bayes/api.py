@@ -22,6 +22,7 @@ from .verdict.conclusion import as_asked, conclude
 from .whatif.comparison import compare_proxies
 from .workflow import inputs
 from .workflow.analysis import analyse
+from .workflow.as_given import with_warnings
 from .workflow.period_inputs import of_periods
 from .workflow.results import Results
 
@@ -174,6 +175,7 @@ def validate_summaries(
     domain: str | None = None,
     cluster: str | None = None,
     scale: str | Mapping[str, str] | None = None,
+    bounds: tuple[float, float] | None = None,
     arm: str | None = None,
     control: Any = None,
     covariates: Names = None,
@@ -218,6 +220,9 @@ def validate_summaries(
     scale
         ``"ratio"`` for hazard, odds or risk ratios: they are fitted as logarithms and shown as
         ratios, and an SE is of the logarithm. ``{"primary": "ratio"}`` sets one outcome's scale.
+    bounds
+        The ends of the primary's scale, such as ``(0, 1)`` for proportions. Estimates are fitted as
+        logits, so that predictions stay within them. A proxy that lies within them shares them.
     arm, control
         For one row per arm: the column of arms, and the control's name or names. Each arm's
         effect is taken against the control of its ``domain``.
@@ -302,7 +307,7 @@ def monitor(
     ['bias']
     """
     prepared = of_periods(data, _plan_of_call(monitor, locals()))
-    return Watch(conclude(analyse(prepared)), prepared)
+    return Watch(with_warnings(conclude(analyse(prepared))), prepared)
 
 
 def plan(data: Any, *, summaries: bool | None = None, **options: Any) -> pd.DataFrame:
@@ -373,7 +378,7 @@ def _report(prepared: inputs.Inputs) -> Report:
 
 def _kept(results: Results, prepared: inputs.Inputs) -> Report:
     """A report outlives its executor, which is often shut down by then."""
-    return Report(results, replace(prepared, executor=None))
+    return Report(with_warnings(results), replace(prepared, executor=None))
 
 
 def _plan_of_call(call: Callable[..., Any], arguments: Mapping[str, Any]) -> Plan:

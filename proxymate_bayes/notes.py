@@ -8,6 +8,8 @@ from collections.abc import Iterable
 UNCODED = "uncoded"
 #: What the readers inferred or set aside.
 READING = "reading"
+#: A guess of theirs that moves the answer. It gives both figures, and goes beside the estimates.
+OTHER_READING = "other_reading"
 
 
 class Note(str):

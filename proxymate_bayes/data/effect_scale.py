@@ -1,4 +1,4 @@
-"""Effects are differences, or ratios. A ratio is fitted as its logarithm, and shown as a ratio."""
+"""The scales of a table's estimates: a ratio is fitted as its log, a proportion as its logit."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..errors import unknown
 from ..estimate import Estimate, from_draws
@@ -20,7 +21,8 @@ _LARGEST_LOG = 700.0
 class EffectScale:
     """The map between the user's numbers and the models' own, on which no effect is 0.
 
-    A standard error is always of the fitted value: for a ratio, of its logarithm.
+    With ``bounds``, the fitted value is the logit of the position between them. Users give a
+    ratio's SE as that of its logarithm, and every other SE in the estimate's own units.
 
     Examples
     --------
@@ -29,24 +31,51 @@ class EffectScale:
     """
 
     ratio: bool = False
+    bounds: tuple[float, float] | None = None
 
     @property
     def name(self) -> str:
-        return SCALES[self.ratio]
+        return "bounded" if self.bounds else SCALES[self.ratio]
+
+    @property
+    def transform(self) -> str:
+        """The function that gives the fitted values; empty if they are the user's own."""
+        return "logit" if self.bounds else "log" * self.ratio
+
+    @property
+    def signed(self) -> bool:
+        """Whether a fitted value of 0 is no effect. For a proportion, it is only one half."""
+        return self.bounds is None or self.bounds[0] == -self.bounds[1]
 
     @property
     def no_effect(self) -> float:
         return float(self.ratio)
 
     def fitted(self, values: Any) -> Any:
+        if self.bounds:
+            return _like(values, special.logit((values - self.bounds[0]) / np.ptp(self.bounds)))
         return _like(values, np.log(values)) if self.ratio else values
 
     def shown(self, values: Any) -> Any:
+        if self.bounds:
+            return _like(values, self.bounds[0] + np.ptp(self.bounds) * special.expit(values))
         return _like(values, np.exp(np.minimum(values, _LARGEST_LOG))) if self.ratio else values
+
+    def derivative(self, fitted: Any) -> Any:
+        """The SE as users give it, over the fitted value's SE: the delta method's factor."""
+        if self.bounds is None:
+            return 1.0
+        return np.ptp(self.bounds) * special.expit(fitted) * special.expit(-fitted)
+
+    def size(self, error: Any, at: float) -> Any:
+        """An error about a fitted value, in the margin's units. For a ratio, it is relative."""
+        if self.bounds:
+            return (self.shown(at + error) - self.shown(at - error)) / 2
+        return self.shown(error) - self.no_effect
 
     def estimate(self, fitted: Estimate) -> Estimate:
         """The posterior of a fitted value, as it is shown."""
-        if not self.ratio:
+        if not self.transform:
             return fitted
         shown = from_draws(self.shown(fitted.draws), fitted.level, *fitted.notes)
         return replace(shown, no_effect=self.no_effect)

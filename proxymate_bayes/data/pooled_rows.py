@@ -13,6 +13,10 @@ from .summaries import Summaries
 _MODEL = r"(?:(?:random|fixed|common|equal|mixed)[ -]?effects?|re|fe|ee|d\+l|i-v|m-h|dl|iv|reml)"
 _WHOLE = r"(?:overall|pooled|sub-?total|summary|combined|total|meta-?analysis|average|mean|all)"
 _NOUN = r"(?:model|effects?|estimates?|results?|trials|studies|experiments|tests|analysis|[hor]r)"
+_OTHER_WORDS = (
+    "totals|sum|avg|aggregate|global|gesamt|insgesamt|summe|ensemble|totale|totaal|totalt|razem|"
+    "итого|всего|合计|总计|合計|全体|합계"
+)
 #: Names that no trial has. Brackets, as in "Total (95% CI)", are taken off first.
 _CERTAIN = re.compile(
     rf"(?:weighted |grand )?(?:{_MODEL}|{_WHOLE})(?:[ ,:]+(?:{_MODEL}|{_WHOLE}|{_NOUN}))+"
@@ -20,7 +24,7 @@ _CERTAIN = re.compile(
     r"|(?:random|fixed|common|equal)[ -]?effects?|(?:weighted|grand) (?:mean|average|total)"
 )
 #: Names that a trial might have too: there is one called TOTAL.
-_POSSIBLE = re.compile(rf"(?:{_WHOLE}|{_MODEL}|gesamt|ensemble|global|totale?|合计|合計|全体)\b.*")
+_POSSIBLE = re.compile(rf"(?:{_WHOLE}|{_MODEL}|{_OTHER_WORDS})\b.*")
 #: How near a row must be to the others' pooled result, allowing for rounding and for the method.
 _NEAR_IN_SES, _NEAR_IN_SIZE = 0.25, 0.15
 #: Fewer other rows than this would match their own pooled result by chance.
@@ -44,15 +48,25 @@ def named_as_pooled(rows: Summaries, names: Sequence[str]) -> Array:
 
 
 def equal_to_pooled(history: Summaries) -> Array:
-    """The rows whose estimates and SEs are, for both outcomes, those of the other rows pooled."""
-    count = len(history)
-    testable = count > _LEAST_OTHERS and history.proxy_se.all() and history.primary_se.all()
-    found = np.full(count, testable)
-    for value, se in _outcomes(history):
+    """The rows whose estimates and SEs are, for both outcomes, those of the other rows pooled.
+
+    An outcome with no SEs is pooled with the other's weights. It is weaker evidence, so the other
+    must then be nearer.
+    """
+    count, outcomes = len(history), _outcomes(history)
+    known = [se for _, se in outcomes if se.all()]
+    found = np.full(count, count > _LEAST_OTHERS and bool(known))
+    strictness = 1 if len(known) == 2 else 3
+    for value, own in outcomes:
         for row in np.flatnonzero(found):
-            means, errors = _pooled(np.delete(value, row), np.delete(se, row))
-            near = abs(value[row] - means) <= _NEAR_IN_SES * errors
-            found[row] = np.any(near & (abs(se[row] / errors - 1) <= _NEAR_IN_SIZE))
+            others, se = np.delete(value, row), np.delete(own if own.all() else known[0], row)
+            means, errors = _pooled(others, se)
+            if own.all():
+                near = abs(value[row] - means) <= _NEAR_IN_SES / strictness * errors
+                near &= abs(own[row] / errors - 1) <= _NEAR_IN_SIZE / strictness
+            else:
+                near = abs(value[row] - means) <= others.std() / np.sqrt(len(others))
+            found[row] = near.any()
     return found
 
 

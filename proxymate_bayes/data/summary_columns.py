@@ -16,6 +16,8 @@ from ..read.table import Table
 from .effect_scale import EffectScale
 
 USUAL_LEVEL = 0.95
+#: A bound under 0.05 is printed as 0.0. Twice that allows for the rounding of the other numbers.
+_ROUNDS_TO_ZERO = 0.1
 
 
 @dataclass(frozen=True)
@@ -127,13 +129,35 @@ def read_side(table: Table, side: Side) -> Given:
 def fitted(
     table: Table, given: Given, needed: Array, ci_level: float | None
 ) -> tuple[Array, Array]:
-    """The estimates and their SEs on the scale of the models. Only ``needed`` rows are checked."""
+    """The estimates and their SEs, as logs for ratios. Only ``needed`` rows are checked.
+
+    A bounded scale's are still in their own units: see `proportions.as_logits`.
+    """
     side, scale = given.side, given.side.scale
     value, lower, upper = (
         np.where(needed, numbers, np.nan) for numbers in (given.value, given.lower, given.upper)
     )
+    if scale.bounds:
+        fault = "is not between {:g} and {:g}".format(*scale.bounds)
+        remedy = "Give bounds in the units of the estimates: (0, 100) for percentages."
+        table.refuse(
+            side.value, (value < scale.bounds[0]) | (value > scale.bounds[1]), fault, remedy
+        )
+        scale = EffectScale()
     if scale.ratio:
-        remedy = 'A ratio is above 0. If these are logarithms already, leave out scale="ratio".'
+        # As logarithms the two bounds are equally far from the estimate.
+        mirrored = value**2 / np.where(upper > 0, upper, np.nan)
+        if (rounded := (lower == 0) & (value > 0) & (mirrored < _ROUNDS_TO_ZERO)).any():
+            lower = np.where(rounded, mirrored, lower)
+            table.notes.append(
+                f"The lower bound of {side.value!r} is rounded to 0 in {table.where(rounded)}, so "
+                "the SE there comes from the upper bound alone."
+            )
+        remedy = (
+            "A ratio and its bounds are above 0. If these are logarithms already, leave out "
+            'scale="ratio". A result with no events, or one that was not computed, has no ratio: '
+            "leave it blank."
+        )
         for name, values in _by_column(given, value, None, lower, upper):
             table.refuse(name, values <= 0, "is 0 or less", remedy)
     if not given.noise_given:

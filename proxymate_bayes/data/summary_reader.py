@@ -10,11 +10,14 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError, listing
+from ..notes import OTHER_READING, Note
 from ..read.contents import fold
 from ..read.limits import enforce
 from ..read.table import Table, column_names, load
-from . import pooled_rows, summary_slips
+from . import copied_rows, other_reading, pooled_rows, summary_slips, zero_errors
+from .effect_scale import EffectScale
 from .metrics import Metrics, read_covariates, usable
+from .proportions import Column, as_logits
 from .summaries import Summaries
 from .summary_arms import CONTROLS, against_controls
 from .summary_columns import Given, Side, fitted, read_side
@@ -43,6 +46,11 @@ class Layout:
             raise InputError("arm needs domain=, another column that names each arm's experiment.")
         if self.arm is not None and self.cluster is not None:
             raise InputError("With arm=, each domain's arms are a cluster. Leave out cluster.")
+        if self.arm is not None and self.primary.scale.bounds:
+            raise InputError(
+                "With arm=, the estimates are differences between arms, which the bounds of each "
+                "arm's own mean do not hold. Leave out bounds."
+            )
 
     @property
     def names(self) -> list[str]:
@@ -66,33 +74,86 @@ def read_summaries(
     enforce("domains", len(table), "The table has", "For unit-level rows, use pb.validate.")
     primary, *proxies = (read_side(table, side) for side in (layout.primary, *layout.proxies))
     refuse_idle_options(layout, primary, proxies)
+    proxies = [_within_bounds(proxy, primary.side.scale) for proxy in proxies]
     kept = np.any([~np.isnan(proxy.value) for proxy in proxies], axis=0)
     if not kept.all():
         table.notes.append(
             f"Rows left out because the proxy is missing: {np.sum(~kept)} ({table.where(~kept)})."
         )
-    past = kept & ~np.isnan(primary.value)
-    _require_history(past.sum(), len(table), "rows", layout)
+    _require_history(np.sum(kept & ~np.isnan(primary.value)), len(table), "rows", layout)
+    titles = [
+        names for names in _titles(source, layout, options, table) if len(names) == len(table)
+    ]
+    reference = _reference_arms(layout, primary, proxies[0], titles)
     pairs = zip(proxies, layout.correlations, strict=True)
-    each = [_rows(table, layout, primary, proxy, r, past) for proxy, r in pairs]
-    kept &= ~_pooled(table, layout, each[0], _titles(source, layout, options, table))
-    past &= kept
-
-    doubts = []
-    for proxy, rows in zip(proxies, each, strict=True):
-        if (own := past & ~np.isnan(proxy.value)).any():
-            doubts += _doubts(table, layout, primary, proxy, own)
-            doubts += _variances(primary, proxy, rows.take(own))
-    summaries = _together(table, layout, each, kept, past)
-    history = summaries.historical
-    _require_history(len(history), len(summaries), "domains", layout)
-    if (pooled := pooled_rows.equal_to_pooled(history)).any():
+    read = [_rows(table, layout, primary, proxy, r, kept & ~reference) for proxy, r in pairs]
+    each, doubts = [rows for rows, _ in read], [doubt for _, own in read for doubt in own]
+    kept = np.any([~np.isnan(rows.proxy) for rows in each], axis=0)
+    kept &= ~_pooled(table, layout, each[0], titles)
+    past = kept & ~np.isnan(each[0].primary)
+    _require_history(past.sum(), len(table), "rows", layout)
+    if reference.any():
         doubts.append(
-            f"Domain {listing(history.take(pooled).names)} has the estimates and SEs of the others "
-            "pooled. If it is their total and not a trial, remove it: it counts them twice."
+            f"Rows left out as reference arms, since both their estimates are exactly no effect: "
+            f"{reference.sum()} ({table.where(reference)}). If each row is an arm, set arm=."
         )
-    notes = [*doubts, *table.notes, *_assumptions(layout, primary, proxies)]
-    return summaries, list(dict.fromkeys(notes))
+
+    summaries = _together(table, layout, each, kept, past)
+    _require_history(len(summaries.historical), len(summaries), "domains", layout)
+    for proxy, rows in zip(proxies, each, strict=True):
+        if (own := past & ~np.isnan(rows.proxy)).any():
+            effects = summaries.historical if layout.arm and len(each) == 1 else rows.take(own)
+            doubts += _doubts(table, layout, primary, proxy, own)
+            doubts += _not_standard_errors(primary, proxy, effects)
+    notes = [*doubts, *_counted_twice(summaries), *table.notes]
+    return summaries, list(dict.fromkeys([*notes, *_assumptions(layout, primary, proxies)]))
+
+
+def _within_bounds(proxy: Given, primary: EffectScale) -> Given:
+    """A proxy of no stated scale shares the primary's bounds, if all its estimates are inside."""
+    if primary.bounds is None or proxy.side.stated is not None:
+        return proxy
+    outside = (proxy.value < primary.bounds[0]) | (proxy.value > primary.bounds[1])
+    return proxy if outside.any() else replace(proxy, side=replace(proxy.side, stated=primary))
+
+
+def _reference_arms(layout: Layout, primary: Given, proxy: Given, titles: list[list[str]]) -> Array:
+    """Among rates, a row of zeros may be a trial with no events, and is then left to its SEs."""
+    found = np.zeros(len(primary.value), dtype=bool)
+    if layout.arm is not None or primary.side.scale.bounds:
+        return found
+    names = titles[0] if titles else [""] * len(found)
+    for ratios in (False, True):
+        both = copied_rows.reference_arms(primary.value, proxy.value, names, ratios)
+        one_sided = not np.any(primary.value > 1 if ratios else primary.value < 0)
+        exact = (primary.se == 0) | (primary.lower == primary.upper)
+        if primary.side.scale.ratio:
+            found |= both & ratios
+        elif not (ratios and np.any(primary.value <= 0)):
+            found |= both & ~(exact & one_sided)
+    return found
+
+
+def _counted_twice(summaries: Summaries) -> list[str]:
+    """Notes on a row that pools the others under a trial's name, and on copies of a trial."""
+    history, notes = summaries.historical, []
+    first = copied_rows.copies(history)
+    pooled, copied = pooled_rows.equal_to_pooled(history), first != np.arange(len(history))
+    originals = history.take(first[copied]).names
+    total = (
+        f"Domain {listing(history.take(pooled).names)} has the estimates and SEs of the others "
+        "pooled. If it is their total and not a trial, remove it: it counts them twice."
+    )
+    repeats = (
+        f"The estimates and SEs of {listing(history.take(copied).names, 4)} repeat those of "
+        f"{listing(dict.fromkeys(originals), 4)}. If they are one trial under several names, keep "
+        "one row for it: each copy counts as new evidence."
+    )
+    for rows, doubt in ((pooled, total), (copied, repeats)):
+        if rows.any():
+            rest = summaries.take(~np.isin(summaries.names, history.take(rows).names))
+            notes.append(other_reading.of_summaries(doubt, summaries, rest, "without those rows"))
+    return notes
 
 
 def _together(
@@ -143,25 +204,37 @@ def _require_history(count: int, total: int, what: str, layout: Layout) -> None:
 
 
 def _rows(
-    table: Table, layout: Layout, primary: Given, proxy: Given, stated: object, past: Array
-) -> Summaries:
-    """Every row of the table, numbered from 1."""
+    table: Table, layout: Layout, primary: Given, proxy: Given, stated: object, kept: Array
+) -> tuple[Summaries, list[str]]:
+    """Every row of the table, numbered from 1 and blank unless it is kept; and any doubts."""
     if layout.arm is not None:
         primary, proxy = _of_means(primary), _of_means(proxy)
-    y, primary_se = fitted(table, primary, past, layout.ci_level)
-    x, proxy_se = fitted(table, proxy, ~np.isnan(proxy.value), layout.ci_level)
+    past = kept & ~np.isnan(primary.value)
+    y = Column(*fitted(table, primary, past, layout.ci_level))
+    x = Column(*fitted(table, proxy, kept & ~np.isnan(proxy.value), layout.ci_level))
     correlation = read_correlation(table, stated, past)
-    return Summaries(
-        tuple(str(row + 1) for row in range(len(table))),
-        x,
-        proxy_se,
-        y,
-        primary_se,
-        np.where((proxy_se > 0) & (primary_se > 0), correlation, 0.0),
-        noise_known=primary.noise_given,
-        primary_scale=primary.side.scale,
-        proxy_scale=proxy.side.scale,
-    )
+
+    def summaries(y: Column, x: Column) -> Summaries:
+        y, x = as_logits(y, primary.side.scale), as_logits(x, proxy.side.scale)
+        return Summaries(
+            tuple(str(row + 1) for row in range(len(table))),
+            *x,
+            *y,
+            np.where((x.se > 0) & (y.se > 0), correlation, 0.0),
+            signed=primary.side.scale.signed,
+            noise_known=primary.noise_given,
+            primary_scale=primary.side.scale,
+            proxy_scale=proxy.side.scale,
+        )
+
+    effects = layout.arm is None
+    mended_y = zero_errors.mend(table, primary.side, y, (proxy.side, x), effects)
+    mended_x = zero_errors.mend(table, proxy.side, x, (primary.side, y), effects)
+    rows, doubts = summaries(mended_y.column, mended_x.column), mended_y.doubts + mended_x.doubts
+    if doubts and effects:
+        taken, exact = (one.take(~np.isnan(one.proxy)) for one in (rows, summaries(y, x)))
+        doubts = [other_reading.of_summaries(" ".join(doubts), taken, exact, "with exact zeros")]
+    return rows, doubts
 
 
 def _of_means(given: Given) -> Given:
@@ -201,7 +274,7 @@ def _titles(
 
 def _pooled(table: Table, layout: Layout, rows: Summaries, titles: list[list[str]]) -> Array:
     pooled = np.zeros(len(table), dtype=bool)
-    for names in (names for names in titles if len(names) == len(table)):
+    for names in titles:
         if (found := pooled_rows.named_as_pooled(rows, names) & ~pooled).any():
             shown = listing(dict.fromkeys(np.array(names, dtype=object)[found]))
             table.notes.append(
@@ -230,14 +303,30 @@ def _doubts(table: Table, layout: Layout, primary: Given, proxy: Given, past: Ar
     return [note for note in notes if note]
 
 
-def _variances(primary: Given, proxy: Given, history: Summaries) -> list[str]:
+def _not_standard_errors(primary: Given, proxy: Given, history: Summaries) -> list[str]:
+    """Notes on columns of SEs that seem to hold variances, or the units' SDs."""
     numbers = (history.primary, history.primary_se), (history.proxy, history.proxy_se)
-    return [
-        f"Column {side.se!r} may hold variances, not standard errors: {sign}. If so, give their "
-        "square roots."
-        for side, own, other in ((primary.side, *numbers), (proxy.side, *numbers[::-1]))
-        if side.se is not None and (sign := summary_slips.variance_sign(side, *own, *other))
-    ]
+    notes: list[str] = []
+    for side, own, other in ((primary.side, *numbers), (proxy.side, *numbers[::-1])):
+        if side.se is None:
+            continue
+        if sign := summary_slips.variance_sign(side, *own, *other):
+            doubt = (
+                f"Column {side.se!r} may hold variances, not standard errors: {sign}. If so, give "
+                "their square roots."
+            )
+            if side is primary.side and not side.scale.bounds:
+                roots = replace(history, primary_se=np.sqrt(history.primary_se))
+                doubt = other_reading.of_summaries(doubt, history, roots, "with their roots")
+            notes.append(doubt)
+        if summary_slips.sd_sign(side, *own):
+            doubt = (
+                f"Column {side.se!r} may hold standard deviations of single units: the estimates "
+                "differ far less than such SEs would make them. If so, divide each by the square "
+                "root of its sample size; as it is, the intervals are too wide."
+            )
+            notes.append(Note(OTHER_READING, doubt))
+    return notes
 
 
 def _assumptions(layout: Layout, primary: Given, proxies: list[Given]) -> list[str]:

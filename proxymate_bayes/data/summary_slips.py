@@ -1,4 +1,4 @@
-"""Notices columns that are not what they were given as: ratios, and variances."""
+"""Notices columns that are not what they were given as: ratios, variances and SDs."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from .summary_columns import Given, Side
 _RATIO_WORDS = {"hr", "or", "rr", "irr", "ahr", "aor", "hazard", "odds"}
 _LOG_WORDS = {"log", "ln", "logarithm"}
 _VARIANCE_WORDS = {"v", "vi", "var", "variance", "variances"}
+_SD_WORDS = {"sd", "std", "stdev", "stddev", "deviation", "sigma"}
+_SE_WORDS = {"se", "sem", "err", "error", "mean", "posterior", "bootstrap"}
 #: An estimate this far from its interval's middle, as a share of the width, is lopsided.
 _LOPSIDED = 0.075
 #: The span of nearly all published hazard, odds and risk ratios, and of a table's typical one.
@@ -46,7 +48,7 @@ def ratio_sign(given: Given, others: Sequence[Given], rows: Array) -> str | None
         return None
     if bounds_of_ratios(given, rows):
         return "its bounds are symmetric only as logarithms"
-    words = _words(given.side.value)
+    words = header_words(given.side.value)
     if words & _RATIO_WORDS and not words & _LOG_WORDS and values.min() < _RATIOS[1]:
         return "its name says so"
     both = np.concatenate([side.value[rows] for side in (given, *others)])
@@ -60,10 +62,12 @@ def ratio_sign(given: Given, others: Sequence[Given], rows: Array) -> str | None
 def lopsided(table: Table, given: Given, rows: Array) -> str | None:
     """A note on intervals that no normal error would give, on the scale that is fitted."""
     scale, name = given.side.scale, given.side.value
-    rows = rows & (given.lower < given.upper)
+    if scale.bounds:  # Near an end, the usual intervals are lopsided on both scales.
+        return None
+    rows = rows & (given.lower < given.upper) & (not scale.ratio or given.lower > 0)
     ends = np.array([given.lower, given.value, given.upper])[:, rows]
     # Rounding can move an estimate from the middle by up to one unit of its last digit.
-    slack = _last_digit(ends) / (ends[2] - ends[0]) * (ends[2] / ends[0] if scale.ratio else 1)
+    slack = last_digit(ends) / (ends[2] - ends[0]) * (ends[2] / ends[0] if scale.ratio else 1)
     found = np.zeros(len(rows), dtype=bool)
     found[rows] = abs(_off_centre(scale.fitted(ends))) > _LOPSIDED + slack
     if not found.any():
@@ -82,7 +86,7 @@ def lopsided(table: Table, given: Given, rows: Array) -> str | None:
 def variance_sign(side: Side, value: Array, se: Array, other: Array, other_se: Array) -> str | None:
     """Why a column of SEs seems to hold variances, given the other outcome's estimates and SEs."""
     name = side.se or ""
-    if _words(name) & _VARIANCE_WORDS and not _words(name) & {"se", "sqrt", "sd"}:
+    if (words := header_words(name)) & _VARIANCE_WORDS and not words & {"se", "sqrt", "sd"}:
         return "its name says so"
     if len(value) < 4 or not se.all() or not np.ptp(value):
         return None
@@ -104,19 +108,31 @@ def variance_sign(side: Side, value: Array, se: Array, other: Array, other_se: A
     return None
 
 
+def sd_sign(side: Side, value: Array, se: Array) -> bool:
+    """Whether SEs seem to be the units' SDs: the estimates then differ far less than they imply.
+
+    That is Cochran's Q in its lower tail, at a looser level if the column is named as an SD.
+    """
+    words = header_words(side.se or "")
+    named = bool(words & _SD_WORDS and not words & _SE_WORDS)
+    if len(value) < 3 or not se.all() or not np.ptp(value):
+        return False
+    return _too_even(_scatter(value, se), len(value), 0.05 if named else 0.001)
+
+
 def _off_centre(ends: Array) -> Array:
     lower, value, upper = ends
     return ((lower + upper) / 2 - value) / (upper - lower)
 
 
-def _last_digit(numbers: Array) -> Array:
+def last_digit(numbers: Array) -> Array:
     """For each column of numbers, the largest power of ten, up to 1, that they were rounded to."""
-    steps = 10.0 ** -np.arange(5)[:, None, None]
+    steps = 10.0 ** -np.arange(9)[:, None, None]
     whole = np.isclose(numbers / steps, np.round(numbers / steps), rtol=0, atol=1e-6).all(axis=1)
     return (whole * steps[:, 0]).max(axis=0, initial=0)
 
 
-def _words(header: str) -> set[str]:
+def header_words(header: str) -> set[str]:
     """A header's words, so that "logHR_os" has "log", "hr" and "os"."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header).lower()
     return set(re.findall(r"[a-z]+", spaced))

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..data.effect_scale import stated_scales
+from ..data.effect_scale import RATIO, EffectScale, stated_scales
+from ..data.family import Stated
 from ..data.summary_columns import Side
 from ..data.summary_reader import Layout
 from ..errors import InputError
@@ -27,6 +28,10 @@ class _Proxy(NamedTuple):
 def layout_of(o: Options) -> Layout:
     each = _each_proxy(o)
     scales = stated_scales(o.scale, list(each))
+    if bounds := Stated.check(None, o.bounds).bounds:
+        if scales.get("primary") == RATIO:
+            raise InputError('A ratio has no top, so bounds cannot go with scale="ratio".')
+        scales["primary"] = EffectScale(bounds=bounds)
     proxies = (
         Side(
             "proxy",

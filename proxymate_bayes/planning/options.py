@@ -188,7 +188,8 @@ class Options(Settings):
         None,
         as_given,
         Flag(_COLUMNS, ("LOW", "HIGH"), "the ends of the primary's scale", float, 2),
-        **_OF_FAMILIES,
+        on=(*_OF_FAMILIES["on"], SUMMARIES),
+        refused=_OF_FAMILIES["refused"],
     )
     coding: Mapping[Any, Any] | None = option(
         None,

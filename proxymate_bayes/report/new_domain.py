@@ -12,6 +12,7 @@ import pandas as pd
 from .._types import Array
 from ..data.effect_scale import EffectScale
 from ..data.metrics import Metrics
+from ..data.proportions import Column, as_logits
 from ..data.summary_columns import Side, fitted, read_side
 from ..errors import InputError, listing, unknown
 from ..estimate import Estimate
@@ -24,6 +25,7 @@ from ..planning.values import is_number, one_of, probability
 from ..read.cells.printed import parse
 from ..read.columns import name_of
 from ..read.table import load
+from ..workflow.as_given import warned
 from ..workflow.results import Results
 from .lookup import index_columns
 
@@ -46,12 +48,19 @@ def predict(
         raise InputError("This report's domains have no covariates, so leave covariates out.")
     if results.row_index is not None and (np.ndim(proxy) or hasattr(proxy, "keys")):
         mean, se = _mean_index(results, results.row_index, proxy, proxy_se)
-        return predictor.predict(mean, se, primary_se, correlation)
+        return warned(predictor.predict(mean, se, primary_se, correlation), results)
+    scale = results.scale
+    if scale.bounds and is_number(primary_se) and primary_se > 0:
+        true = predict(results, proxy, proxy_se, 0.0, None, covariates)
+        primary_se /= scale.derivative(scale.fitted(true.value))
     if results.index is not None:
         row = _row(results.index.past, proxy, proxy_se, primary_se, correlation, covariates)
-        return results.scale.estimate(results.index.predict(row, primary_se))
-    proxy, proxy_se = _fitted(proxy, proxy_se, predictor.proxy_scale)
-    return results.scale.estimate(predictor.predict(proxy, proxy_se, primary_se, correlation))
+        found = results.index.predict(row, primary_se)
+    else:
+        past = np.array([predictor.least_proxy, predictor.most_proxy])
+        proxy, proxy_se = _fitted(proxy, proxy_se, predictor.proxy_scale, past)
+        found = predictor.predict(proxy, proxy_se, primary_se, correlation)
+    return warned(scale.estimate(found), results)
 
 
 def threshold(results: Results, direction: str, sure: Any, proxy_se: float) -> Threshold | None:
@@ -67,6 +76,8 @@ def threshold(results: Results, direction: str, sure: Any, proxy_se: float) -> T
             f"probability must lie from 0.5 to {_SUREST}, not {sure!r}. For the primary's other "
             "side, change direction."
         )
+    if is_number(proxy_se):
+        proxy_se /= predictor.proxy_scale.derivative(predictor.centre)
     return threshold_effect(predictor, direction, sure, proxy_se) if _signed(results) else None
 
 
@@ -86,19 +97,35 @@ def _predictor(results: Results, what: str) -> Predictor:
     return results.new_domain
 
 
-def _fitted(proxy: Any, proxy_se: Any, scale: EffectScale) -> tuple[float, float]:
-    """A proxy and its SE as the model takes them, from numbers or from a printed cell."""
+def _fitted(proxy: Any, proxy_se: Any, scale: EffectScale, past: Array) -> tuple[float, float]:
+    """A proxy and its SE as the model takes them, from numbers or from a printed cell.
+
+    ``past`` holds fitted proxies, by which one at an end of its bounds is placed if it has no SE.
+    """
     cell = parse(proxy) if isinstance(proxy, str) else None
     if cell is not None and (cell.lower or cell.se):
         if proxy_se:
             raise InputError(f"{proxy!r} holds its own precision, so leave out proxy_se.")
         table = load({"proxy": [proxy]}, ["proxy"])
         given = read_side(table, Side("proxy", "proxy", stated=scale))
-        value, se = fitted(table, given, np.ones(1, dtype=bool), None)
-        return float(value[0]), float(se[0])
-    if scale.ratio and not (is_number(proxy) and proxy > 0):
-        raise InputError(f"proxy is a ratio here, so it must be a number above 0, not {proxy!r}.")
-    return scale.fitted(proxy), proxy_se
+        proxy, proxy_se = (float(v[0]) for v in fitted(table, given, np.ones(1, dtype=bool), None))
+    elif scale.ratio:
+        if not (is_number(proxy) and proxy > 0):
+            raise InputError(
+                f"proxy is a ratio here, so it must be a number above 0, not {proxy!r}."
+            )
+        proxy = scale.fitted(proxy)
+    if scale.bounds is None:
+        return proxy, proxy_se
+    require_given(proxy, proxy_se, 0.0, None)
+    if not scale.bounds[0] <= proxy <= scale.bounds[1]:
+        raise InputError(
+            f"proxy shares the bounds {scale.bounds} here, so it cannot be {proxy!r}. If it has no "
+            'bounds, validate again with scale={"proxy": "difference"}.'
+        )
+    new = Column(np.array([proxy], float), np.array([proxy_se], float))
+    value, se = as_logits(new, scale, scale.shown(past))
+    return float(value[0]), float(se[0])
 
 
 def _mean_index(results: Results, index: RowIndex, rows: Any, proxy_se: Any) -> tuple[float, float]:
@@ -138,7 +165,7 @@ def _row(
     numbers = np.tile([np.nan, 0.0, np.nan], (len(past.names), 1))
     for j, (value, se, r) in enumerate(zip(*each, strict=True)):
         if not (np.ndim(value) == 0 and pd.isna(value)):
-            value, se = _fitted(value, se, past.scales[j])
+            value, se = _fitted(value, se, past.scales[j], past.values[:, j])
             require_given(value, se, primary_se, r)
             numbers[j] = value, se, np.nan if r is None else r
     if np.isnan(numbers[:, 0]).all():

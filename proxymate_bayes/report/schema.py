@@ -191,7 +191,7 @@ RECORDS = {
         Metrics, "names scales values ses correlation terms covariates primary given left_out"
     ),
     "term": SavedRecord(Term, "column level"),
-    "effect_scale": SavedRecord(EffectScale, "ratio"),
+    "effect_scale": SavedRecord(EffectScale, "ratio bounds"),
     "part": SavedRecord(
         Part,
         "name column roles units folder options notes counts positions source_rows",

@@ -94,6 +94,8 @@ def summaries(results: Results) -> pd.DataFrame:
     frame = pd.DataFrame({"domain": rows.names} | {name: getattr(rows, name) for name in columns})
     frame["proxy"] = rows.proxy_scale.shown(rows.proxy)
     frame["primary"] = rows.primary_scale.shown(rows.primary)
+    frame["proxy_se"] *= rows.proxy_scale.derivative(rows.proxy)
+    frame["primary_se"] *= rows.primary_scale.derivative((rows.metrics or rows).primary)
     if (metrics := rows.metrics) is not None:
         frame["primary"] = rows.primary_scale.shown(metrics.primary)
     frame.loc[frame["primary"].isna(), columns[3:]] = math.nan

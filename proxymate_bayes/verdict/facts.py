@@ -93,8 +93,8 @@ def of_domains(predictor: Predictor, proxy_se: float) -> DomainFacts:
     line = TrueLine(*(part[:, None] for part in (p.mu, measured, level, slope, left)))
     agree, backwards = sign_agreement(line, RESIDUALS["normal"]), bool(used < 0)
     right, guessed = 1 - agree if backwards else agree, special.ndtr(abs(level) / spread)
-    if relative := p.primary_scale.ratio:
-        bias, error = (p.primary_scale.shown(size) - 1 for size in (bias, error))
+    relative = p.primary_scale.ratio
+    bias, error = (p.primary_scale.size(size, float(np.median(level))) for size in (bias, error))
     return DomainFacts(bias, error, slope * measured / spread, right, guessed, backwards, relative)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -94,11 +93,8 @@ def _across_domains(history: Summaries, judge: Judge) -> tuple[float, str]:
     weights = 1 / (spread**2 + usual.primary_se**2)
     sd = float(np.sqrt(np.cov(usual.primary - centre, aweights=weights / weights.sum())))
     margin, basis = share * (sd or spread), f"{share:.2g} × the SD across domains"
-    return (
-        (math.expm1(margin), f"{basis}, in logs")
-        if history.primary_scale.ratio
-        else (margin, basis)
-    )
+    scale = history.primary_scale
+    return scale.size(margin, centre), basis + f", in {scale.transform}s" * bool(scale.transform)
 
 
 def _within_domain(analysis: Analysis, judge: Judge) -> tuple[float, str]:

@@ -72,7 +72,7 @@ def under_priors(results: Results, inputs: Inputs, priors: Mapping[str, Priors])
 
 def sign(row: Mapping[str, Any], scale: EffectScale) -> str:
     above, below = ("above 1", "below 1") if scale.ratio else ("positive", "negative")
-    lower, upper = scale.fitted(row["lower"]), scale.fitted(row["upper"])
+    lower, upper = row["lower"] - scale.no_effect, row["upper"] - scale.no_effect
     return above if lower > 0 else below if upper < 0 else "unsure"
 
 

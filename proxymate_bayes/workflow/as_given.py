@@ -1,16 +1,20 @@
-"""Turns estimates from the scale of the models into the one on which the data were given."""
+"""Estimates as the user gets them: on the data's own scale, with warnings about its reading."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
+from ..data.proportions import beyond_the_ends
+from ..estimate import Estimate
+from ..notes import OTHER_READING, code_of
+from ..planning.routes import Route
 from .results import Results
 
 
 def as_given(results: Results) -> Results:
-    """Ratios in place of their logarithms. Summaries, fits, checks and figures keep theirs."""
+    """Logs and logits turned back. Summaries, fits, checks and figures keep theirs."""
     scale, proxy = results.scale, results.proxy_scale
-    if not (scale.ratio or proxy.ratio):
+    if not (scale.transform or proxy.transform):
         return results
     answers = []
     for answer in results.answers:
@@ -22,3 +26,20 @@ def as_given(results: Results) -> Results:
         for e in results.entries
     )
     return replace(results, entries=tuple(entries), answers=tuple(answers))
+
+
+def warned(estimate: Estimate, results: Results, predicted: bool = True) -> Estimate:
+    """The estimate, with the notes that say that the data may mean something else."""
+    notes = [note for note in results.reading if code_of(note) == OTHER_READING]
+    if predicted and results.route == Route.SUMMARIES and results.summaries is not None:
+        name = results.about["primary"]
+        notes += beyond_the_ends(results.summaries, name, estimate.lower, estimate.upper)
+    return replace(estimate, notes=(*estimate.notes, *notes)) if notes else estimate
+
+
+def with_warnings(results: Results) -> Results:
+    entries = tuple(
+        e if e.estimate is None else replace(e, estimate=warned(e.estimate, results, e.target))
+        for e in results.entries
+    )
+    return replace(results, entries=entries)

@@ -15,11 +15,13 @@ def adjustments(e: Evidence, bias_mean: float, findings: list[Finding]) -> list[
     intercept, slope = (np.median(e.fitted.draws[name]) for name in ("intercept", "slope"))
     tau = np.median(e.fitted.predictor.tau)
     history = e.fitted.history
-    proxy = "log(proxy)" if history.proxy_scale.ratio else "proxy"
+    proxy = f"{name}(proxy)" if (name := history.proxy_scale.transform) else "proxy"
     line = f"{intercept:.3g} {'-' if slope < 0 else '+'} {abs(slope):.3g} × {proxy}"
     logs = ""
     if history.primary_scale.ratio:
         line, logs = f"exp({line})", " in log ratios"
+    elif history.primary_scale.bounds:
+        line, logs = f"inverse logit({line})", " in logits"
     bias, spread = f"{bias_mean:.3g}{logs}", f"{tau:.3g}{logs}"
     notes = {
         "regression_calibration": (

@@ -74,7 +74,7 @@ def run(summaries: Summaries, context: Context, residuals: str = "normal") -> Do
 
     estimates = fitted.estimates()
     weights, remarks = weigh(index) if index else ([], [])
-    effects = covariate_effects(index, summaries.primary_scale.ratio) if index else []
+    effects = covariate_effects(index, summaries.primary_scale) if index else []
     # A target's prediction has its covariates' effect, and the plot of the domains is net of those.
     plotted = targets.take(np.arange(0)) if effects else targets
     record = Record(

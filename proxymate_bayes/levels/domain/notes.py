@@ -26,6 +26,13 @@ def notes(fitted: MetaRegression, estimates: dict[str, Estimate]) -> list[Note]:
             "Ratios were fitted as logarithms, with 1 as no effect. Estimates are shown as ratios; "
             "SEs, the line's intercept and τ are of the logarithms."
         )
+    if bounds := history.primary_scale.bounds:
+        shared = history.proxy_scale.bounds and history.metrics is None
+        found["bounded_as_logits"] = (
+            f"The primary{' and the proxy were' if shared else ' was'} fitted as the logit of the "
+            f"position between {bounds[0]:g} and {bounds[1]:g}. Estimates and SEs are shown as "
+            "they were given; the line, τ and the checks are of the logits."
+        )
     if "correlation" in fitted.spec.priors:
         found["correlation_withheld"] = (
             "The correlation of the two estimates' sampling errors was not given for "

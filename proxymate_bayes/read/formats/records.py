@@ -13,7 +13,17 @@ from ..contents import Contents, fold, locate, row_words
 Record = dict[str, Any]
 
 #: The fields that name an item of a list, as in [{"name": "judge", "score": 1}].
-_ITEM_NAMES = ("name", "key", "metric")
+_ITEM_NAMES = (
+    "name",
+    "key",
+    "metric",
+    "from_name",
+    "question",
+    "criterion",
+    "dimension",
+    "aspect",
+    "field",
+)
 #: How many items of a list are offered as columns. Any later one can still be named.
 _ITEMS_LISTED = 10
 #: How many records at each end of a log may be about the run, and not rows.

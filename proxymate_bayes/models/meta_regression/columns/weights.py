@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....context import ProxyWeight
+from ....data.effect_scale import EffectScale
 from ....errors import listing
 from ....estimate import from_draws, shown
 from ....notes import Note
@@ -35,7 +36,7 @@ def _gains(index: Index) -> Gains:
     return Gains(index.past.names, weights[:, first:], precision[first:, first:], left)
 
 
-def covariate_effects(index: Index, ratio: bool) -> list[Note]:
+def covariate_effects(index: Index, scale: EffectScale) -> list[Note]:
     past, said = index.past, []
     effects = index.coefficients[:, 1 : 1 + len(past.terms)] / index.design.spread
     for term, draws in zip(past.terms, effects.T, strict=True):
@@ -43,6 +44,6 @@ def covariate_effects(index: Index, ratio: bool) -> list[Note]:
             draws = draws - effects[:, [t.column == term.column for t in past.terms]].mean(axis=1)
         e = from_draws(draws, index.interval)
         said.append("{}: {} ({} to {})".format(term, *shown(e.value, e.lower, e.upper)))
-    logs = ", in log ratios," * ratio
+    logs = ", in log ratios," if scale.ratio else ", in logits," * bool(scale.bounds)
     text = f"The covariates' effects on the primary{logs} are {'; '.join(said)}."
     return [Note("covariate_effects", text)] if said else []
