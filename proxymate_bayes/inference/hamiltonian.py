@@ -26,6 +26,8 @@ _ACCEPTANCE = 0.8
 _LENGTH, _MOST_STEPS = 1.6, 24
 #: A run that fails its diagnostics goes on, to each of these multiples of its first length.
 _THINNING = (1, 2, 3, 5, 8)
+#: A trajectory diverges if its energy rises by this much, as in Stan's and PyMC's NUTS.
+_DIVERGENT = 1000
 
 
 class Differentiable(Protocol):
@@ -41,14 +43,19 @@ class Differentiable(Protocol):
         """The quantities on which convergence is judged."""
 
 
-class _Trajectories:
-    def __init__(self, target: Differentiable, rng: np.random.Generator) -> None:
-        self.target, self.rng, self.points = target, rng, target.start(_CHAINS, rng)
+class Trajectories:
+    """The chains' states. ``diverged`` says which of them diverged in the last move."""
+
+    def __init__(
+        self, target: Differentiable, rng: np.random.Generator, count: int = _CHAINS
+    ) -> None:
+        self.target, self.rng, self.points = target, rng, target.start(count, rng)
         self.log_density, self.gradient = (
             target.log_density(self.points),
             target.gradient(self.points),
         )
         self.sd, self.step = np.ones(self.points.shape[1]), 0.05
+        self.most_steps, self.diverged = _MOST_STEPS, np.zeros(count, dtype=bool)
 
     def move(self) -> float:
         """One leapfrog trajectory of random length for each chain. Returns the share accepted.
@@ -56,8 +63,8 @@ class _Trajectories:
         Each chain's step is also scaled at random, so that none sticks where the density is narrow.
         """
         rng, points = self.rng, self.points
-        steps = int(np.ceil(rng.uniform(0.5, 1.5) * min(_LENGTH / self.step, _MOST_STEPS)))
-        stride = self.step * self.sd * rng.uniform(0.4, 1.6, (_CHAINS, 1))
+        steps = int(np.ceil(rng.uniform(0.5, 1.5) * min(_LENGTH / self.step, self.most_steps)))
+        stride = self.step * self.sd * rng.uniform(0.4, 1.6, (len(points), 1))
         first = rng.standard_normal(points.shape)
         momentum = first + stride / 2 * self.gradient
         for left in range(steps, 0, -1):
@@ -66,7 +73,8 @@ class _Trajectories:
             momentum += stride / (2 if left == 1 else 1) * gradient
         log_density = self.target.log_density(points)
         gain = log_density - self.log_density + np.sum(first**2 - momentum**2, axis=1) / 2
-        accepted = np.isfinite(gain) & (gain > -rng.standard_exponential(_CHAINS))
+        self.diverged = ~(gain > -_DIVERGENT)
+        accepted = np.isfinite(gain) & (gain > -rng.standard_exponential(len(points)))
         self.points = np.where(accepted[:, None], points, self.points)
         self.gradient = np.where(accepted[:, None], gradient, self.gradient)
         self.log_density = np.where(accepted, log_density, self.log_density)
@@ -85,7 +93,7 @@ def sample(
     target: Differentiable, rng: np.random.Generator, step: Step
 ) -> tuple[Array, Diagnostics]:
     """`DRAWS` points, one chain after another."""
-    chains = _Trajectories(target, rng)
+    chains = Trajectories(target, rng)
     for number, moves in enumerate(_WARM_UP, 1):
         step(f"round {number} of warm-up")
         chains.warm_up(moves)

@@ -1,7 +1,8 @@
 """NUTS through nutpie: the fallback, and the reference that the default sampler is held to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -40,14 +41,26 @@ def sample(
     if start is None:
         coordinates = Coordinates(spec)
         start = spec.completed(coordinates.constrain(coordinates.start(rng))[0], rng)
+    first = {name: np.median(values, axis=0) for name, values in start.items()}
+    return sample_model(spec.model(), list(spec.supports), first, rng, progress, seconds)
+
+
+def sample_model(
+    model: Any,
+    names: Sequence[str],
+    first: Draws,
+    rng: np.random.Generator,
+    progress: bool,
+    seconds: float | None = None,
+) -> tuple[Draws, Diagnostics, Draws]:
+    """As `sample`, for these variables of any ``pm.Model``. Every chain starts at ``first``."""
     with quiet(), _compiling():
         import arviz as az
         import nutpie
 
-        model = spec.model()
         compiled = nutpie.compile_pymc_model(
             model,
-            initial_points={name: np.median(values, axis=0) for name, values in start.items()},
+            initial_points=first,
             jitter_rvs=set(),  # a jitter of 1 would ignore the data's units
         )
         running = nutpie.sample(
@@ -67,13 +80,13 @@ def sample(
             running.cancel()
             raise
         kept = {"draw": slice(None, None, 2)}
-        posterior = group(trace, "posterior")[list(spec.supports)].isel(kept)
+        posterior = group(trace, "posterior")[list(names)].isel(kept)
         statistics = group(trace, "sample_stats")
         divergences = int(statistics["diverging"].sum())
         r_hat = float(np.max([v.max() for v in az.rhat(posterior).data_vars.values()]))
         ess = float(np.min([v.min() for v in az.ess(posterior).data_vars.values()]))
     converged = r_hat < 1.02 and ess >= 400 and divergences <= 0.01 * 2 * DRAWS
-    draws = {k: v.to_numpy().reshape(DRAWS, *spec.shape(k)) for k, v in posterior.items()}
+    draws = {k: v.to_numpy().reshape(DRAWS, *v.shape[2:]) for k, v in posterior.items()}
     per_draw = {k: statistics[k].isel(kept).to_numpy().ravel() for k in ("diverging", "energy")}
     return (
         draws,

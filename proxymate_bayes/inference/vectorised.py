@@ -33,9 +33,18 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
 
 
 class Program:
-    """Runs a graph's nodes in order on NumPy. It keeps no state, so threads may share it."""
+    """Runs a graph's nodes in order on NumPy. It keeps no state, so threads may share it.
 
-    def __init__(self, graphs: Mapping[str, Any], parameters: Mapping[str, Any]) -> None:
+    ``differentiated`` names a scalar graph. Its gradient in each parameter is then an output too,
+    under the name ``"gradient of <parameter>"``.
+    """
+
+    def __init__(
+        self,
+        graphs: Mapping[str, Any],
+        parameters: Mapping[str, Any],
+        differentiated: str | None = None,
+    ) -> None:
         self._particles = {
             name: pt.tensor(name, dtype=one.dtype, shape=(None, *one.type.shape))
             for name, one in parameters.items()
@@ -43,6 +52,12 @@ class Program:
         swaps = dict(zip(parameters.values(), self._particles.values(), strict=True))
         batched = pytensor.graph.vectorize_graph(_unchecked(list(graphs.values())), swaps)
         self._outputs = outputs = dict(zip(graphs, batched, strict=True))
+        if differentiated is not None:
+            # The particles are independent, so the gradient of their sum holds each one's own.
+            total, particles = outputs[differentiated].sum(), list(self._particles.values())
+            gradients = pytensor.grad(total, particles, disconnected_inputs="ignore")
+            outputs |= {f"gradient of {n}": g for n, g in zip(parameters, gradients, strict=True)}
+            outputs |= zip(list(outputs), _merged(_unchecked(list(outputs.values()))), strict=True)
         nodes = list(pytensor.graph.traversal.toposort(list(outputs.values())))
         constants = {
             variable: variable.data
@@ -128,6 +143,8 @@ def _ufunc(node: Any) -> Callable[..., Any] | None:
         return None
     path = "" if kind in _UFUNCS else named[0]  # type: ignore[index]
     function = _UFUNCS.get(kind) or getattr(special if "." in path else np, path.split(".")[-1])
+    if kind in ("Add", "Mul") and len(node.inputs) == 2:
+        function = _add if kind == "Add" else _multiply
     if isinstance(function, np.ufunc):
         function = partial(function, order="F")
     small = any(x.dtype not in ("float64", "bool") for x in node.inputs)
@@ -143,6 +160,25 @@ def _matmul(left: Array, right: Array) -> Array:
     if left.ndim == right.ndim == 3 and len(right) == 1 and left.shape[1] == 1:
         return (right[0].T @ left[:, 0].T).T[:, None]
     return left @ right
+
+
+def _merged(outputs: Sequence[Any]) -> list[Any]:
+    """The graphs with each repeated computation made once.
+
+    PyTensor's own rewrites would take longer than they save.
+    """
+    same: dict[Any, Any] = {}
+    seen: dict[Any, Any] = {}
+    for node in pytensor.graph.traversal.toposort(outputs):
+        for constant in (v for v in node.inputs if isinstance(v, pt.TensorConstant)):
+            key = constant.dtype, constant.data.shape, constant.data.tobytes()
+            same[constant] = seen.setdefault(key, constant)
+        inputs = [same.get(variable, variable) for variable in node.inputs]
+        if (node.op, *inputs) not in seen:
+            copy = pytensor.graph.Apply(node.op, inputs, [v.type() for v in node.outputs])
+            seen[node.op, *inputs] = copy.outputs
+        same.update(zip(node.outputs, seen[node.op, *inputs], strict=True))
+    return [same.get(output, output) for output in outputs]
 
 
 def _unchecked(outputs: Sequence[Any], replaced: dict[Any, Any] | None = None) -> list[Any]:
