@@ -48,12 +48,13 @@ class Unconstrained:
     def _density(self) -> tuple[Program, dict[str, Centring]]:
         """The program of the log density, and each hierarchical variable's placeholders."""
         coordinates = {name: value.type() for name, value in self._values.items()}
-        swaps, centring, graphs, jacobian = {}, {}, {}, 0.0
+        graphs: dict[str, Any] = {}
+        swaps, centring, jacobian = {}, {}, 0.0
         with quiet():
             for name, value in self._values.items():
                 swaps[value] = coordinates[name]
                 if name in self._hierarchical:
-                    *nu, m, s = pytensor.clone_replace(self._hierarchical[name], dict(swaps))
+                    *nu, m, s = pytensor.graph.clone_replace(self._hierarchical[name], dict(swaps))
                     p, c = centring[name] = Centring(value.type(), value.type())
                     variance = s * s / (1 + p * s * s)
                     sd = pt.sqrt(variance)
@@ -67,7 +68,7 @@ class Unconstrained:
                         f"score of {name}": -own * away,
                     }
                 graphs[name] = swaps[value]
-            logp = pytensor.clone_replace(self.model.logp(), swaps)
+            logp = pytensor.graph.clone_replace(self.model.logp(), swaps)
             # A Program drops PyMC's checks, such as that an SD is positive, so they are made here.
             checks = [
                 pt.all(pt.as_tensor(condition))
