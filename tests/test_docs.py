@@ -14,7 +14,7 @@ from proxymate_bayes import cli
 from proxymate_bayes.checks.bridge import CHALLENGES
 from proxymate_bayes.checks.thresholds import bands
 from proxymate_bayes.cli.arguments import parser
-from proxymate_bayes.priors.distribution import FAMILIES
+from proxymate_bayes.priors.families import FAMILIES
 from proxymate_bayes.priors.presets import PARAMETERS, PRESETS
 from proxymate_bayes.report.plots.catalogue import PLOTS
 from proxymate_bayes.workflow.planner import catalogue

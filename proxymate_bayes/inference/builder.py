@@ -3,29 +3,16 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, is_dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._types import Array
-from ..priors.distribution import POSITIVE, REAL, Prior
-from .stack import pm, pt, pytensor, quiet
+from ..priors.distribution import Prior
+from ..priors.families import POSITIVE, REAL
+from .stack import pm, pytensor, quiet
+from .variables import Law, variable
 
-# The class, and PyMC's name for each of our parameters, in order.
-_DISTRIBUTIONS = {
-    "normal": (pm.Normal, "mu sigma"),
-    "student_t": (pm.StudentT, "nu mu sigma"),
-    "cauchy": (pm.Cauchy, "alpha beta"),
-    "logistic": (pm.Logistic, "mu s"),
-    "uniform": (pm.Uniform, "lower upper"),
-    "half_normal": (pm.HalfNormal, "sigma"),
-    "half_student_t": (pm.HalfStudentT, "nu sigma"),
-    "half_cauchy": (pm.HalfCauchy, "beta"),
-    "exponential": (pm.Exponential, "scale"),
-    "gamma": (pm.Gamma, "alpha beta"),
-    "log_normal": (pm.LogNormal, "mu sigma"),
-    "beta": (pm.Beta, "alpha beta"),
-}
 # A variable's range, by the name of the transform that PyMC gives it.
 _SUPPORTS = {None: REAL, "log": POSITIVE, "logodds": (0.0, 1.0), "simplex": (0.0, 1.0)}
 
@@ -40,25 +27,7 @@ class ScaledPriors:
         whole = pm.modelcontext(None).name_for(name)  # in a nested model, "control::tau"
         if whole in self._made:
             return self._made[whole]
-        prior = self._priors[whole]
-        if not prior.components:
-            kind, parameters = _family(prior)
-            return kind(name, **parameters, dims=dims)
-        parts = [kind.dist(**parameters) for kind, parameters in map(_family, prior.components)]
-        return pm.Mixture(name, pt.stack(_doubles(prior.values)), parts, dims=dims)
-
-
-def _family(prior: Prior) -> tuple[Any, dict[str, Any]]:
-    kind, names = _DISTRIBUTIONS[prior.family]
-    parameters = dict(zip(names.split(), _doubles(prior.values), strict=True))
-    if prior.family == "gamma":
-        parameters["beta"] = 1 / parameters["beta"]
-    return kind, parameters
-
-
-def _doubles(values: tuple[Any, ...]) -> list[Any]:
-    """PyTensor would hold a round Python float in single precision."""
-    return [np.float64(value) if isinstance(value, float) else value for value in values]
+        return variable(name, self._priors[whole], dims)
 
 
 ModelFunction = Callable[[Any, ScaledPriors], Any]
@@ -76,10 +45,10 @@ def build(function: ModelFunction, inputs: Any, prior: ScaledPriors) -> Any:
 def observe_also(model: Any, name: str, function: ModelFunction, inputs: Any) -> None:
     """Give a model the likelihood of further data, on the same named parameters."""
     other = build(function, inputs, ScaledPriors({}, model.named_vars))
-    for index, variable in enumerate(other.observed_RVs):
-        label = f"{name}_{variable.name}" if index else name
+    for index, seen in enumerate(other.observed_RVs):
+        label = f"{name}_{seen.name}" if index else name
         with quiet():
-            model.register_rv(variable, label, observed=other.rvs_to_values[variable].data)
+            model.register_rv(seen, label, observed=other.rvs_to_values[seen].data)
 
 
 class Template:
@@ -121,24 +90,12 @@ def template(
     function: ModelFunction, inputs: Any, priors: Mapping[str, Prior]
 ) -> tuple[Template, dict[Any, Array]]:
     """The template of this structure, and the values that make it this very model."""
-    given = inputs, tuple((name, _Law.of(prior)) for name, prior in priors.items())
+    given = inputs, tuple((name, Law.of(prior)) for name, prior in priors.items())
     numbers: list[Array] = []
     key = function, _structure(given, numbers)
     if key not in _TEMPLATES:
         _TEMPLATES[key] = Template(function, given, numbers)
     return _TEMPLATES[key], _TEMPLATES[key].feed(numbers, inputs.coords)
-
-
-class _Law(NamedTuple):
-    """A prior that can hold placeholders."""
-
-    family: str
-    values: tuple[Any, ...]
-    components: tuple["_Law", ...]
-
-    @classmethod
-    def of(cls, prior: Prior) -> "_Law":
-        return cls(prior.family, prior.values, tuple(map(cls.of, prior.components)))
 
 
 _NUMBER = np.ndarray | np.floating | float

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from .._types import Array, Draws
-from ..priors.distribution import REAL, Prior
+from ..priors.distribution import Prior
+from ..priors.families import REAL
 from .spec import Funnel, Spec
 
 _CHUNK = 200_000  # particles times rows held at once
@@ -16,22 +17,29 @@ _ANYWHERE_INSIDE = Prior("uniform", lower=0, upper=1)  # for a variable with no 
 def constrained(free: Array, support: tuple[float, float]) -> tuple[Array, Array]:
     """Real numbers as values in a range, and the log Jacobian of that map, up to a constant.
 
-    Unbounded parameters stay as they are, positive ones are logged, and bounded ones are logits.
+    Unbounded parameters stay as they are. With one bound, the real number is the log of the
+    distance from it, and with two it is a logit.
     """
     lower, upper = support
     with np.errstate(over="ignore"):
-        if math.isfinite(upper):
+        if math.isfinite(lower) and math.isfinite(upper):
             log_jacobian = special.log_expit(free) + special.log_expit(-free)
             return lower + (upper - lower) * special.expit(free), log_jacobian
-        return (np.exp(free), free) if math.isfinite(lower) else (free, np.zeros(free.shape))
+        if math.isfinite(upper):
+            return upper - np.exp(free), free
+        if math.isfinite(lower):
+            return lower + np.exp(free), free
+        return free, np.zeros(free.shape)
 
 
 def unconstrained(values: Array, support: tuple[float, float]) -> Array:
     """The inverse of `constrained`."""
     lower, upper = support
-    if math.isfinite(upper):
+    if math.isfinite(lower) and math.isfinite(upper):
         return special.logit(np.clip((values - lower) / (upper - lower), 1e-12, 1 - 1e-12))
-    return np.log(np.maximum(values, 1e-300)) if math.isfinite(lower) else values
+    if support == REAL:
+        return values
+    return np.log(np.maximum(values - lower if math.isfinite(lower) else upper - values, 1e-300))
 
 
 class Coordinates:
@@ -104,7 +112,7 @@ class Coordinates:
         points = guess.mean + noise @ np.linalg.cholesky(correlation).T * spread
         for name, where in self._slices.items():
             lower, upper = self._spec.supports[name]
-            if not math.isfinite(lower):
+            if (lower, upper) == REAL:
                 continue
             value = np.exp(points[:, where]) if name in guess.logged else points[:, where]
             outside = (value <= lower) | (value >= upper)

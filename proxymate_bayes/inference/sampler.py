@@ -147,9 +147,11 @@ class Sampler:
 
     def refit(self, fit: Fit, spec: Spec, *purpose: object) -> Draws:
         """Rough draws of a fit's model on part of its data, for held-out predictions."""
+        from .density import Density
+
         found = _reweighted(fit, spec, self.rng(fit.name, *purpose), 0.7, 300, ROUGH_DRAWS)
         if found is not None:
-            return found[0]
+            return found[0] | Density(spec).deterministics(found[0])
         quick = replace(self.supporting(), method="importance", earlier={})
         return quick.fit(fit.name, spec, *map(str, purpose)).draws
 

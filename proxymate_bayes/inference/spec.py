@@ -118,6 +118,8 @@ class Spec:
         Where latent states link the observations, each one's law given the others, for ArviZ.
     constants
         What a reader needs to put the parameters in the data's units, for ArviZ's constant data.
+    stated_as
+        For a variable whose prior was made from one of another name, that name.
     """
 
     function: Callable[[Any, Any], Any]
@@ -136,6 +138,12 @@ class Spec:
     given_proxy: PrimaryGivenProxy | None = None
     held_out: PrimaryGivenProxy | None = None
     constants: Constants = field(default_factory=dict)
+    stated_as: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def sources(self) -> dict[str, str]:
+        """For each variable that has a named prior, the name by which a user sets that prior."""
+        return {name: self.stated_as.get(name, name) for name in self.priors}
 
     @property
     def coords(self) -> Coords:

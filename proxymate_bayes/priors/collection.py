@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
@@ -11,8 +12,9 @@ from typing import Any, ClassVar
 import tomli_w
 
 from ..errors import InputError, unknown
-from .distribution import FAMILIES, REAL, Prior, Reference
-from .presets import PARAMETERS, PRESETS
+from .distribution import Prior, Reference
+from .families import FAMILIES, POSITIVE, REAL, UNIT
+from .presets import DEFAULTS, PARAMETERS, PRESETS
 
 
 class Priors(Mapping[str, Prior]):
@@ -25,7 +27,8 @@ class Priors(Mapping[str, Prior]):
     name
         What to call these priors in tables.
     **priors
-        A :class:`Prior` for each parameter to change.
+        A :class:`Prior` for each parameter to change. ``intercept``, the primary where the proxy
+        is 0, has no default: given, it takes the place of ``anchor``.
 
     Examples
     --------
@@ -49,8 +52,12 @@ class Priors(Mapping[str, Prior]):
         self.rationale = (
             f"The {preset} preset, with its own {', '.join(priors)}." if priors else rationale
         )
-        self._priors = {key: parameter.default for key, parameter in PARAMETERS.items()} | changes
-        self._priors |= {key: _checked(key, prior) for key, prior in priors.items()}
+        self._priors = DEFAULTS | changes | {k: _checked(k, prior) for k, prior in priors.items()}
+        if "intercept" in priors and "anchor" in set_by_user(self):
+            raise InputError(
+                "'intercept' and 'anchor' both set the line's height: the first where the proxy is "
+                "0, and the second at the centre of the data. Give one of them."
+            )
 
     def __getitem__(self, parameter: str) -> Prior:
         return self._priors[parameter]
@@ -119,8 +126,8 @@ def as_priors(given: object) -> Priors:
 
 def set_by_user(priors: Priors) -> list[str]:
     """The parameters whose prior is that of no preset."""
-    presets = [Priors(name) for name in PRESETS]
-    return [name for name, prior in priors.items() if all(p[name] != prior for p in presets)]
+    presets = [DEFAULTS, *(changes for _, changes in PRESETS.values())]
+    return [name for name, prior in priors.items() if all(p.get(name) != prior for p in presets)]
 
 
 def resolve(priors: Priors, *plain: str, **scaled: Reference) -> dict[str, Prior]:
@@ -133,16 +140,20 @@ def _checked(name: str, given: Prior | Mapping) -> Prior:
     if name not in PARAMETERS:
         raise unknown("parameter for a prior", name, PARAMETERS)
     if not isinstance(given, Prior | Mapping):
-        raise InputError(f"The prior for {name!r} must be a Prior or a table, not {given!r}.")
+        raise InputError(
+            f"The prior for {name!r} must be a Prior or a table, not {given!r}. Make one with "
+            "pb.Prior.between(lower, upper) or, from SciPy's or PreliZ's, with pb.Prior.of()."
+        )
     prior = given if isinstance(given, Prior) else Prior.from_dict(given)
     (lowest, highest), units, _ = PARAMETERS[name]
     if prior.support[0] < lowest or prior.support[1] > highest:
-        fits = [
-            k for k, f in FAMILIES.items() if f.support[0] >= lowest and f.support[1] <= highest
-        ]
+        limits = f"lower={lowest:g}" + f", upper={highest:g}" * (highest < math.inf)
+        family = {POSITIVE: "log_normal", UNIT: "beta"}.get((lowest, highest), "uniform")
+        which = "negative values" if prior.support[0] < lowest == 0 else "values beyond that"
         raise InputError(
-            f"{name!r} lies between {lowest:g} and {highest:g}, but {prior} allows other values "
-            f"(negative ones, or too large). Use {', '.join(fits)}, or a uniform within that range."
+            f"{name!r} lies between {lowest:g} and {highest:g}, but {prior} allows {which}. "
+            f"Truncate it, with {limits}. Or use a family that stays in that range, as in "
+            f"Prior.between(..., family={family!r})."
         )
     for part in prior.components or (prior,):
         if part.units not in units:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from math import lgamma, log, pi
 
 import numpy as np
+from scipy import special
 
 from .._types import Array
 
@@ -29,6 +30,14 @@ def _gamma(x: Array, alpha: float, scale: float) -> Array:
     return (alpha - 1) * np.log(x) - x / scale - lgamma(alpha) - alpha * log(scale)
 
 
+def _skew_normal(x: Array, skew: float, mu: float, sigma: float) -> Array:
+    return log(2) + _normal(x, mu, sigma) + special.log_ndtr(skew * (x - mu) / sigma)
+
+
+def _weibull(x: Array, alpha: float, scale: float) -> Array:
+    return log(alpha / scale) + (alpha - 1) * np.log(x / scale) - (x / scale) ** alpha
+
+
 def _beta(x: Array, a: float, b: float) -> Array:
     return (a - 1) * np.log(x) + (b - 1) * np.log1p(-x) + lgamma(a + b) - lgamma(a) - lgamma(b)
 
@@ -38,12 +47,16 @@ LOG_DENSITIES: dict[str, Callable[..., Array]] = {
     "student_t": _student_t,
     "cauchy": lambda x, mu, sigma: _student_t(x, 1, mu, sigma),
     "logistic": _logistic,
+    "laplace": lambda x, mu, sigma: -abs(x - mu) / sigma - log(2 * sigma),
+    "skew_normal": _skew_normal,
     "uniform": lambda x, lower, upper: np.full(np.shape(x), -log(upper - lower)),
     "half_normal": lambda x, sigma: log(2) + _normal(x, 0, sigma),
     "half_student_t": lambda x, nu, sigma: log(2) + _student_t(x, nu, 0, sigma),
     "half_cauchy": lambda x, sigma: log(2) + _student_t(x, 1, 0, sigma),
     "exponential": lambda x, scale: -x / scale - log(scale),
     "gamma": _gamma,
+    "inverse_gamma": lambda x, alpha, scale: _gamma(1 / x, alpha, 1 / scale) - 2 * np.log(x),
+    "weibull": _weibull,
     "log_normal": lambda x, mu, sigma: _normal(np.log(x), mu, sigma) - np.log(x),
     "beta": _beta,
 }

@@ -3,47 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._types import Array
 from ..errors import InputError, unknown
+from .between import parameters_between
 from .densities import LOG_DENSITIES
+from .families import FAMILIES, POSITIVE, REAL, SIGNED, UNIT, in_scipy
+from .foreign import fields_of
 
-REAL, POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
 UNITS = ("data", "relative", "identity")
-
-
-class Family(NamedTuple):
-    parameters: tuple[str, ...]
-    support: tuple[float, float]
-    draw: Callable[..., Array]
-
-
-FAMILIES = {
-    "normal": Family(("mu", "sigma"), REAL, lambda g, n, m, s: g.normal(m, s, n)),
-    "student_t": Family(
-        ("nu", "mu", "sigma"), REAL, lambda g, n, nu, m, s: m + s * g.standard_t(nu, n)
-    ),
-    "cauchy": Family(("mu", "sigma"), REAL, lambda g, n, m, s: m + s * g.standard_cauchy(n)),
-    "logistic": Family(("mu", "sigma"), REAL, lambda g, n, m, s: g.logistic(m, s, n)),
-    "uniform": Family(("lower", "upper"), REAL, lambda g, n, a, b: g.uniform(a, b, n)),
-    "half_normal": Family(("sigma",), POSITIVE, lambda g, n, s: abs(g.normal(0, s, n))),
-    "half_student_t": Family(
-        ("nu", "sigma"), POSITIVE, lambda g, n, nu, s: s * abs(g.standard_t(nu, n))
-    ),
-    "half_cauchy": Family(("sigma",), POSITIVE, lambda g, n, s: s * abs(g.standard_cauchy(n))),
-    "exponential": Family(("scale",), POSITIVE, lambda g, n, s: g.exponential(s, n)),
-    "gamma": Family(("alpha", "scale"), POSITIVE, lambda g, n, a, s: g.gamma(a, s, n)),
-    "log_normal": Family(("mu", "sigma"), POSITIVE, lambda g, n, m, s: g.lognormal(m, s, n)),
-    "beta": Family(("alpha", "beta"), (0.0, 1.0), lambda g, n, a, b: g.beta(a, b, n)),
-}
-_SIGNED = ("mu", "lower", "upper")
+#: For each link: the range that it takes, the function, and its inverse.
+LINKS = {"log": (POSITIVE, np.log, np.exp), "logit": (UNIT, special.logit, special.expit)}
+#: A truncation must keep this much of the family's probability, or quantiles lose their digits.
+_LEAST_KEPT = 1e-9
 
 
 class Reference(NamedTuple):
@@ -59,50 +39,119 @@ class Reference(NamedTuple):
     comparable: bool = True
 
 
+class Form(NamedTuple):
+    """The prior is that of shift + stretch × the family's variable, truncated to these limits."""
+
+    shift: float = 0.0
+    stretch: float = 1.0
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Prior:
-    """A prior distribution for one parameter.
+    """A prior distribution for one parameter. See also `between` and `of`.
 
     Parameters
     ----------
     family
-        ``normal``, ``student_t``, ``cauchy``, ``logistic``, ``uniform``, ``half_normal``,
-        ``half_student_t``, ``half_cauchy``, ``exponential``, ``gamma``, ``log_normal`` or ``beta``.
+        ``normal``, ``student_t``, ``cauchy``, ``logistic``, ``laplace``, ``skew_normal``,
+        ``uniform``, ``half_normal``, ``half_student_t``, ``half_cauchy``, ``exponential``,
+        ``gamma``, ``inverse_gamma``, ``weibull``, ``log_normal`` or ``beta``.
     units
         ``"data"`` for the data's own units; ``"relative"`` for multiples of the data's scale
         around the data's centre; ``"identity"`` for a distance from a perfect proxy's value.
     **parameters
-        The family's parameters, by name. ``mu`` is 0 if left out.
+        The family's parameters, by name. ``mu`` is 0 if left out. ``lower`` and ``upper`` truncate
+        any family. A positive family or a beta is moved by ``shift`` and scaled by ``stretch``.
 
     Examples
     --------
     >>> Prior("half_normal", sigma=0.1)
     Prior('half_normal', sigma=0.1)
+    >>> Prior("normal", mu=0.7, sigma=0.3, lower=0).support
+    (0.0, inf)
     """
 
     family: str
     values: tuple[float, ...]
     units: str
     components: tuple[Prior, ...]
+    form: Form = Form()  # noqa: RUF009, as it is immutable
+    #: Where a model's variable is the link of what the prior was stated for: see `on_link`.
+    link: str | None = None
 
     def __init__(self, family: str, *, units: str = "data", **parameters: float) -> None:
-        if family not in FAMILIES:
+        if not isinstance(family, str) or family not in FAMILIES:
             raise unknown("prior family", family, FAMILIES)
         if units not in UNITS:
             raise unknown("prior units", units, UNITS)
-        names = FAMILIES[family].parameters
-        for name in parameters.keys() - set(names):
-            raise unknown(f"parameter of a {family} prior", name, names)
-        given = {"mu": 0.0} | parameters
-        for name in names:
-            value = given.get(name)
-            if not isinstance(value, Real) or not math.isfinite(value):
+        names, support = FAMILIES[family].parameters, FAMILIES[family].support
+        taken = dict.fromkeys((*names, *Form._fields[2 * (support == REAL) :]))
+        for name in parameters.keys() - taken:
+            raise unknown(f"parameter of a {family} prior", name, taken)
+        given = {"mu": 0.0, **Form()._asdict()} | parameters
+        for name in taken:
+            value, endless = given.get(name), name in ("lower", "upper") and name not in names
+            if not isinstance(value, Real) or math.isnan(value) or math.isinf(value) > endless:
                 raise InputError(f"A {family} prior needs a finite number for {name!r}.")
-            if name not in _SIGNED and value <= 0:
+            if name not in SIGNED and value <= 0:
                 raise InputError(f"{name!r} of a {family} prior must be above 0, not {value}.")
-        if family == "uniform" and given["lower"] >= given["upper"]:
-            raise InputError("'lower' of a uniform prior must be below 'upper'.")
-        _fill(self, family, tuple(float(given[name]) for name in names), units, ())
+        if given["lower"] >= given["upper"]:
+            raise InputError(
+                f"'lower' of a {family} prior must be below 'upper', or its range is empty."
+            )
+        if given["stretch"] == 0:
+            raise InputError(f"'stretch' of a {family} prior cannot be 0.")
+        values = tuple(float(given.pop(name)) for name in names)
+        _fill(self, family, values, units, (), _form(support, given))
+        if self.form[2:] != REAL and not (
+            self.limits[0] < self.limits[1] and self.kept > _LEAST_KEPT
+        ):
+            raise InputError(
+                f"The prior {self} has no probability, or almost none, between its limits. Move "
+                "the limits, or the distribution."
+            )
+
+    @classmethod
+    def between(
+        cls,
+        lower: float,
+        upper: float,
+        probability: float = 0.9,
+        *,
+        family: str = "normal",
+        units: str = "data",
+    ) -> Prior:
+        """The belief that a parameter lies between two values, with this probability.
+
+        Values below and values above are equally likely. A positive parameter needs
+        ``family="log_normal"`` or ``"gamma"``, or ``"half_normal"`` if ``lower`` is 0. A share
+        needs ``"beta"``.
+
+        Examples
+        --------
+        >>> Prior.between(0.4, 1.0)
+        Prior('normal', mu=0.7, sigma=0.182387)
+        """
+        return cls(family, units=units, **parameters_between(family, lower, upper, probability))
+
+    @classmethod
+    def of(cls, distribution: Any, *, units: str = "data") -> Prior:
+        """The same distribution as a frozen one of SciPy's, or as one of PreliZ's.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> Prior.of(stats.truncnorm(-2, 2, loc=0.5, scale=0.25))
+        Prior('normal', mu=0.5, sigma=0.25, lower=0, upper=1)
+        """
+        if isinstance(distribution, Prior):
+            return distribution
+        fields = fields_of(distribution)
+        for part in fields.get("parts", [fields]):
+            part["units"] = units
+        return cls.from_dict(fields)
 
     @classmethod
     def mixture(cls, *parts: tuple[float, Prior]) -> Prior:
@@ -111,16 +160,23 @@ class Prior:
             raise InputError("A mixture needs two or more (weight, prior) pairs, weights above 0.")
         weights, priors = zip(*parts, strict=True)
         supports = {prior.support for prior in priors}
-        if any(prior.components for prior in priors) or supports not in ({REAL}, {POSITIVE}):
-            raise InputError("A mixture's parts must be all unbounded or all positive families.")
-        shares = tuple(round(weight / sum(weights), 12) for weight in weights)
+        # Limits in other units than the data's would no longer agree once they were converted.
+        apart = supports not in ({REAL}, {POSITIVE}) and len({p.units for p in priors}) > 1
+        if any(prior.components for prior in priors) or len(supports) > 1 or apart:
+            raise InputError(
+                "A mixture's parts must be all unbounded or all positive families, or have the "
+                "same limits in the same units."
+            )
+        shares = tuple(round(float(weight / sum(weights)), 12) for weight in weights)
         return _fill(object.__new__(cls), "mixture", shares, "data", priors)
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The family's parameters by name; empty for a mixture."""
+        """The numbers that make this prior, by name; empty for a mixture."""
         names = () if self.components else FAMILIES[self.family].parameters
-        return dict(zip(names, self.values, strict=False))
+        formed = zip(Form._fields, self.form, Form(), strict=True)
+        own = dict(zip(names, self.values, strict=False))
+        return own | {name: value for name, value, usual in formed if value != usual}
 
     @property
     def parts(self) -> list[tuple[float, Prior]]:
@@ -128,29 +184,84 @@ class Prior:
         return list(zip(self.values, self.components, strict=False))
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it is its family, or a mixture of families, with no limits, shift or link."""
+        return all(p.form == Form() and not p.link for p in self.components or (self,))
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """The range of values that the prior allows, before any link."""
+        if self.family == "uniform":
+            return self.values[0], self.values[1]
+        low, high = _whole_range(FAMILIES[self.family].support, self.form)
+        return max(low, self.form.lower), min(high, self.form.upper)
+
+    @cached_property
     def support(self) -> tuple[float, float]:
         """The range of values that the prior allows."""
         if self.components:
             return self.components[0].support
-        if self.family == "uniform":
-            return self.values[0], self.values[1]
-        return FAMILIES[self.family].support
+        low, high = self._linked(np.array(self.limits))
+        return float(low), float(high)
+
+    @cached_property
+    def kept(self) -> float:
+        """The share of the family's probability that lies between the limits."""
+        if self.form[2:] == REAL:
+            return 1.0
+        whole = in_scipy(self.family, self.values).sf(FAMILIES[self.family].support[0])
+        return float(abs(self._ends[1] - self._ends[0]) / whole)
+
+    @cached_property
+    def _ends(self) -> Array:
+        return self._family_cdf(np.array(self.limits))
+
+    def _family_cdf(self, values: Array) -> Array:
+        return in_scipy(self.family, self.values).cdf(
+            (values - self.form.shift) / self.form.stretch
+        )
+
+    def _linked(self, values: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return LINKS[self.link][1](values) if self.link else values
+
+    def _unlinked(self, values: Array) -> Array:
+        return LINKS[self.link][2](values) if self.link else values
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         """Random values, in the prior's own units."""
-        if not self.components:
-            return FAMILIES[self.family].draw(rng, size, *self.values)
-        chosen = rng.choice(len(self.values), size, p=self.values)
-        return np.choose(chosen, [part.draw(rng, size) for part in self.components])
+        if self.components:
+            chosen = rng.choice(len(self.values), size, p=self.values)
+            return np.array([part.draw(rng, size) for part in self.components])[chosen, range(size)]
+        if self.is_plain and (draw := FAMILIES[self.family].draw):
+            return draw(rng, size, *self.values)
+        shares = self._ends[0] + rng.random(size) * (self._ends[1] - self._ends[0])
+        values = self.form.shift + self.form.stretch * in_scipy(self.family, self.values).ppf(
+            shares
+        )
+        return self._linked(values.clip(*np.nextafter(self.limits, self.limits[::-1])))
 
+    def cdf(self, values: Array) -> Array:
+        """The probability below each of these values."""
+        if self.components:
+            return np.sum([weight * part.cdf(values) for weight, part in self.parts], axis=0)
+        below = self._family_cdf(self._unlinked(values)) - self._ends[0]
+        return np.clip(below / (self._ends[1] - self._ends[0]), 0, 1)
+
+    @np.errstate(all="ignore")
     def log_density(self, values: Array) -> Array:
         """In the prior's own units; −∞ outside its support."""
         if self.components:
             parts = (math.log(weight) + part.log_density(values) for weight, part in self.parts)
             return reduce(np.logaddexp, parts)
-        low, high = self.support
-        with np.errstate(all="ignore"):
-            inside = LOG_DENSITIES[self.family](values, *self.values)
+        (low, high), density = self.support, LOG_DENSITIES[self.family]
+        if self.is_plain:
+            inside = density(values, *self.values)
+        else:
+            stated, (shift, stretch, _, _) = self._unlinked(values), self.form
+            inside = density((stated - shift) / stretch, *self.values)
+            inside = inside - math.log(abs(stretch) * self.kept)
+            inside += log_jacobian(self.link, values, np)
         return np.where((values >= low) & (values <= high), inside, -np.inf)
 
     def in_data_units(self, reference: Reference) -> Prior:
@@ -176,18 +287,40 @@ class Prior:
         """The prior of location + scale × the parameter, in the data's units."""
         if self.components:
             return Prior.mixture(*((w, part.moved(location, scale)) for w, part in self.parts))
-        moved = self.parameters
-        if self.family == "log_normal":
-            moved["mu"] += math.log(scale)
-        else:
-            for name in moved.keys() & {*_SIGNED, "sigma", "scale"}:
-                moved[name] = moved[name] * scale + (location if name in _SIGNED else 0.0)
-        return Prior(self.family, units="data", **moved)
+        new, family = self.parameters, FAMILIES[self.family]
+        ends = new.get("lower", -math.inf), new.get("upper", math.inf)
+        new["lower"], new["upper"] = sorted(location + scale * end for end in ends)
+        if family.support == REAL and self.family != "uniform":
+            new["mu"], new["sigma"] = location + scale * new["mu"], abs(scale) * new["sigma"]
+            new |= {"skew": new["skew"] * np.sign(scale)} if "skew" in new else {}
+        elif self.family != "uniform":
+            # A positive family's own scale takes the size of the change, and leaves its sign.
+            size = abs(scale) if family.support == POSITIVE else 1.0
+            new["shift"] = location + scale * self.form.shift
+            new["stretch"] = scale / size * self.form.stretch
+            if self.family == "log_normal":
+                new["mu"] += math.log(size)
+            else:
+                new[family.parameters[-1]] *= size
+        return Prior(self.family, units="data", **new)
+
+    def on_link(self, link: str) -> Prior:
+        """The prior of the parameter's log or logit, without the values that have none."""
+        (lowest, highest), _, _ = LINKS[link]
+        if self.components:
+            shares = [np.ptp(part.cdf(np.array([lowest, highest]))) for part in self.components]
+            pairs = zip(self.parts, shares, strict=True)
+            return Prior.mixture(*((w * share, part.on_link(link)) for (w, part), share in pairs))
+        within = {"lower": max(self.limits[0], lowest), "upper": min(self.limits[1], highest)}
+        cut = Prior(self.family, units="data", **self.parameters | within)
+        return _fill(object.__new__(Prior), cut.family, cut.values, "data", (), cut.form, link)
 
     def to_dict(self) -> dict[str, Any]:
-        if not self.components:
-            return {"family": self.family, **self.parameters, "units": self.units}
-        return {"family": "mixture", "parts": [{"weight": w, **p.to_dict()} for w, p in self.parts]}
+        if self.components:
+            parts = [{"weight": weight, **part.to_dict()} for weight, part in self.parts]
+            return {"family": "mixture", "parts": parts}
+        link = {"link": self.link} if self.link else {}
+        return {"family": self.family, **self.parameters, "units": self.units, **link}
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Prior:
@@ -196,7 +329,8 @@ class Prior:
         if not isinstance(family, str):
             raise InputError(f"A prior needs a 'family', one of: {', '.join(FAMILIES)}.")
         if family != "mixture":
-            return cls(family, **rest)
+            link = rest.pop("link") if rest.get("link") in tuple(LINKS) else None
+            return cls(family, **rest).on_link(link) if link else cls(family, **rest)
         parts = rest.pop("parts", None)
         if rest or not isinstance(parts, list) or not all(isinstance(p, Mapping) for p in parts):
             raise InputError("A mixture takes only 'parts': a list of priors, each with a weight.")
@@ -208,13 +342,36 @@ class Prior:
             return f"Prior.mixture({', '.join(f'({w:g}, {p!r})' for w, p in self.parts)})"
         units = "" if self.units == "data" else f", units={self.units!r}"
         values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
-        return f"Prior({self.family!r}, {values}{units})"
+        link = f".on_link({self.link!r})" if self.link else ""
+        return f"Prior({self.family!r}, {values}{units}){link}"
 
     def __str__(self) -> str:
         if self.components:
             return " + ".join(f"{weight:g} × {part}" for weight, part in self.parts)
         values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
-        return f"{self.family}({values})" + ("" if self.units == "data" else f" {self.units}")
+        text = f"{self.family}({values})" + ("" if self.units == "data" else f" {self.units}")
+        return f"{self.link} of {text}" if self.link else text
+
+
+def log_jacobian(link: str | None, values: Any, xp: Any) -> Any:
+    """The log of the inverse link's derivative at these values. ``xp`` is NumPy or PyTensor's."""
+    if link == "logit":
+        return -abs(values) - 2 * xp.log1p(xp.exp(-abs(values)))
+    return values if link else 0.0
+
+
+def _whole_range(support: tuple[float, float], form: Form) -> list[float]:
+    return sorted(form.shift + form.stretch * end for end in support)
+
+
+def _form(support: tuple[float, float], given: Mapping[str, float]) -> Form:
+    """A limit that cuts nothing off is dropped, so that equal distributions are equal priors."""
+    form = Form(**{name: float(given[name]) for name in Form._fields if name in given})
+    low, high = _whole_range(support, form)
+    return form._replace(
+        lower=form.lower if form.lower > low else -math.inf,
+        upper=form.upper if form.upper < high else math.inf,
+    )
 
 
 def _is_part(part: object) -> bool:
@@ -225,6 +382,7 @@ def _is_part(part: object) -> bool:
 
 
 def _fill(prior: Prior, *fields: object) -> Prior:
-    for name, value in zip(("family", "values", "units", "components"), fields, strict=True):
+    names = ("family", "values", "units", "components", "form", "link")
+    for name, value in zip(names, fields, strict=False):
         object.__setattr__(prior, name, value)
     return prior

@@ -3,15 +3,19 @@
 import math
 from typing import NamedTuple
 
-from .distribution import POSITIVE, REAL, Prior
+from .distribution import Prior
+from .families import POSITIVE, REAL
 
 
 class Parameter(NamedTuple):
-    """A model's parameter. ``units`` are those that its prior may use."""
+    """A model's parameter. ``units`` are those that its prior may use.
+
+    One with no ``default`` has a prior only if the user gives it one.
+    """
 
     support: tuple[float, float]
     units: tuple[str, ...]
-    default: Prior
+    default: Prior | None
 
 
 def _t(sigma: float, units: str = "relative", mu: float = 0.0) -> Prior:
@@ -78,6 +82,7 @@ PARAMETERS = {
     "mu": Parameter(REAL, _SCALED, _t(2.5)),
     "omega": Parameter(POSITIVE, _SCALED, _half_t(1.0)),
     "anchor": Parameter(REAL, _ANY, _either(0.4, 0.1, 2.5)),
+    "intercept": Parameter(REAL, _SCALED, None),
     "slope": Parameter(REAL, _ANY, _either(0.5, 0.12, 0.8)),
     "tau": Parameter(POSITIVE, _SCALED, Prior("half_cauchy", sigma=0.6, units="relative")),
     "tau_shared": Parameter((0.0, 1.0), _PLAIN, _JEFFREYS),
@@ -105,6 +110,8 @@ PARAMETERS = {
     "outcome_slope_sd": Parameter(POSITIVE, _SCALED, _half_t(0.3)),
     "log_odds_trend": Parameter(REAL, _PLAIN, _t(0.5, "data", mu=0.5)),
 }
+
+DEFAULTS = {name: one.default for name, one in PARAMETERS.items() if one.default is not None}
 
 PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
     "default": (

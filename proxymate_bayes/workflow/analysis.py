@@ -64,7 +64,8 @@ class Analysis:
     def unit_free(self, history: Summaries) -> Predictor | None:
         """The line without the prior's lean to one for one; None if it has no such lean."""
         context = self._afresh()
-        free = {name: context.priors[name].without_identity() for name in ("slope", "anchor")}
+        leaning = ("slope",) if "intercept" in context.priors else ("slope", "anchor")
+        free = {name: context.priors[name].without_identity() for name in leaning}
         priors = context.priors.replace(name=None, **free)
         if priors == context.priors or history.metrics or not Scales.of(history).comparable:
             return None

@@ -49,7 +49,7 @@ def of_domain_level(
 ) -> Candidates:
     """``keys`` name the estimand of each row of the summaries."""
     fit, summaries = found.record.fits[0], found.summaries
-    idle = context.idle_priors(fit.spec.priors if fit.spec else ())
+    idle = context.idle_priors(fit.spec.sources.values() if fit.spec else ())
     entries, targets, known = [], set(summaries.targets.names), set()
     for name, estimate in found.estimates.items():
         key, target = keys[name], name in targets

@@ -6,7 +6,8 @@ from scipy import stats
 from proxymate_bayes.data.units import Kind
 from proxymate_bayes.families import Bounded, Normal, Skewed
 from proxymate_bayes.models.rows import likelihood
-from proxymate_bayes.priors.distribution import FAMILIES, Prior
+from proxymate_bayes.priors.distribution import Prior
+from proxymate_bayes.priors.families import FAMILIES
 
 CASES = [(Normal(), 3.0), (Bounded(1.0, 5.0), 4.2), (Skewed(1.4, 2.0), 0.7), (Skewed(1.99, 1.0), 3)]
 
@@ -59,7 +60,7 @@ def test_skewing_is_the_inverse_of_unskewing(skew):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_priors_log_density_is_that_of_its_draws(family):
     given = {"mu": 0.3, "sigma": 0.7, "nu": 4, "lower": -1, "upper": 2, "scale": 0.6}
-    given |= {"alpha": 2.5, "beta": 3}
+    given |= {"alpha": 2.5, "beta": 3, "skew": -2}
     prior = Prior(family, **{name: given[name] for name in FAMILIES[family].parameters})
     draws = prior.draw(np.random.default_rng(0), 200_000)
     grid = np.linspace(*np.quantile(draws, [0.1, 0.8]), 2001)

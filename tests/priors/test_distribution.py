@@ -8,7 +8,8 @@ from proxymate_bayes.errors import InputError
 from proxymate_bayes.inference.density import Density
 from proxymate_bayes.inference.spec import Spec, Start
 from proxymate_bayes.inference.stack import pm
-from proxymate_bayes.priors.distribution import FAMILIES, Prior, Reference
+from proxymate_bayes.priors.distribution import Prior, Reference
+from proxymate_bayes.priors.families import FAMILIES
 
 LAWS = {
     Prior("normal", mu=1, sigma=2): stats.norm(1, 2),
@@ -22,6 +23,10 @@ LAWS = {
     Prior("exponential", scale=2): stats.expon(0, 2),
     Prior("gamma", alpha=3, scale=2): stats.gamma(3, 0, 2),
     Prior("log_normal", mu=1, sigma=0.5): stats.lognorm(0.5, 0, np.e),
+    Prior("laplace", mu=1, sigma=2): stats.laplace(1, 2),
+    Prior("skew_normal", skew=-3, mu=1, sigma=2): stats.skewnorm(-3, 1, 2),
+    Prior("inverse_gamma", alpha=3, scale=2): stats.invgamma(3, 0, 2),
+    Prior("weibull", alpha=1.5, scale=2): stats.weibull_min(1.5, 0, 2),
     Prior("beta", alpha=2, beta=3): stats.beta(2, 3),
 }
 EITHER = Prior.mixture(

@@ -50,6 +50,8 @@ class Domains:
         ``normal`` or ``student_t``.
     columns
         Several proxies, or covariates. The proxy in ``estimates`` is then their index.
+    by_intercept
+        Whether the prior on the line's height is for ``intercept``, and not for ``anchor``.
     """
 
     coords: Coords
@@ -61,6 +63,7 @@ class Domains:
     residuals: str = "normal"
     targets: Targets | None = None
     columns: MoreColumns | None = None
+    by_intercept: bool = False
 
     def historical(self, values: Mapping[str, Any]) -> Law:
         """The historical domains under these values of the parameters."""

@@ -57,8 +57,13 @@ def collapsed_model(data: Domains, prior: ScaledPriors) -> pm.Model:
 
 def line_parameters(data: Domains, prior: ScaledPriors) -> dict[str, Any]:
     values = {"mu": prior("mu"), "omega": prior("omega")}
-    values |= {"anchor": prior("anchor"), "slope": prior("slope"), "tau": prior("tau")}
-    pm.Deterministic("intercept", values["anchor"] - values["slope"] * data.centre)
+    if data.by_intercept:
+        intercept, slope = prior("intercept"), prior("slope")
+        anchor = pm.Deterministic("anchor", intercept + slope * data.centre)
+    else:
+        anchor, slope = prior("anchor"), prior("slope")
+        pm.Deterministic("intercept", anchor - slope * data.centre)
+    values |= {"anchor": anchor, "slope": slope, "tau": prior("tau")}
     return values | error_parameters(data, prior)
 
 

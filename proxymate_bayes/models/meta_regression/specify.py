@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.summaries import Summaries
 from ...inference.spec import Funnel, Spec, Start
-from ...priors.collection import Priors, resolve
+from ...priors.collection import Priors, resolve, set_by_user
 from ...priors.distribution import Prior, Reference
 from .classical import regression
 from .data import Domains, Targets
@@ -30,6 +30,23 @@ def scaled_priors(priors: Priors, scales: Scales) -> dict[str, Prior]:
     )
 
 
+def line_priors(priors: Priors, scales: Scales) -> tuple[dict[str, Prior], dict[str, str]]:
+    """`scaled_priors`, with the line's height as the user stated it; and `Spec.stated_as`."""
+    scaled, proxy, primary = scaled_priors(priors, scales), scales.proxy, scales.primary
+    own = set_by_user(priors)
+    if "intercept" in own:
+        # Its relative unit allows for the slope's part: the line is extended from the centre to 0.
+        reference = Reference(primary.centre, np.hypot(primary.spread, scales.ratio * proxy.centre))
+        intercept = resolve(priors, intercept=reference)
+        return {k: v for k, v in scaled.items() if k != "anchor"} | intercept, {}
+    if "bias_mean" in own and "anchor" not in own:
+        # The bias is the proxy less the primary, so anchor = the centre − the bias.
+        reference = Reference(proxy.centre - primary.centre, primary.spread, 0.0, primary.spread)
+        anchor = priors["bias_mean"].in_data_units(reference).moved(proxy.centre, -1.0)
+        return scaled | {"anchor": anchor}, {"anchor": "bias_mean"}
+    return scaled, {}
+
+
 def specify(
     summaries: Summaries, priors: Priors, residuals: str = "normal", scales: Scales | None = None
 ) -> Spec:
@@ -37,10 +54,12 @@ def specify(
     from .model import collapsed_model, meta_regression_model
 
     scales = scales or Scales.of(summaries.historical)
-    data = domains_of(summaries, scales, residuals)
-    resolved = scaled_priors(priors, scales) | error_priors(priors, data)
+    resolved, stated_as = line_priors(priors, scales)
+    data = replace(domains_of(summaries, scales, residuals), by_intercept="intercept" in resolved)
+    resolved |= error_priors(priors, data)
     start = _start(floored(summaries.historical), data.errors, scales, resolved)
-    return with_whole(Spec(collapsed_model, data, resolved, start), meta_regression_model)
+    collapsed = Spec(collapsed_model, data, resolved, start, stated_as=stated_as)
+    return with_whole(collapsed, meta_regression_model)
 
 
 def with_whole(collapsed: Spec, model: Callable[[Any, Any], Any]) -> Spec:
@@ -134,14 +153,19 @@ def _start(
         "mu": (scales.proxy.centre, 2 * (omega2 + proxy_noise) / count),
         "omega": (np.log(omega2) / 2, 2 / count),
         "anchor": (anchor, 2 / weights.sum()),
+        "intercept": (
+            anchor - slope * scales.proxy.centre,
+            2 / weights.sum() + 2 * scales.proxy.centre**2 / slope_precision,
+        ),
         "slope": (slope, 2 / slope_precision),
         "tau": (np.log(tau2) / 2, 0.8),
         "correlation": (0.0, 0.2),
         "tau_shared": (0.5, 0.08),
     }
     mean, variances = np.transpose([guesses[name] for name in names])
+    height, regressor = ("anchor", centred) if "anchor" in names else ("intercept", history.proxy)
     funnels = (
         Funnel("omega", "mu", history.proxy, history.proxy_se**2),
-        Funnel("tau", "anchor", history.primary, variance, "slope", centred),
+        Funnel("tau", height, history.primary, variance, "slope", regressor),
     )
     return Start(mean, np.diag(variances), ("omega", "tau"), funnels)

@@ -7,16 +7,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from ...errors import InputError
 from ...families import Family
 from ...priors.collection import Priors, set_by_user
 from ...priors.distribution import Prior, Reference
-from ...priors.presets import PARAMETERS
+from ...priors.presets import DEFAULTS
 
-#: The width of the central 80% interval of a t on 4 degrees of freedom, with scale 1.
-_T4_WIDTH = 2 * float(special.stdtrit(4, 0.9))
+#: A prior with less than this probability on the outcome's scale is taken to be in other units.
+_LEAST_INSIDE = 0.001
 
 
 @dataclass
@@ -27,10 +26,11 @@ class Resolver:
     family: Family
     resolved: dict[str, Prior] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
+    stated_as: dict[str, str] = field(default_factory=dict)
 
     def stated(self, name: str) -> bool:
         """Whether the user, or a preset, has replaced the default."""
-        return self.priors[name] != PARAMETERS[name].default
+        return self.priors.get(name) != DEFAULTS.get(name)
 
     def first_stated(self, *names: str) -> str | None:
         """Of several priors that can set one variable, the first that the user gave.
@@ -71,6 +71,7 @@ class Resolver:
         self, variable: str, reference: Reference, name: str | None = None, unit: float = 1.0
     ) -> None:
         self.resolved[variable] = self.scaled(name or variable, reference, unit)
+        self.stated_as[variable] = name or variable
 
     def set_without_units(self, variable: str, reference: Reference, name: str) -> None:
         """Sets a prior of the controls' line, from the prior of that name for the effects' line.
@@ -80,7 +81,7 @@ class Resolver:
         """
         prior = self.priors[name]
         relative = all(part.units == "relative" for part in prior.components or (prior,))
-        prior = prior if relative else PARAMETERS[name].default
+        prior = prior if relative else DEFAULTS[name]
         self.resolved[variable] = prior.in_data_units(reference._replace(comparable=False))
 
     def set_mean(
@@ -104,6 +105,7 @@ class Resolver:
         elif name in units:
             stated = self.scaled(str(name), reference, units[str(name)])
             self.resolved[variable] = self._on_the_link(stated)
+            self.stated_as[variable] = str(name)
         elif on_the_link:
             self.set(variable, Reference(), "outcome_log_odds")
         else:
@@ -111,18 +113,14 @@ class Resolver:
             self.set(variable, Reference(centre, link_sd), next(iter(units)))
 
     def _on_the_link(self, prior: Prior) -> Prior:
-        """A prior on the mean, approximated by a t on the link's scale.
-
-        The prior is cut off at the ends of the scale. The t, on 4 degrees of freedom, matches the
-        median and the 80% width of the link of what is left.
-        """
-        draws = prior.draw(np.random.default_rng(0), 20_000)
-        low, high = self.family.ends
-        inside = draws[(draws > low) & (draws < high)]
-        if len(inside) < 20:
+        """The prior of a mean's link, given that of the mean. It is cut off at the scale's ends."""
+        (low, high), link = self.family.ends, self.family.link_name
+        if link == "identity":
+            return prior
+        if np.ptp(prior.cdf(np.array([low, high]))) < _LEAST_INSIDE:
             raise InputError(
                 f"The prior {prior} puts the mean outside its scale, {low:g} to {high:g}. Give it "
                 "in the primary's units, or set bounds."
             )
-        lower, middle, upper = self.family.link(np.quantile(inside, [0.1, 0.5, 0.9]))
-        return Prior("student_t", nu=4, mu=middle, sigma=(upper - lower) / _T4_WIDTH)
+        width = high - low if link == "logit" else 1.0
+        return prior.moved(-low / width, 1 / width).on_link(link)

@@ -26,7 +26,8 @@ from ...groups.design import Design
 from ...inference import stacked
 from ...inference.chains import State
 from ...inference.coordinates import constrained, unconstrained
-from ...priors.distribution import REAL, Prior
+from ...priors.distribution import Prior
+from ...priors.families import REAL
 from .data import DomainLine, RowsData
 from .likelihood import FACTORS, is_inside, log_stretch, unskewed
 

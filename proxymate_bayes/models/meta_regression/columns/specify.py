@@ -14,7 +14,8 @@ from ....data.summaries import Summaries
 from ....inference.seeds import stream
 from ....inference.spec import Funnel, Spec, Start
 from ....priors.collection import Priors, resolve
-from ....priors.distribution import POSITIVE, Prior
+from ....priors.distribution import Prior
+from ....priors.families import POSITIVE
 from ..calibrated import CoefficientPrior, MoreColumns
 from ..data import Domains
 from ..scales import Scale, Scales, scale_of
