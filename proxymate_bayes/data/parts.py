@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..read.columns import name_of, natural
 from ..read.contents import fold
 from ..read.formats.arrow_files import BLANK_PARTITION, checksum
+from ..read.formats.delta import LOG
 from ..read.limits import enforce
 from ..read.table import load
 from .repeats import repeat_notes
@@ -126,7 +127,7 @@ def _partitions(data: object, roles: Roles) -> dict[str, str]:
     root = Path(os.path.expanduser(data))
     if roles.domain in (*roles.covariates, *roles.segments, roles.cluster, *roles.extra):
         return {}
-    if not os.path.isdir(root):
+    if not os.path.isdir(root) or (root / LOG).exists():  # Delta keeps emptied partitions.
         return {}
     entries = [entry for entry in root.iterdir() if entry.name[0] not in "._"]
     keys = [entry.name.partition("=") for entry in entries]

@@ -14,6 +14,7 @@ from ..errors import InputError, listing
 from ..notes import Note
 from ..read.columns import name_of
 from ..read.table import Table
+from .spans import first_days, fiscal_places
 
 #: What ``every`` takes, with pandas' name for each. Weeks start on Monday.
 EVERY = {"hour": "h", "day": "D", "week": "W-SUN", "month": "M", "quarter": "Q", "year": "Y"}
@@ -28,7 +29,7 @@ _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?")
 _NAMED_MONTH = re.compile(
     r"(?=.*\b\d{4}\b).*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE
 )
-_OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)?\s*(Z|UTC|[-+]\d\d(:?\d\d)?)$")
+_OFFSET = re.compile(r"(?:(?<=:\d\d)|(?<=T\d\d))(\.\d+)?\s*(Z|UTC|[-+]\d\d(:?\d\d)?)$")
 _REMEDY = "Write dates as 2026-01-31, or number the periods."
 
 
@@ -39,7 +40,8 @@ class Times:
     Attributes
     ----------
     at
-        Each one's number or, if they are ``dated``, its start in days since 1970.
+        Each one's number or, if they are ``dated``, its start in days since 1970. A fiscal
+        period's number is in years: 2026.25 for the second quarter of FY2026.
     """
 
     names: tuple[str, ...]
@@ -72,6 +74,8 @@ class Times:
         """Where a time that a user names falls, on the scale of ``at``."""
         name = _name(time)
         if not self.dated:
+            if name in self.names:
+                return float(self.at[self.names.index(name)])
             if not _NUMBER.fullmatch(name):
                 raise InputError(
                     f"The periods are numbers, such as {self.names[-1]}, not {name!r}."
@@ -97,7 +101,7 @@ class Times:
 
 def read_times(table: Table, column: str, every: str | None) -> tuple[Times, Array]:
     """The periods, and each row's position among them."""
-    if every is not None and (held := table.timestamps(column)) is not None:
+    if (held := table.timestamps(column)) is not None:
         table.refuse(column, held.isna(), "is blank", "Give every row its time.")
         return _dated(held, every)
     written = table.names(column)
@@ -117,6 +121,14 @@ def read_times(table: Table, column: str, every: str | None) -> tuple[Times, Arr
         at, codes = np.unique(table.numbers(column), return_inverse=True)
         table.refuse(column, np.isnan(at)[codes], "is missing", "Give every row its time.")
         return Times(tuple(map(name_of, at)), at, dated=False), codes
+    if (places := fiscal_places(names)) is not None:
+        if every is not None:
+            raise InputError(
+                f"every groups dates, but column {column!r} holds fiscal periods, such as "
+                f"{names[0]}, whose dates are not known. Leave every out."
+            )
+        at, first, codes = np.unique(places, return_index=True, return_inverse=True)
+        return Times(tuple(names[i] for i in first), at, dated=False), codes[written.codes]
     notes: list[str] = []
     try:
         stamps = _timestamps(names, notes)
@@ -146,13 +158,13 @@ def _timestamps(names: list[str], notes: list[str]) -> pd.DatetimeIndex:
     offsets = {found[2] for found in map(_OFFSET.search, names) if found}
     if len(offsets) > 1:
         notes.append("the times have different UTC offsets. Each was taken as its clock showed it.")
-    # pandas writes a week as its first and last days.
-    local = [re.sub(r"^(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d$", r"\1", name) for name in local]
-    local = _year_first(local, notes)
+    starts, ends = first_days(local)
+    local = _year_first([*starts, *ends], notes)[: len(starts)]  # The ends may show the order.
     known = [
         name if _YEAR_FIRST.match(name) or _COMPACT.fullmatch(name) else None for name in local
     ]
-    stamps = pd.Series(pd.to_datetime(known, format="ISO8601", errors="coerce")).dt.as_unit("us")
+    parsed = pd.to_datetime(known, format="ISO8601", errors="coerce", utc=True)
+    stamps = pd.Series(parsed.tz_localize(None)).dt.as_unit("us")
     for i in np.flatnonzero(stamps.isna()):
         stamps.iloc[i] = _in_words(local[i])
     return pd.DatetimeIndex(stamps)
@@ -189,7 +201,9 @@ def _in_words(name: str) -> pd.Timestamp | None:
             return pd.Timestamp(int(year), 3 * int(quarter) - 2, 1)
         if _NAMED_MONTH.match(name) or re.match(r"\d{4}[-/.](0?[1-9]|1[0-2])[-/.]\d", name):
             with warnings.catch_warnings(action="error"):
-                return pd.Timestamp(name).tz_localize(None)
+                stamp = pd.Timestamp(name).tz_localize(None)
+            # The parser makes a year of any spare number, and a time of day of the true year.
+            return stamp if str(stamp.year) in name else None
     except (ValueError, Warning):
         pass
     return None

@@ -68,8 +68,7 @@ def distinct(series: pd.Series, column: str) -> tuple[np.ndarray, pd.Index]:
 def as_names(series: pd.Series, column: str, missing: tuple[str, ...] = ()) -> pd.Categorical:
     """The column as categories of text, where blank cells and ``missing`` words are missing."""
     codes, values = distinct(series, column)
-    # Iterating over an index would widen float32, and name 0.1 as 0.10000000149.
-    items: Any = values.to_numpy() if values.dtype == np.float32 else values.tolist()
+    items = widened(pd.Series(values)).tolist() if values.dtype.kind == "f" else values.tolist()
     names = [None if item != item else name_of(item) for item in items]
     kept = [name if name and name.strip() not in ("", *missing) else None for name in names]
     merged, categories = pd.factorize(np.array(kept, dtype=object))
@@ -87,6 +86,29 @@ def natural(name: str) -> tuple[list[str | int], str]:
 def in_order(names: pd.Categorical) -> pd.Categorical:
     """The same names with sorted categories, so that the rows' order does not decide theirs."""
     return names.reorder_categories(sorted(names.categories, key=natural))
+
+
+def widened(series: pd.Series) -> pd.Series:
+    """Floats of 32 or 16 bits as the decimals that they print as. Other columns stay as they are.
+
+    A plain cast would make 0.7 into 0.699999988, which is under a cutoff of 0.7.
+
+    Examples
+    --------
+    >>> widened(pd.Series([0.7], dtype="float32")).item()
+    0.7
+    """
+    import pyarrow as pa
+
+    dtype: Any = series.dtype
+    if dtype.kind != "f" or getattr(dtype, "itemsize", 8) >= 8:
+        return series
+    narrow = series.to_numpy(f"f{dtype.itemsize}", na_value=np.nan)
+    if narrow.dtype == np.float16:  # Arrow prints these with more digits than they have.
+        wide = narrow.astype(str).astype(float)
+    else:
+        wide = pa.array(narrow).cast(pa.large_string()).cast(pa.float64()).to_numpy()
+    return pd.Series(wide, series.index, name=series.name, copy=True)
 
 
 def has_number_dtype(series: pd.Series) -> bool:

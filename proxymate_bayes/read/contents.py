@@ -25,6 +25,8 @@ class Contents:
     point_is_usual: bool = True
     #: The first cells of the columns that were not requested, which may show the decimal mark.
     samples: list[list[str]] = field(default_factory=list)
+    #: Columns whose values the source lacks, each with the refusal that a use of it gets.
+    unreadable: dict[str, str] = field(default_factory=dict)
 
 
 def fold(header: object) -> str:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
 from ..errors import InputError, listing, unknown
 from .columns import (
@@ -89,6 +90,8 @@ class Table:
     ) -> np.ndarray:
         """A copy of the column as floats, finite in these rows, and NaN where one is missing."""
         series = self._series(column)
+        if column in self._contents.unreadable:
+            raise InputError(self._contents.unreadable[column])
         if has_number_dtype(series):
             values = np.array(series.to_numpy(dtype=np.float64, na_value=np.nan))
         else:
@@ -153,8 +156,12 @@ class Table:
         return [Table(one, self._options, self.notes).numbers(column) for one in contents]
 
     def timestamps(self, column: str) -> pd.DatetimeIndex | None:
-        """The column as its own clock showed it, if its type is a time; otherwise None."""
+        """The column as its own clock showed it, if it holds times or periods; otherwise None."""
         series = self._series(column)
+        if types.infer_dtype(series.cat.categories if _is_category(series) else series) == "period":
+            return pd.PeriodIndex(
+                series.astype(object) if _is_category(series) else series
+            ).start_time
         return pd.DatetimeIndex(series).tz_localize(None) if series.dtype.kind == "M" else None
 
     def covariate(self, column: str) -> np.ndarray | pd.Categorical:

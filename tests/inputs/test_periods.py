@@ -24,6 +24,37 @@ STAMPS = pd.to_datetime(["2026-01-11 23:30", "2026-01-05 00:10", "2026-01-12 00:
         (["2026-W02", "2025-W52"], None, ("2025-12-22", "2026-01-05"), [1, 0]),
         (["Mar 2026", "Dec 2025"], None, ("2025-12-01", "2026-03-01"), [1, 0]),
         (["2026Q1", "2025Q4"], None, ("2025-10-01", "2026-01-01"), [1, 0]),
+        (["Jan 5-11, 2026", "Dec 29 – Jan 4, 2026"], None, ("2025-12-29", "2026-01-05"), [1, 0]),
+        (["5-11 Jan 2026", "26 Jan to 1 Feb 2026"], None, ("2026-01-05", "2026-01-26"), [0, 1]),
+        (["Oct-Dec 2025", "Dec 2025 - Feb 2026"], None, ("2025-10-01", "2025-12-01"), [0, 1]),
+        (["2026-01-05 - 2026-01-11", "05-Feb-2026"], None, ("2026-01-05", "2026-02-05"), [0, 1]),
+        (["12/01/2026 - 18/01/2026"] * 2, None, ("2026-01-12",), [0, 0]),
+        (
+            ["Q1 FY26", "FY2025 Q4", "2025/26 Q3"],
+            None,
+            ("2025/26 Q3", "FY2025 Q4", "Q1 FY26"),
+            [2, 1, 0],
+        ),
+        (["FY26-P10", "FY26-P9"], None, ("FY26-P9", "FY26-P10"), [1, 0]),
+        (["2025-11", "2025-09"], None, ("2025-09-01", "2025-11-01"), [1, 0]),
+        (
+            ["2026-03-28T10+01:00", "2026-03-29T00+02:00"],
+            "day",
+            ("2026-03-28", "2026-03-29"),
+            [0, 1],
+        ),
+        (
+            pd.period_range("2026Q1", periods=2, freq="Q-MAR"),
+            None,
+            ("2025-04-01", "2025-07-01"),
+            [0, 1],
+        ),
+        (
+            pd.Categorical(pd.period_range("2026", periods=2, freq="Y-JUN")),
+            None,
+            ("2025-07-01", "2026-07-01"),
+            [0, 1],
+        ),
         ([20260102, 20251231], None, ("2025-12-31", "2026-01-02"), [1, 0]),
         (
             pd.period_range("2026-01", periods=2, freq="M"),
@@ -99,3 +130,9 @@ def test_the_order_of_the_rows_does_not_matter_and_a_period_with_no_proxy_is_not
     pd.testing.assert_frame_equal(first.periods, second.periods, rtol=1e-3)
     assert len(first.periods) == 4
     assert "missing on every row: '2025-01-13'" in first.notes[0]
+
+
+@pytest.mark.parametrize("span", ["29-4 Jan 2026", "Jan 5 & 11, 2026", "Jan 5-11-18, 2026"])
+def test_a_range_that_is_not_understood_is_never_dated_in_another_year(span):
+    with pytest.raises(pb.InputError, match="cannot be read as a date"):
+        read_times(load({"t": [span]}, ["t"]), "t", None)

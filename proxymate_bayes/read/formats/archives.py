@@ -23,7 +23,10 @@ MOST_GROWTH = 200
 #: A table inside a zip inside a gzip is the most that is met; an archive can also hold itself.
 MOST_LAYERS = 3
 _CHUNK = 1 << 22
-_NOT_DATA = re.compile(r"(^|/)(\.|__MACOSX/|readme|licen[cs]e)|\.(md|pdf|docx?|png)$|/$", re.I)
+_HIDDEN = re.compile(r"(^|/)(\.(?!\.?/)|__MACOSX/)|/$")
+_NOT_DATA = re.compile(
+    r"(^|/)(readme|licen[cs]e)[^/.]*(\.(txt|rst|html))?$|\.(md|pdf|docx?|png)$", re.I
+)
 
 
 def _zstandard(file: io.BytesIO) -> Any:
@@ -106,9 +109,10 @@ def _is_workbook(data: bytes, name: str) -> bool:
 
 def _member(names: list[str], stated: str | None, notes: list[str]) -> str:
     """The stated file of an archive, or the only one that could be data."""
-    tables = [name for name in names if not _NOT_DATA.search(name)]
+    files = [name for name in names if not _HIDDEN.search(name)]
+    tables = [name for name in files if not _NOT_DATA.search(name)]
     if stated is not None:
-        found = [name for name in names if name == stated]
+        found = [name for name in names if PurePosixPath(name) == PurePosixPath(stated)]
         tables = found or [name for name in tables if PurePosixPath(name).name == stated]
         if not tables:
             raise unknown("member of the archive,", stated, names)
@@ -119,7 +123,6 @@ def _member(names: list[str], stated: str | None, notes: list[str]) -> str:
             f"The zip archive holds {len(tables)} files: {listing(tables)}. Choose one, such as "
             f"{setting('member', tables[0])}."
         )
-    files = [name for name in names if not re.search(r"^__MACOSX/|(^|/)\.|/$", name)]
     if stated is None and len(files) > 1:
         notes.append(f"Of the {len(files)} files in the zip archive, {tables[0]!r} was read.")
     return tables[0]

@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
+import numpy as np
 import pandas as pd
 
 from ...errors import InputError, listing
 from ..contents import Contents, fold, locate
+from .delta import live_files
 from .frames import arrow_column, arrow_headers, from_arrow, read_frame
 
 #: What Hive calls the partition of the rows whose key is missing.
@@ -24,6 +26,8 @@ _EXPORT_AGAIN = "Export it again; a folder must hold only Parquet files of one t
 def _reading(name: str, kind: str, remedy: str) -> Iterator[None]:
     import pyarrow as pa
 
+    # Arrow learns pandas' types for periods and intervals only when pandas first converts one.
+    pa.array(pd.PeriodIndex([], freq="D").array)
     try:
         yield
     except (pa.ArrowException, OSError, UnicodeError) as error:
@@ -92,13 +96,17 @@ class _Piece:
         import pyarrow.parquet as pq
 
         self.source, self.name = source, str(within)
-        paths = arrow_headers(pq.read_schema(source))
+        schema = pq.read_schema(source)
+        paths = arrow_headers(schema)
+        # pandas keeps an index of evenly spaced numbers in the metadata alone.
+        indexes = (schema.pandas_metadata or {}).get("index_columns", ())
+        self.ranges = {str(i["name"]): i for i in indexes if isinstance(i, dict) and i["name"]}
         self.stored = {".".join(path): path for path in paths}
         # They stay text, because inference would turn the partition "007" into 7.
         pairs = (folder.split("=", 1) for folder in within.parent.parts if "=" in folder)
         self.keys = {unquote(key): unquote(value) for key, value in pairs}
         self.headers = [".".join(path) for path in paths]
-        self.headers += [key for key in self.keys if key not in self.stored]
+        self.headers += [key for key in self.keys | self.ranges if key not in self.stored]
 
     def read(self, headers: Sequence[str]) -> dict[str, Any]:
         import pyarrow as pa
@@ -111,6 +119,8 @@ class _Piece:
         def column(header: str) -> Any:
             if header in self.stored:
                 return arrow_column(table, self.stored[header])
+            if index := self.ranges.get(header):
+                return pa.chunked_array([index["start"] + index["step"] * np.arange(rows)])
             value = None if self.keys[header] == BLANK_PARTITION else self.keys[header]
             return pa.chunked_array([pa.repeat(pa.scalar(value, pa.string()), rows)])
 
@@ -138,7 +148,9 @@ def _pieces(source: Path | bytes, name: str) -> list[_Piece]:
     if not source.is_dir():
         return [_Piece(source, Path())]
     root = source.resolve()
-    files = ds.dataset(root, format="parquet").files
+    files = live_files(root)
+    if files is None:
+        files = ds.dataset(root, format="parquet").files
     if not files:
         raise InputError(f"The folder '{name}' holds no Parquet files. Give the path of a file.")
     return [_Piece(file, Path(file).relative_to(root)) for file in files]

@@ -8,6 +8,7 @@ from pathlib import Path, PurePath
 from ...errors import InputError
 from ..contents import Contents
 from ..options import READ_OPTIONS, ReadOptions
+from ..sources import remember
 from .archives import ZIP, unpack
 from .arrow_files import read_feather, read_parquet
 from .frames import read_frame
@@ -64,6 +65,7 @@ def read_source(
             f"{name[:80]!r} is not the path of a local file. "
             "Save the data to a file, or pass it as a DataFrame."
         )
+    remember(name)
     try:
         return _read_file(Path(os.path.expanduser(name)), wanted, options, notes)
     except FileNotFoundError:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ..columns import name_of
+from ..columns import name_of, widened
 from ..contents import Contents, locate
 
 
@@ -81,15 +81,15 @@ def _as_series(cells: Any) -> pd.Series:
 
 
 def _workable(series: pd.Series, name: str) -> pd.Series:
-    """The same values, in place of a type that pandas can hold but not compute with."""
+    """The same values, in place of a type that pandas can hold but not compute well with."""
     import pyarrow as pa
 
     dtype = series.dtype
     if isinstance(dtype, np.dtype) and not dtype.isnative:
-        return series.astype(dtype.newbyteorder("="))
+        series = series.astype(dtype.newbyteorder("="))
     if isinstance(dtype, pd.ArrowDtype) and dtype.kind not in "biuf":
         return from_arrow(pa.array(series), name)
-    return series
+    return widened(series)
 
 
 def _read_polars(source: Any, wanted: Sequence[str], notes: list[str]) -> Contents:
@@ -171,7 +171,7 @@ def from_arrow(array: Any, name: str) -> pd.Series:
             if any(chunk.dictionary.null_count for chunk in getattr(array, "chunks", [array])):
                 return array.cast(array.type.value_type).to_pandas()  # No category can be null.
             array = array.cast(pa.dictionary(pa.int32(), array.type.value_type))
-        return array.to_pandas()
+        return widened(array.to_pandas())
     except (pa.ArrowException, ValueError, OverflowError) as error:
         raise InputError(
             f"Column {name!r} of type {array.type} cannot be read ({error}). "

@@ -3,7 +3,7 @@
 import math
 import re
 from array import array
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from operator import itemgetter
@@ -22,6 +22,8 @@ Row = Sequence[Any]
 
 #: How many rows at each end are searched for the header and for footers.
 EDGE_ROWS = 200
+#: Short rows are taken as their writer's habit once this many have one length. A rule of thumb.
+_HABIT = 3
 _NUMBER = re.compile(
     r"[+−＋－-]?[$€£]?[.,．]?\d[\d.,．，' \u00a0\u202f]*(e[+-]?\d+)?[%％]?", re.IGNORECASE
 )
@@ -158,8 +160,8 @@ def _collect(
     lead, pick = positions[0], itemgetter(*positions, positions[0])
     numbers, flat = array("q"), list[Any]()
     tail: deque[tuple[int, Row]] = deque(maxlen=EDGE_ROWS)
-    empty, repeated, ragged = [], [], []
-    width = None
+    empty, repeated, ragged, short = [], [], [], []
+    width, ending_blank = None, 0
     for number, row in enumerate(body, first):
         if (len(row) != width or not str(row[lead]).strip()) and not filled(row):
             empty.append(number)
@@ -170,15 +172,22 @@ def _collect(
         tail.append((number, row))
         if width is None and len(row) >= named and not filled(row[len(header) :]):
             width = len(row)
-        if len(row) != width or (len(row) > len(header) and filled(row[len(header) :])):
+        if len(row) < named:
+            short.append((number, len(row)))
+            row = [*row, *[""] * (named - len(row))]
+        elif len(row) != width or (len(row) > len(header) and filled(row[len(header) :])):
             ragged.append((number, len(row)))
             continue
+        else:
+            ending_blank += row[-1] == ""
         numbers.append(number)
         flat.extend(pick(row))
     cells = [flat[i :: len(positions) + 1] for i in range(len(positions))]
 
     end = _end_of_data(tail, cells[0], lead, named, notes)
-    if ragged := [(number, length) for number, length in ragged if number < end]:
+    short = [(number, length) for number, length in short if number < end]
+    ragged += _damaged(short, named, ending_blank, len(numbers))
+    if ragged := sorted((number, length) for number, length in ragged if number < end):
         raise InputError(
             f"The number of cells is wrong in {_rows([number for number, _ in ragged])}: row "
             f"{ragged[0][0]} has {ragged[0][1]}, where {width or named} were expected. Give every "
@@ -191,10 +200,39 @@ def _collect(
             column.pop()
     if empty := [number for number in empty if numbers and number < numbers[-1]]:
         notes.append(f"Empty rows were dropped: {_rows(empty)}.")
+    if short:
+        notes.append(
+            "Rows with fewer cells than the header were read as blank in their last columns: "
+            f"{_rows([number for number, _ in short])}."
+        )
     if repeated:
         notes.append(f"Repeats of the header were dropped: {_rows(repeated)}.")
     _check_totals(numbers, cells, notes)
     return numbers, cells
+
+
+def _damaged(
+    short: list[tuple[int, int]], width: int, ending_blank: int, rows: int
+) -> list[tuple[int, int]]:
+    """Of the short rows, by number and length, those that may lack other cells than their last.
+
+    Some writers, such as Mechanical Turk, leave out the blank cells that end a row. Short rows are
+    not their work if more rows do end in a blank cell (``ending_blank``), or if most short rows
+    are the two halves of a row that a line break has split.
+    """
+    lengths = dict(short)
+    split = sum(
+        lengths.get(number + 1) == width + 1 - length
+        and not (number - 1 in lengths or number + 2 in lengths)
+        for number, length in short
+    )
+    if ending_blank > len(short) or 4 * split > len(short):
+        return short
+    counts = Counter(lengths.values())
+    usual = [
+        n for n, count in counts.items() if count >= min(_HABIT, rows) and n >= min(2, width - 1)
+    ]
+    return [(number, length) for number, length in short if length < min(usual, default=width)]
 
 
 def _end_of_data(

@@ -35,6 +35,8 @@ class Extent:
     merges: list[Merge] = field(default_factory=list)
     #: By column from 0, the rows whose cell is an error, or a formula that should give a value.
     computed: dict[int, list[int]] = field(default_factory=dict)
+    #: Whether the writer left the formulas for a spreadsheet to compute when it opens the file.
+    deferred: bool = False
 
     def add(self, row: int, column: int) -> None:
         self.written += 1
@@ -80,7 +82,8 @@ def extents(data: bytes) -> dict[str, Extent]:
                 if refusal := extent.refusal(name):  # Opening this format loads every sheet.
                     raise InputError(refusal)
             return document.sheets
-        return {name: _excel_sheet(scan, member) for name, member in _excel_members(scan).items()}
+        sheets, deferred = _excel_members(scan)
+        return {name: _excel_sheet(scan, member, deferred) for name, member in sheets.items()}
 
 
 @lru_cache(maxsize=256)
@@ -88,9 +91,9 @@ def _local(name: str) -> str:
     return name.rpartition(":")[2]
 
 
-def _excel_members(scan: Callable[[str, Handler], None]) -> dict[str, str]:
-    """The file in the archive that holds each sheet."""
-    targets, sheets = {}, {}
+def _excel_members(scan: Callable[[str, Handler], None]) -> tuple[dict[str, str], bool]:
+    """The file in the archive that holds each sheet, and whether the formulas are deferred."""
+    targets, sheets, calculation = {}, {}, dict[str, str]()
 
     def start(tag: str, given: dict[str, str]) -> None:
         values = {_local(key): value for key, value in given.items()}
@@ -98,10 +101,13 @@ def _excel_members(scan: Callable[[str, Handler], None]) -> dict[str, str]:
             targets[values["Id"]] = posixpath.normpath(posixpath.join("/xl", values["Target"]))[1:]
         elif _local(tag) == "sheet":
             sheets[values["name"]] = values.get("id", "")
+        elif _local(tag) == "calcPr":
+            calculation.update(values)
 
     scan("xl/_rels/workbook.xml.rels", start)
     scan("xl/workbook.xml", start)
-    return {name: targets[key] for name, key in sheets.items() if key in targets}
+    members = {name: targets[key] for name, key in sheets.items() if key in targets}
+    return members, calculation.get("fullCalcOnLoad") in ("1", "true")
 
 
 @lru_cache(maxsize=1024)
@@ -109,8 +115,8 @@ def _column_number(letters: str) -> int:
     return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(reversed(letters.upper())))
 
 
-def _excel_sheet(scan: Callable[[str, Handler], None], member: str) -> Extent:
-    extent = Extent()
+def _excel_sheet(scan: Callable[[str, Handler], None], member: str, deferred: bool) -> Extent:
+    extent = Extent(deferred=deferred)
     row = column = 0
     kind = ""
 

@@ -46,10 +46,16 @@ def read_workbook(
             "Save it again as .xlsx without a password, or as CSV."
         ) from error
     extent = sizes.get(sheet.name, Extent())
-    below, beside = _spread(getattr(sheet, "merged_cell_ranges", None) or extent.merges, rows)
+    _blank_placeholders(extent, rows)
+    below, beside = _spread(sheet.merged_cell_ranges or extent.merges, rows)
     contents = read_rows(iter(rows), wanted, options, notes)
     for name, position in locate(wanted or (), contents.headers, []).items():
         blank = contents.rows[contents.columns[name].to_numpy(dtype=object) == ""]
+        if len(blank) == len(contents.rows) and blank.isin(extent.computed.get(position, ())).any():
+            contents.unreadable[name] = (
+                f"Column {name!r} holds only errors, or formulas that were saved without a result. "
+                "Open the workbook in a spreadsheet, recalculate it, and save it again."
+            )
         for numbers, among, what in (
             (below[position], contents.rows, _SPREAD),
             (beside[position], blank, _COVERED),
@@ -58,6 +64,15 @@ def read_workbook(
             if at := among[among.isin(numbers)].tolist():
                 notes.append(f"In column {name!r}, {what}: {row_words(at[:3], len(at))}.")
     return replace(contents, point_is_usual=False)
+
+
+def _blank_placeholders(extent: Extent, rows: list[list[Any]]) -> None:
+    """XlsxWriter, which pandas and Polars write with, stores 0 as the result of every formula."""
+    for column, numbers in extent.computed.items() if extent.deferred else ():
+        own = [rows[n - 1] for n in numbers if n <= len(rows) and column < len(rows[n - 1])]
+        if not any(row[column] for row in own):
+            for row in own:
+                row[column] = ""
 
 
 def _stated_sheet(names: list[str], sheet: str | int) -> str:

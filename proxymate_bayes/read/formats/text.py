@@ -97,15 +97,15 @@ def read_delimited(
     return replace(contents, point_is_usual=separator == ",")
 
 
-def _reader(text: str, separator: str, strict: bool) -> Iterator[list[str]]:
+def _reader(text: str, separator: str) -> Iterator[list[str]]:
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
 
 
 def _records(text: str, separator: str) -> Iterator[list[str]]:
     count = 0
     try:
-        for row in _reader(text, separator, strict=True):
+        for row in _reader(text, separator):
             count += 1
             yield row
     except csv.Error as error:
@@ -119,7 +119,9 @@ def _separator_of(sample: str, wanted: Sequence[str]) -> str:
     """The separator that reveals the wanted columns, and then splits the most rows evenly."""
 
     def score(separator: str) -> tuple[int, int, bool]:
-        rows = list(filter(filled, islice(_reader(sample, separator, strict=False), EDGE_ROWS)))
+        rows = list[list[str]]()
+        with suppress(csv.Error):  # Under a wrong separator, text follows a closing quote.
+            rows.extend(filter(filled, islice(_reader(sample, separator), EDGE_ROWS)))
         widths = Counter(len(row) for row in rows if len(row) > 1)
         found = max((matches(row, wanted) for row in rows), default=0)
         even = max(widths.values(), default=0)
