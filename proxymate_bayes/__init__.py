@@ -1,6 +1,6 @@
 """Bayesian validation and correction of proxy metrics, with few domains and few labels."""
 
-from . import prepare, simulate
+from . import _process, prepare, simulate  # noqa: F401
 from ._version import __version__
 from .api import compare, load, monitor, plan, validate, validate_summaries
 from .checks.custom import Check

@@ -1,15 +1,21 @@
-"""What a whole process shares: the libraries' settings, its imports and its garbage collector."""
+"""What a whole process shares: the libraries' settings, imports, garbage collection and Ctrl-C."""
 
 import atexit
 import gc
+import os
+import signal
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 #: Held while warning filters, log levels or matplotlib's settings are changed, so that what is
 #: put back is the user's, not another thread's.
 SETTINGS_LOCK = threading.RLock()
+#: The files that are half written.
+DRAFTS: set[Path] = set()
+INTERRUPTED = 130
 _ours = False
 
 
@@ -39,3 +45,24 @@ def importing(*unused: str) -> Iterator[None]:
             gc.freeze()
         if collecting:
             gc.enable()
+
+
+def _is_the_command() -> bool:
+    program = os.path.basename(sys.argv[0]) if sys.argv else ""
+    if program == "-m":  # Python is importing the package whose __main__ it will run.
+        return __package__ in sys.orig_argv[: -len(sys.argv) + 1 or None]
+    return program.startswith("proxymate-bayes")
+
+
+def _stop(*_: object) -> None:
+    """Exit at once. A library may swallow a KeyboardInterrupt, or turn it into an ImportError."""
+    try:
+        for draft in DRAFTS:
+            draft.unlink(missing_ok=True)
+    finally:
+        os._exit(INTERRUPTED)
+
+
+# The package imports this module first, since its other imports take most of a short command.
+if _is_the_command() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+    signal.signal(signal.SIGINT, _stop)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import os
-import re
 import sys
 import traceback
 from argparse import Namespace
@@ -14,17 +13,20 @@ from pathlib import Path
 from typing import Any
 
 from .. import api, simulate
-from .._process import take_over
+from .._process import INTERRUPTED, take_over
 from ..errors import InputError
+from ..read.sources import remember
 from ..report.comparison import Comparison
-from ..report.files import write_atomically
 from ..report.report import Report
 from ..report.text import wrapped
 from ..report.watch import Watch
 from ..verdict.rule import rank
+from . import folder
 from .arguments import call_options, parser, rows_of, shown_columns
 
-BELOW_REQUIRED, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
+BELOW_REQUIRED, BAD_INPUT, FAILED = 1, 2, 3
+#: The arguments that name a file to read.
+_INPUTS = ("file", "labels", "filled", "population", "priors")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -47,21 +49,30 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _command(given: Namespace) -> int:
+    # A saved report may be written again beside itself. No other input may be.
+    shown = Path(given.file).expanduser() if given.command == "show" else None
+    inputs = [] if shown else _inputs(given)
+    for path in inputs:
+        remember(path)
     if given.out is not None:
-        _check_folder(given.out)
+        folder.check(given.out, given.command == "compare", inputs)
     if given.command == "next-labels":
         result: Report | Comparison = _next_labels(given)
     else:
         result = _run(given)
         _say(result.to_json() if given.json else str(result))
     if given.out is not None:
-        shown = Path(given.file).expanduser() if given.command == "show" else None
-        print(f"Wrote {_write(result, given.out, shown)}", file=sys.stderr)
+        print(f"Wrote {folder.write(result, given.out, shown)}", file=sys.stderr)
     if given.command == "monitor" and isinstance(result, Watch) and len(result.standing_alarms):
         return BELOW_REQUIRED
     reports = result.reports.values() if isinstance(result, Comparison) else [result]
     met = given.require is None or min(rank(r.verdict) for r in reports) <= rank(given.require)
     return 0 if met else BELOW_REQUIRED
+
+
+def _inputs(given: Namespace) -> list[Path]:
+    named = (getattr(given, name, None) for name in _INPUTS)
+    return [Path(os.path.expanduser(path)) for path in named if isinstance(path, str | Path)]
 
 
 def _say(text: str) -> None:
@@ -130,25 +141,3 @@ def _client(address: str) -> Any:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {address!r}: {error}") from None
-
-
-def _check_folder(folder: Path) -> None:
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"--out needs a folder that you can write to, and '{nearest}' is not one.")
-
-
-def _write(result: Report | Comparison, folder: Path, shown: Path | None = None) -> str:
-    if isinstance(result, Comparison):
-        write_atomically(folder / "comparison.json", result.to_json().encode())
-        for place, name in enumerate(result.table["proxy"], 1):
-            safe = re.sub(r"[^A-Za-z0-9_-]", "_", name)[:60]
-            _write(result.reports[name], folder / f"{place}-{safe}")
-        return f"comparison.json and a folder for each proxy in {folder}"
-    saved = folder / "report.nc"
-    # Saving over the file being shown would drop any rows that it holds.
-    if shown is None or not saved.exists() or not saved.samefile(shown):
-        result.save(saved)
-    result.to_json(folder / "report.json")
-    result.to_html(folder / "report.html")
-    return f"report.html, report.json and report.nc in {folder}"

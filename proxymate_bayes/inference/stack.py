@@ -4,6 +4,7 @@ Importing this module imports PyMC, which takes seconds, so others import it whe
 """
 
 import logging
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
@@ -15,6 +16,10 @@ from typing import Any
 import numpy as np
 
 from .._process import SETTINGS_LOCK, importing
+from ..errors import InputError
+
+#: The folders that PyTensor compiles in, and that ArviZ 0.23 writes to as it is imported.
+_CACHE = re.compile(r"compiledir|Errno.*(\.pytensor|\.cache|arviz)")
 
 
 def _pytensor_flags() -> Any:
@@ -28,7 +33,10 @@ def _pytensor_flags() -> Any:
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Hold back the libraries' warnings and log lines. Ours are in each fit's diagnostics."""
+    """Hold back the libraries' warnings and log lines. Ours are in each fit's diagnostics.
+
+    A cache that they cannot write becomes an `InputError`.
+    """
     with SETTINGS_LOCK, warnings.catch_warnings(), np.errstate(all="ignore"), _pytensor_flags():
         warnings.simplefilter("ignore")
         loggers = [logging.getLogger(name) for name in ("pymc", "pytensor", "arviz", "nutpie")]
@@ -37,6 +45,14 @@ def quiet() -> Iterator[None]:
             logger.setLevel(logging.CRITICAL)
         try:
             yield
+        except (OSError, ValueError) as error:
+            if isinstance(error, InputError) or not _CACHE.search(str(error)):
+                raise
+            raise InputError(
+                f"PyMC's libraries keep caches in your home folder, and cannot write there "
+                f"({error}). Before starting Python, set HOME to a folder that you can write to. "
+                "If you have set XDG_CACHE_HOME or PyTensor's base_compiledir, do so for those too."
+            ) from error
         finally:
             for logger, level in zip(loggers, levels, strict=True):
                 if logger.level == logging.CRITICAL:  # unless an import has just set its own
