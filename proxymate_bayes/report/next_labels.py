@@ -86,12 +86,10 @@ class NextLabels(pd.DataFrame):
         """
         frame = whole_frame(data, None)
         sample, drawn, primary = self._sample_in(frame), self._choice.drawn, self._roles.primary
+        new = pd.Series(dtype=object)
         if labels is not None:
             new = self._aligned(labels).set_axis(sample.position[drawn]).dropna()
-            values = frame[name := sheet.header(frame, primary)].to_numpy(object, copy=True)
-            values[new.index] = new.to_numpy(object)
-            frame[name] = pd.Series(values, frame.index).infer_objects()
-        return sheet.with_weights(frame, primary, self._weights, sample, drawn)
+        return sheet.with_labels(frame, primary, new, self._weights, sample, drawn)
 
     def to_sheet(
         self,
@@ -117,9 +115,8 @@ class NextLabels(pd.DataFrame):
             show = column_names(data, read)
         named = map(name_of, show if is_list_like(show) else [show])
         columns = [name for name in named if fold(name) not in set(map(fold, own))]
-        labels, proxy = (frame[sheet.header(frame, c)] for c in (roles.primary, roles.proxy))
-        shown = sheet.as_written(data, columns, read)
-        return sheet.write(path, shown, labels, proxy, self._sample_in(frame), self._choice.drawn)
+        shown, outcomes = sheet.as_written(data, columns, read), (roles.primary, roles.proxy)
+        return sheet.write(path, frame, shown, outcomes, self._sample_in(frame), self._choice.drawn)
 
     def _sample_in(self, frame: pd.DataFrame) -> Sample:
         """The sample, with its rows' positions in this frame."""

@@ -9,12 +9,23 @@ import pytest
 
 import proxymate_bayes as pb
 from proxymate_bayes.cli.commands import main
+from proxymate_bayes.read.provenance import Provenance
+from proxymate_bayes.read.table import load
 
 from ..inputs.examples import rows, validate
 
 TEXTS = ["=1+1", "+SUM(A1)", "@x", " -a", "007", "-3.5", "NA", 'São, "P"\nend']
 FULL = rows(160, 160)[["y", "s"]].assign(text=np.resize(TEXTS, 160))
 DATA = FULL.assign(y=FULL["y"][:60])
+#: Simulated, as version 0.2.0 wrote it.
+OLD_SHEET = """\
+sheet_row,y,sheet_chance,sheet_key
+6,2,0.5993860580271567,k65a358c5 5 0 nan 0.6666666666666666 0.5993860580271567
+1,1.0,,k65a358c5 0 0 1.5 0.6666666666666666 0.1
+2,3.0,,k65a358c5 1 0 1.5 0.6666666666666666 0.6055481496221292
+3,2.0,,k65a358c5 2 0 1.5 0.6666666666666666 0.7808348215895018
+4,5.0,,k65a358c5 3 0 1.5 0.6666666666666666 0.3505975549389755
+"""
 
 
 @pytest.fixture(scope="module")
@@ -103,3 +114,57 @@ def test_two_rounds_on_the_command_line(drawn, tmp_path, monkeypatch, capsys):
     assert filled["label_weight"].sum() == pytest.approx(160, rel=0.05)
     expected = json.loads(validate(filled, weights="label_weight").to_json())
     assert run("validate", "--filled b.csv") == expected
+
+
+def test_labels_changed_on_one_side_are_kept_and_on_both_are_refused(drawn, tmp_path):
+    sheet = label(path := drawn.to_sheet(tmp_path / "a.csv", DATA), 10)
+    sheet.loc[sheet["sheet_row"] == "2", "y"] = "2.5"
+    sheet.to_csv(path, index=False)
+    data, late = DATA.copy(), drawn.index[20]
+    data.loc[[0, late], "y"] = [1.5, 3.5]
+    filled = pb.prepare.filled(data, path, "y")
+    assert filled["y"][[0, 1, late]].tolist() == [1.5, 2.5, 3.5]
+    assert filled["y"].count() == 71 and filled["label_weight"][late] > 0
+    assert f"rows 1 and {late + 1}, by sheet_row" in " ".join(Provenance.of(filled).notes)
+    for row, value, words in [
+        (1, 9.0, "both may have changed"),
+        (drawn.index[0], 9.0, "both may have changed"),
+        (5, np.nan, "had a label have none now"),
+    ]:
+        with pytest.raises(pb.InputError, match=words):
+            pb.prepare.filled(data.assign(y=data["y"].mask(data.index == row, value)), path, "y")
+
+
+def test_a_correction_in_one_sheet_survives_the_next(drawn, tmp_path):
+    sheet = label(first := drawn.to_sheet(tmp_path / "a.csv", DATA), 60)
+    sheet.loc[sheet["sheet_row"] == "2", "y"] = "2.5"
+    sheet.to_csv(first, index=False)
+    once = pb.prepare.filled(DATA, first, "y")
+    again = validate(once, weights="label_weight").next_labels(5)
+    label(second := again.to_sheet(tmp_path / "b.csv", once), 5)
+    for data in (DATA, once):
+        twice = pb.prepare.filled(data, second, "y")["y"]
+        assert (twice[1], twice.count()) == (2.5, 125)
+
+
+def test_a_sheet_matches_data_that_differ_in_the_last_bit(drawn, tmp_path):
+    label(path := drawn.to_sheet(tmp_path / "a.csv", DATA), 60)
+    reread = DATA.assign(s=np.nextafter(DATA["s"], 0), y=np.nextafter(DATA["y"], 0))
+    assert pb.prepare.filled(reread, path, "y")["y"].count() == 120
+
+
+def test_a_sheet_that_an_earlier_version_wrote(tmp_path):
+    (path := tmp_path / "a.csv").write_text(OLD_SHEET)
+    data = pd.DataFrame({"y": [1.0, 3, 2, 5, None, None], "s": [1.5, 2.5, 2, 4, 3, 1]})
+    assert pb.prepare.filled(data, path, "y")["y"].count() == 5
+    with pytest.raises(pb.InputError, match="both may have changed"):
+        pb.prepare.filled(data.assign(y=data["y"] + 1), path, "y")
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".csv"])
+def test_a_sheet_holds_any_text(drawn, tmp_path, suffix):
+    kept = ["First_x0020_Name", "_x005F_", "a\nb", "😀 מה", "<&>", 'a;"b"\t|']
+    spoilt = {"cut \ud83d": "cut �", "a\uffffb": "a�b", "a\0b\x1a": "a�b�"}
+    texts = pd.Series(np.resize(np.array([*kept, *spoilt], object), 160), dtype=object)
+    path = drawn.to_sheet(tmp_path / f"a{suffix}", DATA.assign(text=texts))
+    assert set(load(path, ["text"]).text("text")) == {*kept, *spoilt.values()}
