@@ -55,7 +55,7 @@ def write(result: Report | Comparison, folder: Path, shown: Path | None = None) 
         writer(folder / name)
     for name in earlier.keys() - writers.keys():
         _remove(folder, name, earlier[name])
-    listed = kept | {name: _digest(folder / name) for name in writers}
+    listed = kept | {name: _digest(folder / name) for name in writers if (folder / name).exists()}
     write_atomically(folder / LIST, json.dumps(listed, indent=1).encode())
     if isinstance(result, Comparison):
         return f"{_COMPARISON} and a folder for each proxy in {folder}"

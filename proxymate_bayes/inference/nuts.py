@@ -1,30 +1,15 @@
 """NUTS through nutpie: the fallback, and the reference that the default sampler is held to."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._types import Draws
-from ..errors import InputError
 from .coordinates import Coordinates
 from .fit import CHAINS, DRAWS, Diagnostics
 from .spec import Spec
 from .stack import group, quiet
-
-
-@contextmanager
-def _compiling() -> Iterator[None]:
-    try:
-        yield
-    except TimeoutError:
-        raise
-    except OSError as error:
-        raise InputError(
-            f"NUTS must compile the model, and cannot use the folder for that ({error}). Before "
-            "starting Python, set PYTENSOR_FLAGS=base_compiledir=FOLDER to one that can be written."
-        ) from error
 
 
 def sample(
@@ -54,7 +39,7 @@ def sample_model(
     seconds: float | None = None,
 ) -> tuple[Draws, Diagnostics, Draws]:
     """As `sample`, for these variables of any ``pm.Model``. Every chain starts at ``first``."""
-    with quiet(), _compiling():
+    with quiet():
         import arviz as az
         import nutpie
 
@@ -75,7 +60,7 @@ def sample_model(
             blocking=False,
         )
         try:
-            trace = running.wait(timeout=seconds)
+            trace = running.wait() if seconds is None else running.wait(timeout=seconds)
         except BaseException:
             running.cancel()
             raise
