@@ -18,7 +18,7 @@ from .priors.collection import Priors
 from .report.comparison import Comparison
 from .report.report import Report
 from .report.watch import Watch
-from .verdict.conclusion import as_asked, conclude
+from .verdict.conclusion import conclude, reported
 from .whatif.comparison import compare_proxies
 from .workflow import inputs
 from .workflow.analysis import analyse
@@ -373,7 +373,7 @@ def load(path: Path) -> Report:
 
 def _report(prepared: inputs.Inputs) -> Report:
     analysis = analyse(prepared)  # Its inputs have the fitted index, if there are several proxies.
-    return _kept(as_asked(conclude(analysis), prepared), analysis.inputs)
+    return _kept(reported(analysis), analysis.inputs)
 
 
 def _kept(results: Results, prepared: inputs.Inputs) -> Report:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..workflow.results import Results
-from . import new_domain, ranking, tables, timeline
+from . import new_domain, outline, ranking, tables, timeline
 
 SCHEMA_VERSION = 1
 _RANK = ("rank", "lower", "upper", "p_best")
@@ -31,6 +31,7 @@ def document(results: Results) -> dict[str, Any]:
         "verdict": results.verdict,
         "uses": tables.uses(results),
         "margin": results.margin,
+        "proxy_gain": outline.proxy_gain(results),
         "reasons": results.reasons,
         "next_step": results.next_step,
         "leans_on_prior": results.leaning is not None,

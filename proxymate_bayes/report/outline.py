@@ -5,24 +5,21 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from operator import attrgetter
 
 import numpy as np
 
 from ..checks.definition import REPORTED_LEVELS
 from ..checks.judge import FAIL, INCONCLUSIVE, NOT_APPLICABLE, PASS, Finding
 from ..context import Answer
-from ..data.effect_scale import DIFFERENCE, EffectScale
 from ..errors import listing
-from ..estimate import Estimate, from_draws, percent, shown
-from ..inference.seeds import stream
+from ..estimate import Estimate, percent, shown
 from ..models.meta_regression.predictor import EXTRAPOLATION
 from ..notes import code_of
 from ..verdict.rule import Verdict
 from ..verdict.uses import NO, UNSURE, YES
 from ..watch.level import Watched
 from ..wording import amount
-from ..workflow.results import Entry, Results
+from ..workflow.results import Entry, Key, Results
 from .new_domain import shown_thresholds
 from .ranking import leading
 
@@ -62,6 +59,8 @@ METHODS = {
     "bounds": "Bounds without the line",
 }
 RANKED = "These estimates use the labels. The verdict is for a new domain without any."
+#: A smaller gain is within the Monte Carlo error of the two widths.
+_LEAST_GAIN = 0.05
 #: A status is never shown by colour alone.
 SIGNS = {FAIL: "✗", INCONCLUSIVE: "?", PASS: "✓", NOT_APPLICABLE: "–"}
 ANSWER_STATUS = {YES: PASS, UNSURE: INCONCLUSIVE, NO: FAIL}
@@ -218,32 +217,59 @@ def headlines(results: Results) -> list[Headline]:
     if results.new_domain is None:
         return [_within(results, entry) for entry in results.headline]
     assert results.summaries is not None
-    if results.index is not None and results.index.past.terms and results.headline:
-        return [_beside_covariates(results, entry) for entry in results.headline]
-    found = [(f"Prediction for {e.label}", e.estimate, _raw(results, e)) for e in results.headline]
+    found = [(f"Prediction for {e.label}", e.estimate, Key.of(e)) for e in results.headline]
     if not found and not leading(results):
         history = results.summaries.historical
         proxy, se = float(np.median(history.proxy)), float(np.median(history.proxy_se))
         value = shown(*history.proxy_scale.shown(proxy + np.array([0, -se, se])))[0]
         what = "index" if results.index or results.row_index else "proxy"
-        title = f"Prediction for a typical new domain ({what} = {value})"
-        found = [(title, results.scale.estimate(results.new_domain.predict(proxy, se)), ())]
-    alone = _ignoring_the_proxy(results)
-    name = "Past domains, without the proxy"
+        found = [
+            (f"Prediction for a typical new domain ({what} = {value})", _typical(results), Key())
+        ]
     return [
-        Headline(title, estimate, (*_gain(estimate, alone, name, False, results.scale), *raw))
-        for title, estimate, raw in found
+        Headline(title, estimate, (*_beside_baseline(results, estimate, key), *_raw(results, key)))
+        for title, estimate, key in found
         if estimate is not None
     ]
 
 
-def _beside_covariates(results: Results, target: Entry) -> Headline:
-    rows, index, estimate = results.summaries, results.index, target.estimate
-    assert rows is not None and rows.metrics and index and estimate
-    row = rows.metrics.take(np.array([rows.names.index(str(target.domain))]))
-    alone = results.scale.estimate(index.predict(replace(row, values=row.values * np.nan)))
-    gain = _gain(estimate, Answer.of("labels_only", alone), "Covariates only", False, results.scale)
-    return Headline(f"Prediction for {target.label}", estimate, gain)
+def _typical(results: Results) -> Estimate:
+    """The prediction for a new domain with the median proxy, and the median SE."""
+    assert results.summaries is not None and results.new_domain is not None
+    history = results.summaries.historical
+    proxy, se = float(np.median(history.proxy)), float(np.median(history.proxy_se))
+    return results.scale.estimate(results.new_domain.predict(proxy, se))
+
+
+def proxy_gain(results: Results) -> float:
+    """The median gain of the estimates that have a baseline."""
+    estimates = {Key.of(entry): entry.estimate for entry in results.entries}
+    gains = [
+        _gain(results, estimates.get(Key.of(alone)) or _typical(results), alone)
+        for alone in results.without_proxy
+    ]
+    known = [gain for gain in gains if np.isfinite(gain)]
+    return float(np.median(known)) if known else np.nan
+
+
+def _gain(results: Results, estimate: Estimate, alone: Answer) -> float:
+    """1 − the ratio of the two intervals' widths. A ratio's width is that of its logarithm."""
+    fitted = results.scale.fitted
+    width, baseline = (fitted(one.upper) - fitted(one.lower) for one in (estimate, alone))
+    return 1 - width / baseline if baseline > 0 else np.nan
+
+
+def _beside_baseline(results: Results, estimate: Estimate, key: Key) -> tuple[str, ...]:
+    """The answer without the proxy, and what the proxy gained on it."""
+    alone = next((a for a in results.without_proxy if Key.of(a) == key), None)
+    if alone is None or np.isnan(gain := _gain(results, estimate, alone)):
+        return ()
+    data, said = results.about["data"], f"Without the proxy: {_interval(alone)}."
+    if data.get("labels") == data.get("rows", 0):
+        return said, "Every row is labelled, so the proxy adds nothing."
+    if gain < _LEAST_GAIN:
+        return said, "The proxy does not narrow that."
+    return said, f"The proxy narrows that by {min(gain, 0.99):.0%}."
 
 
 def proxies(results: Results) -> list[str]:
@@ -263,18 +289,16 @@ def notes(results: Results, printed: list[Headline]) -> list[str]:
     return [note for note in results.notes if note not in said and code_of(note) not in repeated]
 
 
-def _answer(results: Results, entry: Entry, method: str) -> Answer | None:
-    wanted = (method, entry.domain, entry.segment, entry.arm, entry.category)
-    key = attrgetter("method", "domain", "segment", "arm", "category")
-    return next((a for a in results.answers if key(a) == wanted), None)
+def _answer(results: Results, key: Key, method: str) -> Answer | None:
+    return next((a for a in results.answers if a.method == method and Key.of(a) == key), None)
 
 
 def _interval(answer: Answer) -> str:
     return span(answer.estimate, answer.lower, answer.upper)
 
 
-def _raw(results: Results, entry: Entry) -> tuple[str, ...]:
-    answer = _answer(results, entry, "raw_proxy")
+def _raw(results: Results, key: Key) -> tuple[str, ...]:
+    answer = _answer(results, key, "raw_proxy")
     return () if answer is None else (f"Raw proxy: {_interval(answer)}.",)
 
 
@@ -283,7 +307,7 @@ def _latest(results: Results, watched: Watched) -> Headline:
     assert entry.estimate is not None
     waiting = (f"It has no labels yet; the last were in {last}.",) * entry.target
     title = f"Estimate of {results.about['primary']} in period {entry.domain}"
-    return Headline(title, entry.estimate, (*waiting, *_raw(results, entry)))
+    return Headline(title, entry.estimate, (*waiting, *_raw(results, Key.of(entry))))
 
 
 def _within(results: Results, entry: Entry) -> Headline:
@@ -291,21 +315,12 @@ def _within(results: Results, entry: Entry) -> Headline:
     data = results.about["data"]
     estimand = ": ".join(filter(None, (data["estimand"], entry.label)))
     title = f"Estimate of {results.about['primary']} ({estimand})"
-    plain, weighted = (_answer(results, entry, m) for m in ("labels_only", "importance_weighted"))
-    lines: list[str] = []
-    if plain is not None and weighted is not None:
-        differ = not np.isclose(plain.estimate, weighted.estimate, rtol=1e-9, atol=0)
-        name = "Labels only, weighted" if differ else "Labels only"
-        lines += _gain(entry.estimate, weighted, name, True)
-        if data["labels"] == data["rows"]:
-            lines[1] = "Every row is labelled, so the proxy adds nothing."
-        if differ:
-            lines.append(f"Labels only, unweighted: {_interval(plain)}.")
+    lines = list(_beside_baseline(results, entry.estimate, Key.of(entry)))
     if results.representativity == "too_severe" and (
-        ppi := _answer(results, entry, "ppi_unweighted")
+        ppi := _answer(results, Key.of(entry), "ppi_unweighted")
     ):
         lines.append(f"PPI without weights would have said {_interval(ppi)}.")
-    return Headline(title, entry.estimate, (*lines, *_raw(results, entry)))
+    return Headline(title, entry.estimate, (*lines, *_raw(results, Key.of(entry))))
 
 
 def shares(results: Results) -> dict[str, list[str]]:
@@ -319,32 +334,6 @@ def shares(results: Results) -> dict[str, list[str]]:
         ends = e.estimate.value, e.estimate.lower, e.estimate.upper
         found.setdefault(title, []).append(f"{e.category} {span(*ends)}.")
     return found
-
-
-def _gain(
-    estimate: Estimate, alone: Answer, name: str, in_labels: bool, scale: EffectScale = DIFFERENCE
-) -> tuple[str, str]:
-    """The answer without the proxy, and what the proxy gained on it."""
-    said = f"{name}: {_interval(alone)}."
-    width = scale.fitted(alone.upper) - scale.fitted(alone.lower)
-    if width <= 0:
-        spared = "; the posterior's has not" * (estimate.upper > estimate.lower)
-        return said, f"That interval has collapsed{spared}."
-    ratio = (scale.fitted(estimate.upper) - scale.fitted(estimate.lower)) / width
-    if not 0 < ratio < 0.97:
-        return said, "The proxy does not narrow that."
-    worth = f", like {ratio**-2:.2g}× the labels" if in_labels and ratio > 0.101 else ""
-    return said, f"The proxy narrows that by {min(1 - ratio, 0.99):.0%}{worth}."
-
-
-def _ignoring_the_proxy(results: Results) -> Answer:
-    """The primary of a new domain whose proxy is unknown."""
-    p = results.predictor
-    assert p is not None
-    noise = stream(p.seed, "ignoring the proxy").standard_normal(len(p.tau))
-    draws = p.anchor + p.slope * (p.mu - p.centre) + np.hypot(p.slope * p.omega, p.tau) * noise
-    draws = results.scale.shown(np.clip(draws, p.lowest, p.highest))
-    return Answer.of("labels_only", from_draws(draws, p.interval))
 
 
 def levels(results: Results) -> list[LevelSummary]:

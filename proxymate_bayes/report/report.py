@@ -22,7 +22,7 @@ from ..verdict.rule import Verdict
 from ..whatif.forecast import forecast
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results
-from . import export, lookup, new_domain, posterior, ranking, tables, text
+from . import export, lookup, new_domain, outline, posterior, ranking, tables, text
 from .decision.conditions import Condition, goal_of, rule_of, subject_of
 from .decision.decision import Decision
 from .files import write_atomically
@@ -56,6 +56,15 @@ class Report:
     def margin(self) -> float:
         """The error that would matter: the one given, or the default. NaN in an older report."""
         return self._results.margin
+
+    @property
+    def proxy_gain(self) -> float:
+        """The share by which the proxy narrows the headline interval. It may be negative.
+
+        The baseline is the same model, fitted again without the proxy. With several estimates it
+        is their median gain. It is NaN for a watch, a gold set, or a report of an older release.
+        """
+        return outline.proxy_gain(self._results)
 
     @property
     def reasons(self) -> list[str]:

@@ -79,7 +79,7 @@ RECORDS = {
         "about priors verdict reasons next_step leaning representativity entries checks:findings "
         "adjustments answers fallbacks figures notes fits fitted_priors corrections summaries "
         "predictor index row_index proxies limits uses margin margin_basis reading watched route "
-        "clustered pooled_predictor",
+        "clustered without_proxy pooled_predictor",
         upgrade=migrations.results_before_sources,
         older={"limits": migrations.limits_in_words, "route": migrations.route_by_contents},
     ),

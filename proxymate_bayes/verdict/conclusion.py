@@ -12,8 +12,8 @@ from ..levels.representativity.level import TOO_SEVERE
 from ..notes import Note
 from ..workflow.analysis import Analysis
 from ..workflow.as_given import as_given
-from ..workflow.inputs import Inputs
 from ..workflow.results import Limit, Results, Use
+from ..workflow.without_proxy import without_proxy
 from . import advice, remarks, rule, sentences
 from .answers import answer, doubted
 from .rule import Verdict
@@ -53,9 +53,13 @@ def conclude(analysis: Analysis) -> Results:
     )
 
 
-def as_asked(results: Results, inputs: Inputs) -> Results:
-    """A call that runs no check asks only for estimates, and gets no verdict."""
-    if inputs.context.judge.definitions:
+def reported(analysis: Analysis) -> Results:
+    """The results as a user gets them. Reruns need only `conclude`.
+
+    A call that runs no check asks only for estimates, and gets no verdict.
+    """
+    results = replace(conclude(analysis), without_proxy=without_proxy(analysis))
+    if analysis.inputs.context.judge.definitions:
         return results
     return replace(
         results,

@@ -7,10 +7,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import special
 
+from .._types import Array
 from ..checks.bridge import BRIDGE
 from ..checks.definition import REGISTER
 from ..checks.judge import FAIL, NOT_APPLICABLE, PASS, Finding, Judge
 from ..data.summaries import Summaries
+from ..estimate import quantiles
 from ..models.meta_regression.scales import Scales
 from ..workflow.analysis import Analysis
 from ..workflow.inputs import Inputs
@@ -114,20 +116,25 @@ def _within_domain(analysis: Analysis, judge: Judge) -> tuple[float, str]:
         # Roughly the posterior mean of p(1 − p) under Jeffreys' prior, which is never 0.
         sd = float(np.sqrt((pairing.units * sd**2 + 0.5) / (pairing.units + 2)))
     if analysis.inputs.estimator.effect:
-        # An effect is often tiny beside the SD, so a share of the SD could exceed the whole effect.
-        # The margin is a share of the smallest effect instead. Since that may be 0, it is at least
-        # a multiple of the SE that equal arms would give with every row labelled, SD × √(2 × arms /
-        # rows).
-        share, rows = _threshold(judge, "aggregate_bias"), analysis.inputs.shape["rows"]
-        effect = min(abs(float(np.median(e.primary))) for e in domain.estimands.values())
-        se = pairing.per_unit * sd * float(np.sqrt(2 * (len(domain.estimands) + 1) / rows))
+        # An effect is often tiny beside the SD, so the share of the SD that suits a mean could
+        # exceed the whole effect. The margin is a share of the smallest effect instead, if that is
+        # clearly not 0. Its floor is a tenth of a mean's margin. Neither depends on the number of
+        # rows, so collecting more of them always brings the estimate nearer to the margin.
+        share = _threshold(judge, "aggregate_bias")
+        effect = min(_clear_size(e.primary) for e in domain.estimands.values())
         return max(
             (2 * share * effect, f"{2 * share:g} × the effect"),
-            (10 * share * se, f"{10 * share:g} × the effect's SE, were every row labelled"),
+            (share / 10 * pairing.per_unit * sd, f"{share / 10:g} × the primary's SD"),
         )
     if binary:
         return 2 * share * pairing.per_unit * sd**2, f"{2 * share:g} × rate × (1 - rate)"
     return share * pairing.per_unit * sd, f"{share:g} × the primary's SD"
+
+
+def _clear_size(effect: Array) -> float:
+    """The effect's size if its sign is 99% sure; else 0, as the size may be noise alone."""
+    lower, middle, upper = quantiles(effect, [0.01, 0.5, 0.99])
+    return abs(float(middle)) if lower * upper > 0 else 0.0
 
 
 def unmet(use: str, findings: Iterable[Finding], judge: Judge) -> tuple[str, bool] | None:

@@ -23,7 +23,7 @@ from ..planning.plan import Plan
 from ..planning.values import listed
 from ..progress import tracked
 from ..read.limits import enforce
-from ..verdict.conclusion import as_asked, conclude
+from ..verdict.conclusion import reported
 from ..verdict.rule import Verdict
 from ..workflow.analysis import analyse
 from ..workflow.inputs import Inputs, of_units
@@ -46,7 +46,7 @@ def compare_proxies(
         raise InputError("cutoff applies to scores, and all of these proxies are 0/1.")
     progress = inputs.context.sampler.progress
     results = {
-        n: as_asked(conclude(analyse(s)), s)
+        n: reported(analyse(s))
         for n, s in tracked(candidates.items(), "Proxies", len(names), progress)
     }
 

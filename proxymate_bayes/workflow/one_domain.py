@@ -59,7 +59,10 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class EstimandDraws:
-    """Paired posterior draws of one estimand, by the primary and by the raw proxy."""
+    """Paired posterior draws of one estimand, by the primary and by the raw proxy.
+
+    ``labels`` are replicates of the estimate from the weighted labels alone.
+    """
 
     primary: Array
     proxy: Array
@@ -67,6 +70,7 @@ class EstimandDraws:
     effect: bool
     #: In the arm that has fewest.
     independent_labels: int
+    labels: Array
 
 
 @dataclass
@@ -83,6 +87,8 @@ class DomainAnalysis:
     fallbacks: list[Fallback] = field(default_factory=list)
     contributions: dict[Arm, Contribution] = field(default_factory=dict)
     member: Member | None = None
+    #: The labels' weights, kept only if this is the only domain.
+    weights: Weights | None = None
     #: Notes on each estimand's rows, which hold whichever fit gives its estimate.
     cautions: dict[Arm, Note] = field(default_factory=dict)
     #: The predictive checks of its own fit. They are reported if no shared fit replaces that.
@@ -167,7 +173,9 @@ def analyse_domain(name: str | None, units: Units, job: Job, step: Step = silent
     )
     result.used_priors = found.posterior.used_priors if found.posterior else frozenset()
     report_estimands(result, found, corrected, units, context)
-    if job.domains > 1 and isinstance(job.estimator, FromMeans):
+    if job.domains == 1:
+        result.weights = weights
+    elif isinstance(job.estimator, FromMeans):
         result.member = member_of(name, found, weights, job.estimator, context, job.domains)
     if unit is not None and units.segments:
         step("the segments")
@@ -224,4 +232,4 @@ def _extrapolation(rows: list[Fallback], arm: Arm, units: Units) -> Note:
 def draws_of(e: Evidence) -> EstimandDraws:
     fewest = min(group.independent_labels for group in e.groups)
     paired = e.posterior.draws, e.proxy.draws
-    return EstimandDraws(*paired, e.proxy.value, e.effect, fewest)
+    return EstimandDraws(*paired, e.proxy.value, e.effect, fewest, e.labels.draws)

@@ -142,6 +142,8 @@ class Limit(StrEnum):
     FAR_OUT = "far_out"
     SEVERE_GAP = "severe_gap"
     FAILED_FIT = "failed_fit"
+    REVERSED = "reversed"
+    SIGN_IN_DOUBT = "sign_in_doubt"
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +172,8 @@ class Results:
         What `monitor` found. Its only entry is the latest period's.
     margin_basis
         How the default margin was chosen; empty if the user gave one.
+    without_proxy
+        The estimates that the report leads with, fitted again with the proxy taken out.
     """
 
     about: dict[str, Any]
@@ -202,6 +206,7 @@ class Results:
     watched: Watched | None = None
     pooled_predictor: PooledPredictor | None = field(default=None, kw_only=True)
     clustered: bool = field(default=False, kw_only=True)
+    without_proxy: tuple[Answer, ...] = field(default=(), kw_only=True)
     route: Route = field(default=Route.MEANS, kw_only=True)
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...checks.judge import Finding, measure
 from ...context import POSTERIOR, Answer, Context, Record
 from ...data.units import Units
 from ...data.weights import Weights
-from ...estimate import Estimate, from_draws, quantiles, spread
+from ...estimate import Estimate, from_draws, median, quantiles, spread
 from ...estimators import Coefficient, Estimator, FromMeans, RelativeLift
 from ...groups.rows import Cell, Rows, by_arm
 from ...inference.fit import Fit
@@ -195,7 +196,9 @@ def diagnose(found: Estimands, corrected: Estimands | None, arm: Arm, context: C
     if corrected is not None and arm in corrected.evidence:
         after = corrected.evidence[arm]
         record.findings += run_checks(after, context, "after", found.converged)
-        se = float(np.hypot(after.proxy.se, spread(after.bias)))
+        # The root mean squared error: the correction may leave a bias, as it does when the
+        # treatment moves the primary by a path that misses the proxy.
+        se = math.hypot(after.proxy.se, spread(after.bias), median(after.bias))
         record.answers.append(_wald("corrected_proxy", replace(after.proxy, se=se), context))
     record.figures["bias"] = _bias_figure(evidence.bias, break_even, chance)
     return record
