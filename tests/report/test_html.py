@@ -57,7 +57,7 @@ def changed(report, **fields):
 def test_the_page_gives_the_answer_first_and_the_record_last(report, page):
     parts = [
         "90% interval",
-        "Labels only: ",
+        "Without the proxy: ",
         "The proxy narrows that by",
         report.verdict.replace("_", " ").capitalize(),
         *report.uses["sentence"],

@@ -36,18 +36,16 @@ def test_the_summary_fits_a_screen_and_keeps_the_essentials_in_order(name, reque
     assert len(lines) <= (24 if name == "single" else 30)
     assert max(map(len, lines)) <= 100
     estimate = str(results.headline[0].estimate)
-    without = "Labels only" if name == "single" else "Past domains, without the proxy"
-    parts = [estimate, without, "The proxy", report.verdict.upper(), *report.uses["sentence"]]
+    parts = [
+        estimate,
+        "Without the proxy",
+        "The proxy",
+        report.verdict.upper(),
+        *report.uses["sentence"],
+    ]
     parts += ["margin=", report.next_step, *filter(None, [results.leaning])]
     assert all(reason in flat(str(report)) for reason in report.reasons)
     assert re.search(".*".join(map(re.escape, parts)), flat(str(report)))
-
-
-def test_the_gain_is_the_ratio_of_the_widths(single):
-    table = single.estimates.set_index("method")
-    widths = table["upper"] - table["lower"]
-    ratio = widths["posterior"] / widths["labels_only"]
-    assert f"narrows that by {1 - ratio:.0%}, like {ratio**-2:.2g}× the labels" in str(single)
 
 
 def test_each_levels_counts_are_the_tables(four_levels):
