@@ -55,13 +55,19 @@ class Segment(NamedTuple):
     failing: list[str]
 
 
-def render(template: str, results: Results, plots: list[str]) -> str:
-    """The ``page`` or the ``fragment``, given the names of the report's plots."""
+def render(
+    template: str, results: Results, plots: list[str], opening: tuple[str, str] | None = None
+) -> str:
+    """The ``page`` or the ``fragment``, given the names of the report's plots.
+
+    ``opening`` is a decision's title and HTML, with which the page then opens.
+    """
     levels = [(name, outline.checks(results.findings, name)) for name in REPORTED_LEVELS]
     headlines, ranked = outline.headlines(results), ranking.leading(results)
     used = {name for priors in results.fitted_priors.values() for name in priors}
     context = {
         "results": results,
+        "opening": opening,
         "about": results.about,
         "verdict": Verdict(results.verdict),
         "meaning": outline.meaning(results),
@@ -84,6 +90,10 @@ def render(template: str, results: Results, plots: list[str]) -> str:
         "plots": plots,
         "picture": lambda name: _picture(results, name),
     }
+    return filled(template, context)
+
+
+def filled(template: str, context: dict[str, Any]) -> str:
     return _environment().get_template(f"{template}.html.jinja").render(context)
 
 
@@ -128,10 +138,13 @@ def _place(row: Any) -> str:
 
 
 def _picture(results: Results, name: str) -> Picture:
-    figure = catalogue.draw(results, name, alone=False)
+    return embedded(catalogue.draw(results, name, alone=False), catalogue.PLOTS[name].shows)
+
+
+def embedded(figure: Any, text: str) -> Picture:
     source = "data:image/svg+xml;base64," + base64.b64encode(figure.rendered("svg")).decode()
     width, height = (round(100 * inches) for inches in figure.get_size_inches())
-    return Picture(source, catalogue.PLOTS[name].shows, width, height)
+    return Picture(source, text, width, height)
 
 
 def _prose(sentence: str) -> Markup:

@@ -46,9 +46,6 @@ def predict(
         raise InputError("correlation matters only for a measured primary: give primary_se.")
     if covariates is not None and not (results.index and results.index.past.terms):
         raise InputError("This report's domains have no covariates, so leave covariates out.")
-    if results.row_index is not None and (np.ndim(proxy) or hasattr(proxy, "keys")):
-        mean, se = _mean_index(results, results.row_index, proxy, proxy_se)
-        return warned(predictor.predict(mean, se, primary_se, correlation), results)
     scale = results.scale
     if scale.bounds and is_number(primary_se) and primary_se > 0:
         true = predict(results, proxy, proxy_se, 0.0, None, covariates)
@@ -57,10 +54,17 @@ def predict(
         row = _row(results.index.past, proxy, proxy_se, primary_se, correlation, covariates)
         found = results.index.predict(row, primary_se)
     else:
-        past = np.array([predictor.least_proxy, predictor.most_proxy])
-        proxy, proxy_se = _fitted(proxy, proxy_se, predictor.proxy_scale, past)
-        found = predictor.predict(proxy, proxy_se, primary_se, correlation)
+        found = predictor.predict(*one_proxy(results, proxy, proxy_se), primary_se, correlation)
     return warned(scale.estimate(found), results)
+
+
+def one_proxy(results: Results, proxy: Any, proxy_se: Any) -> tuple[float, float]:
+    """A new domain's proxy estimate and its SE as the model takes them; from rows, the index's."""
+    if results.row_index is not None and (np.ndim(proxy) or hasattr(proxy, "keys")):
+        return _mean_index(results, results.row_index, proxy, proxy_se)
+    predictor = _predictor(results, "predict()")
+    past = np.array([predictor.least_proxy, predictor.most_proxy])
+    return _fitted(proxy, proxy_se, predictor.proxy_scale, past)
 
 
 def threshold(results: Results, direction: str, sure: Any, proxy_se: float) -> Threshold | None:

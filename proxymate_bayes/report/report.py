@@ -20,6 +20,7 @@ from ..planning.values import switch
 from ..priors.collection import Priors
 from ..verdict.rule import Verdict
 from ..whatif.forecast import forecast
+from ..whatif.reruns import rerunnable
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results
 from . import export, lookup, new_domain, outline, posterior, ranking, tables, text
@@ -308,7 +309,7 @@ class Report:
         self, priors: Sequence[Any] | Mapping[str, Any] | Priors | AnyPath | None = None
     ) -> Sensitivity:
         """Would another prior change the decision? Tries the presets, or those given."""
-        return Sensitivity(self._results, self._rerunnable("sensitivity()"), priors)
+        return Sensitivity(self._results, rerunnable(self._inputs, "sensitivity()"), priors)
 
     def next_data(
         self,
@@ -330,7 +331,7 @@ class Report:
             How many future data sets to draw from the posterior predictive and analyse.
         """
         self._require("next_data()")
-        inputs = self._rerunnable("next_data()")
+        inputs = rerunnable(self._inputs, "next_data()")
         return NextData(*forecast(self._results, inputs, labels, domains, probability, simulations))
 
     def next_labels(self, n: int, *, domain: object = None, seed: int | None = None) -> NextLabels:
@@ -347,7 +348,9 @@ class Report:
             Of the draw; by default, the report's.
         """
         self._require("next_labels()")
-        return next_labels(self._results, self._rerunnable("next_labels()"), n, domain, seed)
+        return next_labels(
+            self._results, rerunnable(self._inputs, "next_labels()"), n, domain, seed
+        )
 
     def plot(self, name: str | None = None, *, domain: object = None, arm: object = None) -> Any:
         """A matplotlib Figure: the overview, or one of ``report.plots``."""
@@ -366,11 +369,17 @@ class Report:
 
         return available(self._results, self._inputs is not None)
 
-    def to_html(self, path: AnyPath | None = None) -> str:
-        """One self-contained page, also written to ``path`` if one is given."""
+    def to_html(self, path: AnyPath | None = None, *, decision: Decision | None = None) -> str:
+        """One self-contained page, also written to ``path`` if one is given.
+
+        With a ``decision`` from `decide`, the page opens with it, and with what would change it.
+        """
         from .html import render
 
-        return _written(render("page", self._results, self.plots), path)
+        if not isinstance(decision, Decision | None):
+            raise InputError(f"decision must be what report.decide() returned, not {decision!r}.")
+        opening = decision and decision.opening(self._results)
+        return _written(render("page", self._results, self.plots, opening), path)
 
     def to_json(self, path: AnyPath | None = None) -> str:
         """Strict JSON, also written to ``path`` if one is given."""
@@ -386,14 +395,6 @@ class Report:
 
     def _require(self, feature: str) -> None:
         require(feature, self._inputs.route if self._inputs else self._results.route)
-
-    def _rerunnable(self, what: str) -> Inputs:
-        if self._inputs is None:
-            raise InputError(
-                f"{what} needs the unit-level rows, and this report was saved without them. "
-                "Run pb.validate on the data again, or save with rows=True."
-            )
-        return self._inputs
 
     def __repr__(self) -> str:
         return text.summary(self._results)

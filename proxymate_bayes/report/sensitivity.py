@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..data.effect_scale import DIFFERENCE, EffectScale
@@ -14,6 +15,7 @@ from ..errors import InputError, listing, unknown
 from ..whatif import data_sensitivity, prior_sensitivity
 from ..whatif.power_scaling import power_scaling
 from ..whatif.reruns import Focus
+from ..wording import chance
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results
 from .display import Shown
@@ -22,6 +24,9 @@ _ASSUMPTIONS = {
     "tau_scale": "the scale of τ's prior is multiplied by",
     "correlation": "the error correlation is",
 }
+#: Rules of thumb for a change that matters: in the probability of a sign, and in an end of the
+#: interval as a share of its width. A quarter of a 95% interval is about one posterior SD.
+_SIGN_MOVES, _END_MOVES = 0.1, 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +73,8 @@ class Sensitivity(Shown):
     table
         A row for each prior, the report's own first: prior, estimate, lower, upper, verdict,
         changed_checks, method (whether the draws were reweighted or refitted), changed_uses,
-        and most_moved (of all the domains and segments, the one whose interval moves furthest).
+        most_moved (of all the domains and segments, the one whose interval moves furthest), and
+        p_positive and p_negative (the probability of each side of no effect).
     """
 
     def __init__(self, results: Results, inputs: Inputs, priors: Any) -> None:
@@ -79,12 +85,12 @@ class Sensitivity(Shown):
             results = prior_sensitivity.rerun(results, inputs, results.priors)
         self._results, self._inputs = results, inputs
         self.subject = Focus.of(results).label
-        self.table = prior_sensitivity.under_priors(results, inputs, candidates)
+        self.table, self._answers = prior_sensitivity.under_priors(results, inputs, candidates)
         self.table.loc[0, "verdict"] = self._saved or results.verdict
 
     @property
     def robust(self) -> bool:
-        """Whether the verdict is the same under every prior."""
+        """Whether the verdict is the same under every prior. The estimate may still move."""
         return bool((self.table["verdict"][1:] == self._results.verdict).all())
 
     @cached_property
@@ -140,6 +146,11 @@ class Sensitivity(Shown):
     def _contents(self) -> tuple[list[str], pd.DataFrame]:
         own, count = self._results.verdict, len(self.table)
         sentences = [f"Robust: the verdict is {own} under each of the {count} priors."]
+        if moves := self._moves():
+            sentences = [
+                f"The estimate depends on the prior, although the verdict is {own} under each of "
+                f"the {count} priors."
+            ]
         if count == 1:
             sentences = [f"The verdict is {own}. No prior but the report's own was tried."]
         if not self.robust:
@@ -148,6 +159,7 @@ class Sensitivity(Shown):
                 f"{v} under {p}" for p, v in zip(others["prior"], others["verdict"], strict=True)
             )
             sentences = [f"Not robust: the verdict is {own} under its own priors, but {changes}."]
+        sentences += moves
         changed = self.table[self.table["changed_uses"] != ""]
         sentences += [
             f"Uses that change under {prior}: {uses}."
@@ -167,4 +179,35 @@ class Sensitivity(Shown):
                     for model, own in rows["parameter"].groupby(models, sort=False)
                 ]
         sentences.append(f"Under each prior, {self.subject} is:")
-        return sentences, self.table.drop(columns=["method", "changed_uses"])
+        hidden = ["method", "changed_uses", "p_negative"]
+        hidden += ["p_positive"] * bool((self.table["p_positive"] == 1).all())
+        return sentences, self.table.drop(columns=hidden)
+
+    def _moves(self) -> list[str]:
+        """A sentence on the sign and one on the interval, for each that a prior changes much."""
+        each, said = self._answers, []
+        by_subject = each.groupby("subject", sort=False)
+        own = by_subject.transform("first")
+        sides = each.assign(side=np.sign(each["lower"]) + np.sign(each["upper"]))
+        swing = by_subject["p_positive"].agg(np.ptp)
+        crosses = sides.groupby("subject", sort=False)["side"].nunique() > 1
+        if len(swing := swing[crosses | (swing > _SIGN_MOVES)]):
+            rows = each[each["subject"] == swing.idxmax()].sort_values("p_positive")
+            low, high = (
+                f"{chance(rows['p_positive'].iloc[at])} under {rows['prior'].iloc[at]}"
+                for at in (0, -1)
+            )
+            said.append(
+                "How sure the sign is depends on the prior: the probability that "
+                f"{swing.idxmax()} is above {self._results.scale.no_effect:g} runs from {low} to "
+                f"{high}."
+            )
+        ends = ["lower", "upper"]
+        moved = (each[ends] - own[ends]).abs().max(axis=1) / (own["upper"] - own["lower"])
+        if moved.max() > _END_MOVES:
+            row = each.loc[moved.idxmax()]
+            said.append(
+                f"Under {row['prior']}, one end of the interval for {row['subject']} moves by "
+                f"{moved.max():.0%} of that interval's width."
+            )
+        return said

@@ -23,7 +23,10 @@ _SCORES = np.linspace(-4, 4, 121)
 
 @dataclass(frozen=True)
 class Goal:
-    """The range in which an estimand must lie for going to be right, on the user's scale."""
+    """The range in which an estimand must lie for going to be right, on the user's scale.
+
+    ``scale`` is the one on which a reading's SE is stated: a ratio's is of its logarithm.
+    """
 
     above: float = -math.inf
     below: float = math.inf

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from functools import partial
 from itertools import repeat
 from typing import Any
@@ -14,6 +13,7 @@ import pandas as pd
 
 from ..data.effect_scale import EffectScale
 from ..errors import InputError
+from ..estimate import Estimate
 from ..priors.collection import Priors, as_priors
 from ..priors.distribution import Prior
 from ..priors.presets import PRESETS
@@ -22,11 +22,13 @@ from ..verdict.conclusion import conclude
 from ..workflow.analysis import analyse
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results
+from . import reruns
 from .reruns import Focus, Rerun, changed_checks, changed_uses, most_moved, with_summaries
 
 _TAU_POWERS = range(-5, 6)  # of 2, by which the scale of its prior is multiplied
 _CORRELATIONS = (-0.9, -0.6, -0.3, 0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.97)
 _BISECTIONS = 3
+_ENDS, _SIGNS = ("lower", "upper"), ("p_positive", "p_negative")
 
 
 def candidates(given: Any, own: Priors) -> dict[str, Priors]:
@@ -50,13 +52,17 @@ def candidates(given: Any, own: Priors) -> dict[str, Priors]:
 
 
 def rerun(results: Results, inputs: Inputs, priors: Priors) -> Results:
-    """The inputs under these priors, with the earlier draws reweighted where that is reliable."""
-    reusing = replace(inputs.context.sampler, earlier=results.fits, progress=False)
-    return conclude(analyse(inputs.under(priors=priors, sampler=reusing)))
+    return conclude(analyse(reruns.under(results, inputs, priors)))
 
 
-def under_priors(results: Results, inputs: Inputs, priors: Mapping[str, Priors]) -> pd.DataFrame:
-    focus, sampler, rows = Focus.of(results), inputs.context.sampler, []
+def under_priors(
+    results: Results, inputs: Inputs, priors: Mapping[str, Priors]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each prior, and a row for each prior and each estimate that the report is for.
+
+    In the second table, the ends of a ratio's interval are logarithms.
+    """
+    focus, sampler, rows, each = Focus.of(results), inputs.context.sampler, [], []
     for name, candidate in tracked(priors.items(), "Priors", len(priors), sampler.progress):
         run, how = results, "as reported"
         if candidate != results.priors:
@@ -66,8 +72,32 @@ def under_priors(results: Results, inputs: Inputs, priors: Mapping[str, Priors])
             how = "reweighted" if new <= {"reweighted"} else "refitted"
         row = {"prior": name, **focus.row(run), "changed_checks": changed_checks(results, run)}
         row |= {"method": how, "changed_uses": changed_uses(results, run)}
-        rows.append(row | {"most_moved": most_moved(results, run)})
-    return pd.DataFrame(rows)
+        rows.append(row | {"most_moved": most_moved(results, run)} | _signs(focus.shown(run)))
+        for subject, estimate in _answers(run, focus).items():
+            ends = {"lower": estimate.lower, "upper": estimate.upper}
+            ends = (
+                {k: run.scale.fitted(end) for k, end in ends.items()} if run.scale.ratio else ends
+            )
+            each.append({"subject": subject, "prior": name, **ends, **_signs(estimate)})
+    return pd.DataFrame(rows), pd.DataFrame(each, columns=["subject", "prior", *_ENDS, *_SIGNS])
+
+
+def _signs(estimate: Estimate | None) -> dict[str, float]:
+    """The probability of each side of no effect."""
+    if estimate is None:
+        return dict.fromkeys(_SIGNS, np.nan)
+    sides = estimate.probability(), estimate.probability(below=estimate.no_effect)
+    return dict(zip(_SIGNS, sides, strict=True))
+
+
+def _answers(run: Results, focus: Focus) -> dict[str, Estimate]:
+    """By its name, each estimate that the report leads with."""
+    entries = run.headline
+    if not entries and "rows" in run.about["data"]:  # a leaderboard
+        entries = [entry for entry in run.entries if entry.segment is None]
+    found = {run.terms.subject(entry): entry.estimate for entry in entries if entry.estimate}
+    typical = None if found else focus.shown(run)
+    return found if typical is None else {focus.label: typical}
 
 
 def sign(row: Mapping[str, Any], scale: EffectScale) -> str:
@@ -86,10 +116,8 @@ def tipping(results: Results, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFram
         return again.under(results.priors.replace(tau=_scaled(own, 2.0**power)))
 
     def with_correlation(value: float) -> Results:
-        assumed = replace(summaries, correlation=np.full(len(summaries), value))
-        if (rows := summaries.metrics) is not None:
-            rows = replace(rows, correlation=np.where(rows.ses > 0, value, np.nan))
-        return with_summaries(results, inputs, replace(assumed, metrics=rows))
+        assumed = reruns.with_correlation(summaries, value, keep_given=False)
+        return with_summaries(results, inputs, assumed)
 
     def decision(name: str, place: float) -> dict[str, Any]:
         row = focus.row(with_tau(place) if name == "tau_scale" else with_correlation(place))
@@ -98,7 +126,7 @@ def tipping(results: Results, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFram
 
     grids: dict[str, Any] = {"tau_scale": _TAU_POWERS}
     # The model of rows measures the errors' correlation on the rows, and assumes none.
-    if not again.pooled and (summaries.historical.proxy_se * summaries.historical.primary_se).any():
+    if not again.pooled and reruns.both_noisy(results):
         grids["correlation"] = _CORRELATIONS
     curve, points, progress = [], [], inputs.context.sampler.progress
     for name, grid in grids.items():

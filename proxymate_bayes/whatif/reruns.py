@@ -8,15 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from .._types import Array
 from ..checks.judge import NOT_APPLICABLE
+from ..data.periods import PeriodSummaries
 from ..data.summaries import Summaries
 from ..data.units import Units
+from ..errors import InputError
 from ..estimate import Estimate
+from ..notes import code_of
 from ..priors.collection import Priors
 from ..verdict.answers import doubted
 from ..verdict.conclusion import conclude, with_uses
 from ..verdict.rule import OF_ROWS
 from ..workflow.analysis import across_domains, analyse
+from ..workflow.as_given import as_given
 from ..workflow.inputs import Inputs, quietly
 from ..workflow.planner import DECIDING
 from ..workflow.results import Entry, Limit, Results
@@ -68,11 +73,14 @@ class Focus:
             f"the prediction for {name}", lambda r: r.index.predict(row) if r.index else None
         )
 
+    def shown(self, results: Results) -> Estimate | None:
+        """The estimate on the user's scale."""
+        found = self.read(results)
+        return results.scale.estimate(found) if found and results.predictor else found
+
     def row(self, results: Results) -> dict[str, Any]:
-        e = self.read(results)
+        e = self.shown(results)
         value, lower, upper = (np.nan,) * 3 if e is None else (e.value, e.lower, e.upper)
-        if results.predictor is not None:
-            value, lower, upper = map(results.scale.shown, (value, lower, upper))
         return {"estimate": value, "lower": lower, "upper": upper, "verdict": results.verdict}
 
 
@@ -145,6 +153,64 @@ class Rerun:
         history = self._results.summaries.historical
         kept_rows = np.array(history.cluster or history.names, dtype=object) != name
         return with_summaries(self._results, self._inputs, history.take(kept_rows), name)
+
+
+def rerunnable(inputs: Inputs | None, what: str) -> Inputs:
+    if inputs is None:
+        raise InputError(
+            f"{what} needs the unit-level rows, and this report was saved without them. "
+            "Run pb.validate on the data again, or save with rows=True."
+        )
+    return inputs
+
+
+def under(results: Results, inputs: Inputs, priors: Priors) -> Inputs:
+    """The inputs under these priors, with the earlier draws reweighted where that is reliable."""
+    reusing = replace(inputs.context.sampler, earlier=results.fits, progress=False)
+    return inputs.under(priors=priors, sampler=reusing)
+
+
+def estimates_of(inputs: Inputs) -> Results:
+    """The estimates alone. No check is run and no verdict is reached, as neither moves them."""
+    unchecked = replace(inputs.context.judge, definitions=())
+    return as_given(analyse(quietly(inputs.under(judge=unchecked))).results)
+
+
+def correlation_withheld(results: Results) -> bool:
+    """Whether the user left out a correlation of the two sampling errors that could matter."""
+    if results.watched is not None:
+        return "no_correlation" in map(code_of, results.notes)
+    return "correlation_withheld" in map(code_of, results.notes) and both_noisy(results)
+
+
+def both_noisy(results: Results) -> bool:
+    """Whether some historical domain has an SE for both its proxy and its primary."""
+    assert results.summaries is not None
+    history = results.summaries.historical
+    return bool((history.proxy_se * history.primary_se).any())
+
+
+def with_correlation(summaries: Summaries, value: float, keep_given: bool) -> Summaries:
+    """The summaries with this correlation of the sampling errors."""
+
+    def assumed(given: Array) -> Array:
+        return np.where(np.isnan(given) | (not keep_given), value, given)
+
+    if (rows := summaries.metrics) is not None:
+        rows = replace(rows, correlation=np.where(rows.ses > 0, assumed(rows.correlation), np.nan))
+    return replace(summaries, correlation=assumed(summaries.correlation), metrics=rows)
+
+
+def assuming_correlation(inputs: Inputs, value: float) -> Inputs:
+    """A table of domains or of periods, with this correlation wherever the user gave none."""
+    if inputs.summaries is not None:
+        return replace(inputs, summaries=with_correlation(inputs.summaries, value, True))
+    assert inputs.history is not None and isinstance(inputs.history.periods, PeriodSummaries)
+    periods = inputs.history.periods  # which hold 0 for a missing correlation
+    periods = replace(
+        periods, correlation=np.where(periods.correlation, periods.correlation, value)
+    )
+    return replace(inputs, history=replace(inputs.history, periods=periods))
 
 
 def with_summaries(

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...data.effect_scale import EffectScale
+import numpy as np
+
+from ...data.effect_scale import DIFFERENCE, RATIO, EffectScale
 from ...errors import InputError
 from ...estimate import Estimate
+from ...inference.draws import DRAWS
 from ...planning.values import is_number, probability
-from ...verdict.decision import Goal, Rule
+from ...terms import Terms
+from ...verdict.decision import Goal, Rule, Ruling, ruling
 from ...workflow.results import Entry, Results
 from .subject import Subject
 
@@ -19,17 +24,75 @@ from .subject import Subject
 class Condition:
     """That one estimand lies in one range. Going needs all of a decision's conditions to hold.
 
-    ``entries`` are the estimate's own, and for a difference the one that is subtracted.
+    Attributes
+    ----------
+    entries
+        The estimate's own, and for a difference the one that is subtracted.
+    name, terms
+        The estimand as a noun phrase, and how its values are written.
+    ess
+        The effective sample size of its draws.
     """
 
     subject: Subject
     goal: Goal
     estimate: Estimate
     entries: tuple[Entry, ...]
+    name: str
+    terms: Terms
+    ess: float
 
     @classmethod
     def of(cls, subject: Subject, goal: Goal, results: Results) -> Condition:
-        return cls(subject, goal, subject.estimate(results), tuple(subject.entries(results)))
+        entries, terms = tuple(subject.entries(results)), results.terms
+        name = terms.subject(entries[0]) + f" in the new {terms.domain}" * (subject.new is not None)
+        if len(entries) > 1:
+            name = _comparison(entries[0], entries[1], terms, results.scale.ratio)
+            terms = terms.of_difference
+        ess = min(_ess(entry, results) for entry in entries)
+        return cls(subject, goal, subject.estimate(results), entries, name, terms, ess)
+
+    def is_of(self, results: Results) -> bool:
+        """Whether these results, which may be a loaded copy, give the same draws."""
+        try:
+            return np.array_equal(self.subject.estimate(results).draws, self.estimate.draws)
+        except InputError:
+            return False
+
+    @property
+    def wanted(self) -> str:
+        """The range in words. A threshold is written with all the digits that the user gave."""
+        terms, goal = self.terms, self.goal
+        bounds = [f"{terms.factor * bound:,.10g}{terms.unit}" for bound in goal.bounds]
+        if len(bounds) > 1:
+            return "between {} and {}".format(*bounds)
+        return f"{'above' if math.isfinite(goal.above) else 'below'} {bounds[0]}"
+
+
+def ruling_on(conditions: Sequence[Condition], rule: Rule) -> Ruling:
+    goals, draws = [c.goal for c in conditions], [c.estimate.draws for c in conditions]
+    return ruling(rule, goals, draws, min(condition.ess for condition in conditions))
+
+
+def _comparison(first: Entry, second: Entry, terms: Terms, ratio: bool) -> str:
+    """As in 'the rate of correct in system "A" minus that in system "B"'."""
+    other = terms.subject(second)
+    if (first.arm, first.category) == (second.arm, second.category):
+        other = f"that{terms.where(second)}"
+    return f"{terms.subject(first)} {'divided by' if ratio else 'minus'} {other}"
+
+
+def _ess(entry: Entry, results: Results) -> float:
+    """A fit's own effective size, less what resampling its weighted particles costs."""
+    fits = [fit for fit in results.fits.values() if fit.name == entry.fit]
+    if not fits and entry.target:  # a prediction, from the line through the domains
+        fits = [fit for fit in results.fits.values() if fit.kind == "meta_regression"]
+    if not fits:  # the Bayesian bootstrap, whose draws are independent
+        return DRAWS
+    diagnostics = fits[0].diagnostics
+    ess = diagnostics.ess if diagnostics.ess >= 1 else 1.0  # A failed fit may report NaN.
+    resampled = diagnostics.sampler in ("importance", "reweighted")
+    return 1 / (1 / ess + 1 / DRAWS) if resampled else min(ess, DRAWS)
 
 
 def subject_of(key: dict[str, object], versus: object, **new: Any) -> Subject:
@@ -48,7 +111,7 @@ def subject_of(key: dict[str, object], versus: object, **new: Any) -> Subject:
 
 
 def goal_of(above: Any, below: Any, scale: EffectScale) -> Goal:
-    """With neither threshold, the goal is to be above no effect."""
+    """With neither threshold, the goal is to be above no effect, as in `Estimate.probability`."""
     for name, bound in {"above": above, "below": below}.items():
         if bound is not None and not is_number(bound):
             raise InputError(f"{name} must be a finite number, not {bound!r}.")
@@ -65,7 +128,7 @@ def goal_of(above: Any, below: Any, scale: EffectScale) -> Goal:
             f"No value is above {above} and below {below}: the range is empty. For a range, give "
             "its lower end as above and its upper end as below."
         )
-    return Goal(float(low), float(high), scale)
+    return Goal(float(low), float(high), RATIO if scale.ratio else DIFFERENCE)
 
 
 def rule_of(go_at: Any, stop_at: Any, wait_cost: Any, primary_se: Any) -> Rule:

@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, unknown
 from ...estimate import Estimate
-from ...notes import Note
-from ...verdict import decision as rules
-from ...verdict.decision import ACTIONS, WAIT, Rule, Ruling
-from ...wording import chance
+from ...notes import Note, code_of
+from ...priors.collection import Priors
+from ...verdict.decision import ACTIONS, WAIT, Rule, Ruling, losses, value_of_waiting
+from ...whatif.reruns import rerunnable
 from ...workflow.inputs import Inputs
 from ...workflow.results import Results
-from .conditions import Condition
+from .. import export
+from ..text import wrapped
+from . import cautions, operating, sentences
+from .conditions import Condition, ruling_on
+from .prior import prior_probability
+from .sensitivity import DecisionSensitivity
+from .sentences import Account
+
+PLOTS = ("posterior", "operating")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +52,16 @@ class Decision:
         """Whether Monte Carlo error could flip the action, so that another seed might."""
         return self._ruling.rival is not None
 
+    @cached_property
+    def prior_probability(self) -> float:
+        """That the condition holds under the prior, before any value of the primary is seen.
+
+        A prior on the line through the domains is applied to the proxies that were seen. It is NaN
+        for the Bayesian bootstrap, which has no prior to draw from.
+        """
+        rerunnable(self._inputs, "prior_probability")
+        return prior_probability(self.conditions, self._results)
+
     @property
     def estimate(self) -> Estimate:
         """The posterior that was decided on."""
@@ -51,7 +71,7 @@ class Decision:
     def expected_loss(self) -> pd.Series:
         """By action, in the primary's units. Waiting is listed only if it was given a cost."""
         own, cost = self._only("expected_loss"), self.rule.wait_cost
-        lost = rules.losses(own.goal, own.estimate.draws, cost or 0.0, self.rule.primary_se)
+        lost = losses(own.goal, own.estimate.draws, cost or 0.0, self.rule.primary_se)
         means = {name: lost[name].mean() for name in ACTIONS if name != WAIT or cost is not None}
         return pd.Series(means, name="expected_loss").rename_axis("action")
 
@@ -59,18 +79,124 @@ class Decision:
     def value_of_waiting(self) -> float:
         """The loss that a reading of the primary with ``primary_se`` is expected to save."""
         own = self._only("value_of_waiting")
-        return rules.value_of_waiting(own.goal, own.estimate.draws, self.rule.primary_se)
+        return value_of_waiting(own.goal, own.estimate.draws, self.rule.primary_se)
 
     @property
     def notes(self) -> list[Note]:
-        """What to know before acting on it."""
-        return list(dict.fromkeys(note for c in self.conditions for note in c.estimate.notes))
+        """What to know before acting, the most serious first."""
+        return cautions.cautions(self.conditions, self.rule, self._results)
+
+    def sensitivity(
+        self, priors: Sequence[Any] | Mapping[str, Any] | Priors | str | None = None
+    ) -> DecisionSensitivity:
+        """The probability and the action under the presets, or under the priors given.
+
+        Where the sampling errors' correlation was not given, several values are tried too.
+        """
+        inputs = rerunnable(self._inputs, "sensitivity()")
+        return DecisionSensitivity(self.conditions, self.rule, self._results, inputs, priors)
+
+    def operating(self, effects: Any = None) -> operating.Operating:
+        """How often this rule would go, wait and stop at each true effect, in a new domain.
+
+        By default the effects span the threshold. The table's ``assumes`` describes the new domain.
+        """
+        return operating.operating(self._only("operating()"), self.rule, self._results, effects)
+
+    def plot(self, name: str = "posterior", *, effects: Any = None) -> Any:
+        """A matplotlib Figure: the ``posterior`` against the threshold, or ``operating``."""
+        from ..plots import go_or_stop
+
+        if name not in PLOTS:
+            raise unknown("decision plot", name, PLOTS)
+        panels = [
+            go_or_stop.Panel(c.name, c.wanted, c.goal, c.estimate, c.terms) for c in self.conditions
+        ]
+        if name == "operating":
+            table = self.operating(effects)
+            return go_or_stop.operating(panels[0], table, table.assumes)
+        if effects is not None:
+            raise InputError('effects is for plot("operating").')
+        return go_or_stop.posteriors(panels)
+
+    def to_json(self) -> str:
+        """Strict JSON. A threshold that was not given is null."""
+        one, account = len(self.conditions) == 1, self._account
+        conditions = [
+            {"estimand": c.name, "above": c.goal.above, "below": c.goal.below}
+            | {name: getattr(c.estimate, name) for name in ("value", "lower", "upper", "level")}
+            for c in self.conditions
+        ]
+        return export.dumps(
+            {
+                "action": self.action,
+                "probability": self.probability,
+                "probability_se": self._ruling.probability_se,
+                "too_close": self.too_close,
+                "summary": " ".join([f"{account.title}: {account.lead}", *account.reasons]),
+                "conditions": conditions,
+                "rule": vars(self.rule),
+                "expected_loss": self.expected_loss.to_dict() if one else None,
+                "value_of_waiting": self.value_of_waiting if one else None,
+                "notes": [
+                    {"code": code_of(note), "text": note, "serious": cautions.serious(note)}
+                    for note in self.notes
+                ],
+            }
+        )
+
+    def opening(self, results: Results) -> tuple[str, str]:
+        """The title and the block with which ``report.to_html(decision=)`` opens a page."""
+        if not all(condition.is_of(results) for condition in self.conditions):
+            raise InputError("That decision is of another report. Call decide() on this one.")
+        account, changes = self._account, self._changes()
+        if self._inputs is None:
+            changes.append(sentences.NOT_RERUN)
+        elif (tried := self.sensitivity()).robust or self.action == WAIT:
+            changes.append(tried.plainly)
+        else:
+            account = replace(account, serious=(*account.serious, tried.plainly))
+        return account.title, self._html("decision", account, changes)
 
     @cached_property
     def _ruling(self) -> Ruling:
-        draws = [condition.estimate.draws for condition in self.conditions]
-        ess = min(len(draws[0]), *(fit.diagnostics.ess for fit in self._results.fits.values()), 1e9)
-        return rules.ruling(self.rule, [c.goal for c in self.conditions], draws, ess)
+        return ruling_on(self.conditions, self.rule)
+
+    @cached_property
+    def _account(self) -> Account:
+        rule, first = self.rule, self.conditions[0]
+        if rule.wait_cost is None:
+            reasons = [sentences.by_probability(rule, self.action)]
+        else:
+            reasons = [sentences.by_loss(first, self.expected_loss, self.action)]
+        if rule.wait_cost is not None or rule.primary_se:
+            reasons.append(sentences.waiting(first, rule, self.value_of_waiting))
+        reasons += [sentences.too_close(self._ruling)] * self.too_close
+        return Account(
+            self._ruling,
+            sentences.lead(self.conditions, rule, self._ruling),
+            (*reasons, *map(sentences.estimate, self.conditions)),
+            tuple(note for note in self.notes if cautions.serious(note)),
+            tuple(note for note in self.notes if not cautions.serious(note)),
+        )
+
+    def _changes(self) -> list[str]:
+        """What would change the action, as far as that can be told without a refit."""
+        rule, first, action = self.rule, self.conditions[0], self.action
+        said: list[str | None] = [sentences.more_data(first) if action == WAIT else None]
+        if rule.wait_cost is not None:
+            said.append(sentences.other_cost(first, self.value_of_waiting, self.expected_loss))
+        elif len(self.conditions) == 1:
+            said.append(sentences.other_bar(first, rule, action))
+        if len(self.conditions) == 1:
+            said.append(operating.other_proxy(first, rule, self._results, action))
+        return [sentence for sentence in said if sentence]
+
+    def _html(self, template: str, account: Account, changes: list[str]) -> str:
+        from ..html import embedded, filled
+
+        picture = embedded(self.plot(), "What the true value could be, against the threshold")
+        return filled(template, {"account": account, "changes": changes, "picture": picture})
 
     def _only(self, what: str) -> Condition:
         if len(self.conditions) > 1:
@@ -78,5 +204,14 @@ class Decision:
         return self.conditions[0]
 
     def __repr__(self) -> str:
-        said = f"{self.action.capitalize()}: the condition is {chance(self.probability)} likely."
-        return "\n".join([said, *self.notes])
+        account = self._account
+        lines = wrapped(f"{account.title}: {account.lead}")
+        lines += [line for note in account.serious for line in wrapped(note, "Caution: ")]
+        lines += [line for reason in account.reasons for line in wrapped(reason, "  ")]
+        lines += [line for note in account.mild for line in wrapped(note, "Note: ")]
+        if self._inputs is not None:
+            lines.append("Next: decision.sensitivity() shows whether another prior changes this.")
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return self._html("decision_fragment", self._account, self._changes())

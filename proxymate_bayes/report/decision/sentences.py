@@ -1,0 +1,149 @@
+"""A decision in words. The terminal, the notebook and the page all use these."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ...checks.judge import FAIL, INCONCLUSIVE, PASS
+from ...verdict.decision import GO, STOP, WAIT, Rule, Ruling
+from ...wording import chance
+from .conditions import Condition
+
+DOING = {GO: "going", WAIT: "waiting", STOP: "stopping"}
+_NOTHING = "next to nothing"
+NOT_RERUN = "Other assumptions (priors) were not tried: this report was saved without its rows."
+
+
+@dataclass(frozen=True)
+class Account:
+    """All that is said of a decision. ``serious`` and ``mild`` are its cautions."""
+
+    ruling: Ruling
+    lead: str
+    reasons: tuple[str, ...]
+    serious: tuple[str, ...]
+    mild: tuple[str, ...]
+
+    @property
+    def title(self) -> str:
+        """The action, and whether to doubt it."""
+        action = self.ruling.action.capitalize()
+        if self.ruling.rival is not None:
+            return f"{action}, but too close to call"
+        return f"{action}, with caution" if self.serious and self.ruling.action != WAIT else action
+
+    @property
+    def status(self) -> str:
+        """Which of the page's three colours it takes. A go that is in doubt is not green."""
+        if self.ruling.action == GO and not (self.serious or self.ruling.rival):
+            return PASS
+        return FAIL if self.ruling.action == STOP else INCONCLUSIVE
+
+
+def lead(conditions: Sequence[Condition], rule: Rule, ruling: Ruling) -> str:
+    """The probability, as a clause."""
+    only = "only " * (ruling.action == STOP and 0.01 <= ruling.probability < 0.5)
+    wanted = ", and that ".join(f"{c.name} is {c.wanted}" for c in conditions)
+    return f"it is {only}{likely(ruling.probability, rule)} likely that {wanted}."
+
+
+def likely(probability: float, rule: Rule) -> str:
+    """With a decimal where a whole percentage would hide which side of the rule it is on."""
+    if rule.wait_cost is None and any(
+        abs(probability - bar) < 0.0075 for bar in (rule.go_at, rule.stop_at)
+    ):
+        if not 0.001 <= probability <= 0.999:
+            return "over 99.9%" if probability > 0.5 else "under 0.1%"
+        return f"{probability:.1%}"
+    return chance(probability)
+
+
+def estimate(condition: Condition) -> str:
+    found, terms = condition.estimate, condition.terms
+    value = terms.ends(found.value, found.lower, found.upper)[0]
+    return f"The best estimate is {value} ({terms.interval(found)})."
+
+
+def by_probability(rule: Rule, action: str) -> str:
+    go, stop = (f"{100 * bar:.6g}%" for bar in (rule.go_at, rule.stop_at))
+    if action == WAIT:
+        return f"That is not enough to go, which needs {go}, nor low enough to stop, at {stop}."
+    return f"The rule is to go at {go} or more, to stop at {stop} or less, and otherwise to wait."
+
+
+def by_loss(condition: Condition, losses: pd.Series, action: str) -> str:
+    others = " and ".join(
+        f"{_size(condition, loss)} for {DOING[str(name)]}"
+        for name, loss in losses.items()
+        if name != action
+    )
+    return (
+        f"{DOING[action].capitalize()} has the least expected loss of {condition.terms.primary}: "
+        f"{_size(condition, losses[action])}, against {others}."
+    )
+
+
+def waiting(condition: Condition, rule: Rule, value: float) -> str:
+    terms = condition.terms.of_difference
+    how = f"with a standard error of {terms.value(rule.primary_se)}"
+    cost = "" if rule.wait_cost is None else f", and costs {terms.value(rule.wait_cost)}"
+    return (
+        f"Waiting to measure {terms.primary} {how if rule.primary_se else 'exactly'} is expected "
+        f"to save {_size(condition, value)}{cost}."
+    )
+
+
+def _size(condition: Condition, loss: float) -> str:
+    """A loss to two digits. The draws cannot resolve one under 1/10,000 of the interval's width."""
+    if loss < 1e-4 * (condition.estimate.upper - condition.estimate.lower):
+        return _NOTHING
+    return condition.terms.of_difference.value(float(f"{loss:.2g}"))
+
+
+def too_close(ruling: Ruling) -> str:
+    return (
+        f'The difference between "{ruling.action}" and "{ruling.rival}" is within the error of the '
+        "computation (Monte Carlo error) here, so another seed could give either."
+    )
+
+
+def more_data(condition: Condition) -> str:
+    primary = condition.terms.primary
+    if any(entry.target for entry in condition.entries):
+        return f"Measuring {primary} itself here would narrow the range, and may settle it."
+    return f"More data on {primary} would narrow the range, and may settle it."
+
+
+def other_cost(condition: Condition, saved: float, losses: pd.Series) -> str | None:
+    """The cost of waiting at which the action changes, which is the value of waiting."""
+    if (size := _size(condition, saved)) == _NOTHING:
+        return None
+    if losses.idxmin() != WAIT:
+        return f'The answer would be "wait" if waiting cost less than {size}.'
+    return f'The answer would be "{losses.drop(WAIT).idxmin()}" if waiting cost more than {size}.'
+
+
+def other_bar(condition: Condition, rule: Rule, action: str) -> str | None:
+    """The threshold at which the probability's rule would give another action."""
+    goal, draws = condition.goal, pd.Series(condition.estimate.draws)
+    if len(goal.bounds) > 1:
+        return None
+    upwards = math.isfinite(goal.above)
+    go, stop = (draws.quantile(1 - bar if upwards else bar) for bar in (rule.go_at, rule.stop_at))
+    found, terms = condition.estimate, condition.terms
+    side, past = ("above", "higher") if upwards else ("below", "lower")
+
+    def shown(bar: float) -> str:
+        """To the digits of the estimate's interval."""
+        reach = (found.upper - found.lower) / 2
+        return terms.ends(bar, bar - reach, bar + reach)[0]
+
+    if action == GO:
+        return f'The answer stays "go" unless the bar for going is {past} than {shown(go)}.'
+    if action == STOP:
+        return f'The answer stays "stop" unless being {side} {shown(stop)} would be good enough.'
+    return f'The answer would be "go" if being {side} {shown(go)} were good enough.'

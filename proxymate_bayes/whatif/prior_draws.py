@@ -1,0 +1,32 @@
+"""What a fit's model says of its estimands before any primary is seen."""
+
+from __future__ import annotations
+
+from .._types import Draws
+from ..inference.fit import Fit
+from ..inference.seeds import stream
+
+#: A probability from this many draws has a Monte Carlo SE of at most 0.011.
+_DRAWS = 2000
+#: The latent true proxies, in the meta-regression and in the model of rows.
+_TRUE_PROXIES = ("true_proxy", "target_true_proxy", "baseline_true_proxy")
+
+
+def prior_draws(fit: Fit, given_proxies: bool) -> Draws:
+    """Draws of every unobserved variable from the prior of the fit's own model.
+
+    With ``given_proxies``, the true proxies keep their posterior draws. A prior on the line then
+    shows what it makes of the proxies that were seen, and not of unknown ones.
+    """
+    from ..inference.density import Density
+    from ..inference.stack import pm, quiet
+
+    model, seed = fit.model, int(stream(fit.seed, "prior", fit.name).integers(2**31))
+    variables = [*model.free_RVs, *model.deterministics]
+    with quiet():
+        values = pm.draw(variables, _DRAWS, random_seed=seed, mode="FAST_COMPILE")
+    draws = {variable.name: own for variable, own in zip(variables, values, strict=True)}
+    held = {name: fit.draws[name][:_DRAWS] for name in _TRUE_PROXIES if name in draws}
+    if not (given_proxies and held and (spec := fit.specified)):
+        return draws
+    return draws | held | Density(spec.rows or spec).deterministics(draws | held)
