@@ -378,7 +378,7 @@ class Report:
 
         if not isinstance(decision, Decision | None):
             raise InputError(f"decision must be what report.decide() returned, not {decision!r}.")
-        opening = decision and decision.opening(self._results)
+        opening = None if decision is None else decision.opening(self._results)
         return _written(render("page", self._results, self.plots, opening), path)
 
     def to_json(self, path: AnyPath | None = None) -> str:
