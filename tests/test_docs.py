@@ -150,7 +150,8 @@ def test_every_name_is_on_its_page(page, names):
 
 
 @pytest.mark.parametrize(
-    "command", ["validate", "summaries", "compare", "next-labels", "monitor", "show", "demo"]
+    "command",
+    ["validate", "summaries", "compare", "next-labels", "monitor", "decide", "show", "demo"],
 )
 def test_every_flag_is_on_its_page(command, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")

@@ -21,6 +21,7 @@ from ..read.contents import locate
 from ..read.table import column_names
 from ..report import sheet
 from ..verdict.rule import Verdict
+from . import decide
 
 Sections = dict[str, Callable[..., Any]]
 
@@ -94,6 +95,9 @@ def parser() -> ArgumentParser:
     _draw(command("next-labels", "draw the rows to label next, and write a sheet of them", table))
     _periods(command("monitor", "watch a proxy over time; exit 1 while an alarm stands", table))
     command("show", "show a saved report", "a file that --out or report.save() wrote")
+    about = "go, wait or stop, from a saved report; exit 0 for go, 1 for stop and 4 for wait"
+    decide.declare(p := commands.add_parser("decide", help=about, description=about))
+    p.add_argument("--out", type=_folder, metavar="DIR", help="write the HTML and JSON files here")
     _declared(
         command("demo", "run all four levels on simulated data", None), api.validate, "inference"
     )

@@ -21,7 +21,7 @@ from ..report.report import Report
 from ..report.text import wrapped
 from ..report.watch import Watch
 from ..verdict.rule import rank
-from . import folder
+from . import decide, folder
 from .arguments import call_options, parser, rows_of, shown_columns
 
 BELOW_REQUIRED, BAD_INPUT, FAILED = 1, 2, 3
@@ -49,6 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _command(given: Namespace) -> int:
+    if given.command == "decide":
+        return _decide(given)
     # A saved report may be written again beside itself. No other input may be.
     shown = Path(given.file).expanduser() if given.command == "show" else None
     inputs = [] if shown else _inputs(given)
@@ -68,6 +70,14 @@ def _command(given: Namespace) -> int:
     reports = result.reports.values() if isinstance(result, Comparison) else [result]
     met = given.require is None or min(rank(r.verdict) for r in reports) <= rank(given.require)
     return 0 if met else BELOW_REQUIRED
+
+
+def _decide(given: Namespace) -> int:
+    decided = decide.run(given)
+    _say(decided.text)
+    if given.out is not None:
+        print(f"Wrote {folder.add(decided.writers, given.out)}", file=sys.stderr)
+    return decided.status
 
 
 def _inputs(given: Namespace) -> list[Path]:

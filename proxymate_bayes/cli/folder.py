@@ -62,6 +62,17 @@ def write(result: Report | Comparison, folder: Path, shown: Path | None = None) 
     return f"{_PAGE}, {_JSON} and {_SAVED} in {folder}"
 
 
+def add(writers: Writers, folder: Path) -> str:
+    """Write more files about the latest run, which the next run will remove. Say which."""
+    for name in writers:
+        checked_target(folder / name)
+    for name, writer in writers.items():
+        writer(folder / name)
+    listed = _listed(folder) | {name: _digest(folder / name) for name in writers}
+    write_atomically(folder / LIST, json.dumps(listed, indent=1).encode())
+    return f"{' and '.join(writers)} in {folder}"
+
+
 def _writers(result: Report | Comparison) -> Writers:
     """By the name of each file within the folder, what writes it."""
     if not isinstance(result, Comparison):

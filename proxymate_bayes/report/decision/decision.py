@@ -86,6 +86,16 @@ class Decision:
         """What to know before acting, the most serious first."""
         return cautions.cautions(self.conditions, self.rule, self._results)
 
+    @property
+    def summary(self) -> str:
+        """The action and its probability, then the cautions and the reasons, as lines of text."""
+        account = self._account
+        lines = wrapped(f"{account.title}: {account.lead}")
+        lines += [line for note in account.serious for line in wrapped(note, "Caution: ")]
+        lines += wrapped(" ".join(account.reasons), "  ")
+        lines += [line for note in account.mild for line in wrapped(note, "Note: ")]
+        return "\n".join(lines)
+
     def sensitivity(
         self, priors: Sequence[Any] | Mapping[str, Any] | Priors | str | None = None
     ) -> DecisionSensitivity:
@@ -121,7 +131,7 @@ class Decision:
 
     def to_json(self) -> str:
         """Strict JSON. A threshold that was not given is null."""
-        one, account = len(self.conditions) == 1, self._account
+        one = len(self.conditions) == 1
         conditions = [
             {"estimand": c.name, "above": c.goal.above, "below": c.goal.below}
             | {name: getattr(c.estimate, name) for name in ("value", "lower", "upper", "level")}
@@ -133,7 +143,7 @@ class Decision:
                 "probability": self.probability,
                 "probability_se": self._ruling.probability_se,
                 "too_close": self.too_close,
-                "summary": " ".join([f"{account.title}: {account.lead}", *account.reasons]),
+                "summary": " ".join(self.summary.split()),
                 "conditions": conditions,
                 "rule": vars(self.rule),
                 "expected_loss": self.expected_loss.to_dict() if one else None,
@@ -204,14 +214,8 @@ class Decision:
         return self.conditions[0]
 
     def __repr__(self) -> str:
-        account = self._account
-        lines = wrapped(f"{account.title}: {account.lead}")
-        lines += [line for note in account.serious for line in wrapped(note, "Caution: ")]
-        lines += [line for reason in account.reasons for line in wrapped(reason, "  ")]
-        lines += [line for note in account.mild for line in wrapped(note, "Note: ")]
-        if self._inputs is not None:
-            lines.append("Next: decision.sensitivity() shows whether another prior changes this.")
-        return "\n".join(lines)
+        step = "\nNext: decision.sensitivity() shows whether another prior changes this."
+        return self.summary + step * (self._inputs is not None)
 
     def _repr_html_(self) -> str:
         return self._html("decision_fragment", self._account, self._changes())
