@@ -34,8 +34,6 @@ PRIORS = {
     "calibration_subgroup": pb.Prior("normal", sigma=1.5),
     "temperature": pb.Prior("half_normal", sigma=3),
 }
-#: It has both a real parameter, and a positive one with a dimension.
-NUTS_IN_CI = ("monotone",)
 
 
 def run(kind, **options):
@@ -59,7 +57,7 @@ CASES = [
         None,
         calibrate,
         priors=PRIORS,
-        in_ci=("calibrate", *["nuts"] * (kind in NUTS_IN_CI)),
+        in_ci=("calibrate",),
     )
     for kind, calibrate in MODELS.items()
 ]

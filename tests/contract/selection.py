@@ -22,7 +22,7 @@ CASES = [
         "selection",
         None,
         selection_replicate,
-        in_ci=("nuts", "calibrate"),
+        in_ci=("calibrate",),
     ),
     Case(
         "selection, summarised",

@@ -72,7 +72,7 @@ CASES = [
     case(
         "time: summaries",
         partial(pb.monitor, TABLE, **OPTIONS, **ERRORS),
-        in_ci=("nuts", "calibrate"),
+        in_ci=("calibrate",),
     ),
     case("time: a rate", of_a_rate, quick_in_ci=False),
 ]
