@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= 2
 BIN := $(VENV)/bin
 
 .PHONY: demo test test-long lint notebooks
@@ -8,11 +9,11 @@ demo: $(VENV)/.installed
 	$(BIN)/proxymate-bayes demo --out demo-report
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not nuts and not slow and not exhaustive" $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n $(WORKERS) --dist loadfile -m "not nuts and not slow and not exhaustive" $(PYTEST_ARGS)
 
 # The rest: the comparisons with NUTS, the manual, the notebooks and the wheel.
 test-long: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m "nuts or slow" $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n $(WORKERS) --dist worksteal -m "nuts or slow" $(PYTEST_ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
