@@ -9,7 +9,7 @@ affect the speed, and not what the chains converge to.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from ..progress import Step
 from .chains import diagnosed
 from .fit import Diagnostics
 from .hamiltonian import Trajectories
-from .unconstrained import Centring, Unconstrained
+
+if TYPE_CHECKING:  # It imports PyMC, which loading a report does not need.
+    from .unconstrained import Centring, Unconstrained
 
 #: NumPy's overhead outweighs its arithmetic here, so more chains cost little.
 CHAINS = 160
@@ -78,8 +80,8 @@ def sample(
     step: Step,
     like: Sampled | None = None,
 ) -> Sampled:
-    """``like`` is a fit with the same variables and a similar posterior, from which to start."""
-    if like is None:
+    """``like`` is a similar model's fit. If it has as many coordinates, chains start there."""
+    if like is None or like.points.shape[1] != len(density.initial):
         chains, least_rounds = _cold_start(density, rng), 6
     else:
         chains, least_rounds = _warm_start(density, like, rng), 2
@@ -142,7 +144,10 @@ def _warmed_up(
         # The log density of a normal in d dimensions has an SD of √(d / 2).
         usual = np.sqrt(points.shape[2] / 2) + 1
         settled = np.median(chains.log_density) - before < usual / 2
-        stuck = ~(chains.log_density > np.median(chains.log_density) - 8 * usual)
+        # As the mass matrix shrinks to fit most chains, one that lags would take very long to
+        # arrive. So early rounds restart it sooner, and the last ones let the tails fill again.
+        lag = 8 if settled and done >= least_rounds - 1 else 2
+        stuck = ~(chains.log_density > np.median(chains.log_density) - lag * usual)
         stuck |= (points[0] == points[-1]).all(axis=1) & (not settled)
         if not stuck.all():  # A chain that is left behind restarts from another chain's state.
             points[:, stuck] = points[:, chains.rng.choice(np.flatnonzero(~stuck), stuck.sum())]

@@ -22,4 +22,5 @@ def dataset(
         for name, values in draws.items()
     }
     labels = {dim: list((coords or {})[dim]) for used in named.values() for dim in used}
-    return xr.Dataset(variables, {"chain": range(CHAINS), "draw": range(DRAWS // CHAINS), **labels})
+    count = len(next(iter(draws.values()), range(DRAWS)))
+    return xr.Dataset(variables, {"chain": range(CHAINS), "draw": range(count // CHAINS), **labels})

@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Array, Draws
+from .hierarchy import hierarchical
 from .stack import pm, pt, pytensor, quiet
 from .vectorised import Program
 
@@ -38,8 +39,9 @@ class Unconstrained:
     def __init__(self, model: Any) -> None:
         self.model = model
         self._values = {value.name: value for value in map(model.rvs_to_values.get, model.free_RVs)}
-        self._initial = model.initial_point(random_seed=0)
-        self._hierarchical = _hierarchical(model)
+        with quiet():
+            self._initial = model.initial_point(random_seed=0)
+            self._hierarchical = hierarchical(model)
         start = {n: v[None] * (n not in self._hierarchical) for n, v in self._initial.items()}
         self.initial = self._joined(start)[0]
         self.centring = Centring(*np.zeros((2, len(self.initial))))
@@ -49,25 +51,21 @@ class Unconstrained:
         """The program of the log density, and each hierarchical variable's placeholders."""
         coordinates = {name: value.type() for name, value in self._values.items()}
         graphs: dict[str, Any] = {}
-        swaps, centring, jacobian = {}, {}, 0.0
+        swaps = {value: coordinates[name] for name, value in self._values.items()}
+        centring, jacobian = {}, 0.0
         with quiet():
-            for name, value in self._values.items():
-                swaps[value] = coordinates[name]
-                if name in self._hierarchical:
-                    *nu, m, s = pytensor.graph.clone_replace(self._hierarchical[name], dict(swaps))
-                    p, c = centring[name] = Centring(value.type(), value.type())
-                    variance = s * s / (1 + p * s * s)
-                    sd = pt.sqrt(variance)
-                    away = p * variance * (c - m) + sd * coordinates[name]
-                    swaps[value], jacobian = m + away, jacobian + pt.log(sd).sum()
-                    # The derivative of the variable's own log prior, a t's or a normal's.
-                    own = (nu[0] + 1) / (nu[0] * s * s + away * away) if nu else 1 / (s * s)
-                    graphs |= {
-                        f"m of {name}": m,
-                        f"s of {name}": s,
-                        f"score of {name}": -own * away,
-                    }
-                graphs[name] = swaps[value]
+            for name, (parameters, standardised) in self._hierarchical.items():
+                *nu, m, s = pytensor.graph.clone_replace(parameters, dict(swaps))
+                p, c = centring[name] = Centring(*(coordinates[name].type() for _ in range(2)))
+                shrinkage = 1 / (1 + p * s * s)
+                z = shrinkage * p * s * (c - m) + pt.sqrt(shrinkage) * coordinates[name]
+                swaps[self._values[name]] = z if standardised else m + s * z
+                jacobian += pt.log(pt.sqrt(shrinkage) * (1 if standardised else s)).sum()
+                # The derivative in z of the variable's own log prior, a t's or a normal's.
+                score = -z * (nu[0] + 1) / (nu[0] + z * z) if nu else -z
+                parts = {"m": m, "s": s, "z": z, "score": score}
+                graphs |= {f"{part} of {name}": graph for part, graph in parts.items()}
+            graphs |= {name: swaps[value] for name, value in self._values.items()}
             logp = pytensor.graph.clone_replace(self.model.logp(), swaps)
             # A Program drops PyMC's checks, such as that an SD is positive, so they are made here.
             checks = [
@@ -80,6 +78,11 @@ class Unconstrained:
             graphs |= {f"check {at}": check for at, check in enumerate(checks)}
             return Program(graphs, coordinates, "log density"), centring
 
+    def can_start(self) -> bool:
+        """Whether the log density and its gradient are finite at the initial point."""
+        self.centre(self.centring)
+        return all(np.isfinite(part).all() for part in self.log_density(self.initial[None]))
+
     def centre(self, centring: Centring) -> None:
         """Changes the coordinates. It must be called before the density is evaluated."""
         program, placeholders = self._density
@@ -89,7 +92,7 @@ class Unconstrained:
             for name, pair in placeholders.items()
             for placeholder, values in zip(pair, each[name], strict=True)
         }
-        self._evaluate = program.given(feed | self._data())
+        self._evaluate = program.given(feed | data_of(self.model))
 
     def recentred(self, points: Array) -> Array:
         """Learns p and c from these points, and returns the same points in the new coordinates.
@@ -98,19 +101,19 @@ class Unconstrained:
         come from a regression on x of that gradient, less the part from x's own prior.
         """
         found, blank = self._evaluate(self._split(points)), self._split(np.zeros_like(points))
-        m, s, score = (
+        m, s, z, score = (
             self._joined({n: zeros + found.get(f"{part} of {n}", 0) for n, zeros in blank.items()})
-            for part in ("m", "s", "score")
+            for part in ("m", "s", "z", "score")
         )
-        x, sd = self._joined(found), s / np.sqrt(1 + self.centring.precision * s**2)
-        rest = self.log_density(points)[1] / sd - score
+        gradient = self.log_density(points)[1] * np.sqrt(1 + self.centring.precision * s**2)
+        x, rest = m + s * z, (gradient - score) / s
         # Medians of the slopes between pairs of points, as in Theil and Sen's regression.
         slopes = (rest - np.roll(rest, 1, axis=0)) / (x - np.roll(x, 1, axis=0))
         p = np.maximum(-np.median(np.nan_to_num(slopes), axis=0), 0)
         c = np.median(np.where(p > 0, np.nan_to_num(x + rest / p), 0), axis=0)
-        self.centre(Centring(p, c))
-        variance = s**2 / (1 + p * s**2)
-        return np.where(s > 0, (x - m - p * variance * (c - m)) / np.sqrt(variance), points)
+        self.centre(Centring(*np.where(s.any(axis=0), [p, c], 0)))
+        shrinkage = 1 / (1 + p * s**2)
+        return np.where(s != 0, (z - shrinkage * p * s * (c - m)) / np.sqrt(shrinkage), points)
 
     def log_density(self, points: Array) -> tuple[Array, Array]:
         """The log density, which is −∞ where it is undefined, and its gradient."""
@@ -130,20 +133,12 @@ class Unconstrained:
         with quiet():
             graphs = self.model.replace_rvs_by_values(list(variables.values()))
             program = Program(dict(zip(variables, graphs, strict=True)), self._values)
-        found = program.given(self._data())(self._split(centred))
+        found = program.given(data_of(self.model))(self._split(centred))
         count = len(centred)
         return {
             name: np.array(np.broadcast_to(v, (count, *v.shape[v.ndim - variables[name].ndim :])))
             for name, v in found.items()
         }
-
-    def _data(self) -> dict[Any, Array]:
-        """The values of ``pm.Data`` and of the dimensions' lengths."""
-        model = self.model
-        outputs = [*model.basic_RVs, *model.deterministics, *model.potentials]
-        outputs += [model.rvs_to_values[rv] for rv in model.observed_RVs]
-        inputs = pytensor.graph.traversal.graph_inputs(outputs)
-        return {one: one.get_value() for one in inputs if hasattr(one, "get_value")}
 
     def _split(self, points: Array) -> Draws:
         found, first = {}, 0
@@ -157,12 +152,15 @@ class Unconstrained:
         return np.hstack([values[name].reshape(len(values[name]), -1) for name in self._values])
 
 
-def _hierarchical(model: Any) -> dict[str, list[Any]]:
-    """The parameters of each normal or t variable whose scale depends on other variables."""
-    found, free = {}, set(model.free_RVs)
-    for rv in model.free_RVs:
-        if isinstance(rv.owner.op, (pm.Normal, pm.StudentT)) and not model.rvs_to_transforms[rv]:
-            parameters = list(rv.owner.op.dist_params(rv.owner))
-            if not free.isdisjoint(pytensor.graph.traversal.ancestors(parameters[-1:])):
-                found[rv.name] = model.replace_rvs_by_values(parameters)
-    return found
+def inputs_of(model: Any) -> list[Any]:
+    """The constants and the shared variables on which any part of a model depends."""
+    outputs = [*model.basic_RVs, *model.deterministics, *model.potentials]
+    outputs += [model.rvs_to_values[rv] for rv in model.observed_RVs]
+    return list(pytensor.graph.traversal.graph_inputs(outputs))
+
+
+def data_of(model: Any) -> dict[Any, Array]:
+    """The values of ``pm.Data`` and of the dimensions' lengths."""
+    return {
+        one: one.get_value(borrow=True) for one in inputs_of(model) if hasattr(one, "get_value")
+    }
