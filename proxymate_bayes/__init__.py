@@ -2,7 +2,7 @@
 
 from . import _process, prepare, simulate  # noqa: F401
 from ._version import __version__
-from .api import compare, load, monitor, plan, validate, validate_summaries
+from .api import compare, compare_models, load, monitor, plan, validate, validate_summaries
 from .checks.custom import Check
 from .errors import InputError
 from .estimate import Estimate
@@ -32,6 +32,7 @@ __all__ = [
     "Verdict",
     "__version__",
     "compare",
+    "compare_models",
     "load",
     "monitor",
     "plan",

@@ -16,6 +16,7 @@ from .estimators import Estimator
 from .planning.plan import Plan, options_of
 from .priors.collection import Priors
 from .report.comparison import Comparison
+from .report.model_comparison import ModelComparison, compared
 from .report.report import Report
 from .report.watch import Watch
 from .verdict.conclusion import conclude, reported
@@ -179,6 +180,7 @@ def validate_summaries(
     arm: str | None = None,
     control: Any = None,
     covariates: Names = None,
+    model: Callable[[pd.DataFrame], Any] | None = None,
     margin: float | None = None,
     challenges: Names = None,
     checks: Sequence[str | Check] | None = None,
@@ -228,6 +230,11 @@ def validate_summaries(
         effect is taken against the control of its ``domain``.
     covariates
         Columns that describe the domains, such as a market. They help to predict the primary.
+    model
+        A function that builds your own ``pm.Model``, in place of the built-in line. It takes the
+        checked table, with the columns ``domain``, ``primary``, ``primary_se``, ``proxy``,
+        ``proxy_se``, ``correlation`` and any covariates. The model observes a variable ``primary``
+        for the rows that have one, and has a variable ``estimand`` for every row.
 
     Examples
     --------
@@ -361,6 +368,45 @@ def compare(
     )
     reports = {name: _kept(*analysis) for name, analysis in analyses.items()}
     return Comparison(table, reports, {name: results for name, (results, _) in analyses.items()})
+
+
+def compare_models(
+    reports: Mapping[str, Report], domain: object = None, **decision: Any
+) -> ModelComparison:
+    """Which model best predicts a held-out domain, and does the choice change the answer?
+
+    Each domain's primary is blanked in turn, and each model is fitted again. Its ``score`` is the
+    sum of the log densities that it gives those primaries' estimates.
+
+    Parameters
+    ----------
+    reports
+        By name, two or more reports of `validate_summaries` on the same table. They may differ in
+        ``model``, ``priors``, ``residuals`` or ``covariates``, and may have been loaded.
+    domain
+        Whose estimate to show; by default, the first target's.
+    **decision
+        The options of ``report.decide``, such as ``above=0``, to show each model's decision.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``model``, the best first. ``difference`` is its score less the best one,
+        with ``difference_se``, and ``worse`` says whether that is clear. Its ``summary`` says the
+        same in words, and ``pointwise`` has each domain's scores.
+
+    Examples
+    --------
+    >>> import proxymate_bayes as pb
+    >>> past = pb.simulate.summaries(4, seed=1)
+    >>> reports = {
+    ...     name: pb.validate_summaries(past.data, **past.options, priors=name, checks=[])
+    ...     for name in ("default", "skeptical")
+    ... }
+    >>> pb.compare_models(reports)["worse"].tolist()
+    [False, False]
+    """
+    return compared(reports, domain, decision)
 
 
 def load(path: Path) -> Report:

@@ -83,7 +83,7 @@ class Check:
             raise InputError(f"Check {self.id!r} raised {error!r}.{names}") from error
         shape: tuple[int, ...] = ()
         if self.level != "unit":
-            shape = (len(given[0]["slope"] if self.level == "domain" else given[0]),)
+            shape = (len(next(iter(given[0].values())) if self.level == "domain" else given[0]),)
         try:
             numbers = np.asarray(value)
         except ValueError:  # lists of unequal lengths

@@ -36,6 +36,8 @@ class Layout:
     control: tuple[str, ...] = ()
     ci_level: float | None = None
     covariates: tuple[str, ...] = ()
+    #: False for a user's own model, which takes the covariates as they are, and not as an index.
+    indexed: bool = True
 
     def __post_init__(self) -> None:
         if taken := {self.primary.value, *self.names, self.domain} & {*self.covariates}:
@@ -181,6 +183,8 @@ def _together(
         correlation=np.where(noisy, correlation, np.nan),
         primary=first.primary,
     )
+    if not layout.indexed:
+        return replace(first, metrics=metrics)
     return replace(first, metrics=usable(metrics, table.notes), proxy_scale=first.primary_scale)
 
 

@@ -53,6 +53,7 @@ def layout_of(o: Options) -> Layout:
         tuple(name_of(name) for name in controls if name is not None),
         o.ci_level,
         o.covariates,
+        indexed=o.model is None,
     )
 
 

@@ -19,6 +19,7 @@ from ..inference.sampler import SAMPLERS
 from ..priors.collection import Priors, as_priors
 from ..priors.presets import PRESETS
 from . import values
+from .own_model import Build, as_build
 from .routes import EVERY_ROUTE, NUMBERS, ROWS, VALIDATIONS, WATCHES, Feature, Route
 from .values import as_given, choice, column, columns, probability, switch
 
@@ -106,6 +107,7 @@ class Settings:
         Flag(_JUDGING, "M", "the error that would matter, in its own units", float),
         on=EVERY_ROUTE,
     )
+    model: Build | None = option(None, as_build, on=(SUMMARIES,))
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ class Plan:
         )
         plan = cls(o, route)
         for feature in plan.features():
-            require(feature, route)
+            require(feature, route, o.model is not None)
         return plan
 
     def features(self) -> Iterator[str]:

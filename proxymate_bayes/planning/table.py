@@ -66,6 +66,8 @@ _FOLLOW_UPS = {
         | _not_over_time("It is of effects, in pb.validate_summaries."),
     ),
     "decide()": Feature((*VALIDATIONS, *WATCHES)),
+    "sensitivity()": Feature((*VALIDATIONS, *WATCHES)),
+    "operating()": Feature((*VALIDATIONS, *WATCHES)),
     "ranks()": Feature(VALIDATIONS, _not_over_time("Use difference() to compare two periods.")),
     "correct()": Feature(
         (*NUMBERS, GOLD),
@@ -103,14 +105,38 @@ TABLE: dict[str, Feature] = (
     {f.name: f.metadata["feature"] for f in fields(Options)} | _COMBINATIONS | _FOLLOW_UPS
 )
 
+_IN_THE_FUNCTION = (
+    "Your function sets the priors. Fit it again with other priors, and give both reports to "
+    "pb.compare_models()."
+)
+_AS_A_TARGET = "Add the new domain's row to the table with its primary blank, and fit again."
+_OF_THE_LINE = "It needs the built-in line's slope and τ, which your model need not have."
+#: What does not go with ``model=`` on a table of summaries, and why.
+NOT_WITH_A_MODEL = {
+    "priors": "Your function sets the priors. Leave priors out.",
+    "residuals": "Your function sets the residuals' distribution. Leave residuals out.",
+    INDEX: "Name one proxy, and give the others and their SEs as covariates.",
+    "predict()": _AS_A_TARGET,
+    "threshold_effect()": _OF_THE_LINE,
+    "next_data()": _OF_THE_LINE,
+    "as_priors()": _OF_THE_LINE,
+    "operating()": _OF_THE_LINE,
+    "sensitivity()": _IN_THE_FUNCTION,
+}
+
 
 class Unsupported(InputError):
     """The table does not let this feature go with this route."""
 
 
-def require(feature: str, route: Route) -> None:
+def require(feature: str, route: Route, own_model: bool = False) -> None:
+    """``own_model`` says whether the user's model has taken the meta-regression's place."""
+    subject = feature.capitalize() if feature in _COMBINATIONS else feature
+    if own_model and feature in NOT_WITH_A_MODEL:
+        raise Unsupported(
+            f"{subject} cannot go with a model of your own. {NOT_WITH_A_MODEL[feature]}"
+        )
     row = TABLE[feature]
     if route not in row.supported and route not in row.idle:
-        subject = feature.capitalize() if feature in _COMBINATIONS else feature
         reason = row.refused.get(route, "Leave one of them out.")
         raise Unsupported(f"{subject} cannot go with {route}. {reason}")

@@ -214,11 +214,10 @@ def family(results: Results) -> str:
 def headlines(results: Results) -> list[Headline]:
     if results.watched is not None:
         return [_latest(results, results.watched)]
-    if results.new_domain is None:
+    if results.summaries is None:
         return [_within(results, entry) for entry in results.headline]
-    assert results.summaries is not None
     found = [(f"Prediction for {e.label}", e.estimate, Key.of(e)) for e in results.headline]
-    if not found and not leading(results):
+    if not found and results.new_domain and not leading(results):
         history = results.summaries.historical
         proxy, se = float(np.median(history.proxy)), float(np.median(history.proxy_se))
         value = shown(*history.proxy_scale.shown(proxy + np.array([0, -se, se])))[0]

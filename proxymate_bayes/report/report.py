@@ -367,7 +367,8 @@ class Report:
         """The names that `plot` takes for this report."""
         from .plots.catalogue import available
 
-        return available(self._results, self._inputs is not None)
+        results = self._results
+        return available(results, self._inputs is not None and results.own_model is None)
 
     def to_html(self, path: AnyPath | None = None, *, decision: Decision | None = None) -> str:
         """One self-contained page, also written to ``path`` if one is given.
@@ -394,7 +395,8 @@ class Report:
         return storage.save(self._results, self._inputs, path, rows)
 
     def _require(self, feature: str) -> None:
-        require(feature, self._inputs.route if self._inputs else self._results.route)
+        route = self._inputs.route if self._inputs else self._results.route
+        require(feature, route, self._results.own_model is not None)
 
     def __repr__(self) -> str:
         return text.summary(self._results)
@@ -406,6 +408,11 @@ class Report:
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_results": self._results, "_inputs": self._inputs}
+
+
+def analysis_of(report: Report) -> tuple[Results, Inputs | None]:
+    """What a report holds, for the calls that take several reports."""
+    return report._results, report._inputs  # noqa: SLF001
 
 
 def _written(contents: str, path: AnyPath | None) -> str:

@@ -28,15 +28,18 @@ from ..estimate import Estimate
 from ..estimators import ATE, Coefficient, Mean, Quantile, Ratio, RelativeLift, Total
 from ..inference.fit import Diagnostics, Fit
 from ..inference.sampler import Sampler
+from ..levels.domain.scores import HeldOutScores, OwnModel
 from ..models.calibration.correction import Correction
 from ..models.index.columns import ProxyColumns
 from ..models.index.fit import RowIndex
 from ..models.meta_regression.columns.calibration import ProxyLaw, RegressionCalibration
 from ..models.meta_regression.columns.index import Index
 from ..models.meta_regression.predictor import Predictor
+from ..models.own.fit import OwnFit
 from ..models.rows.new_group import LineDraws, NewGroup
 from ..models.rows.proxy_scale import ProxyCurve
 from ..planning.options import Settings
+from ..planning.own_model import Build
 from ..read.cells.coding import Coding
 from ..watch.alarms import Alarm
 from ..watch.level import Watched
@@ -79,7 +82,7 @@ RECORDS = {
         "about priors verdict reasons next_step leaning representativity entries checks:findings "
         "adjustments answers fallbacks figures notes fits fitted_priors corrections summaries "
         "predictor index row_index proxies limits uses margin margin_basis reading watched route "
-        "clustered without_proxy pooled_predictor",
+        "clustered own_model without_proxy pooled_predictor",
         upgrade=migrations.results_before_sources,
         older={"limits": migrations.limits_in_words, "route": migrations.route_by_contents},
     ),
@@ -120,6 +123,13 @@ RECORDS = {
         upgrade=migrations.older_fit,
         transient="spec statistics respecify",
     ),
+    "own_fit": SavedRecord(
+        OwnFit,
+        "name diagnostics draws dims coords seed aliases kind scope others",
+        transient="spec statistics respecify built",
+    ),
+    "own_model": SavedRecord(OwnModel, "name scores"),
+    "held_out_scores": SavedRecord(HeldOutScores, "log_score pit lower median upper converged"),
     "diagnostics": SavedRecord(Diagnostics, "sampler converged ess pareto_k r_hat divergences"),
     "correction": SavedRecord(
         Correction, "kind intercept slopes centre knots scale segments offsets"
@@ -158,6 +168,7 @@ RECORDS = {
         upgrade=migrations.context_before_settings,
     ),
     "settings": SavedRecord(Settings, " ".join(field.name for field in fields(Settings))),
+    "build": SavedRecord(Build, "name", transient="function"),
     "sampler": SavedRecord(Sampler, "method seed progress scope", transient="earlier ess"),
     "judge": SavedRecord(Judge, "checks:definitions presets overrides interval pass_at fail_at"),
     "step": SavedRecord(Step, "check:definition runs reason reported"),

@@ -154,7 +154,7 @@ def _corroborated(
     def taken_back(others: Summaries, unit: float, why: str) -> bool:
         scaled = replace(standard, margin=standard.margin / unit)
         before = [use.answer for use in found]
-        again = _of_history(analysis.refit(others).predictor, others, signs, scaled)
+        again = _of_history(analysis.refit(others), others, signs, scaled)
         found[:] = (_confirmed(*both, unit, why) for both in zip(found, again, strict=True))
         return before != [use.answer for use in found]
 

@@ -16,6 +16,7 @@ from ..workflow.results import Limit, Results, Use
 from ..workflow.without_proxy import without_proxy
 from . import advice, remarks, rule, sentences
 from .answers import answer, doubted
+from .own_model import conclude_own
 from .rule import Verdict
 from .standard import standard_of
 from .watch import conclude_watch
@@ -25,6 +26,8 @@ def conclude(analysis: Analysis) -> Results:
     """The analysis's results, with their uses and their verdict."""
     if analysis.results.watched is not None:
         return conclude_watch(analysis.results, analysis.inputs)
+    if analysis.results.own_model is not None:
+        return conclude_own(analysis)
     results, across = analysis.results, analysis.domain_level is not None
     standard, basis = standard_of(analysis)
     uses, reasons, limits = answer(analysis, standard)

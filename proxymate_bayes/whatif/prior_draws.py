@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from .._types import Draws
+from ..errors import InputError
 from ..inference.fit import Fit
 from ..inference.seeds import stream
+from ..models.own.fit import OwnFit
 
 #: A probability from this many draws has a Monte Carlo SE of at most 0.011.
 _DRAWS = 2000
@@ -18,6 +20,12 @@ def prior_draws(fit: Fit, given_proxies: bool) -> Draws:
     With ``given_proxies``, the true proxies keep their posterior draws. A prior on the line then
     shows what it makes of the proxies that were seen, and not of unknown ones.
     """
+    if isinstance(fit, OwnFit):
+        if "prior" not in fit.others:
+            raise InputError(
+                "Your model's prior cannot be drawn from: it is flat, or has a Potential."
+            )
+        return fit.others["prior"]
     from ..inference.density import Density
     from ..inference.stack import pm, quiet
 

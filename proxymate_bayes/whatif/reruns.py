@@ -16,6 +16,7 @@ from ..data.units import Units
 from ..errors import InputError
 from ..estimate import Estimate
 from ..notes import code_of
+from ..planning.table import require
 from ..priors.collection import Priors
 from ..verdict.answers import doubted
 from ..verdict.conclusion import conclude, with_uses
@@ -156,11 +157,13 @@ class Rerun:
 
 
 def rerunnable(inputs: Inputs | None, what: str) -> Inputs:
+    """The inputs of an analysis that can be run again, as a user's own model cannot."""
     if inputs is None:
         raise InputError(
             f"{what} needs the unit-level rows, and this report was saved without them. "
             "Run pb.validate on the data again, or save with rows=True."
         )
+    require("sensitivity()", inputs.route, inputs.context.settings.model is not None)
     return inputs
 
 

@@ -17,6 +17,7 @@ from ..data.summaries import Summaries
 from ..inference.fit import Fit
 from ..levels.domain import level as domain_level
 from ..levels.domain.level import DomainResult
+from ..levels.domain.own import level as own_level
 from ..levels.representativity.level import OUTCOMES
 from ..models.meta_regression.fitted import MetaRegression
 from ..models.meta_regression.predictor import Predictor
@@ -57,9 +58,10 @@ class Analysis:
             )
         return found
 
-    def refit(self, summaries: Summaries) -> DomainResult:
-        """The Domain Level on other summaries, with only the checks that can decide."""
-        return domain_level.run(summaries, self._afresh(), self.inputs.context.settings.residuals)
+    def refit(self, summaries: Summaries) -> Predictor:
+        """The line through other summaries."""
+        residuals = self.inputs.context.settings.residuals
+        return MetaRegression.of(summaries, self._afresh(), residuals).predictor
 
     def unit_free(self, history: Summaries) -> Predictor | None:
         """The line without the prior's lean to one for one; None if it has no such lean."""
@@ -101,7 +103,10 @@ def across_domains(inputs: Inputs, domains: list[DomainAnalysis], *earlier: Fit)
     record.notes += [*remarks.of_domains(domains), *table.notes]
 
     if (summaries := table.summaries) is not None:
-        meta = domain_level.run(summaries, context, context.settings.residuals)
+        if (build := context.settings.model) is None:
+            meta = domain_level.run(summaries, context, context.settings.residuals)
+        else:
+            meta = own_level.run(build, summaries, context)
         summaries = meta.summaries
         across = posterior.of_domain_level(meta, table.keys, own, context)
         record.add(meta.record)
@@ -111,7 +116,7 @@ def across_domains(inputs: Inputs, domains: list[DomainAnalysis], *earlier: Fit)
     record.add(shared.record)
     entries, answers = posterior.write(shared.candidates, own, across, context)
     by_key, pooled = {Key.of(entry): entry for entry in entries}, None
-    if meta is not None:
+    if meta is not None and meta.predictor is not None:
         targets = [by_key[table.keys[name]] for name in meta.summaries.targets.names]
         pooled = shared.predictor(meta.predictor, targets)
 
@@ -155,6 +160,7 @@ def across_domains(inputs: Inputs, domains: list[DomainAnalysis], *earlier: Fit)
         index=meta.index if meta else None,
         row_index=index,
         proxies=index.weights if index else meta.weights if meta else (),
+        own_model=meta.own_model if meta else None,
         route=inputs.route,
         pooled_predictor=pooled,
         clustered=any(part.roles.cluster for part in inputs.parts),

@@ -28,6 +28,7 @@ from ..estimators import Coefficient, Estimator, Mean, Ratio, RelativeLift
 from ..estimators.base import Function
 from ..estimators.means import Contrast
 from ..inference.sampler import Sampler
+from ..levels.domain.own.checks import of_the_line
 from ..levels.estimate.feasibility import obstacle
 from ..models.index.fit import RowIndex
 from ..notes import READING, Note, coded
@@ -160,9 +161,10 @@ def of_summaries(table: Any, plan: Plan) -> Inputs:
         "targets": len(summaries.targets),
         "domain_column": o.domain,
     }
-    proxy = layout.names[0] if summaries.metrics is None else summaries.metrics.title
+    proxy = layout.names[0] if summaries.metrics is None or o.model else summaries.metrics.title
     inputs = Inputs(o.primary, proxy, context, (), shape, coded(READING, notes), summaries)
-    return _with_checks(inputs, o, None, dict.fromkeys(LEVELS[:-1], "It needs unit-level rows."))
+    missing = dict.fromkeys(LEVELS[:-1], "It needs unit-level rows.")
+    return _with_checks(inputs, o, None, missing | (of_the_line() if o.model else {}))
 
 
 def _roles(data: Any, o: Options) -> Roles:

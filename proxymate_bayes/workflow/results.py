@@ -15,6 +15,7 @@ from ..data.effect_scale import DIFFERENCE, EffectScale
 from ..data.summaries import Summaries
 from ..estimate import Estimate
 from ..inference.fit import Fit
+from ..levels.domain.scores import OwnModel
 from ..models.calibration.correction import Correction
 from ..models.index.fit import RowIndex
 from ..models.meta_regression.columns.index import Index
@@ -166,6 +167,8 @@ class Results:
         Each domain's unit-level map; a single domain's name is "".
     predictor, pooled_predictor
         The meta-regression's draws; and where the domains were pooled, the model of rows'.
+    own_model
+        If the user's model took the meta-regression's place. There is then no ``predictor``.
     clustered
         Whether the rows have a cluster column.
     watched
@@ -205,6 +208,7 @@ class Results:
     reading: tuple[Note, ...] = ()
     watched: Watched | None = None
     pooled_predictor: PooledPredictor | None = field(default=None, kw_only=True)
+    own_model: OwnModel | None = field(default=None, kw_only=True)
     clustered: bool = field(default=False, kw_only=True)
     without_proxy: tuple[Answer, ...] = field(default=(), kw_only=True)
     route: Route = field(default=Route.MEANS, kw_only=True)
@@ -238,4 +242,4 @@ class Results:
         """The estimates that the analysis is for: the targets', or else a single domain's."""
         whole = [e for e in self.entries if e.segment is None and e.estimate is not None]
         targets = [e for e in whole if e.target]
-        return targets if targets or self.predictor is not None else whole
+        return targets if targets or self.summaries is not None else whole

@@ -44,10 +44,10 @@ def without_proxy(analysis: Analysis) -> tuple[Answer, ...]:
 
     If a table has no targets, its report leads with a typical new domain, and the one baseline
     names no domain. A watch has no baseline. Nor has a gold set, whose labels estimate nothing
-    without the proxy.
+    without the proxy, or a user's own model, from which the proxy cannot be taken out.
     """
     inputs, results = analysis.inputs, analysis.results
-    if results.watched is not None or inputs.gold:
+    if results.watched is not None or inputs.gold or results.own_model is not None:
         return ()
     sampler = replace(inputs.context.sampler, method="importance", progress=False, earlier={})
     inputs = inputs.under(sampler=sampler, judge=replace(inputs.context.judge, definitions=()))

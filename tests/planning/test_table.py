@@ -10,13 +10,17 @@ import proxymate_bayes as pb
 from proxymate_bayes.planning.options import Options
 from proxymate_bayes.planning.plan import Plan, options_of
 from proxymate_bayes.planning.routes import ROWS, WATCHES, Feature, Route
-from proxymate_bayes.planning.table import TABLE, Unsupported, require
+from proxymate_bayes.planning.table import NOT_WITH_A_MODEL, TABLE, Unsupported, require
 
 PAGE = Path(__file__).parents[2] / "docs" / "combinations.md"
 MARK = "<!-- From here on, this page is written by tests/planning/test_table.py. -->\n"
 HEADINGS = "Means, Coefficient, Bootstrap, Classes, Gold set, Summaries, Watch, Watch of summaries"
 CALLS = {pb.validate: ROWS, pb.validate_summaries: [Route.SUMMARIES], pb.monitor: WATCHES}
 COLUMNS = {"primary": "y", "proxy": "s"}
+
+
+def shown(name):
+    return name.capitalize() if " " in name else f"`{name}`"
 
 
 def page():
@@ -29,9 +33,10 @@ def page():
             for route in filter(said.get, Route):
                 number = reasons.setdefault(said[route], len(reasons) + 1)
                 cells[route] = f"{'idle' if route in row.idle else 'no'} ({number})"
-            shown = name.capitalize() if " " in name else f"`{name}`"
-            lines.append(f"| {shown} | {' | '.join(cells.values())} |")
+            lines.append(f"| {shown(name)} | {' | '.join(cells.values())} |")
     lines += ["", "## Reasons", "", *(f"{at}. {reason}" for reason, at in reasons.items())]
+    lines += ["", "## With a model of your own", "", "| Refused | Why |", "|---|---|"]
+    lines += [f"| {shown(name)} | {reason} |" for name, reason in NOT_WITH_A_MODEL.items()]
     return (
         PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n" + "\n".join(lines) + "\n"
     )

@@ -20,9 +20,9 @@ def historical_answers(fitted: MetaRegression, estimates: dict[str, Estimate]) -
     for k, name in enumerate(history.names):
         primary = history.primary[k] + fitted.offset[k]
         found = [Answer.of(POSTERIOR, estimates[name])]
-        found.append(_normal("labels_only", primary, z * history.primary_se[k]))
+        found.append(normal("labels_only", primary, z * history.primary_se[k]))
         if fitted.index is None:  # An index was fitted to the primaries, so it is no raw proxy.
-            found.append(_normal("raw_proxy", history.proxy[k], z * history.proxy_se[k]))
+            found.append(normal("raw_proxy", history.proxy[k], z * history.proxy_se[k]))
         answers += [replace(answer, domain=name) for answer in found]
     return answers
 
@@ -50,17 +50,17 @@ def target_answers(
         for method, (mean, variance) in biases.items():
             draws = rng.normal(proxy - mean, np.sqrt(variance + se**2))
             found.append(Answer.of(method, from_draws(draws, context.interval)))
-        found += [_normal(m, value[k], context.z * sd[k]) for m, (value, sd) in plug_in.items()]
+        found += [normal(m, value[k], context.z * sd[k]) for m, (value, sd) in plug_in.items()]
         if bounded:
             found.append(_bounds(e.fitted, estimates[name]))
         low, high = history.bounds
         found = [_clipped(a, history.bounds) for a in found if a.upper >= low and a.lower <= high]
-        found.append(_normal("raw_proxy", proxy, context.z * se))
+        found.append(normal("raw_proxy", proxy, context.z * se))
         answers += [replace(answer, domain=name) for answer in found]
     return answers
 
 
-def _normal(method: str, value: float | Array, half_width: float | Array) -> Answer:
+def normal(method: str, value: float | Array, half_width: float | Array) -> Answer:
     return Answer(method, float(value), float(value - half_width), float(value + half_width))
 
 

@@ -38,7 +38,11 @@ class Evidence:
         The function gets the fit's draws by name. ``true_proxy`` and ``true_primary`` are draws
         by historical domains.
         """
-        given = {name: values.copy() for name, values in self.fitted.draws.items()}
-        draws = np.asarray(function(given), dtype=float).ravel()
-        defined = draws[np.isfinite(draws)]
-        return Measured(float(np.median(defined)) if len(defined) else np.nan, draws)
+        return custom(function, self.fitted.draws)
+
+
+def custom(function: Callable[[Draws], Array], posterior: Draws) -> Measured:
+    given = {name: values.copy() for name, values in posterior.items()}
+    draws = np.asarray(function(given), dtype=float).ravel()
+    defined = draws[np.isfinite(draws)]
+    return Measured(float(np.median(defined)) if len(defined) else np.nan, draws)

@@ -28,27 +28,36 @@ def domains(
     tail = (1 - context.interval) / 2
     band = line.new_primary(grid, residual, history.bounds)
     lower, middle, upper = np.quantile(band, [tail, 0.5, 1 - tail], axis=0)
-    correlation = np.where(
-        np.isnan(history.correlation), np.median(predictor.correlation), history.correlation
-    )
+    found = points(history, targets, estimates, np.median(predictor.correlation), context.interval)
+    return found | {"line": {"proxy": grid, "lower": lower, "median": middle, "upper": upper}}
+
+
+def points(
+    history: Summaries,
+    targets: Summaries,
+    estimates: dict[str, Estimate],
+    correlation: float,
+    interval: float,
+) -> FigureData:
+    """The domains' estimates, and the targets' predictions. ``correlation`` fills in the blanks."""
     return {
-        "interval": context.interval,
+        "interval": interval,
         "names": list(history.names),
         "proxy": history.proxy,
         "proxy_se": history.proxy_se,
         "primary": history.primary,
         "primary_se": history.primary_se,
-        "correlation": correlation,
-        "line": {"proxy": grid, "lower": lower, "median": middle, "upper": upper},
-        "targets": {
-            "names": list(targets.names),
-            "proxy": targets.proxy,
-            **{
-                end: np.array([getattr(estimates[name], end) for name in targets.names])
-                for end in ("lower", "value", "upper")
-            },
-        },
+        "correlation": np.where(np.isnan(history.correlation), correlation, history.correlation),
+        "targets": intervals(targets, estimates),
     }
+
+
+def intervals(rows: Summaries, estimates: dict[str, Estimate]) -> FigureData:
+    ends = {
+        end: np.array([getattr(estimates[name], end) for name in rows.names])
+        for end in ("lower", "value", "upper")
+    }
+    return {"names": list(rows.names), "proxy": rows.proxy, **ends}
 
 
 def leave_one_out(fitted: MetaRegression, held: HeldOut) -> FigureData:

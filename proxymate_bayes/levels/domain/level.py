@@ -22,6 +22,7 @@ from .adjustments import adjustments, revalidate
 from .evidence import Evidence
 from .held_out import can_hold_out
 from .notes import flag_few_domains, notes
+from .scores import OwnModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +43,13 @@ class DomainResult:
         How far power-scaling the prior moves the prediction for a typical new domain.
     index, weights, remarks
         Where several proxies, or covariates, were made into one. The remarks are always printed.
+    own_model
+        If the user's model took the meta-regression's place. There is then no ``predictor``.
     """
 
     record: Record
     summaries: Summaries
-    predictor: Predictor
+    predictor: Predictor | None
     estimates: dict[str, Estimate]
     converged: bool
     p_rising: float
@@ -54,6 +57,7 @@ class DomainResult:
     index: Index | None = None
     weights: tuple[ProxyWeight, ...] = ()
     remarks: tuple[Note, ...] = ()
+    own_model: OwnModel | None = None
 
 
 def run(summaries: Summaries, context: Context, residuals: str = "normal") -> DomainResult:

@@ -12,6 +12,7 @@ import pandas as pd
 from ...errors import InputError, unknown
 from ...estimate import Estimate
 from ...notes import Note, code_of
+from ...planning.table import require
 from ...priors.collection import Priors
 from ...verdict.decision import ACTIONS, WAIT, Rule, Ruling, losses, value_of_waiting
 from ...whatif.reruns import rerunnable
@@ -59,7 +60,8 @@ class Decision:
         A prior on the line through the domains is applied to the proxies that were seen. It is NaN
         for the Bayesian bootstrap, which has no prior to draw from.
         """
-        rerunnable(self._inputs, "prior_probability")
+        if self._results.own_model is None:  # whose fit keeps draws of its prior
+            rerunnable(self._inputs, "prior_probability")
         return prior_probability(self.conditions, self._results)
 
     @property
@@ -111,6 +113,7 @@ class Decision:
 
         By default the effects span the threshold. The table's ``assumes`` describes the new domain.
         """
+        require("operating()", self._results.route, self._results.own_model is not None)
         return operating.operating(self._only("operating()"), self.rule, self._results, effects)
 
     def plot(self, name: str = "posterior", *, effects: Any = None) -> Any:
@@ -160,7 +163,9 @@ class Decision:
         if not all(condition.is_of(results) for condition in self.conditions):
             raise InputError("That decision is of another report. Call decide() on this one.")
         account, changes = self._account, self._changes()
-        if self._inputs is None:
+        if results.own_model is not None:
+            changes.append("Other priors were not tried, since the analyst's own model sets them.")
+        elif self._inputs is None:
             changes.append(sentences.NOT_RERUN)
         elif (tried := self.sensitivity()).robust or self.action == WAIT:
             changes.append(tried.plainly)
@@ -215,7 +220,7 @@ class Decision:
 
     def __repr__(self) -> str:
         step = "\nNext: decision.sensitivity() shows whether another prior changes this."
-        return self.summary + step * (self._inputs is not None)
+        return self.summary + step * (self._inputs is not None and self._results.own_model is None)
 
     def _repr_html_(self) -> str:
         return self._html("decision_fragment", self._account, self._changes())

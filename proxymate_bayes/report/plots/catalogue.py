@@ -11,6 +11,7 @@ from ..._types import Array
 from ...checks.judge import NOT_APPLICABLE, Finding
 from ...context import POSTERIOR, Answer
 from ...errors import InputError, listing, unknown
+from ...models.own.fit import OwnFit
 from ...priors.distribution import Prior
 from ...read.columns import name_of
 from ...workflow.results import Results
@@ -122,6 +123,10 @@ def _shares(results: Results) -> Choices:
 def _prior_posterior(results: Results) -> Choices:
     """The parameters of the fit that answers; and for a domain, of its own lower levels too."""
     first = answering_fit(results)
+    if isinstance(first, OwnFit):
+        drawn = first.others.get("prior", {})
+        pairs = {name: (v, first.draws[name]) for name, v in drawn.items() if v.ndim == 1}
+        return {Place(): (pairs, results.about["level"])} if pairs else {}
     places = {Place(): [first.name]} if first and (results.predictor or results.watched) else {}
     lower = [fit for fit in results.fits.values() if fit.kind in ("selection", "measurement")]
     for entry in (entry for entry in results.entries if entry.segment is None):

@@ -23,15 +23,18 @@ def domains(data: FigureData, figure: Any = None) -> Plot:
     figure, (across, up) = figure or canvas(5.2), _scales(data)
     axes, level = figure.subplots(), percent(data["interval"])
     as_ratios(axes, across.ratio, up.ratio)
-    points, line, targets = (
-        _shown(part, across, up) for part in (data, _line(data), _targets(data))
-    )
+    points, targets = (_shown(part, across, up) for part in (data, _targets(data)))
     proxy, primary = points["proxy"], points["primary"]
-    band = f"{level} range of true primaries"
-    axes.fill_between(
-        line["proxy"], line["lower"], line["upper"], color=SKY, alpha=0.25, lw=0, label=band
-    )
-    axes.plot(line["proxy"], line["median"], color=BLUE, label="Fitted line")
+    if "line" in data:
+        line, band = _shown(_line(data), across, up), f"{level} range of true primaries"
+        axes.fill_between(
+            line["proxy"], line["lower"], line["upper"], color=SKY, alpha=0.25, lw=0, label=band
+        )
+        axes.plot(line["proxy"], line["median"], color=BLUE, label="Fitted line")
+    else:  # A user's own model has a value for each domain, and none between them.
+        own, label = _shown(data["fitted"], across, up), f"Your model's estimate, {level} interval"
+        axes.vlines(own["proxy"], own["lower"], own["upper"], color=SKY, lw=3, label=label)
+        axes.plot(own["proxy"], own["value"], "_", color=BLUE, ms=9, mew=1.5)
     if np.any(data["proxy_se"]) or np.any(data["primary_se"]):
         faint = float(np.clip(1.6 / np.sqrt(len(proxy)), 0.08, 0.7))
         outlines = PolyCollection(_ellipses(data), facecolor="none", edgecolor=GREY, lw=0.7)
@@ -45,7 +48,7 @@ def domains(data: FigureData, figure: Any = None) -> Plot:
         label = f"Target{only}, {level} interval"
         axes.plot(targets["proxy"], targets["value"], "D", color=ORANGE, mec=INK, label=label)
 
-    axes.margins(x=0, y=0.08)
+    axes.margins(x=0 if "line" in data else 0.12, y=0.08)
     left, right = axes.set_xlim(axes.get_xlim())
     bottom, top = axes.set_ylim(axes.get_ylim())
     low, high = max(left, bottom), min(right, top)

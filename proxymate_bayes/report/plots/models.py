@@ -13,7 +13,7 @@ from ...estimate import percent
 from ...inference.seeds import stream
 from ...priors.distribution import Prior
 from ..outline import SIGNS, words
-from .style import BLUE, INK, ORANGE, SKY, STATUS, Plot, canvas, finish, legend
+from .style import BLUE, INK, ORANGE, SKY, STATUS, Plot, canvas, finish, legend, plain
 
 _PRIOR_DRAWS = 200_000
 _MEANINGS = {
@@ -39,18 +39,21 @@ _MEANINGS = {
 }
 
 
-def prior_posterior(parameters: Mapping[str, tuple[Prior, Array]], level: float) -> Plot:
+def prior_posterior(parameters: Mapping[str, tuple[Prior | Array, Array]], level: float) -> Plot:
     """Each parameter's prior and posterior. Where they are alike, the data said little."""
     figure, panels = _grid(len(parameters), 3, 1.85)
     rng = stream(0, "prior against posterior")
     for axes, (name, (prior, draws)) in zip(panels, parameters.items(), strict=True):
         low, high = np.quantile(draws, [0.005, 0.99])
         pad = 0.35 * (high - low) or 1e-9 * abs(high) or 1e-9
-        ends = np.clip([low - pad, high + pad], *prior.support)
+        # A user's own model gives draws of its prior.
+        drawn = prior.draw(rng, _PRIOR_DRAWS) if isinstance(prior, Prior) else prior
+        both = np.append(drawn, draws)
+        support = prior.support if isinstance(prior, Prior) else (both.min(), both.max())
+        ends = np.clip([low - pad, high + pad], *support)
         edges = np.linspace(ends[0], ends[1], 36)
         posterior, before = (
-            np.histogram(values, edges)[0] / len(values)
-            for values in (draws, prior.draw(rng, _PRIOR_DRAWS))
+            np.histogram(values, edges)[0] / len(values) for values in (draws, drawn)
         )
         axes.stairs(posterior, edges, fill=True, color=SKY, label="Posterior")
         middles = (edges[1:] + edges[:-1]) / 2
@@ -59,8 +62,9 @@ def prior_posterior(parameters: Mapping[str, tuple[Prior, Array]], level: float)
         label = f"{percent(level)} interval"
         axes.plot(interval, [0, 0], color=BLUE, lw=4, solid_capstyle="butt", zorder=3, label=label)
         axes.set_xlim(*ends)
-        _finish(axes, _MEANINGS.get(name, words(name)))
-        axes.set_xlabel(name, fontsize=8.5)
+        meaning = _MEANINGS.get(name) if isinstance(prior, Prior) else None
+        _finish(axes, meaning or plain(words(name)))
+        axes.set_xlabel(plain(name), fontsize=8.5)
     figure.supylabel("Density", fontsize=9.5)
     legend(figure)
     return figure
