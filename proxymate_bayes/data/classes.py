@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -12,9 +12,11 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, listing
+from ..notes import code_of
 from ..read.cells.codes import is_sentinel
-from ..read.cells.coding import Coding, example, key_for
-from ..read.cells.decoding import MOST_LEVELS
+from ..read.cells.coding import Coding, Meanings, example, key_for
+from ..read.cells.decoding import BETWEEN_RATINGS, MOST_LEVELS, RATERS_DISAGREE
+from ..read.cells.guess import Guess
 from ..read.cells.tally import ROWS, coded
 from ..read.columns import name_of, natural
 from ..read.contents import fold
@@ -37,15 +39,54 @@ class Classes(NamedTuple):
 
 def read_classes(
     table: Table, primary: str, proxies: Sequence[str], coding: Coding, counts: Counter[str]
-) -> Classes:
-    labels = _names(table, primary, coding, counts)
+) -> tuple[Classes, list[Guess]]:
+    """The classes, and what was guessed of labels that may be a class or may be no answer."""
+    _refuse_averages(table, primary)
+    written, meanings = _names(table, primary, coding, counts), coding.of(primary)
     if len(proxies) > 1:
-        found = _with_probabilities(table, labels, primary, proxies, counts)
+        _enforce(len(proxies), proxies[0])
+        offered = [*proxies, *_stems(proxies)]
+        labels = _without_codes(written, primary, offered, meanings, counts)
+        found = _with_probabilities(table, labels, primary, proxies)
     else:
-        found = _with_predictions(table, labels, primary, proxies[0], coding, counts)
+        predicted = _names(table, proxies[0], coding, counts)
+        offered = _offered(written, predicted)
+        labels = _without_codes(written, primary, offered, meanings, counts)
+        theirs = labels.cat.categories, coding.of(proxies[0])
+        predicted = _without_codes(predicted, proxies[0], *theirs, counts)
+        found = _with_predictions(labels, predicted, primary, proxies[0], counts)
     if len(found.names) < 2:
         raise InputError(f"Column {primary!r} and its proxy hold only {listing(found.names)}.")
-    return found
+    guesses = []
+    for name in filter(_may_be_blank, written.cat.categories):
+        rows = (written == name).to_numpy()
+        if name in labels.cat.categories:
+            doubt = (
+                f"{name!r} in column {primary!r} was read as a class, since the proxy has it too."
+            )
+            doubt += f" If it is no answer, set {example({name: None})}."
+            other, otherwise = np.where(rows, np.nan, found.primary), "if it is no answer"
+        elif written.isna().any():  # Without blanks, it is how the table marks unlabelled rows.
+            doubt = f"{name!r} in column {primary!r} was read as no answer."
+            other, otherwise = np.where(rows, len(found.names), found.primary), "if it is a class"
+        else:
+            continue
+        guesses.append(Guess(primary, other, doubt, otherwise))
+    return found, guesses
+
+
+def _refuse_averages(table: Table, column: str) -> None:
+    """`pb.prepare.join` averages an item's ratings, and classes have no average."""
+    if RATERS_DISAGREE in map(code_of, table.notes) and (
+        column in table.averaged
+        or any(BETWEEN_RATINGS in w for w in table.words(column).categories)
+    ):
+        raise InputError(
+            f"The raters in column {column!r} disagree on some items, and classes cannot be "
+            "averaged. Before joining, keep one label for each item: the raters' majority, or for "
+            "the shares of all their votes, one at random: "
+            "labels.sample(frac=1).drop_duplicates(id)."
+        )
 
 
 def _names(table: Table, column: str, coding: Coding, counts: Counter[str]) -> pd.Series:
@@ -62,7 +103,7 @@ def _names(table: Table, column: str, coding: Coding, counts: Counter[str]) -> p
         else:
             whole = word.removesuffix(".0")  # a column of whole numbers with blanks is saved so
             word = whole if whole.lstrip("-").isdigit() else word
-            renamed.append(None if word.lower() in _BLANKS else word)
+            renamed.append(word)
     return pd.Series(np.array([*renamed, None], dtype=object)[cells.codes], dtype="category")
 
 
@@ -71,15 +112,33 @@ def _enforce(count: int, column: str) -> None:
     enforce("classes", count, f"With column {column!r} there are", remedy)
 
 
+def _may_be_blank(name: str) -> bool:
+    """Whether a name, such as NA, -1 or 999, is also a way to write that there is no answer."""
+    number = pd.to_numeric(name, errors="coerce")
+    code = number == -1 or (is_sentinel(number) and not 0 <= number <= MOST_LEVELS)
+    return bool(code or name.lower() in _BLANKS)
+
+
+def _offered(labels: pd.Series, predicted: pd.Series) -> list[str]:
+    """The proxy's classes. A word such as NA is one if it mostly goes with that same label."""
+    offered = []
+    for name in predicted.cat.categories:
+        own = (predicted == name)[labels == name] if name.lower() in _BLANKS else None
+        if own is None or own.mean() > max(0.5, 2 * np.mean((predicted == name)[labels != name])):
+            offered.append(name)
+    # Where no label is blank, a word for missing is how the table writes its blanks.
+    return [name for name in offered if labels.isna().any() or name.lower() not in _BLANKS]
+
+
 def _without_codes(
-    cells: pd.Series, column: str, others: Sequence[str], counts: Counter[str]
+    cells: pd.Series, column: str, others: Collection[str], meanings: Meanings, counts: Counter[str]
 ) -> pd.Series:
-    """A -1 or a 999 that only this column holds is a code for no answer."""
-    for name in set(cells.cat.categories) - set(others):
-        number = pd.to_numeric(name, errors="coerce")
-        if number == -1 or (is_sentinel(number) and not 0 <= number <= MOST_LEVELS):
+    """A name that may be a blank is one, unless the other column or the coding has that class."""
+    known = {*others, *map(name_of, meanings.values())}
+    for name in filter(_may_be_blank, cells.cat.categories):
+        if name not in known:
             note = f"Column {column!r} has {name} in {ROWS}: read as a code for missing."
-            counts[f"{note} If it is a class, give it a name."] += int(np.sum(cells == name))
+            counts[f"{note} If it is a class, give it another name."] += int(np.sum(cells == name))
             cells = cells.cat.remove_categories(name)
     return cells
 
@@ -90,13 +149,8 @@ def _positions(cells: pd.Series, names: Sequence[str]) -> Array:
 
 
 def _with_predictions(
-    table: Table, labels: pd.Series, primary: str, proxy: str, coding: Coding, counts: Counter[str]
+    labels: pd.Series, predicted: pd.Series, primary: str, proxy: str, counts: Counter[str]
 ) -> Classes:
-    predicted = _names(table, proxy, coding, counts)
-    labels, predicted = (
-        _without_codes(labels, primary, predicted.cat.categories, counts),
-        _without_codes(predicted, proxy, labels.cat.categories, counts),
-    )
     own, theirs = list(labels.cat.categories), list(predicted.cat.categories)
     _enforce(len(set(map(fold, own))), primary)
     spellings: dict[str, str] = {}
@@ -116,10 +170,8 @@ def _with_predictions(
 
 
 def _with_probabilities(
-    table: Table, labels: pd.Series, primary: str, columns: Sequence[str], counts: Counter[str]
+    table: Table, labels: pd.Series, primary: str, columns: Sequence[str]
 ) -> Classes:
-    _enforce(len(columns), columns[0])
-    labels = _without_codes(labels, primary, _stems(columns), counts)
     names = _column_classes(list(labels.cat.categories), primary, columns, table)
     scores = np.column_stack([table.numbers(column) for column in columns])
     # Equal scores, such as all zeros, name no class.

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError
+from ..notes import OTHER_READING, Note, code_of
 from ..read.columns import name_of, natural
 from ..read.contents import fold
 from ..read.formats.arrow_files import BLANK_PARTITION, checksum
@@ -58,7 +59,11 @@ class Part:
         self._refuse_changes()
         table = load(self.folder, self.roles.columns, self.options)
         units, _, counts, _ = read_units(table, self.roles)
-        return units, tuple(table.notes), counts
+        notes = (
+            Note(OTHER_READING, f"In {self.name!r}: {n}") if code_of(n) == OTHER_READING else n
+            for n in table.notes
+        )
+        return units, tuple(notes), counts
 
     def _refuse_changes(self) -> None:
         remedy = (
@@ -92,7 +97,7 @@ def split(data: object, roles: Roles, options: Mapping[str, object] | None) -> l
     units, domain, counts, kept = read_units(table, roles)
     if not len(units.scored):
         raise InputError(f"Column {roles.proxy!r} is missing on every row. Check the proxy's name.")
-    table.notes += repeat_notes(data, table, units, domain, roles.cluster, options)
+    table.notes += repeat_notes(data, table, units, domain, roles, options)
     positions = np.flatnonzero(kept)
     whole = Part(None, roles.domain, roles, units, positions=positions, source_rows=len(table))
     if domain is None:

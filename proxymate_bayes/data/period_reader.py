@@ -5,18 +5,21 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, listing
 from ..notes import Note
 from ..read.limits import enforce
 from ..read.table import Table, load
-from . import periods
+from . import periods, zero_errors
 from .family import BOUNDED, NORMAL, Stated, scale_notes, support
 from .outcomes import CONTINUOUS
 from .periods import History, PeriodMoments, PeriodSummaries
 from .profile import kind_of, profile, reading_notes
+from .proportions import Column
 from .ratings import ENDLESS
+from .repeats import repeat_notes
 from .summary_columns import fitted, read_side
 from .summary_reader import Layout, read_correlation, refuse_idle_options
 from .times import Times, read_times
@@ -41,7 +44,9 @@ def of_rows(
     table = load(source, [*roles.columns, time], read)
     _refuse_reuse(table, time, roles.columns[:2])
     times, period = read_times(table, time, every)
-    units, _, counts, kept = read_units(table, roles)
+    named = pd.Categorical.from_codes(period, pd.Index(times.names))
+    units, _, counts, kept = read_units(table, roles, named)
+    table.notes += repeat_notes(source, table, units, named, roles, read)
     period = period[kept]
     scored = np.isin(period, period[units.scored])
     if not scored.all():
@@ -124,25 +129,20 @@ def of_summaries(
     times = times.take(period[order])
     _count(times, labelled[order], time, names)
     correlation = read_correlation(table, layout.correlations[0], labelled)
+    y = primary.side, Column(*fitted(table, primary, labelled, layout.ci_level))
+    x = proxy.side, Column(*fitted(table, proxy, kept, layout.ci_level))
+    own, theirs = (zero_errors.mend(table, *a, b, effects=False) for a, b in ((y, x), (x, y)))
+    table.notes.extend(Note("zero_se", doubt) for doubt in own.doubts + theirs.doubts)
     summaries = PeriodSummaries(
-        (kind,) * len(kept),
-        *fitted(table, primary, labelled, layout.ci_level),
-        *fitted(table, proxy, kept, layout.ci_level),
-        np.nan_to_num(correlation),
+        (kind,) * len(kept), *own.column, *theirs.column, np.nan_to_num(correlation)
     )
-    exact = labelled & (summaries.primary_se == 0)
     notes = {}
     if not kept.all():
         notes["periods_left_out"] = (
             f"Periods left out because the proxy is missing: {table.where(~kept)}."
         )
-    if not primary.noise_given:
+    if not own.column.se.any():
         notes["exact_primary"] = "The primary has no SEs, so a labelled period's is taken as exact."
-    elif exact.any():
-        notes["exact_primary"] = (
-            f"The primary's SE is 0 in {table.where(exact)}, so it is taken as exact there. If it "
-            "is a rate with no events, give the rows instead."
-        )
     if primary.noise_given and not proxy.noise_given:
         notes["exact_proxy"] = "The proxy has no SEs, so its estimates are taken as exact."
     elif primary.noise_given and np.isnan(correlation[labelled]).any():

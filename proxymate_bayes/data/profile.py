@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, listing
+from ..notes import OTHER_READING, code_of
 from ..read.cells.tally import sentences
 from ..read.limits import enforce
 from .failures import Failures, count_failures, failure_notes, unusual
@@ -20,6 +21,8 @@ from .outcomes import BINARY, BINARY_SCORE, CATEGORICAL, CONTINUOUS
 from .ratings import ends_of, few_values
 from .unit_reader import Roles
 from .units import Kind, Units
+
+_MOST_GUESSES = 4
 
 
 @dataclass(frozen=True)
@@ -199,6 +202,9 @@ def _is_sample(profiles: Sequence[Profile], roles: Roles) -> bool:
 
 def reading_notes(profiles: Sequence[Profile], roles: Roles) -> list[str]:
     notes = list(dict.fromkeys(note for p in profiles for note in p.notes))
+    # Domains that are read one by one each weigh the same guesses.
+    surplus = [note for note in notes if code_of(note) == OTHER_READING][_MOST_GUESSES:]
+    notes = [note for note in notes if note not in surplus]
     # Among many domains, one may look so by chance.
     chosen = [p for p in profiles if p.chosen and not roles.gold]
     if chosen and 4 * len(chosen) >= sum(p.labels > 0 for p in profiles):

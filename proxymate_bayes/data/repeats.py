@@ -1,4 +1,4 @@
-"""Items that a merge with several ratings has repeated, which would count once for each rating."""
+"""Items that have several rows: for their ratings, for several metrics, or as plain copies."""
 
 from __future__ import annotations
 
@@ -10,9 +10,13 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..errors import InputError
+from ..errors import InputError, listing
 from ..read.columns import ID_NAME
+from ..read.contents import fold
+from ..read.long_tables import MAYBE_METRIC, METRIC, tells_apart
 from ..read.table import Table, load
+from .other_reading import Groups, Reading, of_rows
+from .unit_reader import Roles
 from .units import Units
 
 _REMEDY = (
@@ -23,8 +27,15 @@ _REMEDY = (
 _MATTERS = 0.5
 #: Ties are no coincidence on this many scores, at this many times the unlabelled rows' rate.
 _FEWEST_REPEATS, _BEYOND_CHANCE = 5, 10
-_ITEM_NAME = re.compile(r"^(item|example|question|prompt|task|sample|doc|document)$", re.IGNORECASE)
+_ITEM_NAME = re.compile(
+    r"^(item|example|question|prompt|task|sample|doc|document|trace|uid|idx|index|(doc_)?hash)$",
+    re.IGNORECASE,
+)
 _MOST_IDS, _ROWS_COMPARED = 3, 50_000
+#: Copies differ at most this share as often as unrelated rows do.
+_ALIKE = 0.2
+#: This many distinct rows do not all occur an even number of times by chance, or by round counts.
+_MANY_ROWS = 40
 
 
 def check_repeats(units: Units, item: Array, column: str) -> list[str]:
@@ -70,41 +81,120 @@ def repeat_notes(
     table: Table,
     units: Units,
     domain: pd.Categorical | None,
-    cluster: str | None,
+    roles: Roles,
     options: Mapping[str, object] | None,
 ) -> list[str]:
-    """Look for repeats by the cluster, else by any column named as an id, else by tied proxies."""
-    if len(units) != len(table) or units.weights is not None:
+    """Look for repeats by the cluster, else by any column named as an id, else by tied values."""
+    if len(units) != len(table):
         return []
     group = np.zeros(len(units), dtype=np.int64)
     for names in (domain, units.arm):
         group = group if names is None else group * len(names.categories) + names.codes
-    candidates = {} if units.complete else _identifiers(data, table, units, options)
+    by, unused = Groups(roles.primary, domain, units.arm, units.kind.classes), _unused(table, roles)
+    ids = [name for name in unused if ID_NAME.search(name) or _ITEM_NAME.search(name)]
+    # Rows whose values all differ are neither copies nor ratings of one item.
+    tied = any(pd.Index(v[units.labelled]).has_duplicates for v in (units.proxy, units.primary))
+    kinds = [name for name in unused if METRIC.search(name) or (ids and MAYBE_METRIC.search(name))]
+    wanted = [*ids[:_MOST_IDS] * bool(tied or kinds), *kinds[:_MOST_IDS]]
+    columns = other_columns(data, wanted, options, len(table))
+    codes = {name: columns[name].codes for name in ids if name in columns}
     if units.cluster is not None:
-        candidates = {str(cluster): units.cluster} | candidates
-    for column, codes in candidates.items():
-        if notes := check_repeats(units, pd.factorize(group * len(units) + codes)[0], column):
+        codes = {str(roles.cluster): units.cluster} | codes
+    items = {name: pd.factorize(group * len(units) + own)[0] for name, own in codes.items()}
+
+    for header in (name for name in kinds if name in columns):
+        splits = [*items.values(), *[group] * bool(METRIC.search(header))]
+        if any(tells_apart(columns[header], item) for item in splits):
+            return _several_metrics(units, header, columns[header], by)
+    for column, item in items.items():
+        if (column == roles.cluster or not units.complete) and (
+            notes := check_repeats(units, item, column)
+        ):
             return notes
-    return _tied_proxies(units)
+        if units.cluster is None and _are_copies(units, item):
+            doubt = (
+                f"Column {column!r} repeats {np.sum(np.bincount(item) > 1):,} items with the same "
+                "values, and each row counts as a new item. Keep one row for each, or set "
+                f"cluster={column!r}."
+            )
+            return [_without_copies(doubt, units, item, by)]
+    if units.cluster is None and (copies := _whole_copies(units, group)) is not None:
+        doubt = (
+            f"Every row's values occur {len(units) // (copies.max() + 1)} times, or a multiple of "
+            "that, as in a log that was written more than once. If so, keep one copy."
+        )
+        return [_without_copies(doubt, units, copies, by)]
+    return _tied_proxies(units) if units.weights is None else []
 
 
-def _identifiers(
-    data: object, table: Table, units: Units, options: Mapping[str, object] | None
-) -> dict[str, Array]:
-    """Columns named as ids, which are read only if neighbouring labels share a proxy."""
-    names = [name for name in table.headers if ID_NAME.search(name) or _ITEM_NAME.match(name)]
+def _unused(table: Table, roles: Roles) -> list[str]:
+    used = {fold(name) for name in roles.columns if name not in (*roles.covariates, *roles.extra)}
+    return [name for name in table.headers if fold(name) not in used]
+
+
+def other_columns(
+    data: object, names: list[str], options: Mapping[str, object] | None, rows: int
+) -> dict[str, pd.Categorical]:
+    """Those of some columns that nobody asked for that can be read as names, with no blanks."""
     # A pipe cannot be read twice.
     again = not isinstance(data, str | os.PathLike) or os.path.isfile(os.path.expanduser(data))
-    if not (names and again) or len(units) > 20 * _ROWS_COMPARED:
-        return {}
-    if not pd.Index(units.proxy[units.labelled]).has_duplicates:
+    if not (names and again) or rows > 20 * _ROWS_COMPARED:
         return {}
     try:
-        ids = load(data, names[:_MOST_IDS], options)
-        codes = {name: ids.names(name).codes.astype(np.int64) for name in names[:_MOST_IDS]}
-    except InputError:  # columns that nobody asked for must not refuse the data
+        table = load(data, names, options)
+        columns = {name: table.names(name, note=False) for name in names}
+    except InputError:  # such columns must not refuse the data
         return {}
-    return {name: c for name, c in codes.items() if len(c) == len(units) and c.min() >= 0}
+    return {name: c for name, c in columns.items() if len(c) == rows and not c.isna().any()}
+
+
+def _several_metrics(units: Units, header: str, names: pd.Categorical, by: Groups) -> list[str]:
+    doubt = (
+        f"Column {header!r} holds {listing(names.categories, 4)}, and their rows were taken "
+        f"together. If they are different metrics, keep the rows of one, or set domain={header!r}."
+    )
+    taken, first = Reading.of(units), names.categories[0]
+    alone = taken._replace(rows=names.codes == 0)
+    return [of_rows(doubt, taken, alone, f"for {first!r} alone", by) or doubt]
+
+
+def _without_copies(doubt: str, units: Units, item: Array, by: Groups) -> str:
+    taken = Reading.of(units)
+    order = np.argsort(np.isnan(units.primary), kind="stable")  # a labelled copy, if there is one
+    once = taken._replace(rows=order[np.unique(item[order], return_index=True)[1]])
+    return of_rows(doubt, taken, once, "with each item once", by) or doubt
+
+
+def _are_copies(units: Units, item: Array) -> bool:
+    """Whether an item's rows differ far less often than unrelated rows do, in either outcome."""
+    for values, rows in ((units.primary, units.labelled), (units.proxy, units.scored)):
+        own, values = item[rows], values[rows]
+        first = np.empty(len(item))
+        first[own[::-1]] = values[::-1]
+        later = pd.Index(own).duplicated()
+        if later.sum() < max(_FEWEST_REPEATS, len(rows) / 100):
+            continue
+        shares = np.unique(values, return_counts=True)[1] / len(values)
+        by_chance = later.sum() * (1 - shares @ shares)
+        if by_chance >= _BEYOND_CHANCE and np.sum(values != first[own]) <= _ALIKE * by_chance:
+            return True
+    return False
+
+
+def _whole_copies(units: Units, group: Array) -> Array | None:
+    """Each row's item, if the table is the same rows several times over."""
+    rows = pd.DataFrame({"group": group, "primary": units.primary, "proxy": units.proxy})
+    labelled = rows.iloc[units.labelled[: 20 * _ROWS_COMPARED]]
+    if len(units) > 20 * _ROWS_COMPARED or np.gcd.reduce(labelled.value_counts().to_numpy()) < 2:
+        return None
+    kind = rows.groupby(list(rows), dropna=False, sort=False).ngroup().to_numpy()
+    times = int(np.gcd.reduce(np.bincount(kind)))
+    stacked = np.array_equal(kind, np.tile(kind[: len(kind) // times], times))
+    if times < 2 or not (kind.max() >= _MANY_ROWS or (stacked and len(kind) >= times * _MANY_ROWS)):
+        return None
+    item = np.empty(len(kind), dtype=np.int64)
+    item[np.argsort(kind, kind="stable")] = np.arange(len(kind)) // times
+    return item
 
 
 def _tied_proxies(units: Units) -> list[str]:

@@ -13,11 +13,13 @@ from ..errors import InputError, listing
 from ..notes import OTHER_READING, Note
 from ..read.contents import fold
 from ..read.limits import enforce
+from ..read.long_tables import METRIC, tells_apart
 from ..read.table import Table, column_names, load
 from . import copied_rows, other_reading, pooled_rows, summary_slips, zero_errors
 from .effect_scale import EffectScale
 from .metrics import Metrics, read_covariates, usable
 from .proportions import Column, as_logits
+from .repeats import other_columns
 from .summaries import Summaries
 from .summary_arms import CONTROLS, against_controls
 from .summary_columns import Given, Side, fitted, read_side
@@ -107,7 +109,12 @@ def read_summaries(
             effects = summaries.historical if layout.arm and len(each) == 1 else rows.take(own)
             doubts += _doubts(table, layout, primary, proxy, own)
             doubts += _not_standard_errors(primary, proxy, effects)
-    notes = [*doubts, *_counted_twice(summaries), *table.notes]
+    notes = [
+        *doubts,
+        *_counted_twice(summaries),
+        *_metrics(source, layout, options, table),
+        *table.notes,
+    ]
     return summaries, list(dict.fromkeys([*notes, *_assumptions(layout, primary, proxies)]))
 
 
@@ -134,6 +141,23 @@ def _reference_arms(layout: Layout, primary: Given, proxy: Given, titles: list[l
         elif not (ratios and np.any(primary.value <= 0)):
             found |= both & ~(exact & one_sided)
     return found
+
+
+def _metrics(
+    source: object, layout: Layout, options: Mapping[str, object] | None, table: Table
+) -> list[str]:
+    """Notes on a column with no role that seems to say which metric each row is of."""
+    used = set(map(fold, layout.columns))
+    unused = [name for name in table.headers if METRIC.search(name) and fold(name) not in used]
+    return [
+        Note(
+            OTHER_READING,
+            f"Column {header!r} holds {listing(names.categories, 4)}, and one line was fitted to "
+            "all their rows. If they are different metrics, keep the rows of one.",
+        )
+        for header, names in other_columns(source, unused, options, len(table)).items()
+        if tells_apart(names, np.zeros(len(table), dtype=int))
+    ]
 
 
 def _counted_twice(summaries: Summaries) -> list[str]:

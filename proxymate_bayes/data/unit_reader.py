@@ -15,11 +15,14 @@ from ..errors import InputError
 from ..read.cells.codes import find_codes
 from ..read.cells.coding import Coding
 from ..read.cells.decoding import MOST_LEVELS, decode
+from ..read.cells.guess import Guess
 from ..read.cells.meaning import read_outcomes, set_aside
 from ..read.columns import ID_NAME, in_order
 from ..read.limits import enforce, enforce_scale
 from ..read.table import Table
+from .chances import inverted
 from .classes import read_classes
+from .other_reading import Groups, Reading, of_rows
 from .outcomes import CATEGORICAL
 from .units import LEAD, PREDICTED, Kind, Units, with_stand_in
 
@@ -90,12 +93,15 @@ class Roles:
 
 
 def read_units(
-    table: Table, roles: Roles
+    table: Table, roles: Roles, periods: pd.Categorical | None = None
 ) -> tuple[Units, pd.Categorical | None, Counter[str], Array]:
-    """The usable rows, each one's domain, counts of what was set aside, and which were kept."""
+    """The usable rows, each one's domain, counts of what was set aside, and which were kept.
+
+    Guesses that matter, in any domain or else any of the ``periods``, join the table's notes.
+    """
     roles.refuse_reuse(table.same)
     counts: Counter[str] = Counter()
-    outcomes = _outcomes(table, roles, counts)
+    outcomes, guesses = _outcomes(table, roles, counts)
     primary, proxy = outcomes.primary, outcomes.proxy
     kept, failed = np.ones(len(table), dtype=bool), np.isnan(proxy)
 
@@ -147,6 +153,8 @@ def read_units(
         failed=failed if failed.any() else None,
         items=None if cluster is None else _hashed(cluster.categories),
     )
+    by = Groups(roles.primary, periods if domain is None else domain, units.arm, units.kind.classes)
+    table.notes += _weighed(guesses, units, kept, roles, by)
     if roles.extra:
         units = replace(units, extra=table.frame()[list(roles.extra)])
     if not kept.all():
@@ -155,22 +163,45 @@ def read_units(
     return units, domain, +counts, kept
 
 
-def _outcomes(table: Table, roles: Roles, counts: Counter[str]) -> Units:
+def _weighed(
+    guesses: list[Guess], units: Units, kept: Array, roles: Roles, by: Groups
+) -> list[str]:
+    """A note with both figures for each guess that matters."""
+    chances = None if roles.weights is None else inverted(roles.weights, units)
+    notes: list[str] = []
+    for guess in [*guesses, *([chances[0]] if chances else [])]:
+        taken = Reading.of(units)._replace(rows=kept)
+        if chances and guess is chances[0]:
+            other = taken._replace(weights=guess.other)
+        elif guess.column == roles.primary:
+            other = taken._replace(primary=guess.other)
+        else:
+            if guess.column in roles.rivals:
+                taken = taken._replace(proxy=np.asarray(units.drivers[guess.column]))
+            other = taken._replace(proxy=guess.other)
+        if note := of_rows(guess.doubt, taken, other, guess.otherwise, by):
+            if chances and guess is chances[0] and chances[1]:
+                raise InputError(f"{note} If they are weights after all, multiply them by 1,000.")
+            notes.append(note)
+    return notes
+
+
+def _outcomes(table: Table, roles: Roles, counts: Counter[str]) -> tuple[Units, list[Guess]]:
     """The primary and the proxy alone, with NaN for either where it is missing."""
     if not roles.classes:
         proxies = [roles.proxy, *roles.rivals]
-        found = read_outcomes(table, roles.primary, proxies, roles.coding, counts)
+        found, guesses = read_outcomes(table, roles.primary, proxies, roles.coding, counts)
         rivals = {name: found[name] for name in roles.rivals}
         proxy = found[roles.proxy]
         if roles.index:  # Until the index is learnt, this tells rows apart and marks the empty.
             proxy = pd.DataFrame(rivals).mean(axis=1).to_numpy()
-        return Units(found[roles.primary], proxy, drivers=rivals)
-    names, primary, proxy, lead = read_classes(
+        return Units(found[roles.primary], proxy, drivers=rivals), guesses
+    (names, primary, proxy, lead), guesses = read_classes(
         table, roles.primary, roles.classes, roles.coding, counts
     )
     predicted = pd.Categorical.from_codes(np.nan_to_num(proxy, nan=-1).astype(int), names)
     drivers = {PREDICTED: predicted} | ({} if lead is None else {LEAD: lead})
-    return Units(primary, proxy, Kind(CATEGORICAL, classes=names), drivers=drivers)
+    return Units(primary, proxy, Kind(CATEGORICAL, classes=names), drivers=drivers), guesses
 
 
 def _hashed(names: pd.Index) -> Array:

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
 from ..errors import InputError, listing
+from ..notes import Note
 from .cells.codes import find_codes
 from .cells.coding import Coding
-from .cells.decoding import BETWEEN_RATINGS, decode
+from .cells.decoding import BETWEEN_RATINGS, RATERS_DISAGREE, decode
+from .cells.guess import Figure, both_figures
 from .cells.meaning import refuse_doubtful, set_aside
 from .cells.tally import coded, sentences
-from .columns import as_names, name_of
+from .columns import ID_NAME, as_names, holds_numbers, name_of
 from .contents import fold, locate
+from .long_tables import METRIC, several_metrics, tells_apart
 from .provenance import Provenance
 from .table import load
 
@@ -42,9 +46,10 @@ def join_ratings(
     joined, keys = items.copy(), locate(on, headers[1], []).values()
     ratings, item = ratings[item >= 0], item[item >= 0]
     signed = bool(items.select_dtypes("number").min().eq(-1).any())
+    kinds = _kinds_of_rating(ratings, headers[1], item)
     for at, column in enumerate(headers[1]):
         if at not in keys:
-            values = _one_each(ratings.iloc[:, at], column, item, codes, made, signed)
+            values = _one_each(ratings.iloc[:, at], column, item, codes, made, signed, kinds)
             _add(joined, column, values.reindex(range(len(items))), made)
     return made.attach(joined)
 
@@ -96,8 +101,26 @@ def _summary(item: Array, ids: pd.Index) -> str:
     return said
 
 
+def _kinds_of_rating(
+    ratings: pd.DataFrame, headers: list[str], item: Array
+) -> dict[str, pd.Categorical]:
+    """The columns of names that tell an item's rows apart: its raters, or its metrics."""
+    kinds = {}
+    for at, header in enumerate(headers if np.bincount(item).max() > 1 else []):
+        if not holds_numbers(cells := ratings.iloc[:, at]) or ID_NAME.search(header):
+            with suppress(InputError):  # lists and records
+                kinds[header] = as_names(cells, header)
+    return {header: names for header, names in kinds.items() if tells_apart(names, item)}
+
+
 def _one_each(
-    cells: pd.Series, column: str, item: Array, coding: Coding, made: Provenance, signed: bool
+    cells: pd.Series,
+    column: str,
+    item: Array,
+    coding: Coding,
+    made: Provenance,
+    signed: bool,
+    kinds: dict[str, pd.Categorical],
 ) -> pd.Series:
     """An item's value if its ratings agree, and otherwise their mean.
 
@@ -108,7 +131,11 @@ def _one_each(
         names = pd.Series(as_names(cells, column))
     except InputError:  # lists and records have no mean
         return cells.groupby(item).first()
-    agree = names.groupby(item).nunique().max() <= 1
+    disputed = int(np.sum(names.groupby(item).nunique() > 1))
+    agree, notes = not disputed, made.column_notes.get(column, [])
+    if disputed:
+        text = f"The ratings in column {column!r} differ for {disputed:,} of the items."
+        notes = made.column_notes[column] = [*notes, Note(RATERS_DISAGREE, text)]
     table, counts, meanings = load({column: cells}, [column]), Counter[str](), coding.of(column)
     try:
         values = decode(table, column, coding, counts) if meanings or not agree else None
@@ -120,14 +147,26 @@ def _one_each(
     if values is None:
         # Only `validate` knows whether these are labels to be coded, or the raters' names.
         written = names.dropna().astype(object)
+        for header, kind in kinds.items():
+            if header != column and column not in kinds and METRIC.search(header):
+                several_metrics(header, kind, column, np.zeros(len(item)), item)
         return written.groupby(item[written.index]).agg(BETWEEN_RATINGS.join)
     # Once averaged, a code could no longer be told from a rating.
     codes = find_codes(values, None if signed else np.full(len(values), np.nan), labels=True)
     refuse_doubtful(table, column, values, [code for code in codes if code.value == -1], meanings)
-    set_aside(column, values, codes, meanings, counts)
+    doubts = []
+    for guess in set_aside(column, values, codes, meanings, counts):
+        taken, other = Figure.mean_of(values), Figure.mean_of(guess.other)
+        doubts.append(both_figures(guess.doubt, "the ratings' mean", taken, other, guess.otherwise))
+    if disputed and column not in kinds:
+        doubts += [several_metrics(*kind, column, values, item) for kind in kinds.items()]
     made.averaged[column] = matched
-    notes = [*table.notes, *sentences(counts, Coding())]
-    made.column_notes[column] = [*made.column_notes.get(column, []), *notes]
+    made.column_notes[column] = [
+        *notes,
+        *table.notes,
+        *sentences(counts, Coding()),
+        *filter(None, doubts),
+    ]
     return pd.Series(values).groupby(item).mean()
 
 

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from .contents import fold
+from .limits import LIMITS
 from .numerals import MISSING_WORDS
 from .provenance import Provenance
 from .table import Table, column_names, load
+
+#: From here, floats no longer hold every whole number.
+_EXACT_INTEGERS = 2**53
+#: Numbers are written to a fixed number of places, or with no trailing zeros. Sections are not.
+_TENTH_SECTION, _EARLY_SECTION = re.compile(r"\d+\.[1-9]0"), re.compile(r"\d+\.\d")
 
 
 def whole_frame(
@@ -48,7 +56,23 @@ def _cells(table: Table, column: str) -> object:
     blanks = set(MISSING_WORDS) - {"none"}
     if all(word.lower() in blanks for word in table.words(column).categories):
         try:
-            return table.covariate(column)
+            values = table.covariate(column)
+            if not _loses_names(table, column, values):
+                return values
         except InputError:  # it is refused, with its reason, if it is given a role
             pass
-    return table.names(column).astype(object)
+    return table.names(column, note=False).astype(object)
+
+
+def _loses_names(table: Table, column: str, values: np.ndarray | pd.Categorical) -> bool:
+    """Whether numerals that may be names would change as numbers: long ids, or 1.10 beside 1.2."""
+    if isinstance(values, pd.Categorical):
+        return False
+    if np.any(abs(values) >= _EXACT_INTEGERS):
+        return all(
+            name.lstrip("-").isdigit() for name in table.names(column, note=False).categories
+        )
+    if len(pd.unique(values)) > LIMITS["classes"] + 1:
+        return False
+    names = table.names(column, note=False).categories
+    return any(map(_TENTH_SECTION.fullmatch, names)) and any(map(_EARLY_SECTION.fullmatch, names))

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..estimate import Estimate, from_draws
 from ..notes import code_of
 from ..watch.level import FIT, Watched
+from ..workflow.as_given import warned
 from . import timeline
 from .report import Report
 
@@ -59,7 +60,7 @@ class Watch(Report):
         at = -1 if period is None else self._watched.times.find(period)
         found = self._watched.estimate(self.fits[FIT], at, self._results.about["level"])
         idle = (note for note in self._results.notes if code_of(note) == "idle_prior")
-        return replace(found, notes=(*found.notes, *idle))
+        return warned(replace(found, notes=(*found.notes, *idle)), self._results)
 
     def difference(self, a: object, b: object) -> Estimate:  # type: ignore[override]
         """The primary in period ``a`` less that in period ``b``, from their joint draws."""

@@ -1,13 +1,14 @@
 """Numbers that are codes and not measurements: -99, 999, -1, or a year among ratings.
 
 A value is suspected only at an end of its column, and only across a gap. How wide the gap must be
-depends on how unlikely it is that a real tail would end on exactly that value.
+depends on how unlikely it is that a real tail would end on exactly that value. Each suspicion is
+a guess, which `guess.py` weighs.
 """
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,19 +23,25 @@ _NEAR, _FAR, _REMOTE = 0.5, 3.0, 10.0
 _PILE, _PILE_SHARE = 5, 0.02
 #: A column with this many distinct values is a scale however they are spaced. Fewer may be prices.
 _MANY_LEVELS = 12
-#: Strays are rare, and few kinds of code share an end of a column.
-_STRAY_SHARE, _MOST_STRAYS = 0.05, 60
+#: The most rows that are strays, across a far and a remote gap; and the most kinds of code.
+_STRAY_SHARE, _REMOTE_SHARE, _MOST_CODES = 0.05, 0.2, 60
+#: A tail's length is learnt from this many rows, and a gap must be this unlikely in such a tail.
+_TAIL_ROWS, _BY_CHANCE = 20, 0.001
 #: Standard errors by which the other column must speak, for or against a value being real.
 _CLEAR, _OUT_OF_ORDER = 2.0, 4.0
 
 
 @dataclass(frozen=True)
 class Suspect:
-    """A value and its rows. It is ``sure`` if it is written as codes are, and not merely odd."""
+    """A value and its rows. It is ``sure`` if it is written as codes are, and not merely odd.
+
+    It is ``kept`` if it is likelier to be a measurement all the same.
+    """
 
     value: float
     rows: int
     sure: bool
+    kept: bool = False
 
 
 def is_sentinel(value: float) -> bool:
@@ -47,9 +54,10 @@ def find_codes(values: Array, other: Array | None = None, labels: bool = False) 
     Examples
     --------
     >>> find_codes(np.array([1, 2, 3, 4, 5, -99, 3, -99, np.nan]))
-    [Suspect(value=-99.0, rows=2, sure=True)]
+    [Suspect(value=-99.0, rows=2, sure=True, kept=False)]
     """
-    found = _isolated(values)
+    # A proxy set aside in error costs some width. A label set aside in error moves the answer.
+    found = [replace(s, kept=s.kept and labels) for s in _isolated(values)]
     if other is None:
         return found
     if found or _lowest(values) in (-1, 0):
@@ -57,7 +65,7 @@ def find_codes(values: Array, other: Array | None = None, labels: bool = False) 
             np.isin(other, [s.value for s in _isolated(other) if s.sure]), np.nan, other
         )
         rest = np.where(np.isin(values, [s.value for s in found]), np.nan, values)
-        found = [s for s in found if not _vouched(s, values, rest, other)]
+        found = _cross_examined(found, values, rest, other, labels)
         found += _below_the_scale(rest, other, labels)
     return found
 
@@ -70,15 +78,26 @@ def _isolated(values: Array) -> list[Suspect]:
     """The values that the column alone gives away."""
     low, high = _lowest(values), -_lowest(-values)
     ends = [end for end in (low, high) if np.isfinite(end) and end not in (0, 1)]
-    if not any(end.is_integer() or is_sentinel(end) for end in ends):
+    if not any(end.is_integer() or is_sentinel(end) for end in ends) and _compact(
+        values, low, high
+    ):
         return []
     levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     # One end's codes would stretch the range that the other end's are measured by.
-    first = int(np.argmin([is_sentinel(v) and v < 0 for v in levels[:_MOST_STRAYS]]))
+    first = int(np.argmin([is_sentinel(v) and v < 0 for v in levels[:_MOST_CODES]]))
     upper = _beyond(levels[first:], counts[first:], 1)
     levels, counts = levels[: len(levels) - len(upper)], counts[: len(levels) - len(upper)]
     lower = _negative(levels, counts) or _beyond(-levels[::-1], counts[::-1], -1)
     return [*lower, *upper]
+
+
+def _compact(values: Array, low: float, high: float) -> bool:
+    """Whether no end is far enough out to be a stray. It saves sorting most columns."""
+    some = values[:: max(len(values) // 10_000, 1)]
+    if not len(some := some[~np.isnan(some)]):
+        return True
+    first, last = np.quantile(some, [_REMOTE_SHARE, 1 - _REMOTE_SHARE])
+    return bool((low, high) == (0, 1) or max(first - low, high - last) <= _FAR * (last - first))
 
 
 def _negative(levels: Array, counts: Array) -> list[Suspect]:
@@ -96,9 +115,10 @@ def _negative(levels: Array, counts: Array) -> list[Suspect]:
 
 def _beyond(levels: Array, counts: Array, sign: int) -> list[Suspect]:
     """Codes above the rising levels, which are the column's values times the sign."""
-    for cut in range(max(len(levels) - _MOST_STRAYS, 2), len(levels)):
-        gap = (levels[cut] - levels[cut - 1]) / (levels[cut - 1] - levels[0])
-        if gap < _NEAR:
+    gaps = np.diff(levels)[1:] / (levels[1:-1] - levels[:1])
+    for cut in (np.flatnonzero(gaps >= _NEAR) + 2).tolist():
+        gap, share, kept = gaps[cut - 2], counts[cut:].sum() / counts.sum(), False
+        if len(levels) - cut > _MOST_CODES and share > _REMOTE_SHARE:
             continue
         body, outside, rows = levels[:cut], sign * levels[cut:], counts[cut:]
         scale, capped = _is_scale(body), _has_ceiling(body, counts[:cut])
@@ -111,14 +131,34 @@ def _beyond(levels: Array, counts: Array, sign: int) -> list[Suspect]:
                 needed = _NEAR if capped or rows[0] > 1 else _FAR
             odd = gap >= needed
         elif all(is_sentinel(v) or _is_year(v) for v in outside):
-            odd = scale and gap >= _REMOTE and rows.sum() < counts[:cut].sum()
+            odd = scale and gap >= _REMOTE and share < 0.5
         else:
-            rare = rows.sum() <= _STRAY_SHARE * counts.sum()
-            odd = scale and capped and rare and gap >= _FAR and not np.any(outside % 1)
+            rare = share <= (_REMOTE_SHARE if gap >= _REMOTE else _STRAY_SHARE)
+            odd = scale and rare and gap >= _FAR and (capped or _no_tail(levels, counts, cut))
+            # Among labels that are amounts, and not ratings, a far one may well be real.
+            whole = capped and share <= _STRAY_SHARE and not np.any(outside % 1)
+            kept = not (whole or (capped and cut < _MANY_LEVELS and np.median(np.diff(body)) <= 1))
         if odd:
             pairs = zip(outside.tolist(), rows.tolist(), strict=True)
-            return [Suspect(v, n, is_sentinel(v) or v == 9) for v, n in pairs]
+            return [Suspect(v, n, (is_sentinel(v) or v == 9) and not kept, kept) for v, n in pairs]
     return []
+
+
+def _no_tail(levels: Array, counts: Array, cut: int) -> bool:
+    """Whether the gap below ``levels[cut]`` is too wide even for a Pareto tail.
+
+    In such a tail, the gaps between the logs of the largest distances from the median, each times
+    its rank, are independent exponentials (Rényi 1953). So one gap is over t times the mean of the
+    next m with probability (1 + t / m)^−m. Lighter tails give smaller gaps at the top.
+    """
+    middle = int(np.searchsorted(np.cumsum(counts[:cut]), counts[:cut].sum() / 2))
+    top = slice(max(cut - _TAIL_ROWS - 1, middle + 1), cut)
+    rows = np.repeat(levels[top], np.minimum(counts[top], _TAIL_ROWS + 1))[::-1][: _TAIL_ROWS + 1]
+    if len(rows) <= _TAIL_ROWS / 2:
+        return False
+    gaps = -np.diff(np.log(np.append(levels[cut], rows) - levels[middle]))
+    gaps *= counts[cut:].sum() + np.arange(len(gaps))
+    return bool((gaps[1:].sum() / gaps.sum()) ** (len(gaps) - 1) < _BY_CHANCE)
 
 
 def _is_year(value: float) -> bool:
@@ -154,14 +194,38 @@ def _association(values: Array, other: Array) -> tuple[float, float]:
     return float(np.sign(np.mean((own - own.mean()) * (other - other.mean())))), float(other.std())
 
 
-def _vouched(suspect: Suspect, values: Array, rest: Array, other: Array) -> bool:
-    """Whether the other column, on the suspect's rows, is also past all that it is elsewhere."""
-    own, elsewhere = other[values == suspect.value], other[~np.isnan(rest)]
-    own, elsewhere = own[~np.isnan(own)], elsewhere[~np.isnan(elsewhere)]
-    if not (len(own) and len(elsewhere)) or (suspect.sure and suspect.value < 0):
-        return False
-    middle, (low, high) = np.median(own), np.quantile(elsewhere, [0.005, 0.995])
-    return bool(abs(middle - (low + high) / 2) > high - low)
+def _cross_examined(
+    found: list[Suspect], values: Array, rest: Array, other: Array, labels: bool
+) -> list[Suspect]:
+    """The suspects in the light of the other column, which may show that they are real.
+
+    It vouches for those on whose rows it is itself past all its other values. It speaks for those
+    on whose rows it goes on rising, unless they are a code beside ratings or in a proxy.
+    """
+    known, middle = ~np.isnan(other), np.nanmedian(rest) if found else 0.0
+    if not np.any(elsewhere := known & ~np.isnan(rest)):
+        return found
+    low, high = np.quantile(other[elsewhere], [0.005, 0.995])
+    sign, spread = _association(rest, other)
+    ratings = np.median(np.diff(np.unique(rest[~np.isnan(rest)]))) <= 1 if found else False
+    alike: dict[tuple[int, float | None], list[Suspect]] = {}
+    for s in found:  # Strays on one side stand or fall together.
+        alike.setdefault((1 if s.value > middle else -1, s.value if s.sure else None), []).append(s)
+    examined = []
+    for (side, code), group in alike.items():
+        own = other[known & np.isin(values, [s.value for s in group])]
+        if not len(own) or (code is not None and code < 0):
+            examined += group
+            continue
+        vouched = abs(np.median(own) - (low + high) / 2) > high - low
+        nearest = other[side * rest >= np.nanquantile(side * rest, 0.9)]
+        rising = side * sign * _lead(own, nearest, spread) > _CLEAR
+        if code is not None:
+            kept = vouched or (rising and labels and not ratings)
+            examined += [replace(s, kept=bool(kept)) for s in group]
+        elif not (vouched or (rising and (group[0].kept or not labels))):
+            examined += group
+    return examined
 
 
 def _below_the_scale(values: Array, other: Array, labels: bool) -> list[Suspect]:

@@ -21,6 +21,8 @@ from .words import known_pair, lone_letter
 
 #: What separates an item's ratings in one cell, where they are words that have no coding yet.
 BETWEEN_RATINGS = " | "
+#: The code of the note on a column whose ratings differ within some items.
+RATERS_DISAGREE = "raters_disagree"
 #: A column with more distinct values than this holds scores, not the levels of a scale.
 MOST_LEVELS = 11
 _WORDS_SHOWN = 6

@@ -13,8 +13,9 @@ from ..limits import enforce_scale
 from ..options import setting
 from ..table import Table
 from .codes import Suspect, find_codes
-from .coding import Coding, Meanings
+from .coding import Coding, Meanings, key_for
 from .decoding import MOST_LEVELS, decode
+from .guess import Guess
 from .tally import ROWS
 
 _CODES_SHOWN = 5
@@ -22,8 +23,8 @@ _CODES_SHOWN = 5
 
 def read_outcomes(
     table: Table, primary: str, proxies: Sequence[str], coding: Coding, counts: Counter[str]
-) -> dict[str, Array]:
-    """The columns as numbers, with NaN for blanks and codes."""
+) -> tuple[dict[str, Array], list[Guess]]:
+    """The columns as numbers, with NaN for blanks and codes; and what was guessed of them."""
     columns = dict.fromkeys([primary, *proxies])
     nearby = [word for name in columns for word in table.words(name).categories[:MOST_LEVELS]]
     found = {name: decode(table, name, coding, counts, nearby) for name in columns}
@@ -31,16 +32,30 @@ def read_outcomes(
         enforce_scale(table, name, values)
     codes = {name: find_codes(found[name], found[primary]) for name in proxies}
     codes[primary] = find_codes(found[primary], found[proxies[0]], labels=True)
-    # A proxy set aside in error costs some width. A label set aside in error moves the answer.
     refuse_doubtful(table, primary, found[primary], codes[primary], coding.of(primary))
+    guesses = []
     for name in columns:
-        set_aside(name, found[name], codes[name], coding.of(name), counts)
-    return found
+        guesses += set_aside(name, found[name], codes[name], coding.of(name), counts)
+        guesses += _none_as_a_level(table, name, found[name], coding.of(name))
+    return found, guesses
+
+
+def _none_as_a_level(table: Table, column: str, values: Array, meanings: Meanings) -> list[Guess]:
+    """The word "None" was read as a blank, but it may be the 0 that a scale from 1 lacks."""
+    words = table.words(column)
+    nones = [w for w in words.categories if w.lower() == "none" and not key_for(w, meanings)]
+    if not nones or np.fmin.reduce(values) != 1 or np.mean(rows := words.isin(nones)) > 0.5:
+        return []
+    doubt = f"{nones[0]!r} in column {column!r} was read as missing."
+    return [Guess(column, np.where(rows, 0.0, values), doubt, "if it is 0")]
 
 
 def _unsettled(codes: Sequence[Suspect], meanings: Meanings) -> list[Suspect]:
-    """A value that the coding gives is a measurement, on the user's word."""
-    return [code for code in codes if code.value not in meanings.values()]
+    """A value that the coding gives is a measurement, on the user's word; so are strays like it."""
+    given = {f"{value:.12g}" for value in meanings.values()}
+    left = [code for code in codes if f"{code.value:.12g}" not in given]
+    strays_are_real = any(not code.sure for code in set(codes) - set(left))
+    return [code for code in left if code.sure or not strays_are_real]
 
 
 def refuse_doubtful(
@@ -48,7 +63,7 @@ def refuse_doubtful(
 ) -> None:
     """Refuse labels that are odd, but that may be real."""
     for code in _unsettled(codes, meanings):
-        if not code.sure:
+        if not (code.sure or code.kept):
             name = f"{code.value:.12g}"
             raise InputError(
                 f"Column {column!r} has {name} in {code.rows:,} of its rows "
@@ -60,18 +75,34 @@ def refuse_doubtful(
 
 def set_aside(
     column: str, values: Array, codes: Sequence[Suspect], meanings: Meanings, counts: Counter[str]
-) -> None:
-    """Blank the codes, in place, and count them."""
-    if not (codes := _unsettled(codes, meanings)):
-        return
-    values[np.isin(values, [code.value for code in codes])] = np.nan
-    what = f"{codes[0].value:.12g} in {ROWS}"
-    if len(codes) > 1:
-        commonest = sorted(codes, key=lambda code: -code.rows)[:_CODES_SHOWN]
-        each = ", ".join(f"{code.value:.12g} ({code.rows:,})" for code in commonest)
-        what = f"{each}{' and others' * (len(codes) > _CODES_SHOWN)} in {ROWS}"
-    note = f"Column {column!r} has {what}: off its scale, so read as a code for missing."
-    counts[f"{note} {_choices(column, codes[0])}"] += sum(code.rows for code in codes)
+) -> list[Guess]:
+    """Blank the codes that are not kept, in place, and count them. Either is a guess."""
+    codes = sorted(_unsettled(codes, meanings), key=lambda code: -code.rows)
+    blanked, kept = ([code for code in codes if code.kept == state] for state in (False, True))
+    guesses = []
+    if blanked:
+        doubt = f"Column {column!r} has {_listed(blanked)}, read as a code for missing."
+        guesses.append(Guess(column, values.copy(), doubt, "if it is real"))
+        values[np.isin(values, [code.value for code in blanked])] = np.nan
+        note = f"Column {column!r} has {_listed(blanked)} in {ROWS}: off its scale, so read as a "
+        counts[f"{note}code for missing. {_choices(column, blanked[0])}"] += sum(
+            code.rows for code in blanked
+        )
+    if kept:
+        doubt = (
+            f"Column {column!r} has {_listed(kept)}, far outside its other values but taken as "
+            f"real. {_choices(column, kept[0])}"
+        )
+        without = np.where(np.isin(values, [code.value for code in kept]), np.nan, values)
+        guesses.append(Guess(column, without, doubt, "if it is a code or a slip"))
+    return guesses
+
+
+def _listed(codes: Sequence[Suspect]) -> str:
+    if len(codes) == 1:
+        return f"{codes[0].value:.12g}"
+    each = ", ".join(f"{code.value:.12g} ({code.rows:,})" for code in codes[:_CODES_SHOWN])
+    return each + " and others" * (len(codes) > _CODES_SHOWN)
 
 
 def _choices(column: str, code: Suspect) -> str:
