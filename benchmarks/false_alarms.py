@@ -1,19 +1,28 @@
-"""How often clean rows are warned of codes, of a gold set, or of repeated items.
+"""How often clean rows are warned of codes, a gold set, repeats, metrics or chances as weights.
 
 python -m benchmarks.false_alarms --data ../shared/data
 """
 
-from functools import partial
+import re
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from proxymate_bayes import InputError, api
+from proxymate_bayes import InputError, api, prepare
 
 from . import study
 
-WARNINGS = {"a code": "a code for", "a gold set": "labels_chosen_by", "repeats": "prepare.join"}
+WARNINGS = {
+    "a code": "a code for|taken as real",
+    "a gold set": "labels_chosen_by",
+    "repeats": "prepare.join|counts as a new item|written more than once",
+    "metrics": "different metrics|different questions",
+    "chances": "chance of a label, but",
+}
 LABELS = (20, 50, 100, 300)
 #: Each file's primary, proxies and other options.
 FILES = {
@@ -26,6 +35,12 @@ FILES = {
     "selfreport": ("weight", ["reported_weight"], {"covariates": ["age"]}),
     "armd": ("change_52wk", ["change_24wk"], {"cluster": "center"}),
     "arena_judges": ("human", ["gpt4", "claude3", "gpt35"], {}),
+    "apistrat": ("api00", ["api99"], {"weights": "weight"}),
+    "delayed_cdnow": ("spend_365d", ["spend_7d", "spend_30d", "spend_90d"], {}),
+    "battles_pandalm": ("rater1", ["gpt35", "pandalm"], {}),
+    "cifar10_probs": ("label", ["predicted"], {"outcome": "categorical"}),
+    "survival_colon": ("death_days", ["recur_days"], {}),
+    "google_flu": ("cdc_ili", ["google_ili"], {}),
 }
 #: From a standard normal, each kind of value.
 SHAPES = {
@@ -35,6 +50,10 @@ SHAPES = {
     "1 to 5": lambda z: np.clip(np.rint(4 + z), 1, 5),
     "0 to 100": lambda z: np.clip(np.rint(70 + 20 * z), 0, 100),
     "whole numbers about 0": lambda z: np.rint(1 + z),
+    "normal": lambda z: z,
+    "probabilities": lambda z: 1 / (1 + np.exp(4 - 2 * z)),
+    "lognormal": lambda z: np.exp(2 * z),
+    "Cauchy": lambda z: np.tan(np.pi * (special.ndtr(z) - 0.5)),
     "counts": lambda z: np.floor(np.exp(1.5 * z)),
     "whole lognormal": lambda z: np.rint(np.exp(3 + 2.5 * z)),
     "revenue, mostly 0": lambda z: np.where(z > 1, np.round(np.exp(2.5 * z), 2), 0),
@@ -44,17 +63,48 @@ SHAPES = {
 
 def warned(data: pd.DataFrame, rng: np.random.Generator, **options: object) -> dict:
     hidden = rng.permutation(len(data)) >= rng.choice(LABELS)
-    data = data.assign(y=data["y"].mask(hidden), id=range(len(data)))
+    return raised(lambda: data.assign(y=data["y"].mask(hidden), id=range(len(data))), **options)
+
+
+def raised(make: Callable[[], pd.DataFrame], **options: object) -> dict:
     try:
-        said = " ".join(api.plan(data, **{"primary": "y", "proxy": "s", **options}).attrs["notes"])
+        said = " ".join(
+            api.plan(make(), **{"primary": "y", "proxy": "s", **options}).attrs["notes"]
+        )
     except InputError as refusal:
         said = str(refusal)
-    return {name: words in said for name, words in WARNINGS.items()}
+    found = {name: bool(re.search(words, said)) for name, words in WARNINGS.items()}
+    return found | {"any": any(found.values())}
+
+
+def weighted(rng: np.random.Generator) -> dict:
+    """Labels drawn with unequal chances, whose weights are as they are or scaled to at most 1."""
+    z, noise = rng.normal(size=(2, rng.choice([400, 3000])))
+    chance = rng.uniform(0.05, 0.6) * np.where(noise + rng.random() * z > 0, 1, rng.uniform(0.2, 1))
+    weights = rng.choice([1, chance.min(), 1 / np.sum(1 / chance)]) / chance
+    y = np.where(rng.random(len(z)) < chance, z, np.nan)
+    data = pd.DataFrame({"y": y, "s": z + rng.normal(size=len(z)), "w": weights})
+    return raised(lambda: data, weights="w")
+
+
+def joined(rng: np.random.Generator) -> dict:
+    """Three raters of unequal leniency, whose column has a name that does not say so."""
+    z, items = rng.normal(size=1000), np.repeat(np.arange(rng.choice(LABELS)), 3)
+    rater = np.arange(len(items)) % 3
+    y = z[items] + rng.normal(0, 0.3, 3)[rater] + rng.normal(0, rng.uniform(0.5, 1.5), len(items))
+    labels = {"id": items, "who": np.array([*"abc"])[rater], "y": SHAPES["1 to 5"](y - 1)}
+    scores = {"id": range(len(z)), "s": z + rng.normal(size=len(z))}
+    return raised(lambda: prepare.join(scores, labels, on="id"))
+
+
+@cache
+def _file(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path)
 
 
 def public(folder: Path, name: str, rng: np.random.Generator) -> dict:
     primary, proxies, options = FILES[name]
-    data = pd.read_csv(folder / f"{name}.csv")
+    data = _file(folder / f"{name}.csv")
     data = data.sample(min(len(data), rng.choice([300, 3000])), random_state=rng)
     return warned(data.assign(y=data[primary], s=data[rng.choice(proxies)]), rng, **options)
 
@@ -71,7 +121,9 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path, help="the folder of public data sets")
     given = parser.parse_args()
     cases = {f"simulated: {shape}": partial(simulated, shape) for shape in SHAPES}
+    cases |= {"simulated: weights": weighted, "simulated: raters joined": joined}
     if given.data:
         cases |= {name: partial(public, given.data, name) for name in FILES}
     rates = pd.DataFrame({name: rows.mean() for name, rows in study.repeat(cases, given).items()}).T
+    rates.loc["all"] = rates.mean()
     print(study.markdown((100 * rates).rename_axis("% of clean data sets").reset_index()))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import proxymate_bayes as pb
 from proxymate_bayes.data.effect_scale import RATIO
@@ -21,8 +22,12 @@ WARNINGS = {
     "lopsided": "not symmetric",
     "variances": "may hold variances",
     "pooled": "pool",
+    "SDs": "standard deviations",
+    "copies": "repeat those of",
+    "reference": "reference arms",
 }
 SES = Layout(Side("primary", "y", "sy"), (Side("proxy", "x", "sx"),), domain="trial")
+ONE_SE = Layout(Side("primary", "y", "sy"), (Side("proxy", "x"),))
 RATIOS = Layout(Side("primary", "y", "sy", stated=RATIO), (Side("proxy", "x", "sx", stated=RATIO),))
 
 
@@ -72,8 +77,29 @@ def with_total(table: pd.DataFrame) -> pd.DataFrame:
     return table.round(2)
 
 
+def proportions(rng: np.random.Generator) -> pd.DataFrame:
+    """Counts out of one size, so that rows may agree by chance, and some have no events."""
+    count, size = rng.integers(4, 30), rng.choice([30, 100, 1000])
+    chances = special.expit(rng.normal(rng.uniform(-3, 2), rng.uniform(0.2, 1), count))
+    table = pd.DataFrame(rng.binomial(size, [chances, chances]).T / size, columns=["x", "y"])
+    return table.join(np.sqrt(table * (1 - table) / size).add_prefix("s")).assign(trial=table.index)
+
+
+def with_copy(rng: np.random.Generator) -> pd.DataFrame:
+    table = effects(rng)
+    return pd.concat([table, table[:1].assign(trial=-1)]).round(2)
+
+
+def with_reference_arms(rng: np.random.Generator) -> pd.DataFrame:
+    table = effects(rng)
+    return pd.concat([table, table.assign(x=0.0, y=0.0, trial=-1 - table["trial"])]).round(2)
+
+
 CASES = {
     "Clean: log ratios and SEs": (effects, SES),
+    "Clean: the same, to two places": (lambda rng: effects(rng).round(2), SES),
+    "Clean: the same, with no SEs for the proxy": (lambda rng: effects(rng).round(2), ONE_SE),
+    "Clean: proportions": (proportions, SES),
     "Clean: other units, and levels": (other_units, SES),
     "Clean: ratios and SEs": (ratios, RATIOS),
     "Clean: printed ratios": (lambda rng: printed(effects(rng)), cells("ratio")),
@@ -88,6 +114,10 @@ CASES = {
     ),
     "The same, of ratios": (lambda rng: ratios(rng).eval("sy = sy**2\nsx = sx**2"), RATIOS),
     "A pooled row, not named so": (lambda rng: with_total(effects(rng)), SES),
+    "The same, with no SEs for the proxy": (lambda rng: with_total(effects(rng)), ONE_SE),
+    "SDs of 100 units, not named so": (lambda rng: effects(rng).eval("sy = 10 * sy"), SES),
+    "One trial twice, to two places": (with_copy, SES),
+    "Reference arms, not named so": (with_reference_arms, SES),
 }
 
 
@@ -96,7 +126,8 @@ def raised(table: pd.DataFrame, layout: Layout) -> dict[str, bool]:
         said = " ".join(read_summaries(table, layout, None)[1])
     except pb.InputError as refusal:
         said = str(refusal)
-    return {name: words in said for name, words in WARNINGS.items()}
+    found = {name: words in said for name, words in WARNINGS.items()}
+    return found | {"any": any(found.values())}
 
 
 def public_tables(folder: Path) -> list[pd.DataFrame]:
