@@ -10,6 +10,7 @@ from .estimators import ATE, Coefficient, Estimator, Mean, Quantile, Ratio, Rela
 from .inference.fit import Fit
 from .priors.collection import Priors
 from .priors.distribution import Prior
+from .report.label_budget import labels_needed
 from .report.report import Report
 from .verdict.rule import Verdict
 
@@ -33,6 +34,7 @@ __all__ = [
     "__version__",
     "compare",
     "compare_models",
+    "labels_needed",
     "load",
     "monitor",
     "plan",

@@ -151,7 +151,10 @@ def test_every_name_is_on_its_page(page, names):
 
 @pytest.mark.parametrize(
     "command",
-    ["validate", "summaries", "compare", "next-labels", "monitor", "decide", "show", "demo"],
+    [
+        *("validate", "summaries", "compare", "labels-needed", "next-labels", "monitor", "decide"),
+        *("show", "demo"),
+    ],
 )
 def test_every_flag_is_on_its_page(command, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")

@@ -21,7 +21,7 @@ from ..read.contents import locate
 from ..read.table import column_names
 from ..report import sheet
 from ..verdict.rule import Verdict
-from . import decide
+from . import decide, labels_needed
 
 Sections = dict[str, Callable[..., Any]]
 
@@ -92,6 +92,8 @@ def parser() -> ArgumentParser:
     _units(command("validate", "validate a proxy on unit-level rows", table), several=False)
     _summaries(command("summaries", "validate a proxy on one row per domain", table))
     _units(command("compare", "compare candidate proxies on the same rows", table), several=True)
+    about = "how many labels a margin takes, with and without a proxy, before any data"
+    labels_needed.declare(commands.add_parser("labels-needed", help=about, description=about))
     _draw(command("next-labels", "draw the rows to label next, and write a sheet of them", table))
     _periods(command("monitor", "watch a proxy over time; exit 1 while an alarm stands", table))
     command("show", "show a saved report", "a file that --out or report.save() wrote")

@@ -21,7 +21,7 @@ from ..report.report import Report
 from ..report.text import wrapped
 from ..report.watch import Watch
 from ..verdict.rule import rank
-from . import decide, folder
+from . import decide, folder, labels_needed
 from .arguments import call_options, parser, rows_of, shown_columns
 
 BELOW_REQUIRED, BAD_INPUT, FAILED = 1, 2, 3
@@ -51,6 +51,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _command(given: Namespace) -> int:
     if given.command == "decide":
         return _decide(given)
+    if given.command == "labels-needed":
+        _say(labels_needed.run(given))
+        return 0
     # A saved report may be written again beside itself. No other input may be.
     shown = Path(given.file).expanduser() if given.command == "show" else None
     inputs = [] if shown else _inputs(given)
