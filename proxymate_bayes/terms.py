@@ -84,6 +84,7 @@ class Terms:
         """From a report's description of its data. Reports of formats 1 and 2 have no measure."""
         names: dict[str, Any] = {key: shape.get(key) for key in ("domain_column", "arm", "control")}
         measure = Measure(shape.get("measure", Measure.OTHER))
+        primary, proxy = (f"the {n}" if n in ("primary", "proxy") else n for n in (primary, proxy))
         return cls(primary, proxy, measure, shape.get("estimand", ""), **names)
 
     @property
@@ -208,3 +209,7 @@ class Terms:
             "the treatment" if arm is None else f'"{arm}"',
             "the control" if self.control is None else f'"{self.control}"',
         )
+
+
+#: For numbers that are not in the estimand's units.
+PLAIN = Terms("the primary", "the proxy")

@@ -2,10 +2,24 @@
 
 import math
 
+#: The ordinary words with which our clauses start. Anything else is a column's name.
+_ORDINARY = ("the ", "these ", "do not ", "as it ")
+
 
 def chance(p: float) -> str:
     """A probability as a percentage that never claims certainty."""
     return "over 99%" if p > 0.99 else "under 1%" if p < 0.01 else f"{p:.0%}"
+
+
+def opening(text: str) -> str:
+    """Text as it starts a sentence. A column's name keeps its own case.
+
+    Examples
+    --------
+    >>> opening("the mean of ltv"), opening("ltv rises")
+    ('The mean of ltv', 'ltv rises')
+    """
+    return text[0].upper() + text[1:] if text.startswith(_ORDINARY) else text
 
 
 def amount(size: float, relative: bool = False) -> str:

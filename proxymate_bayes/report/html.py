@@ -14,20 +14,20 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
+from .. import wording
 from ..checks.definition import REPORTED_LEVELS
 from ..checks.judge import FAIL
-from ..estimate import percent, shown
+from ..estimate import percent
 from ..verdict.rule import Verdict
-from ..wording import chance
 from ..workflow.results import Entry, Results
 from . import outline, ranking, timeline
 from .plots import catalogue
 
 _QUESTIONS = {
     "representativity": "Do the labelled rows stand for all the rows?",
-    "unit": "Does the proxy match the primary, row by row?",
-    "estimate": "Does the proxy give the same answer as the primary?",
-    "domain": "Does the relation carry over to a new domain?",
+    "unit": "Does {t.proxy} match {t.primary}, row by row?",
+    "estimate": "Does {t.proxy} give the same answer as {t.primary}?",
+    "domain": "Does the relation carry over to a new {t.domain}?",
     "time": "Does the model fit the periods?",
 }
 _PLOTS = {
@@ -39,7 +39,7 @@ _PLOTS = {
 }
 _MOST_HEADLINES = 60
 _EVIDENCE = re.compile(r"\([^()]* likely to pass\)")
-_CALL = re.compile(r"\breport\.\w+(\(\))?|\bmargin=")
+_CALL = re.compile(r"\breport\.\w+(\(\d*\))?")
 
 
 class Picture(NamedTuple):
@@ -70,7 +70,11 @@ def render(
         "opening": opening,
         "about": results.about,
         "verdict": Verdict(results.verdict),
+        "terms": results.terms,
         "meaning": outline.meaning(results),
+        "status": outline.status(results),
+        "warnings": outline.warnings(results),
+        "QUESTIONS": {level: asked.format(t=results.terms) for level, asked in _QUESTIONS.items()},
         "margin": outline.margin(results),
         "thresholds": outline.thresholds(results),
         "remarks": outline.remarks(results),
@@ -108,9 +112,10 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters |= {
         "words": outline.words,
+        "opening": wording.opening,
         "number": outline.number,
         "percent": percent,
-        "chance": chance,
+        "chance": wording.chance,
         "prose": _prose,
         "count": lambda count: f"{count:,}",
         "counts": lambda findings: Counter(f.status for f in findings),
@@ -119,15 +124,13 @@ def _environment() -> jinja2.Environment:
     environment.globals |= {
         "ends": outline.ends,
         "span": outline.span,
-        "shown": shown,
         "change": timeline.change,
         "isnan": math.isnan,
         "SIGNS": outline.SIGNS,
-        "RANKED": outline.RANKED,
-        "USES": outline.USES,
+        "question": outline.question,
+        "leader": outline.leader,
+        "how_ranked": outline.ranked,
         "ANSWER_STATUS": outline.ANSWER_STATUS,
-        "VERDICT_STATUS": outline.VERDICT_STATUS,
-        "QUESTIONS": _QUESTIONS,
         "LEVEL_PLOTS": _PLOTS,
     }
     return environment
@@ -164,7 +167,7 @@ def _segments(results: Results) -> list[Segment]:
     for entry in results.entries:
         if entry.segment is not None:
             a, keys = raw.get(key(entry)), dict.fromkeys([key(entry), (*key(entry)[:2], None)])
-            proxy = outline.span(a.estimate, a.lower, a.upper) if a else ""
+            proxy = outline.proxy_terms(results, a).span(a.estimate, a.lower, a.upper) if a else ""
             segments.append(Segment(entry, proxy, [c for k in keys for c in failing.get(k, [])]))
     return segments
 

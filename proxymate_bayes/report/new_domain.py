@@ -82,13 +82,15 @@ def threshold(results: Results, direction: str, sure: Any, proxy_se: float) -> T
         )
     if is_number(proxy_se):
         proxy_se /= predictor.proxy_scale.derivative(predictor.centre)
-    return threshold_effect(predictor, direction, sure, proxy_se) if _signed(results) else None
+    if not _signed(results):
+        return None
+    return threshold_effect(predictor, direction, sure, proxy_se, results.terms)
 
 
 def shown_thresholds(results: Results) -> list[Threshold]:
     """The thresholds for the summary and the plot."""
     predictor = None if results.index else results.new_domain
-    return thresholds(predictor) if predictor is not None and _signed(results) else []
+    return thresholds(predictor, results.terms) if predictor and _signed(results) else []
 
 
 def _signed(results: Results) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,31 +15,38 @@ from ..errors import listing
 from ..estimate import Estimate, percent, shown
 from ..models.meta_regression.predictor import EXTRAPOLATION
 from ..notes import code_of
+from ..terms import PLAIN, Measure, Terms
+from ..verdict.reversal import REVERSAL
 from ..verdict.rule import Verdict
-from ..verdict.uses import NO, UNSURE, YES
+from ..verdict.uses import NO, SURE, UNSURE, YES
 from ..watch.level import Watched
-from ..wording import amount
-from ..workflow.results import Entry, Key, Results
+from ..wording import chance, opening
+from ..workflow.results import Entry, Key, Limit, Results, Use
 from .new_domain import shown_thresholds
-from .ranking import leading
+from .ranking import Standing, leading
 
 _MEANINGS = {
-    Verdict.VALIDATED: "use the proxy as it is",
-    Verdict.VALIDATED_AFTER_ADJUSTMENT: "use the adjusted estimate, not the raw proxy",
-    Verdict.DIRECTION_ONLY: "use the proxy for direction or order, not for the size",
-    Verdict.INCONCLUSIVE: "these data neither clear the proxy for a use, nor rule it out",
-    Verdict.REJECTED: "the proxy is good for none of these uses",
+    Verdict.VALIDATED: "{t.proxy} can stand in for {t.primary} as it is",
+    Verdict.VALIDATED_AFTER_ADJUSTMENT: "{t.proxy} can stand in for {t.primary} once corrected",
+    Verdict.DIRECTION_ONLY: "{t.proxy} tells which way {t.primary} moves, but not how far",
+    Verdict.INCONCLUSIVE: "these data cannot tell whether {t.proxy} can stand in for {t.primary}",
+    Verdict.REJECTED: "{t.proxy} cannot stand in for {t.primary}",
 }
-USES = {
-    "as_is": "Report it raw",
-    "corrected": "Correct it",
-    "save_labels": "Save labels",
-    "direction": "Call the sign",
-    "ranking": "Rank domains",
-    "rows": "Judge one row",
+_WRONG_SIGN: dict[str, str] = {
+    Limit.REVERSED: "do not judge the effect on {t.primary} by {t.proxy}",
+    Limit.SIGN_IN_DOUBT: "{t.proxy} is not shown to move in the same direction as {t.primary}",
+    Limit.INVERTED: "as it stands, {t.proxy} would give the effect on {t.primary} the wrong sign",
+}
+_QUESTIONS = {
+    "as_is": "Use uncorrected?",
+    "corrected": "Precise enough?",
+    "save_labels": "Save labels?",
+    "direction": "Tell up from down?",
+    "ranking": "Rank new {t.domains}?",
+    "rows": "Judge single rows?",
 }
 METHODS = {
-    "posterior": "Posterior",
+    "posterior": "Our estimate",
     "pooled_across_domains": "Pooled by the Domain Level alone",
     "unpooled": "From its own labels alone",
     "meta_regression": "The Domain Level alone",
@@ -58,7 +65,6 @@ METHODS = {
     "regression_then_adjustment": "Regression, then adjustment",
     "bounds": "Bounds without the line",
 }
-RANKED = "These estimates use the labels. The verdict is for a new domain without any."
 #: A smaller gain is within the Monte Carlo error of the two widths.
 _LEAST_GAIN = 0.05
 #: A status is never shown by colour alone.
@@ -75,20 +81,23 @@ VERDICT_STATUS = {
 
 @dataclass(frozen=True)
 class Headline:
-    """An estimate, and sentences that set it beside the labels alone and the raw proxy."""
+    """An estimate, and sentences that set it beside the fit without the proxy, and the raw proxy.
+
+    ``title`` names the estimand. ``sentence`` gives its value and its interval too.
+    """
 
     title: str
+    sentence: str
     estimate: Estimate
     context: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class LevelSummary:
-    """Counts by status before any adjustment, over all domains, and the checks that do not pass."""
+    """Counts by status before any adjustment, over all domains."""
 
     level: str
     counts: Counter[str]
-    worst: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -124,29 +133,58 @@ def checks(findings: Iterable[Finding], level: str) -> list[CheckSummary]:
 
 
 def meaning(results: Results) -> str:
+    """The verdict in a clause, which must agree with each use's answer below it."""
+    t, verdict = results.terms, Verdict(results.verdict)
+    good = {use.name for use in results.uses if use.answer == YES}
     if not results.judged:
-        return "the proxy was not judged"
-    verdict = Verdict(results.verdict)
-    if verdict == Verdict.REJECTED and not results.uses:
-        return "the proxy cannot stand in for the primary"
-    if verdict == Verdict.INCONCLUSIVE and any(use.answer == YES for use in results.uses):
-        return "the proxy helps within a domain, but is not shown to carry over to a new one"
-    return _MEANINGS[verdict]
+        return f"{t.proxy} was not judged"
+    if wrong := [_WRONG_SIGN[limit] for limit in results.limits if limit in _WRONG_SIGN]:
+        return wrong[0].format(t=t)
+    if verdict == Verdict.INCONCLUSIVE and good and results.summaries is not None:
+        return f"{t.proxy} helps alongside labels, but is not shown to do without them"
+    if verdict == Verdict.INCONCLUSIVE and good:
+        return _WRONG_SIGN[Limit.SIGN_IN_DOUBT].format(t=t)
+    if verdict == Verdict.VALIDATED_AFTER_ADJUSTMENT and good and "corrected" not in good:
+        return f"{t.proxy} helps once corrected, but the estimate needs more data"
+    if verdict == Verdict.DIRECTION_ONLY and "ranking" in good and "direction" not in good:
+        return f"{t.proxy} puts {t.domains} in order, but does not tell the size of {t.primary}"
+    return _MEANINGS[verdict].format(t=t)
+
+
+def status(results: Results) -> str:
+    """The verdict's colour and sign. A report that warns of a reversal gets no green tick."""
+    found = VERDICT_STATUS[Verdict(results.verdict)]
+    return INCONCLUSIVE if found == PASS and warnings(results) else found
+
+
+def warnings(results: Results) -> list[str]:
+    """What must be said before anything else: that the proxy points the wrong way."""
+    return [reason for reason in results.reasons if code_of(reason) == REVERSAL]
+
+
+def question(results: Results, use: Use) -> str:
+    """The question that a use's "yes" or "no" answers."""
+    if use.name == "corrected" and results.summaries is not None:
+        return "Predict the size?"
+    return _QUESTIONS[use.name].format(t=results.terms)
 
 
 def margin(results: Results) -> list[str]:
-    """What the margin is and how to change it, and the least that would clear the raw proxy."""
-    needed = {use.name: use.smallest_margin for use in results.uses}
-    if "corrected" not in needed:
+    """What the margin is, and the least one that would clear the raw proxy."""
+    uses, terms = {use.name: use for use in results.uses}, results.terms.of_difference
+    if "corrected" not in uses:
         return []
-    size = number(results.margin) if results.margin_basis else f"{results.margin:g}"
-    size += f", a factor of {1 + results.margin:.3g}" * results.scale.ratio
-    said = [f"Your margin, the error that would matter, is {size}."]
+    if results.scale.ratio:  # The error of a ratio is relative, as a lift is.
+        terms = replace(results.terms, measure=Measure.LIFT)
+    said = [f"Your margin, the error that would matter, is {terms.value(results.margin)}."]
     if basis := results.margin_basis:
-        said = [f"The margin, the error that would matter, is {size} ({basis})."]
-        said.append("Set yours with margin=.")
-    if not np.isnan(least := needed.get("as_is", np.nan)):
-        said.append(f"The raw proxy would do at a margin of {amount(least)} or more.")
+        size = terms.value(float(f"{results.margin:.2g}"))
+        said = [f"The margin is the error that would matter. We took {size} ({basis})."]
+        said.append("You can set your own.")
+    raw = uses.get("as_is")
+    if raw and raw.answer != YES and not np.isnan(raw.smallest_margin):
+        least = terms.bound(raw.smallest_margin)
+        said.append(f"Uncorrected, {terms.proxy} would need a margin of {least}.")
     return said
 
 
@@ -158,9 +196,27 @@ def thresholds(results: Results) -> list[str]:
 
 
 def remarks(results: Results) -> list[str]:
-    """The reasons, less the uses' own sentences."""
-    said = {use.sentence for use in results.uses}
+    """The reasons, less the warnings and the uses' own sentences."""
+    said = {*warnings(results), *(use.sentence for use in results.uses)}
     return [reason for reason in results.reasons if reason not in said]
+
+
+def leader(results: Results, standings: Sequence[Standing]) -> str:
+    """Who is highest, and how sure that is."""
+    t, first = results.terms, standings[0]
+    what = t.subject(Key(arm=first.entry.arm))
+    sure = "and it is" if first.p_best >= SURE else "but it is only"
+    likely = f"{sure} {chance(first.p_best)} likely to be the true highest"
+    return f'"{first.name}" comes first on {what}, {likely}.'
+
+
+def ranked(results: Results) -> list[str]:
+    """How to read a leaderboard, and why the verdict may be less favourable than it looks."""
+    t = results.terms
+    return [
+        "Where two ranges of ranks overlap, their order may not be settled.",
+        f"This table uses your labels. The verdict is on {t.proxy} alone, for a new {t.domain}.",
+    ]
 
 
 def words(name: str) -> str:
@@ -181,26 +237,22 @@ def ends(lower: float, upper: float) -> str:
 
 
 def span(value: float, lower: float, upper: float) -> str:
-    """An estimate with its interval, or the interval alone where there is no estimate."""
-    if np.isnan(value):
-        middle = (lower + upper) / 2
-        return "" if np.isnan(lower) else "{1} to {2}".format(*shown(middle, lower, upper))
-    if lower == upper:
-        return shown(value, lower, upper)[0]
-    return "{} ({} to {})".format(*shown(value, lower, upper))
+    """An estimate and its interval as plain numbers, for what is not in the estimand's units."""
+    return PLAIN.span(value, lower, upper)
 
 
 def shape(results: Results) -> str:
-    data = results.about["data"]
-    parts = [f"{data['rows']:,} rows", f"{data['labels']:,} labels"] if "rows" in data else []
+    data, t = results.about["data"], results.terms
+    parts = []
+    if "rows" in data:
+        parts = [f"{data['rows']:,} rows", f"{data['labels']:,} labelled with {t.primary}"]
     if results.watched is not None:
-        periods = f"{data['domains'] + data['targets']:,} periods"
-        return ", ".join([periods, *(parts or [f"{data['domains']:,} with the primary"])])
-    if data["domains"] > 1:
-        ranked = "rows" in data and not data["targets"]
-        parts.append(f"{data['domains']:,} {'historical ' * (not ranked)}domains")
+        periods = t.count(data["domains"] + data["targets"])
+        return ", ".join([periods, *(parts or [f"{data['domains']:,} with {t.primary}"])])
+    if data["domains"] > 1 or data["targets"]:
+        parts.append(t.count(data["domains"] + data["targets"]))
     if data["targets"]:
-        parts.append(f"{data['targets']} target{'s' * (data['targets'] > 1)}")
+        parts.append(f"{data['targets']:,} of them to predict")
     return ", ".join(parts)
 
 
@@ -216,20 +268,64 @@ def headlines(results: Results) -> list[Headline]:
         return [_latest(results, results.watched)]
     if results.summaries is None:
         return [_within(results, entry) for entry in results.headline]
-    found = [(f"Prediction for {e.label}", e.estimate, Key.of(e)) for e in results.headline]
-    if not found and results.new_domain and not leading(results):
-        history = results.summaries.historical
-        proxy, se = float(np.median(history.proxy)), float(np.median(history.proxy_se))
-        value = shown(*history.proxy_scale.shown(proxy + np.array([0, -se, se])))[0]
-        what = "index" if results.index or results.row_index else "proxy"
-        found = [
-            (f"Prediction for a typical new domain ({what} = {value})", _typical(results), Key())
-        ]
-    return [
-        Headline(title, estimate, (*_beside_baseline(results, estimate, key), *_raw(results, key)))
-        for title, estimate, key in found
-        if estimate is not None
-    ]
+    if results.headline or leading(results) or results.new_domain is None:
+        return [_headline(results, e, "Prediction: ") for e in results.headline if e.estimate]
+    history, t = results.summaries.historical, results.terms
+    proxy, se = float(np.median(history.proxy)), float(np.median(history.proxy_se))
+    value = shown(*history.proxy_scale.shown(proxy + np.array([0, -se, se])))[0]
+    title = f"For example, in a new {t.domain} where {t.proxy} is {value}, we predict {t.primary}"
+    estimate = _typical(results)
+    sentence = f"{title} to be {_with_interval(t, estimate)}."
+    return [Headline(f"{title} to be", sentence, estimate, _context(results, estimate, Key()))]
+
+
+def _headline(results: Results, entry: Entry, prefix: str = "", *more: str) -> Headline:
+    """An effect is said to raise or to lower the primary only if its interval excludes 0."""
+    t, estimate = results.terms, entry.estimate
+    assert estimate is not None
+    title = opening(prefix + t.subject(entry))
+    sentence = f"{title} is {_with_interval(t, estimate)}."
+    if t.effect and estimate.lower * estimate.upper > 0:
+        title = opening(prefix + t.statement(estimate, entry))
+        sentence = f"{title} ({t.interval(estimate)})."
+    elif t.effect:
+        more = (f"The interval includes 0, so {t.primary} may go either way.", *more)
+    return Headline(title, sentence, estimate, (*more, *_context(results, estimate, Key.of(entry))))
+
+
+def _with_interval(terms: Terms, estimate: Estimate) -> str:
+    value = terms.ends(estimate.value, estimate.lower, estimate.upper)[0]
+    return f"{value} ({terms.interval(estimate)})"
+
+
+def _latest(results: Results, watched: Watched) -> Headline:
+    (entry,), last = results.entries, watched.times.names[watched.last_labelled]
+    waiting = [f"This period has no labels yet; the last were in {last}."] * entry.target
+    return _headline(results, entry, "", *waiting)
+
+
+def _within(results: Results, entry: Entry) -> Headline:
+    headline, ppi = _headline(results, entry), _answer(results, Key.of(entry), "ppi_unweighted")
+    if results.representativity != "too_severe" or ppi is None:
+        return headline
+    said = f"PPI without weights would have said {_interval(results.terms, ppi)}."
+    return replace(headline, context=(*headline.context, said))
+
+
+def _context(results: Results, estimate: Estimate, key: Key) -> tuple[str, ...]:
+    said = ["This is a ratio, so 1 would be no effect."] * results.scale.ratio
+    said += _beside_baseline(results, estimate, key)
+    if raw := _answer(results, key, "raw_proxy"):
+        t = results.terms
+        said.append(f"Uncorrected, {t.proxy} gives {_interval(proxy_terms(results, raw), raw)}.")
+    return tuple(said)
+
+
+def proxy_terms(results: Results, raw: Answer) -> Terms:
+    """The terms for the raw proxy's estimate. A score in other units than a rate is no rate."""
+    t = results.terms
+    alike = results.proxy_scale == results.scale and abs(raw.estimate) <= 1
+    return t if alike or t.measure == Measure.LIFT else PLAIN
 
 
 def _typical(results: Results) -> Estimate:
@@ -263,12 +359,16 @@ def _beside_baseline(results: Results, estimate: Estimate, key: Key) -> tuple[st
     alone = next((a for a in results.without_proxy if Key.of(a) == key), None)
     if alone is None or np.isnan(gain := _gain(results, estimate, alone)):
         return ()
-    data, said = results.about["data"], f"Without the proxy: {_interval(alone)}."
+    data, t = results.about["data"], results.terms
     if data.get("labels") == data.get("rows", 0):
-        return said, "Every row is labelled, so the proxy adds nothing."
+        return (f"Every row is labelled, so this estimate does not need {t.proxy}.",)
+    helper = "the proxies" if results.index or results.row_index else t.proxy
+    said = f"Without {helper}, the estimate would be {_interval(t, alone)}."
     if gain < _LEAST_GAIN:
-        return said, "The proxy does not narrow that."
-    return said, f"The proxy narrows that by {min(gain, 0.99):.0%}."
+        return said, f"Using {helper} does not narrow the interval."
+    unproven = results.judged and not any(use.answer == YES for use in results.uses)
+    luck = ", though that may be luck" * (unproven and not warnings(results))
+    return said, f"Using {helper} narrows the interval by {min(gain, 0.99):.0%}{luck}."
 
 
 def proxies(results: Results) -> list[str]:
@@ -277,7 +377,7 @@ def proxies(results: Results) -> list[str]:
         return []
     kept, dropped = ([p.proxy for p in results.proxies if p.droppable == d] for d in (False, True))
     rest = f"You could drop {listing(dropped)}" if dropped else "Each may add to the others"
-    return [f"Keep {listing(kept)}. {rest}. Their weights are in report.proxies."]
+    return [f"The index is a weighted sum of the proxies. Keep {listing(kept)}. {rest}."]
 
 
 def notes(results: Results, printed: list[Headline]) -> list[str]:
@@ -292,46 +392,23 @@ def _answer(results: Results, key: Key, method: str) -> Answer | None:
     return next((a for a in results.answers if a.method == method and Key.of(a) == key), None)
 
 
-def _interval(answer: Answer) -> str:
-    return span(answer.estimate, answer.lower, answer.upper)
-
-
-def _raw(results: Results, key: Key) -> tuple[str, ...]:
-    answer = _answer(results, key, "raw_proxy")
-    return () if answer is None else (f"Raw proxy: {_interval(answer)}.",)
-
-
-def _latest(results: Results, watched: Watched) -> Headline:
-    (entry,), last = results.entries, watched.times.names[watched.last_labelled]
-    assert entry.estimate is not None
-    waiting = (f"It has no labels yet; the last were in {last}.",) * entry.target
-    title = f"Estimate of {results.about['primary']} in period {entry.domain}"
-    return Headline(title, entry.estimate, (*waiting, *_raw(results, Key.of(entry))))
-
-
-def _within(results: Results, entry: Entry) -> Headline:
-    assert entry.estimate is not None
-    data = results.about["data"]
-    estimand = ": ".join(filter(None, (data["estimand"], entry.label)))
-    title = f"Estimate of {results.about['primary']} ({estimand})"
-    lines = list(_beside_baseline(results, entry.estimate, Key.of(entry)))
-    if results.representativity == "too_severe" and (
-        ppi := _answer(results, Key.of(entry), "ppi_unweighted")
-    ):
-        lines.append(f"PPI without weights would have said {_interval(ppi)}.")
-    return Headline(title, entry.estimate, (*lines, *_raw(results, Key.of(entry))))
+def _interval(terms: Terms, answer: Answer) -> str:
+    return terms.span(answer.estimate, answer.lower, answer.upper)
 
 
 def shares(results: Results) -> dict[str, list[str]]:
     """For classes: a title for each domain and arm, and a few words on each class in it."""
     found: dict[str, list[str]] = {}
-    what, level = results.about["data"].get("estimand"), percent(results.about["level"])
+    t, level = results.terms, percent(results.about["level"])
+    each = replace(t, primary=f"each class of {t.primary}")
     for e in (e for e in results.headline if e.category is not None):
         assert e.estimate is not None
-        where = ": ".join(filter(None, (what, replace(e, category=None).label)))
-        title = f"Each class of {results.about['primary']} ({where}), with its {level} interval:"
+        what = f"The share of {each.primary}{t.where(e)}"
+        if t.measure != Measure.RATE:
+            what = opening(each.subject(replace(e, category=None)))
         ends = e.estimate.value, e.estimate.lower, e.estimate.upper
-        found.setdefault(title, []).append(f"{e.category} {span(*ends)}.")
+        title = f"{what}, with its {level} interval:"
+        found.setdefault(title, []).append(f"{e.category} {t.span(*ends)}.")
     return found
 
 
@@ -339,7 +416,6 @@ def levels(results: Results) -> list[LevelSummary]:
     summaries = []
     for level in REPORTED_LEVELS:
         own = [check for check in checks(results.findings, level) if check.status != NOT_APPLICABLE]
-        worst = tuple(check.first.check for check in own if check.status != PASS)
         if own:
-            summaries.append(LevelSummary(level, sum((c.counts for c in own), Counter()), worst))
+            summaries.append(LevelSummary(level, sum((c.counts for c in own), Counter())))
     return summaries

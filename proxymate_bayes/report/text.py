@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from ..checks.judge import FAIL, INCONCLUSIVE, PASS
 from ..estimate import percent
@@ -36,63 +38,74 @@ def bullets(items: Iterable[str]) -> list[str]:
 def summary(results: Results) -> str:
     about, headlines = results.about, outline.headlines(results)
     data = "; ".join(filter(None, (outline.shape(results), outline.family(results))))
+    warnings = [line for said in outline.warnings(results) for line in wrapped(said, "WARNING: ")]
     title = wrapped(f"{about['proxy']} as a proxy for {about['primary']}; {data}")
-    verdict = wrapped(f"{results.verdict.upper()}: {outline.meaning(results)}")
-    for use in results.uses:
-        verdict += wrapped(use.sentence, f"  {outline.USES[use.name] + '?':<15}{use.answer:<7}")
-    verdict += _packed(outline.margin(results))
-    for said in (*outline.thresholds(results), *outline.proxies(results)):
-        verdict += wrapped(said, "  ")
     step = wrapped(results.next_step, "Next: ")
     if results.leaning:
         step += wrapped(results.leaning, "Caution: ")
+    verdict, remarks = _verdict(results), bullets(outline.remarks(results))
     # A report from before the uses has only its reasons to say why.
-    (step if results.uses else verdict).extend(bullets(outline.remarks(results)))
+    (step if results.uses else verdict).extend(remarks)
     alarms = [line for said in timeline.alarm_sentences(results) for line in wrapped(said)]
     checks = _checks(results)
-    for estimates, table in ((_MOST_ESTIMATES, checks), (1, checks), (1, [])):
-        answer = (
-            _shares(results, estimates) or _leaderboard(results) or _estimates(headlines, estimates)
-        )
-        blocks = [title + answer, alarms, verdict, step, table]
-        lines = [line for block in blocks if block for line in ("", *block)][1:]
+    bare = [replace(headline, context=()) for headline in headlines]
+    # What gives way to fit a screen: further estimates, the checks, blank lines, the comparisons.
+    for shown, most, tally, gap in (
+        (headlines, _MOST_ESTIMATES, checks, [""]),
+        (headlines, 1, checks, [""]),
+        (headlines, 1, [], [""]),
+        (headlines, 1, [], []),
+        (bare, 1, [], []),
+    ):
+        answer = _shares(results, most) or _leaderboard(results) or _estimates(shown, most)
+        blocks = [warnings, title + answer, alarms, verdict, step + tally]
+        lines = [line for block in blocks if block for line in (*gap, *block)][len(gap) :]
         if len(lines) + 2 * bool(results.notes) <= MOST_LINES:
             break
     room = max(SCREEN, min(len(lines) + 4, MOST_LINES)) - len(lines) - 1
-    notes = outline.notes(results, [] if outline.shares(results) else headlines[:estimates])
+    notes = outline.notes(results, [] if outline.shares(results) else headlines[:most])
     return "\n".join(lines + _notes(notes, room, results.reading))
+
+
+def _verdict(results: Results) -> list[str]:
+    lines = wrapped(f"{results.verdict.upper()}: {outline.meaning(results)}")
+    questions = [outline.question(results, use) for use in results.uses]
+    width = max(map(len, questions), default=0)
+    for question, use in zip(questions, results.uses, strict=True):
+        lines += wrapped(use.sentence, f"  {question:<{width}} {use.answer:<7}")
+    lines += _packed(outline.margin(results))
+    for said in (*outline.thresholds(results), *outline.proxies(results)):
+        lines += wrapped(said, "  ")
+    return lines
 
 
 def _leaderboard(results: Results) -> list[str]:
     """The highest few domains, and any that departs from the rest."""
-    every = ranking.leading(results)
+    every, t = ranking.leading(results), results.terms
     if not every:
         return []
-    shown = ranking.top(every)
+    shown, noun = ranking.top(every), t.domain.capitalize()
     names = [" ".join(wrapped(row.entry.label))[:_WIDEST_NAME] for row in shown]
-    spans = [outline.span(r.estimate.value, r.estimate.lower, r.estimate.upper) for r in shown]
+    spans = [t.span(r.estimate.value, r.estimate.lower, r.estimate.upper) for r in shown]
     header = f"Estimate ({percent(results.about['level'])} interval)"
-    left, middle = max(map(len, [*names, "Domain"])), max(map(len, [*spans, header]))
-    lines = [f"  {'Domain':<{left}}  {header:<{middle}}  {'Rank':<16}P(highest)"]
+    left, middle = max(map(len, [*names, noun])), max(map(len, [*spans, header]))
+    lines = [f"  {noun:<{left}}  {header:<{middle}}  {'Rank (range)':<16}Chance of highest"]
     for row, name, span in zip(shown, names, spans, strict=True):
-        best = chance(row.p_best) + "  departs" * row.departs
+        best = chance(row.p_best) + "  departs from the rest" * row.departs
         line = f"  {name:<{left}}  {span:<{middle}}  {row.place:<16}{best}"
         lines.append(line[:WIDTH])
-    more = f"{len(every) - len(shown):,} more are in report.ranks(). " * (len(every) > len(shown))
-    return [
-        *lines,
-        *_packed([f"{more}Each rank's interval holds alone, not all at once.", outline.RANKED]),
-    ]
+    more = [f"{len(every) - len(shown):,} more are not shown."] * (len(every) > len(shown))
+    leader = wrapped(outline.leader(results, every))
+    return [*leader, *lines, *_packed([*more, *outline.ranked(results)])]
 
 
 def _estimates(headlines: Sequence[outline.Headline], most: int) -> list[str]:
     lines = []
     for headline in headlines[:most]:
-        lines += wrapped(f"{headline.title}: {headline.estimate}")
-        context = headline.context if len(headlines) == 1 else headline.context[:2]
-        lines += _packed([*context, *headline.estimate.notes])
+        lines += wrapped(headline.sentence)
+        lines += _packed([*headline.context, *headline.estimate.notes])
     if len(headlines) > most:
-        lines.append(f"And {len(headlines) - most} more in report.estimates.")
+        lines.append(f"The table of estimates has {len(headlines) - most} more.")
     return lines
 
 
@@ -100,7 +113,8 @@ def _shares(results: Results, most: int) -> list[str]:
     groups, lines = outline.shares(results), []
     for title, classes in list(groups.items())[:most]:
         lines += wrapped(title) + _packed(classes)
-    return lines + [f"And {len(groups) - most} more in report.estimates."] * (len(groups) > most)
+    rest = len(groups) - most
+    return lines + [f"The table of estimates has the shares of {rest} more groups."] * (rest > 0)
 
 
 def _packed(sentences: Iterable[str]) -> list[str]:
@@ -116,19 +130,9 @@ def _packed(sentences: Iterable[str]) -> list[str]:
 
 
 def _checks(results: Results) -> list[str]:
-    """A line for each level: its counts, and as many of its worst checks as fit."""
-    lines = []
-    for level in outline.levels(results):
-        fail, unsure, passed = (level.counts[s] for s in (FAIL, INCONCLUSIVE, PASS))
-        line = f"{level.level.capitalize():<16} {fail:>5} {unsure:>13} {passed:>5}  "
-        gap = level.level == "representativity" and results.representativity != "no_gap"
-        state = results.representativity if gap else None
-        names = ": ".join(filter(None, [state, ", ".join(level.worst)]))
-        room = WIDTH - len(line)
-        names = textwrap.shorten(names, room, placeholder=" ...", break_on_hyphens=False)
-        lines += wrapped(line + names)
-    header = f"{'Checks':<16}  fail  inconclusive  pass  not passing, worst first"
-    return [header, *lines] if lines else []
+    counts = sum((level.counts for level in outline.levels(results)), Counter[str]())
+    tally = ", ".join(f"{counts[status]:,} {status}" for status in (PASS, INCONCLUSIVE, FAIL))
+    return [f"Checks: {tally}. The table of checks says which."] if counts else []
 
 
 def _notes(notes: Sequence[str], room: int, always: Sequence[str]) -> list[str]:
@@ -138,7 +142,6 @@ def _notes(notes: Sequence[str], room: int, always: Sequence[str]) -> list[str]:
         own = wrapped(note, "Note: ")
         if note not in always and len(lines) + len(own) + (at + 1 < len(notes)) > max(room, 1):
             left = len(notes) - at
-            count = f"{left}{' more' * (at > 0)} note{'s' * (left > 1)}"
-            return ["", *lines, f"See report.notes for {count}."]
+            return ["", *lines, f"Notes that are not shown here: {left}."]
         lines += own
     return ["", *lines] if lines else []

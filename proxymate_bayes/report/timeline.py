@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from ..estimate import shown
+from ..terms import PLAIN, Terms
 from ..watch.alarms import Alarm
-from ..watch.changes import BIAS, NOISE, PRIMARY, PROXY
+from ..watch.changes import BIAS, NOISE, PROXY
 from ..watch.level import Watched
+from ..wording import opening
 from ..workflow.results import Results
 
 _MOST_SAID = 2
@@ -41,15 +42,21 @@ def labels_needed(results: Results) -> int | None:
     return None if needed is None else int(needed)
 
 
-def change(alarm: Alarm) -> str:
+def change(alarm: Alarm, t: Terms) -> str:
     """What changed, and by how much."""
-    other = PRIMARY if alarm.of == PROXY else PROXY
-    what = f"the {alarm.of}'s slope on the {other}"
+    one, other = (t.proxy, t.primary) if alarm.of == PROXY else (t.primary, t.proxy)
+    size = PLAIN.span(alarm.size, alarm.lower, alarm.upper)
+    if alarm.what == BIAS and not alarm.factor:
+        size = t.of_difference.span(alarm.size, alarm.lower, alarm.upper)
+        if alarm.size < 0:
+            size = t.of_difference.span(-alarm.size, -alarm.upper, -alarm.lower)
+        way = "lower" if alarm.size < 0 else "higher"
+        return f"{t.proxy} reads {size} {way} against {t.primary} than it used to"
+    what = f"the slope of {one} on {other}"
     if alarm.what == NOISE:
-        what = f"the {alarm.of}'s noise about its line in the {other}"
+        what = f"the noise in {one}, for a given {other},"
     elif alarm.what == BIAS:
-        what = f"the bias, proxy {'over' if alarm.factor else 'less'} primary,"
-    size = "{} ({} to {})".format(*shown(alarm.size, alarm.lower, alarm.upper))
+        what = f"the ratio of {t.proxy} to {t.primary}"
     return f"{what} has changed by {'a factor of ' * alarm.factor}{size}"
 
 
@@ -59,11 +66,13 @@ def alarm_sentences(results: Results) -> list[str]:
         return []
     names, standing = watched.times.names, watched.standing
     said = [
-        f"ALARM in period {names[a.period]}: since {names[a.since]}, {change(a)}."
+        f"ALARM in period {names[a.period]}: since {names[a.since]}, {change(a, results.terms)}."
         for a in standing[::-1][:_MOST_SAID]
     ]
     rest = len(watched.alarms) - len(said)
-    earlier = f"report.alarms has {rest} {'more' if said else 'that ended or were acknowledged'}."
+    earlier = (
+        f"The table of alarms has {rest} {'more' if said else 'that ended or were acknowledged'}."
+    )
     if unsaid := len(standing) - len(said):
         earlier = f"{earlier[:-1]}, with {unsaid} still standing."
     if not said:
@@ -81,7 +90,7 @@ def document(results: Results) -> dict[str, Any]:
     listed = [
         {"period": names[a.period], "since": names[a.since], "what": a.what}
         | {key: getattr(a, key) for key in _SIZES}
-        | {"standing": a in watched.standing, "note": f"{change(a).capitalize()}."}
+        | {"standing": a in watched.standing, "note": f"{opening(change(a, results.terms))}."}
         for a in watched.alarms
     ]
     return {

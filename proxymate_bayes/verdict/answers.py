@@ -13,6 +13,7 @@ from ..errors import listing
 from ..levels.domain.notes import may_be_alike
 from ..levels.estimate.notes import FEW_LABELS
 from ..models.meta_regression.predictor import Predictor
+from ..terms import Terms
 from ..workflow.analysis import Analysis
 from ..workflow.one_domain import EstimandDraws
 from ..workflow.results import Limit, Use
@@ -29,7 +30,7 @@ ORDER = ("as_is", "corrected", "save_labels", "direction", "ranking", "rows")
 def answer(analysis: Analysis, standard: Standard) -> tuple[list[Use], list[str], list[Limit]]:
     """The uses; sentences on any that were withdrawn across domains; and those reasons' codes."""
     if classes := analysis.by_category():
-        each = ((f"class, {c!r}", answer(own, standard)[0]) for c, own in classes.items())
+        each = ((f'class "{c}"', answer(own, standard)[0]) for c, own in classes.items())
         return _worst(each), [], []
     results, context = analysis.results, analysis.inputs.context
     pairings = [domain.pairing for domain in analysis.domains if domain.pairing]
@@ -42,7 +43,7 @@ def answer(analysis: Analysis, standard: Standard) -> tuple[list[Use], list[str]
     elif rows is not None:
         found = _worst_arm(analysis, rows, standard)
     if rows is not None:
-        found += _of_rows(rows, standard)
+        found += _of_rows(rows, standard, results.terms)
     if results.row_index is not None:  # it has been fitted already
         found = [use for use in found if use.name != "as_is"]
     found = [_to_own_thresholds(use, analysis) for use in found]
@@ -62,16 +63,16 @@ def _changed(use: Use, answer: str, why: str) -> Use:
     return replace(use, answer=answer, sentence=f"{use.sentence} {why}", smallest_margin=math.nan)
 
 
-def _of_rows(rows: RowFacts, standard: Standard) -> list[Use]:
+def _of_rows(rows: RowFacts, standard: Standard, terms: Terms) -> list[Use]:
     found = [uses.save_labels(rows.correlation, standard), uses.rows(rows.explained, standard)]
-    found = [replace(use, sentence=sentences.of_rows(use, rows)) for use in found]
+    found = [replace(use, sentence=sentences.of_rows(use, rows, terms)) for use in found]
     return _given_enough(found, rows, rows.labels)
 
 
 def _given_enough(found: list[Use], rows: RowFacts, labels: float) -> list[Use]:
     """Withdraws "yes" and "no" if the labels are few or all equal, where a bootstrap fails."""
     if round(labels) < FEW_LABELS:
-        return doubted(found, f"It takes {FEW_LABELS} independent labels to be sure.", (YES, NO))
+        return doubted(found, f"But under {FEW_LABELS} independent labels prove little.", (YES, NO))
     return (
         found if rows.varies else doubted(found, "But every label has the same value.", (YES, NO))
     )
@@ -79,11 +80,12 @@ def _given_enough(found: list[Use], rows: RowFacts, labels: float) -> list[Use]:
 
 def _worst_arm(analysis: Analysis, rows: RowFacts, standard: Standard) -> list[Use]:
     domains, each = [domain for domain in analysis.domains if domain.estimands], []
+    terms = analysis.results.terms
     for domain in domains:
         for arm, draws in domain.estimands.items():
-            where = [f"domain, {domain.name!r}"] * (len(domains) > 1)
-            where += [f"arm, {arm!r}"] * analysis.inputs.several_arms
-            each.append((", and ".join(where), _of_estimand(draws, rows, standard)))
+            where = [f'{terms.domain} "{domain.name}"'] * (len(domains) > 1)
+            where += [f'arm "{arm}"'] * analysis.inputs.several_arms
+            each.append((", ".join(where), _of_estimand(draws, rows, standard, terms)))
     return _worst(each)
 
 
@@ -93,7 +95,7 @@ def _worst(each: Iterable[tuple[str, list[Use]]]) -> list[Use]:
     for where, found in each:
         for use in found:
             if where:
-                use = replace(use, sentence=f"{use.sentence} This is the worst {where}.")
+                use = replace(use, sentence=f"{use.sentence} That is for {where}, the worst.")
             other = worst.get(use.name, use)
             needed = float(np.maximum(use.smallest_margin, other.smallest_margin))
             use = min(use, other, key=lambda u: (u.answer == YES, u.probability))
@@ -101,22 +103,24 @@ def _worst(each: Iterable[tuple[str, list[Use]]]) -> list[Use]:
     return list(worst.values())
 
 
-def _of_estimand(e: EstimandDraws, rows: RowFacts, standard: Standard) -> list[Use]:
-    found = [
+def _of_estimand(e: EstimandDraws, rows: RowFacts, standard: Standard, terms: Terms) -> list[Use]:
+    errors = [
         uses.as_is(e.proxy - e.primary, rows.correlation, standard),
         uses.corrected(np.median(e.primary) - e.primary, rows.correlation, standard),
     ]
-    if e.effect:
-        found.append(uses.one_direction(e.primary, e.proxy_value, rows.correlation, standard))
-    said = [
-        replace(use, sentence=sentences.of_estimand(use, e.proxy_value, rows, standard))
-        for use in found
+    found = [
+        replace(use, sentence=sentences.of_error(use, rows.correlation, standard, terms))
+        for use in errors
     ]
-    return _given_enough(said, rows, min(rows.labels, e.independent_labels))
+    if e.effect:
+        use = uses.one_direction(e.primary, e.proxy_value, rows.correlation, standard)
+        said = sentences.of_direction(use, e.primary, e.proxy_value, rows, standard, terms)
+        found.append(replace(use, sentence=said))
+    return _given_enough(found, rows, min(rows.labels, e.independent_labels))
 
 
 def _of_history(
-    predictor: Predictor, history: Summaries, signs: bool, standard: Standard
+    predictor: Predictor, history: Summaries, signs: bool, standard: Standard, terms: Terms
 ) -> list[Use]:
     new = facts.of_domains(predictor, float(np.median(history.proxy_se)))
     found = [
@@ -130,7 +134,10 @@ def _of_history(
     # With covariates the line is of the primary less their part, whose sign is not the effect's.
     if signs and not (history.metrics and history.metrics.terms):
         found.append(uses.direction(new.right, new.guessed, standard))
-    return [replace(use, sentence=sentences.of_domains(use, new, standard)) for use in found]
+    return [
+        replace(use, sentence=sentences.of_domains(use, new, history, standard, terms))
+        for use in found
+    ]
 
 
 def _corroborated(
@@ -141,20 +148,20 @@ def _corroborated(
     It must still be "yes" when outlying targets are left out, when totals are divided by their
     domains' sizes, and when outlying labelled domains are left out.
     """
-    inputs, history = analysis.inputs, summaries.historical
+    inputs, history, terms = analysis.inputs, summaries.historical, analysis.results.terms
     signs = history.signed and (inputs.estimator.effect or "rows" not in inputs.shape)
     assert analysis.results.predictor is not None
-    found = _of_history(analysis.results.predictor, history, signs, standard)
+    found = _of_history(analysis.results.predictor, history, signs, standard, terms)
     found = [_without_identity_prior(use, analysis, history, standard) for use in found]
     if may_be_alike(history):
-        found = [_no_rejection(use) for use in found]
+        found = [_no_rejection(use, terms) for use in found]
 
     size = 1.0 if analysis.populations is None else float(np.mean(analysis.populations))
 
     def taken_back(others: Summaries, unit: float, why: str) -> bool:
         scaled = replace(standard, margin=standard.margin / unit)
         before = [use.answer for use in found]
-        again = _of_history(analysis.refit(others), others, signs, scaled)
+        again = _of_history(analysis.refit(others), others, signs, scaled, terms)
         found[:] = (_confirmed(*both, unit, why) for both in zip(found, again, strict=True))
         return before != [use.answer for use in found]
 
@@ -164,18 +171,21 @@ def _corroborated(
     targets = summaries.targets
     outside = [*map(analysis.results.predictor.extrapolates, targets.proxy)]
     widened = any(outside) and summaries.metrics is None
-    if widened and taken_back(history, unit, "But not in the historical domains alone."):
+    if widened and taken_back(
+        history, unit, f"But the past {terms.domains} alone do not show this."
+    ):
         names = listing(targets.take(np.array(outside)).names)
         reasons.append(f"A better verdict would rest on extrapolating the line to {names}.")
         limits.append(Limit.FAR_OUT)
     if means := per_row(summaries, analysis.populations):
         history, unit = means.historical, size
-        if taken_back(history, unit, "But not row for row."):
-            reasons.append("The totals may agree only because the domains differ in size.")
+        if taken_back(history, unit, "But the means do not show this."):
+            reasons.append(f"The totals may agree only because the {terms.domains} differ in size.")
             limits.append(Limit.BY_SIZE)
     far = far_out(history)
-    if far.any() and taken_back(history.take(~far), unit, "But not in the ordinary ones alone."):
-        reasons.append(sentences.far_out(history.take(far).names))
+    why = f"But the ordinary {terms.domains} alone do not show this."
+    if far.any() and taken_back(history.take(~far), unit, why):
+        reasons.append(sentences.far_out(history.take(far).names, terms))
         limits.append(Limit.FAR_OUT)
     return found, reasons, limits
 
@@ -190,8 +200,9 @@ def _without_identity_prior(
     """
     if (use.name, use.answer) != ("ranking", YES) or not (line := analysis.unit_free(history)):
         return use
-    again = next(u for u in _of_history(line, history, False, standard) if u.name == use.name)
-    return _confirmed(use, again, 1.0, "But only with the prior's help.")
+    refitted = _of_history(line, history, False, standard, analysis.results.terms)
+    again = next(u for u in refitted if u.name == use.name)
+    return _confirmed(use, again, 1.0, "But the data do not show this without the prior's help.")
 
 
 def _confirmed(use: Use, again: Use, unit: float, why: str) -> Use:
@@ -206,14 +217,14 @@ def _confirmed(use: Use, again: Use, unit: float, why: str) -> Use:
     return replace(use, smallest_margin=float(needed))
 
 
-def _no_rejection(use: Use) -> Use:
+def _no_rejection(use: Use, terms: Terms) -> Use:
     """Turns "no" to "unsure", for domains that are few or may differ by noise alone.
 
     Such domains cannot show that the proxy fails to follow the primary. They can still show that it
     is biased, so a "no" to ``as_is`` stands if bias is its cause.
     """
     biased = use.name == "as_is" and (use.p_tracks > 0.5 or use.lower > use.threshold)
-    why = "But these domains are too few or too alike to rule it out."
+    why = f"But these {terms.domains} are too few or too alike to be sure."
     if biased or use.answer != NO:
         return use
     return replace(use, answer=UNSURE, sentence=f"{use.sentence} {why}")
@@ -231,4 +242,4 @@ def _to_own_thresholds(use: Use, analysis: Analysis) -> Use:
     if use.answer == NO or (use.answer == UNSURE and not fails):
         return replace(use, smallest_margin=math.nan)
     how = "fails" if fails else "is not shown to meet"
-    return _changed(use, NO if fails else UNSURE, f"But {check} {how} your threshold.")
+    return _changed(use, NO if fails else UNSURE, f"But the check {check} {how} your threshold.")

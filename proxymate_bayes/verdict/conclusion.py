@@ -17,6 +17,7 @@ from ..workflow.without_proxy import without_proxy
 from . import advice, remarks, rule, sentences
 from .answers import answer, doubted
 from .own_model import conclude_own
+from .reversal import reversal
 from .rule import Verdict
 from .standard import standard_of
 from .watch import conclude_watch
@@ -37,12 +38,17 @@ def conclude(analysis: Analysis) -> Results:
     if failed := [name for name, fit in results.fits.items() if not fit.diagnostics.converged]:
         uses = doubted(uses, "But a fit did not converge.")
         reasons, limits = [sentences.failed_fits(failed), *reasons], [Limit.FAILED_FIT, *limits]
-    verdict = rule.verdict(uses, across)
+    if found := reversal(analysis, uses):
+        reasons, limits = [found.sentence, *reasons], [*limits, *filter(None, [found.limit])]
+        raw = doubted([use for use in uses if use.name == "as_is"], "But its sign is not safe.")
+        uses = [*raw, *(use for use in uses if use.name != "as_is")]
+    verdict = rule.verdict(uses, across, limits)
     if across and verdict == Verdict.VALIDATED_AFTER_ADJUSTMENT:
         results = replace(results, adjustments=tuple(map(_calibrated, results.adjustments)))
     reasons += [use.sentence for use in uses] or ["There are too few labels to judge the proxy."]
-    reasons += remarks.failing_checks(uses, results.findings, across)
-    reasons += remarks.cautions(analysis.domains, results.findings)
+    if rule.favourable(verdict):
+        reasons += remarks.failing_checks(uses, results.findings, results.terms)
+    reasons += remarks.cautions(analysis.domains, results.findings, results.terms)
     return replace(
         as_given(results),
         uses=tuple(uses),
@@ -75,7 +81,7 @@ def reported(analysis: Analysis) -> Results:
 
 def with_uses(results: Results, uses: Sequence[Use]) -> Results:
     """A rerun's results with other uses, and the verdict that follows. The words do not change."""
-    verdict = rule.verdict(uses, results.summaries is not None)
+    verdict = rule.verdict(uses, results.summaries is not None, results.limits)
     return replace(results, uses=tuple(uses), verdict=str(verdict))
 
 
@@ -95,7 +101,7 @@ def _leaning(analysis: Analysis) -> Note | None:
     cause, summaries = "these labels", analysis.results.summaries
     leans = any(d.prior_sensitivity > LEANS or d.scarce for d in analysis.domains)
     if analysis.domain_level is not None and summaries is not None:
-        cause, few = sentences.count(summaries.historical), len(summaries.historical) < FEW_DOMAINS
+        cause = sentences.count(summaries.historical, analysis.results.terms)
+        few = len(summaries.historical) < FEW_DOMAINS
         leans = few or analysis.domain_level.prior_sensitivity > LEANS
-    caution = f"With {cause}, the result leans on the prior: see report.sensitivity()."
-    return Note("leans_on_prior", caution) if leans else None
+    return Note("leans_on_prior", sentences.leans(cause)) if leans else None

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from enum import StrEnum
 
-from ..workflow.results import Use
+from ..workflow.results import Limit, Use
 from .uses import NO, YES
 
 
@@ -28,12 +28,20 @@ _EARNED_BY = {
 }
 
 
-def verdict(uses: Iterable[Use], across_domains: bool) -> Verdict:
-    """The best verdict that a "yes" earns; rejected if every answer is "no"."""
+def verdict(uses: Iterable[Use], across_domains: bool, limits: Collection[str] = ()) -> Verdict:
+    """The best verdict that a "yes" earns; rejected if every answer is "no".
+
+    No "yes" counts if the proxy's effect has, or may have, the wrong sign.
+    """
+    if Limit.REVERSED in limits:
+        doubtful = Limit.SEVERE_GAP in limits or Limit.FAILED_FIT in limits
+        return Verdict.INCONCLUSIVE if doubtful else Verdict.REJECTED
     answers = {use.name: use.answer for use in uses}
     good = {name for name, answer in answers.items() if answer == YES}
     if across_domains:
         good -= set(OF_ROWS)
+    elif Limit.SIGN_IN_DOUBT in limits or answers.get("direction") == NO:
+        good = set()
     unearned = Verdict.REJECTED if set(answers.values()) == {NO} else Verdict.INCONCLUSIVE
     return next((earned for earned, names in _EARNED_BY.items() if good & names), unearned)
 

@@ -12,14 +12,16 @@ from ..checks.bridge import BRIDGE
 from ..checks.definition import REGISTER
 from ..checks.judge import FAIL, NOT_APPLICABLE, PASS, Finding, Judge
 from ..data.summaries import Summaries
-from ..estimate import quantiles
+from ..estimate import percent, quantiles
 from ..models.meta_regression.scales import Scales
+from ..terms import Terms
 from ..workflow.analysis import Analysis
 from ..workflow.inputs import Inputs
 from .corroboration import far_out
 from .facts import MOST_DOMAINS
 from .uses import SURE, Standard
 
+_SD, _RATE = "the spread between rows", "rate × (1 - rate)"
 BIAS_CHECKS = (
     *("aggregate_bias", "t_test", "calibration_ratio", "inferential_validity", "ci_coverage"),
     *("ci_overlap", "effect_size_agreement", "effect_sensitivity"),
@@ -49,7 +51,9 @@ def standard_of(analysis: Analysis) -> tuple[Standard, str]:
         "",
     )
     if margin is None and analysis.results.summaries is not None:
-        margin, basis = _across_domains(analysis.results.summaries.historical, judge)
+        margin, basis = _across_domains(
+            analysis.results.summaries.historical, judge, analysis.results.terms
+        )
     elif margin is None:
         margin, basis = _within_domain(analysis, judge)
     return Standard(
@@ -65,12 +69,12 @@ def standard_over_time(sd: float, inputs: Inputs) -> tuple[Standard, str]:
     """The standard for monitoring. ``sd`` is the primary's, between rows or else periods."""
     judge = inputs.context.judge
     share = _threshold(judge, "t_test")
-    margin, basis = share * sd, f"{share:g} × the primary's SD"
+    margin, basis = share * sd, f"{percent(share)} of {_SD}"
     if "rows" not in inputs.shape:
         share = _threshold(judge, "prediction_accuracy")
-        margin, basis = share * sd, f"{share:g} × the SD across periods"
+        margin, basis = share * sd, f"{percent(share)} of the spread between periods"
     elif inputs.kind.binary:
-        margin, basis = 2 * share * sd**2, f"{2 * share:g} × rate × (1 - rate)"
+        margin, basis = 2 * share * sd**2, f"{percent(2 * share)} of {_RATE}"
     return Standard(inputs.context.settings.margin or margin, level=judge.interval), basis * (
         not inputs.context.settings.margin
     )
@@ -82,7 +86,7 @@ def _threshold(judge: Judge, check: str) -> float:
     return band.threshold
 
 
-def _across_domains(history: Summaries, judge: Judge) -> tuple[float, str]:
+def _across_domains(history: Summaries, judge: Judge, terms: Terms) -> tuple[float, str]:
     """The default margin for new domains: a share of the error that ignoring the proxy would give.
 
     Predicting every domain by their mean errs by under 1.28 SDs in 80% of them, so the margin is
@@ -94,9 +98,8 @@ def _across_domains(history: Summaries, judge: Judge) -> tuple[float, str]:
     centre, spread = Scales.of(usual).primary
     weights = 1 / (spread**2 + usual.primary_se**2)
     sd = float(np.sqrt(np.cov(usual.primary - centre, aweights=weights / weights.sum())))
-    margin, basis = share * (sd or spread), f"{share:.2g} × the SD across domains"
-    scale = history.primary_scale
-    return scale.size(margin, centre), basis + f", in {scale.transform}s" * bool(scale.transform)
+    margin = history.primary_scale.size(share * (sd or spread), centre)
+    return margin, f"{share:.0%} of the spread between {terms.domains}"
 
 
 def _within_domain(analysis: Analysis, judge: Judge) -> tuple[float, str]:
@@ -123,12 +126,12 @@ def _within_domain(analysis: Analysis, judge: Judge) -> tuple[float, str]:
         share = _threshold(judge, "aggregate_bias")
         effect = min(_clear_size(e.primary) for e in domain.estimands.values())
         return max(
-            (2 * share * effect, f"{2 * share:g} × the effect"),
-            (share / 10 * pairing.per_unit * sd, f"{share / 10:g} × the primary's SD"),
+            (2 * share * effect, f"{percent(2 * share)} of the effect"),
+            (share / 10 * pairing.per_unit * sd, f"{percent(share / 10)} of {_SD}"),
         )
     if binary:
-        return 2 * share * pairing.per_unit * sd**2, f"{2 * share:g} × rate × (1 - rate)"
-    return share * pairing.per_unit * sd, f"{share:g} × the primary's SD"
+        return 2 * share * pairing.per_unit * sd**2, f"{percent(2 * share)} of {_RATE}"
+    return share * pairing.per_unit * sd, f"{percent(share)} of {_SD}"
 
 
 def _clear_size(effect: Array) -> float:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..checks.judge import FAIL
-from ..errors import listing
 from ..notes import Note
+from ..terms import Terms
 from ..watch.level import Watched
-from ..wording import amount
 from ..workflow.inputs import Inputs
 from ..workflow.results import Limit, Results, Use
 from . import rule, sentences, uses
@@ -24,22 +23,20 @@ def conclude_watch(results: Results, inputs: Inputs) -> Results:
     watched = results.watched
     assert watched is not None
     standard, basis = standard_over_time(watched.sd, inputs)
-    answers, reasons, limits = _uses(watched, standard), [], []
+    answers, reasons, limits = _uses(watched, standard, results.terms), [], []
     if failed := [name for name, fit in results.fits.items() if not fit.diagnostics.converged]:
         answers = doubted(answers, "But a fit did not converge.")
         reasons, limits = [sentences.failed_fits(failed)], [str(Limit.FAILED_FIT)]
     reasons += [use.sentence for use in answers]
-    if misfits := [f.check for f in results.findings if f.status == FAIL]:
+    if any(finding.status == FAIL for finding in results.findings):
         reasons.append(
-            f"The periods do not fit the model in every way ({listing(misfits)}), so the intervals "
-            "may be off. See report.checks."
+            "The periods do not fit the model in every way, so the intervals may be off."
         )
-    step, labelled = _labels(watched, standard.margin), inputs.shape["domains"]
+    step, labelled = _labels(watched, standard.margin, results.terms), inputs.shape["domains"]
     if watched.standing:
         reasons.append(step)
         step = _investigate(watched)
-    caution = f"With {labelled} labelled periods, the result leans on the prior: see "
-    leaning = Note("leans_on_prior", f"{caution}report.sensitivity().")
+    leaning = Note("leans_on_prior", sentences.leans(f"{labelled} labelled periods"))
     return replace(
         results,
         uses=tuple(answers),
@@ -53,16 +50,19 @@ def conclude_watch(results: Results, inputs: Inputs) -> Results:
     )
 
 
-def _uses(watched: Watched, standard: Standard) -> list[Use]:
+def _uses(watched: Watched, standard: Standard, terms: Terms) -> list[Use]:
     correlation = watched.correlation
     found = [
         uses.as_is(watched.bias, correlation, standard),
         uses.corrected(watched.error, correlation, standard),
     ]
-    found = [replace(use, sentence=sentences.of_error(use, correlation, standard)) for use in found]
+    found = [
+        replace(use, sentence=sentences.of_error(use, correlation, standard, terms))
+        for use in found
+    ]
     if watched.within:
         saves = uses.save_labels(correlation, standard)
-        found.append(replace(saves, sentence=sentences.of_worth(saves)))
+        found.append(replace(saves, sentence=sentences.of_worth(saves, terms)))
     return found
 
 
@@ -70,12 +70,12 @@ def _investigate(watched: Watched) -> str:
     last, names = watched.standing[-1], watched.times.names
     return (
         f"Find out what changed around period {names[last.since]}. The estimates already allow for "
-        f"it. Once it is dealt with, pass acknowledged={names[last.period]!r} "
-        "(--acknowledged) to clear the alarm."
+        "the change. Once it is dealt with, clear the alarm with "
+        f"acknowledged={names[last.period]!r} (--acknowledged)."
     )
 
 
-def _labels(watched: Watched, margin: float) -> str:
+def _labels(watched: Watched, margin: float, terms: Terms) -> str:
     """How many labels a period would keep the estimate within the margin, or why none would."""
     future, counted = watched.outlook, "labels" in watched.table
     needed, within = future.needed(margin), "keep the estimate within the margin"
@@ -85,8 +85,8 @@ def _labels(watched: Watched, margin: float) -> str:
         remedy = ", ".join([*remedies, f"{'or ' * bool(remedies)}accept a wider margin"])
         labels = f"Labels that come {late}" if future.delay > 0 else "Labels"
         return (
-            f"No number of labels would {within}. {labels} keep its error within "
-            f"{amount(future.error[-1])} at best. {remedy.capitalize()}."
+            f"No number of labels would {within}. {labels} keep the error within "
+            f"{terms.of_difference.bound(future.error[-1])} at best. {remedy.capitalize()}."
         )
     if len(future.labels) == 1 and not counted:
         return f"Keep the labels coming: arriving {late}, they {within}."

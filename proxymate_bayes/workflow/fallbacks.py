@@ -105,7 +105,7 @@ def _where_to_label(level: Representativity) -> Iterator[Fallback]:
         if share < 1 and labels / count < share / 1.5:
             # This solves (labels + more) / (count + more) = share.
             more = int(np.ceil((share * count - labels) / (1 - share)))
-            note = f"{more:,} more random labels here would give it its share of the labels."
+            note = f"{more:,} more random labels here would give these rows their share."
             yield Fallback("where_to_label", subject, share, labels, note)
 
 

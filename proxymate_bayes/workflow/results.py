@@ -24,7 +24,7 @@ from ..notes import Note
 from ..planning.routes import Route
 from ..priors.collection import Priors
 from ..priors.distribution import Prior
-from ..terms import Terms
+from ..terms import Measure, Terms
 from ..watch.level import Watched
 from .pooled_predictor import PooledPredictor
 
@@ -145,6 +145,7 @@ class Limit(StrEnum):
     FAILED_FIT = "failed_fit"
     REVERSED = "reversed"
     SIGN_IN_DOUBT = "sign_in_doubt"
+    INVERTED = "inverted"
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,6 +222,10 @@ class Results:
     def terms(self) -> Terms:
         """The user's own words for the estimand, and how its values are written."""
         terms = Terms.of(self.about["primary"], self.about["proxy"], self.about["data"])
+        if self.index is not None or self.row_index is not None:
+            terms = replace(terms, proxy="the index")
+        if self.scale.bounds == (0, 1):
+            terms = replace(terms, measure=Measure.RATE)
         return terms if self.watched is None else replace(terms, domain_column="period")
 
     @property

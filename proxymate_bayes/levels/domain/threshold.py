@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ...estimate import percent, shown
+from ...estimate import percent
 from ...models.meta_regression.predictor import Predictor
+from ...terms import PLAIN, Measure, Terms
 
 DIRECTIONS = {"above": 1, "below": -1}
 #: Where the search looks, in multiples of the observed proxies' range from one end of it.
@@ -59,7 +60,11 @@ class Threshold(float):
 
 
 def threshold_effect(
-    predictor: Predictor, direction: str, probability: float | None = None, proxy_se: float = 0.0
+    predictor: Predictor,
+    direction: str,
+    probability: float | None = None,
+    proxy_se: float = 0.0,
+    terms: Terms = PLAIN,
 ) -> Threshold | None:
     """By default, the probability is the one at which the report's interval excludes no effect."""
     sure = (1 + predictor.interval) / 2 if probability is None else probability
@@ -81,13 +86,13 @@ def threshold_effect(
         beyond=beyond,
         probability=sure,
         extrapolated=predictor.extrapolates(found),
-        sentence=_sentence(predictor, found, direction, beyond, sure, exact=not proxy_se),
+        sentence=_sentence(predictor, found, direction, beyond, sure, not proxy_se, terms),
     )
 
 
-def thresholds(predictor: Predictor) -> list[Threshold]:
+def thresholds(predictor: Predictor, terms: Terms = PLAIN) -> list[Threshold]:
     """Those that a report shows: the ones among the observed effects, or else the nearest."""
-    both = (threshold_effect(predictor, direction) for direction in DIRECTIONS)
+    both = (threshold_effect(predictor, direction, terms=terms) for direction in DIRECTIONS)
     found = [one for one in both if one is not None and math.isfinite(one)]
     found.sort(key=lambda one: abs(predictor.proxy_scale.fitted(float(one)) - predictor.centre))
     return [one for one in found if not one.extrapolated] or found[:1]
@@ -110,22 +115,29 @@ def _crossing(clearance: Callable[[float], float], end: float, span: float) -> f
 
 
 def _sentence(
-    predictor: Predictor, found: float, direction: str, beyond: str, sure: float, exact: bool
+    predictor: Predictor,
+    found: float,
+    direction: str,
+    beyond: str,
+    sure: float,
+    exact: bool,
+    t: Terms,
 ) -> str:
     primary, proxy = predictor.primary_scale, predictor.proxy_scale
-    claim = (
-        f"predicts a primary {direction} {primary.no_effect:g}, "
-        f"with probability {percent(sure)} or more"
-    )
+    what = f"the effect on {t.primary}" if t.effect else t.primary
+    claim = f"{what} is at least {percent(sure)} likely to be {direction} {primary.no_effect:g}"
     if not math.isfinite(found):
-        return f"any proxy effect {claim}."
+        return f"whatever {t.proxy} shows, {claim}."
     near = (predictor.most_proxy - predictor.least_proxy or abs(found)) / 10
 
     def words(value: float) -> str:
-        return shown(*proxy.shown(value + np.array([0, -near, near])))[0]
+        units = t if t.measure == Measure.LIFT else PLAIN
+        return units.ends(*proxy.shown(value + np.array([0, -near, near])))[0]
 
-    kind = f"{'true ' * exact}proxy {'ratio' if proxy.ratio else 'effect'}"
-    said = f"a {kind} {beyond} {words(found)} {claim}."
+    seen = f"the effect on {t.proxy}" if t.effect else t.proxy
+    said = (
+        f"in a new {t.domain} where {seen} is {'truly ' * exact}{beyond} {words(found)}, {claim}."
+    )
     if predictor.extrapolates(found):
         observed = f"{words(predictor.least_proxy)} to {words(predictor.most_proxy)}"
         return f"{said} That is outside the observed effects, {observed}: the line may not hold."

@@ -80,15 +80,20 @@ def _answers(results: Results) -> dict[Place, list[Answer]]:
 def _estimates(results: Results) -> Choices:
     if results.watched is not None:
         return {}
-    return {p: (own, results.about["level"], results.scale) for p, own in _answers(results).items()}
+    shared = results.about["level"], results.scale, results.terms
+    return {place: (own, *shared) for place, own in _answers(results).items()}
 
 
 def _timeline(results: Results) -> Choices:
-    return {} if results.watched is None else {Place(): (results.watched, results.about)}
+    return (
+        {}
+        if results.watched is None
+        else {Place(): (results.watched, results.about, results.terms)}
+    )
 
 
 def _leaderboards(results: Results) -> Choices:
-    shared = results.about["level"], results.scale
+    shared = results.about["level"], results.scale, results.terms
     return {
         Place(arm=arm): (
             own,
@@ -107,7 +112,7 @@ def _segments(results: Results) -> Choices:
         if a.segment is not None
     )
     return {
-        place: (own, results.about["level"])
+        place: (own, results.about["level"], results.terms)
         for place, own in _by_place(named).items()
         if any(a.method == POSTERIOR for a in own)
     }
@@ -117,7 +122,7 @@ def _shares(results: Results) -> Choices:
     """Targets come first."""
     grouped = _by_place(a for a in results.answers if a.category is not None and a.segment is None)
     places = (*map(Place.of, results.headline), *grouped)
-    return {p: (grouped[p], results.about["level"]) for p in places if p in grouped}
+    return {p: (grouped[p], results.about["level"], results.terms) for p in places if p in grouped}
 
 
 def _prior_posterior(results: Results) -> Choices:
@@ -250,7 +255,6 @@ def _choose(name: str, places: list[Place], domain: object, arm: object) -> Plac
 
 def _subject(results: Results, place: Place, alone: bool) -> str:
     columns = f"{plain(results.about['proxy'])} as a proxy for {plain(results.about['primary'])}"
-    where = [
-        f"{key.capitalize()}: {plain(name, 40)}" for key, name in place._asdict().items() if name
-    ]
+    named = ((results.terms.domain, place.domain), ("arm", place.arm))
+    where = [f"{key.capitalize()}: {plain(name, 40)}" for key, name in named if name]
     return "  ·  ".join([*where, columns] if alone else where)

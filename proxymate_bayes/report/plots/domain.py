@@ -8,8 +8,10 @@ from matplotlib.collections import PolyCollection
 from ..._types import Array, FigureData
 from ...data.effect_scale import DIFFERENCE, EffectScale
 from ...estimate import percent
+from ...terms import PLAIN, Measure, Terms
 from ...workflow.results import DEPARTS, Results
 from ..new_domain import shown_thresholds
+from .rows import estimand_name, in_units
 from .style import BLUE, GREY, INK, ORANGE, PURPLE, RED, SKY, Plot, canvas, finish, legend, plain
 from .ticks import as_ratios
 
@@ -21,12 +23,12 @@ _LABEL_SIZE = 7.5
 def domains(data: FigureData, figure: Any = None) -> Plot:
     """Each domain's primary against its proxy. The narrower the band, the better it predicts."""
     figure, (across, up) = figure or canvas(5.2), _scales(data)
-    axes, level = figure.subplots(), percent(data["interval"])
+    axes, level, t = figure.subplots(), percent(data["interval"]), _terms(data)
     as_ratios(axes, across.ratio, up.ratio)
     points, targets = (_shown(part, across, up) for part in (data, _targets(data)))
     proxy, primary = points["proxy"], points["primary"]
     if "line" in data:
-        line, band = _shown(_line(data), across, up), f"{level} range of true primaries"
+        line, band = _shown(_line(data), across, up), f"{level} range for a new {t.domain}"
         axes.fill_between(
             line["proxy"], line["lower"], line["upper"], color=SKY, alpha=0.25, lw=0, label=band
         )
@@ -41,11 +43,11 @@ def domains(data: FigureData, figure: Any = None) -> Plot:
         axes.add_collection(outlines, autolim=False).set_alpha(faint)
         axes.plot([], [], "o", ms=9, mfc="none", mec=GREY, label=f"{level} sampling error")
     size = 4.5 if len(proxy) <= _MOST_ROWS else 2
-    axes.plot(proxy, primary, "o", ms=size, color=INK, label="Historical domain")
+    axes.plot(proxy, primary, "o", ms=size, color=INK, label=f"Past {t.domain}")
     if len(targets["names"]):
         axes.vlines(targets["proxy"], targets["lower"], targets["upper"], color=ORANGE, lw=2)
-        only = f" {plain(targets['names'][0], 14)}" if len(targets["names"]) == 1 else ""
-        label = f"Target{only}, {level} interval"
+        only = f" for {plain(targets['names'][0], 14)}" if len(targets["names"]) == 1 else ""
+        label = f"Prediction{only}, {level} interval"
         axes.plot(targets["proxy"], targets["value"], "D", color=ORANGE, mec=INK, label=label)
 
     axes.margins(x=0 if "line" in data else 0.12, y=0.08)
@@ -54,15 +56,18 @@ def domains(data: FigureData, figure: Any = None) -> Plot:
     low, high = max(left, bottom), min(right, top)
     # In other units, the identity would be a nearly flat or upright line that means nothing.
     if across == up and high - low > 0.1 * max(right - left, top - bottom):
-        axes.plot([low, high], [low, high], "--", color=GREY, lw=1, label="Primary equals proxy")
+        axes.plot([low, high], [low, high], "--", color=GREY, lw=1, label="The two are equal")
     if "results" in data:
         _thresholds(axes, data["results"])
-    title = "Does the primary follow the proxy across domains?"
-    names = _title("Proxy", across), _title("Primary", up)
+    title = f"Does {plain(t.primary)} follow {plain(t.proxy)} across {t.domains}?"
+    names = _title(t.of_proxy, across), _title(t, up)
     if index := "results" in data and data["results"].index:
         net = ", net of the covariates" * bool(index.past.terms)
         names = f"Index of the proxies{net}", f"{names[1]}{net}"
     finish(axes, title, *names)
+    in_units(axes.yaxis, t)
+    if t.measure == Measure.LIFT or (across == up and np.abs(proxy).max() <= 1):
+        in_units(axes.xaxis, t)
     legend(figure, 2)
 
     named = list(zip(targets["names"], targets["proxy"], targets["value"], strict=True))
@@ -82,7 +87,10 @@ def leave_one_out(data: FigureData) -> Plot:
         scale.shown(np.asarray(data[key])) for key in ("primary", "lower", "median", "upper")
     )
     inside, level = (lower <= primary) & (primary <= upper), percent(data["interval"])
-    title = f"{inside.sum()} of {len(inside)} held-out domains fall inside their {level} intervals"
+    t = _terms(data)
+    title = (
+        f"{inside.sum()} of {len(inside)} held-out {t.domains} fall inside their {level} intervals"
+    )
     shown = np.argsort(-abs(np.asarray(data["pit"]) - 0.5), kind="stable")[:_MOST_ROWS]
     if len(shown) < len(inside):
         title += f"; the {len(shown)} least expected are shown"
@@ -106,7 +114,8 @@ def leave_one_out(data: FigureData) -> Plot:
     axes.set_yticks(rows, max(choices, key=lambda labels: len(set(labels))))
     axes.set_ylim(-0.7, len(shown) - 0.3)
     as_ratios(axes, x=scale.ratio)
-    finish(axes, title, _title("Primary", scale), "Domain")
+    finish(axes, title, _title(t, scale), t.domain.capitalize())
+    in_units(axes.xaxis, t)
     legend(figure)
     return figure
 
@@ -151,8 +160,12 @@ def _shown(part: FigureData, across: EffectScale, up: EffectScale) -> FigureData
     return part | {k: scale.shown(np.asarray(part[k])) for k, scale in scales.items() if k in part}
 
 
-def _title(role: str, scale: EffectScale) -> str:
-    return f"{role} ratio (log scale)" if scale.ratio else f"{role} estimate"
+def _terms(data: FigureData) -> Terms:
+    return data["results"].terms if "results" in data else PLAIN
+
+
+def _title(terms: Terms, scale: EffectScale) -> str:
+    return estimand_name(terms) + " (a ratio, on a log scale)" * scale.ratio
 
 
 def _thresholds(axes: Any, results: Results) -> None:

@@ -9,29 +9,43 @@ import numpy as np
 from ..._types import FigureData
 from ...context import POSTERIOR, Answer
 from ...data.effect_scale import DIFFERENCE, EffectScale
-from ...estimate import percent
+from ...terms import PLAIN, Terms
 from ...wording import chance
-from ..outline import METHODS, number, span
-from .rows import MOST_ROWS, Row, beside, height, intervals, keep_in_view, name_rows, zero_line
+from ..outline import METHODS, number
+from .rows import (
+    MOST_ROWS,
+    Row,
+    beside,
+    estimand_axis,
+    height,
+    intervals,
+    keep_in_view,
+    name_rows,
+    zero_line,
+)
 from .style import BLUE, GREY, INK, ORANGE, SKY, Plot, canvas, finish, legend
 
 _LOOKS = {POSTERIOR: (BLUE, "D"), "raw_proxy": (ORANGE, "s")}
 _CLASSICAL = (GREY, "o")
 
 
-def methods(answers: Sequence[Answer], level: float, scale: EffectScale = DIFFERENCE) -> Plot:
-    """The posterior is the estimate to use; the classical methods are there for comparison."""
+def methods(
+    answers: Sequence[Answer], level: float, scale: EffectScale = DIFFERENCE, terms: Terms = PLAIN
+) -> Plot:
+    """The top row is the estimate to use; the classical methods are there for comparison."""
     figure = canvas(height(len(answers)))
-    methods_panel(figure.subplots(), answers, level, scale)
+    methods_panel(figure.subplots(), answers, level, scale, terms)
     return figure
 
 
-def methods_panel(axes: Any, answers: Sequence[Answer], level: float, scale: EffectScale) -> None:
+def methods_panel(
+    axes: Any, answers: Sequence[Answer], level: float, scale: EffectScale, terms: Terms
+) -> None:
     """Each method's answer, over a band that marks the posterior's interval."""
     rows = []
     for a in sorted(answers, key=lambda a: (a.method != POSTERIOR, a.method != "raw_proxy")):
         ends, look = (a.estimate, a.lower, a.upper), _LOOKS.get(a.method, _CLASSICAL)
-        rows.append(Row(METHODS.get(a.method, a.method), *ends, span(*ends), *look))
+        rows.append(Row(METHODS.get(a.method, a.method), *ends, terms.span(*ends), *look))
     intervals(axes, rows)
     axes.use_sticky_edges = False
     axes.axvspan(rows[0].lower, rows[0].upper, color=SKY, alpha=0.18, lw=0, zorder=0)
@@ -39,20 +53,25 @@ def methods_panel(axes: Any, answers: Sequence[Answer], level: float, scale: Eff
     if not scale.ratio:
         keep_in_view(axes, rows)
     zero_line(axes, scale)
-    finish(axes, "The estimate by each method", f"Estimate, with its {percent(level)} interval")
+    finish(axes, "The estimate by each method")
+    estimand_axis(axes, terms, level)
 
 
-def segments(answers: Sequence[Answer], level: float) -> Plot:
+def segments(answers: Sequence[Answer], level: float, terms: Terms = PLAIN) -> Plot:
     """Each segment's estimate, beside its raw proxy and its labels alone."""
-    return _side_by_side(answers, level, "segment")
+    return _side_by_side(answers, level, terms, "segment")
 
 
-def shares(answers: Sequence[Answer], level: float, figure: Any = None) -> Plot:
+def shares(answers: Sequence[Answer], level: float, terms: Terms, figure: Any = None) -> Plot:
     """Each class's estimate, beside its raw proxy and its labels alone."""
-    return _side_by_side([replace(a, segment=a.category) for a in answers], level, "class", figure)
+    return _side_by_side(
+        [replace(a, segment=a.category) for a in answers], level, terms, "class", figure
+    )
 
 
-def _side_by_side(answers: Sequence[Answer], level: float, what: str, figure: Any = None) -> Plot:
+def _side_by_side(
+    answers: Sequence[Answer], level: float, terms: Terms, what: str, figure: Any = None
+) -> Plot:
     found = {(a.segment, a.method): a for a in answers}
     every = [a for a in answers if a.method == POSTERIOR]
     kept, title = every, f"The estimate in each {what}"
@@ -69,10 +88,11 @@ def _side_by_side(answers: Sequence[Answer], level: float, what: str, figure: An
                 axes.plot([a.lower, a.upper], [at + offset] * 2, color=colour, lw=width)
                 axes.plot(a.estimate, at + offset, marker, c=colour, ms=size, label=METHODS[method])
     for at, a in enumerate(kept):
-        beside(axes, at, span(a.estimate, a.lower, a.upper))
+        beside(axes, at, terms.span(a.estimate, a.lower, a.upper))
     name_rows(axes, [str(a.segment) for a in kept])
     zero_line(axes)
-    finish(axes, title, f"Estimate, with its {percent(level)} interval", what.capitalize())
+    finish(axes, title, y=what.capitalize())
+    estimand_axis(axes, terms, level)
     legend(figure)
     return figure
 

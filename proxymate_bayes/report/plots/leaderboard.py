@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ...context import POSTERIOR, UNPOOLED, Answer
+from ...context import UNPOOLED, Answer
 from ...data.effect_scale import EffectScale
-from ...estimate import percent
+from ...terms import PLAIN, Terms
 from ...wording import chance
-from ..outline import span
 from ..ranking import Standing
-from .rows import beside, name_rows, zero_line
+from .rows import beside, estimand_axis, name_rows, zero_line
 from .style import BLUE, GREY, MUTED, ORANGE, Plot, canvas, distinct, finish, legend
 
 _MOST_SHOWN = 100
@@ -20,10 +19,11 @@ def leaderboard(
     answers: Sequence[Answer],
     level: float,
     scale: EffectScale,
+    terms: Terms = PLAIN,
     figure: Any = None,
 ) -> Plot:
-    """Each domain's estimate and its possible ranks. Each rank interval holds for its own domain,
-    not for all of them at once."""
+    """The estimates from the highest, and the ranks that each could have. Each range of ranks is
+    likely to hold by itself, so among many rows a few true ranks may lie outside theirs."""
     shown = standings[:_MOST_SHOWN]
     long = len(shown) > 25
     folded = any("\n" in name for name in distinct([row.name for row in shown]))
@@ -33,12 +33,12 @@ def leaderboard(
     own = {a.domain: a for a in answers if a.method == UNPOOLED}
     for at, row in enumerate(shown):
         e, colour = row.estimate, ORANGE if row.departs else BLUE
-        label = "Departs from the others" if row.departs else POSTERIOR.capitalize()
+        label = "Departs from the others" if row.departs else "Our estimate"
         label = "No labels: predicted" if row.entry.target else label
         face = "white" if row.entry.target else colour
         axes.plot([e.lower, e.upper], [at, at], color=colour, lw=2, solid_capstyle="butt")
         axes.plot(e.value, at, "D", color=colour, mfc=face, ms=5, label=label)
-        beside(axes, at, span(e.value, e.lower, e.upper))
+        beside(axes, at, terms.span(e.value, e.lower, e.upper))
         places.plot([row.lower, row.upper], [at, at], color=colour, lw=2, alpha=0.5)
         places.plot(row.rank, at, "o", color=colour, mfc=face, ms=4)
         if row.p_best >= 0.01:
@@ -46,14 +46,11 @@ def leaderboard(
     _own_estimates(axes, [own.get(row.name) for row in shown])
     name_rows(axes, [row.name for row in shown])
     zero_line(axes, scale)
-    of = (
-        f"The highest {len(shown)} of {len(standings):,} domains"
-        if len(shown) < len(standings)
-        else ""
-    )
-    finish(
-        axes, of or "The domains, from the highest", f"Estimate, with its {percent(level)} interval"
-    )
+    title = f"The {terms.domains}, from the highest"
+    if len(shown) < len(standings):
+        title = f"The highest {len(shown)} of {terms.count(len(standings))}"
+    finish(axes, title)
+    estimand_axis(axes, terms, level)
     finish(places, "Rank", "1 is the highest")
     places.set_xlim(0.4, max(row.upper for row in shown) + 0.6)
     places.locator_params(axis="x", integer=True, nbins=5)

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ...context import Answer
-from ...estimate import percent
+from ...terms import Terms
 from ...verdict.rule import Verdict
 from ...workflow.results import Results
 from .. import outline, ranking
 from .checks import tally
 from .estimates import methods_panel
-from .rows import Row, height, intervals, name_rows
+from .rows import Row, estimand_axis, height, intervals, name_rows
 from .style import INK, MUTED, STATUS, Plot, canvas, finish, plain
 
 _WIDTH = 12.4
@@ -41,11 +41,11 @@ def overview(
     shape = {"height_ratios": heights, "hspace": 0.08}
     grid = body.subplots(len(heights), squeeze=False, gridspec_kw=shape)[:, 0]
     if answers:
-        methods_panel(grid[0], answers, results.about["level"], results.scale)
+        methods_panel(grid[0], answers, results.about["level"], results.scale, results.terms)
         if whose:
             grid[0].set_title(f"Estimates: {whose}", loc="left", fontsize=10.5, color=INK)
     elif ranked := ranking.top(ranking.leading(results)):
-        _leaders(grid[0], ranked, results.about["level"])
+        _leaders(grid[0], ranked, results.about["level"], results.terms)
     else:
         _reasons(grid[0], results)
     if levels:
@@ -54,38 +54,43 @@ def overview(
 
 
 def _sentences(results: Results) -> list[str]:
-    said = []
+    said = [plain(warning, 400) for warning in outline.warnings(results)]
     for headline in outline.headlines(results)[:1]:
-        said += [
-            f"{plain(headline.title, 80)}: {headline.estimate}",
-            " ".join(headline.context[:2]),
-        ]
+        said += [plain(one, 400) for one in (headline.sentence, " ".join(headline.context))]
         said += [plain(note, 250) for note in headline.estimate.notes]
-    said += ["    ".join(f"{outline.USES[u.name]}? {u.answer.capitalize()}." for u in results.uses)]
+    asked = (f"{outline.question(results, u)} {u.answer.capitalize()}." for u in results.uses)
+    said += ["    ".join(asked)]
     said += filter(None, [results.leaning])
     return [line for sentence in said for line in textwrap.wrap(sentence, 140)]
 
 
 def _header(panel: Any, results: Results, lines: list[str], inches: float) -> None:
     verdict, about = Verdict(results.verdict), results.about
-    status = outline.VERDICT_STATUS[verdict]
+    status = outline.status(results)
     subject = f"{plain(about['proxy'])} as a proxy for {plain(about['primary'])}"
-    title = f"{outline.words(verdict)}: {outline.meaning(results)}"
-    panel.text(0.012, 1 - 0.24 / inches, f"{subject}; {outline.shape(results)}", size=9, c=MUTED)
+    title = f"{outline.words(verdict)}: {plain(outline.meaning(results), 90)}"
+    panel.text(
+        0.012,
+        1 - 0.24 / inches,
+        f"{subject}; {plain(outline.shape(results), 110)}",
+        size=9,
+        c=MUTED,
+    )
     sign = {"size": 15, "weight": "bold", "color": STATUS[status][0]}
     panel.text(0.012, 1 - 0.58 / inches, outline.SIGNS[status], **sign)
     panel.text(0.034, 1 - 0.58 / inches, title, size=14, weight="bold", color=INK)
     panel.text(0.012, 1 - 0.74 / inches, "\n".join(lines), size=10, va="top", linespacing=1.4)
 
 
-def _leaders(axes: Any, ranked: Sequence[ranking.Standing], level: float) -> None:
+def _leaders(axes: Any, ranked: Sequence[ranking.Standing], level: float, terms: Terms) -> None:
     rows = []
     for row in ranked:
         ends = row.estimate.value, row.estimate.lower, row.estimate.upper
         name = f"{row.rank}. {row.name}{' (departs)' * row.departs}"
-        rows.append(Row(name, *ends, outline.span(*ends)))
+        rows.append(Row(name, *ends, terms.span(*ends)))
     intervals(axes, rows)
-    finish(axes, "The highest domains", f"Estimate, with its {percent(level)} interval")
+    finish(axes, f"The highest {terms.domains}")
+    estimand_axis(axes, terms, level)
 
 
 def _reasons(axes: Any, results: Results) -> None:

@@ -1,12 +1,16 @@
 """Intervals one above another, with a name on the left and the numbers on the right."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...data.effect_scale import DIFFERENCE, EffectScale
-from .style import BLUE, INK, MUTED, distinct
+from ...estimate import percent
+from ...terms import Measure, Terms
+from ...wording import opening
+from .style import BLUE, INK, MUTED, distinct, plain
 from .ticks import as_ratios
 
 #: More rows than this are too many to read.
@@ -86,3 +90,23 @@ def zero_line(axes: Any, scale: EffectScale = DIFFERENCE) -> None:
     left, right = axes.get_xlim()
     if left < scale.no_effect < right:
         axes.axvline(scale.no_effect, color=MUTED, lw=0.8, ls=":", zorder=0)
+
+
+def estimand_name(terms: Terms) -> str:
+    """A short name for an axis. The arms are left to the plot's caption."""
+    name = plain(terms.primary, 24)
+    if terms.effect:
+        return f"{'Lift in' if terms.measure == Measure.LIFT else 'Effect on'} {name}"
+    return opening(plain(replace(terms, primary=terms.primary[:24]).subject(), 48))
+
+
+def estimand_axis(axes: Any, terms: Terms, level: float) -> None:
+    """Names the horizontal axis after the estimand, and marks it in the estimand's units."""
+    axes.set_xlabel(f"{estimand_name(terms)}, with its {percent(level)} interval", fontsize=9.5)
+    in_units(axes.xaxis, terms)
+
+
+def in_units(axis: Any, terms: Terms) -> None:
+    """Marks an axis of lifts or rates in percent."""
+    if terms.unit:
+        axis.set_major_formatter(lambda value, _: f"{round(100 * value, 8) + 0:,g}%")

@@ -9,7 +9,9 @@ from matplotlib import dates
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ...estimate import percent
+from ...terms import Terms
 from ...watch.level import Watched
+from .rows import in_units
 from .style import BLUE, GREY, INK, PURPLE, RED, SKY, Plot, canvas, finish, legend, plain
 
 #: Past this many alarms, their names would collide.
@@ -17,7 +19,7 @@ _MOST_NAMED = 4
 _MOST_SQUEEZE = 6
 
 
-def timeline(watched: Watched, about: dict[str, Any]) -> Plot:
+def timeline(watched: Watched, about: dict[str, Any], terms: Terms) -> Plot:
     """The raw proxy, the labels and the corrected estimate in each period, and the bias below."""
     table, when = watched.table, watched.times.values.to_numpy()
     dot = np.clip(30 / np.sqrt(len(when)), 1.2, 4.5)
@@ -42,9 +44,15 @@ def timeline(watched: Watched, about: dict[str, Any]) -> Plot:
     for axes in (top, below):
         _mark(axes, watched, when, named=axes is below)
     finish(top, "The estimate in each period", y=plain(about["primary"]))
-    finish(below, f"The bias: proxy {'over' if watched.ratio else 'less'} primary", "Period")
+    proxy, primary = plain(terms.proxy, 24), plain(terms.primary, 24)
+    finish(
+        below, f"The bias: {proxy} {'divided by' if watched.ratio else 'minus'} {primary}", "Period"
+    )
+    in_units(top.yaxis, terms)
     if watched.ratio:
         _in_factors(below)
+    else:
+        in_units(below.yaxis, terms)
     if watched.times.dated:
         below.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=8))
         below.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
