@@ -99,7 +99,7 @@ def test_there_is_no_error_and_no_outside_request(visit):
 
 
 def test_a_hostile_name_shows_as_text(visit):
-    assert visit.page.get_by_text(f"Prediction for {HOSTILE}").is_visible()
+    assert f'"{HOSTILE}"' in visit.page.locator(".pmb-estimate").first.inner_text()
     assert visit.page.locator("script").count() == 0
 
 

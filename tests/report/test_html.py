@@ -57,17 +57,17 @@ def changed(report, **fields):
 def test_the_page_gives_the_answer_first_and_the_record_last(report, page):
     parts = [
         "90% interval",
-        "Without the proxy: ",
-        "The proxy narrows that by",
+        f"Without {HOSTILE}, the estimate would be",
+        "narrows the interval by",
         report.verdict.replace("_", " ").capitalize(),
-        *report.uses["sentence"],
-        "The margin, the error that would matter",
         report.next_step,
+        *report.uses["sentence"],
+        "The margin is the error that would matter",
         "Representativity Level",
         "Unit Level",
         "Estimate Level",
         "Segments",
-        "1,500 rows, 200 labels. Outcome: continuous",
+        "1,500 rows, 200 labelled with the primary; normal family. Outcome: continuous",
         "Priors: default",
         "Seed: 41",
         f"proxymate_bayes {pb.__version__}",
@@ -141,8 +141,10 @@ def test_few_domains_and_many_targets_get_a_caution_and_a_table():
     report = pb.validate_summaries(s.data, **s.options, checks=[], progress=False)
     text = Document(report.to_html()).unfolded
     assert "The proxy was not judged." in text
-    assert text.index("Next step.") < text.index("Caution. With 3 domains, the result leans")
-    assert all(f"Prediction for domain {number}" in text for number in range(4, 9))
+    assert text.index("Next step.") < text.index("Caution. With only 3 domains, the result leans")
+    assert all(
+        f'Prediction: the primary in domain "domain {number}"' in text for number in range(4, 9)
+    )
 
 
 def test_many_domains_are_counted_and_not_listed(report):

@@ -121,7 +121,7 @@ def test_estimates_are_drawn_where_the_table_has_them(single):
     axes = single.plot("estimates").axes[0]
     drawn = drawn_intervals(axes)
     assert len(drawn) == len(table)
-    for label, method in (("Posterior", "posterior"), ("Labels only", "labels_only")):
+    for label, method in (("Our estimate", "posterior"), ("Labels only", "labels_only")):
         assert drawn[labels(axes).index(label)] == tuple(table.loc[method, ["lower", "upper"]])
 
 

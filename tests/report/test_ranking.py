@@ -63,12 +63,12 @@ def test_one_group_has_no_ranks_or_differences(rows):
 
 def test_the_leaderboard_opens_every_view_and_survives_saving(report, tmp_path):
     lines = str(report).splitlines()
-    assert lines[1].split()[0] == "Domain" and lines[2].split()[0] == "best"
+    assert [line.split()[0] for line in lines[1:4]] == ['"best"', "System", "best"]
     opening, rest = report._repr_html_().split("pmb-verdict pmb-")
     assert (
         opening.index(">best</td>") < opening.index(">&lt;b&gt;$x$</td>") < opening.index("worst")
     )
-    assert "possible ranks" in rest
+    assert "the ranks that each could have" in rest
     assert "1. best" in report.plot().rendered("svg").decode()
     names = [label.get_text() for label in report.plot("leaderboard").axes[0].get_yticklabels()]
     assert names[0] == "best" and len(names) == 4

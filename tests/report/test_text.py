@@ -39,29 +39,29 @@ def test_the_summary_fits_a_screen_and_keeps_the_essentials_in_order(name, reque
     parts = [
         estimate,
         "Without the proxy",
-        "The proxy",
+        "Using the proxy",
         report.verdict.upper(),
         *report.uses["sentence"],
     ]
-    parts += ["margin=", report.next_step, *filter(None, [results.leaning])]
+    parts += ["You can set your own", report.next_step, *filter(None, [results.leaning])]
     assert all(reason in flat(str(report)) for reason in report.reasons)
     assert re.search(".*".join(map(re.escape, parts)), flat(str(report)))
 
 
-def test_each_levels_counts_are_the_tables(four_levels):
+def test_the_checks_are_counted_as_in_the_table_and_not_named(four_levels):
     table = four_levels.checks.query("stage == 'before'")
-    for level, rows in table.groupby("level"):
-        counts = (str((rows["status"] == s).sum()) for s in ("fail", "inconclusive", "pass"))
-        assert f"{level.capitalize()} {' '.join(counts)}" in flat(str(four_levels))
+    counts = (f"{(table['status'] == s).sum()} {s}" for s in ("pass", "inconclusive", "fail"))
+    assert f"Checks: {', '.join(counts)}." in str(four_levels)
+    assert not [check for check in table["check"] if "_" in check and check in str(four_levels)]
 
 
 def test_what_is_left_out_is_counted(single, many_targets):
-    shown = str(many_targets).count("Prediction for")
-    assert f"And {9 - shown} more in report.estimates." in str(many_targets)
+    shown = str(many_targets).count("Prediction:")
+    assert f"The table of estimates has {9 - shown} more." in str(many_targets)
     notes = tuple(f"This is note {number}." for number in range(40))
     summary = text.summary(replace(single._results, notes=notes))
     assert len(summary.splitlines()) <= 30
-    assert summary.endswith(f"See report.notes for {40 - summary.count('Note: ')} more notes.")
+    assert summary.endswith(f"Notes that are not shown here: {40 - summary.count('Note: ')}.")
 
 
 def test_the_checks_give_way_before_any_reason_does(four_levels):

@@ -23,8 +23,10 @@ def watch():
 def test_it_leads_with_the_latest_estimate_and_the_alarm(watch):
     assert isinstance(watch, pb.Report)
     lines = str(watch).splitlines()
-    assert f"period 2025-04-21: {watch.estimate()}" in lines[1]
-    assert lines[4].startswith("ALARM in period 2025-03-24: since 2025-03-24, the bias")
+    assert f'period "2025-04-21" is {watch.estimate()}' in "".join(lines[1:3])
+    assert lines[lines.index("") + 1].startswith(
+        "ALARM in period 2025-03-24: since 2025-03-24, the proxy"
+    )
     assert list(watch.alarms) == ["period", "since", "what", "size", "lower", "upper"]
     assert watch.alarms["since"].tolist() == [WEEKS.truth.index[11]]
     assert watch.uses.set_index("use")["answer"].to_dict() == {

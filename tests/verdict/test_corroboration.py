@@ -31,7 +31,7 @@ def test_large_domains_do_not_clear_a_proxy_that_is_useless_elsewhere(large):
     proxy[: len(large)] = primary[: len(large)] = large
     report = judged(proxy, primary)
     assert report.verdict == "inconclusive"
-    assert "rests on" in report.reasons[0]
+    assert "points the wrong way in" in report.reasons[0] and "rests on" in report.reasons[1]
     assert judged(proxy, proxy).verdict == "validated"
 
 

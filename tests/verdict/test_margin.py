@@ -107,7 +107,7 @@ def test_a_margin_must_be_a_positive_number(margin):
 def test_a_check_fails_beside_a_yes_unless_its_threshold_is_the_users():
     usual = validate(rows(), margin=0.5)
     assert usual.verdict == "validated"
-    assert any("t_test fails" in reason and "margin" in reason for reason in usual.reasons)
+    assert any("checks find x biased" in reason and "margin" in reason for reason in usual.reasons)
     own = validate(rows(), margin=0.5, thresholds={"t_test": 0.1})
     assert answers(own)["as_is"] == "no" and "your threshold" in own.uses["sentence"][0]
     assert validate(rows(), thresholds={"t_test": 0.4}).verdict == "validated"
@@ -124,7 +124,7 @@ def test_the_labels_that_the_next_step_asks_for_reach_the_margin():
     more = int(re.search(r"About (\d+) more labels", step)[1])
     estimate = validate(rows(count=6000, labels=100 + more)).estimate()
     assert (estimate.upper - estimate.lower) / 2 == pytest.approx(0.045, rel=0.2)
-    assert "more rows than" in validate(rows(), margin=0.01).next_step
+    assert "1,500 rows are too few" in validate(rows(), margin=0.01).next_step
 
 
 def test_an_older_report_keeps_its_verdict_and_has_no_uses(request):

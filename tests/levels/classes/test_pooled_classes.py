@@ -1,5 +1,6 @@
 """Classes in several groups: pooling, targets and segments, on simulated rows."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -58,7 +59,7 @@ def test_a_target_is_corrected_by_the_other_groups_error_rates(alike):
     assert np.all((lower < TARGET) & (upper > TARGET)) and raw[0] > upper[0]
     assert found.sum(axis=0) == pytest.approx(1)
     assert alike.estimate(category="a").notes[0].code == "carried_error_rates"
-    assert "(share: new)" in str(alike)
+    assert re.search('The share of each class of .* "new"', str(alike))
 
 
 def test_a_target_is_less_sure_where_the_labelled_groups_error_rates_differ(alike, unlike):

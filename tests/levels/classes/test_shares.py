@@ -1,6 +1,7 @@
 """The shares of several classes."""
 
 import json
+import re
 from pathlib import Path
 
 import jsonschema
@@ -58,7 +59,7 @@ def test_each_class_has_its_checks_and_its_row_of_the_confusion_matrix(report):
 
 
 def test_a_report_prints_plots_exports_and_saves(report, tmp_path):
-    assert all(f"{name} 0." in str(report) for name in NAMES)
+    assert all(re.search(rf"{name} [\d.]+% \(", str(report)) for name in NAMES)
     assert "each class" in report.plot("shares").axes[0].get_title("left")
     assert "Confusion" in report.plot("confusion").axes[0].get_title("left")
     schema = json.loads((Path(__file__).parents[3] / "docs/report.schema.json").read_text("utf-8"))

@@ -1,6 +1,7 @@
 """Several proxies and covariates of domains, against a simulated truth and dense algebra."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -140,7 +141,7 @@ def test_an_index_of_format_2_still_predicts():
         found = report.predict(**given)
         close = pytest.approx(expected, abs=4 * 0.011 * np.sqrt(2) * np.ptp(expected))
         assert [found.lower, found.value, found.upper] == close
-    assert len(report.proxies) == 2 and "Prediction for 11" in str(report)
+    assert len(report.proxies) == 2 and re.search('Prediction: .* "11"', str(report))
 
 
 @pytest.mark.parametrize(

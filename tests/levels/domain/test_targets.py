@@ -68,7 +68,7 @@ def test_far_targets_earn_the_proxy_no_yes():
     )
     assert alone["answer"]["ranking"] == beside["answer"]["ranking"] == "unsure"
     assert beside["value"]["ranking"] > alone["value"]["ranking"] + 0.1
-    assert "not in the historical domains alone" in beside["sentence"]["ranking"]
+    assert "the past domains alone do not show this" in beside["sentence"]["ranking"]
 
 
 def scored(fit):

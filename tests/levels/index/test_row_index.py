@@ -126,7 +126,7 @@ def test_it_says_what_each_proxy_adds(report):
     assert table["droppable"].tolist() == [False, False, True, True]
     assert table.loc["b", "adds"] == pytest.approx(0.8**2 / (0.8**2 + 0.5**2), abs=0.1)
     assert "is better than its best proxy alone, 'a'" in str(report)
-    assert "as_is" not in set(report.uses["use"]) and "Raw proxy" not in str(report)
+    assert "as_is" not in set(report.uses["use"]) and "Uncorrected" not in str(report)
     lone = validate(rows(), proxy=["c", "a", "d"])
     assert "not shown to be better than one proxy alone, 'a'" in str(lone)
 
