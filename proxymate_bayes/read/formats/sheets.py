@@ -15,6 +15,7 @@ from .sheet_extents import Extent, Merge, extents
 _SPREAD = "a cell that is merged over several rows was given to each of them"
 _COVERED = "cells that are merged into one on their left were read as missing"
 _NO_RESULT = "errors such as #DIV/0!, and formulas saved without a result, were read as missing"
+_Loaded = tuple[Any, Sequence[Merge]]
 
 
 def read_workbook(
@@ -31,9 +32,9 @@ def read_workbook(
             name = _stated_sheet(book.sheet_names, options.sheet)
             if name in too_large:
                 raise InputError(too_large[name])
-            sheet = book.get_sheet_by_name(name)
+            sheet, merges = _with_merges(book, name)
         else:
-            sheet = _likely_sheet(book, wanted or (), too_large)
+            sheet, merges = _likely_sheet(book, wanted or (), too_large)
             if len(book.sheet_names) > 1:
                 notes.append(f"Of the sheets {listing(book.sheet_names)}, {sheet.name!r} was read.")
             notes += [f"A sheet was not searched for the data. {why}" for why in too_large.values()]
@@ -47,7 +48,7 @@ def read_workbook(
         ) from error
     extent = sizes.get(sheet.name, Extent())
     _blank_placeholders(extent, rows)
-    below, beside = _spread(sheet.merged_cell_ranges or extent.merges, rows)
+    below, beside = _spread(merges or extent.merges, rows)
     contents = read_rows(iter(rows), wanted, options, notes)
     for name, position in locate(wanted or (), contents.headers, []).items():
         blank = contents.rows[contents.columns[name].to_numpy(dtype=object) == ""]
@@ -64,6 +65,21 @@ def read_workbook(
             if at := among[among.isin(numbers)].tolist():
                 notes.append(f"In column {name!r}, {what}: {row_words(at[:3], len(at))}.")
     return replace(contents, point_is_usual=False)
+
+
+def _with_merges(book: Any, name: str) -> _Loaded:
+    """A sheet, and its merged cells if calamine knows them: in OpenDocument files it does not."""
+    import python_calamine
+
+    unsupported = getattr(python_calamine, "MergedCellsNotSupported", None)
+    if unsupported is None:  # Older versions load them unasked, and give None for OpenDocument.
+        sheet = book.get_sheet_by_name(name)
+        return sheet, sheet.merged_cell_ranges or ()
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+    except unsupported:
+        return book.get_sheet_by_name(name, load_merged_cells=False), ()
+    return sheet, sheet.merged_cell_ranges
 
 
 def _blank_placeholders(extent: Extent, rows: list[list[Any]]) -> None:
@@ -85,23 +101,24 @@ def _stated_sheet(names: list[str], sheet: str | int) -> str:
     raise InputError(f"{unknown('sheet', sheet, names)} Sheet numbers count from 1.")
 
 
-def _likely_sheet(book: Any, wanted: Sequence[str], too_large: dict[str, str]) -> Any:
+def _likely_sheet(book: Any, wanted: Sequence[str], too_large: dict[str, str]) -> _Loaded:
     """The one sheet with the wanted columns or, when none are named, the one with a table."""
     scored = []
     for name in (name for name in book.sheet_names if name not in too_large):
-        sheet = book.get_sheet_by_name(name)
+        sheet, merges = _with_merges(book, name)
         head = sheet.to_python(nrows=EDGE_ROWS)
         found = max((matches(row, wanted) for row in head), default=0)
         is_table = sum(len(filled(row)) > 1 for row in head) > 1
-        scored.append(((found, is_table, bool(head)), sheet))
+        scored.append(((found, is_table, bool(head)), (sheet, merges)))
     best = max((score for score, _ in scored), default=(0, False, False))
     if too_large and (best[0] < len(set(map(fold, wanted))) or not best[1]):
         raise InputError(next(iter(too_large.values())))
-    sheets = [sheet for score, sheet in scored if score == best]
+    sheets = [loaded for score, loaded in scored if score == best]
     if len(sheets) > 1 and best[-1]:
+        names = [sheet.name for sheet, _ in sheets]
         raise InputError(
-            f"Any of the sheets {listing(sheet.name for sheet in sheets)} could hold the data. "
-            f"Choose one, such as {setting('sheet', sheets[0].name)}."
+            f"Any of the sheets {listing(names)} could hold the data. "
+            f"Choose one, such as {setting('sheet', names[0])}."
         )
     return sheets[0]
 
