@@ -5,6 +5,7 @@ from scipy import stats
 
 from . import (
     coefficient_sbc,
+    cohorts_sbc,
     confusion_sbc,
     domain_sbc,
     index_sbc,
@@ -19,6 +20,7 @@ from .study import markdown, options, rank_spread, repeat
 def main() -> None:
     models = label_sbc.MODELS | rows_sbc.MODELS | unit_sbc.MODELS | domain_sbc.MODELS
     models |= time_sbc.MODELS | confusion_sbc.MODELS | coefficient_sbc.MODELS | index_sbc.MODELS
+    models |= cohorts_sbc.MODELS
     rows = []
     for name, ranks in repeat(models, options(__doc__, repeats=500).parse_args()).items():
         p_values = ranks.apply(lambda column: stats.kstest(column.dropna(), "uniform").pvalue)

@@ -13,10 +13,12 @@ import pandas as pd
 from .checks.custom import Check
 from .errors import InputError, listing, unknown
 from .estimators import Estimator
+from .planning.metrics import each_metric
 from .planning.plan import Plan, options_of
 from .priors.collection import Priors
 from .report.comparison import Comparison
 from .report.model_comparison import ModelComparison, compared
+from .report.outcomes import Outcomes, stacked
 from .report.report import Report
 from .report.watch import Watch
 from .verdict.conclusion import conclude, reported
@@ -24,6 +26,7 @@ from .whatif.comparison import compare_proxies
 from .workflow import inputs
 from .workflow.analysis import analyse
 from .workflow.as_given import with_warnings
+from .workflow.outcomes import by_metric, joined
 from .workflow.period_inputs import of_periods
 from .workflow.results import Results
 
@@ -43,13 +46,14 @@ Priors.plotter = _plot_priors
 def validate(
     data: Any,
     *,
-    primary: str | None = None,
-    proxy: Names = None,
+    primary: str | Mapping[str, str] | None = None,
+    proxy: Names | Mapping[str, Names] = None,
     covariates: Names = None,
     weights: str | None = None,
     cluster: str | None = None,
     domain: str | None = None,
     segments: Names = None,
+    cohort: str | None = None,
     pooling: str = "partial",
     estimator: Estimator | Callable[..., float] | None = None,
     outcome: str | None = None,
@@ -83,6 +87,10 @@ def validate(
     primary, proxy
         The two outcomes' columns; both are required. The primary is missing on unlabelled rows.
         A list of proxies is made into one index, whose weights are in ``report.proxies``.
+
+        For several outcomes both are dicts by metric, as in ``{"revenue": "rev_60"}``, and a
+        metric may have no proxy. The report's follow-ups then take ``metric=``. ``margin``,
+        ``family``, ``bounds``, ``outcome``, ``cutoff`` and ``priors`` may be such dicts too.
     covariates
         Columns, known on every row, that may drive the labelling or predict the primary.
     weights
@@ -93,6 +101,9 @@ def validate(
         Splits the rows into domains. One with no labels is a target, and gets a prediction.
     segments
         Columns whose values get checks and estimates of their own.
+    cohort
+        When each row entered, if the primary has matured for the early cohorts only. Finished
+        tests, as other domains, show how far early cohorts mislead.
     pooling
         With ``"partial"``, domains borrow from one another, and so do segments. With
         ``"none"``, each one that has labels stands alone.
@@ -159,7 +170,12 @@ def validate(
     >>> report.estimate().lower < simulated.truth < report.estimate().upper
     True
     """
-    return _report(inputs.of_units(data, _plan_of_call(validate, locals())))
+    given = _given_to(validate, locals())
+    if not isinstance(primary, Mapping):
+        return _report(inputs.of_units(data, Plan.of(given)))
+    analyses = {name: analyse(own) for name, own in _metrics(data, given).items()}
+    found = joined(analyses, {name: with_warnings(reported(a)) for name, a in analyses.items()})
+    return Outcomes({n: (found[n], replace(a.inputs, executor=None)) for n, a in analyses.items()})
 
 
 def validate_summaries(
@@ -335,14 +351,24 @@ def plan(data: Any, *, summaries: bool | None = None, **options: Any) -> pd.Data
     """
     if summaries is None:
         summaries = bool({"primary_se", "proxy_se", "primary_ci", "proxy_ci"} & options.keys())
-    chosen = _plan(validate_summaries if summaries else validate, options)
-    planned = (inputs.of_summaries if summaries else inputs.of_units)(data, chosen)
+    if summaries:
+        return _steps(inputs.of_summaries(data, _plan(validate_summaries, options)))
+    if not isinstance(options.get("primary"), Mapping):
+        return _steps(inputs.of_units(data, _plan(validate, options)))
+    each = _metrics(data, _given(validate, options))
+    tables = {name: _steps(own) for name, own in each.items()}
+    table, notes = stacked(tables), by_metric({name: own.notes for name, own in each.items()})
+    table.attrs = tables.popitem()[1].attrs | {"notes": list(map(str, notes))}
+    return table
+
+
+def _steps(planned: inputs.Inputs) -> pd.DataFrame:
     rows = [
         (s.definition.level, s.definition.id, s.runs, s.reason, s.definition.question)
         for s in planned.steps
     ]
     table = pd.DataFrame(rows, columns=["level", "check", "runs", "reason", "question"])
-    table.attrs = {"route": chosen.route.name.lower(), "notes": list(map(str, planned.notes))}
+    table.attrs = {"route": planned.route.name.lower(), "notes": list(map(str, planned.notes))}
     return table
 
 
@@ -413,13 +439,27 @@ def load(path: Path) -> Report:
     """Open a report that `Report.save` wrote. Nothing is sampled, and nothing is unpickled."""
     from .report import storage
 
-    results, prepared = storage.load(path)
+    if isinstance(saved := storage.load(path), dict):
+        return Outcomes(saved)
+    results, prepared = saved
     return (Report if results.watched is None else Watch)(results, prepared)
 
 
 def _report(prepared: inputs.Inputs) -> Report:
     analysis = analyse(prepared)  # Its inputs have the fitted index, if there are several proxies.
     return _kept(reported(analysis), analysis.inputs)
+
+
+def _metrics(data: Any, given: Mapping[str, Any]) -> dict[str, inputs.Inputs]:
+    """Every metric's options and rows are checked before any is fitted."""
+    each = each_metric(given, options_of(validate))
+    plans, found = {name: Plan.of(options, name) for name, options in each.items()}, {}
+    for name, own in plans.items():
+        try:
+            found[name] = inputs.of_units(data, own)
+        except InputError as error:
+            raise InputError(f"For the metric {name!r}: {error}") from None
+    return found
 
 
 def _kept(results: Results, prepared: inputs.Inputs) -> Report:
@@ -429,8 +469,12 @@ def _kept(results: Results, prepared: inputs.Inputs) -> Report:
 
 def _plan_of_call(call: Callable[..., Any], arguments: Mapping[str, Any]) -> Plan:
     """The calls spell out their options for editors and `help`. Here they become one `Plan`."""
+    return _plan(call, _given_to(call, arguments))
+
+
+def _given_to(call: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
     options = {name: arguments[name] for name in options_of(call)}
-    return _plan(call, options | arguments["misspelt"])
+    return _given(call, options | arguments["misspelt"])
 
 
 def _plan(call: Callable[..., Any], options: Mapping[str, Any]) -> Plan:

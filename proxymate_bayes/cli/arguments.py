@@ -89,7 +89,7 @@ def parser() -> ArgumentParser:
         return p
 
     table = "a CSV, TSV, Excel, JSON, Parquet, Feather or Stata file, which may be compressed"
-    _units(command("validate", "validate a proxy on unit-level rows", table), several=False)
+    _units(command("validate", "validate a proxy on unit-level rows", table), False, metrics=True)
     _summaries(command("summaries", "validate a proxy on one row per domain", table))
     _units(command("compare", "compare candidate proxies on the same rows", table), several=True)
     about = "how many labels a margin takes, with and without a proxy, before any data"
@@ -134,10 +134,13 @@ def _declared(p: ArgumentParser, call: Callable[..., Any], section: str | None =
     return sections
 
 
-def _units(p: ArgumentParser, several: bool) -> None:
+def _units(p: ArgumentParser, several: bool, metrics: bool = False) -> None:
     add = p.add_argument_group("the two outcomes").add_argument
     about = "the outcome that you care about; blank if unlabelled"
-    add("--primary", required=True, metavar="Y", help=about)
+    if metrics:
+        add("--primary", required=True, help=f"{about}. Or several: METRIC=Y", **_names("Y"))
+    else:
+        add("--primary", required=True, metavar="Y", help=about)
     if several:
         add("--proxies", required=True, help="the candidates", **_names("S"))
     else:
@@ -232,7 +235,23 @@ def call_options(given: Namespace) -> dict[str, Any]:
     for name in options.keys() & lists:
         if any("," in column for column in options[name]):
             options[name] = _split(options[name], column_names(given.file, options.get("read")))
+    if isinstance(options.get("primary"), list):
+        options |= _by_metric(given, options["proxy"], options.get("read"))
     return options
+
+
+def _by_metric(given: Namespace, proxies: list[str], read: Any) -> dict[str, Any]:
+    """``primary`` and ``proxy``: as they are for one outcome, or else dicts by metric."""
+    first, *more = given.primary
+    if not more and ("=" not in first or first in column_names(given.file, read)):
+        return {"primary": first}
+    if given.filled is not None:
+        raise InputError("A sheet holds the labels of one outcome. Give --filled one --primary.")
+    found: dict[str, list[str]] = {}
+    for word in proxies:  # A metric that is named more than once gets an index.
+        ((metric, column),) = _settings("--proxy", [word]).items()
+        found.setdefault(metric, []).append(column)
+    return {"primary": _settings("--primary", given.primary), "proxy": found}
 
 
 def _per_proxy(file: str, options: dict[str, Any]) -> dict[str, Any]:
@@ -266,7 +285,7 @@ def rows_of(given: Namespace, options: dict[str, Any]) -> Any:
     if getattr(given, "filled", None) is None:
         return rows
     weights, read = options.setdefault("weights", sheet.WEIGHT), options.pop("read", None)
-    return prepare.filled(rows, given.filled, given.primary, weights=weights, read=read)
+    return prepare.filled(rows, given.filled, options["primary"], weights=weights, read=read)
 
 
 def _reshaped(given: Namespace, options: dict[str, Any]) -> Any:
@@ -287,8 +306,9 @@ def _coding(given: Namespace) -> dict[str, Any]:
     """A word may hold a colon or an equals sign, so only a named column's name is a prefix."""
     proxies = getattr(given, "proxies", None) or given.proxy
     proxies = [proxies] if isinstance(proxies, str) else proxies
-    named = [given.primary, *proxies, *(given.covariates or [])]
-    columns = {*named, *_split(named, ())}
+    primaries = [given.primary] if isinstance(given.primary, str) else given.primary
+    named = [*primaries, *proxies, *(given.covariates or [])]
+    columns = {*named, *_split(named, ()), *(name.partition("=")[2] or name for name in named)}
     coding: dict[str, Any] = {}
     for entry in given.coding:
         word, equals, value = entry.rpartition("=")

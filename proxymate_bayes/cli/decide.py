@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..report import export
 from ..report.decision.decision import Decision
 from ..report.files import write_atomically
+from ..report.outcomes import Outcomes
 from ..verdict.decision import GO, STOP, WAIT
 from .folder import Writers
 
@@ -32,14 +33,15 @@ def declare(p: ArgumentParser) -> None:
     p.add_argument("name", metavar="NAME", nargs="?", help=about)
     add = p.add_argument_group("which estimate").add_argument
     add("--domain", metavar="NAME", help="the same as NAME")
-    for key in ("segment", "arm", "category"):
+    for key in ("segment", "arm", "category", "metric"):
         add(f"--{key}", metavar="NAME", help=f"the {key}, if there is a choice")
     add("--versus", metavar="NAME", help="decide on the difference from this one")
     add("--proxy", type=float, nargs="+", metavar="X", help="a new domain's proxy estimates")
     add("--proxy-se", type=float, nargs="+", metavar="SE", help="their standard errors")
     add = p.add_argument_group("the rule").add_argument
-    add("--above", type=float, metavar="B", help="going is right above this (no effect)")
-    add("--below", type=float, metavar="B", help="going is right below this")
+    about = "going is right above this (no effect); METRIC=B, once for each of several metrics"
+    add("--above", action="append", metavar="B", help=about)
+    add("--below", action="append", metavar="B", help="going is right below this")
     add("--go-at", type=float, metavar="P", help="go from this probability (0.95)")
     add("--stop-at", type=float, metavar="P", help="stop up to this probability (0.05)")
     add("--wait-cost", type=float, metavar="C", help="go by expected loss, with this cost")
@@ -53,7 +55,11 @@ def declare(p: ArgumentParser) -> None:
 
 def run(given: Namespace) -> Decided:
     report = api.load(given.file)
-    decision = report.decide(**_keywords(given))
+    keywords = _keywords(given)
+    by_metric = "metric" in keywords or any(isinstance(v, dict) for v in keywords.values())
+    if by_metric and not isinstance(report, Outcomes):
+        raise InputError("This report has one outcome, so name no metric.")
+    decision = report.decide(**keywords)
     words, document = _findings(decision, given)
     text = export.dumps(document)
     writers: Writers = {
@@ -70,7 +76,20 @@ def _keywords(given: Namespace) -> dict[str, Any]:
         raise InputError(f"Give one name, not both {given.name!r} and --domain {given.domain!r}.")
     for name in keywords.keys() & {"proxy", "proxy_se"}:
         keywords[name] = keywords[name] if keywords[name][1:] else keywords[name][0]
+    for side in keywords.keys() & {"above", "below"}:
+        keywords[side] = _thresholds(f"--{side}", keywords[side])
     return keywords
+
+
+def _thresholds(flag: str, words: list[str]) -> float | dict[str, float]:
+    """One number, or one for each metric."""
+    try:
+        found = {word.rpartition("=")[0]: float(word.rpartition("=")[2]) for word in words}
+    except ValueError:
+        raise InputError(f"{flag} takes a number, or METRIC=NUMBER, not {words}.") from None
+    if len(found) < len(words) or ("" in found and len(found) > 1):
+        raise InputError(f"Give {flag} once, or once for each metric as METRIC=NUMBER.")
+    return found.get("", found)
 
 
 def _findings(decision: Decision, given: Namespace) -> tuple[str, dict[str, Any]]:

@@ -20,6 +20,7 @@ from ..read.formats.arrow_files import BLANK_PARTITION, checksum
 from ..read.formats.delta import LOG
 from ..read.limits import enforce
 from ..read.table import load
+from .cohorts import stop_notes
 from .repeats import repeat_notes
 from .unit_reader import Roles, read_units
 from .units import Units, members
@@ -99,6 +100,11 @@ def split(data: object, roles: Roles, options: Mapping[str, object] | None) -> l
         raise InputError(f"Column {roles.proxy!r} is missing on every row. Check the proxy's name.")
     table.notes += repeat_notes(data, table, units, domain, roles, options)
     positions = np.flatnonzero(kept)
+    if roles.cohort is None and not roles.gold:
+        groups = [slice(None)] if domain is None else members(domain).values()
+        labels = [(positions[at], ~np.isnan(units.primary[at])) for at in groups]
+        outcomes = (roles.primary, roles.proxy, *roles.rivals)
+        table.notes += stop_notes(data, table, outcomes, labels, options)
     whole = Part(None, roles.domain, roles, units, positions=positions, source_rows=len(table))
     if domain is None:
         return [replace(whole, notes=tuple(table.notes), counts=counts)]

@@ -22,9 +22,10 @@ from ..read.limits import enforce, enforce_scale
 from ..read.table import Table
 from .chances import inverted
 from .classes import read_classes
+from .cohorts import read_cohorts
 from .other_reading import Groups, Reading, of_rows
 from .outcomes import CATEGORICAL
-from .units import LEAD, PREDICTED, Kind, Units, with_stand_in
+from .units import BLANK_PROXY, LEAD, PREDICTED, Kind, Units, with_stand_in
 
 MISSING_SEGMENT = "(missing)"
 #: The domain and the arm of gold rows that have none.
@@ -37,6 +38,8 @@ class Roles:
 
     Attributes
     ----------
+    proxy
+        Empty for a metric that has none.
     classes
         Where the primary is a class, the proxy's columns: the predicted class, or one for each.
     gold
@@ -60,6 +63,7 @@ class Roles:
     classes: tuple[str, ...] = ()
     gold: bool = False
     index: bool = False
+    cohort: str | None = None
 
     def __post_init__(self) -> None:
         self.refuse_reuse(operator.eq)
@@ -89,7 +93,8 @@ class Roles:
     def columns(self) -> list[str]:
         single = (self.weights, self.cluster, self.domain, self.treatment, self.denominator)
         several = (*self.covariates, *self.segments, *self.rivals, *self.classes, *self.extra)
-        return [self.primary, self.proxy, *(name for name in single if name is not None), *several]
+        named = (self.proxy or None, *single, self.cohort)
+        return [self.primary, *(name for name in named if name is not None), *several]
 
 
 def read_units(
@@ -152,6 +157,7 @@ def read_units(
         drivers=outcomes.drivers,
         failed=failed if failed.any() else None,
         items=None if cluster is None else _hashed(cluster.categories),
+        cohort=None if roles.cohort is None else read_cohorts(table, roles.cohort),
     )
     by = Groups(roles.primary, periods if domain is None else domain, units.arm, units.kind.classes)
     table.notes += _weighed(guesses, units, kept, roles, by)
@@ -188,6 +194,9 @@ def _weighed(
 
 def _outcomes(table: Table, roles: Roles, counts: Counter[str]) -> tuple[Units, list[Guess]]:
     """The primary and the proxy alone, with NaN for either where it is missing."""
+    if not roles.proxy:
+        found, guesses = read_outcomes(table, roles.primary, [], roles.coding, counts)
+        return Units(found[roles.primary], np.full(len(table), BLANK_PROXY)), guesses
     if not roles.classes:
         proxies = [roles.proxy, *roles.rivals]
         found, guesses = read_outcomes(table, roles.primary, proxies, roles.coding, counts)

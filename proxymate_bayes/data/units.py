@@ -13,6 +13,8 @@ from .ratings import ENDLESS
 from .scores import ScoreScale
 
 PROXY = "the proxy"
+#: Stands in where there is no proxy. Every estimator takes it: it is a probability, and is not 0.
+BLANK_PROXY = 0.5
 #: What labelling may depend on where the primary is a class.
 PREDICTED, LEAD = "the predicted class", "the proxy's confidence"
 
@@ -80,6 +82,8 @@ class Units:
     directions
         Only where ``proxy`` is a held-out index: the combinations of its proxies that the joint
         model weighs for itself, as columns, the most important first. There may be none.
+    cohort
+        When each row entered.
     """
 
     primary: Array
@@ -96,6 +100,7 @@ class Units:
     failed: Array | None = None
     items: Array | None = None
     directions: Array | None = None
+    cohort: Array | None = None
 
     def __len__(self) -> int:
         return len(self.proxy)
@@ -186,6 +191,7 @@ class Units:
             failed,
             items=None if self.items is None else self.items[kept],
             directions=None if self.directions is None else self.directions[rows],
+            cohort=None if self.cohort is None else self.cohort[rows],
         )
 
     def of_kind(self, kind: Kind) -> Units:

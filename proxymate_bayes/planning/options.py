@@ -165,6 +165,17 @@ class Options(Settings):
         on=(*NUMBERS, CLASSES),
         refused={GOLD: "Give that column as domain=, for an estimate in each of its values."},
     )
+    cohort: str | None = option(
+        None,
+        column,
+        Flag(_COLUMNS, "COLUMN", "when each row entered, if only early cohorts have matured"),
+        on=(MEANS,),
+        refused=dict.fromkeys(
+            (COEFFICIENT, BOOTSTRAP, CLASSES, GOLD),
+            "The model of cohorts is of means, totals, ratios and effects. Validate the matured "
+            "rows alone, for an answer about those rows.",
+        ),
+    )
 
     # What the rows hold, and what to estimate.
     estimator: Estimator = option(Mean(), lambda _, given: as_estimator(given), on=ROWS)

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..estimators import ATE, Mean, RelativeLift, Total
 from .options import Options, Settings
 from .routes import Route
-from .table import INDEX, NOT_OF_SHARES, TABLE, require
+from .table import INDEX, METRICS, NO_PROXY, NOT_OF_SHARES, OWN_MODEL, TABLE, require
 
 _FIELDS, _DEFAULTS = {field.name: field for field in fields(Options)}, Options()
 
@@ -23,10 +23,16 @@ class Plan:
 
     options: Options
     route: Route
+    #: Its name, if this is the plan of one of several outcomes.
+    metric: str | None = None
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Plan:
+    def of(cls, given: Mapping[str, Any], metric: str | None = None) -> Plan:
         """``given`` holds each option of the call. That of `monitor` is known by its ``time``."""
+        if metric is not None and given["proxy"] is None:
+            given = {name: value for name, value in given.items() if name != "proxy"}
+        elif isinstance(given.get("primary"), Mapping):
+            raise InputError("Several outcomes need pb.validate. Make a report for each outcome.")
         o = Options(**{name: _checked(name, value) for name, value in given.items()})
         if o.fail_at >= o.pass_at:
             raise InputError(f"fail_at ({o.fail_at:g}) must be below pass_at ({o.pass_at:g}).")
@@ -37,18 +43,22 @@ class Plan:
             classes=o.outcome == CATEGORICAL,
             estimator=o.estimator,
         )
-        plan = cls(o, route)
-        for feature in plan.features():
-            require(feature, route, o.model is not None)
+        plan = cls(o, route, metric)
+        for feature in (used := list(plan.features())):
+            require(feature, route, used)
         return plan
 
     def features(self) -> Iterator[str]:
         """The rows of the table that it uses. An option is used if it is not at its default."""
         o = self.options
+        if self.metric is not None:
+            yield from (METRICS,) if o.proxy else (METRICS, NO_PROXY)
         for name in _FIELDS:
             value, default = getattr(o, name), getattr(_DEFAULTS, name)
             if value is not default and (default is None or value != default):
                 yield name
+        if o.model is not None:
+            yield OWN_MODEL
         if len(o.proxy_columns) > 1 and o.outcome != CATEGORICAL:
             yield INDEX
         if not isinstance(o.estimator, Mean | Total | ATE | RelativeLift):

@@ -6,6 +6,7 @@ Its rows are the options, as ``options.py`` declares them, and the features belo
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import fields
 
 from ..errors import InputError
@@ -14,6 +15,8 @@ from .routes import NUMBERS, VALIDATIONS, WATCHES, Feature, Route
 
 MEANS, COEFFICIENT, BOOTSTRAP, CLASSES, GOLD, SUMMARIES, WATCH_ROWS, WATCH_SUMMARIES = Route
 INDEX, NOT_OF_SHARES = "an index of several proxies", "an estimator that shares do not give"
+METRICS, NO_PROXY = "several outcomes", "a metric with no proxy"
+OWN_MODEL = "a model of your own"
 
 _ONE_CLASS = (
     "It is for one number, not several classes' shares. Code the class that matters as 1 and the "
@@ -52,6 +55,16 @@ _COMBINATIONS = {
             "a function does not follow. Use the mean, the total, pb.ATE or pb.RelativeLift.",
         ),
     ),
+    METRICS: Feature(
+        (MEANS,),
+        dict.fromkeys(
+            (COEFFICIENT, BOOTSTRAP, CLASSES, GOLD, SUMMARIES, *WATCHES),
+            "Draws are paired by the rows' influences on a mean, a total, a ratio or an effect in "
+            "pb.validate. Make a report for each outcome.",
+        ),
+    ),
+    NO_PROXY: Feature((MEANS,)),
+    OWN_MODEL: Feature((SUMMARIES,)),
 }
 #: What can be asked of a report.
 _FOLLOW_UPS = {
@@ -104,24 +117,40 @@ _FOLLOW_UPS = {
 TABLE: dict[str, Feature] = (
     {f.name: f.metadata["feature"] for f in fields(Options)} | _COMBINATIONS | _FOLLOW_UPS
 )
-
 _IN_THE_FUNCTION = (
     "Your function sets the priors. Fit it again with other priors, and give both reports to "
     "pb.compare_models()."
 )
 _AS_A_TARGET = "Add the new domain's row to the table with its primary blank, and fit again."
 _OF_THE_LINE = "It needs the built-in line's slope and τ, which your model need not have."
-#: What does not go with ``model=`` on a table of summaries, and why.
-NOT_WITH_A_MODEL = {
-    "priors": "Your function sets the priors. Leave priors out.",
-    "residuals": "Your function sets the residuals' distribution. Leave residuals out.",
-    INDEX: "Name one proxy, and give the others and their SEs as covariates.",
-    "predict()": _AS_A_TARGET,
-    "threshold_effect()": _OF_THE_LINE,
-    "next_data()": _OF_THE_LINE,
-    "as_priors()": _OF_THE_LINE,
-    "operating()": _OF_THE_LINE,
-    "sensitivity()": _IN_THE_FUNCTION,
+_IMMATURE = "Rows that have yet to mature cannot be labelled. See report.next_step."
+#: Features that share a route, but do not go together: for one, each of the others and why not.
+APART: dict[str, dict[str, str]] = {
+    "cohort": {
+        "segments": "Validate each segment's rows in turn.",
+        "proxies": "Compare them on the matured rows, or on finished tests.",
+        INDEX: "Make one column with report.correct(), from a report on finished tests.",
+    }
+    | dict.fromkeys(("next_data()", "next_labels()"), _IMMATURE)
+    | dict.fromkeys(
+        ("sensitivity().labels()", "sensitivity().selection()"),
+        "The labels are whole cohorts, not a sample. Try other priors for cohort_drift.",
+    ),
+    OWN_MODEL: {
+        "priors": "Your function sets the priors. Leave priors out.",
+        "residuals": "Your function sets the residuals' distribution. Leave residuals out.",
+        INDEX: "Name one proxy, and give the others and their SEs as covariates.",
+        "predict()": _AS_A_TARGET,
+        "threshold_effect()": _OF_THE_LINE,
+        "next_data()": _OF_THE_LINE,
+        "as_priors()": _OF_THE_LINE,
+        "operating()": _OF_THE_LINE,
+        "sensitivity()": _IN_THE_FUNCTION,
+    },
+    NO_PROXY: dict.fromkeys(
+        ("predict()", "threshold_effect()", "correct()", "next_data()", "next_labels()"),
+        "It works through the proxy.",
+    ),
 }
 
 
@@ -129,14 +158,12 @@ class Unsupported(InputError):
     """The table does not let this feature go with this route."""
 
 
-def require(feature: str, route: Route, own_model: bool = False) -> None:
-    """``own_model`` says whether the user's model has taken the meta-regression's place."""
-    subject = feature.capitalize() if feature in _COMBINATIONS else feature
-    if own_model and feature in NOT_WITH_A_MODEL:
-        raise Unsupported(
-            f"{subject} cannot go with a model of your own. {NOT_WITH_A_MODEL[feature]}"
-        )
-    row = TABLE[feature]
+def require(feature: str, route: Route, beside: Collection[str] = ()) -> None:
+    """``beside`` are the other features in use."""
+    row, subject = TABLE[feature], feature.capitalize() if feature in _COMBINATIONS else feature
     if route not in row.supported and route not in row.idle:
         reason = row.refused.get(route, "Leave one of them out.")
         raise Unsupported(f"{subject} cannot go with {route}. {reason}")
+    for other in beside:
+        if why := APART.get(other, {}).get(feature):
+            raise Unsupported(f"{subject} cannot go with {other}. {why}")

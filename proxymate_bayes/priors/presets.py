@@ -30,6 +30,11 @@ def _about(median: float, sigma: float) -> Prior:
     return Prior("log_normal", mu=round(math.log(median), 1), sigma=sigma, units="relative")
 
 
+def _not_zero(mean: float) -> Prior:
+    """For an SD. Its density rises in proportion from 0, so one small value cannot collapse it."""
+    return Prior("gamma", alpha=2, scale=mean / 2, units="relative")
+
+
 def _either(chance: float, near_identity: float, free: float) -> Prior:
     """With this chance, near a perfect proxy's value; otherwise free on the data's scale."""
     return Prior.mixture((chance, _t(near_identity, "identity")), (1 - chance, _t(free)))
@@ -97,6 +102,9 @@ PARAMETERS = {
     # Bias random effect
     "bias_mean": Parameter(REAL, _ANY, _t(2.5)),
     "bias_sd": Parameter(POSITIVE, _SCALED, _half_t(1.0)),
+    # Cohorts, which also have tau
+    "cohort_drift": Parameter(POSITIVE, _SCALED, _not_zero(1.0)),
+    "cohort_tau": Parameter(POSITIVE, _SCALED, Prior("half_cauchy", sigma=0.1, units="relative")),
     # Time
     "time_slope": Parameter(REAL, _ANY, _either(0.5, 0.1, 1.0)),
     "time_drift": Parameter(POSITIVE, _SCALED, _about(0.15, 1.5)),
@@ -129,6 +137,8 @@ PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
             "index_scale": Prior("half_student_t", nu=4, sigma=0.4),
             "unit_slope": _t(0.5),
             "calibration_slope": _t(0.75, "data"),
+            "cohort_drift": _not_zero(2.0),
+            "cohort_tau": _half_t(0.5),
             "time_slope": _t(1.0),
             "time_drift": _about(0.6, 1.0),
             "time_jump_chance": Prior("beta", alpha=2, beta=40),
@@ -147,6 +157,7 @@ PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
             "calibration_slope": _t(0.3, "data", mu=1),
             "sensitivity": Prior("beta", alpha=4, beta=1),
             "specificity": Prior("beta", alpha=4, beta=1),
+            "cohort_drift": _not_zero(0.4),
             "time_slope": _either(0.9, 0.1, 1.0),
             "time_drift": _about(0.05, 1.5),
             "time_jump_chance": Prior("beta", alpha=1, beta=400),
@@ -173,6 +184,8 @@ PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
             "selection_effect": Prior("normal", sigma=2),
             "outcome_effect": Prior("normal", sigma=2),
             "index_scale": Prior("half_cauchy", sigma=5),
+            "cohort_drift": _not_zero(4.0),
+            "cohort_tau": _half_t(1.0),
             "time_slope": _t(5),
             "time_drift": _about(0.4, 2.5),
             "time_tau": _about(0.4, 2.5),

@@ -50,6 +50,8 @@ METHODS = {
     "pooled_across_domains": "Pooled by the Domain Level alone",
     "unpooled": "From its own labels alone",
     "meta_regression": "The Domain Level alone",
+    "matured_cohorts": "Matured cohorts alone",
+    "proxy_alone": "The proxy and the finished tests alone",
     "labels_only": "Labels only",
     "importance_weighted": "Labels only, weighted",
     "raw_proxy": "Raw proxy",
@@ -269,7 +271,7 @@ def headlines(results: Results) -> list[Headline]:
     if results.summaries is None:
         return [_within(results, entry) for entry in results.headline]
     if results.headline or leading(results) or results.new_domain is None:
-        return [_headline(results, e, "Prediction: ") for e in results.headline if e.estimate]
+        return [headline(results, e, "Prediction: ") for e in results.headline if e.estimate]
     history, t = results.summaries.historical, results.terms
     proxy, se = float(np.median(history.proxy)), float(np.median(history.proxy_se))
     value = shown(*history.proxy_scale.shown(proxy + np.array([0, -se, se])))[0]
@@ -279,7 +281,7 @@ def headlines(results: Results) -> list[Headline]:
     return [Headline(f"{title} to be", sentence, estimate, _context(results, estimate, Key()))]
 
 
-def _headline(results: Results, entry: Entry, prefix: str = "", *more: str) -> Headline:
+def headline(results: Results, entry: Entry, prefix: str = "", *more: str) -> Headline:
     """An effect is said to raise or to lower the primary only if its interval excludes 0."""
     t, estimate = results.terms, entry.estimate
     assert estimate is not None
@@ -301,15 +303,15 @@ def _with_interval(terms: Terms, estimate: Estimate) -> str:
 def _latest(results: Results, watched: Watched) -> Headline:
     (entry,), last = results.entries, watched.times.names[watched.last_labelled]
     waiting = [f"This period has no labels yet; the last were in {last}."] * entry.target
-    return _headline(results, entry, "", *waiting)
+    return headline(results, entry, "", *waiting)
 
 
 def _within(results: Results, entry: Entry) -> Headline:
-    headline, ppi = _headline(results, entry), _answer(results, Key.of(entry), "ppi_unweighted")
+    own, ppi = headline(results, entry), _answer(results, Key.of(entry), "ppi_unweighted")
     if results.representativity != "too_severe" or ppi is None:
-        return headline
+        return own
     said = f"PPI without weights would have said {_interval(results.terms, ppi)}."
-    return replace(headline, context=(*headline.context, said))
+    return replace(own, context=(*own.context, said))
 
 
 def _context(results: Results, estimate: Estimate, key: Key) -> tuple[str, ...]:

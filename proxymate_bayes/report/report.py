@@ -380,11 +380,11 @@ class Report:
         if not isinstance(decision, Decision | None):
             raise InputError(f"decision must be what report.decide() returned, not {decision!r}.")
         opening = None if decision is None else decision.opening(self._results)
-        return _written(render("page", self._results, self.plots, opening), path)
+        return written(render("page", self._results, self.plots, opening), path)
 
     def to_json(self, path: AnyPath | None = None) -> str:
         """Strict JSON, also written to ``path`` if one is given."""
-        return _written(export.dumps(export.document(self._results)), path)
+        return written(export.dumps(export.document(self._results)), path)
 
     def save(self, path: AnyPath, *, rows: bool = False) -> Path:
         """Write one netCDF file for `load` and ArviZ. It holds unit-level rows only if asked."""
@@ -396,7 +396,7 @@ class Report:
 
     def _require(self, feature: str) -> None:
         route = self._inputs.route if self._inputs else self._results.route
-        require(feature, route, self._results.own_model is not None)
+        require(feature, route, self._results.features)
 
     def __repr__(self) -> str:
         return text.summary(self._results)
@@ -415,7 +415,7 @@ def analysis_of(report: Report) -> tuple[Results, Inputs | None]:
     return report._results, report._inputs  # noqa: SLF001
 
 
-def _written(contents: str, path: AnyPath | None) -> str:
+def written(contents: str, path: AnyPath | None) -> str:
     if path is not None:
         write_atomically(path, contents.encode(errors="backslashreplace"))
     return contents

@@ -211,7 +211,7 @@ RECORDS = {
     "roles": SavedRecord(
         Roles,
         "primary proxy covariates weights cluster domain segments treatment denominator rivals "
-        "extra coding classes gold index",
+        "extra coding classes gold index cohort",
     ),
     "coding": SavedRecord(Coding, "shared own"),
     "kind": SavedRecord(
@@ -220,7 +220,7 @@ RECORDS = {
     "units": SavedRecord(
         Units,
         "primary proxy kind weights cluster covariates segments arm denominator drivers failed "
-        "items directions",
+        "items directions cohort",
         transient="extra",  # only the user's own checks read it, and a file holds no code
         retired="extra",
     ),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -30,9 +31,17 @@ from .schema import TAGS
 FORMAT = 3
 GROUP = "proxymate_bayes"
 _PACKED = {"zlib": True, "complevel": 3, "fletcher32": True}
+Saved = tuple[Results, Inputs | None]
 
 
-def save(results: Results, inputs: Inputs | None, path: str | os.PathLike[str], rows: bool) -> Path:
+def save(
+    results: Results,
+    inputs: Inputs | None,
+    path: str | os.PathLike[str],
+    rows: bool,
+    metrics: Mapping[str, Saved] | None = None,
+) -> Path:
+    """With several ``metrics``, those are saved, and ``results`` gives only ArviZ's groups."""
     import xarray as xr
 
     posterior, shared = gather(results)
@@ -48,7 +57,11 @@ def save(results: Results, inputs: Inputs | None, path: str | os.PathLike[str], 
             size += values.size
         return places[id(values)]
 
-    state = codec.encode([results, _portable(inputs, rows)], store)
+    if metrics is None:
+        state = codec.encode([results, _portable(inputs, rows)], store)
+    else:
+        each = {name: [own, _portable(given, rows)] for name, (own, given) in metrics.items()}
+        state = codec.encode(each, store)
     text = json.dumps(state, allow_nan=False, separators=(",", ":")).encode()
     numbers = np.concatenate([values.ravel() for values in loose], dtype=float)
     # The other groups hold what a model observes, so they are left out where that came from rows.
@@ -89,7 +102,8 @@ def _portable(inputs: Inputs | None, rows: bool) -> Inputs | None:
     )
 
 
-def load(path: str | os.PathLike[str]) -> tuple[Results, Inputs | None]:
+def load(path: str | os.PathLike[str]) -> Saved | dict[str, Saved]:
+    """The analysis or, for several outcomes, each metric's."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"pb.load takes the path of a saved report, not {path!r}.")
     try:
@@ -97,7 +111,10 @@ def load(path: str | os.PathLike[str]) -> tuple[Results, Inputs | None]:
     except OSError as error:
         raise InputError(f"The report '{path}' cannot be opened: {error.strerror}.") from None
     try:
-        results, inputs = _read(contents, path)
+        state = _read(contents, path)
+        if isinstance(state, dict):
+            return {metric: _restored(*own) for metric, own in state.items()}
+        return _restored(*state)
     except InputError:
         raise
     except Exception as error:  # damage surfaces as whatever HDF5, JSON or a class happens to raise
@@ -105,6 +122,12 @@ def load(path: str | os.PathLike[str]) -> tuple[Results, Inputs | None]:
             f"'{path}' is damaged, cut short or not a netCDF file ({type(error).__name__}). Give "
             "a file that report.save() wrote, or a fresh copy of it."
         ) from error
+
+
+def _restored(results: Results, inputs: Inputs | None) -> Saved:
+    """With the inputs, each fit can build its model again."""
+    if not isinstance(results, Results):
+        raise TypeError("The file holds no results.")
     if inputs is not None:
         again = cache(lambda: analyse(inputs).results)
 
@@ -123,7 +146,7 @@ def _outline(results: Results, fit: str) -> object:
     return shapes, {name: str(prior) for name, prior in results.fitted_priors.get(fit, {}).items()}
 
 
-def _read(contents: bytes, path: object) -> tuple[Results, Inputs | None]:
+def _read(contents: bytes, path: object) -> Any:
     with h5netcdf.File(io.BytesIO(contents), "r") as file:
         if "proxymate_bayes_format" not in file.attrs:
             raise InputError(
@@ -147,7 +170,4 @@ def _read(contents: bytes, path: object) -> tuple[Results, Inputs | None]:
 
         text = file[GROUP]["state"][...].tobytes()
         state = json.loads(text, object_hook=codec.from_format_1 if found == 1 else None)
-        results, inputs = codec.decode(state, fetch)
-    if not isinstance(results, Results):
-        raise TypeError("The file holds no results.")
-    return results, inputs
+        return codec.decode(state, fetch)

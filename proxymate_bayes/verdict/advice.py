@@ -35,6 +35,8 @@ _TO_CORROBORATE = {
 def next_step(
     verdict: Verdict, uses: Sequence[Use], limits: Sequence[Limit], analysis: Analysis
 ) -> str:
+    if analysis.results.next_step and Limit.FAILED_FIT not in limits:
+        return analysis.results.next_step  # about rows that may have yet to mature
     terms = analysis.results.terms
     steps = _FIRST | (_TO_CORROBORATE if verdict == Verdict.INCONCLUSIVE else {})
     gaps = [row for row in analysis.results.fallbacks if row.fallback == "where_to_label"]

@@ -12,6 +12,7 @@ from ..levels.representativity.level import TOO_SEVERE
 from ..notes import Note
 from ..workflow.analysis import Analysis
 from ..workflow.as_given import as_given
+from ..workflow.labels_alone import on_labels_alone
 from ..workflow.results import Limit, Results, Use
 from ..workflow.without_proxy import without_proxy
 from . import advice, remarks, rule, sentences
@@ -29,6 +30,8 @@ def conclude(analysis: Analysis) -> Results:
         return conclude_watch(analysis.results, analysis.inputs)
     if analysis.results.own_model is not None:
         return conclude_own(analysis)
+    if not analysis.inputs.proxy:
+        return on_labels_alone(analysis.results)
     results, across = analysis.results, analysis.domain_level is not None
     standard, basis = standard_of(analysis)
     uses, reasons, limits = answer(analysis, standard)
@@ -68,13 +71,14 @@ def reported(analysis: Analysis) -> Results:
     A call that runs no check asks only for estimates, and gets no verdict.
     """
     results = replace(conclude(analysis), without_proxy=without_proxy(analysis))
-    if analysis.inputs.context.judge.definitions:
+    if analysis.inputs.context.judge.definitions or not analysis.inputs.proxy:
         return results
     return replace(
         results,
         verdict=str(Verdict.INCONCLUSIVE),
         reasons=("No check was run, so the proxy was not judged.", *results.reasons),
-        next_step="Leave out the checks option to get a verdict. No estimate depends on it.",
+        next_step=analysis.results.next_step
+        or "Leave out the checks option to get a verdict. No estimate depends on it.",
         limits=(str(Limit.NOT_CHECKED), *results.limits),
     )
 

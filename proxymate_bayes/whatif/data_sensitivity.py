@@ -54,7 +54,7 @@ def weights_of(name: str | None, units: Units, inputs: Inputs) -> Weights:
 
 def other_labels(results: Results, inputs: Inputs, drop: Any, weights: Any) -> pd.DataFrame:
     """The decision as reported, and with the user's changes or else some standard ones."""
-    require("sensitivity().labels()", inputs.route)
+    require("sensitivity().labels()", inputs.route, results.features)
     focus = Focus.of(results)
     changes = (
         dict(_standard(inputs))
@@ -156,7 +156,7 @@ def hidden_selection(
     An odds ratio compares the odds of being labelled for a positive and a negative row, or for
     rows one SD of the primary apart. For an effect it applies to the arm, not the control.
     """
-    require("sensitivity().selection()", inputs.route)
+    require("sensitivity().selection()", inputs.route, results.features)
     ratios = np.atleast_1d(np.asarray(odds_ratios))
     if (
         ratios.dtype.kind not in "iuf"

@@ -16,7 +16,7 @@ from ..data.units import Units
 from ..errors import InputError
 from ..estimate import Estimate
 from ..notes import code_of
-from ..planning.table import require
+from ..planning.table import OWN_MODEL, require
 from ..priors.collection import Priors
 from ..verdict.answers import doubted
 from ..verdict.conclusion import conclude, with_uses
@@ -58,7 +58,7 @@ class Focus:
         if len(targets):
             proxy, se = targets.proxy[0], targets.proxy_se[0]
             label = f"the prediction for {targets.names[0]}"
-        if results.pooled_predictor is not None and results.headline:
+        if (results.pooled_predictor is not None or results.running) and results.headline:
             return cls(label, lambda r: r.headline[0].estimate if r.headline else None)
         return cls(label, lambda r: r.new_domain.predict(proxy, se) if r.new_domain else None)
 
@@ -133,7 +133,7 @@ class Rerun:
 
     def __init__(self, results: Results, inputs: Inputs) -> None:
         self._results, self._inputs = results, quietly(inputs)
-        self.pooled = results.pooled_predictor is not None
+        self.pooled = results.pooled_predictor is not None or results.running
         if self.pooled:
             first = analyse(self._inputs)  # Its inputs hold any index as it was fitted.
             self._inputs, self._domains = first.inputs, first.domains
@@ -163,7 +163,9 @@ def rerunnable(inputs: Inputs | None, what: str) -> Inputs:
             f"{what} needs the unit-level rows, and this report was saved without them. "
             "Run pb.validate on the data again, or save with rows=True."
         )
-    require("sensitivity()", inputs.route, inputs.context.settings.model is not None)
+    require(
+        "sensitivity()", inputs.route, [OWN_MODEL] * (inputs.context.settings.model is not None)
+    )
     return inputs
 
 
@@ -175,8 +177,11 @@ def under(results: Results, inputs: Inputs, priors: Priors) -> Inputs:
 
 def estimates_of(inputs: Inputs) -> Results:
     """The estimates alone. No check is run and no verdict is reached, as neither moves them."""
-    unchecked = replace(inputs.context.judge, definitions=())
-    return as_given(analyse(quietly(inputs.under(judge=unchecked))).results)
+    return as_given(analyse(unchecked(inputs)).results)
+
+
+def unchecked(inputs: Inputs) -> Inputs:
+    return quietly(inputs.under(judge=replace(inputs.context.judge, definitions=())))
 
 
 def correlation_withheld(results: Results) -> bool:

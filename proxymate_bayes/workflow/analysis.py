@@ -23,7 +23,7 @@ from ..models.meta_regression.fitted import MetaRegression
 from ..models.meta_regression.predictor import Predictor
 from ..models.meta_regression.scales import Scales
 from ..watch import level as time_level
-from . import posterior, remarks
+from . import cohorts, posterior, remarks
 from .classes import analyse_classes
 from .execution import each_domain
 from .gold import analyse_gold
@@ -85,15 +85,16 @@ def analyse(inputs: Inputs) -> Analysis:
     if inputs.history is not None:
         return Analysis(inputs, _over_time(inputs, inputs.history), [], None, None)
     if not (inputs.parts and inputs.parts[0].roles.index):
-        return across_domains(inputs, _within_domains(inputs))
+        return across_domains(inputs, _within_domains(cohorts.as_matured(inputs)))
     parts, index, fit = with_index(inputs.parts, inputs.kind.binary, inputs.context)
     priors = tuple(fit.spec.priors if fit.spec else ())
     inputs = replace(inputs, parts=parts, row_index=index).under(earlier_priors=priors)
     return across_domains(inputs, _within_domains(inputs), fit)
 
 
-def across_domains(inputs: Inputs, domains: list[DomainAnalysis], *earlier: Fit) -> Analysis:
+def across_domains(given: Inputs, domains: list[DomainAnalysis], *earlier: Fit) -> Analysis:
     """The Domain Level, the fit that the domains share, and then the results."""
+    inputs = cohorts.as_matured(given)
     context, record = inputs.context, Record(fits=list(earlier))
     for domain in domains:
         record.add(replace(domain.record.about(domain=domain.name), notes=[]))
@@ -119,6 +120,10 @@ def across_domains(inputs: Inputs, domains: list[DomainAnalysis], *earlier: Fit)
     if meta is not None and meta.predictor is not None:
         targets = [by_key[table.keys[name]] for name in meta.summaries.targets.names]
         pooled = shared.predictor(meta.predictor, targets)
+    projections = cohorts.project(given, [domain.name for domain in domains])
+    record.fits += [projection.fit for projection in projections]
+    for projection in projections:
+        entries, answers = cohorts.answered(projection, given, domains, entries, answers)
 
     skipped = [(step.definition, step.reason) for step in inputs.steps if step.reported]
     record.findings += [Finding(d.level, d.id, note=why, question=d.question) for d, why in skipped]
@@ -133,7 +138,7 @@ def across_domains(inputs: Inputs, domains: list[DomainAnalysis], *earlier: Fit)
     index = inputs.row_index
     if index is not None:  # Its own interval would leave out the error of its fit to the labels.
         answers = [a for a in answers if a.method != "raw_proxy"]
-    given = (*(index.notes if index else ()), *inputs.notes)
+    reading = (*(index.notes if index else ()), *inputs.notes)
     read = shared.used_priors.union(*(domain.used_priors for domain in domains))
     results = Results(
         _about(inputs),
@@ -146,7 +151,7 @@ def across_domains(inputs: Inputs, domains: list[DomainAnalysis], *earlier: Fit)
         rows([row for domain in domains for row in domain.fallbacks]),
         rows(figures),
         (
-            *given,
+            *reading,
             *record.notes,
             *remarks.unstable_lifts(entries),
             *remarks.omissions(rows(entries)),
@@ -164,9 +169,10 @@ def across_domains(inputs: Inputs, domains: list[DomainAnalysis], *earlier: Fit)
         route=inputs.route,
         pooled_predictor=pooled,
         clustered=any(part.roles.cluster for part in inputs.parts),
-        reading=(*given, *(meta.remarks if meta else ())),
+        reading=(*reading, *(meta.remarks if meta else ())),
     )
-    return Analysis(inputs, results, domains, meta, table.populations)
+    results = replace(results, next_step=cohorts.next_step(projections, results))
+    return Analysis(given, results, domains, meta, table.populations)
 
 
 def _over_time(inputs: Inputs, history: History) -> Results:

@@ -45,6 +45,8 @@ from ..terms import Measure
 from . import class_inputs, planner
 from .execution import each_domain
 from .index import idle_checks, screened
+from .labels_alone import checks_of_the_proxy, labels_alone_notes
+from .maturity import maturity_notes, running_tests
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,6 +195,7 @@ def _roles(data: Any, o: Options) -> Roles:
         classes=several * categorical,
         gold=o.labels_chosen_by is not None,
         index=index,
+        cohort=o.cohort,
     )
     coded = (roles.primary, roles.proxy, *roles.rivals, *roles.covariates)
     return replace(roles, coding=Coding.check(o.coding, coded))
@@ -279,6 +282,10 @@ def of_units(data: Any, plan: Plan) -> Inputs:
         raise InputError(f"The {estimator} cannot be estimated{where}. {why}")
     historical, targets = [p for p in profiles if p.labels], [p for p in profiles if not p.labels]
     notes, missing = reading_notes(profiles, roles), class_inputs.idle_checks(roles)
+    running = running_tests(parts)
+    finished = [p for p in historical if p.name not in running]
+    notes += maturity_notes(parts, running, kind, len(finished) > 1 and bool(roles.proxy))
+    historical = finished or historical[:1]
     missing |= idle_checks(roles, estimator, len(historical))
     arms = max(len(p.arms) for p in profiles)
     class_inputs.enforce_size(parts, roles, kind, arms)
@@ -287,8 +294,19 @@ def of_units(data: Any, plan: Plan) -> Inputs:
         historical = historical[:1]
         targets = [p for p in profiles if p.labels < p.rows and p.name is not None]
         arms = max(map(class_inputs.unlabelled_arms, parts))
+    elif not roles.proxy:
+        missing |= checks_of_the_proxy()
+        notes += labels_alone_notes(profiles, roles, bool(running))
+        context = replace(context, settings=replace(context.settings, pooling="none"))
     elif len(historical) < 2:
         missing["domain"] = "It needs two or more domains with labels."
+        if running:
+            missing["domain"] = "It needs two or more finished tests."
+        if targets and running:
+            raise InputError(
+                f"To predict {listing(p.name for p in targets)}, with no labels, takes at least 2 "
+                "finished tests. Leave those rows out until some have matured."
+            )
         if targets:
             raise InputError(
                 f"Only domain {historical[0].name!r} of column {roles.domain!r} has labels. To "
@@ -298,7 +316,7 @@ def of_units(data: Any, plan: Plan) -> Inputs:
         if o.residuals != "normal":
             raise InputError(f"residuals applies to the Domain Level. {missing['domain']}")
 
-    if roles.domain is not None and "domain" in missing and not roles.gold:
+    if roles.domain is not None and "domain" in missing and roles.proxy and not roles.gold:
         text = f"The Domain Level did not run. {missing['domain']}"
         notes.append(Note("no_domain_level", text))
     notes += _pooling_notes(plan, len(historical) > 1 or bool(roles.segments))
@@ -310,7 +328,7 @@ def of_units(data: Any, plan: Plan) -> Inputs:
         "rows": sum(p.rows for p in profiles),
         "labels": sum(p.labels for p in profiles),
         "domains": len(historical),
-        "targets": len(targets),
+        "targets": len(targets) + len(running.keys() - {p.name for p in historical}),
         "domain_column": roles.domain,
         **_described(estimator, kind, profiles),
     }

@@ -95,6 +95,8 @@ class DomainAnalysis:
     model_checks: Record = field(default_factory=Record)
     used_priors: frozenset[str] = frozenset()
     estimands: dict[Arm, EstimandDraws] = field(default_factory=dict)
+    #: For a running test, its rows' influences on each arm's estimate from the matured cohorts.
+    influences: dict[Arm, Array] = field(default_factory=dict)
     prior_sensitivity: float = 0.0
     #: Whether labels or events are so few that the prior sets an interval.
     scarce: bool = False

@@ -17,11 +17,13 @@ from ..estimate import Estimate
 from ..inference.fit import Fit
 from ..levels.domain.scores import OwnModel
 from ..models.calibration.correction import Correction
+from ..models.cohorts.fit import MODEL as COHORTS
 from ..models.index.fit import RowIndex
 from ..models.meta_regression.columns.index import Index
 from ..models.meta_regression.predictor import Predictor
 from ..notes import Note
 from ..planning.routes import Route
+from ..planning.table import NO_PROXY, OWN_MODEL
 from ..priors.collection import Priors
 from ..priors.distribution import Prior
 from ..terms import Measure, Terms
@@ -217,6 +219,18 @@ class Results:
     @property
     def judged(self) -> bool:
         return Limit.NOT_CHECKED not in self.limits
+
+    @property
+    def running(self) -> bool:
+        """Whether some domain's primary has matured for its early cohorts only."""
+        return any(fit.kind == COHORTS for fit in self.fits.values())
+
+    @property
+    def features(self) -> list[str]:
+        """Those of its rows in planning's table that rule out some follow-up."""
+        used = {"cohort": self.running, NO_PROXY: not self.about["proxy"]}
+        used[OWN_MODEL] = self.own_model is not None
+        return [feature for feature in used if used[feature]]
 
     @property
     def terms(self) -> Terms:

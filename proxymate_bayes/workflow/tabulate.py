@@ -38,7 +38,7 @@ class DomainTable(NamedTuple):
 def tabulated(inputs: Inputs, domains: Sequence[DomainAnalysis]) -> DomainTable:
     if inputs.summaries is not None:
         return DomainTable(inputs.summaries, {name: Key(name) for name in inputs.summaries.names})
-    if inputs.shape["domains"] < 2 or inputs.kind.classes:
+    if inputs.shape["domains"] < 2 or inputs.kind.classes or not inputs.proxy:
         return DomainTable(None, {})
     rows, keys = {}, {}
     for domain in domains:

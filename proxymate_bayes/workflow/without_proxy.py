@@ -5,6 +5,7 @@ stay, so that the proxy gets no credit for what those do.
 
 - The model of rows, for one domain or pooled, is fitted again with a constant proxy.
 - The meta-regression is fitted again with a slope of 0, which makes it a random-effects mean.
+- The model of cohorts is fitted again with a constant proxy.
 - Any other estimate from a domain's own labels is set beside the weighted labels' own estimate.
 """
 
@@ -17,13 +18,14 @@ import numpy as np
 
 from ..context import Answer
 from ..data.parts import Part
-from ..data.units import Units
+from ..data.units import BLANK_PROXY, Units
 from ..estimate import Estimate, from_draws
 from ..levels.estimate import level as estimate_level
 from ..models.meta_regression.fitted import MetaRegression
 from ..priors.collection import Priors
 from ..priors.distribution import Prior
 from .analysis import Analysis
+from .cohorts import project
 from .inputs import Inputs
 from .one_domain import DomainAnalysis
 from .posterior import Candidates
@@ -49,9 +51,13 @@ def without_proxy(analysis: Analysis) -> tuple[Answer, ...]:
     inputs, results = analysis.inputs, analysis.results
     if results.watched is not None or inputs.gold or results.own_model is not None:
         return ()
+    if not inputs.proxy:
+        return ()
     sampler = replace(inputs.context.sampler, method="importance", progress=False, earlier={})
     inputs = inputs.under(sampler=sampler, judge=replace(inputs.context.judge, definitions=()))
-    if results.pooled_predictor is not None:
+    if results.running:
+        found = _projected(inputs)
+    elif results.pooled_predictor is not None:
         found = _pooled(inputs.under(priors=_FLAT_LINE), analysis.domains)
     elif results.summaries is not None and (results.headline or not inputs.parts):
         found = _across_domains(inputs.under(priors=_FLAT_LINE), analysis.domains)
@@ -67,8 +73,8 @@ def without_proxy(analysis: Analysis) -> tuple[Answer, ...]:
 
 
 def _blanked(units: Units) -> Units:
-    """The constant is ½, which every estimator takes: it is a probability, and is not 0."""
-    return replace(units, proxy=np.full(len(units), 0.5), failed=None, directions=None, drivers={})
+    proxy = np.full(len(units), BLANK_PROXY)
+    return replace(units, proxy=proxy, failed=None, directions=None, drivers={})
 
 
 class _BlankedPart(Part):
@@ -77,6 +83,20 @@ class _BlankedPart(Part):
     def read(self) -> tuple[Units, tuple[str, ...], Counter[str]]:
         units, notes, counts = super().read()
         return _blanked(units), notes, counts
+
+
+def _with_blanks(inputs: Inputs) -> Inputs:
+    parts = (_BlankedPart(*(getattr(part, f.name) for f in fields(part))) for part in inputs.parts)
+    return replace(inputs, parts=tuple(parts))
+
+
+def _projected(inputs: Inputs) -> dict[Key, Estimate]:
+    return {
+        Key(own.name, arm=arm): from_draws(fit.draws["estimand"][:, at], inputs.context.interval)
+        for fit, own, _ in project(_with_blanks(inputs), [part.name for part in inputs.parts])
+        for at, arm in enumerate(own.arms)
+        if fit.diagnostics.converged
+    }
 
 
 def _within_domains(inputs: Inputs, domains: list[DomainAnalysis]) -> dict[Key, Estimate]:
@@ -101,9 +121,8 @@ def _pooled(inputs: Inputs, domains: list[DomainAnalysis]) -> dict[Key, Estimate
         if (member := domain.member) is not None:
             samples = {c: replace(r, units=_blanked(r.units)) for c, r in member.samples.items()}
             blanked.append(replace(domain, member=replace(member, samples=samples, item_totals=[])))
-    parts = (_BlankedPart(*(getattr(part, f.name) for f in fields(part))) for part in inputs.parts)
     own = Candidates.of(entry for domain in domains for entry in domain.entries)
-    shared = share(replace(inputs, parts=tuple(parts)), blanked, own, Candidates())
+    shared = share(_with_blanks(inputs), blanked, own, Candidates())
     if not all(fit.diagnostics.converged for fit in shared.record.fits):
         return {}
     return {key: e.estimate for key, e in shared.candidates.entries.items() if e.estimate}

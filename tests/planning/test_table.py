@@ -10,7 +10,7 @@ import proxymate_bayes as pb
 from proxymate_bayes.planning.options import Options
 from proxymate_bayes.planning.plan import Plan, options_of
 from proxymate_bayes.planning.routes import ROWS, WATCHES, Feature, Route
-from proxymate_bayes.planning.table import NOT_WITH_A_MODEL, TABLE, Unsupported, require
+from proxymate_bayes.planning.table import APART, TABLE, Unsupported, require
 
 PAGE = Path(__file__).parents[2] / "docs" / "combinations.md"
 MARK = "<!-- From here on, this page is written by tests/planning/test_table.py. -->\n"
@@ -35,8 +35,17 @@ def page():
                 cells[route] = f"{'idle' if route in row.idle else 'no'} ({number})"
             lines.append(f"| {shown(name)} | {' | '.join(cells.values())} |")
     lines += ["", "## Reasons", "", *(f"{at}. {reason}" for reason, at in reasons.items())]
-    lines += ["", "## With a model of your own", "", "| Refused | Why |", "|---|---|"]
-    lines += [f"| {shown(name)} | {reason} |" for name, reason in NOT_WITH_A_MODEL.items()]
+    lines += [
+        "",
+        "## Features that do not go together",
+        "",
+        "| With | Refused | Why |",
+        "|---" * 3 + "|",
+    ]
+    for name, others in APART.items():
+        for why in dict.fromkeys(others.values()):
+            refused = ", ".join(shown(other) for other in others if others[other] == why)
+            lines.append(f"| {shown(name)} | {refused} | {why} |")
     return (
         PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n" + "\n".join(lines) + "\n"
     )

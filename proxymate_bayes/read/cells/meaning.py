@@ -31,7 +31,7 @@ def read_outcomes(
     for name, values in found.items():
         enforce_scale(table, name, values)
     codes = {name: find_codes(found[name], found[primary]) for name in proxies}
-    codes[primary] = find_codes(found[primary], found[proxies[0]], labels=True)
+    codes[primary] = find_codes(found[primary], found[proxies[0]] if proxies else None, labels=True)
     refuse_doubtful(table, primary, found[primary], codes[primary], coding.of(primary))
     guesses = []
     for name in columns:

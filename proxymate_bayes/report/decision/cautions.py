@@ -23,6 +23,7 @@ _MILD = {
     "idle_prior",
     "leans_on_prior",
     "no_correlation",
+    "projected_cohorts",
     "unpaired",
 }
 

@@ -113,7 +113,7 @@ class Decision:
 
         By default the effects span the threshold. The table's ``assumes`` describes the new domain.
         """
-        require("operating()", self._results.route, self._results.own_model is not None)
+        require("operating()", self._results.route, self._results.features)
         return operating.operating(self._only("operating()"), self.rule, self._results, effects)
 
     def plot(self, name: str = "posterior", *, effects: Any = None) -> Any:
@@ -158,12 +158,12 @@ class Decision:
             }
         )
 
-    def opening(self, results: Results) -> tuple[str, str]:
+    def opening(self, *results: Results) -> tuple[str, str]:
         """The title and the block with which ``report.to_html(decision=)`` opens a page."""
-        if not all(condition.is_of(results) for condition in self.conditions):
+        if not all(any(map(condition.is_of, results)) for condition in self.conditions):
             raise InputError("That decision is of another report. Call decide() on this one.")
         account, changes = self._account, self._changes()
-        if results.own_model is not None:
+        if self._results.own_model is not None:
             changes.append("Other priors were not tried, since the analyst's own model sets them.")
         elif self._inputs is None:
             changes.append(sentences.NOT_RERUN)

@@ -62,7 +62,7 @@ def other_proxy(condition: Condition, rule: Rule, results: Results, action: str)
     Only the range of the past proxies and its own is searched, since the line is unknown elsewhere.
     """
     predictor, own = results.new_domain, condition.subject.proxy(results)
-    if predictor is None or own is None or results.row_index is not None:
+    if predictor is None or own is None or results.row_index is not None or results.running:
         return None
     (proxy, se), said = own, []
     low, high = min(predictor.least_proxy, proxy), max(predictor.most_proxy, proxy)
@@ -95,7 +95,8 @@ def _action(condition: Condition, rule: Rule) -> Callable[[Array], str]:
 def _study(condition: Condition, results: Results) -> tuple[Study, str]:
     """The new study, and a sentence that describes it."""
     terms, own = results.terms, condition.subject.proxy(results)
-    if own is not None and results.predictor is not None and results.pooled_predictor is None:
+    by_the_line = results.pooled_predictor is None and not results.running
+    if own is not None and results.predictor is not None and by_the_line:
         se = own[1] * results.proxy_scale.derivative(own[0])
         return NewDomain(results.predictor, own[1]), (
             f"This assumes a new {terms.domain} from the same population as the past ones, on the "

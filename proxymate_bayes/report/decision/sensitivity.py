@@ -46,10 +46,14 @@ class DecisionSensitivity(Shown):
         others = list(_others(results, inputs, priors))
         progress = inputs.context.sampler.progress
         for name, correlation, changed in tracked(others, "Priors", len(others), progress):
-            run = reruns.estimates_of(changed)
-            again = [Condition.of(c.subject, c.goal, run) for c in conditions]
+            runs = zip(conditions, self._runs(changed, len(conditions)), strict=True)
+            again = [Condition.of(c.subject, c.goal, run) for c, run in runs]
             rows.append(_row(name, correlation, again, rule))
         self.table = pd.DataFrame(rows)
+
+    def _runs(self, changed: Inputs, conditions: int) -> list[Results]:
+        """For each condition, the results to read it from."""
+        return [reruns.estimates_of(changed)] * conditions
 
     @property
     def robust(self) -> bool:

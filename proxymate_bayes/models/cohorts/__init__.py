@@ -1,0 +1,1 @@
+"""The model of cohorts: a final estimate, from the cohorts whose primary has matured."""
