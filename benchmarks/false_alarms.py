@@ -18,6 +18,7 @@ from . import study
 
 WARNINGS = {
     "a code": "a code for|taken as real",
+    "two scales": "mostly stops at",
     "a gold set": "labels_chosen_by",
     "repeats": "prepare.join|counts as a new item|written more than once",
     "metrics": "different metrics|different questions",
@@ -72,9 +73,9 @@ def raised(make: Callable[[], pd.DataFrame], **options: object) -> dict:
             api.plan(make(), **{"primary": "y", "proxy": "s", **options}).attrs["notes"]
         )
     except InputError as refusal:
-        said = str(refusal)
+        said = f"Refused: {refusal}"
     found = {name: bool(re.search(words, said)) for name, words in WARNINGS.items()}
-    return found | {"any": any(found.values())}
+    return found | {"any": any(found.values()), "refused for any cause": said.startswith("Refused")}
 
 
 def weighted(rng: np.random.Generator) -> dict:

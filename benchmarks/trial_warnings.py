@@ -25,6 +25,7 @@ WARNINGS = {
     "SDs": "standard deviations",
     "copies": "repeat those of",
     "reference": "reference arms",
+    "code": "taken as real",
 }
 SES = Layout(Side("primary", "y", "sy"), (Side("proxy", "x", "sx"),), domain="trial")
 ONE_SE = Layout(Side("primary", "y", "sy"), (Side("proxy", "x"),))

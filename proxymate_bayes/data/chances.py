@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from .._types import Array
@@ -9,7 +11,7 @@ from ..read.cells.guess import Guess
 from .summary_slips import header_words
 from .units import Units
 
-_CHANCE_WORDS = {"prob", "probability", "chance", "propensity", "pi", "p", "rate", "fraction"}
+_CHANCE_WORD = re.compile(r".*prob(s|abilit(y|ies))?|chances?|propensity|pik?|p|rate|frac(tion)?")
 _WEIGHT_WORDS = {"weight", "weights", "wt", "w", "inv", "inverse", "ipw"}
 #: Standard errors that chance does not explain, and that it does.
 _CLEAR, _CLOSE = 3.5, 2.0
@@ -23,7 +25,7 @@ def inverted(column: str, units: Units) -> tuple[Guess, bool] | None:
     if len(own) < 2 or own.min() <= 0 or np.ptp(own) == 0 or own.max() > 100:
         return None
     words, fractions = header_words(column), own.max() <= 1
-    signs = [bool(words & _CHANCE_WORDS and not words & _WEIGHT_WORDS)]
+    signs = [any(map(_CHANCE_WORD.fullmatch, words)) and not words & _WEIGHT_WORDS]
     if not units.complete:
         as_weights, as_chances = (_imbalance(units, weights) for weights in (own, 1 / own))
         signs += [

@@ -40,15 +40,18 @@ def reference_arms(value: Array, other: Array, names: list[str], ratios: bool) -
 
 
 def copies(history: Summaries) -> Array:
-    """For each row, the first with the same estimates and SEs: itself, unless it is a copy."""
+    """For each row, the first with the same estimates and SEs: itself, unless it is a copy.
+
+    Papers on one trial may report different proxies, so the primary alone may give copies away.
+    """
     count = len(history)
     if count > _MOST_ROWS:
         return np.arange(count)
     same, chance = np.ones((count, count), dtype=bool), 1.0
-    pairs = np.triu(same, 1)
+    pairs, first = np.triu(same, 1), np.arange(count)
     for fitted, se, scale in (
-        (history.proxy, history.proxy_se, history.proxy_scale),
         (history.primary, history.primary_se, history.primary_scale),
+        (history.proxy, history.proxy_se, history.proxy_scale),
     ):
         value = scale.shown(fitted)
         alike = abs(se - se[:, None]) <= _SAME_SE * se
@@ -60,8 +63,11 @@ def copies(history: Summaries) -> Array:
         counted = events[np.isclose(value / events, np.rint(value / events), rtol=0, atol=0.02)]
         grain = np.median(counted) if 2 * len(counted) > count else 0.0
         chance *= _chance_of_a_tie(value, None, grain) * alike[pairs].mean()
-    found = _unlikely(int(np.sum(same & pairs)), chance * pairs.sum())
-    return same.argmax(axis=1) if found else np.arange(count)
+        # One outcome is enough only where its SEs vary, and so are a fingerprint too.
+        telling = fitted is history.proxy or alike[pairs].mean() < 0.5
+        if telling and _unlikely(int(np.sum(same & pairs)), chance * pairs.sum()):
+            first = same.argmax(axis=1)
+    return first
 
 
 def _chance_of_a_tie(values: Array, at: float | None, grain: float = 0.0) -> float:

@@ -13,7 +13,7 @@ from .._types import Array
 from ..errors import InputError, listing
 from ..read.columns import ID_NAME
 from ..read.contents import fold
-from ..read.long_tables import MAYBE_METRIC, METRIC, tells_apart
+from ..read.long_tables import MAYBE_METRIC, METRIC, names_metrics, tells_apart
 from ..read.table import Table, load
 from .other_reading import Groups, Reading, of_rows
 from .unit_reader import Roles
@@ -28,10 +28,13 @@ _MATTERS = 0.5
 #: Ties are no coincidence on this many scores, at this many times the unlabelled rows' rate.
 _FEWEST_REPEATS, _BEYOND_CHANCE = 5, 10
 _ITEM_NAME = re.compile(
-    r"^(item|example|question|prompt|task|sample|doc|document|trace|uid|idx|index|(doc_)?hash)$",
+    r"^(item|example|question|prompt|task|sample|doc|document|trace|uid|idx|index|(doc_)?hash"
+    r"|text|input|query|sentence|url|file_?name|path)$",
     re.IGNORECASE,
 )
-_MOST_IDS, _ROWS_COMPARED = 3, 50_000
+#: Among trials these headers name a metric, but among rows they may be facts about each one.
+_OF_A_ROW = re.compile("outcome|endpoint", re.IGNORECASE)
+_MOST_IDS, _ROWS_COMPARED, _MOST_ROWS = 3, 50_000, 1_000_000
 #: Copies differ at most this share as often as unrelated rows do.
 _ALIKE = 0.2
 #: This many distinct rows do not all occur an even number of times by chance, or by round counts.
@@ -93,18 +96,22 @@ def repeat_notes(
     by, unused = Groups(roles.primary, domain, units.arm, units.kind.classes), _unused(table, roles)
     ids = [name for name in unused if ID_NAME.search(name) or _ITEM_NAME.search(name)]
     # Rows whose values all differ are neither copies nor ratings of one item.
-    tied = any(pd.Index(v[units.labelled]).has_duplicates for v in (units.proxy, units.primary))
+    tied = len(units) <= _MOST_ROWS and any(
+        pd.Index(values).has_duplicates for values in (units.primary[units.labelled], units.proxy)
+    )
     kinds = [name for name in unused if METRIC.search(name) or (ids and MAYBE_METRIC.search(name))]
     wanted = [*ids[:_MOST_IDS] * bool(tied or kinds), *kinds[:_MOST_IDS]]
     columns = other_columns(data, wanted, options, len(table))
-    codes = {name: columns[name].codes for name in ids if name in columns}
+    codes = {name: c.codes for name, c in columns.items() if name in ids and not c.isna().any()}
     if units.cluster is not None:
         codes = {str(roles.cluster): units.cluster} | codes
     items = {name: pd.factorize(group * len(units) + own)[0] for name, own in codes.items()}
 
     for header in (name for name in kinds if name in columns):
-        splits = [*items.values(), *[group] * bool(METRIC.search(header))]
-        if any(tells_apart(columns[header], item) for item in splits):
+        plain = names_metrics(header, columns[header]) and not _OF_A_ROW.search(header)
+        splits = [*items.values(), *[group] * plain]
+        named = ~columns[header].isna()  # After a join, only the labelled rows may have a metric.
+        if any(tells_apart(columns[header][named], item[named]) for item in splits):
             return _several_metrics(units, header, columns[header], by)
     for column, item in items.items():
         if (column == roles.cluster or not units.complete) and (
@@ -118,10 +125,12 @@ def repeat_notes(
                 f"cluster={column!r}."
             )
             return [_without_copies(doubt, units, item, by)]
-    if units.cluster is None and (copies := _whole_copies(units, group)) is not None:
+    for find in (_whole_copies, _partial_copies) if units.cluster is None else ():
+        if (copies := find(units, group)) is None:
+            continue
         doubt = (
-            f"Every row's values occur {len(units) // (copies.max() + 1)} times, or a multiple of "
-            "that, as in a log that was written more than once. If so, keep one copy."
+            f"{len(units) - len(np.unique(copies)):,} rows repeat the values of others, as in a "
+            "log that was written more than once. If so, keep one copy of each."
         )
         return [_without_copies(doubt, units, copies, by)]
     return _tied_proxies(units) if units.weights is None else []
@@ -135,17 +144,17 @@ def _unused(table: Table, roles: Roles) -> list[str]:
 def other_columns(
     data: object, names: list[str], options: Mapping[str, object] | None, rows: int
 ) -> dict[str, pd.Categorical]:
-    """Those of some columns that nobody asked for that can be read as names, with no blanks."""
+    """Those of some columns that nobody asked for that can be read as names."""
     # A pipe cannot be read twice.
     again = not isinstance(data, str | os.PathLike) or os.path.isfile(os.path.expanduser(data))
-    if not (names and again) or rows > 20 * _ROWS_COMPARED:
+    if not (names and again) or rows > _MOST_ROWS:
         return {}
     try:
         table = load(data, names, options)
         columns = {name: table.names(name, note=False) for name in names}
     except InputError:  # such columns must not refuse the data
         return {}
-    return {name: c for name, c in columns.items() if len(c) == rows and not c.isna().any()}
+    return {name: c for name, c in columns.items() if len(c) == rows}
 
 
 def _several_metrics(units: Units, header: str, names: pd.Categorical, by: Groups) -> list[str]:
@@ -154,7 +163,7 @@ def _several_metrics(units: Units, header: str, names: pd.Categorical, by: Group
         f"together. If they are different metrics, keep the rows of one, or set domain={header!r}."
     )
     taken, first = Reading.of(units), names.categories[0]
-    alone = taken._replace(rows=names.codes == 0)
+    alone = taken._replace(rows=names.codes <= 0)
     return [of_rows(doubt, taken, alone, f"for {first!r} alone", by) or doubt]
 
 
@@ -183,18 +192,49 @@ def _are_copies(units: Units, item: Array) -> bool:
 
 def _whole_copies(units: Units, group: Array) -> Array | None:
     """Each row's item, if the table is the same rows several times over."""
-    rows = pd.DataFrame({"group": group, "primary": units.primary, "proxy": units.proxy})
-    labelled = rows.iloc[units.labelled[: 20 * _ROWS_COMPARED]]
-    if len(units) > 20 * _ROWS_COMPARED or np.gcd.reduce(labelled.value_counts().to_numpy()) < 2:
+    if len(units) > _MOST_ROWS:
         return None
-    kind = rows.groupby(list(rows), dropna=False, sort=False).ngroup().to_numpy()
+    if np.gcd.reduce(np.unique(units.primary[units.labelled], return_counts=True)[1]) < 2:
+        return None
+    kind = _kinds_of_row(units, group)
     times = int(np.gcd.reduce(np.bincount(kind)))
-    stacked = np.array_equal(kind, np.tile(kind[: len(kind) // times], times))
-    if times < 2 or not (kind.max() >= _MANY_ROWS or (stacked and len(kind) >= times * _MANY_ROWS)):
+    # Few kinds of row, as of 0/1 outcomes, are copies only if their order repeats too.
+    whole, each = np.tile(kind[: len(kind) // times], times), np.repeat(kind[::times], times)
+    in_order = np.array_equal(kind, whole) or np.array_equal(kind, each)
+    evidence = np.count_nonzero(np.diff(kind)) // times if in_order else kind.max()
+    if times < 2 or evidence < _MANY_ROWS:
         return None
     item = np.empty(len(kind), dtype=np.int64)
     item[np.argsort(kind, kind="stable")] = np.arange(len(kind)) // times
     return item
+
+
+def _partial_copies(units: Units, group: Array) -> Array | None:
+    """Each row's item, if labelled rows that tie on a fine proxy also tie on the primary.
+
+    Rows with neighbouring proxies show how often the primary would differ by chance. A primary that
+    is a rising or falling function of the proxy would tie in any case.
+    """
+    rows = units.paired[:_ROWS_COMPARED]
+    rows = rows[np.lexsort((units.proxy[rows], group[rows]))]
+    steps, alike = np.diff(units.primary[rows]), np.diff(group[rows]) == 0
+    tied = alike & (np.diff(units.proxy[rows]) == 0)
+    apart = steps[alike & ~tied]
+    if (
+        len(apart) < max(_MANY_ROWS, len(rows) / 3)
+        or min(np.mean(apart > 0), np.mean(apart < 0)) < 0.1
+    ):
+        return None
+    by_chance = tied.sum() * np.mean(apart != 0)
+    enough = by_chance >= _BEYOND_CHANCE and tied.mean() > 0.1
+    if not enough or np.count_nonzero(steps[tied]) > by_chance / 20 or len(units) > _MOST_ROWS:
+        return None
+    return _kinds_of_row(units, group)
+
+
+def _kinds_of_row(units: Units, group: Array) -> Array:
+    rows = pd.DataFrame({"group": group, "primary": units.primary, "proxy": units.proxy})
+    return rows.groupby(list(rows), dropna=False, sort=False).ngroup().to_numpy()
 
 
 def _tied_proxies(units: Units) -> list[str]:

@@ -11,9 +11,11 @@ import numpy as np
 from .._types import Array
 from ..errors import InputError, listing
 from ..notes import OTHER_READING, Note
+from ..read.cells.codes import find_codes
 from ..read.contents import fold
 from ..read.limits import enforce
-from ..read.long_tables import METRIC, tells_apart
+from ..read.long_tables import METRIC, names_metrics, tells_apart
+from ..read.options import setting
 from ..read.table import Table, column_names, load
 from . import copied_rows, other_reading, pooled_rows, summary_slips, zero_errors
 from .effect_scale import EffectScale
@@ -112,6 +114,7 @@ def read_summaries(
     notes = [
         *doubts,
         *_counted_twice(summaries),
+        *_codes(summaries),
         *_metrics(source, layout, options, table),
         *table.notes,
     ]
@@ -156,7 +159,7 @@ def _metrics(
             "all their rows. If they are different metrics, keep the rows of one.",
         )
         for header, names in other_columns(source, unused, options, len(table)).items()
-        if tells_apart(names, np.zeros(len(table), dtype=int))
+        if names_metrics(header, names) and tells_apart(names, np.zeros(len(table), dtype=int))
     ]
 
 
@@ -180,6 +183,29 @@ def _counted_twice(summaries: Summaries) -> list[str]:
             rest = summaries.take(~np.isin(summaries.names, history.take(rows).names))
             notes.append(other_reading.of_summaries(doubt, summaries, rest, "without those rows"))
     return notes
+
+
+def _codes(summaries: Summaries) -> list[str]:
+    """A note on estimates such as -999, which are kept but may stand for no result."""
+    coded = np.zeros(len(summaries), dtype=bool)
+    found: list[float] = []
+    for values in (
+        summaries.primary_scale.shown(summaries.primary),
+        summaries.proxy_scale.shown(summaries.proxy),
+    ):
+        values = np.round(values, 8)  # A ratio's logarithm has been turned back.
+        codes = [code.value for code in find_codes(values) if code.sure and abs(code.value) >= 99]
+        coded, found = coded | np.isin(values, codes), found + codes
+    if not found:
+        return []
+    doubt = (
+        f"An estimate of {listing(summaries.take(coded).names, 4)} is {found[0]:.12g}, far from "
+        "the others but taken as real. If it is a code for no result, set "
+        f"{setting('missing', f'{found[0]:.12g}')}."
+    )
+    rest = summaries.take(~coded)
+    said = other_reading.of_summaries(doubt, summaries, rest, "without those rows")
+    return [Note(OTHER_READING, said)]
 
 
 def _together(

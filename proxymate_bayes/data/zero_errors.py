@@ -13,6 +13,8 @@ from .summary_columns import Side
 #: No events is a possible result where another row's rate would give under this many. At that
 #: mean, a Poisson count is 0 once in 20,000 times.
 _MOST_EXPECTED = 10
+#: An SE under this share of the largest, beside an estimate of exactly 0, counts as 0.
+_TINY = 1e-4
 
 
 class Mended(NamedTuple):
@@ -30,6 +32,9 @@ def mend(
     ``other`` is the row's other outcome, whose SE shows the row's size. Only among ``effects`` is
     an estimate of 0 a placeholder: an arm or a period at 0 may be the baseline of the others.
     """
+    # A program may write a tiny SE for 0, to be able to divide by it.
+    tiny = (own.value == 0) & (own.se < _TINY * np.fmax.reduce(own.se))
+    own = Column(own.value, np.where(tiny, 0.0, own.se))
     value, se = own.value.copy(), own.se.copy()
     zero = ~np.isnan(value) & (se == 0)
     if not (zero.any() and np.any(se > 0)):

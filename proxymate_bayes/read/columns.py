@@ -14,6 +14,10 @@ from ..errors import InputError
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 ID_NAME = re.compile(r"(^|[\W_])(id|ID|Id|key|uuid)$|[a-z](Id|ID)$")
+RATER_NAME = re.compile(
+    r"rater|annotator|worker|user|label+er|coder|reviewer|judge|grader|author|expert|mail|by$",
+    re.IGNORECASE,
+)
 _YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
 _DATE_FORMS = (
     "%Y/%m/%d", "%Y.%m.%d", "%Y年%m月%d日", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y",

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import proxymate_bayes as pb
+from proxymate_bayes.read.table import load
 
 from .examples import rows, validate
 
@@ -180,3 +181,54 @@ def test_chances_are_not_weights(no_fitting):
     assert doubts(data.assign(w=100 * chance), weights="w")
     for scale in (1, 0.03, 1e-4):
         assert not doubts(data.assign(w=scale / chance), weights="w")
+
+
+def test_percentages_among_fractions_get_the_figure_without_them():
+    data = rows(binary=True).assign(y=lambda d: d["s"].where(d["y"].notna()), s=rows()["s"])
+    truth = data["y"].mean()
+    assert not doubts(data)
+    data.loc[:14, "y"] *= 100
+    assert inside(truth, figures(doubts(data)[0])[1])
+    assert not doubts(data, coding={"y": {data["y"].max(): data["y"].max()}})
+
+
+def test_copies_are_found_with_no_id():
+    once = rows()[["y", "s"]]
+    taken, other = figures(doubts(pd.concat([once, once[20:]]).sample(frac=1, random_state=0))[0])
+    assert np.ptp(other) / np.ptp(taken) == pytest.approx(np.sqrt(1.9), rel=0.1)
+    flags = rows(binary=True)[["y", "s"]].round()
+    assert doubts(flags.loc[flags.index.repeat(2)])
+    assert not doubts(flags.loc[flags.index.repeat(2)].sort_values(["y", "s"]))  # as from counts
+
+
+@pytest.mark.parametrize(("header", "values"), [("outcome", ["won", "lost"]), ("metric", [0, 1])])
+def test_a_fact_about_each_row_is_no_metric(header, values):
+    data = rows()
+    assert not doubts(data.assign(**{header: np.where(data["s"] > 10.5, *values)}))
+
+
+@pytest.mark.parametrize(
+    ("named", "by_name"),
+    [
+        (lambda q: {"questionId": q}, "a.tone.v"),
+        (lambda q: {"field": {"ref": q}}, "a.tone.v"),
+        (lambda q: {"question_id": len(q)}, "a.question_id_4.v"),
+        (lambda q: {"title": q}, "a.tone.v"),
+    ],
+)
+def test_other_fields_name_a_question_too(named, by_name, tmp_path):
+    answers = [[{**named("tone"), "v": at % 5}, {**named("accuracy"), "v": 2}] for at in range(12)]
+    tasks = [{"s": at, "a": both[at % 2 :]} for at, both in enumerate(answers)]
+    (path := tmp_path / "tasks.json").write_text(json.dumps(tasks))
+    try:
+        said = " ".join(pb.plan(path, primary="a.0.v", proxy="s").attrs["notes"])
+    except pb.InputError as refusal:
+        said = str(refusal)
+    assert repr(by_name.removesuffix(".v")) in said
+    assert load(path, [by_name]).numbers(by_name)[::2].tolist() == [0, 2, 4, 1, 3, 0]
+
+
+def test_each_record_s_own_question_is_not_a_name(tmp_path):
+    tasks = [{"id": at, "a": [{"question": f"Why {at}?", "v": at}]} for at in range(200)]
+    (path := tmp_path / "tasks.json").write_text(json.dumps(tasks))
+    assert pb.prepare.join({"id": range(200)}, path, on="id")["a.0.v"].tolist() == [*range(200)]

@@ -106,3 +106,22 @@ def test_a_table_of_several_metrics_is_pointed_out():
     )
     assert "'clicks', 'sales'" in notes(table)
     assert "'clicks'" not in notes(table[:8])
+
+
+def test_a_code_among_the_estimates_is_named():
+    table = trials()
+    table.loc[2, "y"] = -999
+    assert "is -999" in notes(table)
+    assert "-999" not in notes(table, read={"missing": "-999"})
+
+
+def test_a_tiny_se_beside_an_exact_zero_is_a_placeholder_too():
+    table = trials()
+    table.loc[2, ["y", "sy"]] = 0, 1e-10
+    assert "read as blank" in notes(table)
+
+
+def test_papers_that_share_a_trial_s_primary_are_named():
+    table = trials().assign(sy=np.geomspace(0.02, 0.2, 8))
+    papers = table[:3].assign(x=table["x"] + 0.05, trial=[*"abc"])
+    assert "'a', 'b', 'c' repeat" in notes(pd.concat([table, papers]), domain="trial")

@@ -11,6 +11,7 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from ..._types import Array
 
@@ -27,6 +28,7 @@ _MANY_LEVELS = 12
 _STRAY_SHARE, _REMOTE_SHARE, _MOST_CODES = 0.05, 0.2, 60
 #: A tail's length is learnt from this many rows, and a gap must be this unlikely in such a tail.
 _TAIL_ROWS, _BY_CHANCE = 20, 0.001
+_USUAL_TOPS = (1, 5, 10)
 #: Standard errors by which the other column must speak, for or against a value being real.
 _CLEAR, _OUT_OF_ORDER = 2.0, 4.0
 
@@ -68,6 +70,28 @@ def find_codes(values: Array, other: Array | None = None, labels: bool = False) 
         found = _cross_examined(found, values, rest, other, labels)
         found += _below_the_scale(rest, other, labels)
     return found
+
+
+def overrun_top(values: Array) -> float | None:
+    """The top of a usual scale at which most values stop, while others lie far past it.
+
+    That is how percentages look among fractions, or marks out of 10 among ratings out of 5. A real
+    tail thins gradually. So the half scale just past the top must hold under a tenth as many rows
+    as the half just below it (a binomial test against a third as many), and fewer than lie further.
+    """
+    some = values[:: max(len(values) // 50_000, 1)]
+    if not len(some := some[~np.isnan(some)]) or some.min() < 0:
+        return None
+    for top in _USUAL_TOPS:
+        below, past, far = np.bincount(np.searchsorted([top / 2, top, 1.5 * top], some), None, 4)[
+            1:
+        ]
+        cliff = below >= 10 * past and special.bdtr(past, below + past, 0.25) < _BY_CHANCE
+        if cliff and far > 2 * past + 2 and past + far < len(some) / 2:
+            levels = np.unique(some[some <= top])
+            if len(levels) > 3 and (top == 1 or np.all(np.diff(levels) == 1)):
+                return top
+    return None
 
 
 def _lowest(values: Array) -> float:
@@ -199,8 +223,9 @@ def _cross_examined(
 ) -> list[Suspect]:
     """The suspects in the light of the other column, which may show that they are real.
 
-    It vouches for those on whose rows it is itself past all its other values. It speaks for those
-    on whose rows it goes on rising, unless they are a code beside ratings or in a proxy.
+    It vouches for those on whose rows it is itself past all its other values, and speaks for
+    strays on whose rows it goes on rising. A label such as 99 among widely spaced prices is kept
+    if the other column is high on its rows, since a code's rows would be ordinary ones.
     """
     known, middle = ~np.isnan(other), np.nanmedian(rest) if found else 0.0
     if not np.any(elsewhere := known & ~np.isnan(rest)):
@@ -219,9 +244,11 @@ def _cross_examined(
             continue
         vouched = abs(np.median(own) - (low + high) / 2) > high - low
         nearest = other[side * rest >= np.nanquantile(side * rest, 0.9)]
-        rising = side * sign * _lead(own, nearest, spread) > _CLEAR
+        lead = side * sign * _lead(own, nearest, spread)
+        rising = lead > _CLEAR
         if code is not None:
-            kept = vouched or (rising and labels and not ratings)
+            follows = lead > -_CLEAR and side * sign * _lead(own, other[elsewhere], spread) > _CLEAR
+            kept = vouched or (follows and labels and not ratings)
             examined += [replace(s, kept=bool(kept)) for s in group]
         elif not (vouched or (rising and (group[0].kept or not labels))):
             examined += group

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ..limits import enforce_scale
 from ..options import setting
 from ..table import Table
-from .codes import Suspect, find_codes
+from .codes import Suspect, find_codes, overrun_top
 from .coding import Coding, Meanings, key_for
 from .decoding import MOST_LEVELS, decode
 from .guess import Guess
@@ -35,9 +35,24 @@ def read_outcomes(
     refuse_doubtful(table, primary, found[primary], codes[primary], coding.of(primary))
     guesses = []
     for name in columns:
-        guesses += set_aside(name, found[name], codes[name], coding.of(name), counts)
+        own = set_aside(name, found[name], codes[name], coding.of(name), counts)
+        guesses += own or _on_two_scales(name, found[name], coding.of(name))
         guesses += _none_as_a_level(table, name, found[name], coding.of(name))
     return found, guesses
+
+
+def _on_two_scales(column: str, values: Array, meanings: Meanings) -> list[Guess]:
+    """Values past the top of the others' scale were taken as they stand."""
+    top = overrun_top(values)
+    if top is None or any(value > top for value in meanings.values()):
+        return []
+    most = f"{np.nanmax(values):.12g}"
+    doubt = (
+        f"Column {column!r} mostly stops at {top}, but {np.sum(values > top):,} rows run up to "
+        f"{most}. If those are on another scale, convert them. If they are real, say so with "
+        f'coding={{"{column}": {{{most}: {most}}}}}.'
+    )
+    return [Guess(column, np.where(values > top, np.nan, values), doubt, "without those values")]
 
 
 def _none_as_a_level(table: Table, column: str, values: Array, meanings: Meanings) -> list[Guess]:

@@ -1,5 +1,7 @@
 """Columns from nested records, whose fields go by dotted names such as ``scores.judge``."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import takewhile
@@ -8,22 +10,23 @@ from typing import Any
 import pandas as pd
 
 from ...errors import InputError, listing, unknown
+from ...notes import OTHER_READING, Note
+from ..columns import RATER_NAME
 from ..contents import Contents, fold, locate, row_words
 
 Record = dict[str, Any]
 
 #: The fields that name an item of a list, as in [{"name": "judge", "score": 1}].
-_ITEM_NAMES = (
-    "name",
-    "key",
-    "metric",
-    "from_name",
-    "question",
-    "criterion",
-    "dimension",
-    "aspect",
-    "field",
+_ITEM_NAME = re.compile(
+    r"name|key|from_name|qid"
+    r"|(metric|question|criterion|dimension|aspect|field)[._]?(id|name|key|ref|title|text)?",
+    re.IGNORECASE,
 )
+_FIRST_NAMES = ("name", "key", "metric")
+#: Those that may name it, or may be its answer or its serial number.
+_MAYBE_ITEM_NAME = re.compile(r"title|label|id|ref|tag|category", re.IGNORECASE)
+#: More names than this at one position are not those of a form's questions.
+_MOST_NAMES = 50
 #: How many items of a list are offered as columns. Any later one can still be named.
 _ITEMS_LISTED = 10
 #: How many records at each end of a log may be about the run, and not rows.
@@ -33,18 +36,25 @@ _fold = lru_cache(maxsize=4096)(fold)
 
 def field_names(records: Iterable[Record]) -> list[str]:
     """The dotted name of every field that holds a single value."""
-    seen = dict.fromkeys(name for record in records for name in _leaves(record, ""))
+    names: dict[str, set[str]] = {}
+    seen = dict.fromkeys(name for record in records for name in _leaves(record, "", names))
     # A field that is null in some records and a record in others is not a column.
     parents = {name[:i] for name in seen for i, char in enumerate(name) if char == "."}
     return [name for name in seen if name not in parents]
 
 
-def _leaves(value: Any, prefix: str) -> Iterator[str]:
-    listed = value[:_ITEMS_LISTED] if isinstance(value, list) else value
-    named = _named_items(value) if isinstance(value, list) else {}
-    for key, item in (named or _children(listed)).items():
+def _leaves(value: Any, prefix: str, names: dict[str, set[str]]) -> Iterator[str]:
+    """A list's items go by name, until it has had too many ``names``; and else by position."""
+    if isinstance(value, list):
+        named, seen = _named_items(value, _ITEM_NAME), names.setdefault(prefix, set())
+        few = len(seen) <= max(_MOST_NAMES, 2 * len(named)) or seen.issuperset(named)
+        few = few or any(key in item for item in named.values() for key in _FIRST_NAMES)
+        seen.update(named if few else ())
+        listed = {str(i): item for i, item in enumerate(value[:_ITEMS_LISTED])}
+        value = named if named and few else listed
+    for key, item in value.items():
         if isinstance(item, dict | list):
-            yield from _leaves(item, f"{prefix}{key}.")
+            yield from _leaves(item, f"{prefix}{key}.", names)
         else:
             yield prefix + key
 
@@ -53,15 +63,34 @@ def _children(value: Record | list[Any]) -> Record:
     """A record's fields, or a list's items by position and by name."""
     if isinstance(value, dict):
         return value
-    return _named_items(value) | {str(i): item for i, item in enumerate(value)}
+    named = _named_items(value, _ITEM_NAME) or _named_items(value, _MAYBE_ITEM_NAME)
+    return named | {str(i): item for i, item in enumerate(value)}
 
 
-def _named_items(items: list[Any]) -> Record:
-    for field in _ITEM_NAMES:
-        if all(isinstance(item, dict) and isinstance(item.get(field), str) for item in items):
-            named = {item[field]: item for item in items}
-            return named if len(named) == len(items) else {}
-    return {}
+def _named_items(items: list[Any], fields: re.Pattern[str]) -> Record:
+    names = [_name(item, fields) for item in items]
+    named = {name[1]: item for name, item in zip(names, items, strict=True) if name}
+    return named if len(named) == len(items) else {}
+
+
+def _name(item: Any, fields: re.Pattern[str], prefix: str = "") -> tuple[str, str] | None:
+    """The field that names a list's item, such as ``question.id``, and the name."""
+    for key in _naming_keys(tuple(item), fields, prefix) if isinstance(item, dict) else ():
+        value = item[key]
+        if isinstance(value, dict) and (inner := _name(value, fields, f"{prefix}{key}.")):
+            return inner
+        if isinstance(value, str):
+            return prefix + key, value
+        if type(value) is int and (prefix + key).lower().endswith("id"):
+            return prefix + key, f"{key}_{value}"  # A bare number would be a position.
+    return None
+
+
+@lru_cache(maxsize=4096)
+def _naming_keys(keys: tuple[str, ...], fields: re.Pattern[str], prefix: str) -> list[str]:
+    """Those of a record's keys that may name it, the likeliest first."""
+    found = [key for key in keys if fields.fullmatch(prefix + key)]
+    return sorted(found, key=lambda key: [key != first for first in _FIRST_NAMES])
 
 
 class Fields:
@@ -75,8 +104,9 @@ class Fields:
         self._values: dict[str, dict[int, Any]] = {}
         #: For each parent of a wanted field, the records where it holds a value and no fields.
         self._flat: dict[str, dict[int, Any]] = {}
-        #: For each list item that is wanted by its position, the names that it goes by.
-        self._items: dict[str, dict[str, None]] = {}
+        #: For each list item that is wanted by its position, how often it has each field and name.
+        self._items: dict[str, Counter[tuple[str, str]]] = {}
+        self._among_others: set[str] = set()
         self._keys: list[frozenset[str]] = []
         self.rows: list[Any] = []
         shared: dict[frozenset[str], frozenset[str]] = {}
@@ -103,8 +133,11 @@ class Fields:
                     self._visit(item, name + ".", row)
                 elif item is not None:
                     self._flat.setdefault(name, {})[row] = item
-                if isinstance(value, list):
-                    self._items.setdefault(name, {}).update(dict.fromkeys(_named_items([item])))
+                if isinstance(value, list) and key.isdigit():
+                    own = _name(item, _ITEM_NAME) or _name(item, _MAYBE_ITEM_NAME)
+                    self._items.setdefault(name, Counter()).update([own] if own else [])
+                    if len(value) > 1:
+                        self._among_others.add(name)
 
     def contents(self, everything: Iterable[tuple[Any, Record]], notes: list[str]) -> Contents:
         """The columns. ``everything`` is the records again, read only to word a refusal."""
@@ -113,7 +146,7 @@ class Fields:
             if fold(name) not in map(fold, headers):
                 raise unknown("column", name, field_names(record for _, record in everything))
         found = {name: headers[i] for name, i in locate(self._wanted, headers, notes).items()}
-        self._refuse_moving_items()
+        notes += self._moving_items()
         kept = self._rows_of_data(notes)
         columns = {}
         for name, header in found.items():
@@ -141,14 +174,23 @@ class Fields:
                 )
         return values
 
-    def _refuse_moving_items(self) -> None:
-        for item, names in self._items.items():
-            if len(set(map(fold, names))) > 1:
-                by_name = f"{item.rpartition('.')[0]}.{next(iter(names))}"
-                raise InputError(
-                    f"The list item {item!r} is {listing(names)} in different records. Put its "
-                    f"name in place of its position, as in {by_name!r}."
-                )
+    def _moving_items(self) -> Iterator[Note]:
+        """A refusal, or a note if it is less sure, where one position holds several questions."""
+        for item, seen in self._items.items():
+            names = list({fold(name): name for _, name in seen}.values())
+            if len(names) < 2:
+                continue
+            field = next(iter(seen))[0]
+            # Names that do not recur, such as each record's own question, are its data.
+            recur = len(names) <= min(_MOST_NAMES, seen.total() / 2)
+            said = f"The list item {item!r} is {listing(names)} in different records."
+            by_name = f"{item.rpartition('.')[0]}.{names[0]}"
+            remedy = f"name in place of its position, as in {by_name!r}."
+            if field in _FIRST_NAMES or (recur and _ITEM_NAME.fullmatch(field)):
+                raise InputError(f"{said} Put its {remedy}")
+            known = fold(f"{item}.{field}") in self._names or RATER_NAME.search(item)
+            if recur and item in self._among_others and not known:
+                yield Note(OTHER_READING, f"{said} If those are different things, put its {remedy}")
 
     def _rows_of_data(self, notes: list[str]) -> range:
         """All but the first and last records of a log, where they share no field with its rows."""
