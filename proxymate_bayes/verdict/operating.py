@@ -71,7 +71,8 @@ class Repeat:
     Its error, θ − m, is taken to be distributed as the ``draws`` are about their median, with
     variance s². If it is pooled with others whose true values have mean μ and variance σ², then for
     a calibrated normal posterior, m given θ has mean μ + w (θ − μ) and variance w s², where
-    w = 1 − s²/σ². With no pooling, σ is infinite and w is 1.
+    w = 1 − s²/σ². A refit would learn σ from the new study too, so θ counts towards it. With no
+    pooling, σ is infinite and w is 1.
 
     Attributes
     ----------
@@ -93,9 +94,13 @@ class Repeat:
         if self.others is not None:
             others = self._stabilised(self.others)
             centres = np.median(others, axis=1)
-            # The law of total variance. A difference of two has twice that, and a mean of 0.
-            variance = centres.var(ddof=1) + np.mean([spread(row) ** 2 for row in others])
-            mean, variance = (0.0, 2 * variance) if self.subtracted else (centres.mean(), variance)
+            mean = 0.0 if self.subtracted else centres.mean()
+            distance = self._stabilised(effect) - mean
+            new = distance * np.array([-0.5, 0.5] if self.subtracted else [1.0])
+            # The law of total variance. A difference of two has twice that.
+            variance = np.append(centres - centres.mean(), new).var(ddof=1)
+            variance += np.mean([spread(row) ** 2 for row in others])
+            variance *= 1 + self.subtracted
             weight = max(1 - spread(errors) ** 2 / variance, 0.0)
         return mean + weight * (self._stabilised(effect) - mean) - np.sqrt(weight) * errors
 

@@ -77,6 +77,18 @@ def test_arms_are_compared_in_points(experiment):
     assert decision.action == "stop" and "above -2 points" in said(decision)
 
 
+def test_a_threshold_in_percent_is_refused_and_a_foregone_one_is_doubted(experiment):
+    with pytest.raises(pb.InputError, match=r"from -1 to 1\. For -2 points, give -0\.02"):
+        experiment.decide(arm="cheap", above=-2)
+    judged = pb.simulate.labels(500, 100, outcome="binary")
+    rate = pb.validate(judged.data, **judged.options, **QUICK)
+    with pytest.raises(pb.InputError, match=r"from 0 to 1\. For 5%, give 0\.05"):
+        rate.decide(below=5)
+    assert said(rate.decide()).startswith("Go, with caution")
+    assert [note.code for note in rate.decide().notes] == ["foregone"]
+    assert not rate.decide(above=0, below=0.9).notes
+
+
 def test_a_new_domain_is_decided_on_its_prediction_with_its_cautions(trials):
     decision = trials.decide(proxy=4, proxy_se=0.1)
     assert decision.probability == trials.predict(4, 0.1).probability()
@@ -112,6 +124,8 @@ def test_a_watch_decides_on_its_periods():
     assert watch.decide(above=10).probability == watch.estimate().probability(above=10)
     expected = watch.difference(second, first).probability()
     assert watch.decide(second, versus=first).probability == expected
+    # The proxy would show a period far from the others, so its estimate is not pulled to theirs.
+    assert watch.decide(below=11).operating([11])["go"][0] == pytest.approx(0.05, abs=0.01)
     with pytest.raises(pb.InputError, match="no segments or arms"):
         watch.decide(arm="a")
 
@@ -157,6 +171,14 @@ def test_a_go_that_a_prior_takes_away_is_not_robust(trials):
     assert tried.table["action"].tolist() == ["go", "wait"]
     assert not tried.robust and said(tried).startswith("Not robust")
     assert said(decision.sensitivity("optimistic")).startswith("Robust")
+
+
+def test_a_row_that_is_too_close_to_call_is_named_and_not_called_robust(trials):
+    tried = trials.decide(above=np.quantile(trials.estimate().draws, 0.048)).sensitivity(
+        "optimistic"
+    )
+    assert tried.robust and "Robust" not in said(tried)
+    assert 'too close to call under the prior "default"' in said(tried)
 
 
 def test_the_reports_sensitivity_is_not_robust_while_the_sign_is_in_doubt():

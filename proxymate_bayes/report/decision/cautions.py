@@ -35,6 +35,7 @@ def cautions(conditions: Sequence[Condition], rule: Rule, results: Results) -> l
     wanted = _OF_ANY | (_OF_THE_LINE if any(_by_the_line(e, results) for e in entries) else set())
     wanted -= set(map(code_of, own))
     found = [
+        *filter(None, map(_foregone, conditions)),
         *_of_the_analysis(entries, results),
         *own,
         *(note for note in results.notes if code_of(note) in wanted),
@@ -48,6 +49,18 @@ def cautions(conditions: Sequence[Condition], rule: Rule, results: Results) -> l
 def serious(note: Note) -> bool:
     """Whether the probability may be wrong for a reason that it does not allow for."""
     return code_of(note) not in _MILD
+
+
+def _foregone(condition: Condition) -> Note | None:
+    """A condition that any data would meet, as a rate's does with the default threshold of 0."""
+    goal, (low, high) = condition.goal, condition.limits
+    if goal.above > low or goal.below < high:
+        return None
+    return Note(
+        "foregone",
+        f"Any data would give this answer, since {condition.name} is always {condition.wanted}. "
+        "Give the value that matters to you as above= or below=.",
+    )
 
 
 def _by_the_line(entry: Entry, results: Results) -> bool:

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...estimate import Estimate
 from ...inference.draws import DRAWS
 from ...planning.values import is_number, probability
-from ...terms import Terms
+from ...terms import Measure, Terms
 from ...verdict.decision import Goal, Rule, Ruling, ruling
 from ...workflow.results import Entry, Results
 from .subject import Subject
@@ -32,6 +32,8 @@ class Condition:
         The estimand as a noun phrase, and how its values are written.
     ess
         The effective sample size of its draws.
+    limits
+        The least and the greatest value that the estimand can have.
     """
 
     subject: Subject
@@ -41,6 +43,7 @@ class Condition:
     name: str
     terms: Terms
     ess: float
+    limits: tuple[float, float]
 
     @classmethod
     def of(cls, subject: Subject, goal: Goal, results: Results) -> Condition:
@@ -50,7 +53,9 @@ class Condition:
             name = _comparison(entries[0], entries[1], terms, results.scale.ratio)
             terms = terms.of_difference
         ess = min(_ess(entry, results) for entry in entries)
-        return cls(subject, goal, subject.estimate(results), entries, name, terms, ess)
+        limits = _limits(results, subtracted=len(entries) > 1)
+        _require_possible(goal, limits, name, terms)
+        return cls(subject, goal, subject.estimate(results), entries, name, terms, ess, limits)
 
     def is_of(self, results: Results) -> bool:
         """Whether these results, which may be a loaded copy, give the same draws."""
@@ -80,6 +85,33 @@ def _comparison(first: Entry, second: Entry, terms: Terms, ratio: bool) -> str:
     if (first.arm, first.category) == (second.arm, second.category):
         other = f"that{terms.where(second)}"
     return f"{terms.subject(first)} {'divided by' if ratio else 'minus'} {other}"
+
+
+def _limits(results: Results, subtracted: bool) -> tuple[float, float]:
+    """Those of a rate or a bounded mean, or of a difference of two; otherwise infinite."""
+    measure, watched = results.terms.measure, results.watched
+    if watched is not None and watched.ratio and not subtracted:
+        return 0.0, math.inf
+    ends = results.scale.bounds
+    if measure in (Measure.RATE, Measure.RATE_EFFECT):
+        ends = (0.0, 1.0)
+    elif measure in (Measure.MEAN, Measure.EFFECT) or watched is not None:
+        ends = results.about["data"].get("bounds") or ends
+    low, high = ends or (-math.inf, math.inf)
+    for _ in range(results.terms.effect + subtracted):
+        low, high = low - high, high - low
+    return low, high
+
+
+def _require_possible(goal: Goal, limits: tuple[float, float], name: str, terms: Terms) -> None:
+    """A threshold beyond the limits is in other units, and would give a sure but wrong action."""
+    low, high = limits
+    for side, bound in {"above": goal.above, "below": goal.below}.items():
+        if math.isfinite(bound) and not low <= bound <= high:
+            hint = f" For {bound:g}{terms.unit}, give {bound / 100:g}." if terms.unit else ""
+            raise InputError(
+                f"{side}={bound:g} is out of reach: {name} lies from {low:g} to {high:g}.{hint}"
+            )
 
 
 def _ess(entry: Entry, results: Results) -> float:

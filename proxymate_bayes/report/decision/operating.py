@@ -13,13 +13,11 @@ from ..._types import Array
 from ...errors import InputError
 from ...estimate import spread
 from ...planning.values import is_number
-from ...terms import Measure
 from ...verdict.decision import ACTIONS, Rule, ruling
 from ...verdict.operating import NewDomain, Repeat, Study, chances, changes
 from ...workflow.results import Entry, Results
 from ..text import wrapped
 from .conditions import Condition
-from .subject import period
 
 #: By default, this many effects, out to this many posterior SDs beyond the thresholds.
 _EFFECTS, _SDS = 33, 4.0
@@ -48,7 +46,7 @@ class Operating(pd.DataFrame):
 
 
 def operating(condition: Condition, rule: Rule, results: Results, given: Any) -> Operating:
-    (study, assumes), limits = _study(condition, results), _limits(condition, results)
+    (study, assumes), limits = _study(condition, results), condition.limits
     effects = _spanning(condition, limits) if given is None else _checked(given, limits, condition)
     found = chances(study, _action(condition, rule), effects.tolist(), results.about["seed"])
     table = Operating({"effect": effects, **dict(zip(ACTIONS, found.T, strict=True))})
@@ -100,15 +98,22 @@ def _study(condition: Condition, results: Results) -> tuple[Study, str]:
         se = own[1] * results.proxy_scale.derivative(own[0])
         return NewDomain(results.predictor, own[1]), (
             f"This assumes a new {terms.domain} from the same population as the past ones, on the "
-            f"line fitted to them, with {terms.proxy} measured to an SE of {se:.2g} and "
+            f"line fitted to them, with {terms.proxy} measured to an SE of {se:.2g}"
+            f"{' in its logarithm' * results.proxy_scale.ratio} and "
             f"{terms.primary} not measured. The past {terms.domains} stay as they are."
         )
     entry, subtracted = condition.entries[0], len(condition.entries) > 1
     pooled = [e.estimate.draws for e in _pooled_with(entry, results) if e.estimate]
     others = np.array(pooled) if len(pooled) > 1 else None
-    low, high = _limits(condition, results)
-    bounds = (low, high) if np.isfinite(high - low) else None
+    bounded = np.isfinite(condition.limits).all() and not (subtracted or terms.effect)
+    bounds = condition.limits if bounded else None
     study = Repeat(condition.estimate.draws, condition.goal.scale, others, subtracted, bounds)
+    if results.watched is not None:
+        return study, (
+            f"This assumes a new period, measured as precisely as this one, in which {terms.proxy} "
+            f"moves as far as {terms.primary} implies. A change in {terms.primary} that "
+            f"{terms.proxy} does not show would be missed more often. It is an approximation."
+        )
     if others is None:
         return study, (
             "This assumes a new study of the same design and size, whose error is distributed as "
@@ -118,14 +123,15 @@ def _study(condition: Condition, results: Results) -> tuple[Study, str]:
     return study, (
         f"This assumes a new {f'pair of {kind} estimates' if subtracted else kind} from the same "
         f"population as the others, measured as precisely as this one. Pooling pulls the estimate "
-        "towards the others, as in a normal model. It is an approximation."
+        "towards the others, as in a normal model. It is an approximation, and a rough one for a "
+        "true value far from theirs."
     )
 
 
 def _pooled_with(entry: Entry, results: Results) -> list[Entry]:
     """The estimates of the same kind that the entry's fit borrows from."""
-    if results.watched is not None:
-        return [period(results, name) for name in results.watched.times.names]
+    if results.watched is not None:  # Its periods share the proxy's bias, and no mean.
+        return []
     fit = results.fits.get(entry.fit or "")
     if not (entry.target or entry.borrowed >= 0 or (fit and fit.kind == "meta_regression")):
         return []
@@ -135,13 +141,6 @@ def _pooled_with(entry: Entry, results: Results) -> list[Entry]:
         for e in results.entries
         if (e.column, e.category, e.segment and e.domain) == kind and not e.target
     ]
-
-
-def _limits(condition: Condition, results: Results) -> tuple[float, float]:
-    """The range of a bounded mean; otherwise, every number."""
-    measure, stated = results.terms.measure, results.about["data"].get("bounds")
-    own = {Measure.RATE: (0.0, 1.0), Measure.MEAN: stated}.get(measure) or results.scale.bounds
-    return (own[0], own[1]) if own and len(condition.entries) == 1 else (-np.inf, np.inf)
 
 
 def _spanning(condition: Condition, limits: tuple[float, float]) -> Array:
@@ -160,5 +159,7 @@ def _checked(given: Any, limits: tuple[float, float], condition: Condition) -> A
         raise InputError("The estimates are ratios here, so each effect must be a ratio above 0.")
     low, high = limits
     if min(effects) <= low or max(effects) >= high:
-        raise InputError(f"Each effect is a true value, so must lie between {low:g} and {high:g}.")
+        raise InputError(
+            f"Each effect is a true value, so must be over {low:g} and under {high:g}."
+        )
     return np.array(effects, dtype=float)

@@ -67,7 +67,8 @@ class DecisionSensitivity(Shown):
         if self._unmoved:
             return f"This estimate does not depend on the {assumptions} that were tried."
         if self.robust:
-            return f"With {assumptions} the answer is the same, and the probability {self._span}."
+            same = f"With {assumptions} the answer is the same, and the probability {self._span}."
+            return f"{same} {self._close}".strip()
         return f"With {assumptions} the answer changes: it is {self._changes}."
 
     def _contents(self) -> tuple[list[str], pd.DataFrame]:
@@ -81,8 +82,8 @@ class DecisionSensitivity(Shown):
         elif self._unmoved:
             said = f'The answer is "{own}". None of these priors enters this estimate.'
         elif self.robust:
-            start = "Too close to call, although" if table["too_close"].any() else "Robust:"
-            said = f'{start} the answer is "{own}" under {tried}. The probability {self._span}.'
+            said = f'answer is "{own}" under {tried}. The probability {self._span}.'
+            said = f"The {said} {self._close}" if self._close else f"Robust: the {said}"
         else:
             said = f'Not robust: the answer is "{own}" as reported, but {self._changes}.'
         hidden = ["correlation", *["too_close"] * (not table["too_close"].any())]
@@ -105,15 +106,24 @@ class DecisionSensitivity(Shown):
             for action, rows in others.groupby("action", sort=False)
         )
 
+    @property
+    def _close(self) -> str:
+        """A sentence that names the rows which are too close to call, if there are any."""
+        rows = self.table[self.table["too_close"]].to_dict("records")
+        return f"But it is too close to call {' or '.join(map(_under, rows))}." if rows else ""
+
     def _where(self, row: dict[Any, Any]) -> str:
-        where = f"if the sampling errors have a correlation of {row['correlation']:g}"
-        if np.isnan(row["correlation"]):
-            where = f'under the prior "{row["prior"]}"'
         close = ", too close to call" * row["too_close"]
-        return f"{where} ({self._likely(row['probability'])}{close})"
+        return f"{_under(row)} ({self._likely(row['probability'])}{close})"
 
     def _likely(self, probability: float) -> str:
         return sentences.likely(probability, self._rule)
+
+
+def _under(row: dict[Any, Any]) -> str:
+    if np.isnan(row["correlation"]):
+        return f'under the prior "{row["prior"]}"'
+    return f"if the sampling errors have a correlation of {row['correlation']:g}"
 
 
 def _others(results: Results, inputs: Inputs, priors: Any) -> Iterator[tuple[str, float, Inputs]]:

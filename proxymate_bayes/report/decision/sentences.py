@@ -135,7 +135,7 @@ def other_bar(condition: Condition, rule: Rule, action: str) -> str | None:
     upwards = math.isfinite(goal.above)
     go, stop = (draws.quantile(1 - bar if upwards else bar) for bar in (rule.go_at, rule.stop_at))
     found, terms = condition.estimate, condition.terms
-    side, past = ("above", "higher") if upwards else ("below", "lower")
+    side = "above" if upwards else "below"
 
     def shown(bar: float) -> str:
         """To the digits of the estimate's interval."""
@@ -143,7 +143,7 @@ def other_bar(condition: Condition, rule: Rule, action: str) -> str | None:
         return terms.ends(bar, bar - reach, bar + reach)[0]
 
     if action == GO:
-        return f'The answer stays "go" unless the bar for going is {past} than {shown(go)}.'
+        return f'The answer stays "go" unless the value has to be {side} {shown(go)}.'
     if action == STOP:
         return f'The answer stays "stop" unless being {side} {shown(stop)} would be good enough.'
     return f'The answer would be "go" if being {side} {shown(go)} were good enough.'
