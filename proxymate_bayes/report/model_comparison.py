@@ -93,19 +93,23 @@ def _answer(results: Results, domain: object) -> dict[str, Any]:
 
 
 def _on_scores(table: pd.DataFrame, domains: str) -> list[str]:
-    best, said = table["model"][0], []
-    for row in table[1:].to_dict("records"):
-        gap = f"{-row['difference']:.1f} (SE {row['difference_se']:.1f})"
-        if row["worse"]:
-            said.append(
-                f"{best!r} predicts the {domains} better than {row['model']!r} does when each is "
-                f"held out: its log score is higher by {gap}."
+    best, rest = table["model"][0], table[1:]
+    said: list[str] = []
+    for worse, rows in rest.groupby("worse"):
+        names = " or ".join(map(repr, rows["model"]))
+        gaps = zip(rows["difference"], rows["difference_se"], strict=True)
+        lead = " and ".join(f"{abs(gap):.1f} (SE {se:.1f})" for gap, se in gaps)
+        if worse:
+            said.insert(
+                0,
+                f"{best!r} predicts the {domains} better than {names} does when each is held out: "
+                f"its log score is higher by {lead}.",
             )
         else:
             said.append(
-                f"These {domains} cannot tell {best!r} and {row['model']!r} apart. The held-out "
-                f"log score of {best!r} is higher by {gap}, and a clear lead takes at least "
-                f"{LEAST_DIFFERENCE:g} and over two SEs."
+                f"These {domains} cannot tell {best!r} from {names}. The held-out log score of "
+                f"{best!r} is higher by {lead}; a clear lead is over {LEAST_DIFFERENCE:g}, and "
+                "has a 95% interval above 0."
             )
     if failed := list(table["model"][~table["converged"]]):
         said.insert(0, f"A fit of {listing(failed)} did not converge, so its score is unreliable.")

@@ -42,7 +42,7 @@ def conclude_own(analysis: Analysis) -> Results:
     found = [] if scores is None else [_use(analysis, scores, standard)]
     reasons = [use.sentence for use in found] or ["No domain was held out to judge your model."]
     if failed := [f.check for f in results.findings if f.status == FAIL]:
-        reasons.append(f"Your model fails these checks: {', '.join(failed)}.")
+        reasons.append(f"Your model fails {len(failed)} of its checks.")
     verdict, step = rule.Verdict.INCONCLUSIVE, "Add domains with both outcomes."
     if failed:
         step = "Look at the failed checks, and at report.plot('leave_one_out')."

@@ -13,8 +13,6 @@ from models.line import line
 from models.moderator import moderator
 from models.older import older
 
-pytestmark = pytest.mark.slow
-
 
 def fitted(true_primary, x, **options):
     """A report on precise estimates of these true values. ``columns`` become covariates."""
@@ -32,6 +30,7 @@ def interval(report, name):
     return np.quantile(report.fits["your_model"].draws[name], [0.005, 0.995])
 
 
+@pytest.mark.slow
 def test_the_line_gives_the_built_in_answer():
     """An end of an interval from 1,000 effective draws has an SE of 2% to 3% of the width."""
     past = pb.simulate.summaries(6, targets=1, slope=0.7)
@@ -46,15 +45,22 @@ def test_the_line_gives_the_built_in_answer():
         assert np.mean(other < np.median(one)) == pytest.approx(0.5, abs=0.05)
 
 
-def test_a_true_curve_is_found_and_preferred():
+@pytest.mark.slow
+def test_a_true_curve_is_found():
+    x = np.linspace(-2, 2, 7)
+    lower, upper = interval(fitted(x**2, x, model=curve), "bend")
+    assert 0.5 < lower < 1 < upper
+
+
+@pytest.mark.exhaustive
+def test_a_true_curve_is_preferred():
     x = np.linspace(-2, 2, 7)
     reports = {"line": fitted(x**2, x), "curve": fitted(x**2, x, model=curve)}
-    lower, upper = interval(reports["curve"], "bend")
-    assert 0.5 < lower < 1 < upper
     table = pb.compare_models(reports)
     assert list(table["model"]) == ["curve", "line"] and list(table["worse"]) == [False, True]
 
 
+@pytest.mark.slow
 def test_a_moderator_of_names_changes_the_slope():
     """The slopes are 0.5 and 1.5, so they change by 1 for each 1 / SD of the indicator."""
     x, later = np.linspace(-2, 2, 10), np.arange(10) % 2
@@ -66,6 +72,7 @@ def test_a_moderator_of_names_changes_the_slope():
     assert 0.3 < lower < later.std(ddof=1) < upper
 
 
+@pytest.mark.slow
 def test_older_domains_get_their_own_tau():
     x, old = np.linspace(-2, 2, 12), np.arange(12) % 2 == 0
     report = fitted(x + old * np.resize([1, 1, -1, -1], 12), x, columns={"older": old}, model=older)

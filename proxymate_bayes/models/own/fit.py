@@ -160,17 +160,26 @@ def _by_nuts(
     from . import contract
 
     contract.require_density(build, model, table, failed=False)
-    first, seconds = {}, None
+    rng = sampler.rng(NAME, "nuts")
+    first, seconds = _nudged(model, rng), None
     if failed is not None:
         _log("The quick sampler did not converge on %s, so NUTS will compile and run.", build.name)
         first = {rv.name: failed.draws[rv.name][0] for rv in model.free_RVs}
         seconds = FALLBACK_SECONDS
     with suppress(TimeoutError):
-        rng = sampler.rng(NAME, "nuts")
         sampled = nuts.sample_model(model, names, first, rng, sampler.progress, seconds)
         return Posterior(*sampled, failed.chains if failed else None)
     assert failed is not None
     return failed
+
+
+def _nudged(model: Any, rng: np.random.Generator) -> Draws:
+    """PyMC's initial point, moved a little: nutpie refuses a start where any derivative is 0."""
+    from ...inference.stack import quiet
+
+    with quiet():
+        point = model.initial_point(random_seed=0)
+    return {name: v + 1e-3 * rng.standard_normal(v.shape) for name, v in point.items()}
 
 
 def _log(message: str, *values: object) -> None:

@@ -50,6 +50,14 @@ def test_the_estimates_are_the_models_exact_posterior(report):
         assert np.array_equal(found.draws, drawn.sel(every_domain=name).to_numpy().ravel())
 
 
+@pytest.mark.exhaustive
+def test_nuts_gives_the_exact_posterior_too():
+    report = validate(regression, sampler="nuts", checks=[])
+    found, law = report.estimate(), exact(4)
+    assert report.fits["your_model"].diagnostics.sampler == "nuts"
+    assert [found.lower, found.upper] == pytest.approx(law.interval(0.95), abs=0.25 * law.std())
+
+
 def test_held_out_scores_are_those_of_exact_refits(report, line):
     table = pb.compare_models({"line": line, "mine": report})
     laws = [exact(k, without=k, noise=se) for k, se in enumerate(TABLE["primary_se"][:4])]
@@ -174,7 +182,7 @@ def test_a_model_that_reads_the_primary_from_elsewhere_is_refused():
 
 
 @pytest.mark.slow
-def test_an_overconfident_model_is_caught_when_held_out():
+def test_an_overconfident_model_is_caught_when_held_out(line):
     def constant(table):
         seen = table.dropna(subset="primary")
         with pm.Model() as model:
@@ -188,6 +196,27 @@ def test_an_overconfident_model_is_caught_when_held_out():
     assert (status[["ppc_domain_q", "ppc_domain_loo_pit"]] == "fail").all()
     assert "held_out_misses" in map(code_of, report.estimate().notes)
     assert report.verdict == "inconclusive"
+    table = pb.compare_models({"constant": report, "line": line})
+    assert list(table["model"]) == ["line", "constant"] and table["coverage"][1] < 0.6
+
+
+@pytest.mark.slow
+def test_a_model_that_predicts_well_validates_the_proxy():
+    past = pb.simulate.summaries(6, tau=0, proxy_se=0.01, primary_se=0.02, correlation=0)
+    given = past.options | {"progress": False}
+    report = pb.validate_summaries(past.data, **given, model=regression)
+    assert report.verdict == "validated_after_adjustment"
+
+
+def test_a_model_that_ignores_a_near_perfect_proxy_is_clearly_worse():
+    past = pb.simulate.summaries(6, tau=0, proxy_se=0.01, primary_se=0.02, correlation=0)
+    given = past.options | {"progress": False, "checks": []}
+    priors = {"blind": pb.Priors(slope=pb.Prior("normal", sigma=1e-3)), "usual": "default"}
+    table = pb.compare_models(
+        {name: pb.validate_summaries(past.data, **given, priors=p) for name, p in priors.items()}
+    )
+    assert list(table["worse"]) == [False, True]
+    assert "'usual' predicts the 6 domains better than 'blind'" in table.summary
 
 
 @pytest.mark.parametrize(
