@@ -96,6 +96,17 @@ def test_a_new_domain_is_decided_on_its_prediction_with_its_cautions(trials):
     assert decision.notes[0].code == "extrapolation"
 
 
+def test_a_stop_says_that_the_proxy_pointed_the_other_way():
+    rng, arm = np.random.default_rng(0), np.arange(600) % 2
+    own = rng.normal(size=600)
+    rows = pd.DataFrame({"arm": arm, "spend": own + arm, "ltv": rng.normal(own - arm, 0.5)})
+    report = pb.validate(
+        rows, primary="ltv", proxy="spend", estimator=pb.ATE("arm"), progress=False
+    )
+    assert said(report.decide()).startswith("Stop: ")
+    assert "spend points the wrong way" in said(report.decide())
+
+
 def test_a_failed_fit_is_never_hidden(trials):
     fit = trials.fits["meta_regression"]
     fits = {fit.name: replace(fit, diagnostics=replace(fit.diagnostics, converged=False))}

@@ -18,7 +18,7 @@ from ...verdict.decision import ACTIONS, WAIT, Rule, Ruling, losses, value_of_wa
 from ...whatif.reruns import rerunnable
 from ...workflow.inputs import Inputs
 from ...workflow.results import Results
-from .. import export
+from .. import export, outline
 from ..text import wrapped
 from . import cautions, operating, sentences
 from .conditions import Condition, ruling_on
@@ -180,10 +180,11 @@ class Decision:
     @cached_property
     def _account(self) -> Account:
         rule, first = self.rule, self.conditions[0]
+        reasons = outline.warnings(self._results)
         if rule.wait_cost is None:
-            reasons = [sentences.by_probability(rule, self.action)]
+            reasons.append(sentences.by_probability(rule, self.action))
         else:
-            reasons = [sentences.by_loss(first, self.expected_loss, self.action)]
+            reasons.append(sentences.by_loss(first, self.expected_loss, self.action))
         if rule.wait_cost is not None or rule.primary_se:
             reasons.append(sentences.waiting(first, rule, self.value_of_waiting))
         reasons += [sentences.too_close(self._ruling)] * self.too_close
