@@ -16,6 +16,7 @@ from .._types import Array
 from ..data.periods import History, PeriodMoments
 from ..families import Family, Normal, Skewed
 from ..models.time.estimates import primary_family, series_of
+from ..progress import tracked
 from . import scatter
 from .changes import BIAS, NOISE, Changes, ChangingParameter, between_periods
 
@@ -58,14 +59,15 @@ class Alarm:
     upper: float
 
 
-def find_alarms(history: History, level: float) -> tuple[Alarm, ...]:
+def find_alarms(history: History, level: float, progress: bool = False) -> tuple[Alarm, ...]:
     periods = history.periods
     tests: list[tuple[Array, Test]] = [(periods.labelled, _of_means)]
     if isinstance(periods, PeriodMoments):
         tests.append((scatter.usable(periods), lambda some, *_: scatter.within_periods(some)))
     alarms, z = [], np.array([0, -1, 1]) * special.ndtri((1 + level) / 2)
     for usable, test in tests:
-        for period, since, (what, of), size, se in _watch(np.flatnonzero(usable), history, test):
+        found = _watch(np.flatnonzero(usable), history, test, progress)
+        for period, since, (what, of), size, se in found:
             factor = what == NOISE or (what == BIAS and history.ratio)
             ends = np.exp(size + z * se) if factor else size + z * se
             alarms.append(Alarm(period, since, what, of, factor, *map(float, ends)))
@@ -119,7 +121,7 @@ def standing(alarms: tuple[Alarm, ...]) -> list[Alarm]:
 
 
 def _watch(
-    usable: Array, history: History, test: Test
+    usable: Array, history: History, test: Test, progress: bool
 ) -> Iterator[tuple[int, int, ChangingParameter, float, float]]:
     """Each alarm's period, the change's first period, what changed, its size and that one's SE."""
     # A period under a week long has that share of a week's prior odds, so that short periods give
@@ -128,7 +130,7 @@ def _watch(
     weeks = np.diff(times.at[usable]) / _DAYS_IN_WEEK if times.dated else np.ones(len(usable))
     log_chance, starts = np.log(np.minimum(weeks, 1.0)), [0]
     earlier: set[str] = set()
-    for last in range(len(usable)):
+    for last in tracked(range(len(usable)), "Alarms", len(usable), progress):
         first = max(starts[0], last + 1 - MOST)
         starts = [first, *(start for start in starts if start > first)]
         if last + 1 - first < FEWEST or last == starts[-1]:

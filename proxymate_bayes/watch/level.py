@@ -83,7 +83,7 @@ def run(history: History, context: Context) -> tuple[Watched, Record]:
     series = series_of(history)
     spec = specify(series, history.times, context.priors)
     fit, rng = context.sampler.fit(FIT, spec), context.sampler.rng(FIT, "after")
-    watched = _watched(history, series, fit.draws, context.interval, rng)
+    watched = _watched(history, series, fit.draws, context, rng)
     scores = States(spec.inputs).scores({name: fit.draws[name][:_CHECKED] for name in spec.priors})
     return watched, Record(
         findings=checks.findings(
@@ -96,11 +96,11 @@ def run(history: History, context: Context) -> tuple[Watched, Record]:
 
 
 def _watched(
-    history: History, series: Series, draws: Draws, level: float, rng: np.random.Generator
+    history: History, series: Series, draws: Draws, context: Context, rng: np.random.Generator
 ) -> Watched:
-    times = history.times
+    times, level = history.times, context.interval
     primary, proxy = draws["estimand"], _true_proxy(series, draws)
-    alarms = find_alarms(history, level)
+    alarms = find_alarms(history, level, context.sampler.progress)
     future, foreseen = outlook(history, series, draws, level, rng)
     # If the latest primary is given exactly, the estimate's error is 0 whatever the proxy. The
     # verdict then reads the error that the next period's estimate would have.
