@@ -37,6 +37,17 @@ def all_presets(_: Path | None) -> Work:
     return lambda: report.sensitivity() and None
 
 
+def a_decision(_: Path | None) -> Work:
+    """The fit with every check, the decision, and that under every preset."""
+    simulated = pb.simulate.summaries(8, targets=1)
+
+    def work() -> None:
+        report = pb.validate_summaries(simulated.data, **simulated.options, progress=False)
+        report.decide(above=0).sensitivity()
+
+    return work
+
+
 def _sampled(*names: str) -> float:
     """The better-mixed parameter's ESS, which flatters the baseline."""
     import arviz as az
@@ -235,6 +246,7 @@ CASES: dict[str, tuple[Callable[[Path | None], Work], int]] = {
     "8 domains, no checks": (partial(eight_domains, []), 9),
     "8 domains, every check": (partial(eight_domains, None), 9),
     "8 domains, all prior presets": (all_presets, 3),
+    "8 domains, a decision under every preset": (a_decision, 5),
     "8 domains, baseline: latent variables and pm.sample": (usual_meta_regression, 1),
     "20,000 scores, no checks": (partial(scores, []), 5),
     "20,000 scores, every check": (partial(scores, None), 5),
