@@ -91,7 +91,8 @@ class Fit:
     def idata(self) -> Any:
         """ArviZ's container: posterior, prior, predictive, likelihood, data and statistics.
 
-        A unit-level fit that was saved without its rows has the posterior alone.
+        A unit-level fit that was saved without its rows has the posterior alone, as has a saved
+        long watch.
         """
         from .stack import container
 
@@ -104,7 +105,7 @@ class Fit:
         posterior, sampled = dataset(self.draws, self.dims, self.coords), self.specified
         diagnostics = self.diagnostics
         posterior.attrs = {"fit": self.name, "sampler": diagnostics.sampler, "ess": diagnostics.ess}
-        if sampled is None:
+        if sampled is None or not self.draws.keys() >= sampled.supports.keys():
             return {"posterior": posterior}
         spec = sampled.rows or sampled
         statistics = {"lp": Density(sampled).log_joint(self.draws), **self.statistics}

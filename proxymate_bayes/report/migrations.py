@@ -66,12 +66,15 @@ def periods_before_families(saved: dict[str, Any]) -> dict[str, Any]:
 def older_fit(saved: dict[str, Any]) -> dict[str, Any]:
     """Formats 1 and 2 held a fit's kind and scope only in its name, as in ``joint[UK]``.
 
-    In format 2, the time model's estimand had only its other name.
+    In format 2, the time model's estimand had only its other name. A long watch is saved without
+    that name.
     """
     kind, _, scope = saved["name"].removesuffix("]").partition("[")
     draws, dims = saved["draws"], saved["dims"]
     if kind == "time" and "estimand" not in draws:
         draws["estimand"], dims["estimand"] = draws["primary"].copy(), dims["primary"]
+    if kind == "time":
+        draws.setdefault("primary", draws["estimand"])
     return {"kind": kind, "scope": scope or None} | saved
 
 

@@ -25,12 +25,13 @@ from ..workflow.inputs import Inputs
 from ..workflow.results import Results
 from . import codec
 from .files import write_atomically
+from .long_watch import lightened
 from .posterior import answering_fit, beside, gather
 from .schema import TAGS
 
 FORMAT = 3
 GROUP = "proxymate_bayes"
-_PACKED = {"zlib": True, "complevel": 3, "fletcher32": True}
+_PACKED = {"zlib": True, "complevel": 3, "shuffle": True, "fletcher32": True}
 Saved = tuple[Results, Inputs | None]
 
 
@@ -44,6 +45,7 @@ def save(
     """With several ``metrics``, those are saved, and ``results`` gives only ArviZ's groups."""
     import xarray as xr
 
+    results = lightened(results)
     posterior, shared = gather(results)
     places: dict[int, Any] = dict(shared)
     loose: list[Array] = []
@@ -142,7 +144,7 @@ def _restored(results: Results, inputs: Inputs | None) -> Saved:
 
 def _outline(results: Results, fit: str) -> object:
     """A fit's variables and priors. Saved draws belong to no model in which these differ."""
-    shapes = {name: values.shape for name, values in results.fits[fit].draws.items()}
+    shapes = {name: values.shape for name, values in lightened(results).fits[fit].draws.items()}
     return shapes, {name: str(prior) for name, prior in results.fitted_priors.get(fit, {}).items()}
 
 

@@ -41,7 +41,10 @@ def _rows(fit: Fit) -> Iterator[tuple[Any, ...]]:
     names = [name for name in spec.priors if not spec.shape(name)]
     if not names:
         return
-    priors, likelihoods = Density(spec).split(fit.draws)
+    draws = fit.draws
+    if not draws.keys() >= spec.supports.keys():  # A saved long watch has no latent variables.
+        draws = spec.completed(draws, stream(fit.seed, "latent", fit.name))
+    priors, likelihoods = Density(spec).split(draws)
     powered = {
         "prior": sum(priors[name] for name in names),
         "likelihood": sum(likelihoods.values()),

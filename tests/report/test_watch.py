@@ -10,6 +10,7 @@ import pytest
 
 import proxymate_bayes as pb
 from proxymate_bayes import cli
+from proxymate_bayes.report import long_watch
 
 SCHEMA = json.loads((Path(__file__).parents[2] / "docs" / "report.schema.json").read_text())
 WEEKS = pb.simulate.periods(16, 1000, 30, jump=0.8, since=11, seed=3)
@@ -81,6 +82,24 @@ def test_it_saves_and_loads_whole_and_then_reruns_under_other_priors(watch, tmp_
     assert table["estimate"][0] == watch.estimate().value
     assert (table["upper"] - table["lower"]).is_monotonic_increasing
     assert "time_drift" in loaded.fits["time"].model.named_vars
+
+
+def test_a_long_watch_is_saved_small_and_still_answers(watch, tmp_path, monkeypatch):
+    whole = watch.save(tmp_path / "whole.nc")
+    monkeypatch.setattr(long_watch, "MOST_KEPT_WHOLE", 3)
+    small = watch.save(tmp_path / "small.nc")
+    draws = watch.fits["time"].draws["estimand"]
+    assert whole.stat().st_size - small.stat().st_size > 3.5 * draws.nbytes
+    loaded = pb.load(small)
+    assert (loaded.to_json(), str(loaded)) == (watch.to_json(), str(watch))
+    np.testing.assert_array_equal(loaded.estimate().draws, watch.estimate().draws)
+    errors = (loaded.fits["time"].draws["estimand"] - draws) / draws.std(axis=0)
+    assert 0 < abs(errors).max() < 0.002
+    ours, theirs = (w.sensitivity(["default"]).parameters for w in (loaded, watch))
+    assert ours["prior"].tolist() == pytest.approx(theirs["prior"].tolist())
+    assert {"estimand", "primary", "time_drift"} <= set(loaded.idata.posterior.data_vars)
+    for file in (small, whole):
+        assert "step" in pb.load(file).fits["time"].model.named_vars
 
 
 def test_a_watch_of_format_2_gains_its_estimand_and_keeps_its_model():
