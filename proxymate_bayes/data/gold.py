@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array
+from ..errors import InputError
 from ..read.cells.decoding import MOST_LEVELS
+from .ratings import CUSTOMARY
 from .units import Units
 
 OPTION = 'labels_chosen_by="primary" (--labels-chosen-by primary)'
@@ -14,6 +16,35 @@ _GAP = 3.0
 _FEWEST_LABELS, _FEWEST_IN_A_CLASS = 20, 5
 #: People choose round numbers of each class, or about as many of one as of the other.
 _ROUND, _ABOUT_EQUAL = 10, 0.2
+#: A scale from 0 to 10 in half steps has this many values.
+_MOST_SCORES = 21
+#: A value that the proxy gives on a smaller share of the rows is taken for a slip. A rule of thumb.
+_RARE = 0.005
+
+
+def refuse_gaps(levels: Array, proxies: Array, ends: tuple[float, float], primary: str) -> None:
+    """Refuse a gold set of ratings, with these ``levels``, that lacks some of the scale's values.
+
+    The model knows only the gold rows' values, so it would count every other row as one of those.
+    """
+    scores, counts = np.unique(proxies, return_counts=True)
+    whole = not np.any(levels % 1)
+    if whole and (levels[0], levels[-1]) in CUSTOMARY and np.all(np.diff(levels) == 1):
+        return
+    if len(scores) <= _MOST_SCORES and 2 * np.isin(levels, scores).sum() > len(levels):
+        scale = scores[(counts >= _RARE * counts.sum()) & ((scores % 1 == 0) | (not whole))]
+    elif whole and np.ptp(ends) <= np.ptp(CUSTOMARY[-1]):
+        scale = np.arange(np.ceil(ends[0]), ends[1] + 0.5)
+    else:
+        return
+    if len(lacking := np.setdiff1d(scale, levels)):
+        held, absent = (", ".join(f"{v:g}" for v in values) for values in (levels, lacking))
+        raise InputError(
+            f"The gold set has the values {held} in column {primary!r}, but its scale seems also "
+            f"to have {absent}. Nothing shows how the proxy scores such rows, so they would be "
+            "miscounted. Add gold rows of each value. If the primary can take no others, code two "
+            'values as 0 and 1 with coding=, or set outcome="categorical".'
+        )
 
 
 def looks_chosen(units: Units) -> str | None:

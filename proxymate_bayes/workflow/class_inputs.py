@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..checks.definition import REGISTER
+from ..data.gold import refuse_gaps
 from ..data.parts import Part
 from ..data.unit_reader import Roles
 from ..data.units import Kind
@@ -45,6 +46,9 @@ def gold_notes(parts: Sequence[Part], roles: Roles, kind: Kind) -> list[str]:
             f"A gold set needs at least two classes, but every row with both {roles.primary!r} and "
             "the proxy has the same label. Add rows of another."
         )
+    if not kind.binary:
+        proxies = np.concatenate([units.proxy[units.scored] for units in domains])
+        refuse_gaps(levels, proxies, kind.rating_scale, roles.primary)
     rows = [len(units.scored) - len(units.paired) for units in domains]
     if not any(rows):
         raise InputError(

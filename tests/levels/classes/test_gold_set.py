@@ -1,5 +1,7 @@
 """A gold set, against the posterior on a grid, and as users meet it."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -121,3 +123,24 @@ def test_the_design_is_noticed_when_it_is_not_stated():
 def test_what_cannot_work_is_refused(tables, options, message):
     with pytest.raises(pb.InputError, match=message):
         validate(*tables, **options)
+
+
+@pytest.mark.parametrize(
+    ("gold", "scores", "lacking"),
+    [
+        ([1, 5], [1, 2, 3, 4, 5], "2, 3, 4"),
+        ([1, 2, 4, 5], np.linspace(0, 1, 50), "3"),
+        ([3, 4, 5], np.arange(1, 5.5, 0.5), "1, 2"),
+        ([0, 100], [0, 25, 50, 75, 100], "25, 50, 75"),
+        ([1, 3, 5], [1, 3, 5], None),
+        ([1, 2, 3, 4, 5], range(11), None),
+        ([-1, 1], np.linspace(0, 1, 50), None),
+        ([0, 1], range(11), None),
+    ],
+)
+def test_a_gold_set_of_ratings_needs_every_value_of_its_scale(gold, scores, lacking):
+    data = {"y": np.append(np.resize(gold, 60), [np.nan] * 140), "s": np.resize(list(scores), 200)}
+    options = {"primary": "y", "proxy": "s", "labels_chosen_by": "primary"}
+    refused = pytest.raises(pb.InputError, match=f"seems also to have {lacking}\\.")
+    with refused if lacking else nullcontext():
+        pb.plan(data, **options)
