@@ -8,7 +8,7 @@ from html import escape
 import pandas as pd
 
 from ..estimate import shown
-from .text import wrapped
+from .text import printable, wrapped
 
 
 class Shown(ABC):
@@ -19,7 +19,8 @@ class Shown(ABC):
     def __repr__(self) -> str:
         sentences, table = self._contents()
         lines = [line for sentence in sentences for line in wrapped(sentence)]
-        return "\n".join([*lines, "", readable(table).to_string(index=False, max_colwidth=44)])
+        cells = readable(table).to_string(index=False, max_colwidth=44)
+        return "\n".join([*lines, "", printable(cells)])
 
     def _repr_html_(self) -> str:
         sentences, table = self._contents()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import sys
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -17,13 +19,27 @@ WIDTH = 100
 #: Notes get what is left of a screen, or three lines. Past the most, the checks give way.
 SCREEN, MOST_LINES = 24, 30
 _MOST_ESTIMATES, _WIDEST_NAME = 3, 28
+_IN_ASCII = str.maketrans({"≥": ">=", "≤": "<=", "∞": "inf", "−": "-"})
+
+
+def printable(text: str) -> str:
+    """Text that ``print`` cannot fail on, even where the output is a Windows pipe in cp1252.
+
+    τ is spelt as its prior is. Other characters change only if the output's encoding lacks some.
+    """
+    text, encoding = re.sub(r"\bτ\b", "tau", text), getattr(sys.stdout, "encoding", None) or "utf-8"
+    try:
+        text.encode(encoding)
+    except UnicodeEncodeError:
+        return text.translate(_IN_ASCII).encode(encoding, "backslashreplace").decode(encoding)
+    return text
 
 
 def wrapped(text: str, first: str = "") -> list[str]:
     """Lines of at most WIDTH characters. Control characters in users' names are spelt out."""
     visible = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
     return textwrap.wrap(
-        visible,
+        printable(visible),
         WIDTH,
         initial_indent=first,
         subsequent_indent=" " * len(first),

@@ -1,4 +1,6 @@
+import io
 import re
+from contextlib import redirect_stdout
 from dataclasses import replace
 
 import pytest
@@ -87,3 +89,15 @@ def test_control_characters_in_a_name_do_not_reach_the_terminal(single):
 )
 def test_an_interval_shows_what_it_has(values, expected):
     assert outline.span(*values) == expected
+
+
+def test_a_report_prints_on_a_windows_pipe():
+    s = pb.simulate.summaries(2, targets=1)
+    table = s.data.rename(columns={"primary": "Πάτρα ≥ é"})
+    report = pb.validate_summaries(table, **s.options | {"primary": "Πάτρα ≥ é"})
+    with redirect_stdout(pipe := io.TextIOWrapper(io.BytesIO(), "cp1252")):
+        print(report, flush=True)
+    assert r"\u03c1\u03b1 >= é" in pipe.buffer.getvalue().decode("cp1252")
+    with redirect_stdout(io.StringIO()):
+        assert "Πάτρα ≥ é" in str(report)
+    assert text.wrapped("So τ is unidentified.") == ["So tau is unidentified."]
