@@ -1,4 +1,4 @@
-"""A unit-level file and a summary file, as people save them, give the clean file's result."""
+"""Tables of units, trials and periods, as people save them, give the clean file's result."""
 
 import json
 import re
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import proxymate_bayes as pb
 from proxymate_bayes.cli.commands import main
 
 from .examples import rows, trials
@@ -91,3 +92,27 @@ def test_an_ambiguous_mark_is_named_and_can_be_settled(command, tmp_path, capsys
     assert "'y' is ambiguous" in capsys.readouterr().err
     assert main([*words, "--read", "decimal=."]) == 0
     assert json.loads(capsys.readouterr().out)["headline"][0]["upper"] > 1000
+
+
+WEEKS = SUMMARIES.assign(trial=pd.date_range("2026-01-05", periods=6, freq="7D"))
+WEEKS = WEEKS.rename(columns={"trial": "week"})
+PERIOD_FORMS = {
+    "german.csv": text(sep=";", float_format=european, date_format="%d.%m.%Y", encoding="cp1252"),
+    "british.csv": text(encoding="utf-8-sig", date_format="%d/%m/%Y %H:%M"),
+    "american.txt": text(encoding="utf-16", sep="\t", date_format="%m/%d/%Y"),
+    "japanese.csv": text(date_format="%Y/%m/%d"),
+    "months_named.csv": text(date_format="%d-%b-%Y"),
+    "book.xlsx": FORMS["book.xlsx"],
+    "table.parquet": FORMS["table.parquet"],
+    "table.dta": FORMS["table.dta"],
+}
+
+
+@pytest.mark.parametrize("form", PERIOD_FORMS)
+def test_each_form_of_a_table_of_periods_gives_the_clean_result(form, clean, tmp_path):
+    options = {"time": "week", "primary": "y", "proxy": "x", "primary_se": "sy", "proxy_se": "sx"}
+    if "monitor" not in clean:
+        clean["monitor"] = pb.monitor(WEEKS, summaries=True, **options).periods
+    PERIOD_FORMS[form](WEEKS, tmp_path / form)
+    found = pb.monitor(tmp_path / form, summaries=True, **options).periods
+    pd.testing.assert_frame_equal(found, clean["monitor"], check_dtype=False)
