@@ -124,12 +124,13 @@ def test_bad_input_is_refused_before_any_fit(table, options, message, monkeypatc
         pb.monitor(table, **usual | options)
 
 
-def test_the_order_of_the_rows_does_not_matter_and_a_period_with_no_proxy_is_noted():
-    rows = ROWS.assign(s=ROWS["s"].where(ROWS["t"] != "2025-01-13"))
+def test_the_order_of_the_rows_does_not_matter_and_an_empty_period_is_noted():
+    rows = ROWS.copy()
+    rows.loc[rows["t"] == "2025-01-13", ["y", "s"]] = np.nan
     first, second = (pb.monitor(r, time="t", primary="y", proxy="s") for r in (rows, rows[::-1]))
     pd.testing.assert_frame_equal(first.periods, second.periods, rtol=1e-3)
     assert len(first.periods) == 4
-    assert "missing on every row: '2025-01-13'" in first.notes[0]
+    assert "no row has a proxy or a label: '2025-01-13'" in first.notes[0]
 
 
 @pytest.mark.parametrize("span", ["29-4 Jan 2026", "Jan 5 & 11, 2026", "Jan 5-11-18, 2026"])
