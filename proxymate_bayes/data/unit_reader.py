@@ -18,7 +18,7 @@ from ..read.cells.decoding import MOST_LEVELS, decode
 from ..read.cells.guess import Guess
 from ..read.cells.meaning import read_outcomes, set_aside
 from ..read.columns import ID_NAME, in_order
-from ..read.limits import enforce, enforce_scale
+from ..read.limits import LIMITS, enforce, enforce_scale
 from ..read.table import Table
 from .chances import inverted
 from .classes import read_classes
@@ -30,6 +30,8 @@ from .units import BLANK_PROXY, LEAD, PREDICTED, Kind, Units, with_stand_in
 MISSING_SEGMENT = "(missing)"
 #: The domain and the arm of gold rows that have none.
 _GOLD_SET = "(gold set)"
+#: The most columns that a number becomes in a regression: a line, five for a curve, one for blanks.
+_CURVE_TERMS = 7
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,8 @@ def read_units(
     domain = names(roles.domain, "domain")
     cluster = names(roles.cluster, "cluster")
     arm = names(roles.treatment, "arm")
+    if arm is not None:
+        _enforce_arms(str(roles.treatment), arm[kept], None if domain is None else domain[kept])
     weights = denominator = None
     if roles.weights is not None:
         weights = _weights(table, roles.weights, kept & ~np.isnan(primary))
@@ -159,6 +163,9 @@ def read_units(
         items=None if cluster is None else _hashed(cluster.categories),
         cohort=None if roles.cohort is None else read_cohorts(table, roles.cohort),
     )
+    terms = sum(map(_terms, units.background.values()))
+    remedy = "Merge rare categories, or keep the columns that drive labelling."
+    enforce("columns of the regression", terms, "The covariates and segments make", remedy)
     by = Groups(roles.primary, periods if domain is None else domain, units.arm, units.kind.classes)
     table.notes += _weighed(guesses, units, kept, roles, by)
     if roles.extra:
@@ -211,6 +218,18 @@ def _outcomes(table: Table, roles: Roles, counts: Counter[str]) -> tuple[Units, 
     predicted = pd.Categorical.from_codes(np.nan_to_num(proxy, nan=-1).astype(int), names)
     drivers = {PREDICTED: predicted} | ({} if lead is None else {LEAD: lead})
     return Units(primary, proxy, Kind(CATEGORICAL, classes=names), drivers=drivers), guesses
+
+
+def _enforce_arms(column: str, arm: pd.Categorical, domain: pd.Categorical | None) -> None:
+    """The limit is for one domain: experiments may each name their arms in their own way."""
+    if len(arm.categories) > LIMITS["arms"]:
+        where = np.zeros(len(arm)) if domain is None else domain.codes
+        most = pd.Series(arm.codes).groupby(where).nunique().max()
+        enforce("arms", int(most), f"Column {column!r} has", "Is it the treatment?")
+
+
+def _terms(values: Column) -> int:
+    return len(values.categories) if isinstance(values, pd.Categorical) else _CURVE_TERMS
 
 
 def _hashed(names: pd.Index) -> Array:

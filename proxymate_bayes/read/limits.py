@@ -12,12 +12,13 @@ LIMITS = {
     "segments across all domains": 1000,
     "categories": 300,
     "covariates": 50,
+    "columns of the regression": 1000,
     "terms": 100,
     "arms": 30,
     "proxies": 30,
     "classes": 50,
     "cells in the confusion tables": 10_000,
-    "counted rows": 50_000_000,
+    "counted rows": 20_000_000,
     "periods": 2000,
 }
 HIGHEST_LEVEL = 0.999

@@ -70,6 +70,11 @@ UNITS = [
     (many(101), {"segments": ["many"]}, "101 segments; the limit is 100"),
     (many(301), {"covariates": ["many"]}, "301 categories; the limit is 300"),
     (many(500), {"domain": "many", "segments": ["region"]}, "domains; the limit is 1,000"),
+    (
+        many(260).assign(b=lambda d: d["many"], c=lambda d: d["many"], d=lambda d: d["many"]),
+        {"covariates": ["many", "b", "c", "d"]},
+        "1,040 columns of the regression; the limit is 1,000",
+    ),
     (WIDE, {"covariates": list(WIDE.columns[-51:])}, "51 covariates; the limit is 50"),
 ]
 BOUNDS = trials().eval("low = y - 2 * sy\nhigh = y + 2 * sy")
@@ -178,3 +183,20 @@ def test_bad_candidates(refused, proxies, message):
     with pytest.raises(pb.InputError, match=message):
         pb.compare(WIDE, primary="y", proxies=proxies)
     refused("compare", WIDE, {"primary": "y", "proxies": proxies}, message)
+
+
+def test_ids_as_arms_are_refused_before_the_rows_are_split_by_arm(monkeypatch):
+    monkeypatch.setattr("proxymate_bayes.workflow.inputs.profile", lambda *_: pytest.fail("Split."))
+    with pytest.raises(pb.InputError, match="4,000 arms; the limit is 30"):
+        validate(many(4000), estimator=pb.ATE("many", control="n0"))
+
+
+def test_the_limit_on_arms_is_for_each_domain():
+    data = many(60)
+    data["many"] = data["many"].mask(data.index % 60 < 3, "control")
+    pb.plan(data, primary="y", proxy="s", domain="site", estimator=pb.ATE("many"))
+
+
+def test_counts_past_the_limit_are_refused_before_their_rows_are_made():
+    with pytest.raises(pb.InputError, match="the limit is 20,000,000"):
+        pb.prepare.counts({"y": [1, None], "s": [1, 0], "n": [10, 10**12]}, "n")
