@@ -109,19 +109,11 @@ def split(data: object, roles: Roles, options: Mapping[str, object] | None) -> l
     if domain is None:
         return [replace(whole, notes=tuple(table.notes), counts=counts)]
     _count(len(domain.categories), roles)
-    rows = members(domain)
-    if units.failed is not None:
-        rows = {name: at for name, at in rows.items() if not units.failed[at].all()}
-    emptied = [
-        f"Domain {name!r} has no rows with a proxy, so it was left out."
-        for name in domain.categories
-        if name not in rows
-    ]
     parts = [
         replace(whole, name=name, units=units.take(at), positions=positions[at])
-        for name, at in rows.items()
+        for name, at in members(domain).items()
     ]
-    return [replace(parts[0], notes=(*table.notes, *emptied), counts=counts), *parts[1:]]
+    return [replace(parts[0], notes=tuple(table.notes), counts=counts), *parts[1:]]
 
 
 def _count(domains: int, roles: Roles) -> None:

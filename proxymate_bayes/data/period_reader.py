@@ -48,13 +48,13 @@ def of_rows(
     units, _, counts, kept = read_units(table, roles, named)
     table.notes += repeat_notes(source, table, units, named, roles, read)
     period = period[kept]
-    scored = np.isin(period, period[units.scored])
-    if not scored.all():
-        empty = listing([times.names[at] for at in np.unique(period[~scored])], 3)
-        text = f"Periods left out because the proxy is missing on every row: {empty}."
+    known = np.isin(period, period[np.union1d(units.scored, units.labelled)])
+    if not known.all():
+        empty = listing([times.names[at] for at in np.unique(period[~known])], 3)
+        text = f"Periods left out because no row has a proxy or a label: {empty}."
         table.notes.append(Note("periods_left_out", text))
-        units = units.take(np.flatnonzero(scored))
-    present, period = np.unique(period[scored], return_inverse=True)
+        units = units.take(np.flatnonzero(known))
+    present, period = np.unique(period[known], return_inverse=True)
     times = times.take(present)
     if len(times) > max(len(units) / 2, FEWEST):
         raise InputError(
@@ -62,8 +62,10 @@ def of_rows(
             "pass summaries=True (--summaries). If they are timestamps, group them with every=, "
             "such as every='week'."
         )
-    labelled = np.bincount(period[units.labelled], minlength=len(times)) > 0
-    _count(times, labelled, time, roles.columns)
+    both = np.isin(
+        np.arange(len(times)), np.intersect1d(period[units.labelled], period[units.scored])
+    )
+    _count(times, both, time, roles.columns)
     enforce("terms", periods.terms(units), "The covariates make", "Merge rare categories.")
     found = [profile(None, units, table.notes, counts)]
     kind_of(found, roles, CONTINUOUS if stated.rules_out_binary else None, stated)  # It may refuse.
@@ -86,7 +88,7 @@ def of_rows(
 
 def _positive(times: Times, rows: PeriodMoments, roles: Roles) -> None:
     """A period may have no events by chance, but neither outcome may be negative or always 0."""
-    no_proxy = (rows.proxy < 0) | (rows.labelled & ~rows.proxy.any())
+    no_proxy = (rows.proxy < 0) | (rows.labelled & ~(rows.proxy > 0).any())
     no_primary = (rows.primary < 0) | (rows.labelled & ~(rows.primary > 0).any())
     for column, faulty in ((roles.proxy, no_proxy), (roles.primary, no_primary)):
         if faulty.any():
@@ -123,14 +125,14 @@ def of_summaries(
         table.refuse(given.side.value, ratio & (given.value <= 0), "is not above 0", remedy)
     kind = _stated_kind(table, names[0], primary.value, stated)
 
-    kept = ~np.isnan(proxy.value)
-    labelled = kept & ~np.isnan(primary.value)
+    scored, labelled = ~np.isnan(proxy.value), ~np.isnan(primary.value)
+    kept, both = scored | labelled, scored & labelled
     order = np.flatnonzero(kept)[np.argsort(period[kept])]
     times = times.take(period[order])
-    _count(times, labelled[order], time, names)
-    correlation = read_correlation(table, layout.correlations[0], labelled)
+    _count(times, both[order], time, names)
+    correlation = read_correlation(table, layout.correlations[0], both)
     y = primary.side, Column(*fitted(table, primary, labelled, layout.ci_level))
-    x = proxy.side, Column(*fitted(table, proxy, kept, layout.ci_level))
+    x = proxy.side, Column(*fitted(table, proxy, scored, layout.ci_level))
     own, theirs = (zero_errors.mend(table, *a, b, effects=False) for a, b in ((y, x), (x, y)))
     table.notes.extend(Note("zero_se", doubt) for doubt in own.doubts + theirs.doubts)
     summaries = PeriodSummaries(
@@ -139,13 +141,13 @@ def of_summaries(
     notes = {}
     if not kept.all():
         notes["periods_left_out"] = (
-            f"Periods left out because the proxy is missing: {table.where(~kept)}."
+            f"Periods left out because they have neither outcome: {table.where(~kept)}."
         )
     if not own.column.se.any():
         notes["exact_primary"] = "The primary has no SEs, so a labelled period's is taken as exact."
     if primary.noise_given and not proxy.noise_given:
         notes["exact_proxy"] = "The proxy has no SEs, so its estimates are taken as exact."
-    elif primary.noise_given and np.isnan(correlation[labelled]).any():
+    elif primary.noise_given and np.isnan(correlation[both]).any():
         notes["no_correlation"] = (
             "Where no correlation is given, the two errors are taken as unrelated."
         )

@@ -54,6 +54,8 @@ class PeriodMoments(_ByPeriod):
 
     Attributes
     ----------
+    mean
+        The proxy's is NaN in a period where every row lacks it.
     rows, labels
         Counts. The ``size`` of either is Kish's effective size under its weights.
     scatter, label_scatter
@@ -119,6 +121,17 @@ class History:
             return replace(kind, family=SKEWED, rating_scale=ENDLESS)
         return kind
 
+    @property
+    def scored(self) -> Array:
+        """Which periods have a proxy. The others have labels."""
+        return ~np.isnan(self.periods.proxy)
+
+    def of_scored(self) -> History:
+        """The periods that have a proxy, with the kind that all the periods show."""
+        some = self.take(np.flatnonzero(self.scored))
+        kinds = (*some.periods.kinds[:-1], self.periods.kinds[-1])
+        return replace(some, periods=replace(some.periods, kinds=kinds))
+
     def take(self, periods: Array) -> History:
         return replace(self, times=self.times.take(periods), periods=self.periods.take(periods))
 
@@ -145,7 +158,9 @@ def moments(units: Units, period: Array, stated: Stated) -> PeriodMoments:
             )
         )
     kinds = _kinds_so_far(units, groups, stated)
-    return PeriodMoments(kinds, *map(np.array, zip(*found, strict=True)))
+    reduced = PeriodMoments(kinds, *map(np.array, zip(*found, strict=True)))
+    reduced.mean[np.bincount(period[units.scored], minlength=len(groups)) == 0, 0] = np.nan
+    return reduced
 
 
 def _kinds_so_far(units: Units, groups: list[Array], stated: Stated) -> tuple[Kind, ...]:

@@ -66,7 +66,7 @@ def find_alarms(history: History, level: float, progress: bool = False) -> tuple
         tests.append((scatter.usable(periods), lambda some, *_: scatter.within_periods(some)))
     alarms, z = [], np.array([0, -1, 1]) * special.ndtri((1 + level) / 2)
     for usable, test in tests:
-        found = _watch(np.flatnonzero(usable), history, test, progress)
+        found = _watch(np.flatnonzero(usable & history.scored), history, test, progress)
         for period, since, (what, of), size, se in found:
             factor = what == NOISE or (what == BIAS and history.ratio)
             ends = np.exp(size + z * se) if factor else size + z * se

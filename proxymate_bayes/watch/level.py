@@ -17,6 +17,7 @@ from ..models.time.estimates import series_of
 from ..models.time.series import Series
 from ..models.time.specify import specify
 from ..models.time.states import States
+from ..models.time.unscored import with_unscored
 from ..notes import Note
 from . import checks, tracking
 from .alarms import Alarm, find_alarms, standing
@@ -67,10 +68,12 @@ class Watched:
 
     def estimate(self, fit: Fit, at: int, level: float) -> Estimate:
         notes = [self.beyond(at)] if self.table["outside_range"][at] else []
+        if np.isnan(self.table["proxy"][at]):
+            notes.append(_on_labels_alone([self.times.names[at]]))
         return from_draws(fit.draws["estimand"][:, at], level, *notes)
 
     def beyond(self, at: int) -> Note:
-        covered = self.table["proxy"][~np.isnan(self.table["primary"])]
+        covered = self.table["proxy"][~np.isnan(self.table["primary"] + self.table["proxy"])]
         return Note(
             "proxy_outside_range",
             f"In period {self.times.names[at]} the proxy, {self.table['proxy'][at]:.4g}, is "
@@ -80,10 +83,11 @@ class Watched:
 
 
 def run(history: History, context: Context) -> tuple[Watched, Record]:
-    series = series_of(history)
-    spec = specify(series, history.times, context.priors)
+    scored = series_of(history.of_scored())
+    series = with_unscored(scored, history)
+    spec = specify(series, history.times, context.priors, scored)
     fit, rng = context.sampler.fit(FIT, spec), context.sampler.rng(FIT, "after")
-    watched = _watched(history, series, fit.draws, context, rng)
+    watched = _watched(history, series, scored, fit.draws, context, rng)
     scores = States(spec.inputs).scores({name: fit.draws[name][:_CHECKED] for name in spec.priors})
     return watched, Record(
         findings=checks.findings(
@@ -96,17 +100,24 @@ def run(history: History, context: Context) -> tuple[Watched, Record]:
 
 
 def _watched(
-    history: History, series: Series, draws: Draws, context: Context, rng: np.random.Generator
+    history: History,
+    series: Series,
+    scored: Series,
+    draws: Draws,
+    context: Context,
+    rng: np.random.Generator,
 ) -> Watched:
-    times, level = history.times, context.interval
-    primary, proxy = draws["estimand"], _true_proxy(series, draws)
+    """``series`` has every period. What is said of the proxy rests on the ``scored`` ones."""
+    times, level, judged = history.times, context.interval, history.of_scored()
+    latest = np.flatnonzero(history.scored)[-1]
+    primary, proxy = draws["estimand"], np.where(history.scored, _true_proxy(series, draws), np.nan)
     alarms = find_alarms(history, level, context.sampler.progress)
-    future, foreseen = outlook(history, series, draws, level, rng)
+    future, foreseen = outlook(judged, scored, draws, level, rng)
     # If the latest primary is given exactly, the estimate's error is 0 whatever the proxy. The
     # verdict then reads the error that the next period's estimate would have.
-    exact = series.labelled[-1] and not np.nansum(series.noise)
+    exact = scored.labelled[-1] and not np.nansum(scored.noise)
     since = max((alarm.since for alarm in alarms if alarm.what != BIAS), default=0)
-    within = tracking.within_periods(history, since, len(primary), rng)
+    within = tracking.within_periods(judged, int(history.scored[:since].sum()), len(primary), rng)
     return Watched(
         times,
         history.ratio,
@@ -114,9 +125,9 @@ def _watched(
         alarms,
         tuple(a for a in standing(alarms) if times.at[a.period] > history.acknowledged),
         future,
-        bias=proxy[:, -1] - primary[:, -1],
-        error=foreseen if exact else primary[:, -1] - np.median(primary[:, -1]),
-        correlation=tracking.between_periods(series, times.steps, draws)
+        bias=proxy[:, latest] - primary[:, latest],
+        error=foreseen if exact else primary[:, latest] - np.median(primary[:, latest]),
+        correlation=tracking.between_periods(scored, times.steps[history.scored], draws)
         if within is None
         else within,
         within=within is not None,
@@ -135,7 +146,7 @@ def _table(
         **{name: getattr(periods, name) for name in (*counts, "proxy", "primary")},
         **dict(zip(("estimate", "lower", "upper"), estimates, strict=True)),
         **dict(zip(("bias", "bias_lower", "bias_upper"), biases, strict=True)),
-        "outside_range": _outside(series),
+        "outside_range": _outside(series, history.scored),
     }
 
 
@@ -144,9 +155,11 @@ def _true_proxy(series: Series, draws: Draws) -> Array:
     return series.proxy_family.mean(series.proxy - error)
 
 
-def _outside(series: Series) -> Array:
-    covered, slack = series.proxy[series.labelled], _BEYOND * np.sqrt(series.proxy_noise)
-    return (series.proxy - slack > covered.max()) | (series.proxy + slack < covered.min())
+def _outside(series: Series, scored: Array) -> Array:
+    covered, slack = series.proxy[series.labelled & scored], _BEYOND * np.sqrt(series.proxy_noise)
+    return scored & (
+        (series.proxy - slack > covered.max()) | (series.proxy + slack < covered.min())
+    )
 
 
 def _answers(times: Times, series: Series, table: dict[str, Array], z: float) -> list[Answer]:
@@ -159,7 +172,16 @@ def _answers(times: Times, series: Series, table: dict[str, Array], z: float) ->
         Answer(method, float(value[at]), float(lower[at]), float(upper[at]), name)
         for at, name in enumerate(times.names)
         for method, (value, lower, upper) in methods.items()
+        if not np.isnan(value[at])
     ]
+
+
+def _on_labels_alone(periods: list[str]) -> Note:
+    return Note(
+        "no_proxy",
+        f"The proxy is missing throughout {listing(periods, 4)}. Such a period's estimate rests on "
+        "its own labels, and no alarm or verdict on the proxy covers it.",
+    )
 
 
 def _notes(watched: Watched) -> list[Note]:
@@ -168,7 +190,9 @@ def _notes(watched: Watched) -> list[Note]:
         names = listing([watched.times.names[at] for at in outside], 4)
         text = f"The proxy is outside the range that labels have covered in {names}."
         notes.append(Note("proxy_outside_range", text))
-    positive = np.nanmin(table["primary"]) >= 0 and table["proxy"].min() >= 0
+    if (unscored := np.flatnonzero(np.isnan(table["proxy"][:-1]))).size:
+        notes.append(_on_labels_alone([watched.times.names[at] for at in unscored]))
+    positive = np.nanmin(table["primary"]) >= 0 and np.nanmin(table["proxy"]) >= 0
     if positive and table["lower"][np.isnan(table["primary"])].min(initial=0) < 0:
         text = (
             "An interval reaches below 0, though no period's value does. If the primary cannot "

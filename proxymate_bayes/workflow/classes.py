@@ -83,7 +83,8 @@ def analyse_classes(inputs: Inputs, job: Job) -> list[DomainAnalysis]:
     cells = {
         Cell(part.name, arm): rows
         for part, (_, weights) in zip(inputs.parts, weighed, strict=True)
-        for arm, rows in by_arm(part.read()[0].of_kind(job.kind), weights).items()
+        if len((units := part.read()[0].of_kind(job.kind)).scored)
+        for arm, rows in by_arm(units, weights).items()
     }
     everyone = DomainAnalysis(None)
     pooled = _pool(cells, everyone, job, context)
@@ -130,6 +131,11 @@ class _Estimating:
         units = domain.part.read()[0].of_kind(job.kind)
         rows = Rows(units, domain.weights, np.arange(len(units)))
         whole, *each = _group(domain.name, rows, domain.pooled, domain.notes, job, context)
+        if not len(units.scored):
+            return [
+                whole.on_labels_alone(bool(units.segments)),
+                *(c.on_labels_alone() for c in each),
+            ]
         for at, result in enumerate(each if len(units.paired) >= 2 else ()):
             own, inside = against_the_rest(units, at), context.within(job.kind.classes[at])
             findings = describe(pairs_of(own, rows.weights, job.cutoff), inside)

@@ -27,7 +27,7 @@ from ..models.confusion.fit import Shares, fit_gold
 from ..notes import Note
 from .classes import against_the_rest, lift_notes, pairing_notes, raw_proxy
 from .inputs import Inputs
-from .one_domain import DomainAnalysis, draws_of, pairs_of
+from .one_domain import NO_PROXY, DomainAnalysis, draws_of, pairs_of
 from .pairing import Pairing, pairing_of
 from .results import Entry
 
@@ -66,6 +66,10 @@ def analyse_gold(inputs: Inputs) -> list[DomainAnalysis]:
     inputs = inputs.under(judge=replace(context.judge, definitions=others))
     figure, cautions = figures.of_gold(found, context.interval), _cautions(gold, found, check)
     whole.add(Record(asked, fits=[found.fit], figures={"confusion": figure}, notes=cautions))
+    unscored = (part for part in inputs.parts if part.name not in domains)
+    whole.entries = [
+        Entry(None, p.name, reason=NO_PROXY) for p in unscored if not p.read()[0].complete
+    ]
     whole.used_priors = found.used_priors
     notes = [*cautions, *pairing_notes(cells.values()), *found.notes]
 

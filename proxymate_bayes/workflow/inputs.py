@@ -39,7 +39,6 @@ from ..planning.routes import Route
 from ..planning.values import is_number
 from ..read.cells.coding import Coding
 from ..read.formats.frames import row_names
-from ..read.limits import enforce
 from ..read.table import column_names
 from ..terms import Measure
 from . import class_inputs, planner
@@ -211,7 +210,6 @@ def _control(estimator: Estimator, profiles: list[Profile]) -> str | None:
     if not isinstance(estimator, Contrast):
         return None
     column = f"Column {estimator.treatment!r}"
-    enforce("arms", max(len(p.arms) for p in profiles), f"{column} has", "Is it the treatment?")
     arms = list(dict.fromkeys(arm for p in profiles for arm in p.arms))
     control = estimator.control_among(arms)
     if control is None and estimator.control is not None:
@@ -280,7 +278,8 @@ def of_units(data: Any, plan: Plan) -> Inputs:
         first, why = next(pair for pair in surveyed if pair[0].labels)
         where = "" if first.name is None else f" in any domain, such as {first.name!r}"
         raise InputError(f"The {estimator} cannot be estimated{where}. {why}")
-    historical, targets = [p for p in profiles if p.labels], [p for p in profiles if not p.labels]
+    scored = [p for p in profiles if p.proxy_values]
+    historical, targets = [p for p in scored if p.labels], [p for p in scored if not p.labels]
     notes, missing = reading_notes(profiles, roles), class_inputs.idle_checks(roles)
     running = running_tests(parts)
     finished = [p for p in historical if p.name not in running]

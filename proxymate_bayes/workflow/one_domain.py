@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Array
 from ..checks.judge import FAIL, statuses
-from ..context import Context, Record
+from ..context import POSTERIOR, Context, Record
 from ..data.pairs import Pairs
 from ..data.parts import Part
 from ..data.units import Kind, Units
@@ -28,12 +28,23 @@ from . import segments
 from .fallbacks import fallbacks, unlabelled_failures, without_failures
 from .member import Member, member_of
 from .pairing import Pairing, pairing_of
+from .posterior import noted
 from .results import Entry, Fallback, Figure
 from .summarise import Contribution, contribution
 
 UNLABELLED_SEGMENTS = Note(
     "unlabelled_segments", "Segments get no estimates in a domain without labels."
 )
+NO_PROXY = "It has no rows with a proxy."
+_LABELS_ALONE = Note(
+    "no_proxy",
+    "The proxy is missing on every row of this domain, so the estimate rests on the domain's "
+    "own labels, and the verdict on the proxy does not cover the domain.",
+)
+_UNSCORED_SEGMENTS = Note(
+    "unscored_segments", "Segments get no estimates in a domain that has no rows with a proxy."
+)
+_OF_LABELS = (POSTERIOR, "labels_only", "importance_weighted")
 _CORRECTION_MISFITS = Note(
     "correction_misfits",
     "The primary does not follow the fitted correction over the proxy's whole range, so "
@@ -108,6 +119,25 @@ class DomainAnalysis:
         record = replace(self.record, adjustments=[]).about(category=name)
         return replace(self, category=name, entries=entries, record=record, figures=[])
 
+    def on_labels_alone(self, has_segments: bool = False) -> DomainAnalysis:
+        """For a domain with no proxy: its estimates, without what is about the proxy's stand-in.
+
+        It joins neither the pooled fit nor the Domain Level, which place a domain by its proxy.
+        """
+        own, level = self.record, representativity_level.LEVEL
+        notes = [_LABELS_ALONE] * (self.category is None and bool(own.fits or self.estimands))
+        record = replace(
+            own,
+            findings=[f for f in own.findings if f.level == level],
+            adjustments=[a for a in own.adjustments if a.level == level],
+            answers=[a for a in own.answers if a.method in _OF_LABELS],
+            notes=[*own.notes, *notes, *[_UNSCORED_SEGMENTS] * has_segments],
+        )
+        entries = [noted(entry, [_LABELS_ALONE]) for entry in self.entries]
+        return replace(
+            self, record=record, entries=entries, figures=[], contributions={}, estimands={}
+        )
+
     def add(self, record: Record, arm: Arm = None) -> None:
         self.record.add(record.about(arm=arm) if arm is not None else record)
         self.figures += [
@@ -135,8 +165,8 @@ def pairs_of(units: Units, weights: Weights, cutoff: float) -> Pairs:
 
 def analyse_domain(name: str | None, units: Units, job: Job, step: Step = silent) -> DomainAnalysis:
     context, result = job.context.within(name), DomainAnalysis(name)
-    if not len(units.scored):
-        result.entries.append(Entry(None, name, reason="It has no rows with a proxy."))
+    if not (len(units.scored) or len(units.labelled)):
+        result.entries.append(Entry(None, name, reason=NO_PROXY))
         return result
     weights, unit = Weights(np.ones(len(units.labelled))), None
     if len(units.labelled) >= 2:
@@ -175,6 +205,8 @@ def analyse_domain(name: str | None, units: Units, job: Job, step: Step = silent
     )
     result.used_priors = found.posterior.used_priors if found.posterior else frozenset()
     report_estimands(result, found, corrected, units, context)
+    if not len(units.scored):
+        return result.on_labels_alone(bool(units.segments))
     if job.domains == 1:
         result.weights = weights
     elif isinstance(job.estimator, FromMeans):

@@ -58,7 +58,7 @@ def of_domain_level(
             entries.append(Entry(None, key.domain, reason="Without SEs, only new domains get one."))
             continue
         entry = Entry(estimate, key.domain, arm=key.arm, target=target, fit=fit.name)
-        entries.append(_noted(entry, [*[_LEANS] * (key in own.entries and not target), *idle]))
+        entries.append(noted(entry, [*[_LEANS] * (key in own.entries and not target), *idle]))
         known.add(name)
     answers = (a for a in found.record.answers if a.domain in known)
     return Candidates.of(entries, (replace(a, **keys[str(a.domain)]._asdict()) for a in answers))
@@ -72,7 +72,7 @@ def write(
     for key in own.entries | across.entries:
         pooled, alone, regressed = (one.answering(key) for one in (shared, own, across))
         entry = pooled or alone or regressed or own.entries.get(key) or across.entries[key]
-        entries.append(entry if entry.fit else _noted(entry, context.idle_priors(())))
+        entries.append(entry if entry.fit else noted(entry, context.idle_priors(())))
         answers += _row(POSTERIOR, entry)
         if pooled and pooled.borrowed >= 0:
             answers += _row(UNPOOLED, alone) if alone else _row(META_REGRESSION, regressed)
@@ -81,7 +81,7 @@ def write(
     return entries, answers
 
 
-def _noted(entry: Entry, notes: Sequence[Note]) -> Entry:
+def noted(entry: Entry, notes: Sequence[Note]) -> Entry:
     if entry.estimate is None or not notes:
         return entry
     return replace(entry, estimate=replace(entry.estimate, notes=(*entry.estimate.notes, *notes)))

@@ -1,12 +1,15 @@
 """Rows without a proxy stay in the population, as a stratum of their own."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import proxymate_bayes as pb
 
-from .examples import noted, rows, validate
+from .examples import assert_close, ends, noted, rows, validate
 
 
 def failing(count=4000, labels=600, seed=0):
@@ -106,3 +109,51 @@ def test_a_target_whose_proxy_fails_more_often_has_room_for_those_rows():
     report = validate(systems([0.6, 0, 0, 0, 0, 0], [0] + [40] * 5), domain="d")
     assert report.estimate("a").lower < 10 < report.estimate("a").upper
     assert noted(report, "In 'a', the share of rows without a proxy is unlike")
+
+
+def test_a_domain_whose_proxy_failed_throughout_is_ranked_on_its_labels():
+    data = systems([0] * 6, [40] * 5 + [0], count=100)
+    data.loc[data["d"] >= "e", "s"] = np.nan
+    data.loc[data["d"] == "e", "y"] += 3
+    report, labels = validate(data, domain="d"), data.query("d == 'e'")["y"].dropna()
+    found = report.estimate("e")
+    expected = stats.t.interval(0.95, len(labels) - 1, labels.mean(), labels.sem())
+    assert (found.lower, found.upper) == pytest.approx(expected, abs=0.3 * labels.sem())
+    assert "no_proxy" in [note.code for note in found.notes]
+    assert report.ranks()["domain"].iloc[0] == "e"
+    assert "raw_proxy" not in set(report.estimates.query("domain == 'e'")["method"])
+    assert noted(report, "No estimate for 'f'")
+    others = validate(data[data["d"] < "e"], domain="d")
+    assert_close(report.estimate("a"), others.estimate("a"))
+
+
+def test_so_are_its_classes():
+    data = systems([0] * 6, [40] * 6, count=100).query("d < 'd'")
+    data.loc[data["d"] == "c", ["y", "s"]] += [3, np.nan]
+    named = {c: pd.cut(data[c], [-99, 9, 11, 99], labels=["low", "mid", "high"]) for c in "ys"}
+    report = validate(data.assign(**named), domain="d", outcome="categorical")
+    share = (data.query("d == 'c'")["y"].dropna() > 11).mean()
+    assert report.estimate("c", category="high").value == pytest.approx(share, abs=0.04)
+
+
+@pytest.mark.parametrize("kind", ["normal", "binary", "summaries"])
+def test_a_period_whose_proxy_failed_throughout_rests_on_its_labels(kind):
+    data = pb.simulate.periods(10, rows=200, labels=60, late=0).data.set_axis([*"tys"], axis=1)
+    data["t"] = pd.factorize(data["t"])[0]
+    failed, options = data["t"].isin([3, 9]), {"time": "t", "primary": "y", "proxy": "s"}
+    data.loc[failed, ["y", "s"]] += [-1, np.nan]
+    if kind == "binary":
+        data["y"] = (data["y"] > 10).astype(float).where(data["y"].notna())
+    labels = data.groupby("t")["y"].agg(["mean", "sem"])
+    if kind == "summaries":
+        data = data.groupby("t", as_index=False).mean().assign(se=labels["sem"])
+        options |= {"summaries": True, "primary_se": "se"}
+    watch = pb.monitor(data, **options)
+    for period in (3, 9):
+        found, (mean, se) = watch.estimate(period), labels.loc[period]
+        assert ends(found) == pytest.approx(mean + se * np.array([-1.96, 0, 1.96]), abs=0.7 * se)
+        assert "no_proxy" in [note.code for note in found.notes]
+    assert watch.periods["bias"].isna().tolist() == [t in (3, 9) for t in range(10)]
+    others = pb.monitor(data[~data["t"].isin([3, 9])], **options)
+    assert_close(watch.estimate(8), others.estimate(8), within=0.1)
+    assert watch.alarms.empty and not re.search(r"\bnan\b", str(watch))

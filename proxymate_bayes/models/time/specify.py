@@ -33,13 +33,14 @@ _MOST_LOG_ODDS = 0.5
 _POSITIVE = ("time_drift", "time_tau", "time_jump", "time_jump_chance")
 
 
-def specify(series: Series, times: Times, priors: Priors) -> Spec:
+def specify(series: Series, times: Times, priors: Priors, scored: Series | None = None) -> Spec:
+    """If some periods have no proxy, the priors take their units from the ``scored`` ones."""
     from .model import Timeline
 
     # A rate's variance is not learnt from how the periods scatter: those with no events all agree,
     # which would make it look precise.
     df = None if series.binary else series.noise_df
-    at, (scale, largest) = np.flatnonzero(series.labelled), _prior_units(series)
+    at, (scale, largest) = np.flatnonzero(series.labelled), _prior_units(scored or series)
     primary, proxy = series.primary[at], series.proxy - series.proxy_mix
     data = Timeline(
         {"period": times.names, "labelled": [times.names[i] for i in at]},

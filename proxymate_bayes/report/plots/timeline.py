@@ -66,6 +66,7 @@ def timeline(watched: Watched, about: dict[str, Any], terms: Terms) -> Plot:
 def _one_axis(table: dict[str, Any]) -> bool:
     """Would both outcomes' moves still show on one axis?"""
     primary, proxy = np.append(table["lower"], table["upper"]), table["proxy"]
+    proxy = proxy[~np.isnan(proxy)]
     return bool(np.ptp(np.append(primary, proxy)) <= _MOST_SQUEEZE * np.ptp(primary))
 
 
