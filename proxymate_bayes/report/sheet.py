@@ -61,7 +61,7 @@ def with_labels(
     seen = has_label[sample.position]
     if lost := int(np.sum(~np.isnan(sample.weight) & ~seen)):
         raise InputError(
-            f"{lost:,} rows that had a label have none now. The new labels add to the earlier "
+            f"Rows that had a label have none now ({lost:,}). The new labels add to the earlier "
             "ones, so put those back, or draw again from the data as they are now."
         )
     if not seen[drawn].any():

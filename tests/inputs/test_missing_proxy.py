@@ -111,6 +111,7 @@ def test_a_target_whose_proxy_fails_more_often_has_room_for_those_rows():
     assert noted(report, "In 'a', the share of rows without a proxy is unlike")
 
 
+@pytest.mark.slow
 def test_a_domain_whose_proxy_failed_throughout_is_ranked_on_its_labels():
     data = systems([0] * 6, [40] * 5 + [0], count=100)
     data.loc[data["d"] >= "e", "s"] = np.nan
@@ -127,6 +128,7 @@ def test_a_domain_whose_proxy_failed_throughout_is_ranked_on_its_labels():
     assert_close(report.estimate("a"), others.estimate("a"))
 
 
+@pytest.mark.slow
 def test_so_are_its_classes():
     data = systems([0] * 6, [40] * 6, count=100).query("d < 'd'")
     data.loc[data["d"] == "c", ["y", "s"]] += [3, np.nan]
