@@ -23,7 +23,7 @@ _add, _multiply = partial(np.add, order="F"), partial(np.multiply, order="F")
 # Scalar operations that PyTensor would otherwise run one element at a time.
 _UFUNCS: dict[str, Callable[..., Any]] = {
     "Softplus": softplus,
-    "Second": lambda x, y: np.broadcast_arrays(x, y)[1],
+    "Second": lambda x, y: np.broadcast_to(y, np.broadcast_shapes(np.shape(x), np.shape(y))),
     "Identity": lambda x: x,
     "Clip": np.clip,
     "Pow": lambda x, y: x ** y.item() if y.size == 1 and y.ndim <= x.ndim else x**y,
