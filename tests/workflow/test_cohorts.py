@@ -111,6 +111,7 @@ def test_labels_that_stop_at_a_date_are_named(running):
     assert 'cohort="signup_date"' in note
     report = pb.validate(running, **options, covariates="day", progress=False)
     assert "labels_stop" in codes(report.notes) and "cohort=" in report.next_step
+    assert "labels_stop" in codes(report.decide().notes)
     shuffled = dated.assign(final=np.random.default_rng(0).permutation(dated["final"]))
     assert not pb.plan(shuffled, **options).attrs["notes"]
 

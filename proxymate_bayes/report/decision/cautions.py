@@ -12,7 +12,7 @@ from ...workflow.results import Entry, Limit, Results
 from .conditions import Condition
 
 #: The report's notes that bear on every estimate.
-_OF_ANY = {"gold_set_misfit", "few_gold_rows", "no_correlation", "idle_prior"}
+_OF_ANY = {"labels_stop", "gold_set_misfit", "few_gold_rows", "no_correlation", "idle_prior"}
 #: Those that bear on an estimate which the line through the domains gives.
 _OF_THE_LINE = {"no_primary_ses", "slope_unidentified", "tau_unidentified", "correlation_withheld"}
 #: The interval already allows for what these say, so they do not mark the action as doubtful.
