@@ -9,7 +9,7 @@ import proxymate_bayes as pb
 from benchmarks.launches import COLUMNS, MATURED, QUIET, launch
 from proxymate_bayes.data.cohorts import last_matured
 from proxymate_bayes.data.units import Units
-from proxymate_bayes.models.cohorts.readings import EARLY, FINAL, TREND, read
+from proxymate_bayes.models.cohorts.readings import EARLY, FINAL, PROXY, SHIFT, TREND, read
 
 ALONE = {name: value for name, value in COLUMNS.items() if name != "domain"} | QUIET
 
@@ -90,6 +90,15 @@ def test_the_trend_is_the_regressions_extrapolation():
     line = smf.ols("y ~ proxy + day", rows.query("day < 4")).fit()
     assert found.values[TREND, 0] == pytest.approx(5 * line.params["day"], abs=line.bse["day"])
     assert found.se(TREND)[0] == pytest.approx(5 * line.bse["day"], rel=0.06)
+
+
+def test_a_constant_proxy_shows_no_shift_by_rounding():
+    """A metric with no proxy has a constant one, and the model divides the shift by its SE."""
+    rng = np.random.default_rng(0)
+    for rows in range(200, 210):
+        units = Units(rng.normal(size=rows), np.full(rows, 0.5), cohort=np.arange(rows) % 7.0)
+        found = read(None, units, units.cohort > 2, pb.Mean(), True)
+        assert found.values[SHIFT] == found.se(PROXY) == 0
 
 
 def test_a_rare_events_rate_stays_within_its_scale():

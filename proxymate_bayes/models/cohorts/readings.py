@@ -14,6 +14,7 @@ from ...estimators import FromMeans
 from ...groups.influence import linearised, regressed
 from ...groups.reduction import RegressionEstimate
 from ...groups.rows import Rows, by_arm
+from ...groups.scales import weighted_mean
 from ...inference.bootstrap import cluster_sums
 
 #: In ``report.estimates``, the early estimate, and the prediction that uses no label of the test.
@@ -124,7 +125,8 @@ def _means(
 
     def proxy(among: Array) -> tuple[float, Array]:
         shares = among / max(among.sum(), 1)
-        mean = float(shares @ units.proxy) if among.any() else np.nan
+        # A constant proxy must give exactly no shift: the model divides that by the proxy's SE.
+        mean = weighted_mean(units.proxy, shares) if among.any() else np.nan
         return mean, shares * (units.proxy - mean)
 
     # The weighted least-squares slope of the residuals on the cohort, with its sandwich errors.
