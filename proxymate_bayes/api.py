@@ -54,6 +54,9 @@ def validate(
     domain: str | None = None,
     segments: Names = None,
     cohort: str | None = None,
+    strata: str | None = None,
+    finite: bool = False,
+    population: Any = None,
     pooling: str = "partial",
     estimator: Estimator | Callable[..., float] | None = None,
     outcome: str | None = None,
@@ -104,6 +107,15 @@ def validate(
     cohort
         When each row entered, if the primary has matured for the early cohorts only. Finished
         tests, as other domains, show how far early cohorts mislead.
+    strata
+        The column of strata, if the labelled rows were drawn within each. Where every row is
+        labelled, ``weights`` give the strata's sizes; otherwise the rows do.
+    finite
+        Whether the question is about these very rows or, where every row is labelled and weighted,
+        the population that the weights add up to. Then only its unlabelled rows are uncertain.
+    population
+        A table with the ``covariates`` of other rows, in any form that ``data`` takes. The estimate
+        or the effect is carried to them.
     pooling
         With ``"partial"``, domains borrow from one another, and so do segments. With
         ``"none"``, each one that has labels stands alone.

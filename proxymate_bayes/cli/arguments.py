@@ -30,8 +30,8 @@ _ESTIMATORS: dict[str, tuple[type[Estimator], tuple[str, ...]]] = {
     "mean": (Mean, ()),
     "total": (Total, ()),
     "quantile": (Quantile, ("quantile",)),
-    "ate": (ATE, ("treatment", "control")),
-    "lift": (RelativeLift, ("treatment", "control")),
+    "ate": (ATE, ("treatment", "control", "adjust")),
+    "lift": (RelativeLift, ("treatment", "control", "adjust")),
     "ratio": (Ratio, ("denominator",)),
     "coefficient": (Coefficient, ("regressor", "controls", "link", "reference")),
 }
@@ -154,6 +154,8 @@ def _units(p: ArgumentParser, several: bool, metrics: bool = False) -> None:
     add("--estimator", choices=_ESTIMATORS, help="mean, unless a flag below implies another")
     add("--treatment", metavar="COLUMN", help="each row's arm, for ate or lift")
     add("--control", metavar="ARM", help="the control arm's name")
+    add("--adjust", help="columns fixed before the treatment, to narrow it", **_names("COLUMN"))
+    add("--finite", action="store_true", help="estimate for these very rows, not rows like them")
     add("--quantile", type=float, metavar="Q", help="which quantile, such as 0.9")
     add("--denominator", metavar="COLUMN", help="for ratio")
     add("--regressor", metavar="COLUMN", help="the column whose coefficient is estimated")
@@ -358,5 +360,8 @@ def _estimator(given: Namespace) -> Estimator:
         raise InputError(f"--{stray[0]} does not apply to the estimator {name}.")
     if takes and takes[0] not in flags:
         raise InputError(f"The estimator {name} needs --{takes[0]}.")
+    if any("," in column for column in given.adjust or ()):
+        read = _settings("--read", given.read or [])
+        given.adjust = _split(given.adjust, column_names(given.file, read))
     values = [getattr(given, flag) for flag in takes]
     return kind(*values[:1], **{flag: getattr(given, flag) for flag in takes[1:] if flag in flags})

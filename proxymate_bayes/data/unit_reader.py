@@ -48,6 +48,8 @@ class Roles:
         Whether the labels were picked by their own verdicts.
     index
         Whether the ``rivals`` are made into one index, and not compared.
+    strata
+        The covariate that names the sampling strata.
     """
 
     primary: str
@@ -66,6 +68,7 @@ class Roles:
     gold: bool = False
     index: bool = False
     cohort: str | None = None
+    strata: str | None = None
 
     def __post_init__(self) -> None:
         self.refuse_reuse(operator.eq)
@@ -133,6 +136,9 @@ def read_units(
     arm = names(roles.treatment, "arm")
     if arm is not None:
         _enforce_arms(str(roles.treatment), arm[kept], None if domain is None else domain[kept])
+    if (strata := names(roles.strata, "stratum")) is not None:
+        what = f"Column {roles.strata!r} has"
+        enforce("categories", len(strata.categories), what, "Merge like strata.")
     weights = denominator = None
     if roles.weights is not None:
         weights = _weights(table, roles.weights, kept & ~np.isnan(primary))
@@ -147,7 +153,12 @@ def read_units(
         enforce_scale(table, roles.denominator, denominator)
         absent = np.isnan(denominator) & kept
         table.refuse(roles.denominator, absent, "is missing", "A ratio needs it on every row.")
-    covariates = {name: _covariate(table, name, roles.coding, counts) for name in roles.covariates}
+    covariates = {
+        name: read_covariate(table, name, roles.coding, counts)
+        if name != roles.strata or strata is None
+        else in_order(strata)
+        for name in roles.covariates
+    }
     units = Units(
         primary,
         with_stand_in(proxy, failed),
@@ -246,10 +257,15 @@ def _weights(table: Table, column: str, labelled: Array) -> Array:
     return weights
 
 
-def _covariate(table: Table, name: str, coding: Coding, counts: Counter[str]) -> Column:
-    own = Coding(own=coding.own)
-    values = decode(table, name, own, counts) if own.of(name) else table.covariate(name)
-    if _identifies_rows(name, values):
+def read_covariate(
+    table: Table, name: str, coding: Coding, counts: Counter[str], like: Column | None = None
+) -> Column:
+    """``like`` is the same covariate in another table. If that holds names, so does this."""
+    own, read = Coding(own=coding.own), table.covariate
+    if isinstance(like, pd.Categorical):
+        read = table.names
+    values = decode(table, name, own, counts) if own.of(name) else read(name)
+    if like is None and _identifies_rows(name, values):
         raise InputError(
             f"Column {name!r} looks like an identifier: it has a different value on almost every "
             "row. Remove it from covariates; if it marks rows that belong together, use cluster."

@@ -11,6 +11,7 @@ import pandas as pd
 from .._types import Array, Column
 from .ratings import ENDLESS
 from .scores import ScoreScale
+from .stated_design import Population, StatedDesign
 
 PROXY = "the proxy"
 #: Stands in where there is no proxy. Every estimator takes it: it is a probability, and is not 0.
@@ -50,6 +51,7 @@ class Kind:
     rating_scale: tuple[float, float] = ENDLESS
     classes: tuple[str, ...] = ()
     family: str = "normal"
+    design: StatedDesign = field(default_factory=StatedDesign)
 
     @property
     def binary(self) -> bool:
@@ -84,6 +86,10 @@ class Units:
         model weighs for itself, as columns, the most important first. There may be none.
     cohort
         When each row entered.
+    calibration
+        Where the rows were reweighted to some columns' means, each one's factor.
+    whole_strata
+        Where these are some of a stratified sample's rows, the units that it has in each stratum.
     """
 
     primary: Array
@@ -101,6 +107,8 @@ class Units:
     items: Array | None = None
     directions: Array | None = None
     cohort: Array | None = None
+    calibration: Array | None = None
+    whole_strata: Array | None = None
 
     def __len__(self) -> int:
         return len(self.proxy)
@@ -127,14 +135,15 @@ class Units:
     @property
     def sampled(self) -> bool:
         """Whether the rows stand for others by their weights."""
-        if self.weights is None:
+        if self.weights is None or (self.kind.design.finite and not self.kind.sample):
             return False
         return self.complete or (self.kind.sample and not np.isnan(self.weights).any())
 
     @property
     def population(self) -> Array:
         """What each row counts for."""
-        return self.weights if self.sampled and self.weights is not None else np.ones(len(self))
+        own = self.weights if self.sampled and self.weights is not None else np.ones(len(self))
+        return own if self.calibration is None else own * self.calibration
 
     @property
     def labelled_cluster(self) -> Array | None:
@@ -192,10 +201,16 @@ class Units:
             items=None if self.items is None else self.items[kept],
             directions=None if self.directions is None else self.directions[rows],
             cohort=None if self.cohort is None else self.cohort[rows],
+            calibration=None if self.calibration is None else self.calibration[rows],
+            whole_strata=self.whole_strata,
         )
 
     def of_kind(self, kind: Kind) -> Units:
         return replace(self, kind=kind)
+
+    def carried_to(self, population: Population | None) -> Units:
+        design = replace(self.kind.design, population=population)
+        return self.of_kind(replace(self.kind, design=design))
 
 
 def with_stand_in(proxy: Array, failed: Array) -> Array:

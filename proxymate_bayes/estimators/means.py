@@ -96,12 +96,20 @@ class Contrast(FromMeans):
 
     treatment: str
     control: object = None
+    adjust: Sequence[str] = ()
     effect = True
 
     def __post_init__(self) -> None:
         _own_column(self, self.treatment)
         if self.control is not None:
             object.__setattr__(self, "control", name_of(self.control))
+        given: Any = [self.adjust] if isinstance(self.adjust, str) else self.adjust
+        names = tuple(given) if np.iterable(given) else () if given is None else (given,)
+        if not all(isinstance(name, str) for name in names) or hasattr(given, "keys"):
+            raise InputError("adjust takes the names of columns, as in adjust=['spend_before'].")
+        if self.treatment in names:
+            raise InputError(f"Column {self.treatment!r} is the treatment. Remove it from adjust.")
+        object.__setattr__(self, "adjust", tuple(dict.fromkeys(names)))
 
     def control_among(self, arms: Sequence[str]) -> str | None:
         """The control among these arms: the one named, or else 0, False or "control"."""
@@ -114,6 +122,8 @@ class Contrast(FromMeans):
         return found[0] if len(found) == 1 else None
 
     def estimate(self, values: Array, weights: Array, rows: pd.DataFrame) -> float:
+        if self.adjust:
+            raise InputError("Only pb.validate adjusts an effect. Here, leave adjust out.")
         arms = as_names(rows[self.treatment], self.treatment)
         control = self.control_among(list(arms.categories))
         if control is None or len(arms.categories) != 2:
@@ -134,6 +144,9 @@ class ATE(Contrast):
         The column that names each row's arm.
     control
         The control's name. If left out, it is the arm named 0, False, "no" or "control".
+    adjust
+        Columns that were fixed before the treatment, such as earlier spending. The effect is
+        adjusted for them with a slope for each arm, as in CUPED and Lin (2013), which narrows it.
 
     Examples
     --------

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..estimators import FromMeans, Mean
 from .reduction import RegressionEstimate, reduce
 from .regression import regress
 from .rows import Cell, Rows, sampled
+from .sampling import Linearised
 
 
 def regressed(rows: Rows) -> RegressionEstimate:
@@ -18,6 +19,20 @@ def regressed(rows: Rows) -> RegressionEstimate:
     regression = regress(sampled([rows], np.random.default_rng(0)), pooled=False)
     found = reduce(Cell(None, None), rows, regression, Mean())[1]
     assert found is not None
+    return found
+
+
+def arm_means(cells: Mapping[str | None, Rows]) -> dict[str | None, tuple[float, Array]]:
+    """Each arm's `regressed` mean, and its rows' influences under any stated design."""
+    plain, found = {}, {}
+    for arm, rows in cells.items():
+        own, shares = regressed(rows), rows.weights.values / rows.weights.values.sum()
+        plain[arm] = Linearised(own.value, own.influence, shares * own.residuals)
+    for arm, rows in cells.items():
+        errors, control = plain[arm].influence, plain.get(rows.units.kind.control)
+        if rows.sampling is not None:
+            errors = np.sqrt(rows.sampling.factor) * rows.sampling.errors(plain[arm], control)
+        found[arm] = plain[arm].value, errors
     return found
 
 

@@ -6,6 +6,7 @@ error. Summed within clusters and squared, these terms add up to the sandwich va
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from .design import ItemErrors
 from .irls import with_half_a_label
 from .regression import Regression, regress
 from .rows import Cell, Rows, sampled
+from .sampling import Linearised, Sampling
 from .scales import untied, weighted_mean
 from .stats import BANDS, GroupStats
 
@@ -30,6 +32,9 @@ _GRADIENT_ROWS = 20_000
 #: is capped at this share of 1 − h₀, so the slopes inflate no residual more than fourfold. A rule
 #: of thumb.
 _MOST_LEVERAGE = 0.75
+#: The mean of a finite population is known once all its rows are labelled. A likelihood needs some
+#: variance, so it is given this share of the usual one, which the Domain Level does not notice.
+_OF_A_CENSUS = 0.01
 
 
 class RegressionEstimate(NamedTuple):
@@ -56,14 +61,36 @@ class RegressionEstimate(NamedTuple):
     prediction: Array
 
 
+def reduce_all(
+    cells: Mapping[Cell, Rows], regression: Regression, estimator: FromMeans, sharing: int = 1
+) -> tuple[GroupStats, dict[Cell, RegressionEstimate]]:
+    """The cells' statistics, and the classical estimates of those that have labels."""
+    stats, classical = [], dict[Cell, RegressionEstimate]()
+    for cell, rows in cells.items():
+        control = None
+        if rows.sampling and rows.sampling.control and cell.arm != rows.units.kind.control:
+            control = cells[cell._replace(arm=rows.units.kind.control)]
+        own, estimate = reduce(cell, rows, regression, estimator, sharing, control)
+        stats.append(own)
+        classical |= {cell: estimate} if estimate else {}
+    return GroupStats.joined(stats), classical
+
+
 def reduce(
-    cell: Cell, rows: Rows, regression: Regression, estimator: FromMeans, cells: int = 1
+    cell: Cell,
+    rows: Rows,
+    regression: Regression,
+    estimator: FromMeans,
+    cells: int = 1,
+    control: Rows | None = None,
 ) -> tuple[GroupStats, RegressionEstimate | None]:
     """One cell's statistics and, if it has labels, its classical estimate.
 
     ``cells`` is the number of pooled cells with labels, which share one allowance for tied labels.
+    ``control`` is the control of an arm that was calibrated together with it.
     """
-    population = _Population(rows, regression, estimator)
+    of_control = _Population(control, regression, estimator) if control else None
+    population = _Population(rows, regression, estimator, of_control)
     labels = _Labels(population, cells) if len(rows.units.labelled) else None
     columns = len(regression.coefficients)
     values: dict[str, Array | float] = dict.fromkeys((f.name for f in fields(GroupStats)), 0.0)
@@ -119,7 +146,7 @@ def size_errors(rows: Rows) -> Array:
     """
     units = rows.units
     weights = units.population
-    if not units.sampled:
+    if not units.sampled or units.kind.design.population:
         return np.zeros(len(units))
     cluster = np.arange(len(units)) if units.cluster is None else units.cluster
     rows_in = np.bincount(cluster)
@@ -130,8 +157,15 @@ def size_errors(rows: Rows) -> Array:
 class _Population:
     """The statistics of all a cell's rows. ``errors`` are the units' influences on the index."""
 
-    def __init__(self, rows: Rows, regression: Regression, estimator: FromMeans) -> None:
+    def __init__(
+        self,
+        rows: Rows,
+        regression: Regression,
+        estimator: FromMeans,
+        control: _Population | None = None,
+    ) -> None:
         self.rows, self.regression, units = rows, regression, rows.units
+        self.sampling, self.control = rows.sampling or Sampling(units), control
         self.shares = units.population / units.population.sum()
         self.sources = regression.columns.sources(rows)
         self.multiplier, self.multiplier_errors = self._multiplier(estimator)
@@ -143,21 +177,27 @@ class _Population:
         self.cancelled: Array | float = 0.0
         if (variate := rows.control_variate) is not None:
             self.cancelled = self.shares * (variate - weighted_mean(variate, self.shares))
-        errors = self.by_unit(self.shares * (predicted - mean) - self.cancelled)
+        self.of_index = Linearised(mean, self.shares * (predicted - mean) - self.cancelled)
+        errors = self.unit_errors(self.of_index, control.of_index if control else None)
         errors = errors / family.derivative(mean)
         self.proxy = weighted_mean(units.proxy, self.shares)
         raw = self.shares * (units.proxy - self.proxy)
         self.proxy_variance = float(raw @ (units.proxy - self.proxy))
-        self.proxy_se = float(np.linalg.norm(self.by_unit(raw)))
+        self.of_proxy, scale = Linearised(self.proxy, raw), np.sqrt(self.sampling.factor)
+        of_proxy = self.unit_errors(self.of_proxy, control.of_proxy if control else None)
+        self.proxy_se = float(scale * np.linalg.norm(of_proxy))
         most = self.proxy_variance * np.sum(self.by_unit(self.shares) ** 2)
         clustered = most > 0 and units.cluster is not None
-        self.proxy_alike = min(self.proxy_se**2 / most, 1.0) if clustered else 1.0
+        plain_se = float(np.linalg.norm(self.by_unit(raw)))
+        self.proxy_alike = min(plain_se**2 / most, 1.0) if clustered else 1.0
         if self.multiplier_errors.any():
-            errors = errors + self.by_unit(self.multiplier_errors) * mean / family.derivative(mean)
+            of_multiplier = self.unit_errors(Linearised(1.0, self.multiplier_errors))
+            errors = errors + of_multiplier * mean / family.derivative(mean)
         self.errors = errors * np.sqrt(len(errors) / max(len(errors) - 1, 1))
         # If a few rows happen to have the same proxy, their sample SE is 0. So the influence of one
         # more typical row, SD / n, is added in quadrature.
-        self.se = float(np.hypot(np.linalg.norm(self.errors), regression.index_sd / len(errors)))
+        sandwich = scale * np.linalg.norm(self.errors)
+        self.se = float(np.hypot(sandwich, regression.index_sd / len(errors)))
 
     def _multiplier(self, estimator: FromMeans) -> tuple[float, Array]:
         """The multiplier, and each row's influence on its relative error.
@@ -179,6 +219,11 @@ class _Population:
 
     def by_unit(self, values: Array) -> Array:
         return cluster_sums(values, self.rows.units.cluster)
+
+    def unit_errors(self, own: Linearised, control: Linearised | None = None) -> Array:
+        """Each independent unit's influence under the design, but for `Sampling.factor`."""
+        plain = self.rows.sampling is None
+        return self.by_unit(own.influence if plain else self.sampling.errors(own, control))
 
     def link_gradient(
         self, predicted: Array, at: Array | None = None, shares: Array | None = None
@@ -204,13 +249,16 @@ class _Population:
             "proxy_alike": self.proxy_alike,
             "proxy_variance": self.proxy_variance,
             "multiplier": self.multiplier,
+            "size": self.rows.units.population.sum(),
+            "census": self.rows.units.complete and not self.sampling.factor,
         }
 
     def item_errors(self) -> ItemErrors | None:
         items = self.rows.units.items
         if items is None or not self.se:
             return None
-        return ItemErrors(items, self.errors / self.se, self.by_unit(self.shares))
+        errors = np.sqrt(self.sampling.factor) * self.errors / self.se
+        return ItemErrors(items, errors, self.by_unit(self.shares))
 
 
 class _Labels:
@@ -237,7 +285,11 @@ class _Labels:
         kept = np.clip(1 - 2 * h + h / (self.count * shares), (1 - h) ** 2, 1)
         each = slice(None) if self.cluster is None else self.cluster
         self.row_leverage = h[each]
-        self.residuals = (residuals - self.mean_residual) / np.sqrt(kept[each])
+        kept = kept[each]
+        if (strata := population.sampling.strata) is not None:
+            # Centring within strata makes its own correction for their means' leverage.
+            kept = np.minimum(kept / strata.kept, 1)
+        self.residuals = (residuals - self.mean_residual) / np.sqrt(kept)
         self.predicted = float(population.shares @ self.prediction)
         self.influence = population.shares * (self.prediction - self.predicted)
         self.influence -= population.cancelled
@@ -247,7 +299,13 @@ class _Labels:
         # four units. The residuals give ``scatter``, which is thus the variance given the index's
         # error. The model adds the other part back, through the slope ``index_loading``.
         value = self.predicted + self.mean_residual
-        errors = population.by_unit(self.influence + value * population.multiplier_errors)
+        influence = self.influence + value * population.multiplier_errors
+        self.of_mean = Linearised(value, influence, self.w * self.residuals)
+        control = population.control
+        of_control = None
+        if control is not None and len(control.rows.units.labelled):
+            of_control = _Labels(control, cells).of_mean
+        errors = population.unit_errors(self.of_mean, of_control)
         along = population.errors
         self.loading = float(errors @ along / (along @ along or np.inf)) * (len(along) > 3)
         self.errors = errors - self.loading * along
@@ -365,11 +423,14 @@ class _Labels:
         # are (Σs)² / Σs². Since s depends on the fitted curve, we take the geometric mean of that
         # and Kish's size of the weights alone: a rule of thumb.
         effective = np.sqrt(kish(shares / shares.sum()) * self.count)
+        sampling = population.sampling
+        modelled = sampling.strata or sampling.calibration
+        kept = min(1 - self.leverage.mean(), sampling.kept)
         return {
             "labels": len(shares),
             "mean": self.mean,
             "untied": np.count_nonzero(cluster_sums(untied(self.y), self.cluster)),
-            "simple": self.cluster is None and population.rows.weights.equal,
+            "simple": self.cluster is None and population.rows.weights.equal and not modelled,
             "expected": expected,
             "kurtosis": kish(shares / shares.sum()) / kish(squares) if squares.any() else 3.0,
             "binomial_scatter": max(
@@ -378,11 +439,11 @@ class _Labels:
             )
             / unit,
             "unseen_error": self.unseen_error,
-            "unit_variance": unit,
+            "unit_variance": unit * (sampling.factor or _OF_A_CENSUS),
             "typical_variance": family.variance(self.regression.moments.mean),
             "scatter": self.errors @ self.errors / unit,
             "unseen": self.unseen / unit,
-            "degrees_of_freedom": effective * (1 - self.leverage.mean()) * (len(shares) > 1),
+            "degrees_of_freedom": effective * kept * (len(shares) > 1),
             "imbalance": family.link(expected) - gain * family.link(self.predicted),
             "gain": gain,
             "imbalance_gradient": gradient,

@@ -12,6 +12,8 @@ import pandas as pd
 from .._types import Array
 from ..data.units import Units, members
 from ..data.weights import Weights
+from .sampling import Sampling
+from .strata import sampled_units
 
 #: A regression is learnt from at most this many labelled rows and as many unlabelled ones, but
 #: from at least `_LEAST_SAMPLE` in a cell. All the rows then give the estimate.
@@ -41,6 +43,8 @@ class Rows:
     control_variate
         A value for each row whose sampling error cancels in the estimand, and so is taken off
         each row's influence. For a coefficient, it is the fitted value of its regression.
+    sampling
+        The design, if the user stated one: see `designed`.
     """
 
     units: Units
@@ -48,6 +52,7 @@ class Rows:
     positions: Array
     item_proxy: Array | None = None
     control_variate: Array | None = None
+    sampling: Sampling | None = None
 
     @property
     def independent_labels(self) -> int:
@@ -74,6 +79,8 @@ def sampled(cells: Collection[Rows], rng: np.random.Generator, domains: int = 1)
 def subset(units: Units, weights: Weights, rows: Array) -> Rows:
     """Some rows, with the weights of their labels."""
     some = units.take(rows)
+    if units.kind.design.strata is not None and units.whole_strata is None:
+        some = replace(some, whole_strata=sampled_units(units))
     labels = rows if units.complete else np.searchsorted(units.labelled, rows[some.labelled])
     return Rows(some, weights.take(labels), rows)
 

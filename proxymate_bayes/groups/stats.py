@@ -34,7 +34,7 @@ class GroupStats:
     binomial_scatter
         What ``scatter`` would be if every label lay at an end of the scale: its upper bound.
     simple
-        1 if the labels are a simple random sample: they have equal weights, and no clusters.
+        1 if the labels are a simple random sample: with no weights, clusters, strata or adjustment.
     proxy_alike
         The variance of the proxy's mean, as a share of what it would be if each cluster's rows were
         identical. It is 1 without clusters.
@@ -42,6 +42,7 @@ class GroupStats:
         The regression's prediction of ``mean``.
     unit_variance
         The variance of ``mean`` if σ were 1, and a cluster's residuals were perfectly correlated.
+        It includes any finite-population correction.
     typical_variance
         The family's V at the overall mean.
     scatter, degrees_of_freedom
@@ -68,6 +69,8 @@ class GroupStats:
         The raw proxy's mean, that mean's SE, and the proxy's variance between rows.
     multiplier
         What turns the cell's mean into the estimand: a total's size, or 1 / a ratio's denominator.
+    size, census
+        The population's size; and 1 if it is finite and all labelled, so that ``mean`` is exact.
     variance, explained
         The labels' variance, and the variance of their predictions.
     extremes, share_at_extremes
@@ -106,6 +109,8 @@ class GroupStats:
     proxy_se: Array
     proxy_variance: Array
     multiplier: Array
+    size: Array
+    census: Array
     variance: Array
     explained: Array
     extremes: Array

@@ -15,6 +15,7 @@ from ..data.family import SUPPORTS
 from ..data.outcomes import CATEGORICAL, OUTCOMES
 from ..data.times import EVERY
 from ..estimators import Estimator, Mean, as_estimator
+from ..estimators.means import Contrast
 from ..inference.sampler import SAMPLERS
 from ..priors.collection import Priors, as_priors
 from ..priors.presets import PRESETS
@@ -69,6 +70,15 @@ _OF_FAMILIES: dict[str, Any] = {
         (BOOTSTRAP, CLASSES, GOLD),
         "family and bounds belong to the model of means, totals, ratios, effects and coefficients, "
         "and this analysis does not use it. Leave them out.",
+    ),
+}
+#: The rows of the table for ``adjust``, ``strata``, ``finite`` and ``population``.
+OF_DESIGNS: dict[str, Any] = {
+    "on": (MEANS,),
+    "refused": dict.fromkeys(
+        (COEFFICIENT, BOOTSTRAP, CLASSES, GOLD),
+        "Only the model of means, totals, ratios and effects allows for it. Leave it out; or, for "
+        "one class's share, code that class as 1 and the others as 0, with coding=.",
     ),
 }
 _ALONE = "Each domain or segment with labels stands alone: "
@@ -175,6 +185,21 @@ class Options(Settings):
             "The model of cohorts is of means, totals, ratios and effects. Validate the matured "
             "rows alone, for an answer about those rows.",
         ),
+    )
+
+    # How the rows were drawn, and what they are to stand for.
+    strata: str | None = option(
+        None,
+        column,
+        Flag(_COLUMNS, "COLUMN", "the strata within which the labelled rows were drawn"),
+        **OF_DESIGNS,
+    )
+    finite: bool = option(False, switch, **OF_DESIGNS)
+    population: Any = option(
+        None,
+        as_given,
+        Flag(_COLUMNS, "FILE", "a table of covariates: estimate for its rows instead"),
+        **OF_DESIGNS,
     )
 
     # What the rows hold, and what to estimate.
@@ -335,6 +360,10 @@ class Options(Settings):
     )
     progress: bool = option(True, switch, on=EVERY_ROUTE)
     executor: Executor | None = option(None, values.executor, on=ROWS)
+
+    @property
+    def adjust(self) -> tuple[str, ...]:
+        return tuple(self.estimator.adjust) if isinstance(self.estimator, Contrast) else ()
 
     @property
     def proxy_columns(self) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..estimators import ATE, Mean, RelativeLift, Total
 from .options import Options, Settings
 from .routes import Route
-from .table import INDEX, METRICS, NO_PROXY, NOT_OF_SHARES, OWN_MODEL, TABLE, require
+from .table import EFFECT, INDEX, METRICS, NO_PROXY, NOT_OF_SHARES, OWN_MODEL, TABLE, require
 
 _FIELDS, _DEFAULTS = {field.name: field for field in fields(Options)}, Options()
 
@@ -63,6 +63,10 @@ class Plan:
             yield INDEX
         if not isinstance(o.estimator, Mean | Total | ATE | RelativeLift):
             yield NOT_OF_SHARES
+        if isinstance(o.estimator, ATE | RelativeLift):
+            yield EFFECT
+        if o.adjust:
+            yield "adjust"
 
     def idle(self, feature: str) -> str | None:
         """Why a feature has no effect on this route; None if it has one."""

@@ -10,13 +10,14 @@ from collections.abc import Collection
 from dataclasses import fields
 
 from ..errors import InputError
-from .options import Options
+from .options import OF_DESIGNS, Options
 from .routes import NUMBERS, VALIDATIONS, WATCHES, Feature, Route
 
 MEANS, COEFFICIENT, BOOTSTRAP, CLASSES, GOLD, SUMMARIES, WATCH_ROWS, WATCH_SUMMARIES = Route
 INDEX, NOT_OF_SHARES = "an index of several proxies", "an estimator that shares do not give"
 METRICS, NO_PROXY = "several outcomes", "a metric with no proxy"
 OWN_MODEL = "a model of your own"
+EFFECT = "an effect"
 
 _ONE_CLASS = (
     "It is for one number, not several classes' shares. Code the class that matters as 1 and the "
@@ -47,6 +48,8 @@ _COMBINATIONS = {
             "earlier data.",
         ),
     ),
+    "adjust": Feature(OF_DESIGNS["on"], OF_DESIGNS["refused"]),
+    EFFECT: Feature((MEANS, CLASSES, GOLD)),
     NOT_OF_SHARES: Feature(
         NUMBERS,
         dict.fromkeys(
@@ -124,6 +127,11 @@ _IN_THE_FUNCTION = (
 _AS_A_TARGET = "Add the new domain's row to the table with its primary blank, and fit again."
 _OF_THE_LINE = "It needs the built-in line's slope and τ, which your model need not have."
 _IMMATURE = "Rows that have yet to mature cannot be labelled. See report.next_step."
+_NOT_DESIGNED = {
+    "next_labels()": "Its chances and forecasts do not allow for that option. Draw from a report "
+    "made without it, and then validate the filled table with it.",
+    "cohort": "The model of cohorts does not allow for that option. Leave one of them out.",
+}
 #: Features that share a route, but do not go together: for one, each of the others and why not.
 APART: dict[str, dict[str, str]] = {
     "cohort": {
@@ -136,6 +144,20 @@ APART: dict[str, dict[str, str]] = {
         ("sensitivity().labels()", "sensitivity().selection()"),
         "The labels are whole cohorts, not a sample. Try other priors for cohort_drift.",
     ),
+    "adjust": _NOT_DESIGNED,
+    "strata": _NOT_DESIGNED,
+    "finite": {
+        EFFECT: "Each row shows its outcome in one arm only, so even these very rows' effect stays "
+        "uncertain. Leave finite out.",
+        "population": "Its rows have no outcomes, so none of it is known. Leave one of them out.",
+    }
+    | _NOT_DESIGNED,
+    "population": {
+        "segments": "For a segment's estimate, give its rows of the population alone.",
+        "sensitivity().selection()": "It shifts the data's own rows. Ask a report that was made "
+        "without population.",
+    }
+    | _NOT_DESIGNED,
     OWN_MODEL: {
         "priors": "Your function sets the priors. Leave priors out.",
         "residuals": "Your function sets the residuals' distribution. Leave residuals out.",
@@ -160,7 +182,7 @@ class Unsupported(InputError):
 
 def require(feature: str, route: Route, beside: Collection[str] = ()) -> None:
     """``beside`` are the other features in use."""
-    row, subject = TABLE[feature], feature.capitalize() if feature in _COMBINATIONS else feature
+    row, subject = TABLE[feature], feature.capitalize() if " " in feature else feature
     if route not in row.supported and route not in row.idle:
         reason = row.refused.get(route, "Leave one of them out.")
         raise Unsupported(f"{subject} cannot go with {route}. {reason}")

@@ -20,6 +20,7 @@ from ..data.metrics import Metrics, Term
 from ..data.parts import Part
 from ..data.periods import History, PeriodMoments, PeriodSummaries
 from ..data.scores import ScoreScale
+from ..data.stated_design import Population, StatedDesign
 from ..data.summaries import Summaries
 from ..data.times import Times
 from ..data.unit_reader import Roles
@@ -177,8 +178,8 @@ RECORDS = {
     "quantile": SavedRecord(Quantile, "q"),
     "ratio": SavedRecord(Ratio, "denominator"),
     "coefficient": SavedRecord(Coefficient, "regressor controls link reference"),
-    "ate": SavedRecord(ATE, "treatment control"),
-    "relative_lift": SavedRecord(RelativeLift, "treatment control"),
+    "ate": SavedRecord(ATE, "treatment control adjust"),
+    "relative_lift": SavedRecord(RelativeLift, "treatment control adjust"),
     # The data.
     "history": SavedRecord(History, "times periods ratio acknowledged"),
     "times": SavedRecord(Times, "names at dated every"),
@@ -211,17 +212,20 @@ RECORDS = {
     "roles": SavedRecord(
         Roles,
         "primary proxy covariates weights cluster domain segments treatment denominator rivals "
-        "extra coding classes gold index cohort",
+        "extra coding classes gold index cohort strata",
     ),
     "coding": SavedRecord(Coding, "shared own"),
     "kind": SavedRecord(
-        Kind, "outcome probability both_signs control sample rating_scale classes family"
+        Kind, "outcome probability both_signs control sample rating_scale classes family design"
     ),
+    "stated_design": SavedRecord(StatedDesign, "adjust strata finite population"),
+    "population": SavedRecord(Population, "columns"),
     "units": SavedRecord(
         Units,
         "primary proxy kind weights cluster covariates segments arm denominator drivers failed "
         "items directions cohort",
-        transient="extra",  # only the user's own checks read it, and a file holds no code
+        # Only the user's own checks read extra, and a file holds no code. A fit derives the others.
+        transient="extra calibration whole_strata",
         retired="extra",
     ),
 }

@@ -24,6 +24,7 @@ from ..levels.estimate.level import Arm, Estimands, estimate
 from ..levels.estimate.notes import FEW_LABELS
 from ..levels.estimate.resampled import point
 from ..levels.representativity.level import Representativity, covered
+from .population_fallbacks import population_fallbacks
 from .results import Fallback
 from .strata import strata
 
@@ -32,9 +33,14 @@ _MOST_SEGMENTS = 12
 
 
 def fallbacks(level: Representativity, estimator: Estimator, context: Context) -> list[Fallback]:
-    units = level.evidence.units
+    """Those for a gap to the population, and then those for a gap in the data's own rows."""
+    units, rows = level.evidence.units, []
+    if level.overlap is not None and "population" in level.severe:
+        rows = population_fallbacks(units, level.weights, level.overlap, estimator, context)
+    if "labels" not in level.severe:
+        return rows
     kept = covered(level.evidence, context)
-    rows = list(_where_to_label(level))
+    rows += _where_to_label(level)
     rows += _of_covered(units, level.weights, kept, estimator, context)
     return rows + list(_trusted_segments(level, kept, estimator, context))
 
@@ -61,7 +67,7 @@ def without_failures(
 def _of_covered(
     units: Units, weights: Weights, kept: Array, estimator: Estimator, context: Context
 ) -> list[Fallback]:
-    rows = []
+    rows, units = [], units.carried_to(None)
     share = float(np.average(kept, weights=units.population))
     if kept[units.labelled].sum() >= 2:
         inside = subset(units, weights, np.flatnonzero(kept))
@@ -189,7 +195,7 @@ def _trusted_segments(
     At least 95% of the rows must be covered, and Kish's effective size must be at least a fifth of
     the number of labels. Both are rules of thumb.
     """
-    units, trusted = level.evidence.units, []
+    units, trusted = level.evidence.units.carried_to(None), []
     for column, values in (units.segments or units.covariates).items():
         if isinstance(values, pd.Categorical) and not values.isna().any():
             for name, rows in members(values).items():

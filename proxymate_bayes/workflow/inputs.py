@@ -41,7 +41,7 @@ from ..read.cells.coding import Coding
 from ..read.formats.frames import row_names
 from ..read.table import column_names
 from ..terms import Measure
-from . import class_inputs, planner
+from . import class_inputs, design_inputs, planner
 from .execution import each_domain
 from .index import idle_checks, screened
 from .labels_alone import checks_of_the_proxy, labels_alone_notes
@@ -260,7 +260,7 @@ def _pooling_notes(plan: Plan, groups: bool) -> list[Note]:
 def of_units(data: Any, plan: Plan) -> Inputs:
     o, context = plan.options, context_of(plan)
     estimator, executor = o.estimator, o.executor
-    roles, stated = _roles(data, o), Stated.check(o.family, o.bounds)
+    roles, stated = design_inputs.with_design(_roles(data, o), o), Stated.check(o.family, o.bounds)
     outcome = o.outcome or (CONTINUOUS if stated.rules_out_binary else None)
     if roles.classes or roles.gold:
         class_inputs.check_priors(context.priors, roles.gold)
@@ -285,6 +285,8 @@ def of_units(data: Any, plan: Plan) -> Inputs:
     finished = [p for p in historical if p.name not in running]
     notes += maturity_notes(parts, running, kind, len(finished) > 1 and bool(roles.proxy))
     historical = finished or historical[:1]
+    kind, of_design = design_inputs.stated(o, parts, kind)
+    notes += of_design
     missing |= idle_checks(roles, estimator, len(historical))
     arms = max(len(p.arms) for p in profiles)
     class_inputs.enforce_size(parts, roles, kind, arms)
@@ -331,6 +333,8 @@ def of_units(data: Any, plan: Plan) -> Inputs:
         "domain_column": roles.domain,
         **_described(estimator, kind, profiles),
     }
+    if kind.design.options:
+        shape["design"] = kind.design.options
     if modelled:
         bounded = np.isfinite(kind.ends).all()
         shape |= {"family": kind.family, "bounds": list(kind.ends) if bounded else None}

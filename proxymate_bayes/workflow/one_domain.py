@@ -25,9 +25,11 @@ from ..models.calibration.correction import Correction
 from ..notes import Note
 from ..progress import Step, silent, steps
 from . import segments
+from .adjusting import adjustment_notes, imbalance
 from .fallbacks import fallbacks, unlabelled_failures, without_failures
 from .member import Member, member_of
 from .pairing import Pairing, pairing_of
+from .population_fallbacks import unlabelled_overlap
 from .posterior import noted
 from .results import Entry, Fallback, Figure
 from .summarise import Contribution, contribution
@@ -205,6 +207,7 @@ def analyse_domain(name: str | None, units: Units, job: Job, step: Step = silent
     )
     result.used_priors = found.posterior.used_priors if found.posterior else frozenset()
     report_estimands(result, found, corrected, units, context)
+    _note_design(result, units, weights, found, job)
     if not len(units.scored):
         return result.on_labels_alone(bool(units.segments))
     if job.domains == 1:
@@ -227,6 +230,22 @@ def analyse_domain(name: str | None, units: Units, job: Job, step: Step = silent
     ):
         result.record.notes.append(_CORRECTION_MISFITS)
     return result
+
+
+def _note_design(
+    result: DomainAnalysis, units: Units, weights: Weights, found: Estimands, job: Job
+) -> None:
+    """What adjusting did. A doubt about it, or about carrying, stands beside the estimates."""
+    context = job.context.within(result.name)
+    result.record.notes += adjustment_notes(
+        units, weights, found, job.estimator, context, job.domains
+    )
+    unjudged = unlabelled_overlap(units) if result.representativity is None else None
+    for doubt in filter(None, [imbalance(units, job.domains), unjudged]):
+        result.record.notes.append(doubt)
+        for arm in found.comparisons:
+            result.cautions.setdefault(arm, doubt)
+        result.entries = [noted(entry, [doubt]) for entry in result.entries]
 
 
 def report_estimands(

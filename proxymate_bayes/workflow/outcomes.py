@@ -18,8 +18,8 @@ from .._types import Array
 from ..data.weights import Weights
 from ..estimate import spread
 from ..estimators import FromMeans
-from ..groups.influence import linearised, regressed
-from ..groups.rows import by_arm
+from ..groups.designed import designed
+from ..groups.influence import arm_means, linearised
 from ..inference.copula import normal_scores, pairing
 from ..notes import Note, code_of
 from .analysis import Analysis
@@ -96,11 +96,12 @@ def _influences(domain: DomainAnalysis, inputs: Inputs) -> dict[str | None, Arra
     if weights is None:
         given = domain.member.weights if domain.member else None
         weights = Weights(np.ones(len(units.labelled)) if given is None else given)
-    cells, control = by_arm(units, weights), [inputs.kind.control] * inputs.estimator.effect
-    means = {arm: regressed(cells[arm]) for arm in (*control, *domain.estimands)}
+    cells = designed(units, weights, inputs.estimator)
+    control = [inputs.kind.control] * inputs.estimator.effect
+    means = arm_means({arm: cells[arm] for arm in (*control, *domain.estimands)})
 
     def influence(arms: Sequence[str | None]) -> Array:
-        each = [(means[arm].value, means[arm].influence) for arm in arms]
+        each = [means[arm] for arm in arms]
         return linearised(estimator, [cells[arm] for arm in arms], each, len(units))[1]
 
     estimator = inputs.estimator

@@ -62,6 +62,8 @@ def shared_entry(
 
 def borrowing(draws: np.ndarray, own: Estimate, others: str) -> tuple[float, list[Note]]:
     """The share of a pooled estimate's precision that it owes to the ``others``, and any notes."""
+    if own.lower == own.upper:  # A finite population with every row labelled is known.
+        return 0.0, []
     borrowed, notes = max(1 - (interval_sd(draws) / interval_sd(own.draws)) ** 2, 0.0), []
     if borrowed > 0.5:
         text = f"It borrows {borrowed:.0%} of its precision from the other {others}."
@@ -74,7 +76,8 @@ def borrowing(draws: np.ndarray, own: Estimate, others: str) -> tuple[float, lis
 
 
 def _moved_far(draws: np.ndarray, own: Estimate) -> bool:
-    return bool(abs(np.mean(own.draws < np.median(draws)) - 0.5) > _OWN_INTERVAL / 2)
+    below = np.mean(own.draws < np.median(draws))
+    return bool(own.lower < own.upper and abs(below - 0.5) > _OWN_INTERVAL / 2)
 
 
 def _departure(others: str, probability: float, above: bool) -> Note:

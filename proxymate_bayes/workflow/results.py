@@ -230,7 +230,8 @@ class Results:
         """Those of its rows in planning's table that rule out some follow-up."""
         used = {"cohort": self.running, NO_PROXY: not self.about["proxy"]}
         used[OWN_MODEL] = self.own_model is not None
-        return [feature for feature in used if used[feature]]
+        stated = self.about["data"].get("design", ())
+        return [*stated, *(feature for feature in used if used[feature])]
 
     @property
     def terms(self) -> Terms:

@@ -15,9 +15,10 @@ from ..data.units import Kind
 from ..data.weights import Weights
 from ..estimators import FromMeans, Mean
 from ..estimators.means import Contrast
-from ..groups.reduction import reduce
+from ..groups.designed import designed
+from ..groups.reduction import reduce_all
 from ..groups.regression import Regression, regress
-from ..groups.rows import Cell, Rows, by_arm, item_means, with_item_means
+from ..groups.rows import Cell, Rows, item_means, with_item_means
 from ..groups.stats import GroupStats
 from ..inference.sampler import Sampler
 from ..levels.estimate.predictive import check_model
@@ -54,12 +55,12 @@ class _Reduction:
 
     def __call__(self, domain: _Domain) -> GroupStats:
         units, weights = domain.part.read()[0].of_kind(self.kind), domain.member.weights
-        arms = by_arm(units, Weights(np.ones(len(units.labelled)) if weights is None else weights))
+        weights = np.ones(len(units.labelled)) if weights is None else weights
+        arms = designed(units, Weights(weights), self.estimator)
         cells = with_item_means({c: arms[c.arm] for c in domain.member.samples}, self.item_means)
         if self.regression is None:
             return standing_alone(cells, self.estimator, self.context.within(domain.name))
-        shared = self.regression, self.estimator, self.labelled_cells
-        return GroupStats.joined([reduce(c, rows, *shared)[0] for c, rows in cells.items()])
+        return reduce_all(cells, self.regression, self.estimator, self.labelled_cells)[0]
 
 
 class Shared(NamedTuple):

@@ -16,7 +16,8 @@ from ...data.units import Units
 from ...data.weights import Weights
 from ...estimate import Estimate, from_draws, median, quantiles, spread
 from ...estimators import Coefficient, Estimator, FromMeans, RelativeLift
-from ...groups.rows import Cell, Rows, by_arm
+from ...groups.designed import designed
+from ...groups.rows import Cell, Rows
 from ...inference.fit import Fit
 from ...models.coefficient.fit import CoefficientFit, fit_coefficient
 from ...models.rows.fit import RowsFit, fit_rows, usable
@@ -65,7 +66,7 @@ class Estimands:
 
 def estimate(units: Units, weights: Weights, estimator: Estimator, context: Context) -> Estimands:
     """Every arm's estimand, with the group standing alone."""
-    groups, posterior, coefficient = by_arm(units, weights), None, None
+    groups, posterior, coefficient = designed(units, weights, estimator), None, None
     if isinstance(estimator, FromMeans):
         cells = usable({Cell(None, arm): rows for arm, rows in groups.items()}, estimator, 2)
         posterior = fit_rows(cells, estimator, context) if cells else None
@@ -84,7 +85,7 @@ def compare(
 ) -> Estimands:
     """The classical answers, beside the posterior in ``fitted`` if any. No model is fitted."""
     fitted = fitted or Estimands()
-    blank = Estimands(fitted.posterior, fitted.coefficient, by_arm(units, weights))
+    blank = Estimands(fitted.posterior, fitted.coefficient, designed(units, weights, estimator))
     return _compared(units, estimator, context, blank)
 
 

@@ -100,7 +100,8 @@ def compare_means(
             for g in groups
         ]
     )
-    if groups[0].units.kind.outcome == BINARY:
+    kind = groups[0].units.kind
+    if kind.outcome == BINARY and not kind.design.finite:
         # A 0/1 proxy that flags none of n rows has a sample SE of 0. So its SE is at least that of
         # half a flagged row, √0.5 / n ≈ 0.7 / n.
         proxy = Sampled(
@@ -136,7 +137,10 @@ def compare_means(
         "ppi++": estimand.ppi(means.power, Over.WEIGHTED),
     }
     if not all(group.weights.equal for group in groups):
-        classical["ppi_unweighted"] = estimand.ppi(lambda _: 1, Over.PLAIN)
+        if kind.design.options:  # A mean without its weights would not follow the design.
+            classical["labels_only"] = labelled_primary
+        else:
+            classical["ppi_unweighted"] = estimand.ppi(lambda _: 1, Over.PLAIN)
     gap, both = along_own - along_labels, proxy.se * primary.se
     return Comparison(
         proxy,

@@ -13,6 +13,7 @@ from ..._types import Array
 from ...data.units import Units
 from ...groups.reduction import RegressionEstimate, size_errors
 from ...groups.rows import Rows
+from ...groups.sampling import Linearised
 from ...groups.scales import weighted_mean
 from ...inference.bootstrap import cluster_sums
 from ...inference.fit import DRAWS
@@ -42,12 +43,17 @@ class _Mean(NamedTuple):
     """A sample mean, with each row's influence on it in ``errors``.
 
     The sum of their squares, by cluster, is its variance. ``bessel`` is Bessel's correction for
-    that variance, n / (n − 1).
+    that variance, n / (n − 1). ``of_labels`` is as in `Linearised`.
     """
 
     value: float
     errors: Array
     bessel: float
+    of_labels: Array | None = None
+
+    @property
+    def linearised(self) -> Linearised:
+        return Linearised(self.value, self.errors, self.of_labels)
 
 
 class BasicMeans:
@@ -71,13 +77,16 @@ class BasicMeans:
         rng: np.random.Generator,
     ) -> None:
         self.groups, self.regressed, self.size = groups, regressed, float(units.population.sum())
+        if population := units.kind.design.population:
+            self.size = float(len(population))
         self.at: dict[tuple[str | None, Basic], int] = {}
         #: The sums of the second and fourth powers of the independent units' errors.
         self._powers: dict[tuple[str | None, Basic], Array] = {}
         means: list[_Mean] = []
         blocks = []
+        each = {name: _basic_means(group, regressed.get(name)) for name, group in groups.items()}
         for name, group in groups.items():
-            basic = _basic_means(group, regressed.get(name))
+            basic = _under_design(group, each[name], each.get(units.kind.control, {}))
             self.at |= {(name, key): len(means) + i for i, key in enumerate(basic)}
             means += basic.values()
             for key in {PRIMARY, PROXY} & set(basic):
@@ -147,7 +156,7 @@ def _basic_means(group: Rows, regressed: RegressionEstimate | None) -> dict[Basi
     if len(labelled):
         sets[Over.WEIGHTED] = labelled, group.weights.values
         sets[Over.PLAIN] = labelled, np.ones(len(labelled))
-        if group.weights.equal and len(units) - len(labelled) >= 2:
+        if group.weights.equal and not group.sampling and len(units) - len(labelled) >= 2:
             rest = np.flatnonzero(np.isnan(units.primary))
             sets[Over.UNLABELLED] = rest, np.ones(len(rest))
     means = {}
@@ -163,16 +172,33 @@ def _basic_means(group: Rows, regressed: RegressionEstimate | None) -> dict[Basi
                 values, errors = getattr(units, column)[at], np.zeros(len(units))
                 value = weighted_mean(values, shares)
                 errors[at] = shares * (values - value)
-                means[Basic(column, over)] = _Mean(value, errors, bessel)
+                of_labels = None if over == Over.ALL else errors[labelled]
+                means[Basic(column, over)] = _Mean(value, errors, bessel, of_labels)
     if units.sampled:
         size = float(units.population.sum())
         means[SIZE] = _Mean(size, size_errors(group), means[PROXY].bessel)
     if regressed is not None:
         # Its residuals are already corrected for leverage, which includes Bessel's correction.
-        means[PRIMARY] = _Mean(regressed.value, regressed.influence, 1.0)
+        of_labels = group.weights.values / group.weights.values.sum() * regressed.residuals
+        means[PRIMARY] = _Mean(regressed.value, regressed.influence, 1.0, of_labels)
     elif len(labelled):
         means[PRIMARY] = means[Basic("primary", Over.WEIGHTED)]
     return means
+
+
+def _under_design(
+    group: Rows, means: dict[Basic, _Mean], control: dict[Basic, _Mean]
+) -> dict[Basic, _Mean]:
+    """The same means, with the errors that the stated design gives them."""
+    if (sampling := group.sampling) is None:
+        return means
+    found = {}
+    for key, mean in means.items():
+        other = control[key].linearised if key in control else None
+        errors = np.sqrt(sampling.factor) * sampling.errors(mean.linearised, other)
+        # With strata, the errors already have each stratum's own Bessel's correction.
+        found[key] = _Mean(mean.value, errors, 1.0 if sampling.strata else mean.bessel)
+    return found
 
 
 def _bessel(units: Units, rows: Array) -> float:

@@ -41,16 +41,20 @@ class Standardised:
 
     @classmethod
     def of(
-        cls, columns: Mapping[str, Column], labelled: Array, design_effect: float
+        cls,
+        columns: Mapping[str, Column],
+        seen: Mapping[str, Column],
+        labelled_share: float,
+        design_effect: float,
     ) -> Standardised:
-        labels, standard, rows = [], [], 1
+        """``columns`` are the population's, and ``seen`` the labelled rows'."""
+        labels, standard = [], []
         for name, values in columns.items():
-            rows = len(values)
-            for label, own, mean, variance in _moments(name, values, labelled):
+            for label, own, mean, variance in _moments(name, values, seen[name]):
                 if variance > 0:
                     labels.append(label)
                     standard.append(np.nan_to_num((own - mean) / np.sqrt(variance)))
-        return cls(labels, standard, len(labelled) / rows, design_effect)
+        return cls(labels, standard, labelled_share, design_effect)
 
     @cached_property
     def independent(self) -> float:
@@ -79,15 +83,13 @@ class Standardised:
         return Balance(self.labels, differences, np.sqrt(variance * self.design_effect))
 
 
-def _moments(
-    name: str, values: Column, labelled: Array
-) -> Iterator[tuple[str, Array, float, float]]:
+def _moments(name: str, values: Column, seen: Column) -> Iterator[tuple[str, Array, float, float]]:
     """For each numeric column that this one makes: its name, its labelled rows' values, and
     the population's mean and variance.
     """
     if isinstance(values, pd.Categorical):
         shares = np.bincount(values.codes + 1) / len(values)
-        names, own = ["missing", *values.categories], values.codes[labelled] + 1
+        names, own = ["missing", *values.categories], pd.Categorical(seen).codes + 1
         variances = shares * (1 - shares)
         for code in np.flatnonzero(shares):
             yield f"{name} = {names[code]}", own == code, shares[code], variances[code]
@@ -96,20 +98,20 @@ def _moments(
     share = float(absent.mean())
     if share < 1:
         known = values[~absent] if share else values
-        yield name, values[labelled], known.mean(), known.var() if np.ptp(known) else 0.0
-    yield f"{name} missing", absent[labelled], share, share * (1 - share)
+        yield name, np.asarray(seen), known.mean(), known.var() if np.ptp(known) else 0.0
+    yield f"{name} missing", np.isnan(seen), share, share * (1 - share)
 
 
-def largest_ks(columns: Mapping[str, Column], labelled: Array) -> float:
+def largest_ks(columns: Mapping[str, Column], seen: Mapping[str, Column]) -> float:
     """The largest Kolmogorov-Smirnov distance of a numeric column's labelled rows from all.
 
     SciPy's ``ks_2samp`` would spend 3 ms a column, in every domain, on a p-value that is not used.
     """
     largest = 0.0
-    for values in columns.values():
-        if isinstance(values, pd.Categorical) or np.isnan(values[labelled]).all():
+    for name, values in columns.items():
+        if isinstance(values, pd.Categorical) or np.isnan(seen[name]).all():
             continue
-        every, own = (spaced(v) for v in (values, values[labelled]))
+        every, own = spaced(values), spaced(np.asarray(seen[name]))
         below = [np.searchsorted(v, every, "right") / len(v) for v in (every, own)]
         largest = max(largest, float(abs(below[0] - below[1]).max()))
     return largest

@@ -23,11 +23,11 @@ _LARGE_SMD, _LARGEST_WEIGHT = 0.25, 30
 
 
 def _needs_population(e: Evidence) -> None:
-    require(not e.units.complete, "Every row is labelled, so there is no population to compare.")
+    require(e.labelled_share < 1, "Every row is labelled, so there is no population to compare.")
 
 
 def _needs_weights(e: Evidence) -> None:
-    require(e.selection or e.units.weights is not None, "Every row is labelled, with no weights.")
+    require(e.weighted, "Every row is labelled, with no weights.")
 
 
 @check(
@@ -47,8 +47,7 @@ def coverage(e: Evidence) -> Measured:
     for gap in e.gaps:
         drawn[gap.column] += gap.share * (rng.random(DRAWS) < gap.belief)
         likely[gap.column] += gap.share * (gap.belief > 0.5)
-    labels, rows = len(e.units.labelled), len(e.units)
-    note = f"{labels:,} of {rows:,} rows ({100 * labels / rows:.3g}%) are labelled."
+    note = e.counted
     if named := [f"{gap.label} ({gap.share:.1%})" for gap in e.gaps if gap.belief > 0.5]:
         note += f" Uncovered: {listing(named, 5)}."
     draws = np.max([np.zeros(DRAWS), *drawn.values()], axis=0)
@@ -69,7 +68,7 @@ def sample_representativity(e: Evidence) -> Measured:
     _needs_population(e)
     draws = _true_differences(e, e.before).max(axis=1)
     worst = e.before.labels[int(abs(e.before.differences).argmax())]
-    ks = largest_ks(e.columns, e.units.labelled)
+    ks = largest_ks(e.columns, e.seen)
     return Measured(e.before.worst, draws, f"Largest for {worst}. Largest KS distance {ks:.3f}.")
 
 

@@ -34,6 +34,25 @@ class Evidence:
         return drivers(self.units)
 
     @cached_property
+    def seen(self) -> dict[str, Column]:
+        """The same columns on the labelled rows."""
+        return {name: values[self.units.labelled] for name, values in self.columns.items()}
+
+    @property
+    def labelled_share(self) -> float:
+        """The share of the population's rows that have labels."""
+        return len(self.units.labelled) / len(self.units)
+
+    @property
+    def weighted(self) -> bool:
+        return bool(self.selection or self.units.weights is not None)
+
+    @property
+    def counted(self) -> str:
+        labels, rows = len(self.units.labelled), len(self.units)
+        return f"{labels:,} of {rows:,} rows ({100 * labels / rows:.3g}%) are labelled."
+
+    @cached_property
     def design_effect(self) -> float:
         return design_effect(self.units)
 
@@ -45,7 +64,7 @@ class Evidence:
 
     @cached_property
     def standardised(self) -> Standardised:
-        return Standardised.of(self.columns, self.units.labelled, self.design_effect)
+        return Standardised.of(self.columns, self.seen, self.labelled_share, self.design_effect)
 
     @cached_property
     def before(self) -> Balance:
@@ -57,7 +76,7 @@ class Evidence:
 
     @cached_property
     def gaps(self) -> list[Gap]:
-        return find_gaps(self.columns, self.units.labelled, self.design_effect)
+        return find_gaps(self.columns, self.seen, len(self.units.labelled) / self.design_effect)
 
     @cached_property
     def weight_draws(self) -> tuple[Array, Array]:

@@ -58,23 +58,25 @@ class Gap:
         return np.isnan(values) if self.code else (values > self.low) & (values < self.high)
 
 
-def find_gaps(columns: Mapping[str, Column], labelled: Array, design_effect: float) -> list[Gap]:
-    """The gaps that chance may not explain, the largest first."""
-    count = len(labelled) / design_effect
+def find_gaps(columns: Mapping[str, Column], seen: Mapping[str, Column], count: float) -> list[Gap]:
+    """The gaps that chance may not explain, the largest first.
+
+    ``columns`` are the population's, and ``seen`` the labelled rows', which are worth ``count``
+    independent ones.
+    """
     gaps: list[Gap] = []
     for name, values in columns.items():
-        prior = _CATEGORY_PRIOR / len(columns)
+        prior, own = _CATEGORY_PRIOR / len(columns), seen[name]
         if isinstance(values, pd.Categorical):
             names = [f"{name} = {category}" for category in ("missing", *values.categories)]
-            gaps += _categories(name, names, values.codes, labelled, count, prior)
+            gaps += _categories(name, names, values.codes, pd.Categorical(own).codes, count, prior)
         else:
             absent = np.isnan(values)
-            found = _categories(
-                name, [f"{name} missing", ""], -absent.astype(int), labelled, count, prior
-            )
+            codes = -absent.astype(int), -np.isnan(own).astype(int)
+            found = _categories(name, [f"{name} missing", ""], *codes, count, prior)
             gaps += [gap for gap in found if gap.code]
             if not absent.all():
-                gaps += _ranges(name, values, labelled, count, _RANGE_PRIOR / len(columns))
+                gaps += _ranges(name, values, np.asarray(own), count, _RANGE_PRIOR / len(columns))
     return sorted((gap for gap in gaps if gap.belief > _DOUBTED), key=lambda gap: -gap.share)
 
 
@@ -83,16 +85,16 @@ def _belief(log_chance: Array, prior: Array | float) -> Array:
 
 
 def _categories(
-    name: str, labels: list[str], codes: Array, labelled: Array, count: float, prior: float
+    name: str, labels: list[str], codes: Array, own: Array, count: float, prior: float
 ) -> Iterator[Gap]:
     shares = np.bincount(codes + 1) / len(codes)
-    empty = (shares > 0) & (np.bincount(codes[labelled] + 1, minlength=len(shares)) == 0)
+    empty = (shares > 0) & (np.bincount(own + 1, minlength=len(shares))[: len(shares)] == 0)
     for at in np.flatnonzero(empty):
         belief = _belief(count * np.log1p(-shares[at]), prior / np.count_nonzero(shares))
         yield Gap(name, labels[at], float(shares[at]), float(belief), int(at) - 1)
 
 
-def _ranges(name: str, values: Array, labelled: Array, count: float, prior: float) -> Iterator[Gap]:
+def _ranges(name: str, values: Array, own: Array, count: float, prior: float) -> Iterator[Gap]:
     """The ranges between neighbouring labelled values, and beyond the outermost two.
 
     Labelling may thin out gradually, which weights can correct. So the chance of an empty range
@@ -102,7 +104,7 @@ def _ranges(name: str, values: Array, labelled: Array, count: float, prior: floa
     """
     known = ~np.isnan(values)
     every = spaced(values)
-    marks, ties = np.unique(values[labelled][known[labelled]], return_counts=True)
+    marks, ties = np.unique(own[~np.isnan(own)], return_counts=True)
     edges = np.concatenate([[-np.inf], marks, [np.inf]])
     starts, ends = np.searchsorted(every, edges[:-1], "right"), np.searchsorted(every, edges[1:])
     per_row = known.mean() / len(every)
@@ -111,7 +113,7 @@ def _ranges(name: str, values: Array, labelled: Array, count: float, prior: floa
     share = shares[at]
     first, last = np.maximum(at - _NEIGHBOURS, 0), np.minimum(at + _NEIGHBOURS, len(marks))
     nearby = np.maximum((ends[last] - starts[first]) * per_row - share, per_row)
-    labels = (total[last] - total[first]) * count / len(labelled)
+    labels = (total[last] - total[first]) * count / len(own)
     overall = count * np.log1p(-np.minimum(share, 1 - 1e-12))
     locally = np.where(share < _WIDE, -labels * np.log1p(share / nearby), -np.inf)
     # The two outer ranges, where a cut-off would show, get a third of the prior each.

@@ -9,16 +9,18 @@ import numpy as np
 from ..._types import Array, FigureData
 from ...checks.bridge import BRIDGE, Adjustment, decide
 from ...checks.definition import REGISTER
-from ...checks.judge import measure
+from ...checks.judge import Finding, measure
 from ...context import Context, Record
 from ...data.units import Units
 from ...data.weights import Weights
 from ...estimators import Estimator
+from ...groups.strata import post_stratified
 from ...inference.bootstrap import kish
 from ...models.selection.fit import fit_selection
 from ...notes import Note
 from .checks import LEVEL
 from .evidence import Evidence
+from .overlap import Overlap, worse
 
 NO_GAP, WEIGHTED, TOO_SEVERE = OUTCOMES = ("no_gap", "weighted", "too_severe")
 #: Weights are applied if the selection model's log Bayes factor against random labelling is above
@@ -27,18 +29,24 @@ NO_GAP, WEIGHTED, TOO_SEVERE = OUTCOMES = ("no_gap", "weighted", "too_severe")
 _CLEAR_EVIDENCE = 5.0
 #: Rows labelled this many times less often than the average are not counted as covered. A rule of
 #: thumb.
-_THIN = 10
+THIN = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Representativity:
-    """``weights`` are those that later levels use."""
+    """``weights`` are those that later levels use.
+
+    With a population, ``overlap`` compares the labelled rows with that, and ``severe`` says which
+    of the two comparisons, "labels" and "population", found a gap that is too severe.
+    """
 
     record: Record
     outcome: str
     weights: Weights
     converged: bool
     evidence: Evidence
+    overlap: Overlap | None = None
+    severe: tuple[str, ...] = ()
 
 
 def run(units: Units, context: Context, estimator: Estimator | None = None) -> Representativity:
@@ -54,12 +62,7 @@ def run(units: Units, context: Context, estimator: Estimator | None = None) -> R
         record.fits.append(selection.fit)
     converged = selection is None or selection.fit.diagnostics.converged
     evidence = Evidence(units, weights, selection, context.sampler)
-    record.findings = judge.run(LEVEL, evidence, converged=converged)
-
-    # The weights that the estimate uses must not depend on which checks were asked for.
-    deciding = {*BRIDGE["importance_weighting"].checks, *BRIDGE["fallbacks"].checks}
-    unasked = [REGISTER[name] for name in sorted(deciding - {f.check for f in record.findings})]
-    findings = record.findings + [judge.finding(d, measure(d, evidence)) for d in unasked]
+    record.findings, findings = _judged(evidence, context, converged)
     gap, gap_check = decide("importance_weighting", findings)
     applied = not weights.equal
     why = "The known weights were applied." if applied else "The labelled rows need no weights."
@@ -67,20 +70,43 @@ def run(units: Units, context: Context, estimator: Estimator | None = None) -> R
         applied = gap or selection.evidence > _CLEAR_EVIDENCE
         why = "Modelled weights were applied." if applied else "Chance explains any imbalance."
         why += f" The log Bayes factor for selection is {selection.evidence:,.1f}."
+    weights = post_stratified(units, weights if applied else equal)
+    record.adjustments = [Adjustment(LEVEL, "importance_weighting", applied, gap_check, why)]
+    gaps, overlap = {"labels": decide("fallbacks", findings)[0]}, None
+    if units.kind.design.population is not None:
+        overlap = Overlap.of(units, weights, context.sampler)
+        asked, every = _judged(overlap, context, converged)
+        record.findings, findings = worse(record.findings, asked), worse(findings, every)
+        gaps["population"], applied = decide("fallbacks", every)[0], True
+        why = "The rows were weighted to have the population's covariates."
+        record.adjustments.append(Adjustment(LEVEL, "population_weighting", True, None, why))
     severe, severe_check = decide("fallbacks", findings)
     next_step = "See report.fallbacks." if severe else "Weighting is enough, or is not needed."
-    record.adjustments = [
-        Adjustment(LEVEL, "importance_weighting", applied, gap_check, why),
-        Adjustment(LEVEL, "fallbacks", severe, severe_check, next_step),
-    ]
+    record.adjustments.append(Adjustment(LEVEL, "fallbacks", severe, severe_check, next_step))
     if severe:
         cause = next(f for f in findings if f.check == severe_check)
-        text = f"The labelling gap is too severe ({cause.check}). {cause.note}"
+        which = "gap to the population" if gaps.get("population") else "labelling gap"
+        text = f"The {which} is too severe ({cause.check}). {cause.note}"
         record.notes.append(Note("severe_gap", text))
     if judge.at(LEVEL):
-        record.figures = _figures(evidence, applied)
+        record.figures = _figures(overlap or evidence, applied)
     outcome = TOO_SEVERE if severe else WEIGHTED if applied else NO_GAP
-    return Representativity(record, outcome, weights if applied else equal, converged, evidence)
+    too_severe = tuple(name for name, found in gaps.items() if found)
+    return Representativity(record, outcome, weights, converged, evidence, overlap, too_severe)
+
+
+def _judged(
+    evidence: Evidence, context: Context, converged: bool
+) -> tuple[list[Finding], list[Finding]]:
+    """The findings that were asked for; and those, with any others that decide an adjustment.
+
+    The weights that the estimate uses must not depend on which checks were asked for.
+    """
+    judge = context.judge
+    asked = judge.run(LEVEL, evidence, converged=converged)
+    deciding = {*BRIDGE["importance_weighting"].checks, *BRIDGE["fallbacks"].checks}
+    unasked = [REGISTER[name] for name in sorted(deciding - {f.check for f in asked})]
+    return asked, asked + [judge.finding(d, measure(d, evidence)) for d in unasked]
 
 
 def covered(evidence: Evidence, context: Context) -> Array:
@@ -88,21 +114,21 @@ def covered(evidence: Evidence, context: Context) -> Array:
     units = evidence.units
     if units.complete:
         values = evidence.weights.values
-        return values <= _THIN * np.median(values)
+        return values <= THIN * np.median(values)
     selection = evidence.selection or fit_selection(units, context.within("fallbacks"))
-    kept = selection.propensity(np.arange(len(units))) * _THIN >= len(units.labelled) / len(units)
+    kept = selection.propensity(np.arange(len(units))) * THIN >= len(units.labelled) / len(units)
     for gap in evidence.gaps:
         if gap.belief > 0.5:
             kept &= ~gap.holds(evidence.columns[gap.column])
     if units.weights is not None:
         values = evidence.weights.values
-        kept[units.labelled[values > 3 * _THIN * np.median(values)]] = False
+        kept[units.labelled[values > 3 * THIN * np.median(values)]] = False
     return kept
 
 
 def _figures(evidence: Evidence, applied: bool) -> dict[str, FigureData]:
     figures: dict[str, FigureData] = {}
-    if not evidence.units.complete and evidence.before.labels:
+    if evidence.labelled_share < 1 and evidence.before.labels:
         figures["balance"] = {
             "labels": evidence.before.labels,
             "before": evidence.before.differences,

@@ -126,6 +126,9 @@ class DomainLine(NamedTuple):
         The further SD of an outlying cell's residual, in the primary's units.
     control
         Each arm's group, if some group has several treated arms. Their residuals are correlated.
+    rows_sd
+        For finite populations, each cell's residual SD of a row / √(its rows). The mean of a few
+        rows strays from the line by that much more, so it is added to τ in quadrature.
     """
 
     prefix: str
@@ -137,6 +140,7 @@ class DomainLine(NamedTuple):
     implied_slope: tuple[float, float] | None
     far: float
     control: Array | None
+    rows_sd: Array | None = None
 
     def far_width(self, tau: Any, xp: Any = np) -> Any:
         """The SD of an outlying cell's residual, √(τ² + far²), as a multiple of τ."""
@@ -148,6 +152,9 @@ class EstimandRule(NamedTuple):
 
     An effect is ``combine([mean[control], mean[cell]])``. Any other estimand is the cell's mean
     times its ``multiplier``, such as the population's size for a total.
+
+    ``census`` is 1 for each cell that is a finite population with every row labelled, and otherwise
+    0. Such a cell's mean is ``known``: it is the labels' own. Both are None if no cell is.
     """
 
     cell: Array
@@ -155,6 +162,8 @@ class EstimandRule(NamedTuple):
     multiplier: Array
     combine: Callable[..., Any]
     dim: str | None
+    census: Array | None = None
+    known: Array | None = None
 
 
 @dataclass(frozen=True)

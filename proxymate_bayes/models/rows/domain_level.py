@@ -179,4 +179,5 @@ def _line(
         # an outlier even where the proxy is nearly exact on rows. Tuned as the constants above.
         float(np.sqrt(residual_sd * draft.link_sd)),
         None,
+        residual_sd / np.sqrt(draft.stats.size) if draft.kind.design.finite else None,
     )

@@ -13,7 +13,7 @@ from ..._types import Array
 from ...context import Context
 from ...data.units import Kind
 from ...estimators import FromMeans
-from ...groups.reduction import RegressionEstimate, reduce
+from ...groups.reduction import RegressionEstimate, reduce_all
 from ...groups.regression import Regression, regress, without_columns
 from ...groups.rows import Cell, Rows, item_means, item_totals, sampled, with_item_means
 from ...groups.stats import GroupStats
@@ -70,7 +70,8 @@ class RowsFit:
         if line.control is not None:  # It may also depart together with its group's other arms.
             parts.append(self._column("shared_residual", line.control[at]))
             shares = [1 - draws["tau_shared"], draws["tau_shared"]]
-        residuals, wider = np.array(parts), line.far_width(draws["tau"]) ** 2
+        tau = draws["tau"] if line.rows_sd is None else np.hypot(draws["tau"], line.rows_sd[at])
+        residuals, wider = np.array(parts), line.far_width(tau) ** 2
         # Bayes' rule for the mixture's component: Normal(0, √wider) against Normal(0, 1).
         log_bayes_factor = (residuals**2 * (1 - 1 / wider) - np.log(wider)) / 2
         far = special.expit(special.logit(draws["departure_share"]) + log_bayes_factor)
@@ -122,9 +123,7 @@ def fit_rows(
     cells = with_item_means(cells, item_means(map(item_totals, cells.values())))
     regression = regress(sampled(cells.values(), context.sampler.rng("sample")), pooled, segments)
     sharing = sum(bool(rows.independent_labels) for rows in cells.values()) if pooled else 1
-    reduced = {c: reduce(c, rows, regression, estimator, sharing) for c, rows in cells.items()}
-    stats = GroupStats.joined([own for own, _ in reduced.values()])
-    classical = {cell: own for cell, (_, own) in reduced.items() if own}
+    stats, classical = reduce_all(cells, regression, estimator, sharing)
     given = specify(stats, regression, kind, estimator, context.priors, pooled)
     if len(cells) == 1:
         ((cell, rows),) = cells.items()
@@ -178,7 +177,7 @@ def standing_alone(
 ) -> GroupStats:
     """One group's statistics under its own regression, whose error is counted as noise."""
     regression = regress(sampled(cells.values(), context.sampler.rng("sample")), pooled=False)
-    stats = GroupStats.joined([reduce(*cell, regression, estimator)[0] for cell in cells.items()])
+    stats = reduce_all(cells, regression, estimator)[0]
     gradient = stats.imbalance_gradient
     return replace(
         stats,

@@ -30,6 +30,8 @@ def rows(data: RowsData, prior: ScaledPriors) -> pm.Model:
         cell_means("primary", family, expected, sd, labels, "labelled")
 
         mean = family.mean(link, pt)
+        if wanted.census is not None:  # A finite population whose rows all have labels is known.
+            mean = (1 - wanted.census) * mean + wanted.census * wanted.known
         pm.Deterministic("population_mean", mean if data.dim else mean[0], dims=data.dim)
         estimand = (mean * wanted.multiplier)[wanted.cell]
         if wanted.control is not None:
@@ -51,7 +53,10 @@ def _line(line: DomainLine, rows_slope: Any, share: Any, prior: ScaledPriors) ->
     # A mixture of two normals allows for outlying groups: tau × residual has SD τ or, with
     # probability ``share``, the wider √(τ² + far²).
     tau = prior(f"{name}tau")
-    chances, sds = pt.stack([1 - share, share]), pt.stack([1.0, line.far_width(tau, pt)])
+    if line.rows_sd is not None:  # The mean of a finite population has its own rows' noise too.
+        tau = pt.sqrt(tau**2 + line.rows_sd**2)
+    chances = pt.stack([1 - share, share])
+    sds = pt.stack([pt.ones_like(tau), line.far_width(tau, pt)], axis=-1)
     mixture = partial(pm.NormalMixture, w=chances, mu=0 * sds, sigma=sds)
     residual = mixture(f"{name}residual", dims=dim)
     if line.control is not None:

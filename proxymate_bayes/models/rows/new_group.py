@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._types import Array, Draws
+from ...data.stated_design import StatedDesign
 from ...data.units import Kind
 from ...estimators import FromMeans
 from ...families import Family, family_of
@@ -108,7 +109,7 @@ class NewGroup:
             np.array([raw[controls], taken[controls]]),
             (float(misfits.mean()), float(sd)),
             estimator,
-            samples[0].units.kind,
+            replace(samples[0].units.kind, design=StatedDesign()),  # It may hold rows.
             found.regression.moments[:],
         )
 

@@ -128,7 +128,9 @@ def _estimands(draft: Draft) -> EstimandRule:
     control = draft.group[cell] if draft.controls else None
     draft.dimension("group", cell, arms=len(cell) > draft.controls)
     dim = "group" if len(cell) > 1 else None
-    return EstimandRule(cell, control, draft.stats.multiplier, type(draft.estimator).combine, dim)
+    stats = draft.stats
+    rule = EstimandRule(cell, control, stats.multiplier, type(draft.estimator).combine, dim)
+    return rule._replace(census=stats.census, known=stats.mean) if stats.census.any() else rule
 
 
 def _priors_of_lone_groups(draft: Draft) -> None:

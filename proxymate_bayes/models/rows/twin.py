@@ -204,6 +204,8 @@ class Twin:
             implied = line.implied_slope[0] + line.implied_slope[1] * rows_slope
             slope = implied + p[f"{name}slope_gap"]
         mu, omega, tau = p[f"{name}mu"], p[f"{name}omega"], p[f"{name}tau"]
+        if line.rows_sd is not None:
+            tau = np.hypot(tau, line.rows_sd[:, None])
         shared = 0 * tau if line.control is None else p["tau_shared"]
         slope, tau_link = line.per_primary * slope, line.per_primary * tau
         width = np.where(flags, line.far_width(tau), 1.0)
