@@ -71,7 +71,8 @@ class ResidualVariances(NamedTuple):
 class ProxyMeans(NamedTuple):
     """Each cell's mean proxy over all its rows, and that mean's SE.
 
-    ``sd`` is the SD of the wide prior that an unpooled cell's true proxy has.
+    ``sd`` is the SD of the wide prior that an unpooled cell's true proxy has. Where a prior on
+    the proxy's bias sets the cell's mean, ``carried`` is d link / d the true proxy.
     """
 
     mean: Array
@@ -79,6 +80,7 @@ class ProxyMeans(NamedTuple):
     sd: Array
     design: Design
     skew: float = 0.0
+    carried: float | None = None
 
 
 class Coefficients(NamedTuple):

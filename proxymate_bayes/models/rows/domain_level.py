@@ -139,11 +139,17 @@ def _line(
     # primary's units.
     linear = effect or draft.family.link_name == "identity"
     anchor = prefix + ("anchor" if linear else draft.family.location)
-    if effect:
+    by_intercept = linear and not prefix and "intercept" in priors.priors
+    if by_intercept:
+        scale = float(np.hypot(draft.link_sd, rows_slope * centre))
+        priors.set(anchor, Reference(float(y.mean()), scale), "intercept", per_primary)
+    elif effect:
         # Half the root mean square of the effects is added in quadrature, so that the prior does
         # not shrink effects that are large beside a row's SD. The half is a rule of thumb.
         scale = float(np.hypot(EFFECT * draft.link_sd, np.sqrt(np.mean(y**2)) / 2))
         priors.set(anchor, Reference(0, scale, centre, scale, draft.comparable), unit=per_primary)
+        seen = Reference(float(y.mean()), scale, per_slope * centre)
+        priors.set_by_bias(anchor, ["bias_mean"], seen, per_primary, linked=False)
     else:
         names = (
             {"outcome_intercept": 1.0}
@@ -151,6 +157,9 @@ def _line(
             else {"anchor": per_primary, "outcome_intercept": 1.0}
         )
         priors.set_mean(anchor, names, *draft.mean_reference())
+        priors.set_by_bias(
+            anchor, ["bias_mean"] * (not prefix), draft.mean_reference()[0], per_primary
+        )
 
     # These rough guesses only tell the sampler where to start.
     per_anchor = 1 / draft.derivative if linear else 1.0
@@ -167,6 +176,10 @@ def _line(
         f"{prefix}mu": (points.proxy.mean(), spread / np.sqrt(len(known))),
         f"{prefix}omega": (spread, 1 / np.sqrt(len(known))),
     }
+    if by_intercept:
+        slope_sd = draft.guesses[slope][1]
+        draft.guesses[anchor] = y.mean() - usual_slope * centre, np.hypot(se, slope_sd * centre)
+        centre = 0.0
     return DomainLine(
         prefix,
         anchor,

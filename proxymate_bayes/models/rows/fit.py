@@ -124,7 +124,8 @@ def fit_rows(
     regression = regress(sampled(cells.values(), context.sampler.rng("sample")), pooled, segments)
     sharing = sum(bool(rows.independent_labels) for rows in cells.values()) if pooled else 1
     stats, classical = reduce_all(cells, regression, estimator, sharing)
-    given = specify(stats, regression, kind, estimator, context.priors, pooled)
+    whole = context.sampler.scope is None
+    given = specify(stats, regression, kind, estimator, context.priors, pooled, whole=whole)
     if len(cells) == 1:
         ((cell, rows),) = cells.items()
         prediction = classical[cell].prediction

@@ -96,7 +96,10 @@ def _alone(data: RowsData, prior: ScaledPriors) -> tuple[Any, Any]:
     if control is not None:
         effects = data.per_primary * prior("treatment_effect", dims=data.estimands.dim)
         link = pt.concatenate([link, link[control] + effects])
-    return link, seen and pm.Normal("true_proxy", seen.mean, seen.sd, dims="cell")
+    true_proxy = seen and pm.Normal("true_proxy", seen.mean, seen.sd, dims="cell")
+    if seen and seen.carried is not None:  # The mean's prior is that of the proxy less its bias.
+        link += seen.carried * (true_proxy - seen.mean)
+    return link, true_proxy
 
 
 def _coefficients(data: RowsData, prior: ScaledPriors) -> Any:

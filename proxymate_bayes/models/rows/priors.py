@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -16,6 +16,8 @@ from ...priors.presets import DEFAULTS
 
 #: A prior with less than this probability on the outcome's scale is taken to be in other units.
 _LEAST_INSIDE = 0.001
+#: The primary is the proxy plus this multiple of each parameter.
+_SIGN_OF_BIAS = {"bias_mean": -1.0, "unit_bias": 1.0}
 
 
 @dataclass
@@ -111,6 +113,25 @@ class Resolver:
         else:
             centre = float(family.link(reference.location))
             self.set(variable, Reference(centre, link_sd), next(iter(units)))
+
+    def set_by_bias(
+        self, variable: str, names: Sequence[str], seen: Reference, unit: float, linked: bool = True
+    ) -> bool:
+        """Sets a mean's prior from the user's belief about the proxy's bias, if there is one.
+
+        ``seen`` has the mean of the primary as its location, and that of the proxy as its identity.
+        A prior that the user gave the mean itself comes first.
+        """
+        self.offer(*names)
+        name = next((name for name in names if name in self._own), None)
+        if name is None or self.stated_as[variable] in self._own:
+            return False
+        sign = _SIGN_OF_BIAS[name]
+        reference = Reference(sign * (seen.location - seen.identity), seen.scale, 0.0, seen.scale)
+        mean = self.scaled(name, reference, unit).moved(seen.identity, sign)
+        self.resolved[variable] = self._on_the_link(mean) if linked else mean
+        self.stated_as[variable] = name
+        return True
 
     def _on_the_link(self, prior: Prior) -> Prior:
         """The prior of a mean's link, given that of the mean. It is cut off at the scale's ends."""

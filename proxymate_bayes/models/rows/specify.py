@@ -57,10 +57,12 @@ def specify(
     priors: Priors,
     pooled: bool,
     own_sigma: bool = False,
+    whole: bool = False,
 ) -> Specified:
     """With an effect, every group must have its control. Unless pooled, every cell needs labels.
 
     The arms of a lone group share a distribution of σ, unless each is to have its ``own_sigma``.
+    A belief about the proxy's bias applies to a lone cell only if it is the ``whole`` of the data.
     """
     draft = Draft(stats, regression, kind, estimator, priors, pooled, own_sigma)
     seen, at, every = draft.seen, draft.labelled, np.arange(len(draft.group))
@@ -85,6 +87,8 @@ def specify(
         line, baseline = lines_of(draft, proxies, index_per_proxy, terms, noise.unexplained)
     else:
         _priors_of_lone_groups(draft)
+        if whole and len(every) == 1 and proxies is not None:
+            proxies = _with_known_bias(draft, proxies)
     data = RowsData(
         draft.coords,
         draft.family,
@@ -100,7 +104,7 @@ def specify(
     )
     twin = Twin(data, draft.priors.resolved, draft.guesses, draft.group, draft.near)
     cells = tuple(draft.stats.cells[cell] for cell in estimands.cell)
-    spec = replace(sampled_by(twin), constants=draft.constants)
+    spec = replace(sampled_by(twin), constants=draft.constants, stated_as=draft.priors.stated_as)
     return Specified(spec, draft.stats, cells, frozenset(draft.priors.used), terms)
 
 
@@ -145,6 +149,21 @@ def _priors_of_lone_groups(draft: Draft) -> None:
         # so that very large effects are not shrunk. The half is a rule of thumb.
         scale = max(draft.link_sd, float(np.sqrt(np.mean(effects**2))) / 2)
         draft.priors.set("treatment_effect", Reference(0, scale), unit=draft.estimand_units()[1])
+
+
+def _with_known_bias(draft: Draft, proxies: ProxyMeans) -> ProxyMeans:
+    """Given a prior on the bias, the cell's mean is its true mean proxy less that bias.
+
+    The mean's variable is then the observed mean proxy less the bias, and the model adds the true
+    mean proxy's distance from the observed one. That small distance is carried to the link by the
+    delta method, at the prior's median.
+    """
+    seen, unit = draft.mean_reference()[0], draft.estimand_units()[1]
+    family = draft.family
+    if not draft.priors.set_by_bias(family.location, ["bias_mean", "unit_bias"], seen, unit):
+        return proxies
+    believed = family.mean(draft.priors.resolved[family.location].quantiles([0.5])[0])
+    return proxies._replace(carried=1 / float(family.derivative(believed)))
 
 
 def _design(draft: Draft, name: str, errors: Sequence[ItemErrors | None], cells: Array) -> Design:

@@ -221,8 +221,9 @@ class Twin:
             proxy_sd = self.present * 0 + 1
             if proxies is not None:
                 proxy_sd = self._grid(proxies.sd, np.arange(len(self.group)), 1.0)
+            x, rise = self.proxy, proxy_sd * (proxies.carried or 0.0 if proxies else 0.0)
             lines = [
-                (at, _Affine(self.proxy[at], proxy_sd[at], unit * centre, 0, unit * sd, 0, 1, 1))
+                (at, _Affine(x[at], proxy_sd[at], unit * centre, rise[at], unit * sd, 0, 1, 1))
                 for at, unit, (centre, sd) in zip(
                     (slice(1), slice(1, None)), (1.0, data.per_primary), self.wide, strict=False
                 )
