@@ -23,6 +23,8 @@ from .report.report import Report
 from .report.watch import Watch
 from .verdict.conclusion import conclude, reported
 from .whatif.comparison import compare_proxies
+from .whatif.prior_conflict import with_prior_notes
+from .whatif.prior_preview import preview
 from .workflow import inputs
 from .workflow.analysis import analyse
 from .workflow.as_given import with_warnings
@@ -34,10 +36,16 @@ Names = str | Sequence[str] | None
 Path = str | os.PathLike[str]
 
 
-def _plot_priors(priors: Priors, proxy_scale: float, primary_scale: float) -> Any:
-    from .report.plots.priors import prior_predictive
+def _plot_priors(
+    priors: Priors, proxy_scale: float, primary_scale: float, data: Any = None, **options: Any
+) -> Any:
+    from .report.plots.priors import for_data, for_scales
 
-    return prior_predictive(priors, proxy_scale, primary_scale)
+    if data is None:
+        return for_scales(priors, proxy_scale, primary_scale)
+    if isinstance(options.get("primary"), Mapping):
+        raise InputError("plot() draws the priors of one outcome. Give one primary and its proxy.")
+    return for_data(preview(_prepared(data, **options, priors=priors)))
 
 
 Priors.plotter = _plot_priors
@@ -186,7 +194,7 @@ def validate(
     if not isinstance(primary, Mapping):
         return _report(inputs.of_units(data, Plan.of(given)))
     analyses = {name: analyse(own) for name, own in _metrics(data, given).items()}
-    found = joined(analyses, {name: with_warnings(reported(a)) for name, a in analyses.items()})
+    found = joined(analyses, {name: _noted(reported(a), a.inputs) for name, a in analyses.items()})
     return Outcomes({n: (found[n], replace(a.inputs, executor=None)) for n, a in analyses.items()})
 
 
@@ -342,7 +350,7 @@ def monitor(
     ['bias']
     """
     prepared = of_periods(data, _plan_of_call(monitor, locals()))
-    return Watch(with_warnings(conclude(analyse(prepared))), prepared)
+    return Watch(_noted(conclude(analyse(prepared)), prepared), prepared)
 
 
 def plan(data: Any, *, summaries: bool | None = None, **options: Any) -> pd.DataFrame:
@@ -361,12 +369,8 @@ def plan(data: Any, *, summaries: bool | None = None, **options: Any) -> pd.Data
     >>> steps.loc[steps["runs"], "level"].unique().tolist()
     ['domain']
     """
-    if summaries is None:
-        summaries = bool({"primary_se", "proxy_se", "primary_ci", "proxy_ci"} & options.keys())
-    if summaries:
-        return _steps(inputs.of_summaries(data, _plan(validate_summaries, options)))
-    if not isinstance(options.get("primary"), Mapping):
-        return _steps(inputs.of_units(data, _plan(validate, options)))
+    if summaries or not isinstance(options.get("primary"), Mapping):
+        return _steps(_prepared(data, summaries=summaries, **options))
     each = _metrics(data, _given(validate, options))
     tables = {name: _steps(own) for name, own in each.items()}
     table, notes = stacked(tables), by_metric({name: own.notes for name, own in each.items()})
@@ -457,6 +461,14 @@ def load(path: Path) -> Report:
     return (Report if results.watched is None else Watch)(results, prepared)
 
 
+def _prepared(data: Any, *, summaries: bool | None = None, **options: Any) -> inputs.Inputs:
+    """The inputs of `validate` or, given SEs or ``summaries=True``, of `validate_summaries`."""
+    if summaries is None:
+        summaries = bool({"primary_se", "proxy_se", "primary_ci", "proxy_ci"} & options.keys())
+    chosen = _plan(validate_summaries if summaries else validate, options)
+    return (inputs.of_summaries if summaries else inputs.of_units)(data, chosen)
+
+
 def _report(prepared: inputs.Inputs) -> Report:
     analysis = analyse(prepared)  # Its inputs have the fitted index, if there are several proxies.
     return _kept(reported(analysis), analysis.inputs)
@@ -476,7 +488,11 @@ def _metrics(data: Any, given: Mapping[str, Any]) -> dict[str, inputs.Inputs]:
 
 def _kept(results: Results, prepared: inputs.Inputs) -> Report:
     """A report outlives its executor, which is often shut down by then."""
-    return Report(with_warnings(results), replace(prepared, executor=None))
+    return Report(_noted(results, prepared), replace(prepared, executor=None))
+
+
+def _noted(results: Results, prepared: inputs.Inputs) -> Results:
+    return with_warnings(with_prior_notes(results, prepared))
 
 
 def _plan_of_call(call: Callable[..., Any], arguments: Mapping[str, Any]) -> Plan:

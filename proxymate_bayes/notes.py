@@ -10,6 +10,9 @@ UNCODED = "uncoded"
 READING = "reading"
 #: A guess of theirs that moves the answer. It gives both figures, and goes beside the estimates.
 OTHER_READING = "other_reading"
+#: What the data make of a prior that the user set. These go beside the estimates too.
+CONFLICT, BOUND, TIGHT = "prior_conflict", "prior_bound", "prior_tight"
+ON_PRIORS = (CONFLICT, BOUND, TIGHT, "history", "history_overlap")
 
 
 class Note(str):

@@ -35,7 +35,7 @@ def densities(spec: Spec, draws: Draws) -> dict[str, Any]:
     part of the model, and power-scaling it would show a sensitivity that no choice of prior has.
     """
     if spec.given_proxy is not None:
-        named = {name: prior.log_density(draws[name]) for name, prior in spec.priors.items()}
+        named = Density(spec).named_priors(draws)
         return {"log_prior": dataset(named), "log_likelihood": _given_proxy(spec, draws)}
     terms = Density(spec).terms(draws)
     totals = {name: term.reshape(len(term), -1).sum(axis=1) for name, term in terms.items()}

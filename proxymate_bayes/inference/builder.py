@@ -10,6 +10,8 @@ import numpy as np
 from .._types import Array
 from ..priors.distribution import Prior
 from ..priors.families import POSITIVE, REAL
+from ..priors.joint import JointPrior
+from .joint import Conditionals
 from .stack import pm, pytensor, quiet
 from .variables import Law, variable
 
@@ -20,13 +22,21 @@ _SUPPORTS = {None: REAL, "log": POSITIVE, "logodds": (0.0, 1.0), "simplex": (0.0
 class ScaledPriors:
     """Priors in the data's own units. ``prior("tau")`` makes the free variable of that name."""
 
-    def __init__(self, priors: Mapping[str, Any], made: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        priors: Mapping[str, Any],
+        made: Mapping[str, Any] | None = None,
+        joint: JointPrior | None = None,
+    ) -> None:
         self._priors, self._made = priors, made or {}
+        self._together = dict.fromkeys(joint.names, Conditionals(joint)) if joint else {}
 
     def __call__(self, name: str, dims: str | tuple[str, ...] | None = None) -> Any:
         whole = pm.modelcontext(None).name_for(name)  # in a nested model, "control::tau"
         if whole in self._made:
             return self._made[whole]
+        if whole in self._together:
+            return self._together[whole].variable(name)
         return variable(name, self._priors[whole], dims)
 
 
@@ -66,8 +76,8 @@ class Template:
         self, function: ModelFunction, given: tuple[Any, ...], numbers: list[Array]
     ) -> None:
         self._holders = [pytensor.shared(value) for value in numbers]
-        inputs, laws = _filled(given, iter(self._holders))
-        self.model = build(function, inputs, ScaledPriors(dict(laws)))
+        inputs, laws, joint = _filled(given, iter(self._holders))
+        self.model = build(function, inputs, ScaledPriors(dict(laws), joint=joint))
         self.dims = {name: tuple(dims) for name, dims in self.model.named_vars_to_dims.items()}
         transforms = self.model.rvs_to_transforms
         self.supports = {
@@ -87,10 +97,11 @@ _TEMPLATES: dict[Hashable, Template] = {}
 
 
 def template(
-    function: ModelFunction, inputs: Any, priors: Mapping[str, Prior]
+    function: ModelFunction, inputs: Any, priors: Mapping[str, Prior], joint: JointPrior | None
 ) -> tuple[Template, dict[Any, Array]]:
     """The template of this structure, and the values that make it this very model."""
-    given = inputs, tuple((name, Law.of(prior)) for name, prior in priors.items())
+    laws = tuple((name, Law.of(prior)) for name, prior in priors.items())
+    given = inputs, laws, joint and joint._replace(usual=tuple(map(Law.of, joint.usual)))
     numbers: list[Array] = []
     key = function, _structure(given, numbers)
     if key not in _TEMPLATES:

@@ -49,6 +49,10 @@ class Density:
         graphs = _log_densities(self._model, tuple(names or self._spec.supports), False)
         return _total(self._run(graphs, draws).values())
 
+    def named_priors(self, draws: Draws) -> Draws:
+        """The log density of each variable that has a named prior, given those before it."""
+        return self._run(_log_densities(self._model, tuple(self._spec.priors), False), draws)
+
     def terms(self, draws: Draws) -> Draws:
         """Each variable's pointwise log density: the priors', then the likelihoods'."""
         terms = self._run(_log_densities(self._model, tuple(self._spec.supports), True), draws)

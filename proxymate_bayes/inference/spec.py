@@ -11,6 +11,7 @@ import numpy as np
 
 from .._types import Array, Coords, Draws
 from ..priors.distribution import Prior
+from ..priors.joint import JointPrior
 from ..progress import Step
 
 #: By name, each constant's dimensions and its values.
@@ -120,6 +121,8 @@ class Spec:
         What a reader needs to put the parameters in the data's units, for ArviZ's constant data.
     stated_as
         For a variable whose prior was made from one of another name, that name.
+    joint
+        The prior of some variables together. ``priors`` then holds their marginal priors.
     """
 
     function: Callable[[Any, Any], Any]
@@ -139,6 +142,7 @@ class Spec:
     held_out: PrimaryGivenProxy | None = None
     constants: Constants = field(default_factory=dict)
     stated_as: Mapping[str, str] = field(default_factory=dict)
+    joint: JointPrior | None = None
 
     @property
     def sources(self) -> dict[str, str]:
@@ -181,13 +185,13 @@ class Spec:
     def _template(self) -> tuple[Any, dict[Any, Array]]:
         from .builder import template
 
-        return template(self.function, self.inputs, self.priors)
+        return template(self.function, self.inputs, self.priors, self.joint)
 
     def model(self) -> Any:
         """A new ``pm.Model`` that holds these data and priors."""
         from .builder import ScaledPriors, build, observe_also
 
-        model = build(self.function, self.inputs, ScaledPriors(self.priors))
+        model = build(self.function, self.inputs, ScaledPriors(self.priors, joint=self.joint))
         if self.rest is not None:
             observe_also(model, "rest", self.rest.function, self.rest.inputs)
         return model

@@ -12,7 +12,17 @@ from ..errors import InputError
 from ..estimators import ATE, Mean, RelativeLift, Total
 from .options import Options, Settings
 from .routes import Route
-from .table import EFFECT, INDEX, METRICS, NO_PROXY, NOT_OF_SHARES, OWN_MODEL, TABLE, require
+from .table import (
+    EFFECT,
+    HISTORY,
+    INDEX,
+    METRICS,
+    NO_PROXY,
+    NOT_OF_SHARES,
+    OWN_MODEL,
+    TABLE,
+    require,
+)
 
 _FIELDS, _DEFAULTS = {field.name: field for field in fields(Options)}, Options()
 
@@ -67,6 +77,8 @@ class Plan:
             yield EFFECT
         if o.adjust:
             yield "adjust"
+        if o.priors.history is not None:
+            yield HISTORY
 
     def idle(self, feature: str) -> str | None:
         """Why a feature has no effect on this route; None if it has one."""

@@ -18,6 +18,7 @@ INDEX, NOT_OF_SHARES = "an index of several proxies", "an estimator that shares 
 METRICS, NO_PROXY = "several outcomes", "a metric with no proxy"
 OWN_MODEL = "a model of your own"
 EFFECT = "an effect"
+HISTORY = "a history from as_priors()"
 
 _ONE_CLASS = (
     "It is for one number, not several classes' shares. Code the class that matters as 1 and the "
@@ -68,6 +69,14 @@ _COMBINATIONS = {
     ),
     NO_PROXY: Feature((MEANS,)),
     OWN_MODEL: Feature((SUMMARIES,)),
+    HISTORY: Feature(
+        (SUMMARIES,),
+        dict.fromkeys(
+            NUMBERS,
+            "It is a prior for the meta-regression, and on rows other models answer. Validate the "
+            "rows without it, and give report.summaries and the history to pb.validate_summaries.",
+        ),
+    ),
 }
 #: What can be asked of a report.
 _FOLLOW_UPS = {
@@ -80,6 +89,11 @@ _FOLLOW_UPS = {
         (*NUMBERS, SUMMARIES),
         dict.fromkeys((CLASSES, GOLD), "It needs the Domain Level, which does not run here.")
         | _not_over_time("It is of effects, in pb.validate_summaries."),
+    ),
+    "as_priors()": Feature(
+        (*NUMBERS, SUMMARIES),
+        dict.fromkeys((CLASSES, GOLD), "It needs the Domain Level, which does not run here.")
+        | _not_over_time("Keep the earlier periods in the data."),
     ),
     "decide()": Feature((*VALIDATIONS, *WATCHES)),
     "sensitivity()": Feature((*VALIDATIONS, *WATCHES)),

@@ -11,10 +11,14 @@ from typing import Any, ClassVar
 
 import tomli_w
 
-from ..errors import InputError, unknown
+from ..errors import InputError, listing, unknown
 from .distribution import Prior, Reference
 from .families import FAMILIES, POSITIVE, REAL, UNIT
+from .history import HistoryPrior
 from .presets import DEFAULTS, PARAMETERS, PRESETS
+
+#: The name by which notes and files know the prior that `Report.as_priors` makes.
+HISTORY = "history"
 
 
 class Priors(Mapping[str, Prior]):
@@ -26,6 +30,8 @@ class Priors(Mapping[str, Prior]):
         ``default``, ``skeptical``, ``optimistic``, ``vague`` or ``same_units``.
     name
         What to call these priors in tables.
+    history
+        An earlier analysis's posterior, which `Report.as_priors` supplies.
     **priors
         A :class:`Prior` for each parameter to change. ``intercept``, the primary where the proxy
         is 0, has no default: given, it takes the place of ``anchor``.
@@ -40,15 +46,23 @@ class Priors(Mapping[str, Prior]):
     """
 
     #: Plots belong to a higher layer, so ``api.py`` supplies the function behind `plot`.
-    plotter: ClassVar[Callable[[Priors, float, float], Any]]
+    plotter: ClassVar[Callable[..., Any]]
 
     def __init__(
-        self, preset: str = "default", *, name: str | None = None, **priors: Prior | Mapping
+        self,
+        preset: str = "default",
+        *,
+        name: str | None = None,
+        history: HistoryPrior | Mapping | None = None,
+        **priors: Prior | Mapping,
     ) -> None:
         if not isinstance(preset, str) or preset not in PRESETS:
             raise unknown("prior preset", preset, PRESETS)
         rationale, changes = PRESETS[preset]
-        self.name = str(name or ("custom" if priors else preset))
+        if not isinstance(history, HistoryPrior | None):
+            history = HistoryPrior.from_dict(history)
+        self.history = history
+        self.name = str(name or ("custom" if priors else HISTORY if history else preset))
         self.rationale = (
             f"The {preset} preset, with its own {', '.join(priors)}." if priors else rationale
         )
@@ -68,13 +82,19 @@ class Priors(Mapping[str, Prior]):
     def __len__(self) -> int:
         return len(self._priors)
 
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) is True and self.history == getattr(other, "history", None)
+
     def __repr__(self) -> str:
-        lines = (f"  {key:<23} {prior}" for key, prior in self.items())
+        shown = ({HISTORY: self.history} if self.history else {}) | self._priors
+        lines = (f"  {key:<23} {prior}" for key, prior in shown.items())
         return "\n".join([f"Priors {self.name!r}: {self.rationale}", *lines])
 
     def replace(self, *, name: str | None = None, **priors: Prior | Mapping) -> Priors:
         """A copy with some priors changed."""
-        copy = Priors("default", name=name or "custom", **(self._priors | priors))
+        copy = Priors(
+            "default", name=name or "custom", history=self.history, **self._priors | priors
+        )
         copy.rationale = f"The {self.name} priors, with their own {', '.join(priors) or 'name'}."
         return copy
 
@@ -94,13 +114,36 @@ class Priors(Mapping[str, Prior]):
             raise InputError(f"Cannot read priors from {str(path)!r}: {error}") from None
         return cls.from_dict({"name": Path(path).stem} | fields)
 
-    def plot(self, proxy_scale: float = 1.0, primary_scale: float = 1.0) -> Any:
-        """Draw what these priors claim about a new domain before any fit. Returns a Figure."""
-        return Priors.plotter(self, proxy_scale, primary_scale)
+    def plot(
+        self,
+        proxy_scale: float = 1.0,
+        primary_scale: float = 1.0,
+        *,
+        data: Any = None,
+        **options: Any,
+    ) -> Any:
+        """Draw what these priors claim. Returns a Figure, which shows no posterior.
+
+        Parameters
+        ----------
+        proxy_scale, primary_scale
+            Without ``data``, the spreads of imagined domains that are centred on 0.
+        data, **options
+            A table and its columns, as for `plan`. The figure then shows the priors that a fit to
+            those data would use, and what they predict of the estimand.
+        """
+        if data is None and options:
+            raise InputError(f"{listing(options)} can be given only with data=.")
+        if data is not None and (proxy_scale, primary_scale) != (1, 1):
+            raise InputError("The data set the scales, so leave out proxy_scale and primary_scale.")
+        if others := sorted({"priors", "model"} & options.keys()):
+            raise InputError(f"plot() draws these very priors, so leave out {listing(others)}.")
+        return Priors.plotter(self, proxy_scale, primary_scale, data, **options)
 
     def to_dict(self) -> dict[str, Any]:
         priors = {key: prior.to_dict() for key, prior in self.items()}
-        return {"name": self.name, "rationale": self.rationale, **priors}
+        history = {HISTORY: self.history.to_dict()} if self.history else {}
+        return {"name": self.name, "rationale": self.rationale, **priors, **history}
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Priors:

@@ -121,6 +121,19 @@ PARAMETERS = {
 
 DEFAULTS = {name: one.default for name, one in PARAMETERS.items() if one.default is not None}
 
+
+def wide(name: str) -> Prior:
+    """A prior that leaves the parameter to the data, for the test of conflict.
+
+    It is the default, less any lean to a perfect proxy. Where the parameter is unbounded and that
+    default is on the data's scale, it is made five times as wide: a rule of thumb.
+    """
+    prior = DEFAULTS.get(name, DEFAULTS["anchor"]).without_identity()
+    if prior.support != REAL or prior.units != "relative":
+        return prior
+    return Prior(prior.family, units="relative", **prior.moved(0.0, 5.0).parameters)
+
+
 PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
     "default": (
         "Even odds that the proxy tracks the primary one to one; otherwise any relation.",

@@ -21,6 +21,7 @@ from ..priors.collection import Priors
 from ..verdict.rule import Verdict
 from ..whatif.forecast import forecast
 from ..whatif.reruns import rerunnable
+from ..workflow.history import as_priors
 from ..workflow.inputs import Inputs
 from ..workflow.results import Results
 from . import export, lookup, new_domain, outline, posterior, ranking, tables, text
@@ -310,6 +311,15 @@ class Report:
     ) -> Sensitivity:
         """Would another prior change the decision? Tries the presets, or those given."""
         return Sensitivity(self._results, rerunnable(self._inputs, "sensitivity()"), priors)
+
+    def as_priors(self, trust: float = 0.8) -> Priors:
+        """This posterior of the line and τ, as the priors of a later `validate_summaries`.
+
+        ``trust`` is the probability that the later domains follow the same line. With the rest,
+        the default priors hold, so a history that the new domains contradict is let go.
+        """
+        self._require("as_priors()")
+        return as_priors(self._results, trust)
 
     def next_data(
         self,

@@ -96,7 +96,7 @@ class Sensitivity(Shown):
     @cached_property
     def parameters(self) -> pd.DataFrame:
         """Each parameter's sensitivity to power-scaling prior and likelihood, diagnosed."""
-        return power_scaling(self._results)
+        return power_scaling(self._results, self._inputs)
 
     def tipping(self) -> Tipping:
         """The τ prior's scale, and the error correlation, at which the decision changes."""

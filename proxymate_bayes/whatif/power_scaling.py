@@ -15,22 +15,29 @@ from ..inference.influence import normal_scores
 from ..inference.seeds import stream
 from ..levels.unit.choice import RIVALS
 from ..priors.distribution import Prior
+from ..workflow.inputs import Inputs
 from ..workflow.results import Results
+from .prior_conflict import contradicted
 
 #: Kallioinen and others' threshold for a power-scaling sensitivity.
 SENSITIVE = 0.05
 _CONFLICT = 2.5
 #: A posterior that keeps this share of its prior's variance has learnt little.
 _KEPT = 0.3
+#: With this share the prior gives most of the precision. Power-scaling misses that where the prior
+#: is flat, since a power of a uniform density is the same density.
+_MOSTLY_KEPT = 0.5
 
 
-def power_scaling(results: Results) -> pd.DataFrame:
+def power_scaling(results: Results, inputs: Inputs) -> pd.DataFrame:
+    """The prior predictive check adds what power-scaling cannot see, such as a prior's limit."""
+    found = contradicted(results, inputs)
     fits = [fit for fit in results.fits.values() if fit.kind not in RIVALS]
     columns = ["fit", "parameter", "prior", "likelihood", "prior_share", "diagnosis"]
-    return pd.DataFrame([row for fit in fits for row in _rows(fit)], columns=columns)
+    return pd.DataFrame([row for fit in fits for row in _rows(fit, found)], columns=columns)
 
 
-def _rows(fit: Fit) -> Iterator[tuple[Any, ...]]:
+def _rows(fit: Fit, conflicts: set[tuple[str, str]]) -> Iterator[tuple[Any, ...]]:
     from ..inference import stack
     from ..inference.density import Density
 
@@ -62,11 +69,15 @@ def _rows(fit: Fit) -> Iterator[tuple[Any, ...]]:
         least = 0.5 if _is_flat(spec.priors[name]) else 0.05
         if not fit.diagnostics.converged:
             diagnosis = "unreliable"
+        elif (fit.name, name) in conflicts:
+            diagnosis = "prior-data conflict"
         elif not np.isfinite([prior, likelihood]).all():
             diagnosis = "undefined"
         elif prior > SENSITIVE and distance > _CONFLICT * np.sqrt(max(1 - kept, least)):
             diagnosis = "prior-data conflict"
-        elif kept > _KEPT and (prior > SENSITIVE or likelihood < SENSITIVE):
+        elif kept > _MOSTLY_KEPT or (
+            kept > _KEPT and (prior > SENSITIVE or likelihood < SENSITIVE)
+        ):
             diagnosis = "prior-driven"
         else:
             diagnosis = "data-driven" if prior <= SENSITIVE else "prior-sensitive"

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from .._types import Draws
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Array, Draws
 from ..errors import InputError
 from ..inference.fit import Fit
 from ..inference.seeds import stream
 from ..models.own.fit import OwnFit
+from ..workflow.results import Entry, Results
 
 #: A probability from this many draws has a Monte Carlo SE of at most 0.011.
 _DRAWS = 2000
@@ -38,3 +43,16 @@ def prior_draws(fit: Fit, given_proxies: bool) -> Draws:
     if not (given_proxies and held and (spec := fit.specified)):
         return draws
     return draws | held | Density(spec.rows or spec).deterministics(draws | held)
+
+
+def estimand_of(entry: Entry, results: Results, prior_of: Callable[[str], Draws]) -> Array:
+    """The prior's draws of the column of ``estimand`` whose posterior draws are the entry's."""
+    if entry.fit is None or entry.estimate is None:
+        raise InputError(
+            "prior_probability needs the fit behind the estimate, which a report saved by an "
+            "earlier version does not name. Run the analysis again."
+        )
+    own, shown = entry.estimate.draws, results.scale.shown
+    posterior = shown(results.fits[entry.fit].draws["estimand"]).reshape(len(own), -1)
+    prior = shown(prior_of(entry.fit)["estimand"])
+    return prior.reshape(len(prior), -1)[:, np.abs(posterior.T - own).max(axis=1).argmin()]

@@ -111,6 +111,8 @@ def tipping(results: Results, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFram
     summaries, focus = results.summaries, Focus.of(results)
     assert summaries is not None
     own, again = results.priors["tau"], Rerun(results, inputs)
+    if results.priors.history is not None:  # The prior on τ is then the history's, on its own.
+        own = results.fitted_priors["meta_regression"]["tau"]
 
     def with_tau(power: float) -> Results:
         return again.under(results.priors.replace(tau=_scaled(own, 2.0**power)))

@@ -16,13 +16,14 @@ from ..data.units import Units
 from ..errors import InputError
 from ..estimate import Estimate
 from ..notes import code_of
-from ..planning.table import OWN_MODEL, require
+from ..planning.table import HISTORY, OWN_MODEL, require
 from ..priors.collection import Priors
 from ..verdict.answers import doubted
 from ..verdict.conclusion import conclude, with_uses
 from ..verdict.rule import OF_ROWS
 from ..workflow.analysis import across_domains, analyse
 from ..workflow.as_given import as_given
+from ..workflow.history import require_usable
 from ..workflow.inputs import Inputs, quietly
 from ..workflow.planner import DECIDING
 from ..workflow.results import Entry, Limit, Results
@@ -171,6 +172,10 @@ def rerunnable(inputs: Inputs | None, what: str) -> Inputs:
 
 def under(results: Results, inputs: Inputs, priors: Priors) -> Inputs:
     """The inputs under these priors, with the earlier draws reweighted where that is reliable."""
+    if priors.history is not None:
+        require(HISTORY, inputs.route)
+        assert inputs.summaries is not None
+        require_usable(priors.history, inputs.summaries)
     reusing = replace(inputs.context.sampler, earlier=results.fits, progress=False)
     return inputs.under(priors=priors, sampler=reusing)
 
@@ -182,6 +187,13 @@ def estimates_of(inputs: Inputs) -> Results:
 
 def unchecked(inputs: Inputs) -> Inputs:
     return quietly(inputs.under(judge=replace(inputs.context.judge, definitions=())))
+
+
+def quick_estimates(inputs: Inputs) -> Results:
+    """As `estimates_of`, but a fit that fails is marked so, and never waits for NUTS."""
+    quiet = unchecked(inputs)
+    sampler = replace(quiet.context.sampler, method="importance")
+    return as_given(analyse(quiet.under(sampler=sampler)).results)
 
 
 def correlation_withheld(results: Results) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..data.proportions import beyond_the_ends
 from ..estimate import Estimate
-from ..notes import OTHER_READING, code_of
+from ..notes import ON_PRIORS, OTHER_READING, code_of
 from ..planning.routes import Route
 from .results import Results
 
@@ -29,8 +29,12 @@ def as_given(results: Results) -> Results:
 
 
 def warned(estimate: Estimate, results: Results, predicted: bool = True) -> Estimate:
-    """The estimate, with the notes that say that the data may mean something else."""
-    notes = [note for note in results.reading if code_of(note) == OTHER_READING]
+    """The estimate, with the notes that say that the data may mean something else.
+
+    A prediction also gets the notes on the user's priors.
+    """
+    codes = (OTHER_READING, *ON_PRIORS * predicted)
+    notes = [n for n in results.reading if code_of(n) in codes and n not in estimate.notes]
     if predicted and results.route == Route.SUMMARIES and results.summaries is not None:
         name = results.about["primary"]
         notes += beyond_the_ends(results.summaries, name, estimate.lower, estimate.upper)

@@ -43,6 +43,7 @@ from ..read.table import column_names
 from ..terms import Measure
 from . import class_inputs, design_inputs, planner
 from .execution import each_domain
+from .history import require_usable
 from .index import idle_checks, screened
 from .labels_alone import checks_of_the_proxy, labels_alone_notes
 from .maturity import maturity_notes, running_tests
@@ -157,6 +158,8 @@ def of_summaries(table: Any, plan: Plan) -> Inputs:
             "Several proxies, or covariates, need normal residuals: their weights are integrated "
             "out on that assumption. Leave out residuals."
         )
+    if o.priors.history is not None:
+        require_usable(o.priors.history, summaries)
     shape: dict[str, Any] = {
         "domains": len(summaries.historical),
         "targets": len(summaries.targets),

@@ -8,10 +8,11 @@ import numpy as np
 
 from ...data.summaries import Summaries
 from ...inference.spec import Funnel, Spec, Start
-from ...priors.collection import Priors, resolve, set_by_user
+from ...priors.collection import HISTORY, Priors, resolve, set_by_user
 from ...priors.distribution import Prior, Reference
 from .classical import regression
 from .data import Domains, Targets
+from .history import joint_prior, marginals
 from .latent import GivenProxy
 from .process import HeavyTail, SamplingErrors
 from .scales import FLOOR, Scales, floored, shared_controls
@@ -58,7 +59,10 @@ def specify(
     data = replace(domains_of(summaries, scales, residuals), by_intercept="intercept" in resolved)
     resolved |= error_priors(priors, data)
     start = _start(floored(summaries.historical), data.errors, scales, resolved)
-    collapsed = Spec(collapsed_model, data, resolved, start, stated_as=stated_as)
+    if joint := joint_prior(priors, resolved, data.centre):
+        resolved |= marginals(joint)
+        stated_as |= dict.fromkeys(joint.names, HISTORY)
+    collapsed = Spec(collapsed_model, data, resolved, start, stated_as=stated_as, joint=joint)
     return with_whole(collapsed, meta_regression_model)
 
 
@@ -75,6 +79,7 @@ def with_whole(collapsed: Spec, model: Callable[[Any, Any], Any]) -> Spec:
         collapsed.start,
         clusters=clusters,
         given_proxy=GivenProxy(data),
+        joint=collapsed.joint,
     )
     return replace(collapsed, rows=whole)
 

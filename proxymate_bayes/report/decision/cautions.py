@@ -19,10 +19,12 @@ _OF_THE_LINE = {"no_primary_ses", "slope_unidentified", "tau_unidentified", "cor
 _MILD = {
     "borrows",
     "correlation_withheld",
+    "history",
     "idle_option",
     "idle_prior",
     "leans_on_prior",
     "no_correlation",
+    "prior_tight",
     "projected_cohorts",
     "unpaired",
 }

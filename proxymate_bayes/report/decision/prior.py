@@ -6,14 +6,12 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cache
 
-import numpy as np
-
 from ..._types import Array, Draws
 from ...errors import InputError
 from ...planning.routes import Route
 from ...verdict.decision import probability
-from ...whatif.prior_draws import prior_draws
-from ...workflow.results import Entry, Results
+from ...whatif.prior_draws import estimand_of, prior_draws
+from ...workflow.results import Results
 from .conditions import Condition
 from .subject import compared
 
@@ -35,7 +33,7 @@ def prior_probability(conditions: Sequence[Condition], results: Results) -> floa
 
 def _estimand(condition: Condition, results: Results, prior_of: Callable[[str], Draws]) -> Array:
     if condition.subject.new is None:
-        first, *rest = (_column(entry, results, prior_of) for entry in condition.entries)
+        first, *rest = (estimand_of(entry, results, prior_of) for entry in condition.entries)
         return compared(first, rest[0], results.scale) if rest else first
     proxy = condition.subject.proxy(results)
     if proxy is None or results.predictor is None or results.pooled_predictor is not None:
@@ -45,16 +43,3 @@ def _estimand(condition: Condition, results: Results, prior_of: Callable[[str], 
         )
     (line,) = (name for name, fit in results.fits.items() if fit.kind == "meta_regression")
     return results.scale.shown(results.predictor.with_draws(prior_of(line)).predict(*proxy).draws)
-
-
-def _column(entry: Entry, results: Results, prior_of: Callable[[str], Draws]) -> Array:
-    """The prior's draws of the column of ``estimand`` whose posterior draws are the entry's."""
-    if entry.fit is None or entry.estimate is None:
-        raise InputError(
-            "prior_probability needs the fit behind the estimate, which a report saved by an "
-            "earlier version does not name. Run the analysis again."
-        )
-    own, shown = entry.estimate.draws, results.scale.shown
-    posterior = shown(results.fits[entry.fit].draws["estimand"]).reshape(len(own), -1)
-    prior = shown(prior_of(entry.fit)["estimand"])
-    return prior.reshape(len(prior), -1)[:, np.abs(posterior.T - own).max(axis=1).argmin()]

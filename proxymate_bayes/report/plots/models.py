@@ -16,11 +16,12 @@ from ..outline import SIGNS, words
 from .style import BLUE, INK, ORANGE, SKY, STATUS, Plot, canvas, finish, legend, plain
 
 _PRIOR_DRAWS = 200_000
-_MEANINGS = {
+MEANINGS = {
     "mu": "Mean true proxy",
     "omega": "SD of the true proxies",
     "tau_shared": "Clusters' share of τ²",
     "anchor": "Primary at a typical proxy",
+    "intercept": "Primary at a proxy of 0",
     "slope": "Slope of the line",
     "tau": "SD about the line",
     "time_slope": "Slope between periods",
@@ -62,7 +63,7 @@ def prior_posterior(parameters: Mapping[str, tuple[Prior | Array, Array]], level
         label = f"{percent(level)} interval"
         axes.plot(interval, [0, 0], color=BLUE, lw=4, solid_capstyle="butt", zorder=3, label=label)
         axes.set_xlim(*ends)
-        meaning = _MEANINGS.get(name) if isinstance(prior, Prior) else None
+        meaning = MEANINGS.get(name) if isinstance(prior, Prior) else None
         _finish(axes, meaning or plain(words(name)))
         axes.set_xlabel(plain(name), fontsize=8.5)
     figure.supylabel("Density", fontsize=9.5)
