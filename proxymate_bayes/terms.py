@@ -166,9 +166,17 @@ class Terms:
             value, said = estimate, self.value(estimate)
         if not self.effect:
             return f"{self.subject(place)} is {said}"
-        arm, control = self._arms(place)
-        verb, size = "lowers" if value < 0 else "raises", said.removeprefix("-")
-        return f"{arm} {verb} {self._outcome(place)} by {size} against {control}{self.where(place)}"
+        return self.moves(value >= 0, place, f" by {said.removeprefix('-')}")
+
+    def moves(self, upwards: bool, place: Place | None = None, by: str = "") -> str:
+        """As in '"new" raises ltv against "control"'."""
+        (arm, control), verb = self._arms(place), "raises" if upwards else "lowers"
+        return f"{arm} {verb} {self._outcome(place)}{by} against {control}{self.where(place)}"
+
+    def compared(self, place: Place, first: Place) -> str:
+        """The `subject` after that of ``first``, cut to 'that in system "B"' if that is clear."""
+        alike = (place.arm, place.category) == (first.arm, first.category)
+        return f"that{self.where(place)}" if alike else self.subject(place)
 
     def where(self, place: Place | None) -> str:
         """As in ' in system "A"', with its leading space; empty if there is only one place."""

@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ..verdict.rule import Verdict, favourable
+from ..wording import chance
 from ..workflow.results import Results
-from . import export
+from . import export, outline
 from .display import Shown
 from .report import Report
 
@@ -53,13 +54,14 @@ class Comparison(Shown):
 
     def _contents(self) -> tuple[list[str], pd.DataFrame]:
         top = self.table.iloc[0]
-        likeliest = f"{top['proxy']} is the likeliest best, with probability {top['p_best']:.2f}."
+        likeliest = f"{top['proxy']} is {chance(top['p_best'])} likely to be the best of them."
+        primary = next(iter(self._results.values())).terms.primary
         if self.best is not None:
-            lead = f"Choose {self.best}: it is {self.reports[self.best].verdict}."
+            lead = f"Choose {self.best}: {outline.meaning(self._results[self.best])}."
         elif not all(results.judged for results in self._results.values()):
             lead = "No check was run, so none is recommended."
         elif (self.table["verdict"] == Verdict.REJECTED).all():
-            lead = "None is good enough to stand in for the primary."
+            lead = f"None is good enough to stand in for {primary}."
         else:
             lead = "None is good enough on this evidence."
         return [f"{lead} {likeliest}"], self.table.drop(

@@ -16,8 +16,8 @@ from ..workflow.results import Results
 from . import outline, ranking, timeline
 
 WIDTH = 100
-#: Notes get what is left of a screen, or three lines. Past the most, the checks give way.
-SCREEN, MOST_LINES = 24, 30
+#: A screen. Notes get what is left of it.
+MOST_LINES = 30
 _MOST_ESTIMATES, _WIDEST_NAME = 3, 28
 _IN_ASCII = str.maketrans({"≥": ">=", "≤": "<=", "∞": "inf", "−": "-"})
 
@@ -78,7 +78,7 @@ def summary(results: Results) -> str:
         lines = [line for block in blocks if block for line in (*gap, *block)][len(gap) :]
         if len(lines) + 2 * bool(results.notes) <= MOST_LINES:
             break
-    room = max(SCREEN, min(len(lines) + 4, MOST_LINES)) - len(lines) - 1
+    room = MOST_LINES - len(lines) - 1
     notes = outline.notes(results, [] if outline.shares(results) else headlines[:most])
     return "\n".join(lines + _notes(notes, room, results.reading))
 

@@ -38,23 +38,24 @@ _COMPARE = "pb.compare_models() sets your model beside the built-in line, or ano
 def conclude_own(analysis: Analysis) -> Results:
     results, level = analysis.results, analysis.domain_level
     assert results.own_model is not None and level is not None
+    t = results.terms
     (standard, basis), scores = standard_of(analysis), results.own_model.scores
     found = [] if scores is None else [_use(analysis, scores, standard)]
     reasons = [use.sentence for use in found] or ["No domain was held out to judge your model."]
     if failed := [f.check for f in results.findings if f.status == FAIL]:
         reasons.append(f"Your model fails {len(failed)} of its checks.")
-    verdict, step = rule.Verdict.INCONCLUSIVE, "Add domains with both outcomes."
+    verdict, step = rule.Verdict.INCONCLUSIVE, f"Add {t.domains} with both outcomes."
     if failed:
         step = "Look at the failed checks, and at report.plot('leave_one_out')."
     if any(use.answer == YES for use in found):
         verdict = rule.Verdict.VALIDATED_AFTER_ADJUSTMENT
-        step = "For a new domain, use your model's prediction and its interval, not the raw proxy."
+        step = f"For a new {t.domain}, use your model's prediction, not {t.proxy} itself."
     if not level.converged:
         step = "Change your model until its fit converges."
     count = len(level.summaries.historical)
     leaning = Note(
         "leans_on_prior",
-        f"With {count} domains, the result leans on the priors in your model. Fit it with other "
+        f"With {t.count(count)}, the result leans on the priors in your model. Fit it with other "
         "priors too, and give both reports to pb.compare_models().",
     )
     return replace(
@@ -94,7 +95,7 @@ def _use(analysis: Analysis, scores: HeldOutScores, standard: Standard) -> Use:
     )
     said = (
         f"Judging by the held-out {results.terms.domains}, your model's prediction is within "
-        f"{size} ({least} to {most}) of the true {results.terms.primary} in 4 of 5 new ones."
+        f"{size} ({least} to {most}) of the truth in most new {results.terms.domains}."
     )
     codes = set(map(code_of, results.notes))
     doubts = {

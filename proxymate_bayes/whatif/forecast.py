@@ -112,11 +112,12 @@ def _threshold_effect(results: Results, sure: float) -> tuple[float, str] | None
     predictor, summaries = results.new_domain, results.summaries
     if predictor is None or summaries is None or not summaries.signed or results.index:
         return None
-    found = threshold_effect(predictor, "above", sure, float(np.median(summaries.proxy_se)))
+    typical_se = float(np.median(summaries.proxy_se))
+    found = threshold_effect(predictor, "above", sure, typical_se, results.terms)
     if found is None:
-        none = f"above {results.scale.no_effect:g} with probability {percent(sure)}"
-        return np.nan, f"No proxy effect predicts a primary {none}."
-    return float(found), f"In a new domain with the usual SE, {found.sentence}"
+        t, none = results.terms, f"{percent(sure)} likely to be above {results.scale.no_effect:g}"
+        return np.nan, f"No value of {t.proxy} makes {t.primary} {none}."
+    return float(found), f"With the usual standard error, {found.sentence}"
 
 
 class _Labeller:

@@ -32,6 +32,14 @@ def test_a_reversed_proxy_is_rejected_at_any_margin_and_that_is_said_first(margi
     assert str(pb.load(report.save(tmp_path / "report.nc"))) == str(report)
 
 
+def test_a_decision_names_the_harm_and_then_the_reversal():
+    report = offer(0.4, -0.4)
+    first, second, *_ = str(report.decide(above=0)).splitlines()
+    assert first == 'Stop: it is under 1% likely that "offer" raises sales against "control".'
+    assert second.startswith("Warning: clicks points the wrong way")
+    assert '"offer" lowers sales' in str(report.decide(below=0)).splitlines()[0]
+
+
 def test_a_probable_reversal_is_not_validated():
     report = offer(0.4, -0.05, margin=5)
     assert 0.5 < report.estimate().probability(below=0) < 0.95

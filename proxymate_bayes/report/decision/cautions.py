@@ -84,7 +84,8 @@ def _of_the_analysis(entries: Sequence[Entry], results: Results) -> Iterator[Not
     if results.watched is not None and results.watched.standing:
         yield Note(
             "standing_alarm",
-            f"An alarm stands: the relation between {terms.proxy} and {terms.primary} has changed.",
+            f"An alarm stands: the relation between {terms.proxy} and {terms.primary} has changed. "
+            "The estimate allows for the change, but find its cause before you rely on it.",
         )
     if _misfits(entries, results):
         yield Note(

@@ -81,9 +81,7 @@ def ruling_on(conditions: Sequence[Condition], rule: Rule) -> Ruling:
 
 def _comparison(first: Entry, second: Entry, terms: Terms, ratio: bool) -> str:
     """As in 'the rate of correct in system "A" minus that in system "B"'."""
-    other = terms.subject(second)
-    if (first.arm, first.category) == (second.arm, second.category):
-        other = f"that{terms.where(second)}"
+    other = terms.compared(second, first)
     return f"{terms.subject(first)} {'divided by' if ratio else 'minus'} {other}"
 
 

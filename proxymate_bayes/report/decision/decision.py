@@ -93,6 +93,7 @@ class Decision:
         """The action and its probability, then the cautions and the reasons, as lines of text."""
         account = self._account
         lines = wrapped(f"{account.title}: {account.lead}")
+        lines += [line for said in account.warnings for line in wrapped(said, "Warning: ")]
         lines += [line for note in account.serious for line in wrapped(note, "Caution: ")]
         lines += wrapped(" ".join(account.reasons), "  ")
         lines += [line for note in account.mild for line in wrapped(note, "Note: ")]
@@ -194,6 +195,7 @@ class Decision:
             (*reasons, *map(sentences.estimate, self.conditions)),
             tuple(note for note in self.notes if cautions.serious(note)),
             tuple(note for note in self.notes if not cautions.serious(note)),
+            tuple(outline.warnings(self._results)),
         )
 
     def _changes(self) -> list[str]:
@@ -212,7 +214,8 @@ class Decision:
         from ..html import embedded, filled
 
         picture = embedded(self.plot(), "What the true value could be, against the threshold")
-        return filled(template, {"account": account, "changes": changes, "picture": picture})
+        shown = {"account": account, "changes": changes, "picture": picture}
+        return filled(template, shown | {"primary": self._results.terms.primary})
 
     def _only(self, what: str) -> Condition:
         if len(self.conditions) > 1:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ...checks.judge import FAIL, INCONCLUSIVE, PASS
+from ...estimate import percent
+from ...terms import Measure
 from ...verdict.decision import GO, STOP, WAIT, Rule, Ruling
 from ...wording import chance
 from .conditions import Condition
@@ -20,13 +22,18 @@ NOT_RERUN = "Other assumptions (priors) were not tried: this report was saved wi
 
 @dataclass(frozen=True)
 class Account:
-    """All that is said of a decision. ``serious`` and ``mild`` are its cautions."""
+    """All that is said of a decision.
+
+    ``serious`` and ``mild`` are its cautions. ``warnings`` say that the proxy points the wrong way,
+    which the probability allows for, but a reader who has seen the proxy must hear at once.
+    """
 
     ruling: Ruling
     lead: str
     reasons: tuple[str, ...]
     serious: tuple[str, ...]
     mild: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:
@@ -47,8 +54,21 @@ class Account:
 def lead(conditions: Sequence[Condition], rule: Rule, ruling: Ruling) -> str:
     """The probability, as a clause."""
     only = "only " * (ruling.action == STOP and 0.01 <= ruling.probability < 0.5)
-    wanted = ", and that ".join(f"{c.name} is {c.wanted}" for c in conditions)
+    wanted = ", and that ".join(map(_claim, conditions))
     return f"it is {only}{likely(ruling.probability, rule)} likely that {wanted}."
+
+
+def _claim(condition: Condition) -> str:
+    """The condition as a clause. Against no effect, it is said as "raises" or "is higher"."""
+    goal, terms, (first, *others) = condition.goal, condition.terms, condition.entries
+    if list(goal.bounds) == [goal.scale.no_effect] and condition.subject.new is None:
+        upwards = math.isfinite(goal.above)
+        if others:
+            way = "higher" if upwards else "lower"
+            return f"{terms.subject(first)} is {way} than {terms.compared(others[0], first)}"
+        if terms.effect:
+            return terms.moves(upwards, first)
+    return f"{condition.name} is {condition.wanted}"
 
 
 def likely(probability: float, rule: Rule) -> str:
@@ -64,15 +84,21 @@ def likely(probability: float, rule: Rule) -> str:
 
 def estimate(condition: Condition) -> str:
     found, terms = condition.estimate, condition.terms
-    value = terms.ends(found.value, found.lower, found.upper)[0]
-    return f"The best estimate is {value} ({terms.interval(found)})."
+    value, lower, upper = terms.ends(found.value, found.lower, found.upper)
+    what = "lift" if terms.measure == Measure.LIFT else "effect" if terms.effect else "value"
+    if len(condition.entries) > 1:
+        what = "ratio" if condition.goal.scale.ratio else "difference"
+    return (
+        f"The best estimate of the {what} is {value}, and the true {what} is "
+        f"{percent(found.level)} likely to lie between {lower} and {upper}."
+    )
 
 
 def by_probability(rule: Rule, action: str) -> str:
     go, stop = (f"{100 * bar:.6g}%" for bar in (rule.go_at, rule.stop_at))
     if action == WAIT:
-        return f"That is not enough to go, which needs {go}, nor low enough to stop, at {stop}."
-    return f"The rule is to go at {go} or more, to stop at {stop} or less, and otherwise to wait."
+        return f"Going needs that chance to be {go} or more, and stopping {stop} or less."
+    return f"The rule is to go if that chance is {go} or more, and to stop if it is {stop} or less."
 
 
 def by_loss(condition: Condition, losses: pd.Series, action: str) -> str:
@@ -135,7 +161,7 @@ def other_bar(condition: Condition, rule: Rule, action: str) -> str | None:
     upwards = math.isfinite(goal.above)
     go, stop = (draws.quantile(1 - bar if upwards else bar) for bar in (rule.go_at, rule.stop_at))
     found, terms = condition.estimate, condition.terms
-    side = "above" if upwards else "below"
+    side, poor = ("above", "low") if upwards else ("below", "high")
 
     def shown(bar: float) -> str:
         """To the digits of the estimate's interval."""
@@ -143,7 +169,7 @@ def other_bar(condition: Condition, rule: Rule, action: str) -> str | None:
         return terms.ends(bar, bar - reach, bar + reach)[0]
 
     if action == GO:
-        return f'The answer stays "go" unless the value has to be {side} {shown(go)}.'
+        return f'The answer stays "go" unless the result has to be {side} {shown(go)}.'
     if action == STOP:
-        return f'The answer stays "stop" unless being {side} {shown(stop)} would be good enough.'
-    return f'The answer would be "go" if being {side} {shown(go)} were good enough.'
+        return f'The answer stays "stop" unless a result as {poor} as {shown(stop)} is acceptable.'
+    return f'The answer would be "go" if a result as {poor} as {shown(go)} were acceptable.'

@@ -12,7 +12,7 @@ from scipy import ndimage
 from ...estimate import Estimate, quantiles
 from ...terms import Terms
 from ...verdict.decision import GO, STOP, WAIT, Goal, probability
-from ...wording import chance
+from ...wording import chance, opening
 from .style import GREEN, INK, ORANGE, RED, Plot, canvas, caption, finish, house_style, plain
 from .ticks import as_ratios
 
@@ -93,4 +93,4 @@ def _against_thresholds(axes: Any, panel: Panel, title: str, y: str, height: flo
         axes.axvline(panel.terms.factor * bound, ymax=height, color=INK, lw=1)
     as_ratios(axes, x=panel.goal.scale.ratio)
     unit = f" ({panel.terms.unit.strip()})" if panel.terms.unit else ""
-    finish(axes, title, textwrap.fill(plain(panel.name, 180) + unit, 90), y)
+    finish(axes, title, textwrap.fill(opening(plain(panel.name, 180)) + unit, 90), y)
