@@ -73,7 +73,7 @@ def _across_domains(verdict: Verdict, uses: Mapping[str, Use], count: int, t: Te
         if "direction" in good:
             what = f"tell whether {t.primary} goes up or down in a new {t.domain}"
         return (
-            f"Use {t.proxy} to {what}. To learn by how much, measure {t.primary}, or accept the "
+            f"Use {t.proxy} to {what}. To get a number, measure {t.primary}, or accept the "
             "wide interval of report.predict()."
         )
     if "save_labels" in good:

@@ -6,6 +6,7 @@ its effect as the primary's would ship a harm, so it is never validated, and rep
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..context import POSTERIOR
 from ..errors import listing
 from ..estimate import from_draws
 from ..notes import Note
-from ..terms import Terms
+from ..terms import Measure, Terms
 from ..wording import opening
 from ..workflow.analysis import Analysis
 from ..workflow.one_domain import EstimandDraws
@@ -66,7 +67,9 @@ def _of_effect(
         return None
     terms, estimate = results.terms, from_draws(e.primary, results.about["level"])
     sure = proxy_is_sure and opposite >= SURE and ruled_out
-    by_proxy = terms.of_proxy.statement(float(f"{e.proxy_value:.2g}"), key)
+    # The proxy of a rate may be a score in any units, so its effect is not written in points.
+    own = terms if terms.measure == Measure.LIFT else replace(terms, measure=Measure.EFFECT)
+    by_proxy = own.of_proxy.statement(float(f"{e.proxy_value:.2g}"), key)
     moves = "falls" if estimate.value < 0 else "rises"
     size = terms.ends(estimate.value, estimate.lower, estimate.upper)[0].removeprefix("-")
     truth = f"{terms.primary} {moves} by {size}" if sure else f"{terms.primary} probably {moves}"

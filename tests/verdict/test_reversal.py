@@ -40,6 +40,15 @@ def test_a_decision_names_the_harm_and_then_the_reversal():
     assert '"offer" lowers sales' in str(report.decide(below=0)).splitlines()[0]
 
 
+def test_a_scores_effect_is_not_written_in_the_points_of_a_rate():
+    base, new = np.random.default_rng(0).normal(size=2000), np.arange(2000) % 2
+    rows = {"arm": new, "score": base + 2 * new, "bought": 1.0 * (base > 0.6 * new)}
+    report = pb.validate(rows, primary="bought", proxy="score", estimator=pb.ATE("arm"), **QUIET)
+    assert re.search(
+        r"raises score by 2 against .* bought falls by 2\d.\d points", report.reasons[0]
+    )
+
+
 def test_a_probable_reversal_is_not_validated():
     report = offer(0.4, -0.05, margin=5)
     assert 0.5 < report.estimate().probability(below=0) < 0.95
