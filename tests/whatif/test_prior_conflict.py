@@ -1,5 +1,7 @@
 """The notes on a user's priors, the plot of those priors, and beliefs about the estimand."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ import proxymate_bayes as pb
 from benchmarks.priors import COLUMNS, quarter
 from proxymate_bayes.notes import ON_PRIORS
 from proxymate_bayes.whatif.prior_conflict import _Comparison
+from tests.contract.rows import density_gap
 
 P = pb.Prior
 TABLE, _ = quarter(np.random.default_rng(0), 14, "a", tau=0.3, centre=0.5, target=True)
@@ -100,3 +103,23 @@ def test_the_plot_refuses_what_it_would_ignore():
     ):
         with pytest.raises(pb.InputError, match=r"only with data|leave out"):
             pb.Priors().plot(**given)
+
+
+def test_with_a_known_bias_the_samplers_density_is_still_pymcs():
+    fit = on_rows(judged(0.3, 60), bias_mean=P("normal", mu=0.08, sigma=0.02)).fits["joint"]
+    assert fit.spec.inputs.proxies.carried
+    assert np.ptp(density_gap(SimpleNamespace(groups=1), fit)) < 1e-6
+
+
+@pytest.mark.slow
+def test_a_known_bias_reaches_pooled_domains():
+    """The labels are so noisy that the belief must decide the level of every domain."""
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"domain": np.tile(list("abcdef"), 300)})
+    rows["x"] = rng.normal(np.tile(rng.normal(0, 0.3, 6), 300))
+    rows["y"] = (rows["x"] - 0.5 + rng.normal(0, 4, len(rows)))[:60]
+    priors = pb.Priors(bias_mean=P("normal", mu=0.5, sigma=0.01))
+    report = pb.validate(rows, primary="y", proxy="x", domain="domain", checks=[], priors=priors)
+    anchor = report.fits["joint"].draws["anchor"]
+    assert np.median(anchor) == pytest.approx(rows["x"].mean() - 0.5, abs=0.01)
+    assert "idle_prior" not in {note.code for note in report.estimate("a").notes}

@@ -34,6 +34,7 @@ def later(earlier):
     return run(SECOND, priors=earlier.as_priors())
 
 
+@pytest.mark.slow
 def test_with_full_trust_two_quarters_in_turn_are_both_at_once(earlier):
     in_turn = run(SECOND, priors=earlier.as_priors(trust=1)).estimate()
     at_once = run(pd.concat([FIRST, SECOND])).estimate()
@@ -67,6 +68,7 @@ def test_a_like_history_keeps_its_weight_and_narrows_the_interval(later):
     assert noted(later, "history")[0] in later.predict(0.1, 0.05).notes
 
 
+@pytest.mark.slow
 def test_a_conflicting_history_is_let_go_or_if_fully_trusted_is_named(earlier):
     table, truth = quarter(np.random.default_rng(1), 5, "c", intercept=1.0, target=True)
     report = run(table, priors=earlier.as_priors())
@@ -75,6 +77,7 @@ def test_a_conflicting_history_is_let_go_or_if_fully_trusted_is_named(earlier):
     assert "history" in noted(run(table, priors=earlier.as_priors(1)), "prior_conflict")[0]
 
 
+@pytest.mark.slow
 def test_a_history_survives_toml_json_and_a_saved_report(earlier, later, tmp_path):
     later.priors.to_toml(tmp_path / "history.toml")
     assert pb.Priors.from_toml(tmp_path / "history.toml") == later.priors != earlier.as_priors(0.5)

@@ -26,7 +26,7 @@ from ...priors.presets import DEFAULTS
 
 #: The model's variable for the probability, given the parameters, that the line is the history's.
 WEIGHT = "history_weight"
-#: The number of normals, and of EM's steps. Rules of thumb: more changed no interval that we tried.
+#: The number of normals, and of EM's steps. Rules of thumb, which ``benchmarks/priors.py`` tests.
 _NORMALS, _STEPS = 8, 60
 
 
