@@ -82,8 +82,9 @@ def for_data(preview: Preview) -> Plot:
     below = rows[1].subgridspec(1, len(parameters)) if parameters else None
     for at, (name, draws) in enumerate(parameters):
         meaning = MEANINGS.get(name, words(name))
-        if name == "anchor" and preview.line is not None:
-            meaning = f"Primary at a proxy of {results.proxy_scale.shown(preview.line.centre):.3g}"
+        if name in ("anchor", "intercept") and preview.line is not None:
+            proxy = results.proxy_scale.shown(preview.line.centre if name == "anchor" else 0.0)
+            meaning = f"Primary at a proxy of {proxy:.3g}"
         of_ratio = name in ("anchor", "intercept", "tau") and results.scale.transform
         label = f"{name}, in {'logs' if results.scale.ratio else 'logits'}" if of_ratio else name
         _histogram(figure.add_subplot(below[at]), draws, meaning, label)  # type: ignore[index]
