@@ -101,6 +101,7 @@ CASES = {
     "Clean: the same, to two places": (lambda rng: effects(rng).round(2), SES),
     "Clean: the same, with no SEs for the proxy": (lambda rng: effects(rng).round(2), ONE_SE),
     "Clean: proportions": (proportions, SES),
+    "Clean: the same proportions, to two places": (lambda rng: proportions(rng).round(2), SES),
     "Clean: other units, and levels": (other_units, SES),
     "Clean: ratios and SEs": (ratios, RATIOS),
     "Clean: printed ratios": (lambda rng: printed(effects(rng)), cells("ratio")),
