@@ -56,6 +56,8 @@ class Terms:
         The arms' names. ``arm`` is None if there are several, and each place then names its own.
     subtracted
         Whether the values are differences of two estimates; see `of_difference`.
+    carried
+        Whether the estimands are those of another population.
 
     Examples
     --------
@@ -78,11 +80,13 @@ class Terms:
     arm: str | None = None
     control: str | None = None
     subtracted: bool = False
+    carried: bool = False
 
     @classmethod
     def of(cls, primary: str, proxy: str, shape: dict[str, Any]) -> Terms:
         """From a report's description of its data. Reports of formats 1 and 2 have no measure."""
         names: dict[str, Any] = {key: shape.get(key) for key in ("domain_column", "arm", "control")}
+        names["carried"] = "population" in shape.get("design", ())
         measure = Measure(shape.get("measure", Measure.OTHER))
         primary, proxy = (f"the {n}" if n in ("primary", "proxy") else n for n in (primary, proxy))
         return cls(primary, proxy, measure, shape.get("estimand", ""), **names)
@@ -180,11 +184,12 @@ class Terms:
 
     def where(self, place: Place | None) -> str:
         """As in ' in system "A"', with its leading space; empty if there is only one place."""
+        carried = " for the population" * self.carried
         if place is None:
-            return ""
+            return carried
         named = ((self.domain, place.domain), ("segment", place.segment))
         parts = [f'{noun} "{name}"' for noun, name in named if name is not None]
-        return f" in {', '.join(parts)}" if parts else ""
+        return f" in {', '.join(parts)}{carried}" if parts else carried
 
     @property
     def domain(self) -> str:

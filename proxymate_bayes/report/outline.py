@@ -255,6 +255,8 @@ def shape(results: Results) -> str:
         parts.append(t.count(data["domains"] + data["targets"]))
     if data["targets"]:
         parts.append(f"{data['targets']:,} of them to predict")
+    if "finite" in data.get("design", ()):
+        parts.append("from a finite population")
     return ", ".join(parts)
 
 

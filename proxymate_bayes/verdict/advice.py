@@ -9,7 +9,7 @@ import numpy as np
 
 from ..estimate import quantiles
 from ..levels.estimate.notes import FEW_LABELS
-from ..planning.table import TABLE
+from ..planning.table import APART, TABLE
 from ..terms import Terms
 from ..wording import amount
 from ..workflow.analysis import Analysis
@@ -104,7 +104,7 @@ def _for_labelled_domains(uses: Mapping[str, Use], analysis: Analysis) -> str:
         return said
     labels = shape["labels"] / shape["domains"]
     rows = shape["rows"] / (shape["domains"] + shape["targets"])
-    needed, _ = _needed(reach / margin, labels, max(rows, labels), uses)
+    needed, _ = _needed(reach / margin, labels, max(rows, labels), uses, analysis)
     return f"{said}To get within the margin, each needs about {amount(needed)} labels. "
 
 
@@ -131,7 +131,7 @@ def _more_labels(verdict: Verdict, uses: Mapping[str, Use], analysis: Analysis) 
     labels, rows = (inputs.shape[key] for key in ("labels", "rows"))
     needed, within, aim = 0.0, 0.0, "bring the estimate within the margin"
     if use is not None and labels >= FEW_LABELS and use.threshold > 0 and use.reach > 0:
-        needed, within = _needed(use.reach / use.threshold, labels, rows, uses)
+        needed, within = _needed(use.reach / use.threshold, labels, rows, uses, analysis)
     if 0 < needed <= labels and verdict != Verdict.INCONCLUSIVE:
         return f"On new data like these, label about {amount(max(needed, _LEAST_PILOT))} rows."
     if needed <= labels:  # No formula gives the labels that settle a verdict, so they are doubled.
@@ -146,17 +146,21 @@ def _more_labels(verdict: Verdict, uses: Mapping[str, Use], analysis: Analysis) 
         )
     more = min(int(amount(math.ceil(needed) - labels).replace(",", "")), rows - labels)
     picks = inputs.route in TABLE["next_labels()"].supported
+    picks &= not any("next_labels()" in APART[name] for name in analysis.results.features)
     call = f": report.next_labels({more}) picks them" * picks
     return f"About {more:,} more label{'s' * (more > 1)}{clusters} would {aim}{call}."
 
 
 def _needed(
-    excess: float, labels: float, rows: float, uses: Mapping[str, Use]
+    excess: float, labels: float, rows: float, uses: Mapping[str, Use], analysis: Analysis
 ) -> tuple[float, float]:
     """The labels, and the rows that they are among, that divide the error by ``excess``.
 
     If labelling every row would not be enough, rows are added, with today's share labelled.
     """
+    if analysis.inputs.kind.design.finite and labels < rows:
+        # Among a finite population's rows, the variance is proportional to 1 / labels − 1 / rows.
+        return 1 / ((1 / labels - 1 / rows) / excess**2 + 1 / rows), rows
     explained = 1 - 1 / uses["save_labels"].value if "save_labels" in uses else 0.0
     variance = relative_variance(labels, rows, explained) / excess**2
     needed = labels_for(variance, rows, explained)

@@ -135,6 +135,7 @@ def test_a_population_beyond_the_rows_gets_the_fallbacks(rng):
     ages = np.append(rng.normal(0.5, 0.5, 600), rng.normal(9, 0.5, 400))
     report = run(data, estimator=ATE, covariates="before", population={"before": ages})
     assert report.representativity == "too_severe"
+    assert '"0" for the population' in str(report)
     assert "extrapolated" in [note.code for note in report.estimate().notes]
     covered = report.fallbacks.set_index("fallback").loc["covered_subpopulation"]
     assert covered["share"] == pytest.approx(0.6, abs=0.02)
@@ -168,11 +169,19 @@ def test_bad_input_is_refused_before_fitting(rng, options, message):
         pb.plan(data, **COLUMNS | options)
 
 
-def test_a_follow_up_that_would_ignore_the_design_is_refused(rng):
+def test_the_next_step_counts_a_finite_populations_labels(rng):
+    """Half are labelled. To halve the error, 1/n − 1/N must fall to a quarter: n = 0.8 N."""
+    data = frame(rng, 400)
+    data = data.assign(y=data["y"].where(data.index < 200))
+    first = run(data, finite=True).estimate()
+    report = run(data, finite=True, margin=(first.upper - first.lower) / 4, checks=["pearson"])
+    assert int(report.next_step.partition(" more labels")[0].split()[-1]) == pytest.approx(120, 0.1)
+    assert "next_labels" not in report.next_step
     with pytest.raises(pb.InputError, match=r"next_labels\(\) cannot go with finite"):
-        run(hide(frame(rng, 60), 0.5, rng), finite=True).next_labels(5)
+        report.next_labels(5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "options"),
     [
