@@ -231,7 +231,8 @@ def main() -> None:
     rows = []
     for name, runs in study.repeat(CASES, study.options(__doc__, 200).parse_args()).items():
         covered = f"{runs['covered'].mean():.3f} ± {runs['covered'].sem():.3f}"
-        rows.append({"Case": name, "Coverage": covered, "Width": runs["ratio"].dropna().median()})
+        error, width = np.sqrt(runs["squared_error"].mean()), runs["ratio"].dropna().median()
+        rows.append({"Case": name, "Coverage": covered, "Error / SD": error, "Width": width})
     print(study.markdown(pd.DataFrame(rows)))
 
 
