@@ -71,7 +71,13 @@ def folder_of(path, *columns):
     ("parts", "expected"),
     [
         ((pa.array(["a"]).dictionary_encode(), pa.array(["b"], pa.large_string())), ["a", "b"]),
-        ((pa.array(["a"], pa.string_view()), ["b"]), ["a", "b"]),
+        pytest.param(
+            (pa.array(["a"], pa.string_view()), ["b"]),
+            ["a", "b"],
+            marks=pytest.mark.skipif(
+                int(pa.__version__.split(".")[0]) < 21, reason="old pyarrow cannot write this file"
+            ),
+        ),
         ((["a"], pa.array([None], pa.float64()), pa.array([], pa.int8())), ["a", ""]),
         (([True], [0.5], [2], [None]), ["1", "0.5", "2", ""]),
         (([True], pa.array([None], pa.float64())), ["True", ""]),
