@@ -57,6 +57,7 @@ def test_without_them_the_interval_is_wider_and_waiting_is_forecast(novelty):
     assert forecast == pytest.approx(width(later.estimate()), rel=0.12)
 
 
+@pytest.mark.slow
 def test_a_report_is_saved_and_refuses_to_label_immature_rows(novelty, tmp_path):
     *_, report = novelty
     loaded = pb.load(report.save(tmp_path / "report.nc", rows=True))
@@ -66,6 +67,7 @@ def test_a_report_is_saved_and_refuses_to_label_immature_rows(novelty, tmp_path)
             follow_up()
 
 
+@pytest.mark.slow
 def test_the_readings_errors_match_those_of_repeated_samples():
     rng, values, claimed = np.random.default_rng(0), [], []
     for _ in range(150):
