@@ -76,7 +76,7 @@ def alarm_sentences(results: Results) -> list[str]:
     if unsaid := len(standing) - len(said):
         earlier = f"{earlier[:-1]}, with {unsaid} still standing."
     if not said:
-        said = [f"No alarm stands, as of the labels of period {names[watched.last_labelled]}."]
+        said = [f"No alarm stands, as of the labels of period {names[watched.last_compared]}."]
     return [*said, earlier] if rest else said
 
 

@@ -66,6 +66,11 @@ class Watched:
     def last_labelled(self) -> int:
         return int(np.flatnonzero(~np.isnan(self.table["primary"]))[-1])
 
+    @property
+    def last_compared(self) -> int:
+        """The latest period with both outcomes, and so the latest that could raise an alarm."""
+        return int(np.flatnonzero(~np.isnan(self.table["primary"] + self.table["proxy"]))[-1])
+
     def estimate(self, fit: Fit, at: int, level: float) -> Estimate:
         notes = [self.beyond(at)] if self.table["outside_range"][at] else []
         if np.isnan(self.table["proxy"][at]):

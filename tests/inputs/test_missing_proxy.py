@@ -158,4 +158,5 @@ def test_a_period_whose_proxy_failed_throughout_rests_on_its_labels(kind):
     assert watch.periods["bias"].isna().tolist() == [t in (3, 9) for t in range(10)]
     others = pb.monitor(data[~data["t"].isin([3, 9])], **options)
     assert_close(watch.estimate(8), others.estimate(8), within=0.1)
+    assert "as of the labels of period 8." in str(watch)
     assert watch.alarms.empty and not re.search(r"\bnan\b", str(watch))
