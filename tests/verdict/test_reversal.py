@@ -36,6 +36,7 @@ def test_a_decision_names_the_harm_and_then_the_reversal():
     report = offer(0.4, -0.4)
     first, second, *_ = str(report.decide(above=0)).splitlines()
     assert first == 'Stop: it is under 1% likely that "offer" raises sales against "control".'
+    assert str(report.decide(above=0)).count("wrong way") == 1
     assert second.startswith("Warning: clicks points the wrong way")
     assert '"offer" lowers sales' in str(report.decide(below=0)).splitlines()[0]
 

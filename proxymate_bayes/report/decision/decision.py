@@ -181,7 +181,7 @@ class Decision:
     @cached_property
     def _account(self) -> Account:
         rule, first = self.rule, self.conditions[0]
-        reasons = outline.warnings(self._results)
+        reasons = []
         if rule.wait_cost is None:
             reasons.append(sentences.by_probability(rule, self.action))
         else:
