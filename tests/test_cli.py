@@ -158,13 +158,13 @@ print("slow:", *{{"pymc", "pytensor", "arviz", "matplotlib", "scipy.stats"}} & s
 
 
 def test_a_closed_pipe_and_an_ascii_terminal_are_no_errors(run):
-    summarise(trials().head(2)).save("report.nc")
+    summarise(trials().head(2).rename(columns={"x": "Δx"}), proxy="Δx").save("report.nc")
     words = [sys.executable, "-m", "proxymate_bayes", "show", "report.nc"]
     done = subprocess.run(
         words, capture_output=True, env=ENVIRONMENT | {"PYTHONIOENCODING": "ascii"}
     )
     assert (done.returncode, done.stderr) == (0, b"")
-    assert rb"\u03c4" in done.stdout
+    assert rb"\u0394x" in done.stdout
     read, write = os.pipe()
     os.close(read)
     done = subprocess.run(words, stdout=write, stderr=subprocess.PIPE, env=ENVIRONMENT)
