@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from ..estimate import shown
 from ..terms import PLAIN, Terms
 from ..watch.alarms import Alarm
-from ..watch.changes import BIAS, NOISE, PROXY
+from ..watch.changes import BIAS, NOISE, PRIMARY, PROXY
 from ..watch.level import Watched
-from ..wording import opening
 from ..workflow.results import Results
 
 _MOST_SAID = 2
@@ -60,6 +60,17 @@ def change(alarm: Alarm, t: Terms) -> str:
     return f"{what} has changed by {'a factor of ' * alarm.factor}{size}"
 
 
+def _for_programs(alarm: Alarm) -> str:
+    """The change as JSON gives it. The words are fixed, so a saved watch's JSON never changes."""
+    other = PRIMARY if alarm.of == PROXY else PROXY
+    what = {
+        NOISE: f"{alarm.of}'s noise about its line in the {other}",
+        BIAS: f"bias, proxy {'over' if alarm.factor else 'less'} primary,",
+    }.get(alarm.what, f"{alarm.of}'s slope on the {other}")
+    size = "{} ({} to {})".format(*shown(alarm.size, alarm.lower, alarm.upper))
+    return f"The {what} has changed by {'a factor of ' * alarm.factor}{size}."
+
+
 def alarm_sentences(results: Results) -> list[str]:
     """The latest standing alarms and a count of the rest, or that none stands."""
     if (watched := results.watched) is None:
@@ -90,7 +101,7 @@ def document(results: Results) -> dict[str, Any]:
     listed = [
         {"period": names[a.period], "since": names[a.since], "what": a.what}
         | {key: getattr(a, key) for key in _SIZES}
-        | {"standing": a in watched.standing, "note": f"{opening(change(a, results.terms))}."}
+        | {"standing": a in watched.standing, "note": _for_programs(a)}
         for a in watched.alarms
     ]
     return {
