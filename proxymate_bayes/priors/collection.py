@@ -191,12 +191,13 @@ def _checked(name: str, given: Prior | Mapping) -> Prior:
     (lowest, highest), units, _ = PARAMETERS[name]
     if prior.support[0] < lowest or prior.support[1] > highest:
         limits = f"lower={lowest:g}" + f", upper={highest:g}" * (highest < math.inf)
-        family = {POSITIVE: "log_normal", UNIT: "beta"}.get((lowest, highest), "uniform")
+        suited = {POSITIVE: "'log_normal', or 'half_normal'", UNIT: "'beta'"}
+        families = suited.get((lowest, highest), "'uniform'")
         which = "negative values" if prior.support[0] < lowest == 0 else "values beyond that"
         raise InputError(
             f"{name!r} lies between {lowest:g} and {highest:g}, but {prior} allows {which}. "
-            f"Truncate it, with {limits}. Or use a family that stays in that range, as in "
-            f"Prior.between(..., family={family!r})."
+            f"Truncate it, with {limits}. Or use a family that stays in that range, such as "
+            f"family={families}."
         )
     for part in prior.components or (prior,):
         if part.units not in units:

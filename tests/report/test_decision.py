@@ -104,7 +104,7 @@ def test_a_stop_says_that_the_proxy_pointed_the_other_way():
         rows, primary="ltv", proxy="spend", estimator=pb.ATE("arm"), progress=False
     )
     assert said(report.decide()).startswith("Stop: ")
-    assert "spend points the wrong way" in said(report.decide())
+    assert said(report.decide()).count("spend points the wrong way") == 1
 
 
 def test_a_failed_fit_is_never_hidden(trials):
