@@ -371,7 +371,7 @@ def _beside_baseline(results: Results, estimate: Estimate, key: Key) -> tuple[st
     if gain < _LEAST_GAIN:
         return said, f"Using {helper} does not narrow the interval."
     unproven = not any(use.answer == YES for use in results.uses)
-    luck = ", though that may be luck" * (unproven and not warnings(results))
+    luck = ", though that gain may be luck" * (unproven and not warnings(results))
     return said, f"Using {helper} narrows the interval by {min(gain, 0.99):.0%}{luck}."
 
 

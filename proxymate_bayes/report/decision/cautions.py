@@ -84,8 +84,9 @@ def _of_the_analysis(entries: Sequence[Entry], results: Results) -> Iterator[Not
     if results.watched is not None and results.watched.standing:
         yield Note(
             "standing_alarm",
-            f"An alarm stands: the relation between {terms.proxy} and {terms.primary} has changed. "
-            "The estimate allows for the change, but find its cause before you rely on it.",
+            f"The relation between {terms.proxy} and {terms.primary} has changed, which raised an "
+            "alarm. This decision allows for the change so far, but not for a further one, so ask "
+            "what caused it.",
         )
     if _misfits(entries, results):
         yield Note(

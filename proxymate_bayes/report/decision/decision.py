@@ -183,7 +183,7 @@ class Decision:
         rule, first = self.rule, self.conditions[0]
         reasons = []
         if rule.wait_cost is None:
-            reasons.append(sentences.by_probability(rule, self.action))
+            reasons.append(sentences.by_probability(rule))
         else:
             reasons.append(sentences.by_loss(first, self.expected_loss, self.action))
         if rule.wait_cost is not None or rule.primary_se:
@@ -192,7 +192,7 @@ class Decision:
         return Account(
             self._ruling,
             sentences.lead(self.conditions, rule, self._ruling),
-            (*reasons, *map(sentences.estimate, self.conditions)),
+            (*map(sentences.estimate, self.conditions), *reasons),
             tuple(note for note in self.notes if cautions.serious(note)),
             tuple(note for note in self.notes if not cautions.serious(note)),
             tuple(outline.warnings(self._results)),

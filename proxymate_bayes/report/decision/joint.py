@@ -118,7 +118,7 @@ class JointDecision(Decision):
             if alone.min() >= rule.go_at:
                 said = f"Each would do alone, but not all at once. The weakest is {blocked[0]!r}."
             reasons.insert(0, said)
-        return replace(account, reasons=(*reasons, *account.reasons[: -len(self.conditions)]))
+        return replace(account, reasons=(*reasons, *account.reasons[len(self.conditions) :]))
 
 
 class _JointSensitivity(DecisionSensitivity):

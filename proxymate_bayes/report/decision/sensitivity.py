@@ -67,7 +67,7 @@ class DecisionSensitivity(Shown):
         if self._unmoved:
             return f"This estimate does not depend on the {assumptions} that were tried."
         if self.robust:
-            same = f"With {assumptions} the answer is the same, and the probability {self._span}."
+            same = f"Trying {assumptions} did not change it: the chance {self._span}."
             return f"{same} {self._close}".strip()
         return f"With {assumptions} the answer changes: it is {self._changes}."
 

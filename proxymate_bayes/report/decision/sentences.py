@@ -85,20 +85,24 @@ def likely(probability: float, rule: Rule) -> str:
 def estimate(condition: Condition) -> str:
     found, terms = condition.estimate, condition.terms
     value, lower, upper = terms.ends(found.value, found.lower, found.upper)
-    what = "lift" if terms.measure == Measure.LIFT else "effect" if terms.effect else "value"
+    what = "change" if terms.measure == Measure.LIFT else "effect" if terms.effect else "value"
     if len(condition.entries) > 1:
         what = "ratio" if condition.goal.scale.ratio else "difference"
+    best = f"The best estimate of the {what}" if what != "value" else "The best estimate"
+    if any(entry.target for entry in condition.entries):
+        best = f"{terms.primary} has not been measured here, so it is predicted. {best}"
     return (
-        f"The best estimate of the {what} is {value}, and the true {what} is "
+        f"{best} is {value}, and the true {what} is "
         f"{percent(found.level)} likely to lie between {lower} and {upper}."
     )
 
 
-def by_probability(rule: Rule, action: str) -> str:
+def by_probability(rule: Rule) -> str:
     go, stop = (f"{100 * bar:.6g}%" for bar in (rule.go_at, rule.stop_at))
-    if action == WAIT:
-        return f"Going needs that chance to be {go} or more, and stopping {stop} or less."
-    return f"The rule is to go if that chance is {go} or more, and to stop if it is {stop} or less."
+    return (
+        f"The rule is to go at a chance of {go} or more, stop at {stop} or less, and "
+        "wait in between."
+    )
 
 
 def by_loss(condition: Condition, losses: pd.Series, action: str) -> str:
@@ -161,15 +165,19 @@ def other_bar(condition: Condition, rule: Rule, action: str) -> str | None:
     upwards = math.isfinite(goal.above)
     go, stop = (draws.quantile(1 - bar if upwards else bar) for bar in (rule.go_at, rule.stop_at))
     found, terms = condition.estimate, condition.terms
-    side, poor = ("above", "low") if upwards else ("below", "high")
+    harder, easier = ("raised above", "lowered below")[:: 1 if upwards else -1]
 
     def shown(bar: float) -> str:
         """To the digits of the estimate's interval."""
         reach = (found.upper - found.lower) / 2
         return terms.ends(bar, bar - reach, bar + reach)[0]
 
-    if action == GO:
-        return f'The answer stays "go" unless the result has to be {side} {shown(go)}.'
-    if action == STOP:
-        return f'The answer stays "stop" unless a result as {poor} as {shown(stop)} is acceptable.'
-    return f'The answer would be "go" if a result as {poor} as {shown(go)} were acceptable.'
+    moved, other = {
+        GO: (f"{harder} {shown(go)}", WAIT),
+        STOP: (f"{easier} {shown(stop)}", WAIT),
+        WAIT: (f"{easier} {shown(go)}", GO),
+    }[action]
+    return (
+        f"The bar for going is a result {condition.wanted}. If that bar were {moved}, "
+        f'the answer would become "{other}".'
+    )

@@ -47,7 +47,11 @@ def posteriors(panels: Sequence[Panel]) -> Plot:
         axes.set(yticks=[], ylim=(0, 1.35 * density.max()), xlim=(across[0], across[-1]))
         axes.spines["left"].set_visible(False)
         axes.legend(loc="upper center", ncols=2, fontsize=9.5, framealpha=1, edgecolor="white")
-        _against_thresholds(axes, panel, "What the true value could be", "", height=0.78)
+        title = "What the true value could be (taller is likelier)"
+        _against_thresholds(axes, panel, title, "", height=0.78)
+        for bound in goal.bounds:
+            at = (factor * bound, 0.9 * density.max())
+            axes.annotate("Bar", at, (3, 0), textcoords="offset points", fontsize=9)
     return figure
 
 
