@@ -18,6 +18,7 @@ from ..read.cells.decoding import MOST_LEVELS, decode
 from ..read.cells.guess import Guess
 from ..read.cells.meaning import read_outcomes, set_aside
 from ..read.columns import ID_NAME, in_order
+from ..read.contents import fold
 from ..read.limits import LIMITS, enforce, enforce_scale
 from ..read.table import Table
 from .chances import inverted
@@ -173,6 +174,7 @@ def read_units(
         failed=failed if failed.any() else None,
         items=None if cluster is None else _hashed(cluster.categories),
         cohort=None if roles.cohort is None else read_cohorts(table, roles.cohort),
+        declined=_declined(table, roles, primary),
     )
     terms = sum(map(_terms, units.background.values()))
     remedy = "Merge rare categories, or keep the columns that drive labelling."
@@ -185,6 +187,20 @@ def read_units(
         units = units.take(np.flatnonzero(kept))
         domain = None if domain is None else domain[kept]
     return units, domain, +counts, kept
+
+
+def _declined(table: Table, roles: Roles, primary: Array) -> Array | None:
+    """The rows whose answer the user's coding makes missing.
+
+    If no cell is blank, such a word may be how the table says "not yet labelled".
+    """
+    meanings = roles.coding.of(roles.primary)
+    if not (words := [word for word, meaning in meanings.items() if pd.isna(meaning)]):
+        return None
+    cells = table.names(roles.primary, note=False)
+    named = [name for name in cells.categories if fold(name) in set(map(fold, words))]
+    declined = np.asarray(cells.isin(named)) & np.isnan(primary)
+    return declined if declined.any() and cells.isna().any() else None
 
 
 def _weighed(

@@ -90,6 +90,8 @@ class Units:
         Where the rows were reweighted to some columns' means, each one's factor.
     whole_strata
         Where these are some of a stratified sample's rows, the units that it has in each stratum.
+    declined
+        The rows with an answer that is no label, such as "unsure", if there are any.
     """
 
     primary: Array
@@ -109,6 +111,7 @@ class Units:
     cohort: Array | None = None
     calibration: Array | None = None
     whole_strata: Array | None = None
+    declined: Array | None = None
 
     def __len__(self) -> int:
         return len(self.proxy)
@@ -127,6 +130,12 @@ class Units:
     def paired(self) -> Array:
         """The positions of the rows that have both a label and a proxy."""
         return self.labelled if self.failed is None else self.labelled[~self.failed[self.labelled]]
+
+    @property
+    def unasked(self) -> Array:
+        """Whether each row has yet to be shown to a labeller."""
+        blank = np.isnan(self.primary)
+        return blank if self.declined is None else blank & ~self.declined
 
     @property
     def complete(self) -> bool:
@@ -203,6 +212,7 @@ class Units:
             cohort=None if self.cohort is None else self.cohort[rows],
             calibration=None if self.calibration is None else self.calibration[rows],
             whole_strata=self.whole_strata,
+            declined=None if self.declined is None else self.declined[rows],
         )
 
     def of_kind(self, kind: Kind) -> Units:

@@ -223,7 +223,7 @@ RECORDS = {
     "units": SavedRecord(
         Units,
         "primary proxy kind weights cluster covariates segments arm denominator drivers failed "
-        "items directions cohort",
+        "items directions cohort declined",
         # Only the user's own checks read extra, and a file holds no code. A fit derives the others.
         transient="extra calibration whole_strata",
         retired="extra",

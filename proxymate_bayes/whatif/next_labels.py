@@ -106,7 +106,8 @@ def choose(results: Results, inputs: Inputs, n: Any, domain: Any, seed: Any) -> 
     group = np.repeat(np.arange(len(groups)), [len(g.units) for g in groups.values()])
     weight, before = np.concatenate([_so_far(g) for g in groups.values()], axis=1)
     allowed = np.array([name in wanted and not g.units.complete for (name, _), g in groups.items()])
-    allowed, free = allowed[group], allowed[group] & np.isnan(weight)
+    unasked = np.concatenate([g.units.unasked for g in groups.values()])
+    allowed, free = allowed[group], allowed[group] & unasked
 
     variances = Variances.of(groups, noise_of(list(groups.values())), inputs.estimator)
     # π ∝ aσ means q = (a multiple of aσ − p) / (1 − p), kept from 0 to 1.
@@ -152,7 +153,7 @@ def _wanted(domains: dict[str | None, Units], given: Any, count: int) -> set[str
         if strays := [name for name in names if name not in domains]:
             raise unknown("domain", strays[0], filter(None, domains))
         wanted = set(names)
-    free = sum(len(domains[name]) - len(domains[name].labelled) for name in wanted)
+    free = sum(int(domains[name].unasked.sum()) for name in wanted)
     if count > free:
         where = " in the domains named" * (given is not None)
         raise InputError(

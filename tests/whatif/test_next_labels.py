@@ -204,3 +204,17 @@ def test_names_stay_text_in_a_notebook():
     data = rows(120, 60).assign(site=np.resize(["<b>", "x"], 120))
     page = validate(data, domain="site", pooling="none").next_labels(60)._repr_html_()
     assert "&lt;b&gt;" in page and "<b>" not in page
+
+
+@pytest.mark.parametrize("unsure", ["Unsure", 9])
+def test_a_row_that_was_rated_unsure_is_not_drawn_again(unsure):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"y": (rng.random(200) < 0.5).astype(int).astype(object)})
+    data["s"] = rng.random(200)
+    data.loc[60:79, "y"], data.loc[80:, "y"] = unsure, None
+    options = {"coding": {"y": {str(unsure).lower(): None}}}
+    assert sorted(validate(data, **options).next_labels(120).index) == list(range(80, 200))
+    with pytest.raises(pb.InputError, match="from 120 unlabelled rows"):
+        validate(data, **options).next_labels(121)
+    # With no blank, the word is what marks a row as unlabelled.
+    assert len(validate(data.iloc[:80], **options).next_labels(20)) == 20
