@@ -74,7 +74,8 @@ def test_each_prior_reaches_the_model_or_is_named_beside_the_estimate(case):
             )
         report = pb.validate(data, **options, priors=priors)
         estimate = report.estimate(0 if case.groups > 1 else None, arm="b" if case.arms else None)
-        said = " ".join(estimate.notes).partition("no effect on this estimate")[0]
+        notes = [note for note in estimate.notes if note.code == "idle_prior"]
+        said = " ".join(notes).partition("no effect on this estimate")[0]
         idle = [name for name in names if repr(name) in said or "selection" in name]
         fitted = report.fits["joint"].spec.priors
         changed = [variable for variable, prior in fitted.items() if usual.get(variable) != prior]
