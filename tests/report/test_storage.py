@@ -251,13 +251,13 @@ def test_reports_cross_between_the_stacks(tmp_path):
         "import json, runpy, sys, proxymate_bayes as pb\n"
         "figures = runpy.run_path(sys.argv[1])['figures']\n"
         "import arviz\n"
-        "assert 'estimate' in arviz.from_netcdf(sys.argv[2])['posterior']\n"
-        "print(json.dumps(figures(pb.load(sys.argv[2]))))"
+        "assert all('estimate' in arviz.from_netcdf(p)['posterior'] for p in sys.argv[2:])\n"
+        "print(json.dumps([figures(pb.load(path)) for path in sys.argv[2:]]))"
     )
     for name, writer, reader in (("out", sys.executable, other), ("back", other, sys.executable)):
         python(SAVED / "make.py", tmp_path / name, interpreter=writer)
         paths = sorted((tmp_path / name).glob("*.nc"))
         assert len(paths) == 4
-        for saved in paths:
-            found = python("-c", read, SAVED / "make.py", saved, interpreter=reader)
-            assert_figures(json.loads(found), saved)
+        found = python("-c", read, SAVED / "make.py", *paths, interpreter=reader)
+        for own, saved in zip(json.loads(found), paths, strict=True):
+            assert_figures(own, saved)
