@@ -72,7 +72,8 @@ def test_commands_run(page, tmp_path, monkeypatch):
         given = parser().parse_args(words)
         if "--scheduler" not in words:
             assert cli.main(words) == 0, shlex.join(words)
-            assert given.out is None or any(given.out.rglob("report.html"))
+            out = getattr(given, "out", None)  # labels-needed writes no report
+            assert out is None or any(out.rglob("report.html"))
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "toml")])
