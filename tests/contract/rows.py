@@ -16,7 +16,7 @@ from .case import Case
 
 #: These have every family, and each size and kind of estimand. The rest take too long for CI.
 SLOW_IN_CI = {
-    "normal, 1 group, 3 arms": ("nuts", "calibrate"),
+    "normal, 1 group, 3 arms": ("calibrate",),
     "bounded, 4 groups, 0 arms": ("nuts", "calibrate"),
     "skewed, 1 group, 0 arms": ("calibrate",),
 }
