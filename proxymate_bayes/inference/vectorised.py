@@ -4,6 +4,7 @@ PyMC's compiled ``logp`` takes seconds to build, and one particle a call. This i
 that leans on PyTensor's internals; ``density.py`` does without it if it fails.
 """
 
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from operator import itemgetter
@@ -33,7 +34,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
 
 
 class Program:
-    """Runs a graph's nodes in order on NumPy. It keeps no state, so threads may share it.
+    """Runs a graph's nodes in order on NumPy. Threads may share it.
 
     ``differentiated`` names a scalar graph. Its gradient in each parameter is then an output too,
     under the name ``"gradient of <parameter>"``.
@@ -126,9 +127,13 @@ def _operation(node: Any) -> Callable[..., Any]:
     if isinstance(op, pt.elemwise.Elemwise) and (function := _ufunc(node)):
         return function
 
+    # Some operations, such as Blockwise, keep their working arrays on the node itself.
+    one_at_a_time = threading.Lock()
+
     def perform(*inputs: Any) -> Any:
         storage: list[list[Any]] = [[None] for _ in node.outputs]
-        op.perform(node, list(inputs), storage)
+        with one_at_a_time:
+            op.perform(node, list(inputs), storage)
         return storage[0][0] if len(storage) == 1 else [cell[0] for cell in storage]
 
     return perform

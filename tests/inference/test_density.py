@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -132,3 +133,14 @@ def test_a_users_single_precision_does_not_round_the_data():
         model = replace(spec, inputs=replace(spec.inputs, y=far)).model()
         assert pytensor.config.floatX == "float32"
     np.testing.assert_array_equal(model.rvs_to_values[model["y"]].data, far)
+
+
+def test_threads_can_share_a_step_that_loops_over_the_particles():
+    values = pytensor.tensor.dvector("values")
+    program = vectorised.Program({"sorted": pytensor.tensor.sort(values)}, {"values": values})
+    evaluate, rng = program.given({}), np.random.default_rng(0)
+    batches = [rng.normal(size=(3000, size)) for size in (2, 5, 3, 7) * 3]
+    with ThreadPoolExecutor(4) as pool:
+        found = pool.map(lambda batch: evaluate({"values": batch})["sorted"], batches)
+    for batch, result in zip(batches, found, strict=True):
+        np.testing.assert_array_equal(result, np.sort(batch))
