@@ -1,4 +1,13 @@
-"""What the candidate maps share: rows counted by their information, and a common form."""
+"""What the candidate maps share: rows counted by their information, and a common form.
+
+A fit's ``constant_data`` holds what its parameters are measured against. ``proxy_centre`` is the
+mean proxy, or a score's mean logit. A ``calibration_step`` times ``calibration_step_scale`` is the
+slope of the piece that begins at ``piece_start``. A ``calibration_subgroup`` times
+``calibration_subgroup_scale`` is a segment's shift in log odds.
+
+The sampler sees a summary of the rows, which is exact for a continuous primary. ``fit.model`` shows
+some rows one by one, for ``az.loo``, and a summary of the others as the variable ``rest``.
+"""
 
 from __future__ import annotations
 

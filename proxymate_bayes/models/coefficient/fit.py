@@ -4,6 +4,11 @@ A least-squares coefficient is the mean of a × primary, where a is each row's i
 (Frisch, Waugh and Lovell). The weights add up to zero, so it is a multiple of the difference
 between two weighted means: over the rows with a > 0, and over those with a < 0. These two sides
 are the cells of the model of rows, as an experiment's arms are.
+
+They differ from arms in three ways. A row counts by |a|, so the weighted residuals add up to zero
+on each side. The rows' own sampling error is that of the regression's residuals, since what it
+explains cancels between the sides. And each side has its own σ, so a small, noisy group gets about
+Welch's interval.
 """
 
 from __future__ import annotations

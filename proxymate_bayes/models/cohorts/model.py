@@ -1,4 +1,10 @@
-"""The model of cohorts: a final estimate, from the cohorts whose primary has matured."""
+"""The model of cohorts: a final estimate, from the cohorts whose primary has matured.
+
+The common trend's three columns are scaled to a total mean square of 1. The variance of a test's
+own trend is proportional to 1 + (its early estimate / their typical size)². The rows' regression
+may understate what a shift in the proxy does to the primary, so the shift has a coefficient of its
+own. Its prior SD is a row's SD in the primary over that in the proxy.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,7 +29,7 @@ NORMALS = {
 
 @dataclass(frozen=True)
 class CohortData:
-    """A comparison is one test's estimand, for one arm. models/cohorts.md defines each field.
+    """A comparison is one test's estimand, for one arm. models/cohorts.md gives the equations.
 
     A matrix has a column for each comparison. ``reads_early``, ``reads_trend`` and ``reads_bend``
     turn the comparisons' true values into the expectation of ``estimates``, which are whitened.

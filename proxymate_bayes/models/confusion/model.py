@@ -2,6 +2,13 @@
 
 Labels drawn without regard to the class show P(class | band). A gold set, picked by its own
 verdicts, shows only P(band | class), and the shares must then explain the other rows' bands.
+
+With a gold set and G cells, the prior of the error rates C has Jeffreys' factor. Integrating out
+one cell's shares multiplies the posterior of C by about 1 / √det I(C), where I is the rows' Fisher
+information about those shares. For a 0/1 primary that is 1 / (sensitivity + specificity − 1), which
+favours a weak proxy, and G cells would favour it G times over. So the prior is multiplied by each
+cell's det I(C) ^ ((1 − 1/G) / 2), which leaves one cell's worth. Draws from that prior alone
+therefore favour a strong proxy, and the cells' rows cancel that.
 """
 
 from typing import Any

@@ -1,4 +1,11 @@
-"""Fits one index of several proxies, across all the domains, before any level runs."""
+"""Fits one index of several proxies, across all the domains, before any level runs.
+
+The checks, the Domain Level, the bootstrap and pooled groups read one index: the line's posterior
+mean, learnt without a labelled row's own fold. The selection model reads each proxy, since
+labelling may have followed any. The model of rows, for a lone group with enough labels for
+covariates, reads all the proxies along their `_directions`. The first of those has the prior
+``outcome_slope``, and the rest have ``outcome_effect`` with one scale.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""The meta-regression across domains, with errors in both variables."""
+"""The meta-regression across domains, with errors in both variables.
+
+Our samplers use `collapsed_model`, and a test holds its density equal to the whole model's.
+``pm.sample`` runs on the whole model too. It mixes slowly where the SEs are far smaller than
+``tau``, and not at all where one is zero. Clusters of targets, or of Student-t residuals, add a
+discrete variable for each cluster, which PyMC samples by Gibbs steps.
+"""
 
 from typing import Any
 
