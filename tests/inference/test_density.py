@@ -1,3 +1,4 @@
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -135,12 +136,20 @@ def test_a_users_single_precision_does_not_round_the_data():
     np.testing.assert_array_equal(model.rvs_to_values[model["y"]].data, far)
 
 
+class SlowDouble(pytensor.graph.Op):
+    """Lets other threads run between writing its result and returning."""
+
+    itypes = otypes = (pytensor.tensor.dvector,)
+
+    def perform(self, node, inputs, outputs):
+        outputs[0][0] = 2 * inputs[0]
+        time.sleep(0.001)
+
+
 def test_threads_can_share_a_step_that_loops_over_the_particles():
     values = pytensor.tensor.dvector("values")
-    program = vectorised.Program({"sorted": pytensor.tensor.sort(values)}, {"values": values})
-    evaluate, rng = program.given({}), np.random.default_rng(0)
-    batches = [rng.normal(size=(3000, size)) for size in (2, 5, 3, 7) * 3]
+    evaluate = vectorised.Program({"twice": SlowDouble()(values)}, {"values": values}).given({})
+    batches = np.random.default_rng(0).normal(size=(8, 10, 3))
     with ThreadPoolExecutor(4) as pool:
-        found = pool.map(lambda batch: evaluate({"values": batch})["sorted"], batches)
-    for batch, result in zip(batches, found, strict=True):
-        np.testing.assert_array_equal(result, np.sort(batch))
+        found = list(pool.map(lambda batch: evaluate({"values": batch})["twice"], batches))
+    np.testing.assert_array_equal(found, 2 * batches)
