@@ -77,3 +77,14 @@ def test_after_a_pilot_the_next_step_gives_a_number(labels, rows, noise, bias):
     data = {"y": np.where(np.arange(rows) < labels, y, np.nan), "x": y + bias + noise * error}
     step = pb.validate(data, primary="y", proxy="x", **QUIET).next_step
     assert re.search(r"[Aa]bout [\d,]+ (more )?(labels|rows)", step), step
+
+
+def test_a_joint_decision_warns_of_a_reversal_in_any_of_its_metrics():
+    rng, new = np.random.default_rng(0), np.arange(2000) % 2
+    sales, visits = rng.normal([[-0.4], [0.4]] * new)
+    rows = {"arm": new, "sales": sales, "visits": visits, "clicks": rng.normal(sales + 0.8 * new)}
+    metrics = {"primary": {"visits": "visits", "sales": "sales"}, "proxy": {"sales": "clicks"}}
+    report = pb.validate(rows, **metrics, estimator=pb.ATE("arm"), **QUIET)
+    decision = report.decide(above={"visits": 0, "sales": -1})
+    assert "Warning: sales: clicks points the wrong way" in str(decision)
+    assert "wrong way" not in str(report.decide(above={"visits": 0}))

@@ -180,23 +180,30 @@ class Decision:
 
     @cached_property
     def _account(self) -> Account:
-        rule, first = self.rule, self.conditions[0]
-        reasons = []
-        if rule.wait_cost is None:
-            reasons.append(sentences.by_probability(rule))
-        else:
-            reasons.append(sentences.by_loss(first, self.expected_loss, self.action))
-        if rule.wait_cost is not None or rule.primary_se:
-            reasons.append(sentences.waiting(first, rule, self.value_of_waiting))
-        reasons += [sentences.too_close(self._ruling)] * self.too_close
         return Account(
             self._ruling,
-            sentences.lead(self.conditions, rule, self._ruling),
-            (*map(sentences.estimate, self.conditions), *reasons),
+            sentences.lead(self.conditions, self.rule, self._ruling),
+            (*self._on_the_estimates(), *self._on_the_rule()),
             tuple(note for note in self.notes if cautions.serious(note)),
             tuple(note for note in self.notes if not cautions.serious(note)),
-            tuple(outline.warnings(self._results)),
+            tuple(self._warnings()),
         )
+
+    def _on_the_estimates(self) -> list[str]:
+        return [sentences.estimate(condition) for condition in self.conditions]
+
+    def _on_the_rule(self) -> list[str]:
+        rule, first = self.rule, self.conditions[0]
+        if rule.wait_cost is None:
+            said = [sentences.by_probability(rule)]
+        else:
+            said = [sentences.by_loss(first, self.expected_loss, self.action)]
+        if rule.wait_cost is not None or rule.primary_se:
+            said.append(sentences.waiting(first, rule, self.value_of_waiting))
+        return said + [sentences.too_close(self._ruling)] * self.too_close
+
+    def _warnings(self) -> list[str]:
+        return outline.warnings(self._results)
 
     def _changes(self) -> list[str]:
         """What would change the action, as far as that can be told without a refit."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -18,10 +18,10 @@ from ...workflow.analysis import analyse
 from ...workflow.inputs import Inputs
 from ...workflow.outcomes import by_metric, joined
 from ...workflow.results import Results
+from .. import outline
 from . import cautions, sentences
 from .decision import Decision
 from .sensitivity import DecisionSensitivity
-from .sentences import Account
 
 
 def thresholds(
@@ -105,9 +105,8 @@ class JointDecision(Decision):
         }
         return _JointSensitivity(self, analyses, priors)
 
-    @cached_property
-    def _account(self) -> Account:
-        account, rule, alone = super()._account, self.rule, self.probabilities
+    def _on_the_estimates(self) -> list[str]:
+        rule, alone = self.rule, self.probabilities
         reasons = [
             f"{name}: taken alone, it is {sentences.likely(alone[name], rule)} likely to be "
             f"{condition.wanted}. {sentences.estimate(condition)}"
@@ -118,7 +117,11 @@ class JointDecision(Decision):
             if alone.min() >= rule.go_at:
                 said = f"Each would do alone, but not all at once. The weakest is {blocked[0]!r}."
             reasons.insert(0, said)
-        return replace(account, reasons=(*reasons, *account.reasons[len(self.conditions) :]))
+        return reasons
+
+    def _warnings(self) -> list[str]:
+        each = {name: outline.warnings(self._analyses[name][0]) for name in self.by_metric}
+        return [*by_metric(each)]
 
 
 class _JointSensitivity(DecisionSensitivity):
