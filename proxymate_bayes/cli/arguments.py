@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Collection
 from dataclasses import fields
@@ -45,6 +46,8 @@ class _Parser(ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today could stop working when a flag is added.
         super().__init__(allow_abbrev=False, **settings)
+        # Before Python 3.14, argparse takes a value such as -1e-3 for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """A flag that takes a list would swallow a FILE that follows it, so that is tried first."""

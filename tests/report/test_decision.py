@@ -268,7 +268,12 @@ def test_the_page_refuses_another_reports_decision(trials, experiment):
 @pytest.mark.slow
 def test_the_command_exits_with_the_action(trials, tmp_path, capsys):
     saved = str(trials.save(tmp_path / "report.nc"))
-    for bar, action, status in (("-5", "go", 0), ("5", "stop", 1), ("0.4", "wait", 4)):
+    for bar, action, status in (
+        ("-5", "go", 0),
+        ("-5e0", "go", 0),
+        ("5", "stop", 1),
+        ("0.4", "wait", 4),
+    ):
         assert main(["decide", saved, TARGET, "--above", bar, "--json"]) == status
         document = json.loads(capsys.readouterr().out)
         assert document["action"] == action
