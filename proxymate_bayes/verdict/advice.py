@@ -129,6 +129,8 @@ def _more_labels(verdict: Verdict, uses: Mapping[str, Use], analysis: Analysis) 
     """The labels that would bring the estimate within the margin, or else settle the verdict."""
     inputs, use = analysis.inputs, uses.get("corrected")
     labels, rows = (inputs.shape[key] for key in ("labels", "rows"))
+    if inputs.kind.design.finite and labels >= rows:
+        return ""  # There are no other rows to label, or to speak for.
     needed, within, aim = 0.0, 0.0, "bring the estimate within the margin"
     if use is not None and labels >= FEW_LABELS and use.threshold > 0 and use.reach > 0:
         needed, within = _needed(use.reach / use.threshold, labels, rows, uses, analysis)

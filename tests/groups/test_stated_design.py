@@ -181,6 +181,11 @@ def test_the_next_step_counts_a_finite_populations_labels(rng):
         report.next_labels(5)
 
 
+def test_a_finite_population_that_is_all_labelled_is_asked_for_nothing_more(rng):
+    step = run(frame(rng, 25), finite=True, margin=1e-3, checks=["pearson"]).next_step
+    assert step.startswith("Use the estimate") and "rows" not in step
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "options"),
