@@ -12,6 +12,7 @@ import numpy as np
 from ._types import Array
 from .errors import InputError
 from .notes import Note
+from .wording import printable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +64,7 @@ class Estimate:
         return f"{value} ({percent(self.level)} interval {lower} to {upper})"
 
     def __repr__(self) -> str:
-        return " ".join([f"Estimate: {self}", *self.notes])
+        return printable(" ".join([f"Estimate: {self}", *self.notes]))
 
 
 def quantiles(draws: Array, shares: Sequence[float] | Array) -> Array:

@@ -1,9 +1,12 @@
-"""Words for numbers, shared by the verdict and the report."""
+"""Words for numbers, and text that is safe to print."""
 
 import math
+import re
+import sys
 
 #: The ordinary words with which our clauses start. Anything else is a column's name.
 _ORDINARY = ("the ", "these ", "do not ", "as it ")
+_IN_ASCII = str.maketrans({"≥": ">=", "≤": "<=", "∞": "inf", "−": "-"})
 
 
 def chance(p: float) -> str:
@@ -37,3 +40,16 @@ def amount(size: float, relative: bool = False) -> str:
     step = 10.0 ** (math.floor(math.log10(size)) - 1)
     size = math.ceil(size / step - 1e-9) * step
     return f"{size:,.0f}" if 10 <= size < 1e12 else f"{size:.2g}"
+
+
+def printable(text: str) -> str:
+    """Text that ``print`` cannot fail on, even where the output is a Windows pipe in cp1252.
+
+    τ is spelt as its prior is. Other characters change only if the output's encoding lacks some.
+    """
+    text, encoding = re.sub(r"\bτ\b", "tau", text), getattr(sys.stdout, "encoding", None) or "utf-8"
+    try:
+        text.encode(encoding)
+    except UnicodeEncodeError:
+        return text.translate(_IN_ASCII).encode(encoding, "backslashreplace").decode(encoding)
+    return text

@@ -8,7 +8,8 @@ from html import escape
 import pandas as pd
 
 from ..estimate import shown
-from .text import printable, wrapped
+from ..wording import printable
+from .text import wrapped
 
 
 class Shown(ABC):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import sys
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -11,7 +9,7 @@ from dataclasses import replace
 
 from ..checks.judge import FAIL, INCONCLUSIVE, PASS
 from ..estimate import percent
-from ..wording import chance
+from ..wording import chance, printable
 from ..workflow.results import Results
 from . import outline, ranking, timeline
 
@@ -19,20 +17,6 @@ WIDTH = 100
 #: A screen. Notes get what is left of it.
 MOST_LINES = 30
 _MOST_ESTIMATES, _WIDEST_NAME = 3, 28
-_IN_ASCII = str.maketrans({"≥": ">=", "≤": "<=", "∞": "inf", "−": "-"})
-
-
-def printable(text: str) -> str:
-    """Text that ``print`` cannot fail on, even where the output is a Windows pipe in cp1252.
-
-    τ is spelt as its prior is. Other characters change only if the output's encoding lacks some.
-    """
-    text, encoding = re.sub(r"\bτ\b", "tau", text), getattr(sys.stdout, "encoding", None) or "utf-8"
-    try:
-        text.encode(encoding)
-    except UnicodeEncodeError:
-        return text.translate(_IN_ASCII).encode(encoding, "backslashreplace").decode(encoding)
-    return text
 
 
 def wrapped(text: str, first: str = "") -> list[str]:

@@ -3,6 +3,7 @@ import re
 from contextlib import redirect_stdout
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import proxymate_bayes as pb
@@ -96,7 +97,7 @@ def test_a_report_prints_on_a_windows_pipe():
     table = s.data.rename(columns={"primary": "Πάτρα ≥ é"})
     report = pb.validate_summaries(table, **s.options | {"primary": "Πάτρα ≥ é"})
     with redirect_stdout(pipe := io.TextIOWrapper(io.BytesIO(), "cp1252")):
-        print(report, flush=True)
+        print(report, [pb.Estimate(0, -1, 1, 0.95, np.zeros(1), ("Πάτρα",))], flush=True)
     assert r"\u03c1\u03b1 >= é" in pipe.buffer.getvalue().decode("cp1252")
     with redirect_stdout(io.StringIO()):
         assert "Πάτρα ≥ é" in str(report)
