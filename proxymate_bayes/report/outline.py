@@ -251,8 +251,8 @@ def shape(results: Results) -> str:
     if results.watched is not None:
         periods = t.count(data["domains"] + data["targets"])
         return ", ".join([periods, *(parts or [f"{data['domains']:,} with {t.primary}"])])
-    if data["domains"] > 1 or data["targets"]:
-        parts.append(t.count(data["domains"] + data["targets"]))
+    if (domains := data["domains"] + data["targets"] + data.get("without_proxy", 0)) > 1:
+        parts.append(t.count(domains))
     if data["targets"]:
         parts.append(f"{data['targets']:,} of them to predict")
     if "finite" in data.get("design", ()):

@@ -336,6 +336,8 @@ def of_units(data: Any, plan: Plan) -> Inputs:
         "domain_column": roles.domain,
         **_described(estimator, kind, profiles),
     }
+    if roles.proxy and not roles.gold and len(scored) < len(profiles):
+        shape["without_proxy"] = len(profiles) - len(scored)
     if kind.design.options:
         shape["design"] = kind.design.options
     if modelled:

@@ -124,6 +124,7 @@ def test_a_domain_whose_proxy_failed_throughout_is_ranked_on_its_labels():
     assert report.ranks()["domain"].iloc[0] == "e"
     assert "raw_proxy" not in set(report.estimates.query("domain == 'e'")["method"])
     assert noted(report, "No estimate for 'f'")
+    assert re.search(r"labelled with y, 6 ", str(report))
     others = validate(data[data["d"] < "e"], domain="d")
     assert_close(report.estimate("a"), others.estimate("a"))
 

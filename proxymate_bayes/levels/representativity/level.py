@@ -135,6 +135,7 @@ def _figures(evidence: Evidence, applied: bool) -> dict[str, FigureData]:
             "after": evidence.after.differences,
             "chance": evidence.before.chance,
             "applied": applied,
+            "to_population": isinstance(evidence, Overlap),
         }
     if not evidence.weights.equal:
         values = np.maximum(evidence.weights.values, 1e-12)

@@ -31,7 +31,8 @@ def balance(data: FigureData, figure: Any = None) -> Plot:
         axes.plot(after[kept], rows, "D", color=BLUE, ms=5, label=label)
     axes.use_sticky_edges = False
     name_rows(axes, [data["labels"][k] for k in kept])
-    title = "Are the labelled rows like all the rows?"
+    whole = "the population" if data.get("to_population") else "all the rows"
+    title = f"Are the labelled rows like {whole}?"
     if len(kept) < len(before):
         title += f" The {len(kept)} largest gaps of {len(before)}"
     finish(axes, title, "Labelled mean less overall mean, in SDs")
