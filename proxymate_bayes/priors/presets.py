@@ -177,7 +177,7 @@ PRESETS: dict[str, tuple[str, dict[str, Prior]]] = {
         },
     ),
     "vague": (
-        "As little as a proper prior can say: every scale is several times the data's.",
+        "Little is assumed: slopes, means and the spread between domains get far wider priors.",
         {
             "mu": _t(10),
             "omega": _half_t(4),

@@ -3,6 +3,9 @@
 The names in quotes belong to the file, and never change. Rename a class freely; after renaming
 a field, write ``key:field``. To save a new field, add its key. Files without that key get the
 field's own default, or what ``older={"key": lambda saved: ...}`` makes of the keys that they have.
+To move a field or change its meaning, give ``upgrade`` a function from ``migrations.py``. List a
+removed key in ``retired``, and a field that is not saved in ``transient``. A new class gets a new
+line. A test fails if a class has a field that its record does not mention.
 """
 
 from __future__ import annotations

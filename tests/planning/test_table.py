@@ -24,28 +24,19 @@ def shown(name):
 
 
 def page():
-    """The features that some call takes and then refuses or ignores, with the reasons."""
-    lines = [f"| Feature | {HEADINGS.replace(', ', ' | ')} |", "|---" * (len(Route) + 1) + "|"]
-    reasons = {}
+    """The features that some call takes and then refuses or ignores. Like ones share a row."""
+    alike = {}
     for name, row in TABLE.items():
-        if said := {**row.refused, **row.idle}:
+        if row.refused or row.idle:
             cells = dict.fromkeys(Route, "") | dict.fromkeys(row.supported, "yes")
-            for route in filter(said.get, Route):
-                number = reasons.setdefault(said[route], len(reasons) + 1)
-                cells[route] = f"{'idle' if route in row.idle else 'no'} ({number})"
-            lines.append(f"| {shown(name)} | {' | '.join(cells.values())} |")
-    lines += ["", "## Reasons", "", *(f"{at}. {reason}" for reason, at in reasons.items())]
+            cells |= dict.fromkeys(row.refused, "no") | dict.fromkeys(row.idle, "idle")
+            alike.setdefault(" | ".join(cells.values()), []).append(shown(name))
+    lines = [f"| Feature | {HEADINGS.replace(', ', ' | ')} |", "|---" * (len(Route) + 1) + "|"]
+    lines += [f"| {'; '.join(names)} | {cells} |" for cells, names in alike.items()]
+    lines += ["", "## Features that do not go together", "", "| With | Refused |", "|---|---|"]
     lines += [
-        "",
-        "## Features that do not go together",
-        "",
-        "| With | Refused | Why |",
-        "|---" * 3 + "|",
+        f"| {shown(name)} | {'; '.join(map(shown, others))} |" for name, others in APART.items()
     ]
-    for name, others in APART.items():
-        for why in dict.fromkeys(others.values()):
-            refused = ", ".join(shown(other) for other in others if others[other] == why)
-            lines.append(f"| {shown(name)} | {refused} | {why} |")
     return (
         PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n" + "\n".join(lines) + "\n"
     )
