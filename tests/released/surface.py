@@ -12,6 +12,7 @@ import proxymate_bayes as pb
 from proxymate_bayes.cli import main
 
 COMMANDS = ("validate", "summaries", "compare", "next-labels", "monitor", "show", "demo")
+COMMANDS += ("decide", "labels-needed")
 SIMULATORS = ("labels", "summaries", "domains", "periods", "case_a", "case_b")
 
 
@@ -23,9 +24,13 @@ def arguments(function):
     return [p.name for p in own] + places
 
 
+def public(thing):
+    return [name for name in dir(thing) if not name.startswith("_")]
+
+
 def members(title, thing):
     """Public attributes, each method's arguments, and each table's columns."""
-    found = {title: [name for name in dir(thing) if not name.startswith("_")]}
+    found = {title: public(thing)}
     for name in found[title]:
         if name not in ("idata", "model"):
             value = getattr(thing, name)
@@ -74,8 +79,28 @@ def reports():
     }
 
 
+def decisions(report):
+    """What a decision holds, on one outcome and on several, and the tables that lead up to one."""
+    decision, past = report.decide(above=0), pb.simulate.summaries(3, targets=1)
+    rows = pb.simulate.labels(60, 60).data
+    outcomes = pb.validate(rows, primary={"a": "primary", "b": "proxy"}, checks=[])
+    line = pb.validate_summaries(past.data, **past.options, checks=[])
+    models = pb.compare_models({"one": line, "other": line}, above=0)
+    return {
+        **members("decision", decision),
+        **members("decision: sensitivity", decision.sensitivity(["skeptical"])),
+        "decision: operating": list(decision.operating([0.0])),
+        "decision: JSON": list(json.loads(decision.to_json())),
+        "outcomes": public(outcomes),
+        "outcomes: decision": public(outcomes.decide(above={"a": 0, "b": 0})),
+        "compare_models": list(models),
+        **members("labels_needed", pb.labels_needed(margin=0.02, rate=0.85, r=0.7)),
+    }
+
+
 def surface():
     found, made = calls(), reports()
+    found |= decisions(made["summaries"])
     for kind, report in made.items():
         # Which adjustments a domain tries depends on its checks' results, and is no promise.
         found[f"{kind}: fits"] = [n for n in report.fits if not re.match(r"measurement_.*\[", n)]
