@@ -18,6 +18,7 @@ from ..planning.routes import Route
 from ..priors.collection import Priors
 from ..priors.distribution import Prior
 from ..priors.presets import PRESETS
+from ..workflow.deferred import Deferred
 from .schema import RECORDS, TAGS
 
 
@@ -54,7 +55,7 @@ def encode(value: Any, store: Callable[[Array], Any]) -> Any:
         return {"row_names": each(_level(value.get_level_values(i)) for i in range(value.nlevels))}
     if isinstance(value, Mapping):
         return {"counter" if isinstance(value, Counter) else "dict": each(map(list, value.items()))}
-    if type(value) in (list, tuple, range):
+    if type(value) in (list, tuple, range, Deferred):
         return each(value) if isinstance(value, list) else {"tuple": each(value)}
     raise TypeError(f"{type(value).__name__} has no record in report/schema.py.")
 

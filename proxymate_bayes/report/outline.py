@@ -360,6 +360,8 @@ def _gain(results: Results, estimate: Estimate, alone: Answer) -> float:
 
 def _beside_baseline(results: Results, estimate: Estimate, key: Key) -> tuple[str, ...]:
     """The answer without the proxy, and what the proxy gained on it."""
+    if results.pooled_predictor is not None and key.domain is None:
+        return ()  # A pooled fit has no baseline for a typical domain, and looking would fit them.
     alone = next((a for a in results.without_proxy if Key.of(a) == key), None)
     if alone is None or np.isnan(gain := _gain(results, estimate, alone)):
         return ()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -179,7 +180,8 @@ class Results:
     margin_basis
         How the default margin was chosen; empty if the user gave one.
     without_proxy
-        The estimates that the report leads with, fitted again with the proxy taken out.
+        The estimates that the report leads with, fitted again with the proxy taken out. Those fits
+        may run only when this is first read.
     """
 
     about: dict[str, Any]
@@ -213,7 +215,7 @@ class Results:
     pooled_predictor: PooledPredictor | None = field(default=None, kw_only=True)
     own_model: OwnModel | None = field(default=None, kw_only=True)
     clustered: bool = field(default=False, kw_only=True)
-    without_proxy: tuple[Answer, ...] = field(default=(), kw_only=True)
+    without_proxy: Iterable[Answer] = field(default=(), kw_only=True)
     route: Route = field(default=Route.MEANS, kw_only=True)
 
     @property

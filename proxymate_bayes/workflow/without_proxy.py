@@ -12,7 +12,9 @@ stay, so that the proxy gets no credit for what those do.
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 
@@ -26,10 +28,11 @@ from ..priors.collection import Priors
 from ..priors.distribution import Prior
 from .analysis import Analysis
 from .cohorts import project
+from .deferred import Deferred
 from .inputs import Inputs
 from .one_domain import DomainAnalysis
 from .posterior import Candidates
-from .results import Key
+from .results import Key, Results
 from .tabulate import tabulated
 from .together import share
 
@@ -41,28 +44,39 @@ _FLAT_LINE = Priors(
 )
 
 
-def without_proxy(analysis: Analysis) -> tuple[Answer, ...]:
+def without_proxy(analysis: Analysis) -> Iterable[Answer]:
     """A baseline for each of the headline's estimates or, if there are none, for each domain's.
 
     If a table has no targets, its report leads with a typical new domain, and the one baseline
     names no domain. A watch has no baseline. Nor has a gold set, whose labels estimate nothing
     without the proxy, or a user's own model, from which the proxy cannot be taken out.
+
+    The fits wait until the baselines are read, and draw from the same seed whenever that is. Only
+    rows in a folder are fitted at once, since the folder may change and the executor shut down.
     """
     inputs, results = analysis.inputs, analysis.results
     if results.watched is not None or inputs.gold or results.own_model is not None:
         return ()
     if not inputs.proxy:
         return ()
-    sampler = replace(inputs.context.sampler, method="importance", progress=False, earlier={})
+    if any(part.units is None for part in inputs.parts):
+        return _baselines(inputs, results, analysis.domains)
+    return Deferred(partial(_baselines, replace(inputs, executor=None), results, analysis.domains))
+
+
+def _baselines(
+    inputs: Inputs, results: Results, domains: list[DomainAnalysis]
+) -> tuple[Answer, ...]:
+    sampler = replace(inputs.context.sampler, method="importance", earlier={})
     inputs = inputs.under(sampler=sampler, judge=replace(inputs.context.judge, definitions=()))
     if results.running:
         found = _projected(inputs)
     elif results.pooled_predictor is not None:
-        found = _pooled(inputs.under(priors=_FLAT_LINE), analysis.domains)
+        found = _pooled(inputs.under(priors=_FLAT_LINE), domains)
     elif results.summaries is not None and (results.headline or not inputs.parts):
-        found = _across_domains(inputs.under(priors=_FLAT_LINE), analysis.domains)
+        found = _across_domains(inputs.under(priors=_FLAT_LINE), domains)
     else:
-        found = _within_domains(inputs, analysis.domains)
+        found = _within_domains(inputs, domains)
     wanted, answers = {Key.of(entry) for entry in results.headline}, []
     for key, estimate in found.items():
         key = key if inputs.several_arms else key._replace(arm=None)

@@ -1,11 +1,15 @@
 """``report.proxy_gain``, against baselines that are worked out independently."""
 
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import proxymate_bayes as pb
+from proxymate_bayes.workflow import without_proxy
 
 QUIET = {"primary": "y", "checks": [], "progress": False}
 
@@ -52,3 +56,16 @@ def test_across_domains_only_a_proxy_that_predicts_gains():
 def test_an_older_report_has_no_gain(request):
     report = pb.load(request.path.parents[1] / "report" / "saved" / "format2-units.nc")
     assert np.isnan(report.proxy_gain)
+
+
+def test_the_baseline_is_fitted_once_and_only_when_read(rows, monkeypatch):
+    fits, baselines = [], without_proxy._baselines
+    monkeypatch.setattr(without_proxy, "_baselines", lambda *a: fits.append(1) or baselines(*a))
+    at_once = pb.validate(rows, proxy="x", **QUIET).proxy_gain
+    data = rows.copy()
+    with ThreadPoolExecutor(1) as executor:
+        report = pb.validate(data, proxy="x", executor=executor, **QUIET)
+    data.iloc[:, :] = 0.0
+    assert report.estimate().lower and report.verdict and len(fits) == 1
+    assert pickle.loads(pickle.dumps(report)).proxy_gain == report.proxy_gain == at_once
+    assert len(fits) == 2
