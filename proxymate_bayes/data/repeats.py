@@ -233,8 +233,12 @@ def _partial_copies(units: Units, group: Array) -> Array | None:
 
 
 def _kinds_of_row(units: Units, group: Array) -> Array:
-    rows = pd.DataFrame({"group": group, "primary": units.primary, "proxy": units.proxy})
-    return rows.groupby(list(rows), dropna=False, sort=False).ngroup().to_numpy()
+    """Codes, in order of appearance, that are equal for rows alike in group, primary and proxy."""
+    kind = group
+    for values in (units.primary, units.proxy):
+        codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        kind = pd.factorize(kind * len(distinct) + codes)[0]
+    return kind
 
 
 def _tied_proxies(units: Units) -> list[str]:

@@ -12,7 +12,7 @@ from pandas.api.types import union_categoricals
 from .._types import Array, Column
 from ..data.units import PROXY
 from ..inference.additive import chunks
-from ..inference.features import Features
+from ..inference.features import MANY_ROWS, Features
 from ..inference.regression import slices
 from .rows import Rows
 from .scales import Scale
@@ -90,13 +90,36 @@ class Columns:
             return design
         held = np.clip(design, *self.limits)
         if self.labels[:1] == [PROXY]:
-            beyond, bend = design[:, 0] - held[:, 0], self.bend
-            held[:, 0] += np.sign(beyond) * np.log1p(bend * abs(beyond)) / bend if bend else beyond
+            held[:, 0] = self._bent(design[:, 0])
         return held
+
+    def _bent(self, line: Array) -> Array:
+        if self.limits is None or not self.bend:
+            return line
+        held = np.clip(line, *self.limits[:, 0])
+        outside = np.flatnonzero(held != line)
+        beyond = line[outside] - held[outside]
+        held[outside] += np.sign(beyond) * np.log1p(self.bend * abs(beyond)) / self.bend
+        return held
+
+    def proxy_column(self, sources: Mapping[str, Column]) -> Array:
+        """The design's first column, where that is the proxy's line."""
+        assert self.features is not None
+        return self._bent(self.features.line(PROXY, np.asarray(sources[PROXY])))
 
     def times(self, sources: Mapping[str, Column], coefficients: Array, rows: int) -> Array:
         """The design times the coefficients, without holding the design of all the rows."""
-        return np.concatenate([self.design(sources, run) @ coefficients for run in chunks(rows)])
+        if self.features is None or not len(coefficients):
+            return np.zeros(rows)
+        if rows <= MANY_ROWS or self.limits is not None:
+            return np.concatenate([self.design(sources, at) @ coefficients for at in chunks(rows)])
+        plain, products = np.split(coefficients, [len(self.features.labels)])
+        total = self.features.times(np.append(0, plain), sources)
+        if self.factors:
+            slopes = np.zeros(len(plain))
+            slopes[list(self.factors)] = products
+            total += self.proxy_column(sources) * self.features.times(np.append(0, slopes), sources)
+        return total
 
 
 def learnt(columns: Columns, sources: Sequence[Mapping[str, Column]], curved: bool) -> Columns:

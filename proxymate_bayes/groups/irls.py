@@ -76,17 +76,17 @@ class QuasiLikelihood:
         coefficients = np.zeros(design.shape[1])
         intercepts = family.link(self._sums(self.counts * self.target) / self.sizes)
         dispersions, covariance = np.full(len(self.sizes), self.undivided), np.diag(scales**2)
-        fitted = family.mean(intercepts[self.cell])
+        link = intercepts[self.cell]
+        fitted = family.mean(link)
 
-        def cost(intercepts: Array, coefficients: Array) -> float:
-            link = intercepts[self.cell] + design @ coefficients
+        def cost(link: Array, coefficients: Array) -> float:
             return self.misfit(link, dispersions) + np.sum((coefficients / scales) ** 2)
 
         for step in range(40 if design.shape[1] else 0):
             weights, scores = self._working(fitted, dispersions)
             totals = self._sums(weights)
             centres = membership(self.cell, len(totals), weights) @ design / totals[:, None]
-            centred = design - centres[self.cell]
+            centred = design - (centres if len(centres) == 1 else centres[self.cell])
             information = gram(centred, weights)
             score = centred.T @ scores + information @ coefficients
             if runs and step in (0, 2, 4):
@@ -95,14 +95,14 @@ class QuasiLikelihood:
             solved, covariance = Quadratic(information, score).posterior(scales)
             move = solved - coefficients
             shifts = self._sums(scores) / totals - centres @ move
-            before = cost(intercepts, coefficients)
+            before, change = cost(link, coefficients), shifts[self.cell] + design @ move
             for _ in range(20):  # Far from the peak Newton's step can overshoot, so it is halved.
-                if cost(intercepts + shifts, coefficients + move) <= before:
+                if cost(link + change, coefficients + move) <= before:
                     break
-                move, shifts = move / 2, shifts / 2
-            moved = np.sqrt(np.mean((shifts[self.cell] + design @ move) ** 2))
-            coefficients, intercepts = coefficients + move, intercepts + shifts
-            fitted = family.mean(intercepts[self.cell] + design @ coefficients)
+                move, shifts, change = move / 2, shifts / 2, change / 2
+            moved = np.sqrt(np.mean(change**2))
+            coefficients, intercepts, link = coefficients + move, intercepts + shifts, link + change
+            fitted = family.mean(link)
             used = np.sum(1 - np.diag(covariance) / scales**2)
             dispersions = self._dispersions(fitted, used)
             if moved < 1e-3 * unit and step >= (4 if runs else 1):

@@ -136,7 +136,8 @@ def bands(rows: Rows, fitted: Array, family: Family) -> Array:
         )
     clustered = effective_units(w, units.labelled_cluster) / kish(w)
     noise = np.where(used, dispersion * means(within * variance) / clustered, np.inf)
-    return np.array([means(y), means(fitted), family.variance(means(fitted)) / noise])
+    predicted = means(fitted)
+    return np.array([means(y), predicted, family.variance(predicted) / noise])
 
 
 def size_errors(rows: Rows) -> Array:
@@ -170,7 +171,8 @@ class _Population:
         self.sources = regression.columns.sources(rows)
         self.multiplier, self.multiplier_errors = self._multiplier(estimator)
         family = regression.family
-        predicted = family.mean(regression.intercept + self.times(regression.index))
+        self.shared, self.column, index = self._links()
+        predicted = family.mean(regression.intercept + index)
         mean = weighted_mean(predicted, self.shares)
         self.index = family.link(mean)
         self.gradient = self.link_gradient(predicted) * _attenuation(family, predicted, self.shares)
@@ -214,8 +216,16 @@ class _Population:
             return size, size_errors(self.rows) / size
         return 1.0, np.zeros(len(units))
 
-    def times(self, coefficients: Array) -> Array:
-        return self.regression.columns.times(self.sources, coefficients, len(self.shares))
+    def _links(self) -> tuple[Array, Array, Array]:
+        """For each row: columns · coefficients, the proxy's column, and columns · index."""
+        regression, columns = self.regression, self.regression.columns
+        shared = columns.times(self.sources, regression.coefficients, len(self.shares))
+        if not regression.sloped:
+            return shared, np.zeros(len(shared)), shared
+        # The index differs from the coefficients only in the proxy's slope.
+        column = columns.proxy_column(self.sources)
+        steeper = regression.index[0] - regression.coefficients[0]
+        return shared, column, shared + steeper * column if steeper else shared
 
     def by_unit(self, values: Array) -> Array:
         return cluster_sums(values, self.rows.units.cluster)
@@ -233,11 +243,11 @@ class _Population:
         A unit change in a coefficient moves the rows' mean prediction as much as a change of this
         size in the intercept. ``at`` and ``shares`` choose some rows, and their weights.
         """
-        at = np.arange(len(predicted)) if at is None else at
         shares = self.shares if shares is None else shares
-        some = slice(None, None, 1 + len(at) // _GRADIENT_ROWS)
-        weights = shares[some] * self.regression.family.derivative(predicted[at[some]])
-        return weights @ self.regression.columns.design(self.sources, at[some]) / weights.sum()
+        step = 1 + len(shares) // _GRADIENT_ROWS
+        some = np.arange(0, len(shares), step) if at is None else at[::step]
+        weights = shares[::step] * self.regression.family.derivative(predicted[some])
+        return weights @ self.regression.columns.design(self.sources, some) / weights.sum()
 
     def statistics(self) -> dict[str, Array | float]:
         return {
@@ -321,24 +331,24 @@ class _Labels:
         own_slope_sd).
         """
         regression, family, at = self.regression, self.family, self.at
-        shared = self.population.times(regression.coefficients)
-        own = np.zeros(len(shared))
-        if regression.own_slope_sd:
-            own = self.population.times(np.eye(len(regression.coefficients))[0])
+        shared = self.population.shared
+        own = self.population.column if regression.own_slope_sd else np.zeros(len(shared))
         target = with_half_a_label(self.y, self.count, family, regression.moments.mean)
         # The estimating equation is the link's canonical one, Σ w (y − mean) = 0. The cell's
         # weighted residuals then add up to zero, whether or not the curve is right.
         per_unit = family.derivative(self.w @ target) / family.variance(self.w @ target)
         counts, column = self.w * self.count * per_unit / regression.dispersion, own[at]
-        intercept, slope = float(family.link(self.w @ target) - self.w @ shared[at]), 0.0
+        offset = shared[at]
+        intercept, slope = float(family.link(self.w @ target) - self.w @ offset), 0.0
         prior = regression.own_slope_sd**2
         for _ in range(50):
-            fitted = family.mean(intercept + shared[at] + slope * column)
+            fitted = family.mean(intercept + offset + slope * column)
             weights, scores = counts * family.derivative(fitted), counts * (target - fitted)
             centre = weights @ column / weights.sum()
-            information = weights @ (column - centre) ** 2
+            centred = column - centre
+            information = weights @ centred**2
             variance = prior / (1 + prior * information)
-            slope_step = variance * (scores @ (column - centre) + information * slope) - slope
+            slope_step = variance * (scores @ centred + information * slope) - slope
             intercept_step = scores.sum() / weights.sum()
             moved = abs(intercept_step) + abs(slope_step) * regression.column_sd
             damping = 1.0 if family.link_name == "identity" else 1 / max(moved, 1.0)
@@ -349,7 +359,7 @@ class _Labels:
             if moved < 1e-9 * regression.link_sd:
                 break
         information = self.w * self.count * family.derivative(fitted) ** 2 / family.variance(fitted)
-        of_slopes = variance * weights * (column - centre) ** 2
+        of_slopes = variance * weights * centred**2
         of_slopes += information / regression.dispersion * self._shared_variance(weights)
         of_intercept, of_slopes = (
             cluster_sums(part, self.cluster) for part in (weights / weights.sum(), of_slopes)

@@ -16,7 +16,8 @@ from ..data.outcomes import BINARY_SCORE
 from ..data.scores import ScoreScale
 from ..data.units import Kind, Units
 from ..families import Family
-from ..inference.features import BrokenLine, spaced
+from ..inference.features import spaced
+from ..inference.lookup import broken_line
 from .rows import Rows
 
 Scale = Callable[[Array], Array]
@@ -113,7 +114,7 @@ def _normal_scores(ordered: Array) -> Scale:
     """The map x → Φ⁻¹(the mid-rank of x / n), interpolated between up to 81 quantiles."""
     knots = np.unique(ordered[(special.ndtr(np.linspace(-4, 4, 81)) * len(ordered)).astype(int)])
     ranks = np.searchsorted(ordered, knots) + np.searchsorted(ordered, knots, "right")
-    return BrokenLine(knots, special.ndtri(ranks / 2 / len(ordered)))
+    return broken_line(knots, special.ndtri(ranks / 2 / len(ordered)))
 
 
 def candidate_scales(proxy: Array, kind: Kind, family: Family) -> list[Scale]:

@@ -4,20 +4,28 @@ from __future__ import annotations
 
 import copy
 import weakref
-from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from .._types import Array, Column
+from .lookup import Lookup, broken_line
 from .regression import slices
 
 _MOST_ROWS = 50_000  # a column's shape is learnt from its quantiles on about this many points
 #: The centres of the Gaussian basis functions, in the column's normal scores.
 _BUMPS = np.array([-2, -0.7, 0.7, 2], np.float32)[:, None]
-_GRID = 2048
+#: On more rows than this, callers use `Features.times`, which reads each column's curve from a
+#: table. On fewer, making the tables would save little. A rule of thumb.
+MANY_ROWS = 60_000
+#: A table's cells, tuned for speed, and the error allowed in it, as a share of the norm of the
+#: curve's coefficients. That share is near the error of the basis functions' single precision.
+_CELLS, _TOLERANCE = 8192, 1e-6
+_RUN = 25_000  # rows whose arrays stay in the processor's cache
 #: Long columns in sorted order, by their id: several callers need that, and none alters a column.
 _SPACED: dict[int, Array] = {}
 
@@ -41,28 +49,6 @@ def spaced(values: Array) -> Array:
         ordered.flags.writeable, _SPACED[id(values)] = False, ordered
         weakref.finalize(values, _SPACED.pop, id(values), None)
     return ordered
-
-
-class BrokenLine:
-    """``np.interp`` for many values: on an even grid, only cells that hold a knot need a search."""
-
-    def __init__(self, knots: Array, heights: Array) -> None:
-        self._knots, self._heights = knots, heights
-        self._step = (knots[-1] - knots[0]) / _GRID or 1.0
-        self._left = np.interp(knots[0] + self._step * np.arange(_GRID + 1), knots, heights)
-        self._rise = np.diff(self._left, append=np.nan)
-        self._rise[self._place(knots).astype(np.intp)] = np.nan
-
-    def _place(self, values: Array) -> Array:
-        return np.fmin(np.fmax((values - self._knots[0]) / self._step, 0), _GRID)
-
-    def __call__(self, values: Array) -> Array:
-        place = self._place(values)
-        cell = place.astype(np.intp)
-        found = self._left.take(cell) + (place - cell) * self._rise.take(cell)
-        bent = np.flatnonzero(np.isnan(found))
-        found[bent] = np.interp(values[bent], self._knots, self._heights)
-        return found
 
 
 class _Numeric:
@@ -93,7 +79,7 @@ class _Numeric:
         knots = np.unique(known[(marks * len(known)).astype(int)])
         ranks = np.searchsorted(known, knots) + np.searchsorted(known, knots, "right")
         scores = special.ndtri(ranks / 2 / len(known))
-        self._score = BrokenLine(knots, scores)
+        self._knots, self._score = knots, broken_line(knots, scores)
         self._tails = self._straight(np.interp([-1, 1], scores, knots))
         raw = self._raw(known[:: max(1, len(known) // 2000)])
         line = np.linalg.lstsq(raw[:, :2], raw[:, 2:])[0]
@@ -126,6 +112,21 @@ class _Numeric:
         if np.isnan(values).any():
             np.nan_to_num(columns, copy=False)
 
+    def line(self, values: Array, slope: float = 1.0) -> Array:
+        """The first column, times a slope."""
+        found = slope * self._straight(values)
+        found[np.isnan(found)] = 0
+        return found
+
+    def effect(self, coefficients: Array) -> Callable[[Array], Array]:
+        """The function that gives many values' columns times these coefficients."""
+        if self._varies and not coefficients[1:].any():
+            return partial(self.line, slope=coefficients[0])
+        exact = partial(_exact_effect, self, coefficients)
+        if not self._departures.size:
+            return exact
+        return Lookup(exact, self._knots, _CELLS, _TOLERANCE * float(np.linalg.norm(coefficients)))
+
 
 class _Category:
     def __init__(self, name: str, values: pd.Categorical) -> None:
@@ -141,6 +142,18 @@ class _Category:
         if not values.categories.equals(self._categories):
             values = values.set_categories(self._categories)
         columns[:] = (values.codes + 1 == self._kept[:, None]) - self._shares[:, None]
+
+    def effect(self, coefficients: Array) -> Callable[[pd.Categorical], Array]:
+        """The function that gives many values' columns times these coefficients."""
+        return partial(_exact_effect, self, coefficients)
+
+
+def _exact_effect(encoder: _Numeric | _Category, coefficients: Array, values: Any) -> Array:
+    """The values' columns times the coefficients, computed once for each distinct value."""
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    columns = np.empty((len(coefficients), len(distinct)))
+    encoder.fill(columns, distinct)
+    return (coefficients @ columns)[codes]
 
 
 class Features:
@@ -165,11 +178,18 @@ class Features:
         self.terms = [term for encoder in self._encoders for term in encoder.terms]
         self.labels = [label for term in self.terms for label in term.labels]
 
-    def spread(self, name: str) -> float:
-        """The SD by which a numeric column's straight line was standardised."""
+    def _numeric(self, name: str) -> _Numeric:
         encoder = dict(zip(self._columns, self._encoders, strict=True))[name]
         assert isinstance(encoder, _Numeric)
-        return float(encoder.spread)
+        return encoder
+
+    def spread(self, name: str) -> float:
+        """The SD by which a numeric column's straight line was standardised."""
+        return float(self._numeric(name).spread)
+
+    def line(self, name: str, values: Array) -> Array:
+        """A numeric column's straight line, for these values."""
+        return self._numeric(name).line(values)
 
     @property
     def units(self) -> Array:
@@ -199,8 +219,25 @@ class Features:
         columns[0] = 1
         each = self._encoders, [given[name] for name in self._columns], slices(self._widths, 1)
         for encoder, values, own in zip(*each, strict=True):
-            encoder.fill(columns[own], values[rows])
+            if encoder.terms:
+                encoder.fill(columns[own], values[rows])
         return columns.T
+
+    def times(self, coefficients: Array, table: Mapping[str, Column] | None = None) -> Array:
+        """Every row's `design` times the coefficients.
+
+        The model is additive, so that is a sum of one function of each source column. No design is
+        made: a curve is read from a `Lookup`, to about a millionth of its coefficients' size.
+        """
+        given = self._columns if table is None else table
+        total = np.full(len(next(iter(given.values()))), coefficients[0])
+        each = self._encoders, [given[name] for name in self._columns], slices(self._widths, 1)
+        for encoder, values, own in zip(*each, strict=True):
+            if coefficients[own].any():
+                effect: Callable[[Any], Array] = encoder.effect(coefficients[own])
+                for at in range(0, len(total), _RUN):
+                    total[at : at + _RUN] += effect(values[at : at + _RUN])
+        return total
 
 
 def bins(values: Array, count: int) -> Array:

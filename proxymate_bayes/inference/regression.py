@@ -141,6 +141,8 @@ def cells(design: Array, *totals: Array) -> tuple[Array, ...]:
     """The distinct rows of a design, with each total summed over equal rows."""
     probe = np.random.default_rng(0).standard_normal(design.shape[1])
     cell, _ = pd.factorize(np.round(design @ probe, 10))
+    if cell.max() + 1 == len(cell):  # Every row is distinct, so the design needs no copy.
+        return design, *(np.asarray(total, float) for total in totals)
     first = np.zeros(cell.max() + 1, dtype=int)
     first[cell] = np.arange(len(cell))
     return design[first], *(np.bincount(cell, total) for total in totals)

@@ -1,10 +1,11 @@
 import gc
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.linear_model import LogisticRegression
 
-from proxymate_bayes.inference import features, regression
+from proxymate_bayes.inference import features, lookup, regression
 
 RNG = np.random.default_rng(0)
 
@@ -18,9 +19,36 @@ def test_a_broken_line_is_numpys_interpolation(knots):
     between = np.interp(np.linspace(0, len(knots), 9001), range(len(knots)), knots)
     values = np.concatenate([knots, between, [np.nan, -1e12, 1e12]])
     expected = np.where(np.isnan(values), np.nan, np.interp(values, knots, heights))
-    found = features.BrokenLine(knots, heights)(values)
+    found = lookup.broken_line(knots, heights)(values)
     known = ~np.isnan(values) | (len(knots) > 1)
     np.testing.assert_allclose(found[known], expected[known], atol=1e-9)
+
+
+def test_a_lookup_keeps_its_tolerance_where_the_grid_is_too_coarse():
+    values = np.random.default_rng(1).uniform(0.001, 12, 20_000)
+    found = lookup.Lookup(np.log, np.array([0.01, 10]), cells=512, tolerance=1e-5)(values)
+    assert 0 < abs(found - np.log(values)).max() < 1.01e-5
+
+
+@pytest.mark.parametrize("bounded", [True, False])
+@pytest.mark.parametrize("smooth", [True, False])
+def test_a_product_without_the_design_is_the_designs(smooth, bounded):
+    rng, rows = np.random.default_rng(3), features.MANY_ROWS + 1
+    blank = rng.random(rows) < 0.05
+    columns = {
+        "normal": rng.normal(size=rows),
+        "heavy-tailed": rng.standard_cauchy(rows),
+        "skewed, with blanks": np.where(blank, np.nan, rng.lognormal(0, 2, rows)),
+        "count": 1.0 * rng.poisson(1, rows),
+        "flag": 1.0 * blank,
+        "constant": np.ones(rows),
+        "constant or blank": np.where(blank, np.nan, 1),
+        "category": pd.Categorical.from_codes(rng.integers(-1, 3, rows), list("abc")),
+    }
+    made = features.Features(columns, smooth, bounded)
+    coefficients = rng.normal(size=1 + len(made.labels))
+    expected = made.design(np.arange(rows)) @ coefficients
+    np.testing.assert_allclose(made.times(coefficients), expected, rtol=0, atol=1e-5)
 
 
 def test_a_long_column_is_sorted_once_and_then_forgotten():

@@ -17,7 +17,7 @@ from ...estimators import Coefficient, Estimator
 from ...inference import regression
 from ...inference.additive import INTERCEPT_SCALE, chunks, shrunk_logistic
 from ...inference.bootstrap import REPLICATES, cluster_sums
-from ...inference.features import Features, coarsened
+from ...inference.features import MANY_ROWS, Features, coarsened
 from ...inference.fit import Fit
 from ...inference.spec import Spec, Start
 from ...priors.collection import resolve
@@ -54,8 +54,12 @@ class Selection:
 
     def propensity(self, rows: Array) -> Array:
         mean = self.coefficients.mean(axis=0)
-        logit = [self.features.design(rows[run]) @ mean for run in chunks(len(rows))]
-        return special.expit(np.clip(np.concatenate(logit) - self.offset, -30, 30))
+        if len(rows) > MANY_ROWS:
+            logit = self.features.times(mean)[rows]
+        else:
+            runs = chunks(len(rows))
+            logit = np.concatenate([self.features.design(rows[run]) @ mean for run in runs])
+        return special.expit(np.clip(logit - self.offset, -30, 30))
 
     def weights(self, labelled: Array) -> Weights:
         chance = self.propensity(labelled)

@@ -62,12 +62,12 @@ def find_codes(values: Array, other: Array | None = None, labels: bool = False) 
     found = [replace(s, kept=s.kept and labels) for s in _isolated(values)]
     if other is None:
         return found
-    if found or _lowest(values) in (-1, 0):
+    if found or _whole_from_zero(values):
         other = np.where(
             np.isin(other, [s.value for s in _isolated(other) if s.sure]), np.nan, other
         )
         rest = np.where(np.isin(values, [s.value for s in found]), np.nan, values)
-        found = _cross_examined(found, values, rest, other, labels)
+        found = _cross_examined(found, values, rest, other, labels) if found else []
         found += _below_the_scale(rest, other, labels)
     return found
 
@@ -98,9 +98,14 @@ def _lowest(values: Array) -> float:
     return float(np.fmin.reduce(values, initial=np.inf))
 
 
+def _whole_from_zero(values: Array) -> bool:
+    """Whether the values are whole numbers, of which the lowest is 0 or -1."""
+    return _lowest(values) in (-1, 0) and not np.any(values > np.floor(values))
+
+
 def _isolated(values: Array) -> list[Suspect]:
     """The values that the column alone gives away."""
-    low, high = _lowest(values), -_lowest(-values)
+    low, high = _lowest(values), float(np.fmax.reduce(values, initial=-np.inf))
     ends = [end for end in (low, high) if np.isfinite(end) and end not in (0, 1)]
     if not any(end.is_integer() or is_sentinel(end) for end in ends) and _compact(
         values, low, high
@@ -227,12 +232,12 @@ def _cross_examined(
     strays on whose rows it goes on rising. A label such as 99 among widely spaced prices is kept
     if the other column is high on its rows, since a code's rows would be ordinary ones.
     """
-    known, middle = ~np.isnan(other), np.nanmedian(rest) if found else 0.0
+    known, middle = ~np.isnan(other), np.nanmedian(rest)
     if not np.any(elsewhere := known & ~np.isnan(rest)):
         return found
     low, high = np.quantile(other[elsewhere], [0.005, 0.995])
     sign, spread = _association(rest, other)
-    ratings = np.median(np.diff(np.unique(rest[~np.isnan(rest)]))) <= 1 if found else False
+    ratings = np.median(np.diff(np.unique(rest[~np.isnan(rest)]))) <= 1
     alike: dict[tuple[int, float | None], list[Suspect]] = {}
     for s in found:  # Strays on one side stand or fall together.
         alike.setdefault((1 if s.value > middle else -1, s.value if s.sure else None), []).append(s)
@@ -257,9 +262,9 @@ def _cross_examined(
 
 def _below_the_scale(values: Array, other: Array, labels: bool) -> list[Suspect]:
     """A -1 or a 0 that touches the scale, and that only the other column can tell from a level."""
-    value = _lowest(values)
-    if value not in (-1, 0) or np.any(values % 1 > 0):
+    if not _whole_from_zero(values):
         return []
+    value = _lowest(values)
     levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     if not 3 + (value == 0) <= len(levels) < _MANY_LEVELS:
         return []
