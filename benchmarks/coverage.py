@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from . import design_coverage, domain_coverage, label_coverage
 from .study import LEVELS, Scenario, markdown, options, repeat, scored
 
+RIVALS = ("domain_bootstrap", "metafor", "metafor_knha", "bayesmeta_model")
+
 
 def _once(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
     return scored(scenario.trial(rng))
@@ -28,6 +30,16 @@ def summarise(scenario: Scenario, trials: pd.DataFrame) -> dict[str, object]:
         "Width ratio": mean["width: ours"] / mean[f"width: {best}"],
         "Score ratio": mean["score: ours"] / scores.min(),
         "Warned": np.nan if scenario.meets_assumptions else mean["warned"],
+    }
+
+
+def beside_rivals(name: str, trials: pd.DataFrame) -> dict[str, str]:
+    """Each rival's coverage, with our interval score over its in brackets."""
+    mean = trials.mean()
+    return {"Scenario": name} | {
+        rival: f"{mean[f'covered: {rival}']:.2f} ({mean['score: ours'] / mean[score]:.2f})"
+        for rival in RIVALS
+        if (score := f"score: {rival}") in mean
     }
 
 
@@ -58,6 +70,9 @@ def main() -> None:
     met = table[table["Warned"].isna()].drop(columns="Warned")
     print("Assumptions met", markdown(met), "Assumptions broken", sep="\n\n", end="\n\n")
     print(markdown(table.dropna(subset="Warned")))
+    if new := [name for name in trials if name in domain_coverage.WORLDS]:
+        beside = pd.DataFrame([beside_rivals(name, trials[name]) for name in new])
+        print("", "A new domain, beside other tools", markdown(beside), sep="\n\n")
     if given.data and re.search(given.only, "ASOS"):
         held = domain_coverage.held_out(
             given.data / "trials_asos.csv", given.repeats // 5, given.seed

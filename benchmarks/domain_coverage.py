@@ -9,6 +9,7 @@ from scipy import stats
 
 import proxymate_bayes as pb
 
+from . import rivals
 from .study import LEVELS, Scenario, Trial
 
 COLUMNS = {"primary": "y", "primary_se": "sy", "proxy": "x", "proxy_se": "sx", "domain": "name"}
@@ -100,7 +101,10 @@ class World:
         )
         answers = report.estimates.query("domain == 'target'").set_index("method")
         baselines = {m: (answers.lower[m], answers.upper[m]) for m in BASELINES}
-        baselines["least_squares"] = least_squares(table.iloc[:-1], table.x.iloc[-1])
+        given = table.iloc[:-1], table.x.iloc[-1]
+        baselines["least_squares"] = least_squares(*given)
+        baselines["bayesmeta_model"] = rivals.bayesmeta_model(*given)
+        baselines |= rivals.metafor(*given)
         warned = self.broken and "bounds" in answers.index
         return Trial(truth, report.estimate("target"), baselines, warned)
 
