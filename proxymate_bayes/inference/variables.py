@@ -8,7 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Array
-from ..priors.distribution import Prior, log_jacobian
+from ..priors.distribution import (
+    Prior,
+    form_of,
+    is_plain,
+    log_jacobian,
+    prior_quantiles,
+    share_kept,
+)
 from ..priors.families import FAMILIES, WITH_RATE
 from .stack import pm, pt
 
@@ -28,12 +35,13 @@ class Law(NamedTuple):
 
     @classmethod
     def of(cls, prior: Prior) -> Law:
-        form = None
-        if not (prior.components or prior.is_plain):
-            shift, stretch, _, _ = prior.form
-            form = _doubles((shift, stretch, *prior.support, math.log(abs(stretch) * prior.kept)))
+        form, (stated, link) = None, form_of(prior)
+        if not (prior.components or is_plain(prior)):
+            shift, stretch, _, _ = stated
+            log_constant = math.log(abs(stretch) * share_kept(prior))
+            form = _doubles((shift, stretch, *prior.support, log_constant))
         parts = tuple(map(cls.of, prior.components))
-        return cls(prior.family, _doubles(prior.values), parts, form, prior.link)
+        return cls(prior.family, _doubles(prior.values), parts, form, link)
 
     def distribution(self) -> tuple[Any, dict[str, Any]]:
         """The family's class in PyMC, and its parameters."""
@@ -44,7 +52,7 @@ class Law(NamedTuple):
         return getattr(pm, kind), parameters
 
     def log_density(self, value: Any) -> Any:
-        """As `Prior.log_density`, but of a tensor, and from PyMC's own densities."""
+        """As `prior_log_density`, but of a tensor, and from PyMC's own densities."""
         if self.components:
             pairs = zip(self.values, self.components, strict=True)
             return log_sum(pt.stack([pt.log(w) + part.log_density(value) for w, part in pairs]))
@@ -83,7 +91,7 @@ def ranged(prior: Prior | Law) -> dict[str, Any]:
     """
     if isinstance(prior, Law):
         return {}
-    median = prior.quantiles([0.5])[0]
+    median = prior_quantiles(prior, [0.5])[0]
     found: dict[str, Any] = {"support_point": lambda rv, *_: pt.full_like(rv, median)}
     ends = [np.float64(end) if math.isfinite(end) else None for end in prior.support]
     if ends != [None, None]:

@@ -1,4 +1,9 @@
-"""One prior distribution, as small printable data."""
+"""One prior distribution, as small printable data.
+
+What only the models need of a prior is in functions, so that it is no part of `Prior`'s public API.
+"""
+
+# ruff: noqa: SLF001
 
 from __future__ import annotations
 
@@ -77,9 +82,9 @@ class Prior:
     values: tuple[float, ...]
     units: str
     components: tuple[Prior, ...]
-    form: Form = Form()  # noqa: RUF009, as it is immutable
+    _form: Form = Form()  # noqa: RUF009, as it is immutable
     #: Where a model's variable is the link of what the prior was stated for: see `on_link`.
-    link: str | None = None
+    _link: str | None = None
 
     def __init__(self, family: str, *, units: str = "data", **parameters: float) -> None:
         if not isinstance(family, str) or family not in FAMILIES:
@@ -104,9 +109,9 @@ class Prior:
         if given["stretch"] == 0:
             raise InputError(f"'stretch' of a {family} prior cannot be 0.")
         values = tuple(float(given.pop(name)) for name in names)
-        _fill(self, family, values, units, (), _form(support, given))
-        if self.form[2:] != REAL and not (
-            self.limits[0] < self.limits[1] and self.kept > _LEAST_KEPT
+        _fill(self, family, values, units, (), _stated_form(support, given))
+        if self._form[2:] != REAL and not (
+            self._limits[0] < self._limits[1] and self._kept > _LEAST_KEPT
         ):
             raise InputError(
                 f"The prior {self} has no probability, or almost none, between its limits. Move "
@@ -174,7 +179,7 @@ class Prior:
     def parameters(self) -> dict[str, float]:
         """The numbers that make this prior, by name; empty for a mixture."""
         names = () if self.components else FAMILIES[self.family].parameters
-        formed = zip(Form._fields, self.form, Form(), strict=True)
+        formed = zip(Form._fields, self._form, Form(), strict=True)
         own = dict(zip(names, self.values, strict=False))
         return own | {name: value for name, value, usual in formed if value != usual}
 
@@ -183,105 +188,67 @@ class Prior:
         """A mixture's weights and priors; empty for any other prior."""
         return list(zip(self.values, self.components, strict=False))
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether it is its family, or a mixture of families, with no limits, shift or link."""
-        return all(p.form == Form() and not p.link for p in self.components or (self,))
-
     @cached_property
-    def limits(self) -> tuple[float, float]:
+    def _limits(self) -> tuple[float, float]:
         """The range of values that the prior allows, before any link."""
         if self.family == "uniform":
             return self.values[0], self.values[1]
-        low, high = _whole_range(FAMILIES[self.family].support, self.form)
-        return max(low, self.form.lower), min(high, self.form.upper)
+        low, high = _whole_range(FAMILIES[self.family].support, self._form)
+        return max(low, self._form.lower), min(high, self._form.upper)
 
     @cached_property
     def support(self) -> tuple[float, float]:
         """The range of values that the prior allows."""
         if self.components:
             return self.components[0].support
-        low, high = self._linked(np.array(self.limits))
+        low, high = self._linked(np.array(self._limits))
         return float(low), float(high)
 
     @cached_property
-    def kept(self) -> float:
-        """The share of the family's probability that lies between the limits."""
-        if self.form[2:] == REAL:
+    def _kept(self) -> float:
+        if self._form[2:] == REAL:
             return 1.0
         whole = in_scipy(self.family, self.values).sf(FAMILIES[self.family].support[0])
         return float(abs(self._ends[1] - self._ends[0]) / whole)
 
     @cached_property
     def _ends(self) -> Array:
-        return self._family_cdf(np.array(self.limits))
+        return self._family_cdf(np.array(self._limits))
 
     def _family_cdf(self, values: Array) -> Array:
         return in_scipy(self.family, self.values).cdf(
-            (values - self.form.shift) / self.form.stretch
+            (values - self._form.shift) / self._form.stretch
         )
 
     def _linked(self, values: Array) -> Array:
         with np.errstate(divide="ignore"):
-            return LINKS[self.link][1](values) if self.link else values
+            return LINKS[self._link][1](values) if self._link else values
 
     def _unlinked(self, values: Array) -> Array:
-        return LINKS[self.link][2](values) if self.link else values
+        return LINKS[self._link][2](values) if self._link else values
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         """Random values, in the prior's own units."""
         if self.components:
             chosen = rng.choice(len(self.values), size, p=self.values)
             return np.array([part.draw(rng, size) for part in self.components])[chosen, range(size)]
-        if self.is_plain and (draw := FAMILIES[self.family].draw):
+        if is_plain(self) and (draw := FAMILIES[self.family].draw):
             return draw(rng, size, *self.values)
         shares = self._ends[0] + rng.random(size) * (self._ends[1] - self._ends[0])
-        values = self.form.shift + self.form.stretch * in_scipy(self.family, self.values).ppf(
+        values = self._form.shift + self._form.stretch * in_scipy(self.family, self.values).ppf(
             shares
         )
-        return self._linked(values.clip(*np.nextafter(self.limits, self.limits[::-1])))
-
-    def cdf(self, values: Array) -> Array:
-        """The probability below each of these values."""
-        if self.components:
-            return np.sum([weight * part.cdf(values) for weight, part in self.parts], axis=0)
-        below = self._family_cdf(self._unlinked(values)) - self._ends[0]
-        return np.clip(below / (self._ends[1] - self._ends[0]), 0, 1)
-
-    @np.errstate(all="ignore")
-    def log_density(self, values: Array) -> Array:
-        """In the prior's own units; −∞ outside its support."""
-        if self.components:
-            parts = (math.log(weight) + part.log_density(values) for weight, part in self.parts)
-            return reduce(np.logaddexp, parts)
-        (low, high), density = self.support, LOG_DENSITIES[self.family]
-        if self.is_plain:
-            inside = density(values, *self.values)
-        else:
-            stated, (shift, stretch, _, _) = self._unlinked(values), self.form
-            inside = density((stated - shift) / stretch, *self.values)
-            inside = inside - math.log(abs(stretch) * self.kept)
-            inside += log_jacobian(self.link, values, np)
-        return np.where((values >= low) & (values <= high), inside, -np.inf)
+        return self._linked(values.clip(*np.nextafter(self._limits, self._limits[::-1])))
 
     def in_data_units(self, reference: Reference) -> Prior:
         """The same prior in the data's own units."""
         if self.components:
-            kept = self if reference.comparable else self.without_identity()
+            kept = self if reference.comparable else without_identity(self)
             parts = [(weight, part.in_data_units(reference)) for weight, part in kept.parts]
             return Prior.mixture(*parts) if parts else kept.in_data_units(reference)
         if self.units == "data":
             return self
         return self.moved(*(reference[:2] if self.units == "relative" else reference[2:4]))
-
-    def without_identity(self) -> Prior:
-        """A mixture less its parts near a perfect proxy's value, if it has others."""
-        parts = [(weight, part) for weight, part in self.parts if part.units != "identity"]
-        return Prior.mixture(*parts) if len(parts) > 1 else parts[0][1] if parts else self
-
-    def quantiles(self, shares: Sequence[float]) -> Array:
-        """Rough ones, from a fixed sample."""
-        return np.quantile(self.draw(np.random.default_rng(0), 2000), shares)
 
     def moved(self, location: float, scale: float) -> Prior:
         """The prior of location + scale × the parameter, in the data's units."""
@@ -296,30 +263,19 @@ class Prior:
         elif self.family != "uniform":
             # A positive family's own scale takes the size of the change, and leaves its sign.
             size = abs(scale) if family.support == POSITIVE else 1.0
-            new["shift"] = location + scale * self.form.shift
-            new["stretch"] = scale / size * self.form.stretch
+            new["shift"] = location + scale * self._form.shift
+            new["stretch"] = scale / size * self._form.stretch
             if self.family == "log_normal":
                 new["mu"] += math.log(size)
             else:
                 new[family.parameters[-1]] *= size
         return Prior(self.family, units="data", **new)
 
-    def on_link(self, link: str) -> Prior:
-        """The prior of the parameter's log or logit, without the values that have none."""
-        (lowest, highest), _, _ = LINKS[link]
-        if self.components:
-            shares = [np.ptp(part.cdf(np.array([lowest, highest]))) for part in self.components]
-            pairs = zip(self.parts, shares, strict=True)
-            return Prior.mixture(*((w * share, part.on_link(link)) for (w, part), share in pairs))
-        within = {"lower": max(self.limits[0], lowest), "upper": min(self.limits[1], highest)}
-        cut = Prior(self.family, units="data", **self.parameters | within)
-        return _fill(object.__new__(Prior), cut.family, cut.values, "data", (), cut.form, link)
-
     def to_dict(self) -> dict[str, Any]:
         if self.components:
             parts = [{"weight": weight, **part.to_dict()} for weight, part in self.parts]
             return {"family": "mixture", "parts": parts}
-        link = {"link": self.link} if self.link else {}
+        link = {"link": self._link} if self._link else {}
         return {"family": self.family, **self.parameters, "units": self.units, **link}
 
     @classmethod
@@ -330,7 +286,7 @@ class Prior:
             raise InputError(f"A prior needs a 'family', one of: {', '.join(FAMILIES)}.")
         if family != "mixture":
             link = rest.pop("link") if rest.get("link") in tuple(LINKS) else None
-            return cls(family, **rest).on_link(link) if link else cls(family, **rest)
+            return on_link(cls(family, **rest), link) if link else cls(family, **rest)
         parts = rest.pop("parts", None)
         if rest or not isinstance(parts, list) or not all(isinstance(p, Mapping) for p in parts):
             raise InputError("A mixture takes only 'parts': a list of priors, each with a weight.")
@@ -342,15 +298,78 @@ class Prior:
             return f"Prior.mixture({', '.join(f'({w:g}, {p!r})' for w, p in self.parts)})"
         units = "" if self.units == "data" else f", units={self.units!r}"
         values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
-        link = f".on_link({self.link!r})" if self.link else ""
-        return f"Prior({self.family!r}, {values}{units}){link}"
+        text = f"Prior({self.family!r}, {values}{units})"
+        return f"on_link({text}, {self._link!r})" if self._link else text
 
     def __str__(self) -> str:
         if self.components:
             return " + ".join(f"{weight:g} × {part}" for weight, part in self.parts)
         values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
         text = f"{self.family}({values})" + ("" if self.units == "data" else f" {self.units}")
-        return f"{self.link} of {text}" if self.link else text
+        return f"{self._link} of {text}" if self._link else text
+
+
+def form_of(prior: Prior) -> tuple[Form, str | None]:
+    """The prior's shift, stretch and limits, and its link if it has one."""
+    return prior._form, prior._link
+
+
+def is_plain(prior: Prior) -> bool:
+    """Whether it is its family, or a mixture of families, with no limits, shift or link."""
+    return all(p._form == Form() and not p._link for p in prior.components or (prior,))
+
+
+def share_kept(prior: Prior) -> float:
+    """The share of the family's probability that lies between the limits."""
+    return prior._kept
+
+
+def prior_cdf(prior: Prior, values: Array) -> Array:
+    """The probability below each of these values."""
+    if prior.components:
+        return np.sum([weight * prior_cdf(part, values) for weight, part in prior.parts], axis=0)
+    below = prior._family_cdf(prior._unlinked(values)) - prior._ends[0]
+    return np.clip(below / (prior._ends[1] - prior._ends[0]), 0, 1)
+
+
+@np.errstate(all="ignore")
+def prior_log_density(prior: Prior, values: Array) -> Array:
+    """In the prior's own units; −∞ outside its support."""
+    if prior.components:
+        parts = (math.log(weight) + prior_log_density(part, values) for weight, part in prior.parts)
+        return reduce(np.logaddexp, parts)
+    (low, high), density = prior.support, LOG_DENSITIES[prior.family]
+    if is_plain(prior):
+        inside = density(values, *prior.values)
+    else:
+        stated, (shift, stretch, _, _) = prior._unlinked(values), prior._form
+        inside = density((stated - shift) / stretch, *prior.values)
+        inside = inside - math.log(abs(stretch) * share_kept(prior))
+        inside += log_jacobian(prior._link, values, np)
+    return np.where((values >= low) & (values <= high), inside, -np.inf)
+
+
+def without_identity(prior: Prior) -> Prior:
+    """A mixture less its parts near a perfect proxy's value, if it has others."""
+    parts = [(weight, part) for weight, part in prior.parts if part.units != "identity"]
+    return Prior.mixture(*parts) if len(parts) > 1 else parts[0][1] if parts else prior
+
+
+def prior_quantiles(prior: Prior, shares: Sequence[float]) -> Array:
+    """Rough quantiles, from a fixed sample."""
+    return np.quantile(prior.draw(np.random.default_rng(0), 2000), shares)
+
+
+def on_link(prior: Prior, link: str) -> Prior:
+    """The prior of the parameter's log or logit, without the values that have none."""
+    (lowest, highest), _, _ = LINKS[link]
+    if prior.components:
+        shares = [np.ptp(prior_cdf(part, np.array([lowest, highest]))) for part in prior.components]
+        pairs = zip(prior.parts, shares, strict=True)
+        return Prior.mixture(*((w * share, on_link(part, link)) for (w, part), share in pairs))
+    within = {"lower": max(prior._limits[0], lowest), "upper": min(prior._limits[1], highest)}
+    cut = Prior(prior.family, units="data", **prior.parameters | within)
+    return _fill(object.__new__(Prior), cut.family, cut.values, "data", (), cut._form, link)
 
 
 def log_jacobian(link: str | None, values: Any, xp: Any) -> Any:
@@ -364,7 +383,7 @@ def _whole_range(support: tuple[float, float], form: Form) -> list[float]:
     return sorted(form.shift + form.stretch * end for end in support)
 
 
-def _form(support: tuple[float, float], given: Mapping[str, float]) -> Form:
+def _stated_form(support: tuple[float, float], given: Mapping[str, float]) -> Form:
     """A limit that cuts nothing off is dropped, so that equal distributions are equal priors."""
     form = Form(**{name: float(given[name]) for name in Form._fields if name in given})
     low, high = _whole_range(support, form)
@@ -382,7 +401,7 @@ def _is_part(part: object) -> bool:
 
 
 def _fill(prior: Prior, *fields: object) -> Prior:
-    names = ("family", "values", "units", "components", "form", "link")
+    names = ("family", "values", "units", "components", "_form", "_link")
     for name, value in zip(names, fields, strict=False):
         object.__setattr__(prior, name, value)
     return prior

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from .distribution import Prior
+from .distribution import Prior, without_identity
 from .families import POSITIVE, REAL
 
 
@@ -128,7 +128,7 @@ def wide(name: str) -> Prior:
     It is the default, less any lean to a perfect proxy. Where the parameter is unbounded and that
     default is on the data's scale, it is made five times as wide: a rule of thumb.
     """
-    prior = DEFAULTS.get(name, DEFAULTS["anchor"]).without_identity()
+    prior = without_identity(DEFAULTS.get(name, DEFAULTS["anchor"]))
     if prior.support != REAL or prior.units != "relative":
         return prior
     return Prior(prior.family, units="relative", **prior.moved(0.0, 5.0).parameters)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property, wraps
+from functools import cached_property, partial, wraps
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -20,11 +20,21 @@ from ..workflow.inputs import Inputs
 from ..workflow.outcomes import by_metric
 from ..workflow.results import Results
 from . import export, overview, posterior
-from .decision.decision import Decision
-from .decision.joint import JointDecision, thresholds
+from .decision.decision import Decision, opening
+from .decision.joint import jointly, thresholds
 from .report import AnyPath, Report, written
 
 Analyses = Mapping[str, tuple[Results, Inputs | None]]
+
+
+def _metric(reports: Mapping[str, Report], metric: object) -> str:
+    """The name of a metric, which may be left out if there is only one."""
+    names = list(reports)
+    if metric is None and len(names) > 1:
+        raise InputError(f"Say which metric, with metric=: {listing(names, 20)}.")
+    if (name := names[0] if metric is None else name_of(metric)) not in names:
+        raise unknown("metric", name, names)
+    return name
 
 
 def _of_one(method: Callable[..., Any]) -> Any:
@@ -32,7 +42,7 @@ def _of_one(method: Callable[..., Any]) -> Any:
 
     @wraps(method, updated=())
     def follow_up(self: Outcomes, *args: Any, metric: object = None, **options: Any) -> Any:
-        return method(self._reports[self.resolved(metric)], *args, **options)
+        return method(self._reports[_metric(self._reports, metric)], *args, **options)
 
     del follow_up.__wrapped__  # type: ignore[attr-defined]  # or help() would hide ``metric``
     return follow_up
@@ -83,15 +93,6 @@ class Outcomes(Report):
                 for name, own in self._analyses.items()
             }
         )
-
-    def resolved(self, metric: object) -> str:
-        """The name of a metric, which may be left out if there is only one."""
-        names = list(self._analyses)
-        if metric is None and len(names) > 1:
-            raise InputError(f"Say which metric, with metric=: {listing(names, 20)}.")
-        if (name := names[0] if metric is None else name_of(metric)) not in names:
-            raise unknown("metric", name, names)
-        return name
 
     estimate, difference = _of_one(Report.estimate), _of_one(Report.difference)
     predict, threshold_effect = _of_one(Report.predict), _of_one(Report.threshold_effect)
@@ -145,19 +146,17 @@ class Outcomes(Report):
         With ``above={"revenue": 0}, below={"churn": 0.01}``, going needs both to hold.
         """
         if not any(isinstance(options.get(side), Mapping) for side in ("above", "below")):
-            return self._reports[self.resolved(metric)].decide(*where, **options)
+            return self._reports[_metric(self._reports, metric)].decide(*where, **options)
         each = {
             name: self._reports[name].decide(*where, **options | own)
-            for name, own in thresholds(options, metric, self.resolved).items()
+            for name, own in thresholds(options, metric, partial(_metric, self._reports)).items()
         }
-        return JointDecision.of(each, self._analyses) if len(each) > 1 else each.popitem()[1]
+        return jointly(each, self._analyses) if len(each) > 1 else each.popitem()[1]
 
     def to_html(self, path: AnyPath | None = None, *, decision: Decision | None = None) -> str:
         """One self-contained page, also written to ``path`` if one is given."""
-        if not isinstance(decision, Decision | None):
-            raise InputError(f"decision must be what report.decide() returned, not {decision!r}.")
-        opening = None if decision is None else decision.opening(*self._every.values())
-        return written(self._html("outcomes_page", opening), path)
+        first = opening(decision, *self._every.values())
+        return written(self._html("outcomes_page", first), path)
 
     def to_json(self, path: AnyPath | None = None) -> str:
         """Strict JSON. Each of its ``metrics`` is the document of a report on one outcome."""
@@ -204,7 +203,7 @@ class Outcomes(Report):
     def _repr_html_(self) -> str:
         return self._html("outcomes", None)
 
-    def _html(self, template: str, opening: tuple[str, str] | None) -> str:
+    def _html(self, template: str, first: tuple[str, str] | None) -> str:
         from .html import filled, render
 
         every = self._every
@@ -215,7 +214,7 @@ class Outcomes(Report):
         }
         said = {"sections": overview.sections(every), "steps": overview.steps(every)}
         return filled(
-            template, said | {"notes": self.notes, "fragments": fragments, "opening": opening}
+            template, said | {"notes": self.notes, "fragments": fragments, "opening": first}
         )
 
     def __getstate__(self) -> dict[str, Any]:

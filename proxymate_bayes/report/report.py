@@ -11,7 +11,6 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError
 from ..estimate import Estimate
 from ..inference.fit import Fit, with_aliases
 from ..levels.domain.threshold import Threshold
@@ -26,7 +25,7 @@ from ..workflow.inputs import Inputs
 from ..workflow.results import Results
 from . import export, lookup, new_domain, outline, posterior, ranking, tables, text
 from .decision.conditions import Condition, goal_of, rule_of, subject_of
-from .decision.decision import Decision
+from .decision.decision import Decision, opening
 from .files import write_atomically
 from .next_data import NextData
 from .next_labels import NextLabels, next_labels
@@ -387,10 +386,8 @@ class Report:
         """
         from .html import render
 
-        if not isinstance(decision, Decision | None):
-            raise InputError(f"decision must be what report.decide() returned, not {decision!r}.")
-        opening = None if decision is None else decision.opening(self._results)
-        return written(render("page", self._results, self.plots, opening), path)
+        first = opening(decision, self._results)
+        return written(render("page", self._results, self.plots, first), path)
 
     def to_json(self, path: AnyPath | None = None) -> str:
         """Strict JSON, also written to ``path`` if one is given."""

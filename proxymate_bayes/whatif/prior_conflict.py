@@ -22,7 +22,7 @@ from ..errors import listing
 from ..estimate import quantiles, shown, spread
 from ..notes import BOUND, CONFLICT, TIGHT, Note, code_of
 from ..priors.collection import HISTORY, Priors, set_by_user
-from ..priors.distribution import Prior
+from ..priors.distribution import Prior, prior_cdf
 from ..priors.presets import wide
 from ..workflow.history import history_notes
 from ..workflow.inputs import Inputs
@@ -65,14 +65,17 @@ class _Comparison(NamedTuple):
 
     @property
     def p_value(self) -> float:
-        above = float(np.mean(self.prior.cdf(self.alone)))
+        above = float(np.mean(prior_cdf(self.prior, self.alone)))
         return 2 * min(above, 1 - above)
 
     def finding(self, level: float) -> str | None:
         """The code of the note that it needs, if any."""
-        higher = bool(np.mean(self.prior.cdf(self.alone)) > 0.5)
+        higher = bool(np.mean(prior_cdf(self.prior, self.alone)) > 0.5)
         if self._likelihood_falls(below=higher):
-            limit, place = self.prior.support[higher], np.median(self.prior.cdf(self.posterior))
+            limit, place = (
+                self.prior.support[higher],
+                np.median(prior_cdf(self.prior, self.posterior)),
+            )
             beyond = np.mean(self.alone > limit if higher else self.alone < limit)
             if beyond > _BEYOND and (1 - place if higher else place) < _NEXT_TO:
                 return BOUND
@@ -87,7 +90,9 @@ class _Comparison(NamedTuple):
 
         The likelihood's mean over a range is its posterior probability over its prior probability.
         """
-        first, low, high, last = self.wide.cdf(quantiles(self.alone, [0.01, 0.25, 0.75, 0.99]))
+        first, low, high, last = prior_cdf(
+            self.wide, quantiles(self.alone, [0.01, 0.25, 0.75, 0.99])
+        )
         return bool(0.01 * (high - low) < _FALLEN * 0.5 * (first if below else 1 - last))
 
 

@@ -22,6 +22,7 @@ from ..levels.representativity.level import OUTCOMES
 from ..models.meta_regression.fitted import MetaRegression
 from ..models.meta_regression.predictor import Predictor
 from ..models.meta_regression.scales import Scales
+from ..priors.distribution import without_identity
 from ..watch import level as time_level
 from . import cohorts, posterior, remarks
 from .classes import analyse_classes
@@ -67,7 +68,7 @@ class Analysis:
         """The line without the prior's lean to one for one; None if it has no such lean."""
         context = self._afresh()
         leaning = ("slope",) if "intercept" in context.priors else ("slope", "anchor")
-        free = {name: context.priors[name].without_identity() for name in leaning}
+        free = {name: without_identity(context.priors[name]) for name in leaning}
         priors = context.priors.replace(name=None, **free)
         if priors == context.priors or history.metrics or not Scales.of(history).comparable:
             return None

@@ -25,7 +25,7 @@ from ..estimate import Estimate, from_draws
 from ..levels.estimate import level as estimate_level
 from ..models.meta_regression.fitted import MetaRegression
 from ..priors.collection import Priors
-from ..priors.distribution import Prior
+from ..priors.distribution import Prior, without_identity
 from .analysis import Analysis
 from .cohorts import project
 from .deferred import Deferred
@@ -40,7 +40,7 @@ from .together import share
 #: do not apply without the proxy, so the defaults do. The slope is 0 for any practical purpose.
 _FLAT_LINE = Priors(
     slope=Prior("normal", sigma=1e-4, units="relative"),
-    anchor=Priors()["anchor"].without_identity(),
+    anchor=without_identity(Priors()["anchor"]),
 )
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 from proxymate_bayes.data.units import Kind
 from proxymate_bayes.families import Bounded, Normal, Skewed
 from proxymate_bayes.models.rows import likelihood
-from proxymate_bayes.priors.distribution import Prior
+from proxymate_bayes.priors.distribution import Prior, prior_log_density
 from proxymate_bayes.priors.families import FAMILIES
 
 CASES = [(Normal(), 3.0), (Bounded(1.0, 5.0), 4.2), (Skewed(1.4, 2.0), 0.7), (Skewed(1.99, 1.0), 3)]
@@ -64,11 +64,13 @@ def test_a_priors_log_density_is_that_of_its_draws(family):
     prior = Prior(family, **{name: given[name] for name in FAMILIES[family].parameters})
     draws = prior.draw(np.random.default_rng(0), 200_000)
     grid = np.linspace(*np.quantile(draws, [0.1, 0.8]), 2001)
-    assert np.trapezoid(np.exp(prior.log_density(grid)), grid) == pytest.approx(0.7, abs=0.005)
+    assert np.trapezoid(np.exp(prior_log_density(prior, grid)), grid) == pytest.approx(
+        0.7, abs=0.005
+    )
 
 
 def test_a_mixtures_log_density_is_scipys():
     prior = Prior.mixture((1, Prior("normal", sigma=1)), (3, Prior("cauchy", mu=2, sigma=0.5)))
     x = np.linspace(-3, 3, 7)
     expected = 0.25 * stats.norm.pdf(x) + 0.75 * stats.cauchy.pdf(x, 2, 0.5)
-    assert np.exp(prior.log_density(x)) == pytest.approx(expected)
+    assert np.exp(prior_log_density(prior, x)) == pytest.approx(expected)

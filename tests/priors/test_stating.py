@@ -10,6 +10,7 @@ import proxymate_bayes as pb
 from proxymate_bayes.inference.sampler import Sampler
 from proxymate_bayes.inference.spec import Spec, Start
 from proxymate_bayes.inference.stack import pm, quiet
+from proxymate_bayes.priors.distribution import on_link, prior_cdf, prior_log_density
 
 from .test_distribution import LAWS, Nothing, log_density
 
@@ -33,8 +34,8 @@ def test_scipys_distribution_is_kept_by_every_sampler_and_file(name, tmp_path):
     law, prior = FROZEN[name], P.of(FROZEN[name])
     values = law.ppf(SHARES)
     assert prior.support == pytest.approx(law.support())
-    np.testing.assert_allclose(prior.cdf(values), SHARES)
-    np.testing.assert_allclose(prior.log_density(values), law.logpdf(values))
+    np.testing.assert_allclose(prior_cdf(prior, values), SHARES)
+    np.testing.assert_allclose(prior_log_density(prior, values), law.logpdf(values))
     np.testing.assert_allclose(log_density(prior, values), law.logpdf(values), atol=1e-6)
     assert stats.kstest(prior.draw(np.random.default_rng(0), 3000), law.cdf).pvalue > 0.001
     pb.Priors(slope=prior).to_toml(tmp_path / "ours.toml")
@@ -45,19 +46,19 @@ def test_scipys_distribution_is_kept_by_every_sampler_and_file(name, tmp_path):
 def test_each_plain_family_is_read_from_scipy_and_can_be_reflected():
     for prior, law in LAWS.items():
         values = law.ppf(SHARES)
-        np.testing.assert_allclose(P.of(law).log_density(values), law.logpdf(values))
+        np.testing.assert_allclose(prior_log_density(P.of(law), values), law.logpdf(values))
         reflected = prior.moved(1.0, -3.0)
-        np.testing.assert_allclose(reflected.cdf(1 - 3 * values), 1 - SHARES)
+        np.testing.assert_allclose(prior_cdf(reflected, 1 - 3 * values), 1 - SHARES)
         np.testing.assert_allclose(
-            reflected.log_density(1 - 3 * values), law.logpdf(values) - np.log(3)
+            prior_log_density(reflected, 1 - 3 * values), law.logpdf(values) - np.log(3)
         )
 
 
 def test_a_prior_on_a_share_is_carried_exactly_to_its_log_odds():
     law, at = stats.truncnorm(-1, 4, 0.2, 0.2), np.array([-4.0, -1.0, 0.5])
-    prior, share = P("normal", mu=0.2, sigma=0.2).on_link("logit"), special.expit(at)
+    prior, share = on_link(P("normal", mu=0.2, sigma=0.2), "logit"), special.expit(at)
     expected = np.log(law.pdf(share) * share * (1 - share))
-    np.testing.assert_allclose(prior.log_density(at), expected)
+    np.testing.assert_allclose(prior_log_density(prior, at), expected)
     np.testing.assert_allclose(log_density(prior, at), expected, atol=1e-6)
     assert P.from_dict(prior.to_dict()) == prior
 
@@ -88,7 +89,9 @@ def test_prelizs_distributions_are_known_by_their_names():
 )
 def test_between_puts_the_probability_between(family, lower, upper, below):
     prior = P.between(lower, upper, probability=0.8, family=family)
-    np.testing.assert_allclose(prior.cdf(np.array([lower, upper])), [below, below + 0.8], atol=1e-6)
+    np.testing.assert_allclose(
+        prior_cdf(prior, np.array([lower, upper])), [below, below + 0.8], atol=1e-6
+    )
 
 
 def one_observation(data, prior):
@@ -111,7 +114,7 @@ def test_a_truncated_normal_gives_the_conjugate_posterior(ends):
         assert far.eval(mode="FAST_COMPILE").clip(-1e9, 1e9).tolist() in [
             pytest.approx(np.clip(prior.support, -1e9, 1e9)[::step], abs=1e-9) for step in (1, -1)
         ]
-    assert stats.kstest(drawn, prior.cdf).pvalue > 0.001
+    assert stats.kstest(drawn, lambda values: prior_cdf(prior, values)).pvalue > 0.001
 
 
 @pytest.mark.parametrize(

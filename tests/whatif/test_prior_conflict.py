@@ -10,6 +10,7 @@ from scipy import stats
 import proxymate_bayes as pb
 from benchmarks.priors import COLUMNS, quarter
 from proxymate_bayes.notes import ON_PRIORS
+from proxymate_bayes.priors.distribution import prior_cdf
 from proxymate_bayes.whatif.prior_conflict import _Comparison
 from tests.contract.rows import density_gap
 
@@ -85,7 +86,9 @@ def test_the_plot_shows_the_priors_that_the_fit_uses_and_what_they_predict():
     shown = {axes.get_xlabel(): axes.lines[0].get_xdata() for axes in figure.axes[1:]}
     fit = report.fits["meta_regression"]
     for name in priors:  # The 5% quantile of 2,000 draws has an SE of 0.005 in probability.
-        assert fit.spec.priors[name].cdf(shown.pop(name)) == pytest.approx([0.05, 0.95], abs=0.02)
+        assert prior_cdf(fit.spec.priors[name], shown.pop(name)) == pytest.approx(
+            [0.05, 0.95], abs=0.02
+        )
     anchor, slope = (fit.spec.priors[name].parameters for name in ("anchor", "slope"))
     assert anchor["mu"] > 0.3, "The centre moves with the data."
     away, se = TABLE["x"].iloc[-1] - fit.spec.inputs.centre, TABLE["x_se"].iloc[-1]

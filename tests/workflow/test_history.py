@@ -10,6 +10,7 @@ from scipy import special, stats
 import proxymate_bayes as pb
 from benchmarks.priors import COLUMNS, quarter
 from proxymate_bayes.inference.density import Density
+from proxymate_bayes.priors.distribution import prior_log_density
 
 RNG = np.random.default_rng(0)
 # The second quarter's proxies are larger, so the line's centre moves between the two.
@@ -49,7 +50,9 @@ def test_the_models_prior_is_the_mixture_by_scipy(later):
     logged = np.isin(joint.names, ("omega", "tau"))
     values = np.column_stack([draws[name] for name in joint.names])
     free = np.where(logged, np.log(abs(values)), values)
-    usual = np.column_stack([p.log_density(v) for p, v in zip(joint.usual, values.T, strict=True)])
+    usual = np.column_stack(
+        [prior_log_density(p, v) for p, v in zip(joint.usual, values.T, strict=True)]
+    )
     terms = []
     for weight, taken, mean, root in zip(*joint[3:7], strict=True):
         terms.append(np.log(weight) + usual[:, taken == 0].sum(axis=1))

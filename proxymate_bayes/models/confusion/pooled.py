@@ -21,7 +21,7 @@ from scipy import special
 from ..._types import Array, Draws
 from ...inference.bootstrap import membership
 from ...inference.coordinates import constrained, unconstrained
-from ...priors.distribution import Prior
+from ...priors.distribution import Prior, prior_log_density
 from .data import SampledCounts
 
 #: The degrees of freedom of every Student-t in the model, as in the other models' default priors.
@@ -161,7 +161,7 @@ class PooledDensity:
         """Of the model's own variables, up to a constant."""
         terms = self._differences(special.gammaln, v, self._added(self._factors(v)))
         terms += [-(NU + 1) / 2 * np.log1p(z**2 / NU) for z in self._scores(v).values()]
-        terms += [self.priors[name].log_density(v[name]) for name in NAMED]
+        terms += [prior_log_density(self.priors[name], v[name]) for name in NAMED]
         terms.append(-v["share_log_odds"][0].size * np.log(v["share_spread"]))
         return np.sum([_per_chain(term) for term in terms], axis=0)
 
@@ -195,7 +195,7 @@ class PooledDensity:
         for i, name in enumerate(NAMED):
             prior = self.priors[name]
             values, jacobian = constrained(points[:, i] + [[_STEP], [-_STEP]], prior.support)
-            up, down = prior.log_density(values) + jacobian + found[name] * values
+            up, down = prior_log_density(prior, values) + jacobian + found[name] * values
             found[name] = (up - down) / (2 * _STEP)
         return self._joined(found)
 

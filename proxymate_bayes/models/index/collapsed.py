@@ -15,7 +15,7 @@ from scipy import special
 
 from ..._types import Array, Draws
 from ...inference.spec import Start
-from ...priors.distribution import Prior
+from ...priors.distribution import Prior, prior_log_density, prior_quantiles
 from .data import LEVEL_SD, Labelled, Patterns, variances
 
 #: The nodes of the grid in each of log ``index_scale`` and log σ, and the quantiles of its prior
@@ -130,13 +130,15 @@ class Quadrature:
 
     def __init__(self, data: Labelled, priors: Mapping[str, Prior]) -> None:
         self.data, self.priors, collapsed = data, priors, Collapsed(data)
-        low, high = priors["index_scale"].quantiles(_SPAN)
+        low, high = prior_quantiles(priors["index_scale"], _SPAN)
         self._scale, self._sigma = np.geomspace(low, high, _NODES), np.ones(1)
         self._nodes = {"index_scale": self._scale}
         given = collapsed.given(self._scale)
         if not data.binary:
             self._sigma = self._nodes["index_sigma"] = _sigmas(data, priors["index_sigma"])
-        log_prior = {n: priors[n].log_density(at) + np.log(at) for n, at in self._nodes.items()}
+        log_prior = {
+            n: prior_log_density(priors[n], at) + np.log(at) for n, at in self._nodes.items()
+        }
         joint = collapsed.log_evidence(given, self._sigma[:, None, None])
         joint += log_prior["index_scale"][:, None]
         joint += np.reshape(log_prior.get("index_sigma", 0.0), (-1, 1, 1))
@@ -166,6 +168,6 @@ def _sigmas(data: Labelled, prior: Prior) -> Array:
     count = len(data.values) + data.degrees_of_freedom
     whole = np.sqrt((data.values @ data.values + residual) / count)
     seen = [sd for sd in (np.sqrt(residual / count), whole) if sd]
-    ends = np.array([*seen, *prior.quantiles([0.25, 0.75])])
-    low, high = np.clip([ends.min() / 2, ends.max() * 2], *prior.quantiles([0, 1]))
+    ends = np.array([*seen, *prior_quantiles(prior, [0.25, 0.75])])
+    low, high = np.clip([ends.min() / 2, ends.max() * 2], *prior_quantiles(prior, [0, 1]))
     return np.geomspace(low, high, _NODES)

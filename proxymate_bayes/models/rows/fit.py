@@ -20,6 +20,7 @@ from ...groups.stats import GroupStats
 from ...inference.fit import Aliases, Fit
 from ...inference.influence import prior_sensitivity
 from ...notes import Note
+from ...priors.distribution import prior_log_density
 from .by_label import ByLabel
 from .data import RowsData
 from .specify import Specified, specify
@@ -83,7 +84,7 @@ class RowsFit:
         """The largest power-scaling sensitivity of any cell's mean to the named priors."""
         assert self.fit.spec is not None
         stated = sum(
-            prior.log_density(self.fit.draws[name])
+            prior_log_density(prior, self.fit.draws[name])
             .reshape(len(self.mean(self.stats.cells[0])), -1)
             .sum(axis=1)
             for name, prior in self.fit.spec.priors.items()

@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...families import Family
 from ...priors.collection import Priors, set_by_user
-from ...priors.distribution import Prior, Reference
+from ...priors.distribution import Prior, Reference, on_link, prior_cdf
 from ...priors.presets import DEFAULTS
 
 #: A prior with less than this probability on the outcome's scale is taken to be in other units.
@@ -138,10 +138,10 @@ class Resolver:
         (low, high), link = self.family.ends, self.family.link_name
         if link == "identity":
             return prior
-        if np.ptp(prior.cdf(np.array([low, high]))) < _LEAST_INSIDE:
+        if np.ptp(prior_cdf(prior, np.array([low, high]))) < _LEAST_INSIDE:
             raise InputError(
                 f"The prior {prior} puts the mean outside its scale, {low:g} to {high:g}. Give it "
                 "in the primary's units, or set bounds."
             )
         width = high - low if link == "logit" else 1.0
-        return prior.moved(-low / width, 1 / width).on_link(link)
+        return on_link(prior.moved(-low / width, 1 / width), link)

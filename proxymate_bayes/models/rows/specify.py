@@ -18,7 +18,7 @@ from ...groups.stats import GroupStats
 from ...inference import chains
 from ...inference.spec import Spec, Start
 from ...priors.collection import Priors
-from ...priors.distribution import Reference
+from ...priors.distribution import Reference, prior_quantiles
 from .data import EstimandRule, LabelMeans, ProxyMeans, RowsData
 from .domain_level import lines_of
 from .draft import Draft
@@ -162,7 +162,7 @@ def _with_known_bias(draft: Draft, proxies: ProxyMeans) -> ProxyMeans:
     family = draft.family
     if not draft.priors.set_by_bias(family.location, ["bias_mean", "unit_bias"], seen, unit):
         return proxies
-    believed = family.mean(draft.priors.resolved[family.location].quantiles([0.5])[0])
+    believed = family.mean(prior_quantiles(draft.priors.resolved[family.location], [0.5])[0])
     return proxies._replace(carried=1 / float(family.derivative(believed)))
 
 

@@ -26,7 +26,7 @@ from ...groups.design import Design
 from ...inference import stacked
 from ...inference.chains import State
 from ...inference.coordinates import constrained, unconstrained
-from ...priors.distribution import Prior
+from ...priors.distribution import Prior, prior_log_density, prior_quantiles
 from ...priors.families import REAL
 from .data import DomainLine, RowsData
 from .likelihood import FACTORS, is_inside, log_stretch, unskewed
@@ -184,7 +184,11 @@ class Twin:
         total, found = np.zeros(shared.shape[1]), self._shared(shared)
         for name, at in self.places.items():
             value, log_jacobian = constrained(shared[at], self._support(name))
-            prior = self.priors[name].log_density(value) if name in self.priors else -(value**2) / 2
+            prior = (
+                prior_log_density(self.priors[name], value)
+                if name in self.priors
+                else -(value**2) / 2
+            )
             total += (prior + log_jacobian).sum(axis=0)
         if (fitted := self.data.coefficients) is not None:
             misses = fitted.values[:, None] - fitted.root @ found["coefficients"]
@@ -252,7 +256,7 @@ class Twin:
         if not self.data.scatter.shared:
             step = 1 / np.sqrt(4 * half + 1)
             log_sigma = np.log(self.scatter) / 2 + step * normals
-            prior = self.priors["outcome_sigma"].log_density(np.exp(log_sigma))
+            prior = prior_log_density(self.priors["outcome_sigma"], np.exp(log_sigma))
             log_jacobian = log_sigma + np.log(step)
         else:
             usual, a = p["outcome_sigma"], p["sigma_freedom"] / 2
@@ -343,9 +347,9 @@ class Twin:
         if data.line is None:  # Without pooling, u stands for the cell's mean, or for its effect.
             link_sd, residual = f.per_residual, f.link_mean + f.per_residual * u
             residual[1:] /= data.per_primary
-            of_link = self.priors[data.family.location].log_density(residual[:1])
+            of_link = prior_log_density(self.priors[data.family.location], residual[:1])
             if self.first:
-                effects = self.priors["treatment_effect"].log_density(residual[1:])
+                effects = prior_log_density(self.priors["treatment_effect"], residual[1:])
                 of_link = np.concatenate([of_link, effects - np.log(data.per_primary)])
             of_link = np.where(self.present > 0, of_link, 0.0)
         else:
@@ -400,5 +404,5 @@ class Twin:
 
 def _as_normal(prior: Prior) -> tuple[float, float]:
     """The mean and the SD of the normal that has this prior's median and 80% width."""
-    low, centre, high = prior.quantiles([0.1, 0.5, 0.9])
+    low, centre, high = prior_quantiles(prior, [0.1, 0.5, 0.9])
     return centre, (high - low) / 2.56

@@ -23,7 +23,7 @@ from ..text import wrapped
 from . import cautions, operating, sentences
 from .conditions import Condition, ruling_on
 from .prior import prior_probability
-from .sensitivity import DecisionSensitivity
+from .sensitivity import DecisionSensitivity, plainly
 from .sentences import Account
 
 PLOTS = ("posterior", "operating")
@@ -33,8 +33,8 @@ PLOTS = ("posterior", "operating")
 class Decision:
     """Go, wait or stop, from ``report.decide``. Print it for the reasons."""
 
-    conditions: tuple[Condition, ...]
-    rule: Rule
+    _conditions: tuple[Condition, ...]
+    _rule: Rule
     _results: Results
     _inputs: Inputs | None
 
@@ -62,7 +62,7 @@ class Decision:
         """
         if self._results.own_model is None:  # whose fit keeps draws of its prior
             rerunnable(self._inputs, "prior_probability")
-        return prior_probability(self.conditions, self._results)
+        return prior_probability(self._conditions, self._results)
 
     @property
     def estimate(self) -> Estimate:
@@ -72,8 +72,8 @@ class Decision:
     @property
     def expected_loss(self) -> pd.Series:
         """By action, in the primary's units. Waiting is listed only if it was given a cost."""
-        own, cost = self._only("expected_loss"), self.rule.wait_cost
-        lost = losses(own.goal, own.estimate.draws, cost or 0.0, self.rule.primary_se)
+        own, cost = self._only("expected_loss"), self._rule.wait_cost
+        lost = losses(own.goal, own.estimate.draws, cost or 0.0, self._rule.primary_se)
         means = {name: lost[name].mean() for name in ACTIONS if name != WAIT or cost is not None}
         return pd.Series(means, name="expected_loss").rename_axis("action")
 
@@ -81,12 +81,12 @@ class Decision:
     def value_of_waiting(self) -> float:
         """The loss that a reading of the primary with ``primary_se`` is expected to save."""
         own = self._only("value_of_waiting")
-        return value_of_waiting(own.goal, own.estimate.draws, self.rule.primary_se)
+        return value_of_waiting(own.goal, own.estimate.draws, self._rule.primary_se)
 
     @property
     def notes(self) -> list[Note]:
         """What to know before acting, the most serious first."""
-        return cautions.cautions(self.conditions, self.rule, self._results)
+        return cautions.cautions(self._conditions, self._rule, self._results)
 
     @property
     def summary(self) -> str:
@@ -107,7 +107,7 @@ class Decision:
         Where the sampling errors' correlation was not given, several values are tried too.
         """
         inputs = rerunnable(self._inputs, "sensitivity()")
-        return DecisionSensitivity(self.conditions, self.rule, self._results, inputs, priors)
+        return DecisionSensitivity(self._conditions, self._rule, self._results, inputs, priors)
 
     def operating(self, effects: Any = None) -> operating.Operating:
         """How often this rule would go, wait and stop at each true effect, in a new domain.
@@ -115,7 +115,7 @@ class Decision:
         By default the effects span the threshold. The table's ``assumes`` describes the new domain.
         """
         require("operating()", self._results.route, self._results.features)
-        return operating.operating(self._only("operating()"), self.rule, self._results, effects)
+        return operating.operating(self._only("operating()"), self._rule, self._results, effects)
 
     def plot(self, name: str = "posterior", *, effects: Any = None) -> Any:
         """A matplotlib Figure: the ``posterior`` against the threshold, or ``operating``."""
@@ -124,7 +124,8 @@ class Decision:
         if name not in PLOTS:
             raise unknown("decision plot", name, PLOTS)
         panels = [
-            go_or_stop.Panel(c.name, c.wanted, c.goal, c.estimate, c.terms) for c in self.conditions
+            go_or_stop.Panel(c.name, c.wanted, c.goal, c.estimate, c.terms)
+            for c in self._conditions
         ]
         if name == "operating":
             table = self.operating(effects)
@@ -135,11 +136,11 @@ class Decision:
 
     def to_json(self) -> str:
         """Strict JSON. A threshold that was not given is null."""
-        one = len(self.conditions) == 1
+        one = len(self._conditions) == 1
         conditions = [
             {"estimand": c.name, "above": c.goal.above, "below": c.goal.below}
             | {name: getattr(c.estimate, name) for name in ("value", "lower", "upper", "level")}
-            for c in self.conditions
+            for c in self._conditions
         ]
         return export.dumps(
             {
@@ -149,7 +150,7 @@ class Decision:
                 "too_close": self.too_close,
                 "summary": " ".join(self.summary.split()),
                 "conditions": conditions,
-                "rule": vars(self.rule),
+                "rule": vars(self._rule),
                 "expected_loss": self.expected_loss.to_dict() if one else None,
                 "value_of_waiting": self.value_of_waiting if one else None,
                 "notes": [
@@ -159,9 +160,8 @@ class Decision:
             }
         )
 
-    def opening(self, *results: Results) -> tuple[str, str]:
-        """The title and the block with which ``report.to_html(decision=)`` opens a page."""
-        if not all(any(map(condition.is_of, results)) for condition in self.conditions):
+    def _opening(self, *results: Results) -> tuple[str, str]:
+        if not all(any(map(condition.is_of, results)) for condition in self._conditions):
             raise InputError("That decision is of another report. Call decide() on this one.")
         account, changes = self._account, self._changes()
         if self._results.own_model is not None:
@@ -169,20 +169,20 @@ class Decision:
         elif self._inputs is None:
             changes.append(sentences.NOT_RERUN)
         elif (tried := self.sensitivity()).robust or self.action == WAIT:
-            changes.append(tried.plainly)
+            changes.append(plainly(tried))
         else:
-            account = replace(account, serious=(*account.serious, tried.plainly))
+            account = replace(account, serious=(*account.serious, plainly(tried)))
         return account.title, self._html("decision", account, changes)
 
     @cached_property
     def _ruling(self) -> Ruling:
-        return ruling_on(self.conditions, self.rule)
+        return ruling_on(self._conditions, self._rule)
 
     @cached_property
     def _account(self) -> Account:
         return Account(
             self._ruling,
-            sentences.lead(self.conditions, self.rule, self._ruling),
+            sentences.lead(self._conditions, self._rule, self._ruling),
             (*self._on_the_estimates(), *self._on_the_rule()),
             tuple(note for note in self.notes if cautions.serious(note)),
             tuple(note for note in self.notes if not cautions.serious(note)),
@@ -190,10 +190,10 @@ class Decision:
         )
 
     def _on_the_estimates(self) -> list[str]:
-        return [sentences.estimate(condition) for condition in self.conditions]
+        return [sentences.estimate(condition) for condition in self._conditions]
 
     def _on_the_rule(self) -> list[str]:
-        rule, first = self.rule, self.conditions[0]
+        rule, first = self._rule, self._conditions[0]
         if rule.wait_cost is None:
             said = [sentences.by_probability(rule)]
         else:
@@ -207,13 +207,13 @@ class Decision:
 
     def _changes(self) -> list[str]:
         """What would change the action, as far as that can be told without a refit."""
-        rule, first, action = self.rule, self.conditions[0], self.action
+        rule, first, action = self._rule, self._conditions[0], self.action
         said: list[str | None] = [sentences.more_data(first) if action == WAIT else None]
         if rule.wait_cost is not None:
             said.append(sentences.other_cost(first, self.value_of_waiting, self.expected_loss))
-        elif len(self.conditions) == 1:
+        elif len(self._conditions) == 1:
             said.append(sentences.other_bar(first, rule, action))
-        if len(self.conditions) == 1:
+        if len(self._conditions) == 1:
             said.append(operating.other_proxy(first, rule, self._results, action))
         return [sentence for sentence in said if sentence]
 
@@ -225,9 +225,9 @@ class Decision:
         return filled(template, shown | {"primary": self._results.terms.primary})
 
     def _only(self, what: str) -> Condition:
-        if len(self.conditions) > 1:
+        if len(self._conditions) > 1:
             raise InputError(f"{what} is for a decision on one estimate. Decide on each in turn.")
-        return self.conditions[0]
+        return self._conditions[0]
 
     def __repr__(self) -> str:
         step = "\nNext: decision.sensitivity() shows whether another prior changes this."
@@ -235,3 +235,10 @@ class Decision:
 
     def _repr_html_(self) -> str:
         return self._html("decision_fragment", self._account, self._changes())
+
+
+def opening(decision: Decision | None, *results: Results) -> tuple[str, str] | None:
+    """The title and the block with which ``report.to_html(decision=)`` opens a page."""
+    if not isinstance(decision, Decision | None):
+        raise InputError(f"decision must be what report.decide() returned, not {decision!r}.")
+    return None if decision is None else decision._opening(*results)  # noqa: SLF001

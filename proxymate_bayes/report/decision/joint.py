@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...errors import InputError, listing
 from ...notes import Note
-from ...verdict.decision import GO
+from ...verdict.decision import GO, Rule
 from ...whatif import reruns
 from ...workflow.analysis import analyse
 from ...workflow.inputs import Inputs
@@ -20,6 +20,7 @@ from ...workflow.outcomes import by_metric, joined
 from ...workflow.results import Results
 from .. import outline
 from . import cautions, sentences
+from .conditions import Condition
 from .decision import Decision
 from .sensitivity import DecisionSensitivity
 
@@ -59,14 +60,6 @@ class JointDecision(Decision):
     by_metric: Mapping[str, Decision]
     _analyses: Mapping[str, tuple[Results, Inputs | None]]
 
-    @classmethod
-    def of(
-        cls, each: Mapping[str, Decision], analyses: Mapping[str, tuple[Results, Inputs | None]]
-    ) -> JointDecision:
-        (first, one), *_ = each.items()
-        conditions = tuple(own.conditions[0] for own in each.values())
-        return cls(conditions, one.rule, *analyses[first], each, analyses)
-
     @property
     def probabilities(self) -> pd.Series:
         """That each metric's condition holds, whatever the others do."""
@@ -80,7 +73,7 @@ class JointDecision(Decision):
         They are those that would not go alone. If all would, it is the least probable one.
         """
         ordered = self.probabilities.sort_values(kind="stable")
-        short = [str(name) for name, p in ordered.items() if p < self.rule.go_at]
+        short = [str(name) for name, p in ordered.items() if p < self._rule.go_at]
         return [] if self.action == GO else short or [str(ordered.index[0])]
 
     @cached_property
@@ -103,14 +96,14 @@ class JointDecision(Decision):
             )
             for name in self.by_metric
         }
-        return _JointSensitivity(self, analyses, priors)
+        return _JointSensitivity(self._conditions, self._rule, analyses, priors)
 
     def _on_the_estimates(self) -> list[str]:
-        rule, alone = self.rule, self.probabilities
+        rule, alone = self._rule, self.probabilities
         reasons = [
             f"{name}: taken alone, it is {sentences.likely(alone[name], rule)} likely to be "
             f"{condition.wanted}. {sentences.estimate(condition)}"
-            for name, condition in zip(self.by_metric, self.conditions, strict=True)
+            for name, condition in zip(self.by_metric, self._conditions, strict=True)
         ]
         if blocked := self.blocked_by:
             said = f"A go is blocked by {listing(blocked)}."
@@ -124,12 +117,25 @@ class JointDecision(Decision):
         return [*by_metric(each)]
 
 
+def jointly(
+    each: Mapping[str, Decision], analyses: Mapping[str, tuple[Results, Inputs | None]]
+) -> JointDecision:
+    """The decision on all these metrics at once. Their own decisions share one rule."""
+    (first, one), *_ = each.items()
+    conditions = tuple(own._conditions[0] for own in each.values())  # noqa: SLF001
+    return JointDecision(conditions, one._rule, *analyses[first], each, analyses)  # noqa: SLF001
+
+
 class _JointSensitivity(DecisionSensitivity):
     def __init__(
-        self, decision: Decision, analyses: Mapping[str, tuple[Results, Inputs]], priors: Any
+        self,
+        conditions: Sequence[Condition],
+        rule: Rule,
+        analyses: Mapping[str, tuple[Results, Inputs]],
+        priors: Any,
     ) -> None:
         self._analyses = analyses
-        super().__init__(decision.conditions, decision.rule, *next(iter(analyses.values())), priors)
+        super().__init__(conditions, rule, *next(iter(analyses.values())), priors)
 
     def _runs(self, changed: Inputs, conditions: int) -> list[Results]:
         """Every metric under the first one's changed priors, with their draws paired again."""

@@ -61,8 +61,7 @@ class DecisionSensitivity(Shown):
         return self.table["action"].nunique() == 1
 
     @property
-    def plainly(self) -> str:
-        """The conclusion for the page, whose readers may not know what a prior is."""
+    def _plainly(self) -> str:
         assumptions = "other starting assumptions (priors)"
         if self._unmoved:
             return f"This estimate does not depend on the {assumptions} that were tried."
@@ -118,6 +117,11 @@ class DecisionSensitivity(Shown):
 
     def _likely(self, probability: float) -> str:
         return sentences.likely(probability, self._rule)
+
+
+def plainly(tried: DecisionSensitivity) -> str:
+    """The conclusion for the page, whose readers may not know what a prior is."""
+    return tried._plainly  # noqa: SLF001
 
 
 def _under(row: dict[Any, Any]) -> str:
