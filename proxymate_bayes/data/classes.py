@@ -22,7 +22,9 @@ from ..read.columns import name_of, natural
 from ..read.contents import fold
 from ..read.limits import enforce
 from ..read.numerals import MISSING_WORDS
+from ..read.options import setting
 from ..read.table import Table
+from ..read.whole import KEEP_WORDS
 
 _BLANKS = set(MISSING_WORDS) - {"none"}
 _SEPARATORS = " _.-:[]()="
@@ -42,6 +44,7 @@ def read_classes(
 ) -> tuple[Classes, list[Guess]]:
     """The classes, and what was guessed of labels that may be a class or may be no answer."""
     _refuse_averages(table, primary)
+    _refuse_lost_class(table, primary, proxies)
     written, meanings = _names(table, primary, coding, counts), coding.of(primary)
     if len(proxies) > 1:
         _enforce(len(proxies), proxies[0])
@@ -86,6 +89,20 @@ def _refuse_averages(table: Table, column: str) -> None:
             "averaged. Before joining, keep one label for each item: the raters' majority, or for "
             "the shares of all their votes, one at random: "
             "labels.sample(frac=1).drop_duplicates(id)."
+        )
+
+
+def _refuse_lost_class(table: Table, primary: str, proxies: Sequence[str]) -> None:
+    """`pb.prepare` reads NA among numbers as missing, but it may be a class if the proxy has it."""
+    word = table.blanked.get(primary)
+    theirs = (
+        [*proxies, *_stems(proxies)] if len(proxies) > 1 else [table.blanked.get(proxies[0], "")]
+    )
+    if word and fold(word) in map(fold, theirs):
+        raise InputError(
+            f"{word!r} in column {primary!r} was read as missing when the table was prepared, but "
+            f"the proxy has it too, so it may be a class. If it is, {KEEP_WORDS}. If it is no "
+            f"answer, prepare the table with {setting('missing', word)}."
         )
 
 

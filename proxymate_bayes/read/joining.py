@@ -42,6 +42,7 @@ def join_ratings(
         [*first.notes, *second.notes, _summary(item, rating_ids)],
         first.column_notes | second.column_notes,
         dict(first.averaged),
+        first.blanked | second.blanked,
     )
     joined, keys = items.copy(), locate(on, headers[1], []).values()
     ratings, item = ratings[item >= 0], item[item >= 0]
@@ -185,7 +186,7 @@ def _add(joined: pd.DataFrame, column: str, values: pd.Series, made: Provenance)
         return
     name = column + _SUFFIX
     joined[name] = values
-    for record in (made.column_notes, made.averaged):
+    for record in (made.column_notes, made.averaged, made.blanked):
         if column in record:
             record[name] = record.pop(column)  # type: ignore[assignment]
     made.notes.append(f"Both tables have a column {column!r}. The labels' is named {name!r}.")

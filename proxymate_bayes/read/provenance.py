@@ -23,11 +23,14 @@ class Provenance:
         On the whole frame, and on single columns.
     averaged
         The columns that hold means of ratings, and the cells that a coding matched before that.
+    blanked
+        By column, the word, such as NA, that was read as missing among a few distinct numbers.
     """
 
     notes: list[str] = field(default_factory=list)
     column_notes: dict[str, list[str]] = field(default_factory=dict)
     averaged: dict[str, dict[str, int]] = field(default_factory=dict)
+    blanked: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, source: object) -> Provenance:
@@ -41,7 +44,7 @@ class Provenance:
             return {c: v for c in columns for k, v in by_column.items() if fold(k) == fold(c)}
 
         notes = [note for notes in own(self.column_notes).values() for note in notes]
-        return Provenance([*self.notes, *notes], averaged=own(self.averaged))
+        return Provenance([*self.notes, *notes], {}, own(self.averaged), own(self.blanked))
 
     def with_notes(self, *notes: str) -> Provenance:
         return replace(self, notes=[*self.notes, *notes])

@@ -57,7 +57,7 @@ def load(
         raise InputError("The table has no rows of data. Check that it was saved or built in full.")
     if contents.typed and all(map(has_number_dtype, contents.columns.values())):
         options.refuse(("decimal", "thousands"), "columns that already hold numbers")
-    return Table(contents, options, notes, made.averaged)
+    return Table(contents, options, notes, made.averaged, made.blanked)
 
 
 def column_names(source: object, read: Mapping[str, object] | None = None) -> list[str]:
@@ -74,9 +74,11 @@ class Table:
         options: ReadOptions,
         notes: list[str],
         averaged: Mapping[str, Mapping[str, int]] | None = None,
+        blanked: Mapping[str, str] | None = None,
     ) -> None:
         self.notes = notes
         self.averaged = averaged or {}
+        self.blanked = blanked or {}
         self.headers = contents.headers
         self._contents = contents
         self._options = options

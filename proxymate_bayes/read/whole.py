@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,10 @@ from .table import Table, column_names, load
 _EXACT_INTEGERS = 2**53
 #: Numbers are written to a fixed number of places, or with no trailing zeros. Sections are not.
 _TENTH_SECTION, _EARLY_SECTION = re.compile(r"\d+\.[1-9]0"), re.compile(r"\d+\.\d")
+KEEP_WORDS = (
+    "give it another name, or pass tables that were read as text: "
+    "pandas.read_csv(path, dtype=str, keep_default_na=False)"
+)
 
 
 def whole_frame(
@@ -38,7 +43,7 @@ def whole_frame(
     if not isinstance(source, str | os.PathLike) and not read:
         return table.frame()
     named = set(map(fold, ids))
-    columns, notes = {}, {}
+    columns, notes, blanked = {}, {}, {}
     for name in headers:
         before = len(table.notes)
         try:
@@ -46,9 +51,15 @@ def whole_frame(
         except InputError:  # lists and records, which no role can take
             continue
         notes[name] = table.notes[before:]
+        if words := _blanked_words(table, name, columns[name]):
+            blanked[name] = words[0]
+            notes[name].append(
+                f"Column {name!r} has {words[0]!r} among its numbers, in {len(words):,} of its "
+                f"rows, and that was read as missing. If it is a name, {KEEP_WORDS}."
+            )
     general = [note for note in table.notes if not any(note in own for own in notes.values())]
     index = source.index if isinstance(source, pd.DataFrame) else None
-    return Provenance(general, notes).attach(pd.DataFrame(columns, index=index))
+    return Provenance(general, notes, blanked=blanked).attach(pd.DataFrame(columns, index=index))
 
 
 def _cells(table: Table, column: str) -> object:
@@ -64,6 +75,17 @@ def _cells(table: Table, column: str) -> object:
     return table.names(column, note=False).astype(object)
 
 
+def _blanked_words(table: Table, column: str, values: Any) -> list[str]:
+    """The cells, such as NA, that became blanks among numbers few enough to be names."""
+    if values.dtype.kind != "f" or not _few(values):
+        return []
+    return table.words(column).dropna().tolist()
+
+
+def _few(values: np.ndarray) -> bool:
+    return len(pd.unique(values)) <= LIMITS["classes"] + 1
+
+
 def _loses_names(table: Table, column: str, values: np.ndarray | pd.Categorical) -> bool:
     """Whether numerals that may be names would change as numbers: long ids, or 1.10 beside 1.2."""
     if isinstance(values, pd.Categorical):
@@ -72,7 +94,7 @@ def _loses_names(table: Table, column: str, values: np.ndarray | pd.Categorical)
         return all(
             name.lstrip("-").isdigit() for name in table.names(column, note=False).categories
         )
-    if len(pd.unique(values)) > LIMITS["classes"] + 1:
+    if not _few(values):
         return False
     names = table.names(column, note=False).categories
     return any(map(_TENTH_SECTION.fullmatch, names)) and any(map(_EARLY_SECTION.fullmatch, names))

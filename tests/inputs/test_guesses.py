@@ -113,6 +113,33 @@ def test_numerals_that_may_be_names_survive_a_join(names, tmp_path):
     assert joined["y"][:150].tolist() == data["y"][:150].tolist()
 
 
+@pytest.mark.parametrize("proxy", ["s", ["p_1", "p_2", "p_NA"]])
+def test_a_class_named_na_among_numerals_is_not_lost_in_a_join(proxy, tmp_path):
+    data, files = classes(["1", "2", "NA"]), [tmp_path / "scores.csv", tmp_path / "labels.csv"]
+    data = data.join(pd.get_dummies(data["s"], prefix="p", dtype=float))
+    data.drop(columns="y").to_csv(files[0], index=False)
+    data[["id", "y"]].dropna().to_csv(files[1], index=False)
+    options = {"primary": "y", "proxy": proxy, "outcome": "categorical", "checks": []}
+    with pytest.raises(pb.InputError, match=r"'NA' in column 'y' .* may be a class"):
+        pb.validate(pb.prepare.join(*files, on="id"), **options)
+
+    as_text = (pd.read_csv(path, dtype=str, keep_default_na=False) for path in files)
+    kept = pb.validate(pb.prepare.join(*as_text, on="id"), **options).estimate(category="NA")
+    assert kept.value == pb.validate(data, **options).estimate(category="NA").value
+    assert kept.value == pytest.approx(1 / 3, abs=0.08)
+    unanswered = pb.prepare.join(*files, on="id", read={"missing": "NA"})
+    assert "among its numbers" not in str(pb.plan(unanswered, **options).attrs["notes"])
+
+
+def test_na_among_a_few_numerals_is_counted_when_a_table_is_prepared(tmp_path):
+    table = {"y": [0, 1, 1, "NA"], "s": [0, 0, 1, 1], "n": [9, 3, 9, 40]}
+    pd.DataFrame(table).to_csv(tmp_path / "counts.csv", index=False)
+    made = pb.prepare.counts(tmp_path / "counts.csv", "n")
+    assert made["y"].mean() == pytest.approx(12 / 21)
+    notes = pb.plan(made, primary="y", proxy="s").attrs["notes"]
+    assert "Column 'y' has 'NA' among its numbers, in 1 of its rows" in " ".join(notes)
+
+
 @pytest.mark.parametrize("names", [[1, 2, 3], ["cat", "dog", "bird"]])
 def test_classes_are_never_averaged(names, no_fitting):
     data = classes(names)
