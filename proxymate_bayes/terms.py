@@ -123,6 +123,10 @@ class Terms:
         digits = f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.3g}"
         return self._with_unit(digits)
 
+    def exactly(self, value: float) -> str:
+        """A number that the user gave, with all its digits."""
+        return self._with_unit(f"{self.factor * value:,.10g}")
+
     def bound(self, size: float) -> str:
         """An error's size to two digits, rounded up so that it still holds."""
         return self._with_unit(amount(self.factor * size))
@@ -139,7 +143,7 @@ class Terms:
             ends = self.ends((lower + upper) / 2, lower, upper)
             return "" if math.isnan(lower) else "{1} to {2}".format(*ends)
         middle, low, high = self.ends(value, lower, upper)
-        return middle if lower == upper else f"{middle} ({low} to {high.removesuffix(' points')})"
+        return middle if lower == upper else f"{middle} ({low} to {without_points(high)})"
 
     def interval(self, estimate: Estimate) -> str:
         """As in "95% interval -11.0% to -4.0%"."""
@@ -209,7 +213,9 @@ class Terms:
         return f"{domains:,} {self.domain if domains == 1 else self.domains}"
 
     def _with_unit(self, digits: str) -> str:
-        return digits + (" point" if digits == "1" and self.unit == " points" else self.unit)
+        return digits + (
+            " point" if digits in ("1", "-1") and self.unit == " points" else self.unit
+        )
 
     def _outcome(self, place: Place | None) -> str:
         if place is None or place.category is None:
@@ -222,6 +228,11 @@ class Terms:
             "the treatment" if arm is None else f'"{arm}"',
             "the control" if self.control is None else f'"{self.control}"',
         )
+
+
+def without_points(written: str) -> str:
+    """A value without "point" or "points", where its neighbour gives the unit."""
+    return re.sub(" points?$", "", written)
 
 
 #: For numbers that are not in the estimand's units.

@@ -284,3 +284,30 @@ def test_the_command_exits_with_the_action(trials, tmp_path, capsys):
     document = json.loads((tmp_path / "decision.json").read_text())
     assert len(document["sensitivity"]) == len(document["operating"]) == 2
     assert 'data-decision="go"' in (tmp_path / "decision.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("options", "wanted"),
+    [
+        ({"below": 0.01}, "below 1 point"),
+        ({"above": -0.01}, "above -1 point"),
+        ({"above": 0.02}, "above 2 points"),
+        ({"above": -0.01, "below": 0.02}, "between -1 and 2 points"),
+    ],
+)
+def test_thresholds_in_points_are_grammatical_and_their_labels_fit(experiment, options, wanted):
+    decision = experiment.decide(arm="cheap", **options)
+    assert f" is {wanted}. " in said(decision)
+    figure = decision.plot()
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    assert [text.get_text() for text in axes.texts] == ["Threshold"] * len(options)
+    boxes = [part.get_window_extent() for part in (*axes.texts, axes.get_legend())]
+    assert all(0 <= box.x0 < box.x1 <= figure.bbox.x1 for box in boxes)
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_it_says_where_the_primary_is_predicted(trials):
+    assert ". The primary has not been measured here, so" in said(trials.decide(TARGET))
+    compared = trials.decide("domain 1", versus=TARGET)
+    assert '. The primary has not been measured in domain "domain 9", so' in said(compared)

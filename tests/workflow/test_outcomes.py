@@ -88,8 +88,15 @@ def test_a_joint_probability_is_the_bivariate_normals(users, report):
 def test_a_decision_names_what_blocks_a_go(report):
     go, stop = (report.decide(arm=a, above={"revenue": 0}, below={"churn": 0.08}) for a in "ab")
     assert (go.action, go.blocked_by, stop.blocked_by) == ("go", [], ["churn"])
-    assert "blocked by 'churn'" in str(stop) and stop.probabilities["revenue"] > 0.99
+    assert 'blocked by the condition on "churn".' in " ".join(str(stop).split())
+    assert stop.probabilities["revenue"] > 0.99
     assert go.sensitivity(["skeptical"]).table["action"].tolist() == ["go", "go"]
+
+
+def test_a_wait_asks_for_more_data_on_the_metric_that_is_in_doubt(report):
+    churn = report.estimate(arm="a", metric="churn").value
+    wait = report.decide(arm="a", above={"revenue": 0}, below={"churn": churn})
+    assert wait.action == "wait" and "More data on churn_60 " in wait._repr_html_()
 
 
 def test_it_is_saved_pickled_and_shown_whole(report, tmp_path):

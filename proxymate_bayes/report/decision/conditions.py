@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...estimate import Estimate
 from ...inference.draws import DRAWS
 from ...planning.values import is_number, probability
-from ...terms import Measure, Terms
+from ...terms import Measure, Terms, without_points
 from ...verdict.decision import Goal, Rule, Ruling, ruling
 from ...workflow.results import Entry, Results
 from .subject import Subject
@@ -48,6 +48,8 @@ class Condition:
     @classmethod
     def of(cls, subject: Subject, goal: Goal, results: Results) -> Condition:
         entries, terms = tuple(subject.entries(results)), results.terms
+        if results.scale.ratio and not terms.estimand:  # "os is below 1" would not say what of os
+            terms = replace(terms, estimand="ratio")
         name = terms.subject(entries[0]) + f" in the new {terms.domain}" * (subject.new is not None)
         if len(entries) > 1:
             name = _comparison(entries[0], entries[1], terms, results.scale.ratio)
@@ -68,9 +70,9 @@ class Condition:
     def wanted(self) -> str:
         """The range in words. A threshold is written with all the digits that the user gave."""
         terms, goal = self.terms, self.goal
-        bounds = [f"{terms.factor * bound:,.10g}{terms.unit}" for bound in goal.bounds]
+        bounds = [terms.exactly(bound) for bound in goal.bounds]
         if len(bounds) > 1:
-            return "between {} and {}".format(*bounds)
+            return f"between {without_points(bounds[0])} and {bounds[1]}"
         return f"{'above' if math.isfinite(goal.above) else 'below'} {bounds[0]}"
 
 
@@ -106,7 +108,7 @@ def _require_possible(goal: Goal, limits: tuple[float, float], name: str, terms:
     low, high = limits
     for side, bound in {"above": goal.above, "below": goal.below}.items():
         if math.isfinite(bound) and not low <= bound <= high:
-            hint = f" For {bound:g}{terms.unit}, give {bound / 100:g}." if terms.unit else ""
+            hint = f" For {terms.exactly(bound / 100)}, give {bound / 100:g}." if terms.unit else ""
             raise InputError(
                 f"{side}={bound:g} is out of reach: {name} lies from {low:g} to {high:g}.{hint}"
             )

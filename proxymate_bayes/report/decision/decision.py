@@ -189,6 +189,11 @@ class Decision:
             tuple(self._warnings()),
         )
 
+    @property
+    def _weakest(self) -> Condition:
+        """The condition that is least likely to hold."""
+        return min(self._conditions, key=lambda own: ruling_on([own], self._rule).probability)
+
     def _on_the_estimates(self) -> list[str]:
         return [sentences.estimate(condition) for condition in self._conditions]
 
@@ -208,11 +213,11 @@ class Decision:
     def _changes(self) -> list[str]:
         """What would change the action, as far as that can be told without a refit."""
         rule, first, action = self._rule, self._conditions[0], self.action
-        said: list[str | None] = [sentences.more_data(first) if action == WAIT else None]
+        said: list[str | None] = [sentences.more_data(self._weakest) if action == WAIT else None]
         if rule.wait_cost is not None:
             said.append(sentences.other_cost(first, self.value_of_waiting, self.expected_loss))
         elif len(self._conditions) == 1:
-            said.append(sentences.other_bar(first, rule, action))
+            said.append(sentences.other_threshold(first, rule, action))
         if len(self._conditions) == 1:
             said.append(operating.other_proxy(first, rule, self._results, action))
         return [sentence for sentence in said if sentence]
@@ -222,7 +227,8 @@ class Decision:
 
         picture = embedded(self.plot(), "What the true value could be, against the threshold")
         shown = {"account": account, "changes": changes, "picture": picture}
-        return filled(template, shown | {"primary": self._results.terms.primary})
+        primaries = " and ".join(own.terms.primary for own in self._conditions)
+        return filled(template, shown | {"primary": primaries})
 
     def _only(self, what: str) -> Condition:
         if len(self._conditions) > 1:

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...errors import InputError, listing
+from ...errors import InputError
 from ...notes import Note
 from ...verdict.decision import GO, Rule
 from ...whatif import reruns
@@ -101,14 +101,18 @@ class JointDecision(Decision):
     def _on_the_estimates(self) -> list[str]:
         rule, alone = self._rule, self.probabilities
         reasons = [
-            f"{name}: taken alone, it is {sentences.likely(alone[name], rule)} likely to be "
-            f"{condition.wanted}. {sentences.estimate(condition)}"
+            f'Taken alone, the condition on "{name}" ({condition.wanted}) is '
+            f"{sentences.likely(alone[name], rule)} likely to hold. {sentences.estimate(condition)}"
             for name, condition in zip(self.by_metric, self._conditions, strict=True)
         ]
         if blocked := self.blocked_by:
-            said = f"A go is blocked by {listing(blocked)}."
+            names = " and ".join(f'"{name}"' for name in blocked)
+            said = f"Going is blocked by the condition{'s' * (len(blocked) > 1)} on {names}."
             if alone.min() >= rule.go_at:
-                said = f"Each would do alone, but not all at once. The weakest is {blocked[0]!r}."
+                said = (
+                    "Each condition is likely enough alone, but going needs all of them together. "
+                    f"The least likely is the condition on {names}."
+                )
             reasons.insert(0, said)
         return reasons
 

@@ -74,6 +74,7 @@ class DecisionSensitivity(Shown):
         table, own = self.table, self.table["action"][0]
         priors = int(table["correlation"].isna().sum())
         tried = f"each of the {priors} priors" if priors > 1 else "the report's own priors"
+        tried = "both priors" if priors == 2 else tried
         if priors < len(table):
             tried += f", and with {len(table) - priors} correlations of the two sampling errors"
         if len(table) == 1:

@@ -12,7 +12,7 @@ from ...checks.judge import FAIL, INCONCLUSIVE, PASS
 from ...estimate import percent
 from ...terms import Measure
 from ...verdict.decision import GO, STOP, WAIT, Rule, Ruling
-from ...wording import chance
+from ...wording import chance, opening
 from .conditions import Condition
 
 DOING = {GO: "going", WAIT: "waiting", STOP: "stopping"}
@@ -89,12 +89,20 @@ def estimate(condition: Condition) -> str:
     if len(condition.entries) > 1:
         what = "ratio" if condition.goal.scale.ratio else "difference"
     best = f"The best estimate of the {what}" if what != "value" else "The best estimate"
-    if any(entry.target for entry in condition.entries):
-        best = f"{terms.primary} has not been measured here, so it is predicted. {best}"
+    if where := _unmeasured(condition):
+        best = f"{opening(terms.primary)} has not been measured{where}, so it is predicted. {best}"
     return (
         f"{best} is {value}, and the true {what} is "
         f"{percent(found.level)} likely to lie between {lower} and {upper}."
     )
+
+
+def _unmeasured(condition: Condition) -> str:
+    """Where the primary is predicted, with a leading space. Of two compared, it says which."""
+    targets = [condition.terms.where(entry) for entry in condition.entries if entry.target]
+    if targets and not (len(condition.entries) > 1 and all(targets)):
+        return " here"
+    return " or".join(dict.fromkeys(targets))
 
 
 def by_probability(rule: Rule) -> str:
@@ -112,7 +120,7 @@ def by_loss(condition: Condition, losses: pd.Series, action: str) -> str:
         if name != action
     )
     return (
-        f"{DOING[action].capitalize()} has the least expected loss of {condition.terms.primary}: "
+        f"In terms of {condition.terms.primary}, {DOING[action]} has the least expected loss: "
         f"{_size(condition, losses[action])}, against {others}."
     )
 
@@ -120,6 +128,7 @@ def by_loss(condition: Condition, losses: pd.Series, action: str) -> str:
 def waiting(condition: Condition, rule: Rule, value: float) -> str:
     terms = condition.terms.of_difference
     how = f"with a standard error of {terms.value(rule.primary_se)}"
+    how += " in its logarithm" * condition.goal.scale.ratio
     cost = "" if rule.wait_cost is None else f", and costs {terms.value(rule.wait_cost)}"
     return (
         f"Waiting to measure {terms.primary} {how if rule.primary_se else 'exactly'} is expected "
@@ -143,8 +152,8 @@ def too_close(ruling: Ruling) -> str:
 
 def more_data(condition: Condition) -> str:
     primary = condition.terms.primary
-    if any(entry.target for entry in condition.entries):
-        return f"Measuring {primary} itself here would narrow the range, and may settle it."
+    if where := _unmeasured(condition):
+        return f"Measuring {primary} itself{where} would narrow the range, and may settle it."
     return f"More data on {primary} would narrow the range, and may settle it."
 
 
@@ -157,7 +166,7 @@ def other_cost(condition: Condition, saved: float, losses: pd.Series) -> str | N
     return f'The answer would be "{losses.drop(WAIT).idxmin()}" if waiting cost more than {size}.'
 
 
-def other_bar(condition: Condition, rule: Rule, action: str) -> str | None:
+def other_threshold(condition: Condition, rule: Rule, action: str) -> str | None:
     """The threshold at which the probability's rule would give another action."""
     goal, draws = condition.goal, pd.Series(condition.estimate.draws)
     if len(goal.bounds) > 1:
@@ -178,6 +187,6 @@ def other_bar(condition: Condition, rule: Rule, action: str) -> str | None:
         WAIT: (f"{easier} {shown(go)}", GO),
     }[action]
     return (
-        f"The bar for going is a result {condition.wanted}. If that bar were {moved}, "
+        f"Going needs a true value {condition.wanted}. If that threshold were {moved}, "
         f'the answer would become "{other}".'
     )

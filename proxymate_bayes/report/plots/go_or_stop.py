@@ -18,6 +18,8 @@ from .ticks import as_ratios
 
 _LOOKS = {GO: (GREEN, "-"), WAIT: (ORANGE, "--"), STOP: (RED, "-.")}
 _BINS = 400
+#: The alignment of a threshold's label and its offset in points: the upper one's, then the lower.
+_BESIDE = (("left", 3), ("right", -3))
 
 
 class Panel(NamedTuple):
@@ -33,7 +35,7 @@ class Panel(NamedTuple):
 @house_style()
 def posteriors(panels: Sequence[Panel]) -> Plot:
     """Each estimand's posterior, shaded by whether its condition holds."""
-    figure = canvas(0.4 + 1.9 * len(panels))
+    figure = canvas(0.4 + 2.1 * len(panels))
     for axes, panel in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True):
         goal, factor = panel.goal, panel.terms.factor
         values, density = _density(panel)
@@ -42,16 +44,17 @@ def posteriors(panels: Sequence[Panel]) -> Plot:
         label = f"{panel.wanted.capitalize()}: {chance(p)} likely"
         axes.fill_between(across, density, where=benefit >= 0, color=GREEN, alpha=0.5, label=label)
         hatched = {"facecolor": "none", "edgecolor": RED, "hatch": "////"}
-        label = f"Not {panel.wanted}: {chance(1 - p)} likely"
+        label = f"Otherwise: {chance(1 - p)} likely"
         axes.fill_between(across, density, where=benefit <= 0, label=label, **hatched)
-        axes.set(yticks=[], ylim=(0, 1.35 * density.max()), xlim=(across[0], across[-1]))
+        axes.set(yticks=[], ylim=(0, 1.55 * density.max()), xlim=(across[0], across[-1]))
         axes.spines["left"].set_visible(False)
         axes.legend(loc="upper center", ncols=2, fontsize=9.5, framealpha=1, edgecolor="white")
         title = "What the true value could be (taller is likelier)"
-        _against_thresholds(axes, panel, title, "", height=0.78)
-        for bound in goal.bounds:
-            at = (factor * bound, 0.9 * density.max())
-            axes.annotate("Bar", at, (3, 0), textcoords="offset points", fontsize=9)
+        _against_thresholds(axes, panel, title, "", height=0.75)
+        # Above the curve; and for a range outside it, so that its two labels cannot overlap.
+        for bound, (side, gap) in zip(goal.bounds[::-1], _BESIDE, strict=False):
+            at, beside = (factor * bound, 1.04 * density.max()), {"textcoords": "offset points"}
+            axes.annotate("Threshold", at, (gap, 0), ha=side, fontsize=9, **beside)
     return figure
 
 

@@ -35,7 +35,7 @@ def balance(data: FigureData, figure: Any = None) -> Plot:
     title = f"Are the labelled rows like {whole}?"
     if len(kept) < len(before):
         title += f" The {len(kept)} largest gaps of {len(before)}"
-    finish(axes, title, "Labelled mean less overall mean, in SDs")
+    finish(axes, title, f"Mean of the labelled rows less that of {whole}, in SDs")
     legend(figure)
     return figure
 
