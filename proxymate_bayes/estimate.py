@@ -69,10 +69,10 @@ class Estimate:
 
 def quantiles(draws: Array, shares: Sequence[float] | Array) -> Array:
     """``np.quantile`` along the first axis, in a fifth of its time. Every check needs some."""
-    ordered, last = np.sort(draws, axis=0), len(draws) - 1
-    beyond, below = np.modf(np.multiply(shares, last))
-    low, high = (ordered[at.astype(np.intp)].T for at in (below, np.minimum(below + 1, last)))
-    return np.where(np.isnan(ordered[-1]), np.nan, (low + beyond * (high - low)).T)
+    ordered, places = np.sort(draws, axis=0), np.multiply(shares, len(draws) - 1)
+    below = places.astype(np.intp)
+    low, high = ordered[below].T, ordered.take(below + 1, axis=0, mode="clip").T
+    return np.where(np.isnan(ordered[-1]), np.nan, (low + (places - below) * (high - low)).T)
 
 
 def median(draws: Array) -> float:

@@ -19,6 +19,8 @@ TIME = "time"
 REPORTED_LEVELS = (*LEVELS, TIME)
 ANYWHERE = (-math.inf, math.inf)
 NET = "Chance alone adds to the statistic; the interval is for the distance net of chance."
+#: The quantiles of a predictive check's replicates that are kept for its plot.
+_PLOTTED = np.linspace(0.005, 0.995, 100)
 
 
 class NotApplicable(Exception):
@@ -163,12 +165,12 @@ def predictive_p(
     excess = replicated - observed
     if not np.isfinite(excess).all():
         raise NotApplicable("The discrepancy is undefined for these data.")
-    above, centre = int(np.sum(excess >= -1e-12)), median(np.atleast_1d(observed))
+    above, centre = int(np.count_nonzero(excess >= -1e-12)), median(np.atleast_1d(observed))
     return Measured(
         above / len(excess),
         rng.beta(above + 0.5, len(excess) - above + 0.5, 1000),
         note,
-        replicated=quantiles(excess, np.linspace(0.005, 0.995, 100)) + centre,
+        replicated=quantiles(excess, _PLOTTED) + centre,
         observed=centre,
     )
 

@@ -65,7 +65,7 @@ class _Estimand:
         with np.errstate(all="ignore"):
             gradient = central_differences(combine, point, scales) @ pick
             se = float(np.sqrt(np.maximum(gradient @ covariance @ gradient, 0)))
-        return Sampled(float(combine(point)), se, combine(pick @ m.draws.T)), gradient
+        return Sampled(float(combine(point)), se, combine(pick @ m.draws)), gradient
 
     def ppi(self, power: Callable[[str | None], float], over: Over) -> Sampled:
         """Prediction-powered inference, with the weight ``power`` on the proxy.

@@ -66,7 +66,7 @@ class BasicMeans:
     covariance, adjusted
         The sandwich estimate of their covariance, without and with Bessel's correction.
     draws
-        Normal replicates of ``values``, with the adjusted covariance.
+        Normal replicates of ``values``, with the adjusted covariance: means by replicates.
     """
 
     def __init__(
@@ -133,7 +133,8 @@ class BasicMeans:
                 gradient[self.at[n, key]] ** np.array([2, 4]) * self._powers[n, key] for n in names
             ]
             second, fourth = np.sum(parts, axis=0)
-            return float(np.clip(np.nan_to_num(fourth / second**2), 0, 1))
+            ratio = float(fourth / second**2)
+        return min(ratio, 1.0) if ratio > 0 else 0.0
 
     def vector(self, name: str | None, recipe: Mapping[Basic, float]) -> Array:
         vector = np.zeros(len(self.values))
@@ -147,7 +148,7 @@ def _replicates(values: Array, covariance: Array, rng: np.random.Generator) -> A
     safe = np.where(sd > 0, sd, 1)
     eigenvalues, axes = np.linalg.eigh(covariance / np.outer(safe, safe))
     root = (axes * np.sqrt(np.maximum(eigenvalues, 0))) @ axes.T
-    return values + rng.standard_normal((DRAWS, len(sd))) @ root * sd
+    return values[:, None] + (root * sd).T @ rng.standard_normal((DRAWS, len(sd))).T
 
 
 def _basic_means(group: Rows, regressed: RegressionEstimate | None) -> dict[Basic, _Mean]:

@@ -43,8 +43,10 @@ class Fitted:
 
     def worst(self, cells: Array, scores: Array) -> str:
         """Names the cell whose score is furthest from 0, if there are several."""
+        if len(cells) == 1:
+            return ""
         cell = self.model.stats.cells[cells[np.argmax(abs(np.median(scores, axis=0)))]]
-        return f"The furthest is {str(cell)!r}." if len(cells) > 1 else ""
+        return f"The furthest is {str(cell)!r}."
 
 
 def check_model(posterior: RowsFit | None, context: Context) -> list[Finding]:

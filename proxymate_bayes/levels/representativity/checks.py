@@ -117,7 +117,7 @@ def _counts_fit(e: Evidence, by_covariate: bool) -> Measured:
     selection = e.selection
     require(selection, "No selection model was needed.")
     assert selection is not None
-    design, mean = e.selection_design, selection.coefficients.mean(axis=0)
+    design, mean = e.selection_design, selection.mean
     chance = special.expit(design @ mean)
     columns = [c[selection.rows] for c in e.columns.values()] if by_covariate else [chance]
     groups = [
@@ -140,12 +140,13 @@ def _counts_fit(e: Evidence, by_covariate: bool) -> Measured:
     rates = special.expit(special.logit(rate) + (selection.coefficients[:DRAWS] - mean) @ slope.T)
     rng, whole = e.sampler.rng("counts", by_covariate), np.maximum(np.rint(size), 1)
     replicated = rng.binomial(whole.astype(int), rates) * size / whole
-
-    def discrepancy(counts: Array) -> Array:
-        # The ½, a rule of thumb, stops a group that expects almost no labels from dominating.
-        return np.sum((counts - size * rates) ** 2 / (size * rates * (1 - rates) + 0.5), axis=1)
-
-    return predictive_p(discrepancy(seen), discrepancy(replicated), rng)
+    fitted = size * rates
+    # The ½, a rule of thumb, stops a group that expects almost no labels from dominating.
+    precision = 1 / (fitted * (1 - rates) + 0.5)
+    observed, again = (
+        np.einsum("dg,dg->d", (counts - fitted) ** 2, precision) for counts in (seen, replicated)
+    )
+    return predictive_p(observed, again, rng)
 
 
 @predictive_check(LEVEL)

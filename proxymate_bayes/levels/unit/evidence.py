@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -74,12 +74,12 @@ class Evidence:
         vars(after).update({k: v for k, v in vars(self).items() if k in _WITHOUT_THE_PROXY})
         return after
 
-    def shared(self, compute: Callable[[Evidence], T]) -> T:
-        """What several checks need, computed once."""
-        known = vars(self).setdefault("_shared", {})
-        if compute not in known:
-            known[compute] = compute(self)
-        return known[compute]
+    def shared(self, compute: Callable[..., T], *arguments: Hashable) -> T:
+        """What several checks need, ``compute(self, *arguments)``, computed once."""
+        known, key = vars(self).setdefault("_shared", {}), (compute, *arguments)
+        if key not in known:
+            known[key] = compute(self, *arguments)
+        return known[key]
 
     @cached_property
     def weights(self) -> Array:
@@ -145,9 +145,12 @@ class Evidence:
 
         The three parts get Dirichlet weights. For a share, that gives its Beta(count, count) prior.
         """
-        rng = self.rng("prior", round(size, 6), count)
-        seen, low, high = rng.gamma([[size], [count], [count]], size=(3, len(draws)))
+        seen, low, high = self.shared(Evidence._prior_weights, size, count)
         return (seen * draws + low * ends[0] + high * ends[1]) / (seen + low + high)
+
+    def _prior_weights(self, size: float, count: float) -> list[Array]:
+        rng = self.rng("prior", round(size, 6), count)
+        return [rng.standard_gamma(shape, REPLICATES) for shape in (size, count, count)]
 
     def with_unseen(self, draws: Array, label: int, value: float) -> Array:
         """Draws of a mean over one class, allowing for members that heavy labels may have missed.

@@ -116,7 +116,8 @@ class Correction:
         return np.clip(proxy, *self._range())
 
     def _line(self, position: Array) -> Array:
-        return self.intercept[:, None] + self.slopes @ ramps(position, self.knots, self.centre).T
+        design = np.column_stack([np.ones(len(position)), ramps(position, self.knots, self.centre)])
+        return np.column_stack([self.intercept, self.slopes]) @ design.T
 
     def _curve(self, log_odds: Array, grid: Array) -> Array:
         """The log odds of the mean probability, held monotone outwards from the centre."""

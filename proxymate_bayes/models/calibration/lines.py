@@ -113,7 +113,7 @@ class Line(Map):
 
 
 def _log_normal(residuals: Array, sigma: Array | float) -> Array:
-    return -((residuals / sigma) ** 2) / 2 - np.log(sigma * math.sqrt(2 * math.pi))
+    return -0.5 * (residuals / sigma) ** 2 - np.log(sigma * math.sqrt(2 * math.pi))
 
 
 def candidates(pairs: Pairs, priors: Priors) -> list[Map]:

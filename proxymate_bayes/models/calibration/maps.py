@@ -118,9 +118,8 @@ def left_out(log_density: Array, weights: Array) -> Array:
 
     ArviZ's Pareto smoothing fits each row's tail in turn, which takes 30 times as long.
     """
-    log_ratio = -weights * log_density
-    ratio = np.exp(log_ratio - log_ratio.max(axis=0))
-    ratio = np.minimum(ratio, np.sqrt(len(ratio)) * ratio.mean(axis=0))
+    ratio = np.exp((log_density.min(axis=0) - log_density) * weights)
+    np.minimum(ratio, np.sqrt(len(ratio)) * ratio.mean(axis=0), out=ratio)
     top = log_density.max(axis=0)
-    kept = (ratio * np.exp(log_density - top)).sum(axis=0) / ratio.sum(axis=0)
+    kept = np.einsum("dr,dr->r", ratio, np.exp(log_density - top)) / ratio.sum(axis=0)
     return top + np.log(np.maximum(kept, 1e-300))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,8 +53,13 @@ class Selection:
     offset: float
     evidence: float
 
+    @cached_property
+    def mean(self) -> Array:
+        """The coefficients' posterior mean."""
+        return self.coefficients.mean(axis=0)
+
     def propensity(self, rows: Array) -> Array:
-        mean = self.coefficients.mean(axis=0)
+        mean = self.mean
         if len(rows) > MANY_ROWS:
             logit = self.features.times(mean)[rows]
         else:
@@ -68,8 +74,7 @@ class Selection:
             return Weights(values)
         # The derivative of log(1 / chance) in each coefficient.
         gradient = self.features.design(labelled) * (chance - 1)[:, None]
-        deviations = self.coefficients - self.coefficients.mean(axis=0)
-        return Weights(values, gradient, deviations[:REPLICATES])
+        return Weights(values, gradient, self.coefficients[:REPLICATES] - self.mean)
 
 
 def drivers(units: Units) -> dict[str, Column]:
