@@ -9,6 +9,7 @@ import numpy as np
 from ..._types import Array
 from ...checks.definition import Measured, check, require
 from ...data.outcomes import BINARY
+from ...estimate import quantiles
 from ...inference.bootstrap import membership
 from . import statistics
 from .agreement import CONSTANT, CONSTANT_PROXY, CORRELATION, NUMBERS, SHARE, correlation, share
@@ -236,7 +237,7 @@ def mcc(e: Evidence) -> Measured:
 def confusion_matrix(e: Evidence) -> Measured:
     """How do the rows divide between right and wrong flags?"""
     table, draws = e.shared(_table)
-    ends = np.quantile(draws, [(1 - e.interval) / 2, (1 + e.interval) / 2], axis=1)
+    ends = quantiles(draws.T, [(1 - e.interval) / 2, (1 + e.interval) / 2])
     names = ("True positives", "false positives", "false negatives", "true negatives")
     parts = (
         f"{name} {value:.3g} ({low:.3g} to {high:.3g})"

@@ -29,6 +29,15 @@ def ramps(position: Array, knots: tuple[float, ...], centre: float) -> Array:
     return np.clip(position[:, None], low, high) - np.clip(centre, low, high)
 
 
+@np.errstate(over="ignore")
+def _expit(log_odds: Array) -> Array:
+    """``special.expit`` for draws by rows. NumPy's vectorised exp makes it quicker."""
+    chance = -log_odds
+    np.exp(chance, out=chance)
+    chance += 1
+    return np.reciprocal(chance, out=chance)
+
+
 @dataclass(frozen=True, eq=False)
 class Correction:
     """Posterior draws of a line through the proxy: for a 0/1 primary, of its log odds.
@@ -101,7 +110,7 @@ class Correction:
         if self.kind in (ADDITIVE, LINEAR):
             return self._line(proxy)[:count]
         member, shifts = self._shifts(groups, len(proxy))
-        return special.expit((self._line(self._position(proxy)) + shifts[:, member])[:count])
+        return _expit((self._line(self._position(proxy)) + shifts[:, member])[:count])
 
     def _range(self) -> tuple[float, float]:
         if self.scale is None:
@@ -121,7 +130,7 @@ class Correction:
 
     def _curve(self, log_odds: Array, grid: Array) -> Array:
         """The log odds of the mean probability, held monotone outwards from the centre."""
-        curve = special.logit(np.clip(special.expit(log_odds).mean(axis=0), 1e-300, 1 - 1e-15))
+        curve = special.logit(np.clip(_expit(log_odds).mean(axis=0), 1e-300, 1 - 1e-15))
         sign = -1 if self.inverted else 1
         curve, middle = sign * curve, int(np.argmin(abs(grid - self.centre)))
         curve[middle:] = np.maximum.accumulate(curve[middle:])

@@ -8,13 +8,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..._types import Array, Coords, Draws
 from ...data.pairs import Pairs
 from ...data.scores import ScoreScale
 from ...inference.features import bins
-from ...inference.regression import logistic_expansion, logistic_mode, shares, slices, too_many
+from ...inference.regression import (
+    logistic_expansion,
+    logistic_mode,
+    shares,
+    slices,
+    softplus,
+    too_many,
+)
 from ...inference.spec import Constants, Spec, Start
 from ...priors.collection import Priors, resolve
 from ...priors.distribution import Prior
@@ -131,7 +137,7 @@ class Curve(Map):
         signed = self.design[seen // 2] * (2 * (seen % 2) - 1)[:, None]
         weights = np.bincount(kind, self.rows.weights) / np.bincount(kind) * self.rows.overlap
         scores = [
-            left_out(special.log_expit(coefficients @ signed[part].T), weights[part])
+            left_out(-softplus(coefficients @ -signed[part].T), weights[part])
             for part in np.array_split(np.arange(len(seen)), 1 + len(seen) // 2000)
         ]
         return np.concatenate(scores)[kind]

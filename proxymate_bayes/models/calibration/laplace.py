@@ -29,8 +29,9 @@ def laplace(
         return logistic_likelihood(design @ coefficients(at), positives, labels) - penalty
 
     def precision_and_gradient(at: Array) -> tuple[Array, Array]:
-        chance = special.expit(design @ coefficients(at))
-        slopes = design * np.where(logged, powers * coefficients(at), 1)
+        values = coefficients(at)
+        chance = special.expit(design @ values)
+        slopes = design * np.where(logged, powers * values, 1)
         prior_precision = (nu + 1) / (nu * scale**2 + (at - centre) ** 2)
         precision = (slopes.T * (labels * chance * (1 - chance))) @ slopes + np.diag(
             prior_precision
