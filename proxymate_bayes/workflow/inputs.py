@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import progress
 from ..checks.definition import LEVELS
 from ..checks.judge import Judge
 from ..checks.thresholds import bands
@@ -267,7 +268,8 @@ def of_units(data: Any, plan: Plan) -> Inputs:
     outcome = o.outcome or (CONTINUOUS if stated.rules_out_binary else None)
     if roles.classes or roles.gold:
         class_inputs.check_priors(context.priors, roles.gold)
-    parts = screened(split(data, roles, o.read), outcome)
+    with progress.steps("Reading", context.sampler.progress):
+        parts = screened(split(data, roles, o.read), outcome)
     # Rows in memory are surveyed here: sending them to a worker would cost more than it saves.
     workers = executor if parts[0].units is None else None
     surveyed = each_domain(partial(_survey, estimator), parts, workers, context.sampler.progress)
