@@ -64,5 +64,9 @@ def _stop(*_: object) -> None:
 
 
 # The package imports this module first, since its other imports take most of a short command.
-if _is_the_command() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-    signal.signal(signal.SIGINT, _stop)
+if _is_the_command():
+    # By default Python looks for garbage after every 700 new objects, which takes a twentieth of a
+    # short command's time. The number here is a rule of thumb.
+    gc.set_threshold(100_000)
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _stop)
