@@ -216,6 +216,7 @@ def _peak() -> float:
 
 def on_dask(count: int, _: Path | None) -> Work:
     """Experiments of a million rows, every one labelled but the last, from Parquet."""
+    import dask
     from distributed import Client
 
     root = tempfile.TemporaryDirectory()
@@ -234,7 +235,9 @@ def on_dask(count: int, _: Path | None) -> Work:
             "host": "127.0.0.1",
             "dashboard_address": None,
         }
-        with Client(**cluster) as client:
+        # As docs/groups.md advises. Dask's default makes a worker map each large array afresh.
+        untrimmed = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+        with dask.config.set(untrimmed), Client(**cluster) as client:
             pb.validate(root.name, **simulated.options, executor=client, progress=False)
             print(f"A Dask worker's peak memory: {max(client.run(_peak).values()):.2f} GB")
 
