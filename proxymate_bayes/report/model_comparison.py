@@ -108,8 +108,8 @@ def _on_scores(table: pd.DataFrame, domains: str) -> list[str]:
         else:
             said.append(
                 f"These {domains} cannot tell {best!r} from {names}. The held-out log score of "
-                f"{best!r} is higher by {lead}; a clear lead is over {LEAST_DIFFERENCE:g}, and "
-                "has a 95% interval above 0."
+                f"{best!r} is higher by {lead}. To count, a lead must be over "
+                f"{LEAST_DIFFERENCE:g}, and too large beside its SE to be chance."
             )
     if failed := list(table["model"][~table["converged"]]):
         said.insert(0, f"A fit of {listing(failed)} did not converge, so its score is unreliable.")

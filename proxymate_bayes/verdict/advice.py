@@ -105,7 +105,7 @@ def _for_labelled_domains(uses: Mapping[str, Use], analysis: Analysis) -> str:
     labels = shape["labels"] / shape["domains"]
     rows = shape["rows"] / (shape["domains"] + shape["targets"])
     needed, _ = _needed(reach / margin, labels, max(rows, labels), uses, analysis)
-    return f"{said}To get within the margin, each needs about {amount(needed)} labels. "
+    return f"{said}On its own labels, each would need about {amount(needed)} to meet the margin. "
 
 
 def _within_domain(

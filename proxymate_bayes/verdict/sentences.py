@@ -73,10 +73,7 @@ def of_error(use: Use, correlation: Array, standard: Standard, terms: Terms) -> 
         said = opening(f"{terms.proxy} comes out {size} too {'low' if use.value < 0 else 'high'}")
         if weak and use.reach <= use.threshold:
             return weak
-        # A weak proxy can make the answer "no" though its bias is not surely beyond the margin.
-        beyond = use.lower > use.threshold or use.upper < -use.threshold
-        answer = (NO if beyond else UNSURE) if weak else use.answer
-        return f"{said}, {_BESIDE_MARGIN[answer]}."
+        return f"{said}, {_beside_margin(use, bool(weak))}."
     if _explains(weak, use, standard):
         return weak
     reach = sizes.bound(use.reach)
@@ -114,10 +111,20 @@ def of_domains(
         return f"In most new {terms.domains}, {what} is within {size(use.reach)} of the truth."
     if weak and use.reach <= use.threshold:
         return weak
-    answer = (NO if use.lower > use.threshold else UNSURE) if weak else use.answer
     lower, upper = (size(end).split(" ")[0] for end in (use.lower, use.upper))  # less "points"
-    miss = f"{size(use.value)} ({lower} to {upper})"
-    return f"In a new {terms.domain}, {what} could be off by {miss}, {_BESIDE_MARGIN[answer]}."
+    miss = f"{size(use.value)} ({lower} to {upper}), {_beside_margin(use, bool(weak))}"
+    return f"In a new {terms.domain}, {what} could be off by {miss}."
+
+
+def _beside_margin(use: Use, weak: bool) -> str:
+    """A ``weak`` proxy can make the answer "no" though its error is not surely past the margin."""
+    if not weak:
+        return _BESIDE_MARGIN[use.answer]
+    if use.lower > use.threshold or use.upper < -use.threshold:
+        return _BESIDE_MARGIN[NO]
+    if use.answer == NO and abs(use.value) > use.threshold:
+        return "which is probably more than the margin"
+    return _BESIDE_MARGIN[UNSURE]
 
 
 def _weak(use: Use, correlation: Array, standard: Standard, terms: Terms, evidence: str) -> str:

@@ -14,6 +14,7 @@ from ...models.meta_regression.fitted import MetaRegression
 from ...models.meta_regression.predictor import EXTRAPOLATION
 from ...models.meta_regression.scales import floored
 from ...notes import Note
+from ...priors.distribution import prior_quantiles
 
 #: A rule of thumb: with fewer, a classical τ² has at most two degrees of freedom.
 FEW_DOMAINS = 5
@@ -34,11 +35,12 @@ def notes(fitted: MetaRegression, estimates: dict[str, Estimate]) -> list[Note]:
             "they were given; the line, τ and the checks are of the logits."
         )
     if "correlation" in fitted.spec.priors:
+        low, high = prior_quantiles(fitted.spec.priors["correlation"], [0.05, 0.95])
         found["correlation_withheld"] = (
             "The correlation of the two estimates' sampling errors was not given for "
             f"{fitted.spec.inputs.withheld.sum():.0f} of {len(history)} historical domains, so "
-            f"it has a prior, {fitted.spec.priors['correlation']}. Pass correlation= if you "
-            "can: shared noise can pass for a real relation."
+            f"it has a prior: 90% likely to be from {low:.2f} to {high:.2f}. Pass correlation= if "
+            "you can, since shared noise can pass for a real relation."
         )
     if not history.noise_known:
         found["no_primary_ses"] = (

@@ -84,7 +84,10 @@ def for_data(preview: Preview) -> Plot:
         meaning = MEANINGS.get(name, words(name))
         if name in ("anchor", "intercept") and preview.line is not None:
             proxy = results.proxy_scale.shown(preview.line.centre if name == "anchor" else 0.0)
-            meaning = f"Primary at a proxy of {proxy:.3g}"
+            primary = "Primary"
+            if results.scale.transform:
+                primary = f"{'Log' if results.scale.ratio else 'Logit'} of the primary"
+            meaning = f"{primary} at a proxy of {proxy:.3g}"
         of_ratio = name in ("anchor", "intercept", "tau") and results.scale.transform
         label = f"{name}, in {'logs' if results.scale.ratio else 'logits'}" if of_ratio else name
         _histogram(figure.add_subplot(below[at]), draws, meaning, label)  # type: ignore[index]
