@@ -37,8 +37,12 @@ def sample_model(
     rng: np.random.Generator,
     progress: bool,
     seconds: float | None = None,
+    diagnosed: Sequence[str] = (),
 ) -> tuple[Draws, Diagnostics, Draws]:
-    """As `sample`, for these variables of any ``pm.Model``. Every chain starts at ``first``."""
+    """As `sample`, for these variables of any ``pm.Model``. Every chain starts at ``first``.
+
+    R-hat and the ESS are those of the ``diagnosed`` variables, if any are named.
+    """
     with quiet():
         import arviz as az
         import nutpie
@@ -66,10 +70,11 @@ def sample_model(
             raise
         kept = {"draw": slice(None, None, 2)}
         posterior = group(trace, "posterior")[list(names)].isel(kept)
+        judged = group(trace, "posterior")[list(diagnosed or names)].isel(kept)
         statistics = group(trace, "sample_stats")
         divergences = int(statistics["diverging"].sum())
-        r_hat = float(np.max([v.max() for v in az.rhat(posterior).data_vars.values()]))
-        ess = float(np.min([v.min() for v in az.ess(posterior).data_vars.values()]))
+        r_hat = float(np.max([v.max() for v in az.rhat(judged).data_vars.values()]))
+        ess = float(np.min([v.min() for v in az.ess(judged).data_vars.values()]))
     converged = r_hat < 1.02 and ess >= 400 and divergences <= 0.01 * 2 * DRAWS
     draws = {k: v.to_numpy().reshape(DRAWS, *v.shape[2:]) for k, v in posterior.items()}
     per_draw = {k: statistics[k].isel(kept).to_numpy().ravel() for k in ("diverging", "energy")}

@@ -141,7 +141,12 @@ def _quickly(
             draws = density.evaluated({name: model[name] for name in names}, sampled.points)
             return Posterior(draws, sampled.diagnostics, {"diverging": sampled.diverged}, sampled)
     except Exception as error:  # PyTensor raises many kinds, for graphs that it cannot vectorise.
-        _log("The quick sampler cannot run %s, because of %r.", build.name, error)
+        _log(
+            "The quick sampler cannot run %s, so NUTS will. It compiles for about half a minute, "
+            "and again for each held-out domain, which checks=[] skips. The cause was %r.",
+            build.name,
+            error,
+        )
         return None
     contract.require_density(build, model, table, failed=True)
     return None
@@ -166,20 +171,25 @@ def _by_nuts(
         _log("The quick sampler did not converge on %s, so NUTS will compile and run.", build.name)
         first = {rv.name: failed.draws[rv.name][0] for rv in model.free_RVs}
         seconds = FALLBACK_SECONDS
+    # As in the quick sampler. A deterministic may be constant, and then has no R-hat.
+    free = [rv.name for rv in model.free_RVs]
     with suppress(TimeoutError):
-        sampled = nuts.sample_model(model, names, first, rng, sampler.progress, seconds)
+        sampled = nuts.sample_model(model, names, first, rng, sampler.progress, seconds, free)
         return Posterior(*sampled, failed.chains if failed else None)
     assert failed is not None
     return failed
 
 
-def _nudged(model: Any, rng: np.random.Generator) -> Draws:
-    """PyMC's initial point, moved a little: nutpie refuses a start where any derivative is 0."""
-    from ...inference.stack import quiet
+def _nudged(model: Any, rng: np.random.Generator) -> dict[str, Any]:
+    """PyMC's initial point, moved a little: nutpie refuses a start where any derivative is 0.
+
+    The values are tensors, since some of PyMC's transforms, such as LKJ's, cannot undo an array.
+    """
+    from ...inference.stack import pt, quiet
 
     with quiet():
         point = model.initial_point(random_seed=0)
-    return {name: v + 1e-3 * rng.standard_normal(v.shape) for name, v in point.items()}
+    return {n: pt.as_tensor(v + 1e-3 * rng.standard_normal(v.shape)) for n, v in point.items()}
 
 
 def _log(message: str, *values: object) -> None:

@@ -13,7 +13,16 @@ from proxymate_bayes.inference.stack import group
 from proxymate_bayes.notes import code_of
 from proxymate_bayes.report.report import analysis_of
 
-from .own_models import OPTIONS, PRIOR_SD, TABLE, TAU, exact, regression
+from .own_models import (
+    OPTIONS,
+    PRIOR_SD,
+    TABLE,
+    TAU,
+    correlated,
+    exact,
+    exact_if_correlated,
+    regression,
+)
 
 
 def validate(model, table=TABLE, **options):
@@ -56,6 +65,28 @@ def test_nuts_gives_the_exact_posterior_too():
     found, law = report.estimate(), exact(4)
     assert report.fits["your_model"].diagnostics.sampler == "nuts"
     assert [found.lower, found.upper] == pytest.approx(law.interval(0.95), abs=0.25 * law.std())
+
+
+@pytest.mark.parametrize(
+    "checks",
+    [pytest.param([], marks=pytest.mark.nuts), pytest.param(None, marks=pytest.mark.exhaustive)],
+)
+def test_nuts_takes_over_a_model_that_the_quick_sampler_cannot_run(checks, tmp_path):
+    report = validate(correlated, checks=checks)
+    diagnostics = report.fits["your_model"].diagnostics
+    assert diagnostics.sampler == "nuts" and diagnostics.converged
+    found, law = report.estimate(), exact_if_correlated(4)
+    ends = [found.lower, found.value, found.upper]
+    assert ends == pytest.approx(np.quantile(law, [0.025, 0.5, 0.975]), abs=0.25 * law.std())
+    loaded = pb.load(report.save(tmp_path / "report.nc"))
+    assert (str(loaded), loaded.to_json()) == (str(report), report.to_json())
+    if checks is None:
+        scores = analysis_of(loaded)[0].own_model.scores
+        assert scores.converged.all()
+        for row, se in enumerate(TABLE["primary_se"][:4]):
+            law = exact_if_correlated(row, without=row, noise=se)
+            assert scores.median[row] == pytest.approx(np.median(law), abs=0.25 * law.std())
+            assert scores.pit[row] == pytest.approx(np.mean(law < TABLE["primary"][row]), abs=0.05)
 
 
 def test_held_out_scores_are_those_of_exact_refits(report, line):
