@@ -13,7 +13,6 @@ import pandas as pd
 from .checks.custom import Check
 from .errors import InputError, listing, unknown
 from .estimators import Estimator
-from .planning.metrics import each_metric
 from .planning.plan import Plan, options_of
 from .priors.collection import Priors
 from .report.comparison import Comparison
@@ -28,7 +27,7 @@ from .whatif.prior_preview import preview
 from .workflow import inputs
 from .workflow.analysis import analyse
 from .workflow.as_given import with_warnings
-from .workflow.outcomes import by_metric, joined
+from .workflow.outcomes import by_metric, joined, of_metrics
 from .workflow.period_inputs import of_periods
 from .workflow.results import Results
 
@@ -193,7 +192,8 @@ def validate(
     given = _given_to(validate, locals())
     if not isinstance(primary, Mapping):
         return _report(inputs.of_units(data, Plan.of(given)))
-    analyses = {name: analyse(own) for name, own in _metrics(data, given).items()}
+    each = of_metrics(data, given, options_of(validate))
+    analyses = {name: analyse(own) for name, own in each.items()}
     found = joined(analyses, {name: _noted(reported(a), a.inputs) for name, a in analyses.items()})
     return Outcomes({n: (found[n], replace(a.inputs, executor=None)) for n, a in analyses.items()})
 
@@ -371,7 +371,7 @@ def plan(data: Any, *, summaries: bool | None = None, **options: Any) -> pd.Data
     """
     if summaries or not isinstance(options.get("primary"), Mapping):
         return _steps(_prepared(data, summaries=summaries, **options))
-    each = _metrics(data, _given(validate, options))
+    each = of_metrics(data, _given(validate, options), options_of(validate))
     tables = {name: _steps(own) for name, own in each.items()}
     table, notes = stacked(tables), by_metric({name: own.notes for name, own in each.items()})
     table.attrs = tables.popitem()[1].attrs | {"notes": list(map(str, notes))}
@@ -472,18 +472,6 @@ def _prepared(data: Any, *, summaries: bool | None = None, **options: Any) -> in
 def _report(prepared: inputs.Inputs) -> Report:
     analysis = analyse(prepared)  # Its inputs have the fitted index, if there are several proxies.
     return _kept(reported(analysis), analysis.inputs)
-
-
-def _metrics(data: Any, given: Mapping[str, Any]) -> dict[str, inputs.Inputs]:
-    """Every metric's options and rows are checked before any is fitted."""
-    each = each_metric(given, options_of(validate))
-    plans, found = {name: Plan.of(options, name) for name, options in each.items()}, {}
-    for name, own in plans.items():
-        try:
-            found[name] = inputs.of_units(data, own)
-        except InputError as error:
-            raise InputError(f"For the metric {name!r}: {error}") from None
-    return found
 
 
 def _kept(results: Results, prepared: inputs.Inputs) -> Report:

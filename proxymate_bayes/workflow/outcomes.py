@@ -1,4 +1,4 @@
-"""Makes the draws of several outcomes joint, by the errors that their shared rows give them.
+"""Reads several outcomes, and makes their draws joint by the errors that shared rows give them.
 
 Each metric keeps its own posterior. A Gaussian copula then says which draw of one goes with which
 draw of another, and each fit's draws are put in that order, whole.
@@ -9,21 +9,24 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
 from ..data.weights import Weights
+from ..errors import InputError
 from ..estimate import spread
 from ..estimators import FromMeans
 from ..groups.designed import designed
 from ..groups.influence import arm_means, linearised
 from ..inference.copula import normal_scores, pairing
 from ..notes import Note, code_of
+from ..planning.metrics import each_metric
+from ..planning.plan import Plan
 from .analysis import Analysis
-from .inputs import Inputs
+from .inputs import Inputs, of_units
 from .one_domain import DomainAnalysis
 from .results import Entry, Key, Results
 
@@ -47,6 +50,20 @@ class _Paired(NamedTuple):
     key: Key
     scores: Array
     errors: pd.Series | None
+
+
+def of_metrics(
+    data: Any, given: Mapping[str, Any], defaults: Mapping[str, Any]
+) -> dict[str, Inputs]:
+    """Each metric's inputs. Every metric's options and rows are checked before any is fitted."""
+    plans = {name: Plan.of(options, name) for name, options in each_metric(given, defaults).items()}
+    found = {}
+    for name, own in plans.items():
+        try:
+            found[name] = of_units(data, own)
+        except InputError as error:
+            raise InputError(f"For the metric {name!r}: {error}") from None
+    return found
 
 
 def joined(analyses: Mapping[str, Analysis], results: Mapping[str, Results]) -> dict[str, Results]:

@@ -159,3 +159,10 @@ def test_bad_input_is_refused_before_fitting(users, options, message):
 def test_an_unclear_question_is_refused(report, ask, message):
     with pytest.raises(pb.InputError, match=message):
         ask(report)
+
+
+@pytest.mark.parametrize("call", [pb.validate, pb.plan])
+def test_a_fault_in_one_metrics_rows_names_that_metric(call):
+    rows = pb.simulate.labels(60, 60).data
+    with pytest.raises(pb.InputError, match=r"For the metric 'b': .*'absent'"):
+        call(rows, primary={"a": "primary", "b": "absent"})
