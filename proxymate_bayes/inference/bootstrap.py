@@ -171,6 +171,6 @@ def beyond_chance(
     mass = max(special.gammainc(shape, half), 1e-300)
     log_slab = special.gammaln(shape) + np.log(mass) - shape * np.log(half)
     none = special.expit(-half - log_slab - np.log(3)) if mass > 1e-300 else 1.0
-    kept = 1 - np.minimum(special.gammaincinv(shape, mass * rng.random(count)) / half, 1)
-    kept = np.where(rng.random(count) < none, 0.0, kept)[:, None]
+    shares, slab, kept = mass * rng.random(count), rng.random(count) >= none, np.zeros((count, 1))
+    kept[slab, 0] = 1 - np.minimum(special.gammaincinv(shape, shares[slab]) / half, 1)
     return np.where(noisy, kept * observed + np.sqrt(kept) * noise, observed), kept[:, 0]

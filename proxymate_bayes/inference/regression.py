@@ -6,7 +6,7 @@ Nothing here is a posterior. It prepares what the PyMC models take.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ class Quadratic:
 
     def posterior(self, scales: Array) -> tuple[Array, Array]:
         """Mean and covariance under independent normal priors of these scales."""
-        outer = np.outer(scales, scales)
+        outer = scales[:, None] * scales
         covariance = outer * np.linalg.inv(self.information * outer + np.eye(len(scales)))
         covariance = (covariance + covariance.T) / 2
         return covariance @ self.score, covariance
@@ -45,7 +45,8 @@ class Quadratic:
         has components z. A scale s has log evidence Σ [s² z² / (1 + s² λ) − log(1 + s² λ)] / 2.
         Its prior density per unit of log s is 1 / (1 + s²), a rule of thumb that favours shrinkage.
         """
-        scales = scales.copy()
+        scales, squares, logs = scales.copy(), _SCALES[:, None] ** 2, np.log(_SCALES)
+        prior = 1 / (1 + _SCALES**2)
         for _ in range(2 if len(terms) > 1 else 1):
             for term in terms:
                 scales[term] = 0.0
@@ -53,12 +54,10 @@ class Quadratic:
                 cross = self.information[term]
                 eigenvalues, axes = np.linalg.eigh(cross[:, term] - cross @ covariance @ cross.T)
                 score = axes.T @ (self.score[term] - cross @ mean)
-                spread = 1 + np.outer(_SCALES**2, np.maximum(eigenvalues, 0))
-                evidence = (np.outer(_SCALES**2, score**2) / spread - np.log(spread)).sum(
-                    axis=1
-                ) / 2
-                chance = special.softmax(evidence - np.log1p(_SCALES**2))
-                scales[term] = max(least, np.exp(chance @ np.log(_SCALES)))
+                spread = 1 + squares * np.maximum(eigenvalues, 0)
+                evidence = (squares * score**2 / spread - np.log(spread)).sum(axis=1) / 2
+                chance = np.exp(evidence - evidence.max()) * prior
+                scales[term] = max(least, np.exp(chance @ logs / chance.sum()))
         return scales
 
     def root(self) -> tuple[Array, Array]:
@@ -167,4 +166,4 @@ def to_show(count: int) -> tuple[Array, Array]:
 
 def slices(widths: Sequence[int], first: int) -> list[slice]:
     """Consecutive slices of these widths."""
-    return [slice(a, b) for a, b in pairwise(first + np.cumsum([0, *widths]))]
+    return [slice(a, b) for a, b in pairwise(accumulate(widths, initial=first))]
