@@ -149,7 +149,7 @@ class Evidence:
         return (seen * draws + low * ends[0] + high * ends[1]) / (seen + low + high)
 
     def _prior_weights(self, size: float, count: float) -> list[Array]:
-        rng = self.rng("prior", round(size, 6), count)
+        rng = self.rng("prior", round(size, 6), round(count, 6))
         return [rng.standard_gamma(shape, REPLICATES) for shape in (size, count, count)]
 
     def with_unseen(self, draws: Array, label: int, value: float) -> Array:
