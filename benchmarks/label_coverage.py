@@ -143,6 +143,27 @@ def rare_misses(rng: Rng) -> Trial:
     return _target(table, {"primary": "y", "proxy": "s", "domain": "d"}, 5 - 3 * bad[-1])
 
 
+def large_experiments(
+    rng: Rng, past: int = 6, size: float = 0.05, outliers: float = 0.0, rows: int = 10_000
+) -> Simulated:
+    """Effects vary by ``size`` row SDs, and the last experiment has only its proxy.
+
+    With the chance ``outliers``, an effect is off the line by twice that SD.
+    """
+    early = rng.normal(size / 2, size, past + 1)
+    late = rng.normal(0.8 * early, size * np.where(rng.random(past + 1) < outliers, 2, 0.3))
+    test, arm = np.arange(past + 1).repeat(rows), np.arange((past + 1) * rows) % 2
+    trait, noise = rng.normal(size=(2, len(test)))
+    y, s = arm * late[test] + (trait + noise) / np.sqrt(2), arm * early[test] + trait
+    table = pd.DataFrame({"y": np.where(test < past, y, np.nan), "s": s, "d": test, "arm": arm})
+    options = {"primary": "y", "proxy": "s", "domain": "d", "estimator": pb.ATE("arm")}
+    return table, options, late[-1]
+
+
+def _of_large_experiments(rng: Rng, **given: float) -> Trial:
+    return _target(*large_experiments(rng, **given))
+
+
 def _target(data: pd.DataFrame, options: dict, truth: float) -> Trial:
     report = pb.validate(data, **options, checks=[], progress=False)
     names = {"regression_reml": "plug-in", "domain_bootstrap": "domain bootstrap"}
@@ -180,6 +201,11 @@ SCENARIOS = [
     _scenario("outcome model wrong", selected, 0.0, 0.6, 0.0),
     Scenario("whole pipeline, 5 domains to a target", whole_pipeline),
     Scenario("whole pipeline, 8 domains, a judge's rare misses", rare_misses),
+    Scenario("whole pipeline, 6 large experiments", _of_large_experiments),
+    Scenario(
+        "whole pipeline, 4 large experiments, 1 in 7 an outlier",
+        partial(_of_large_experiments, past=4, outliers=1 / 7),
+    ),
     _scenario("selection and outcome models both wrong", selected, 0.5, 0.6, 0.0, meets=False),
     _scenario("selection on the unseen outcome", selected, 0.0, 0.0, 0.4, meets=False),
 ]

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import proxymate_bayes as pb
-from benchmarks import groups
+from benchmarks import groups, label_coverage
 
 
 def validate(data, **options):
@@ -84,6 +84,17 @@ def test_many_labels_give_each_group_its_own_and_a_target_the_meta_regressions()
     assert slopes[0] == pytest.approx(slopes[1], abs=0.03)
     target = report.summaries.iloc[-1]
     assert_alike(report.estimate(14), report.predict(target["proxy"], target["proxy_se"]), 0.15)
+
+
+@pytest.mark.parametrize("size", [0.2, 0.01])
+def test_a_targets_interval_follows_the_spread_of_effects_however_small(size):
+    """The meta-regression never sees a row's SD, so it gives the scale independently."""
+    data, options, truth = label_coverage.large_experiments(np.random.default_rng(0), size=size)
+    report = pb.validate(data, **options, checks=[], progress=False)
+    target = report.estimates.query("domain == '6'").set_index("method")
+    width = target["upper"] - target["lower"]
+    assert target["lower"]["posterior"] < truth < target["upper"]["posterior"]
+    assert 0.7 < width["posterior"] / width["meta_regression"] < 2
 
 
 def test_a_group_without_labels_is_a_target_with_a_residual_of_its_own():

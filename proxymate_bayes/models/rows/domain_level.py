@@ -22,6 +22,9 @@ TAU_OF_MEANS, TAU_OF_EFFECTS = 0.45, 0.25
 SLOPE_GAP = 0.45
 #: The unit for the anchor of a line through effects, as a share of a row's SD.
 EFFECT = 0.4
+#: An outlying group's SD about the line is at most this many times the SD between the groups.
+#: Tuned: chosen among 2, 3 and 4 by a target's interval score in simulated large experiments.
+FARTHEST = 2.0
 
 
 class _Points(NamedTuple):
@@ -94,6 +97,25 @@ def _steepening(draft: Draft, unexplained: float) -> float:
     return float(sure**2 * (over_r - 1))
 
 
+def _residual_scales(
+    residual_sd: float, row_sd: float, between: float, effect: bool
+) -> tuple[float, float]:
+    """The unit of τ's prior, and ``far``: the further SD of an outlying group about the line.
+
+    ``far`` is the geometric mean of a row's residual SD and its whole SD, so a group can be an
+    outlier even where the proxy is nearly exact on rows. That choice was tuned too.
+
+    In large experiments, groups differ by a tiny share of a row's SD. A few groups can never rule
+    out an outlier, so a scale taken from rows would set a new group's interval, whatever the data.
+    Both scales therefore shrink until ``far`` is at most `FARTHEST` times ``between``. That is the
+    SD of the groups' estimates, noise included, by their labels or by their proxies if larger.
+    """
+    far = np.sqrt(residual_sd * row_sd)
+    shrink = min(1.0, FARTHEST * between / far)
+    tau = (TAU_OF_EFFECTS if effect else TAU_OF_MEANS) * residual_sd
+    return float(shrink * tau), float(shrink * far)
+
+
 def _line(
     prefix: str,
     points: _Points,
@@ -108,13 +130,12 @@ def _line(
     spread = float(np.hypot(points.proxy.std(), np.median(points.proxy_se)))
     per_proxy, per_primary = draft.estimand_units()
     per_slope, rows_slope = per_primary / per_proxy, draft.link_sd / draft.proxy_sd
+    between = max(np.hypot(y.std(), np.median(points.primary_se[known])), abs(usual_slope) * spread)
+    tau, far = _residual_scales(residual_sd, draft.link_sd, between, bool(effect))
     references = {
         "mu": (Reference(float(points.proxy.mean()), spread), per_proxy),
         "omega": (Reference(0, spread), per_proxy),
-        "tau": (
-            Reference(0, (TAU_OF_EFFECTS if effect else TAU_OF_MEANS) * residual_sd),
-            per_primary,
-        ),
+        "tau": (Reference(0, tau), per_primary),
     }
     # A prior that was stated for the slope itself replaces the link to the rows' slope.
     slope = (
@@ -188,9 +209,7 @@ def _line(
         1 / draft.derivative,
         per_anchor,
         None if slope == "slope" else implied_slope,
-        # ``far`` is the geometric mean of a row's residual SD and its whole SD, so a group can be
-        # an outlier even where the proxy is nearly exact on rows. Tuned as the constants above.
-        float(np.sqrt(residual_sd * draft.link_sd)),
+        far,
         None,
         residual_sd / np.sqrt(draft.stats.size) if draft.kind.design.finite else None,
     )
