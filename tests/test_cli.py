@@ -80,6 +80,16 @@ def test_show_does_not_save_over_the_file_that_it_reads(run, monkeypatch):
     assert Path("report.nc").read_bytes() == saved
 
 
+def test_a_decision_on_rows_tries_other_priors_if_the_rows_were_saved(run):
+    deciding = "decide out/report.nc --above -100 --sensitivity"
+    run(f"{UNITS} --checks rmse --out out")
+    status, _, said = run(deciding)
+    assert status == 2 and "--save-rows" in said
+    run(f"{UNITS} --checks rmse --out out --save-rows")
+    status, printed, _ = run(deciding)
+    assert status == 0 and "skeptical" in printed
+
+
 def test_require_sets_the_status(run):
     report = validate(ROWS.assign(s=ROWS["age"]), checks=None)
     report.save("report.nc")
@@ -113,6 +123,7 @@ def test_the_demo_runs_all_four_levels(run):
         (f"{UNITS} --level high", "invalid float value: 'high'"),
         (f"{UNITS} --require good", "invalid choice: 'good'"),
         (f"{UNITS} --out rows.csv/out", "--out needs a folder"),
+        (f"{UNITS} --save-rows", "--save-rows needs --out"),
         (f"{UNITS} --read decimal", "--read takes KEY=VALUE"),
         (f"{UNITS} --read missing=a missing=b", "--read sets missing twice"),
         (f"{UNITS} --read sheet=2", "'sheet' does not apply"),

@@ -37,7 +37,8 @@ _ESTIMATORS: dict[str, tuple[type[Estimator], tuple[str, ...]]] = {
     "coefficient": (Coefficient, ("regressor", "controls", "link", "reference")),
 }
 _ESTIMATOR_FLAGS = tuple(dict.fromkeys(flag for _, takes in _ESTIMATORS.values() for flag in takes))
-_NOT_OPTIONS = ("command", "file", "json", "out", "require", "scheduler", *_ESTIMATOR_FLAGS)
+_OUTPUT_FLAGS = ("json", "out", "require", "save_rows")
+_NOT_OPTIONS = ("command", "file", "scheduler", *_OUTPUT_FLAGS, *_ESTIMATOR_FLAGS)
 _SHAPE_FLAGS = ("labels", "on", "count", "filled")
 _DRAW_FLAGS = ("rows", "sheet", "show", "within")
 
@@ -92,7 +93,10 @@ def parser() -> ArgumentParser:
         return p
 
     table = "a CSV, TSV, Excel, JSON, Parquet, Feather or Stata file, which may be compressed"
-    _units(command("validate", "validate a proxy on unit-level rows", table), False, metrics=True)
+    p = command("validate", "validate a proxy on unit-level rows", table)
+    _units(p, False, metrics=True)
+    kept = "keep the rows in --out's report.nc, which decide --sensitivity needs"
+    p.add_argument("--save-rows", action="store_true", help=kept)
     _summaries(command("summaries", "validate a proxy on one row per domain", table))
     _units(command("compare", "compare candidate proxies on the same rows", table), several=True)
     about = "how many labels a margin takes, with and without a proxy, before any data"

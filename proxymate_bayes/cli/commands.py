@@ -59,6 +59,8 @@ def _command(given: Namespace) -> int:
     inputs = [] if shown else _inputs(given)
     for path in inputs:
         remember(path)
+    if (rows := getattr(given, "save_rows", False)) and given.out is None:
+        raise InputError("--save-rows needs --out, the folder to save them in.")
     if given.out is not None:
         folder.check(given.out, given.command == "compare", inputs)
     if given.command == "next-labels":
@@ -67,7 +69,7 @@ def _command(given: Namespace) -> int:
         result = _run(given)
         _say(result.to_json() if given.json else str(result))
     if given.out is not None:
-        print(f"Wrote {folder.write(result, given.out, shown)}", file=sys.stderr)
+        print(f"Wrote {folder.write(result, given.out, shown, rows)}", file=sys.stderr)
     if given.command == "monitor" and isinstance(result, Watch) and len(result.standing_alarms):
         return BELOW_REQUIRED
     reports = result.reports.values() if isinstance(result, Comparison) else [result]

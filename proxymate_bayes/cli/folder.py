@@ -12,6 +12,7 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from ..errors import InputError
@@ -39,9 +40,11 @@ def check(folder: Path, comparing: bool, inputs: Sequence[Path]) -> None:
         checked_target(folder / name)
 
 
-def write(result: Report | Comparison, folder: Path, shown: Path | None = None) -> str:
+def write(
+    result: Report | Comparison, folder: Path, shown: Path | None = None, rows: bool = False
+) -> str:
     """Write the files, and say which. ``shown`` is the saved report that the result came from."""
-    writers, earlier = _writers(result), _listed(folder)
+    writers, earlier = _writers(result, rows), _listed(folder)
     if shown is not None and _is_within(shown, folder):
         # The folder's other files are still that run's. Saving again would drop any saved rows.
         if (folder / _SAVED).exists() and shown.samefile(folder / _SAVED):
@@ -73,10 +76,11 @@ def add(writers: Writers, folder: Path) -> str:
     return f"{' and '.join(writers)} in {folder}"
 
 
-def _writers(result: Report | Comparison) -> Writers:
+def _writers(result: Report | Comparison, rows: bool = False) -> Writers:
     """By the name of each file within the folder, what writes it."""
     if not isinstance(result, Comparison):
-        return {_SAVED: result.save, _JSON: result.to_json, _PAGE: result.to_html}
+        save = partial(result.save, rows=rows)
+        return {_SAVED: save, _JSON: result.to_json, _PAGE: result.to_html}
     writers: Writers = {_COMPARISON: lambda path: write_atomically(path, result.to_json().encode())}
     for place, proxy in enumerate(result.table["proxy"], 1):
         safe = re.sub(r"[^A-Za-z0-9_-]", "_", proxy)[:60]

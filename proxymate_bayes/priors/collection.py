@@ -30,6 +30,8 @@ class Priors(Mapping[str, Prior]):
         ``default``, ``skeptical``, ``optimistic``, ``vague`` or ``same_units``.
     name
         What to call these priors in tables.
+    rationale
+        Why you believe them, in your own words. It is printed and saved with them.
     history
         An earlier analysis's posterior, which `Report.as_priors` supplies.
     **priors
@@ -53,19 +55,20 @@ class Priors(Mapping[str, Prior]):
         preset: str = "default",
         *,
         name: str | None = None,
+        rationale: str | None = None,
         history: HistoryPrior | Mapping | None = None,
         **priors: Prior | Mapping,
     ) -> None:
         if not isinstance(preset, str) or preset not in PRESETS:
             raise unknown("prior preset", preset, PRESETS)
-        rationale, changes = PRESETS[preset]
+        reason, changes = PRESETS[preset]
         if not isinstance(history, HistoryPrior | None):
             history = HistoryPrior.from_dict(history)
         self.history = history
         self.name = str(name or ("custom" if priors else HISTORY if history else preset))
-        self.rationale = (
-            f"The {preset} preset, with its own {', '.join(priors)}." if priors else rationale
-        )
+        if priors:
+            reason = f"The {preset} preset, with its own {', '.join(priors)}."
+        self.rationale = str(rationale or reason)
         self._priors = DEFAULTS | changes | {k: _checked(k, prior) for k, prior in priors.items()}
         if "intercept" in priors and "anchor" in set_by_user(self):
             raise InputError(
@@ -86,17 +89,16 @@ class Priors(Mapping[str, Prior]):
         return super().__eq__(other) is True and self.history == getattr(other, "history", None)
 
     def __repr__(self) -> str:
-        shown = ({HISTORY: self.history} if self.history else {}) | self._priors
+        own = {name: self[name] for name in set_by_user(self)}  # These come first.
+        shown = ({HISTORY: self.history} if self.history else {}) | own | self._priors
         lines = (f"  {key:<23} {prior}" for key, prior in shown.items())
         return "\n".join([f"Priors {self.name!r}: {self.rationale}", *lines])
 
     def replace(self, *, name: str | None = None, **priors: Prior | Mapping) -> Priors:
         """A copy with some priors changed."""
-        copy = Priors(
-            "default", name=name or "custom", history=self.history, **self._priors | priors
-        )
-        copy.rationale = f"The {self.name} priors, with their own {', '.join(priors) or 'name'}."
-        return copy
+        why = f"The {self.name} priors, with their own {', '.join(priors) or 'name'}."
+        every = self._priors | priors
+        return Priors(name=name or "custom", rationale=why, history=self.history, **every)
 
     def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
         """The priors as TOML text, also written to ``path`` if one is given."""
@@ -147,11 +149,7 @@ class Priors(Mapping[str, Prior]):
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Priors:
-        rest = dict(fields)
-        rationale = rest.pop("rationale", None)
-        priors = cls(**rest)
-        priors.rationale = str(rationale or priors.rationale)
-        return priors
+        return cls(**fields)
 
 
 def as_priors(given: object) -> Priors:

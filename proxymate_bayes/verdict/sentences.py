@@ -13,7 +13,7 @@ from ..errors import listing
 from ..terms import Terms
 from ..wording import amount, chance, opening
 from ..workflow.results import Use
-from .facts import DomainFacts, RowFacts
+from .facts import MOST_DOMAINS, DomainFacts, RowFacts
 from .uses import LEAST_CORRELATION, NO, UNSURE, YES, Standard
 
 _BESIDE_MARGIN = {
@@ -113,7 +113,7 @@ def of_domains(
         return weak
     lower, upper = (size(end).split(" ")[0] for end in (use.lower, use.upper))  # less "points"
     miss = f"{size(use.value)} ({lower} to {upper}), {_beside_margin(use, bool(weak))}"
-    return f"In a new {terms.domain}, {what} could be off by {miss}."
+    return f"In 1 new {terms.domain} in {1 / (1 - MOST_DOMAINS):.0f}, {what} is off by over {miss}."
 
 
 def _beside_margin(use: Use, weak: bool) -> str:

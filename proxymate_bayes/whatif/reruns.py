@@ -162,7 +162,7 @@ def rerunnable(inputs: Inputs | None, what: str) -> Inputs:
     if inputs is None:
         raise InputError(
             f"{what} needs the unit-level rows, and this report was saved without them. "
-            "Run pb.validate on the data again, or save with rows=True."
+            "Run pb.validate on the data again, or save with rows=True (--save-rows)."
         )
     require(
         "sensitivity()", inputs.route, [OWN_MODEL] * (inputs.context.settings.model is not None)

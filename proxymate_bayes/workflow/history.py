@@ -38,13 +38,12 @@ def as_priors(results: Results, trust: float) -> Priors:
     # What the user believed of the line is in the posterior now, so it must not be stated again.
     spent = (*history.parameters, "intercept", "bias_mean")
     own = {name: earlier[name] for name in set_by_user(earlier) if name not in spent}
-    priors = Priors("default", name="history", history=history, **own)
-    priors.rationale = (
+    why = (
         f"With probability {trust:g}, the line of {results.about['primary']} on "
         f"{results.about['proxy']} is as in {len(history.domains)} earlier domains; otherwise, the "
         "default priors hold."
     )
-    return priors
+    return Priors("default", name="history", rationale=why, history=history, **own)
 
 
 def require_usable(history: HistoryPrior, summaries: Summaries) -> None:

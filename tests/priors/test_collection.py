@@ -64,3 +64,11 @@ def test_broken_toml_is_refused(tmp_path, text):
     (tmp_path / "broken.toml").write_text(text)
     with pytest.raises(InputError, match="broken"):
         Priors.from_toml(tmp_path / "broken.toml")
+
+
+def test_a_rationale_is_printed_with_the_users_priors_first_and_is_saved(tmp_path):
+    ours = Priors(name="ours", rationale="Effects fade.", tau=Prior("half_normal", sigma=1))
+    ours.to_toml(tmp_path / "ours.toml")
+    for priors in (ours, Priors.from_toml(tmp_path / "ours.toml")):
+        title, first, *_ = repr(priors).splitlines()
+        assert (title, first.split()[0]) == ("Priors 'ours': Effects fade.", "tau")

@@ -61,6 +61,19 @@ def test_a_probability_at_the_bar_is_too_close_to_call(trials):
     )
 
 
+def test_the_plot_does_not_round_a_wait_up_to_the_bar(trials):
+    decision = trials.decide(TARGET, above=np.quantile(trials.estimate(TARGET).draws, 0.054))
+    legend = [text.get_text() for text in decision.plot().axes[0].get_legend().get_texts()]
+    assert [label.split(": ")[1] for label in legend] == ["94.6% likely", "5.4% likely"]
+
+
+def test_it_names_the_users_own_priors_that_it_rests_on(trials):
+    priors = pb.Priors(slope=pb.Prior.between(0.4, 1), unit_bias=pb.Prior("normal", sigma=1))
+    notes = {note.code: note for note in of_trials(priors=priors).decide(TARGET).notes}
+    assert "'slope'" in notes["own_priors"] and "unit_bias" not in notes["own_priors"]
+    assert "own_priors" not in [note.code for note in trials.decide(TARGET).notes]
+
+
 def test_losses_are_of_the_estimates_own_draws(trials):
     draws = trials.estimate().draws
     decision = trials.decide(above=0.4, wait_cost=0.01, primary_se=0.1)

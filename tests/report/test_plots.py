@@ -132,6 +132,9 @@ def test_a_proxy_in_other_units_does_not_flatten_the_other_methods(single):
     figure = estimates.methods(moved, 0.8)
     assert figure.axes[0].get_xlim()[1] < 1
     assert {"off the scale →", "500.0 (499.0 to 501.0)"} <= set(words(figure))
+    wide = [replace(a, lower=-500.0, upper=500.0) if a.method == "ppi" else a for a in answers]
+    figure = estimates.methods(wide, 0.8)
+    assert figure.axes[0].get_xlim()[1] < 1 and "off the scale →" not in words(figure)
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from ...checks.judge import FAIL
+from ...errors import listing
 from ...levels.estimate.predictive import OF_THE_MODEL
 from ...notes import Note, code_of
+from ...priors.collection import set_by_user
 from ...verdict.decision import Rule
 from ...workflow.results import Entry, Limit, Results
 from .conditions import Condition
@@ -24,6 +26,7 @@ _MILD = {
     "idle_prior",
     "leans_on_prior",
     "no_correlation",
+    "own_priors",
     "prior_tight",
     "projected_cohorts",
     "unpaired",
@@ -97,6 +100,13 @@ def _of_the_analysis(entries: Sequence[Entry], results: Results) -> Iterator[Not
         yield Note(
             "leans_on_prior",
             "The data are few, so the result leans on the prior: the assumptions made beforehand.",
+        )
+    fitted = {name for entry in entries for name in results.fitted_priors.get(entry.fit or "", ())}
+    if own := [name for name in set_by_user(results.priors) if name in fitted]:
+        yield Note(
+            "own_priors",
+            f"This rests partly on your own priors, for {listing(own)}. decision.prior_probability "
+            "is what they gave before the data.",
         )
 
 

@@ -132,7 +132,7 @@ class Decision:
             return go_or_stop.operating(panels[0], table, table.assumes)
         if effects is not None:
             raise InputError('effects is for plot("operating").')
-        return go_or_stop.posteriors(panels)
+        return go_or_stop.posteriors(panels, self._rule)
 
     def to_json(self) -> str:
         """Strict JSON. A threshold that was not given is null."""

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from scipy import ndimage
 
 from ...estimate import Estimate, quantiles
 from ...terms import Terms
-from ...verdict.decision import GO, STOP, WAIT, Goal, probability
-from ...wording import chance, opening
+from ...verdict.decision import GO, STOP, WAIT, Goal, Rule, probability
+from ...wording import opening
+from ..decision.sentences import likely
 from .style import GREEN, INK, ORANGE, RED, Plot, canvas, caption, finish, house_style, plain
 from .ticks import as_ratios
 
@@ -33,7 +35,7 @@ class Panel(NamedTuple):
 
 
 @house_style()
-def posteriors(panels: Sequence[Panel]) -> Plot:
+def posteriors(panels: Sequence[Panel], rule: Rule) -> Plot:
     """Each estimand's posterior, shaded by whether its condition holds."""
     figure = canvas(0.4 + 2.1 * len(panels))
     for axes, panel in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True):
@@ -41,10 +43,11 @@ def posteriors(panels: Sequence[Panel]) -> Plot:
         values, density = _density(panel)
         p, benefit = probability([goal], [panel.estimate.draws]), goal.benefit(values)
         across = factor * values
-        label = f"{panel.wanted.capitalize()}: {chance(p)} likely"
+        label = f"{panel.wanted.capitalize()}: {likely(p, rule)} likely"
         axes.fill_between(across, density, where=benefit >= 0, color=GREEN, alpha=0.5, label=label)
         hatched = {"facecolor": "none", "edgecolor": RED, "hatch": "////"}
-        label = f"Otherwise: {chance(1 - p)} likely"
+        opposite = replace(rule, go_at=1 - rule.stop_at, stop_at=1 - rule.go_at)
+        label = f"Otherwise: {likely(1 - p, opposite)} likely"
         axes.fill_between(across, density, where=benefit <= 0, label=label, **hatched)
         axes.set(yticks=[], ylim=(0, 1.55 * density.max()), xlim=(across[0], across[-1]))
         axes.spines["left"].set_visible(False)

@@ -63,14 +63,17 @@ def intervals(axes: Any, rows: Sequence[Row]) -> None:
 
 
 def keep_in_view(axes: Any, rows: Sequence[Row]) -> None:
-    """Leave out rows so far from the first that they would flatten the rest, and point to them."""
+    """Cut off intervals that reach so far from the first that they would flatten the rest.
+
+    A row whose estimate is then out of view gets an arrow that points to it.
+    """
     centre, reach = rows[0].value, 12 * (rows[0].upper - rows[0].lower)
-    far = [max(row.lower - centre, centre - row.upper) > reach > 0 for row in rows]
+    far = [max(row.upper - centre, centre - row.lower) > reach > 0 for row in rows]
     if not any(far):
         return
     ends = np.array([(r.lower, r.upper) for r, out in zip(rows, far, strict=True) if not out])
-    axes.set_xlim(ends.min() - 0.1 * np.ptp(ends), ends.max() + 0.1 * np.ptp(ends))
-    for at in np.flatnonzero(far).tolist():
+    low, high = axes.set_xlim(ends.min() - 0.1 * np.ptp(ends), ends.max() + 0.1 * np.ptp(ends))
+    for at in (at for at, row in enumerate(rows) if row.value < low or row.value > high):
         right = rows[at].value > centre
         axes.text(
             int(right),
@@ -81,6 +84,7 @@ def keep_in_view(axes: Any, rows: Sequence[Row]) -> None:
             va="center",
             fontsize=8,
             color=MUTED,
+            bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
         )
 
 
