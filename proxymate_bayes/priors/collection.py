@@ -98,7 +98,9 @@ class Priors(Mapping[str, Prior]):
         """A copy with some priors changed."""
         why = f"The {self.name} priors, with their own {', '.join(priors) or 'name'}."
         every = self._priors | priors
-        return Priors(name=name or "custom", rationale=why, history=self.history, **every)
+        return Priors(
+            "default", name=name or "custom", rationale=why, history=self.history, **every
+        )
 
     def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
         """The priors as TOML text, also written to ``path`` if one is given."""
