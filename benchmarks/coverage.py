@@ -1,4 +1,4 @@
-"""How often do the intervals hold the truth, and how sharp are they beside classical ones?"""
+"""How often do the intervals hold the truth, and how sharp are they beside other methods?"""
 
 import re
 from functools import partial
@@ -25,7 +25,7 @@ def summarise(scenario: Scenario, trials: pd.DataFrame) -> dict[str, object]:
     return {
         "Scenario": scenario.name,
         **{f"{level:.0%}": mean[f"covers {level:.0%}"] for level in LEVELS},
-        "Best classical": best,
+        "Best baseline": best,
         "Its 95%": mean[f"covered: {best}"],
         "Width ratio": mean["width: ours"] / mean[f"width: {best}"],
         "Score ratio": mean["score: ours"] / scores.min(),
@@ -49,7 +49,7 @@ def plot(table: pd.DataFrame, path: Path) -> None:
     for level, marker, colour in zip(LEVELS, "^so", ("#56B4E9", "#009E73", "#0072B2"), strict=True):
         axes.axvline(level, color="0.6", linewidth=0.8)
         axes.plot(table[f"{level:.0%}"], rows, marker, color=colour, label=f"ours, {level:.0%}")
-    axes.plot(table["Its 95%"], rows, "x", color="#D55E00", label="best classical, 95%")
+    axes.plot(table["Its 95%"], rows, "x", color="#D55E00", label="best baseline, 95%")
     axes.set_yticks(rows, table["Scenario"], fontsize=8)
     axes.set(xlabel="Share of intervals that hold the truth", ylim=(rows[-1] - 0.7, 0.7))
     axes.grid(axis="y", color="0.93")
