@@ -76,7 +76,8 @@ def predictive_checks(findings: Sequence[Finding]) -> Plot:
     figure, panels = _grid(len(findings), 2, 1.9)
     for axes, f in zip(panels, findings, strict=True):
         replicated = np.asarray(f.replicated)
-        axes.hist(replicated, 16, color=SKY, label="Replicated by the model")
+        # The edge keeps the bars in sight when a far observed value squeezes them into a line.
+        axes.hist(replicated, 16, color=SKY, edgecolor=SKY, label="Replicated by the model")
         axes.axvline(f.observed, ymax=0.8, color=INK, lw=1.8, label="Observed")
         p = "p < 0.001" if f.statistic < 0.001 else f"p = {f.statistic:.2g}"
         _finish(axes, textwrap.fill(f.question, 44))
