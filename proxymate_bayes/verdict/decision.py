@@ -12,6 +12,7 @@ from scipy import special
 from .._types import Array
 from ..data.effect_scale import DIFFERENCE, EffectScale
 from ..estimate import quantiles
+from ..wording import chance
 
 GO, WAIT, STOP = ACTIONS = ("go", "wait", "stop")
 #: An action is too close to call within this many Monte Carlo SEs of another: a 99% interval.
@@ -133,3 +134,14 @@ def _chance_of_going_later(goal: Goal, draws: Array, primary_se: float) -> Array
     edges = np.sort([-np.inf, *cuts, np.inf])
     cells = np.diff(special.ndtr((edges - fitted[:, None]) / primary_se), axis=1)
     return cells[:, benefit @ cells > 0].sum(axis=1)
+
+
+def likely(probability: float, rule: Rule) -> str:
+    """As a percentage, with a decimal where a whole one would hide its side of the rule."""
+    if rule.wait_cost is None and any(
+        abs(probability - bar) < 0.0075 for bar in (rule.go_at, rule.stop_at)
+    ):
+        if not 0.001 <= probability <= 0.999:
+            return "over 99.9%" if probability > 0.5 else "under 0.1%"
+        return f"{probability:.1%}"
+    return chance(probability)

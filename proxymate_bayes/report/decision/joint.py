@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...notes import Note
-from ...verdict.decision import GO, Rule
+from ...verdict.decision import GO, Rule, likely
 from ...whatif import reruns
 from ...workflow.analysis import analyse
 from ...workflow.inputs import Inputs
@@ -102,7 +102,7 @@ class JointDecision(Decision):
         rule, alone = self._rule, self.probabilities
         reasons = [
             f'Taken alone, the condition on "{name}" ({condition.wanted}) is '
-            f"{sentences.likely(alone[name], rule)} likely to hold. {sentences.estimate(condition)}"
+            f"{likely(alone[name], rule)} likely to hold. {sentences.estimate(condition)}"
             for name, condition in zip(self.by_metric, self._conditions, strict=True)
         ]
         if blocked := self.blocked_by:

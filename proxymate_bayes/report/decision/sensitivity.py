@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ...progress import tracked
-from ...verdict.decision import Rule
+from ...verdict.decision import Rule, likely
 from ...whatif import reruns
 from ...whatif.prior_sensitivity import candidates
 from ...workflow.inputs import Inputs
 from ...workflow.results import Results
 from ..display import Shown
-from . import sentences
 from .conditions import Condition, ruling_on
 
 #: Tried where the user gave no correlation of the two sampling errors. Two estimates from the same
@@ -117,7 +116,7 @@ class DecisionSensitivity(Shown):
         return f"{_under(row)} ({self._likely(row['probability'])}{close})"
 
     def _likely(self, probability: float) -> str:
-        return sentences.likely(probability, self._rule)
+        return likely(probability, self._rule)
 
 
 def plainly(tried: DecisionSensitivity) -> str:

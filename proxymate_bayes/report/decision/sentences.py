@@ -11,8 +11,8 @@ import pandas as pd
 from ...checks.judge import FAIL, INCONCLUSIVE, PASS
 from ...estimate import percent
 from ...terms import Measure
-from ...verdict.decision import GO, STOP, WAIT, Rule, Ruling
-from ...wording import chance, opening
+from ...verdict.decision import GO, STOP, WAIT, Rule, Ruling, likely
+from ...wording import opening
 from .conditions import Condition
 
 DOING = {GO: "going", WAIT: "waiting", STOP: "stopping"}
@@ -69,17 +69,6 @@ def _claim(condition: Condition) -> str:
         if terms.effect:
             return terms.moves(upwards, first)
     return f"{condition.name} is {condition.wanted}"
-
-
-def likely(probability: float, rule: Rule) -> str:
-    """With a decimal where a whole percentage would hide which side of the rule it is on."""
-    if rule.wait_cost is None and any(
-        abs(probability - bar) < 0.0075 for bar in (rule.go_at, rule.stop_at)
-    ):
-        if not 0.001 <= probability <= 0.999:
-            return "over 99.9%" if probability > 0.5 else "under 0.1%"
-        return f"{probability:.1%}"
-    return chance(probability)
 
 
 def estimate(condition: Condition) -> str:

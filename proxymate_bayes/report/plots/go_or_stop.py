@@ -12,9 +12,8 @@ from scipy import ndimage
 
 from ...estimate import Estimate, quantiles
 from ...terms import Terms
-from ...verdict.decision import GO, STOP, WAIT, Goal, Rule, probability
+from ...verdict.decision import GO, STOP, WAIT, Goal, Rule, likely, probability
 from ...wording import opening
-from ..decision.sentences import likely
 from .style import GREEN, INK, ORANGE, RED, Plot, canvas, caption, finish, house_style, plain
 from .ticks import as_ratios
 
