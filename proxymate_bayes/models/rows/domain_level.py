@@ -98,7 +98,7 @@ def _steepening(draft: Draft, unexplained: float) -> float:
 
 
 def _residual_scales(
-    residual_sd: float, row_sd: float, between: float, effect: bool
+    residual_sd: float, row_sd: float, between: float, groups: int, effect: bool
 ) -> tuple[float, float]:
     """The unit of τ's prior, and ``far``: the further SD of an outlying group about the line.
 
@@ -109,8 +109,12 @@ def _residual_scales(
     out an outlier, so a scale taken from rows would set a new group's interval, whatever the data.
     Both scales therefore shrink until ``far`` is at most `FARTHEST` times ``between``. That is the
     SD of the groups' estimates, noise included, by their labels or by their proxies if larger.
+
+    A few groups understate that SD. For k of them, k × variance / σ² is χ² on k − 1 degrees of
+    freedom, so it is first multiplied by √(k / the median of that χ²), to be median-unbiased.
     """
     far = np.sqrt(residual_sd * row_sd)
+    between *= np.sqrt(groups / special.chdtri(max(groups - 1, 1), 0.5))
     shrink = min(1.0, FARTHEST * between / far)
     tau = (TAU_OF_EFFECTS if effect else TAU_OF_MEANS) * residual_sd
     return float(shrink * tau), float(shrink * far)
@@ -131,7 +135,7 @@ def _line(
     per_proxy, per_primary = draft.estimand_units()
     per_slope, rows_slope = per_primary / per_proxy, draft.link_sd / draft.proxy_sd
     between = max(np.hypot(y.std(), np.median(points.primary_se[known])), abs(usual_slope) * spread)
-    tau, far = _residual_scales(residual_sd, draft.link_sd, between, bool(effect))
+    tau, far = _residual_scales(residual_sd, draft.link_sd, between, len(y), bool(effect))
     references = {
         "mu": (Reference(float(points.proxy.mean()), spread), per_proxy),
         "omega": (Reference(0, spread), per_proxy),
