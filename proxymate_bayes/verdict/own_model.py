@@ -74,9 +74,8 @@ def conclude_own(analysis: Analysis) -> Results:
 
 def _unused(name: str) -> Priors:
     """Every report has priors. These say, wherever they are shown, that they played no part."""
-    priors = Priors(name="your model's")
-    priors.rationale = f"The function {name} sets them. No built-in prior was used."
-    return priors
+    why = f"The function {name} sets them. No built-in prior was used."
+    return Priors(name="your model's", rationale=why)
 
 
 def _use(analysis: Analysis, scores: HeldOutScores, standard: Standard) -> Use:
