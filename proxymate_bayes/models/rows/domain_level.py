@@ -111,7 +111,8 @@ def _residual_scales(
     SD of the groups' estimates, noise included, by their labels or by their proxies if larger.
 
     A few groups understate that SD. For k of them, k × variance / σ² is χ² on k − 1 degrees of
-    freedom, so it is first multiplied by √(k / the median of that χ²), to be median-unbiased.
+    freedom, so it is first multiplied by √(k / the median of that χ²). That would make a plain SD
+    median-unbiased. It is only roughly so here, since ``between`` also counts SEs and proxies.
     """
     far = np.sqrt(residual_sd * row_sd)
     between *= np.sqrt(groups / special.chdtri(max(groups - 1, 1), 0.5))
